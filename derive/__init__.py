@@ -1,0 +1,36 @@
+"""Write a log-likelihood once, in sympy: derive its theory, verify formulas, generate solvers."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from derive.errors import DataError, DeriveError, FitError, ModelError
+
+if TYPE_CHECKING:
+    from derive.api.lifetime import Lifetime as Lifetime
+    from derive.api.model import Model as Model
+    from derive.declare.mean import Mean as Mean
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `import derive` and `derive --help` do not wait for sympy.
+_HOMES = {
+    "Lifetime": "derive.api.lifetime",
+    "Mean": "derive.declare.mean",
+    "Model": "derive.api.model",
+}
+
+__all__ = ["DataError", "DeriveError", "FitError", "ModelError"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module("derive.models")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'derive' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "models"])

@@ -1,0 +1,1 @@
+"""The objects that users hold. Each method is a thin call into a stage."""

@@ -1,0 +1,70 @@
+"""A distribution of life, with censoring, truncation and counts composed for it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from derive.api.model import Model
+from derive.declare.checks import declare_life_law
+from derive.declare.declarations import LifeLaw
+from derive.symbolic import life_functions
+
+
+class Lifetime(Model):
+    """A life distribution, given by any one of its five functions.
+
+    Data are `lower` and `upper`, or `time` and `event`, with optional `count`, `entry` (left
+    truncation) and `cutoff` (right truncation). `support` sets the range of `time`, whose low end
+    may be a threshold parameter.
+    """
+
+    _declaration: LifeLaw
+
+    def __init__(
+        self,
+        time: sp.Symbol,
+        params: Sequence[sp.Symbol] | sp.Symbol,
+        *,
+        survival: sp.Expr | None = None,
+        cdf: sp.Expr | None = None,
+        pdf: sp.Expr | None = None,
+        hazard: sp.Expr | None = None,
+        cumulative_hazard: sp.Expr | None = None,
+        bounds: Mapping[Any, Any] | None = None,
+        support: Any = None,
+        start: Mapping[Any, Any] | None = None,
+        name: str = "lifetime",
+    ) -> None:
+        forms = {
+            "survival": survival,
+            "cdf": cdf,
+            "pdf": pdf,
+            "hazard": hazard,
+            "cumulative_hazard": cumulative_hazard,
+        }
+        self._declaration = declare_life_law(time, params, forms, bounds, support, start, name)
+
+    @property
+    def time(self) -> sp.Symbol:
+        return self._declaration.time
+
+    @property
+    def survival(self) -> sp.Expr:
+        return life_functions.survival(self._declaration)
+
+    @property
+    def cdf(self) -> sp.Expr:
+        return 1 - self.survival
+
+    @property
+    def pdf(self) -> sp.Expr:
+        return life_functions.density(self._declaration)
+
+    @property
+    def hazard(self) -> sp.Expr:
+        return life_functions.hazard(self._declaration)
+
+    @property
+    def cumulative_hazard(self) -> sp.Expr:
+        return -sp.expand_log(sp.log(self.survival))

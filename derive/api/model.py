@@ -1,0 +1,39 @@
+"""A likelihood, declared once."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from derive.api.audit import AuditMethods
+from derive.api.sampling import SamplingMethods
+from derive.api.theory import TheoryMethods
+from derive.declare.checks import declare_likelihood
+
+
+class Model(TheoryMethods, AuditMethods, SamplingMethods):
+    """One row's log-likelihood, and everything that follows from it.
+
+    Symbols that are not in `params` are data, looked up by name. Assumptions give each symbol's
+    domain; `bounds` refines a parameter's and `support` a response's. `response` is needed only
+    for expectations and simulation. `start` maps parameters to start values, which may use `Mean`.
+    """
+
+    def __init__(
+        self,
+        loglik: sp.Expr,
+        params: Sequence[sp.Symbol] | sp.Symbol,
+        response: Sequence[sp.Symbol] | sp.Symbol | None = None,
+        *,
+        bounds: Mapping[Any, Any] | None = None,
+        support: Any = None,
+        start: Mapping[Any, Any] | None = None,
+        name: str = "model",
+    ) -> None:
+        self._declaration = declare_likelihood(
+            loglik, params, response, bounds, support, start, name
+        )
+
+    def __repr__(self) -> str:
+        names = ", ".join(symbol.name for symbol in self.params)
+        return f"<{type(self).__name__} {self.name}({names})>"

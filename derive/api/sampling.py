@@ -1,0 +1,7 @@
+"""A model's methods for simulation and test planning."""
+
+from derive.api.declared import Declared
+
+
+class SamplingMethods(Declared):
+    pass

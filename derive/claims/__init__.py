@@ -1,0 +1,1 @@
+"""A referee for formulas, in mpmath."""

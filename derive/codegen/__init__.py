@@ -1,0 +1,1 @@
+"""Stage 3: print derived kernels as NumPy or numba source."""

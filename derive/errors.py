@@ -1,0 +1,48 @@
+"""The errors that users see. Each message names the cause and the remedy."""
+
+from typing import Any
+
+
+class DeriveError(Exception):
+    """The base of every error raised on purpose."""
+
+
+class ModelError(DeriveError, ValueError):
+    """A declaration, or a request about it, that cannot be honoured."""
+
+
+class DataError(DeriveError, ValueError):
+    """Data that cannot be used. `row` counts from zero; `place` says where in the user's terms."""
+
+    def __init__(
+        self,
+        problem: str,
+        row: int | None = None,
+        column: str | None = None,
+        place: str | None = None,
+    ) -> None:
+        self.problem, self.row, self.column = problem, row, column
+        if place is None:
+            parts = [] if row is None else [f"row {row + 1} (index {row})"]
+            parts += [] if column is None else [f"column {column!r}"]
+            place = ", ".join(parts)
+        self.place = place
+        super().__init__(f"{place}: {problem}" if place else problem)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.problem, self.row, self.column, self.place)
+
+
+class FitError(DeriveError, RuntimeError):
+    """No estimate can be given.
+
+    `status` is "no_finite_maximum", "not_identified" or "not_converged"; `parameters` names the
+    ones at fault.
+    """
+
+    def __init__(self, status: str, reason: str, parameters: tuple[str, ...] = ()) -> None:
+        self.status, self.reason, self.parameters = status, reason, parameters
+        super().__init__(f"{status}: {reason}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.status, self.reason, self.parameters)

@@ -1,0 +1,1 @@
+"""Stage 5: intervals, tests, simulation and planning."""

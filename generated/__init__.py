@@ -1,0 +1,1 @@
+"""Output of `derive generate --all`. Never edit these files."""

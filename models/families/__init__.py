@@ -1,0 +1,1 @@
+"""Lifetime families, one declaration a file."""

@@ -1,0 +1,1 @@
+"""Published studies: declarations, claims and entry points."""
