@@ -14,9 +14,15 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `import derive` and `derive --help` do not wait for sympy.
 _HOMES = {
+    "Inspection": "derive.declare.plans",
     "Lifetime": "derive.api.lifetime",
     "Mean": "derive.declare.mean",
     "Model": "derive.api.model",
+    "TypeI": "derive.declare.plans",
+    "TypeII": "derive.declare.plans",
+    "expect": "derive.api.expectation",
+    "sampling_moments": "derive.api.expectation",
+    "verify": "derive.claims",
 }
 
 __all__ = ["DataError", "DeriveError", "FitError", "ModelError"]
@@ -24,8 +30,8 @@ __all__ += list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "models":
-        return import_module("derive.models")
+    if name in ("claims", "models"):
+        return import_module(f"derive.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'derive' has no attribute {name!r}")
     globals()[name] = value = getattr(import_module(_HOMES[name]), name)
@@ -33,4 +39,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, "models"])
+    return sorted([*__all__, "claims", "models"])
