@@ -1,0 +1,107 @@
+"""LaTeX and plain text in which no name, however odd, becomes markup."""
+
+import re
+import unicodedata
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dictionary
+
+_SPECIAL = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "[": "{[}",
+    "]": "{]}",
+    **{character: "\\" + character for character in "&%$#_{}"},
+}
+# Inside a formula these must suit both LaTeX and MathJax, which knows no text commands.
+_IN_FORMULA = {
+    "\\": r"\backslash ",
+    "~": r"\sim ",
+    "^": r"\wedge ",
+    "<": "{<} ",
+    ">": "{>} ",
+    "|": r"\vert ",
+    "`": r"\prime ",
+    "'": r"\prime ",
+    '"': r"\prime\prime ",
+    "[": r"\lbrack ",
+    "]": r"\rbrack ",
+    "*": r"\ast ",
+    " ": r"\ ",
+    **{character: "\\" + character for character in "&%$#_{}"},
+}
+_SIMPLE_NAME = re.compile(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))?")
+
+
+def latex(expression: Any) -> str:
+    """A sympy expression or matrix as LaTeX for math mode."""
+    return _Printer({"ln_notation": False}).doprint(expression)
+
+
+def escape(text: str) -> str:
+    """`text` for LaTeX's text mode. Greek letters are set as mathematics."""
+    return "".join(
+        rf"\ensuremath{{{greek}}}" if (greek := _greek(letter)) else _SPECIAL.get(letter, letter)
+        for letter in printable(text)
+    )
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters spelt out so that no terminal obeys them."""
+    return "".join(
+        letter if letter.isprintable() else " " if letter.isspace() else ascii(letter)[1:-1]
+        for letter in text
+    )
+
+
+class _Printer(LatexPrinter):
+    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
+        if match := _SIMPLE_NAME.fullmatch(symbol.name):
+            index = match[2] or match[3]
+            return _word(match[1]) + (f"_{{{_word(index)}}}" if index else "")
+        return _upright(symbol.name)
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Function(self, call: sp.Function, exp: str | None = None) -> str:
+        name = call.func.__name__
+        if re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+            return super()._print_Function(call, exp)
+        power = "" if exp is None else f"^{{{exp}}}"
+        return rf"{_upright(name)}{power}\left({', '.join(map(self._print, call.args))}\right)"
+
+    def _print_str(self, text: str) -> str:
+        return _upright(text)
+
+
+def _word(word: str) -> str:
+    if word in tex_greek_dictionary or word in greek_letters_set:
+        return tex_greek_dictionary.get(word, "\\" + word)
+    if word.isascii() and (len(word) == 1 or word.isdigit()):
+        return word
+    return (len(word) == 1 and _greek(word)) or _upright(word)
+
+
+def _upright(name: str) -> str:
+    return rf"\mathrm{{{''.join(map(_letter, printable(name)))}}}"
+
+
+def _letter(letter: str) -> str:
+    if greek := _greek(letter):
+        return f"{{{greek}}}"
+    return _IN_FORMULA.get(letter, letter if letter.isascii() else rf"\text{{{letter}}}")
+
+
+def _greek(letter: str) -> str | None:
+    match = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, ""))
+    if not match:
+        return None
+    name = match[2].lower().replace("lamda", "lambda")
+    name = name if match[1] == "SMALL" else name.capitalize()
+    return tex_greek_dictionary.get(name, "\\" + name)
