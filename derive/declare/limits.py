@@ -7,7 +7,7 @@ from derive.errors import ModelError
 MAX_PARAMETERS = 60
 MAX_NODES = 20_000
 MAX_DEPTH = 100
-MAX_ROW_KINDS = 128
+MAX_OPERATIONS = 200_000  # in one row's value, score and Hessian
 
 
 def check_size(expression: sp.Basic, what: str) -> None:

@@ -1,0 +1,117 @@
+"""Rewrite sympy's many spellings of a probability into a few inert functions."""
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+
+class NormalCdf(sp.Function):
+    """Phi(z)."""
+
+
+class GammaTail(sp.Function):
+    """The regularised incomplete gamma function of (upper, shape, x); `upper` is 0 or 1."""
+
+
+class BetaTail(sp.Function):
+    """The regularised incomplete beta function of (a, b, x)."""
+
+
+class Log(sp.Function):
+    """A logarithm that sympy leaves as it is."""
+
+
+class LogFall(sp.Function):
+    """log(S(start) - S(end)) for (S, its time, start, end), S being a survival function."""
+
+
+TAILS = (NormalCdf, GammaTail, BetaTail)
+
+
+def _beta(a: sp.Expr, b: sp.Expr | None = None) -> sp.Expr:
+    b = a if b is None else b
+    return sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b)
+
+
+def _beta_between(a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    if high == 1:
+        return sp.S.One if low == 0 else 1 - BetaTail(a, b, low)
+    return BetaTail(a, b, high) - (0 if low == 0 else BetaTail(a, b, low))
+
+
+_SPELLINGS: dict[Any, Callable[..., sp.Expr]] = {
+    sp.erf: lambda z: 2 * NormalCdf(sp.sqrt(2) * z) - 1,
+    sp.erfc: lambda z: 2 * NormalCdf(-sp.sqrt(2) * z),
+    sp.erf2: lambda a, b: 2 * NormalCdf(sp.sqrt(2) * b) - 2 * NormalCdf(sp.sqrt(2) * a),
+    sp.uppergamma: lambda a, x: sp.gamma(a) * GammaTail(1, a, x),
+    sp.lowergamma: lambda a, x: sp.gamma(a) * GammaTail(0, a, x),
+    sp.betainc_regularized: _beta_between,
+    sp.betainc: lambda a, b, low, high: _beta(a, b) * _beta_between(a, b, low, high),
+    sp.beta: _beta,
+    sp.factorial: lambda n: sp.gamma(n + 1),
+    sp.binomial: lambda n, k: sp.gamma(n + 1) / (sp.gamma(k + 1) * sp.gamma(n - k + 1)),
+    sp.RisingFactorial: lambda x, k: sp.gamma(x + k) / sp.gamma(x),
+    sp.FallingFactorial: lambda x, k: sp.gamma(x + 1) / sp.gamma(x - k + 1),
+    sp.cosh: lambda x: (sp.exp(x) + sp.exp(-x)) / 2,
+    sp.sech: lambda x: 2 / (sp.exp(x) + sp.exp(-x)),
+    sp.sinh: lambda x: (sp.exp(x) - sp.exp(-x)) / 2,
+    sp.csch: lambda x: 2 / (sp.exp(x) - sp.exp(-x)),
+    sp.coth: lambda x: 1 / sp.tanh(x),
+    sp.sec: lambda x: 1 / sp.cos(x),
+    sp.csc: lambda x: 1 / sp.sin(x),
+    sp.cot: lambda x: 1 / sp.tan(x),
+    sp.acot: lambda x: sp.atan(1 / x),
+    sp.digamma: lambda x: sp.polygamma(0, x),
+    sp.trigamma: lambda x: sp.polygamma(1, x),
+    sp.harmonic: lambda n, m=1: sp.polygamma(0, n + 1) + sp.EulerGamma if m == 1 else sp.harmonic(n, m),
+    sp.Mod: lambda a, b: a - b * sp.floor(a / b),
+    sp.frac: lambda x: x - sp.floor(x),
+    sp.KroneckerDelta: lambda i, j: sp.Piecewise((1, sp.Eq(i, j)), (0, True)),
+    sp.UnevaluatedExpr: lambda x: x,
+    sp.re: lambda x: x,
+    sp.im: lambda _: sp.S.Zero,
+    sp.conjugate: lambda x: x,
+    sp.log: Log,
+}
+# sympy.codegen's functions, which careful users reach for, are known by name.
+_C_SPELLINGS: dict[str, Callable[..., sp.Expr]] = {
+    "log1p": lambda x: Log(1 + x),
+    "expm1": lambda x: sp.exp(x) - 1,
+    "log2": lambda x: Log(x) / sp.log(2),
+    "log10": lambda x: Log(x) / sp.log(10),
+    "logaddexp": lambda a, b: Log(sp.exp(a) + sp.exp(b)),
+}
+_LONGEST_SUM = 200
+
+
+def in_standard_form(expression: sp.Basic) -> sp.Basic:
+    if not expression.args or (isinstance(expression, sp.Expr) and _is_plain_number(expression)):
+        return _exact(expression)
+    if isinstance(expression, sp.Sum | sp.Product):
+        return _written_out(expression)
+    args = [in_standard_form(argument) for argument in expression.args]
+    spelling = _SPELLINGS.get(expression.func) or _C_SPELLINGS.get(expression.func.__name__)
+    if spelling is not None:
+        return spelling(*args)
+    return expression if tuple(args) == expression.args else expression.func(*args)
+
+
+def _is_plain_number(expression: sp.Expr) -> bool:
+    return bool(expression.is_number) and not isinstance(expression, sp.Sum | sp.Product)
+
+
+def _exact(atom: sp.Basic) -> sp.Basic:
+    """0.5 as 1/2, so that `0.5*(1 + erf(z))` and `x**2.0` are recognised."""
+    if atom.is_Float and abs(atom) < 2**20 and float(atom * 1024).is_integer():
+        return sp.Rational(atom)
+    return atom
+
+
+def _written_out(series: sp.Sum | sp.Product) -> sp.Expr:
+    index, low, high = series.limits[-1]
+    if not (low.is_Integer and high.is_Integer and high - low < _LONGEST_SUM):
+        return series
+    inner = series.func(series.function, *series.limits[:-1]) if series.limits[1:] else series.function
+    join = sp.Add if isinstance(series, sp.Sum) else sp.Mul
+    return in_standard_form(join(*(inner.subs(index, each) for each in range(low, high + 1))))
