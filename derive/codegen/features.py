@@ -1,0 +1,33 @@
+"""Find the work that depends on data alone, which is done once and not at every iteration."""
+
+from collections.abc import Callable, Sequence
+
+from derive.symbolic.numeric.graph import DATA, Node, in_order
+
+
+def frontier(roots: Sequence[Node], is_hoisted: Callable[[Node], bool]) -> list[Node]:
+    """The hoisted nodes that `roots` use directly."""
+    users = in_order(roots, lambda node: not is_hoisted(node))
+    used = {*roots, *(argument for node in users for argument in node.args)}
+    return sorted(filter(is_hoisted, used), key=lambda node: node.index)
+
+
+def features(entries: Sequence[Node]) -> list[Node]:
+    return frontier(entries, _is_feature)
+
+
+def _is_feature(node: Node) -> bool:
+    # Comparisons, signs and constant multiples are cheaper to redo than to store and load.
+    is_cheap = node.op in ("neg", "less", "less_equal", "equal", "and", "or") or (
+        node.op == "mul" and node.args[0].is_constant
+    )
+    return node.inputs == DATA and not is_cheap and not node.op.endswith("_tails")
+
+
+def leaves(roots: Sequence[Node], op: str) -> list[Node]:
+    return sorted((node for node in in_order(roots) if node.op == op), key=lambda node: node.detail)
+
+
+def entry_names(size: int) -> list[str]:
+    hessian = [f"hessian_{row}_{column}" for row in range(size) for column in range(row + 1)]
+    return ["value", *(f"score_{row}" for row in range(size)), *hessian]

@@ -1,0 +1,103 @@
+"""Print a program as NumPy functions, and the table that describes them to the solver."""
+
+from collections.abc import Sequence
+
+from derive.codegen.features import entry_names, features, leaves
+from derive.codegen.statements import NUMPY, Statements, as_tuple, function, number
+from derive.declare.declarations import LifeLaw
+from derive.declare.domains import Domain, assumed_domain
+from derive.symbolic.numeric.graph import Node
+from derive.symbolic.numeric.program import Kernel, Program
+
+
+def numpy_source(program: Program) -> str:
+    """Defines `KERNELS`. The names that it leaves undefined are the solver's."""
+    size = len(program.declaration.params)
+    parts = [text for kernel in program.kernels for text in _kernel_functions(kernel, size)]
+    if program.start:
+        parts.append(_start_function(program))
+    return "\n\n".join([*parts, _table(program)])
+
+
+def _inputs(roots: Sequence[Node]) -> dict[Node, str]:
+    names = {node: f"columns[{node.detail}]" for node in leaves(roots, "data")}
+    return names | {node: f"params[{node.detail}]" for node in leaves(roots, "variable")}
+
+
+def _returning(signature: str, comment: str, roots: Sequence[Node], wrap: bool = True) -> str:
+    lines, results = Statements(NUMPY, _inputs(roots), roots).computing(roots)
+    returned = as_tuple(results) if wrap else results[0]
+    return function(signature, comment, [*lines, f"return {returned}"])
+
+
+def _kernel_functions(kernel: Kernel, size: int) -> list[str]:
+    if kernel.refusal:
+        return []
+    label, stored = kernel.label, features(kernel.entries)
+    functions = [_returning(f"{label}_features(columns)", "The work that depends on data alone.", stored)]
+    if not kernel.applies.equals(1):
+        comment = "Which rows are of this kind."
+        functions.insert(0, _returning(f"{label}_applies(columns)", comment, [kernel.applies], False))
+
+    names = {node: f"f{place}" for place, node in enumerate(stored)}
+    names |= {node: f"u{node.detail}" for node in leaves(kernel.entries, "variable")}
+    statements = Statements(NUMPY, names, kernel.entries)
+    body = [f"{as_tuple(f'u{j}' for j in range(size))} = u"]
+    body += [f"f{place} = features[{place}]" for place in range(len(stored))]
+    lines, (value,) = statements.computing(kernel.entries[:1])
+    body += [*lines, f"value = {value}", "if value_only:", "    return (value,)"]
+    lines, derivatives = statements.computing(kernel.entries[1:])
+    outputs = entry_names(size)
+    body += [*lines, *(f"{name} = {text}" for name, text in zip(outputs[1:], derivatives, strict=True))]
+    comment = "Each row's log-likelihood, and its derivatives in u, the parameters' link values."
+    signature = f"{label}_kernel(u, features, value_only=False)"
+    return [*functions, function(signature, comment, [*body, f"return {as_tuple(outputs)}"])]
+
+
+def _start_function(program: Program) -> str:
+    comment = "Start values, from means over the rows."
+    return _returning("start_rule(mean, params, columns)", comment, list(program.start.values()))
+
+
+def _range(name: str, domain: Domain) -> str:
+    ends = f"{number(float(domain.low))}, {number(float(domain.high))}"
+    return f"Column({name!a}, {ends}, {domain.low_closed}, {domain.high_closed}, {domain.integer})"
+
+
+def _term(kernel: Kernel) -> str:
+    label = kernel.label
+    if kernel.refusal:
+        return f"Term({label!a}, refusal={kernel.refusal!a})"
+    needs = as_tuple(str(node.detail) for node in leaves(kernel.entries, "data"))
+    applies = "" if kernel.applies.equals(1) else f", {label}_applies"
+    return f"Term({label!a}, {needs}, {label}_features, {label}_kernel{applies})"
+
+
+def _table(program: Program) -> str:
+    declaration = program.declaration
+    params = [
+        f"Parameter({symbol.name!a}, {number(float(domain.low))}, {number(float(domain.high))}, "
+        f"{attainable[0]}, {attainable[1]})"
+        for symbol, domain, attainable in zip(
+            declaration.params, declaration.bounds, program.attainable, strict=True
+        )
+    ]
+    lists = {
+        "params": params,
+        "columns": [_range(name, domain) for name, domain in program.columns],
+        "terms": [_term(kernel) for kernel in program.kernels],
+    }
+    lines = ["KERNELS = Kernels("]
+    for key, items in lists.items():
+        lines += [f"    {key}=(", *(f"        {item}," for item in items), "    ),"]
+    if isinstance(declaration, LifeLaw):
+        earliest = min(float(assumed_domain(declaration.time).low), float(program.columns[0][1].low))
+        earliest = 0.0 if declaration.support.low == 0 else earliest
+        lines.append(f"    earliest_time={number(earliest)},")
+    if program.start:
+        needs_search = len(program.start) < len(params) or bool(leaves(list(program.start.values()), "variable"))
+        ruled = as_tuple(map(str, program.start))
+        lines.append(f"    start=StartRule(start_rule, {ruled}, is_complete={not needs_search}),")
+    if program.moving_support:
+        lines.append("    moving_support=True,")
+    return "\n".join([*lines, ")"]) + "\n"
