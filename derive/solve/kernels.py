@@ -1,0 +1,129 @@
+"""How generated code describes a model to the solver."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray
+
+# How far out on the link scale a bound itself is placed. The gap, 1e-130, changes no digit.
+LINK_AT_BOUND = 300.0
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter, and the link that maps its range onto the whole line."""
+
+    name: str
+    low: float
+    high: float
+    low_attainable: bool = False
+    high_attainable: bool = False
+
+    @property
+    def link(self) -> str:
+        return ("identity", "log", "logit")[(self.low > -math.inf) + (self.high < math.inf)]
+
+    def to_link(self, value: Any) -> Any:
+        if self.high == math.inf:
+            return value if self.low == -math.inf else np.log(value - self.low)
+        room = np.log(self.high - value)
+        return room if self.low == -math.inf else np.log(value - self.low) - room
+
+    def from_link(self, u: Any) -> Any:
+        if self.high == math.inf:
+            return u if self.low == -math.inf else self.low + np.exp(u)
+        if self.low == -math.inf:
+            return self.high - np.exp(u)
+        return self.low + (self.high - self.low) / (1 + np.exp(-u))
+
+    def slope(self, u: Any) -> Any:
+        """The derivative of `from_link`."""
+        if self.link == "logit":
+            return (self.high - self.low) / (2 + 2 * np.cosh(u))
+        if self.link == "identity":
+            return np.ones_like(u)
+        return np.exp(u) if self.high == math.inf else -np.exp(u)
+
+    def bend(self, u: float) -> float:
+        """The second derivative of `from_link`, over the first."""
+        return -math.tanh(u / 2) if self.link == "logit" else float(self.link == "log")
+
+    def limit(self, direction: float) -> tuple[float, bool]:
+        """Where the value goes as its link runs in a direction, and whether it may rest there."""
+        falls = self.low == -math.inf and self.high < math.inf
+        if (direction > 0) != falls:
+            return self.high, self.high_attainable
+        return self.low, self.low_attainable
+
+
+@dataclass(frozen=True)
+class Column:
+    """A data column, and the values that it may hold."""
+
+    name: str
+    low: float
+    high: float
+    low_closed: bool
+    high_closed: bool
+    integer: bool
+
+    def admits(self, values: Any) -> Any:
+        above = values >= self.low if self.low_closed or self.low == -math.inf else values > self.low
+        below = values <= self.high if self.high_closed or self.high == math.inf else values < self.high
+        return above & below
+
+    def __str__(self) -> str:
+        ends = f"{'(['[self.low_closed]}{self.low:g}, {self.high:g}{')]'[self.high_closed]}"
+        return f"whole numbers in {ends}" if self.integer else ends
+
+
+@dataclass(frozen=True)
+class Term:
+    """The functions for one kind of row. A row takes the first term that applies to it."""
+
+    label: str
+    needs: tuple[int, ...] = ()
+    features: Any = None
+    kernel: Any = None
+    applies: Callable[..., Any] | None = None
+    refusal: str = ""
+
+
+@dataclass(frozen=True)
+class StartRule:
+    function: Callable[..., tuple[Any, ...]]
+    gives: tuple[int, ...]
+    is_complete: bool  # otherwise it refines the result of a search
+
+
+@dataclass(frozen=True, eq=False)
+class Kernels:
+    """A whole model. A life model has an `earliest_time`, and its first columns are the ends."""
+
+    params: tuple[Parameter, ...]
+    columns: tuple[Column, ...]
+    terms: tuple[Term, ...]
+    earliest_time: float | None = None
+    start: StartRule | None = None
+    moving_support: bool = False
+
+    @property
+    def is_life(self) -> bool:
+        return self.earliest_time is not None
+
+
+def hessian_entry(size: int, row: int, column: int) -> int:
+    """Where a Hessian element stands among a kernel's results."""
+    high, low = max(row, column), min(row, column)
+    return 1 + size + high * (high + 1) // 2 + low
+
+
+def lambert_w(x: Any, branch: float = 0) -> Any:
+    from scipy import special
+
+    w = special.lambertw(x, int(branch))
+    return np.where(w.imag == 0, w.real, np.nan)

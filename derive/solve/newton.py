@@ -1,0 +1,212 @@
+"""Newton's method with a trust region. Every test in it is free of units.
+
+This is plain Python that numba can also compile, so one iteration serves both targets.
+"""
+
+import math
+from typing import Any
+
+from derive.solve.kernels import Array
+
+CONVERGED, STOPPED, OUT_OF_STEPS, UNDEFINED = range(4)
+WORK_VECTORS, WORK_MATRICES = 6, 3
+
+_SINGULAR = 1e-14  # a pivot this small, relative to its diagonal element, is rounding error
+_LINK_REACH = 4.0  # the longest first step in a log or logit
+
+
+def evaluate_into(objective: Any, point: Array, gradient: Array, hessian: Array) -> float:
+    value, gradient[:], hessian[:] = objective.evaluate(point)
+    return value
+
+
+def row_dot(matrix: Array, row: int, vector: Array, start: int, stop: int) -> float:
+    return matrix[row, start:stop] @ vector[start:stop] if stop > start else 0.0
+
+
+def _restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
+    """Make held coordinates inert, and say whether all that remains is finite."""
+    check = value * 0.0
+    for i in range(free.size):
+        if not free[i]:
+            gradient[i] = 0.0
+            for j in range(free.size):
+                hessian[i, j] = hessian[j, i] = -1.0 if i == j else 0.0
+    for i in range(free.size):
+        check += gradient[i] * 0.0
+        for j in range(i + 1):
+            check += hessian[i, j] * 0.0
+    return check == 0.0
+
+
+def _factorise(hessian: Array, scale: Array, damping: float, factor: Array) -> bool:
+    """The Cholesky factor of the damped information, mirrored, with reciprocals on its diagonal."""
+    for i in range(scale.size):
+        for j in range(i):
+            entry = (-hessian[i, j] - row_dot(factor, j, factor[i], 0, j)) * factor[j, j]
+            factor[i, j] = factor[j, i] = entry
+        diagonal = damping * scale[i] - hessian[i, i]
+        pivot = diagonal - row_dot(factor, i, factor[i], 0, i)
+        if not (pivot > 0.0 and pivot > _SINGULAR * diagonal):
+            return False
+        factor[i, i] = 1.0 / math.sqrt(pivot)
+    return True
+
+
+def _substitute(factor: Array, vector: Array, result: Array) -> float:
+    """Solve with the factor, and return vector' * inverse * vector."""
+    size, square = vector.size, 0.0
+    for i in range(size):
+        result[i] = (vector[i] - row_dot(factor, i, result, 0, i)) * factor[i, i]
+        square += result[i] * result[i]
+    for i in range(size - 1, -1, -1):
+        result[i] = (result[i] - row_dot(factor, i, result, i + 1, size)) * factor[i, i]
+    return square
+
+
+def _extent(step: Array, scale: Array, linked: Array) -> tuple[float, float]:
+    """A step's length in the trust region's metric, and its longest move in a log or logit."""
+    square = longest = 0.0
+    for i in range(step.size):
+        square += scale[i] * step[i] * step[i]
+        if linked[i]:
+            longest = max(longest, abs(step[i]))
+    return math.sqrt(square), longest
+
+
+def _has_converged(
+    decrement: float, previous: float, drift: float, noise: float, weight: float
+) -> bool:
+    """`decrement` is the squared distance to the maximum, in standard errors.
+
+    It also shrinks on the way to a maximum at infinity, but there the curvature keeps collapsing.
+    So `drift`, the curvature's relative change over the last step, must be small as well.
+    """
+    if drift > 0.05:
+        return False
+    if decrement <= noise or (decrement < 1e-9 and decrement > 0.1 * previous and drift < 1e-3):
+        return True  # as close as rounding allows
+    is_near = decrement < min(1e-6, 1e-15 * weight)
+    return is_near and drift * drift * decrement <= 1e-18 * previous
+
+
+def climb(
+    objective: Any,
+    point: Array,
+    free: Array,
+    linked: Array,
+    floor: Array,
+    weight: float,
+    limit: int,
+    vectors: Array,
+    matrices: Array,
+) -> tuple[int, float, int]:
+    """Move `point` uphill, and return the outcome, the log-likelihood and the steps taken.
+
+    The gradient and Hessian are left in vectors[0] and matrices[0]; on convergence, the
+    covariance in matrices[1]. `floor` is the least scale of each coordinate in the trust region,
+    and `weight` the number of units.
+    """
+    gradient, trial_gradient, trial, step = vectors[0], vectors[1], vectors[2], vectors[3]
+    scale, pivots = vectors[4], vectors[5]
+    hessian, trial_hessian, factor = matrices[0], matrices[1], matrices[2]
+    size = point.size
+    value = evaluate_into(objective, point, gradient, hessian)
+    if not _restrict(value, gradient, hessian, free):
+        return UNDEFINED, -math.inf, 0
+    radius = previous = math.inf
+    reach, stretch, damping, idle = _LINK_REACH, 1.0, 1e-3, 0
+    for i in range(size):
+        scale[i], pivots[i] = 0.0, 1.0
+
+    for iteration in range(limit):
+        noise = slope = drift = 0.0
+        for i in range(size):
+            curvature = abs(hessian[i, i])
+            noise += curvature * (4e-16 * point[i]) ** 2 if free[i] else 0.0
+            least = abs(gradient[i]) / reach if linked[i] else 0.0
+            scale[i] = max(curvature, least, floor[i], 0.5 * scale[i])
+            if scale[i] == 0.0:
+                scale[i] = max(gradient[i] ** 2, 1e-300)
+            slope += gradient[i] * (gradient[i] / scale[i])
+        noise = min(noise, 1e-2)
+
+        is_newton = _factorise(hessian, scale, 0.0, factor)
+        decrement = _substitute(factor, gradient, step) if is_newton else math.inf
+        if is_newton:
+            for i in range(size):
+                drift = max(drift, abs(factor[i, i] / pivots[i] - 1.0))
+                pivots[i] = factor[i, i]
+            if previous < math.inf and _has_converged(decrement, previous, drift, noise, weight):
+                _finish(point, step, free, factor, trial, trial_hessian)
+                return CONVERGED, value + decrement / 2, iteration
+        if idle > 4:
+            return STOPPED, value, iteration
+
+        length, longest = _extent(step, scale, linked)
+        is_settled = decrement < max(noise, 1e-9)
+        is_newton = is_newton and (length <= radius or is_settled) and longest <= reach
+        if not is_newton:
+            radius = math.sqrt(max(weight, slope)) if radius == math.inf else radius
+            damping, stretch = max(damping / 64, 1e-15), 1.0
+            while True:
+                if _factorise(hessian, scale, damping, factor):
+                    _substitute(factor, gradient, step)
+                    length, longest = _extent(step, scale, linked)
+                    if length <= radius and longest <= reach:
+                        break
+                damping *= 2.0
+                if damping > 1e200:
+                    return STOPPED, value, iteration
+
+        predicted = 0.0
+        for i in range(size):
+            predicted += step[i] * (gradient[i] + row_dot(hessian, i, step, 0, size) / 2)
+            trial[i] = point[i] + stretch * step[i]
+        trial_value = evaluate_into(objective, trial, trial_gradient, trial_hessian)
+        gain, onward = trial_value - value, 0.0
+        if _restrict(trial_value, trial_gradient, trial_hessian, free):
+            for i in range(size):
+                onward += trial_gradient[i] * step[i]
+            blur = 1e-5 + 1e-13 * abs(value) + 10 * math.sqrt(noise)
+            if predicted < blur and abs(gain) < blur:
+                # The values may differ by rounding alone; the slopes at the two ends do not.
+                gain = onward / 2
+                for i in range(size):
+                    gain += gradient[i] * step[i] / 2
+                gain = predicted if is_newton and is_settled else gain
+        else:
+            gain = -math.inf
+
+        idle = idle + 1 if predicted < 1e-11 else 0
+        previous = math.inf
+        if not gain >= 1e-4 * predicted:
+            radius, reach = (length / 4 if stretch == 1.0 else radius), _LINK_REACH
+            stretch = 1.0
+            continue
+        if gain < 0.25 * predicted:
+            radius = length / 2
+        elif gain > 0.75 * predicted:
+            radius, reach = max(radius, 3 * length), max(reach, 2 * longest)
+        previous = decrement if is_newton and stretch == 1.0 else math.inf
+        # Far down an exponential wall, a Newton step climbs just one unit of its exponent.
+        stretch = 2 * stretch if is_newton and onward > 0 and decrement > 8 * weight else 1.0
+        value = trial_value
+        for i in range(size):
+            point[i], gradient[i] = trial[i], trial_gradient[i]
+            for j in range(size):
+                hessian[i, j] = trial_hessian[i, j]
+    return OUT_OF_STEPS, value, limit
+
+
+def _finish(
+    point: Array, step: Array, free: Array, factor: Array, unit: Array, covariance: Array
+) -> None:
+    for i in range(point.size):
+        point[i] += step[i]
+        for j in range(point.size):
+            unit[j] = 1.0 if i == j and free[i] else 0.0
+        _substitute(factor, unit, covariance[i])
+
+
+NEWTON_HELPERS = (_restrict, _factorise, _substitute, _extent, _has_converged, _finish)

@@ -1,0 +1,179 @@
+"""A model bound to data: what the solver climbs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from derive.errors import DataError
+from derive.solve.design import Design
+from derive.solve.groups import Group, group_rows
+from derive.solve.kernels import Array, Kernels, hessian_entry
+from derive.solve.newton import CONVERGED, WORK_MATRICES, WORK_VECTORS, climb
+from derive.solve.rows import Rows, refuse
+from derive.solve.threads import in_threads
+
+PART_ROWS = 65_536  # the fixed unit of work for a thread
+_NUMPY_BLOCK_ROWS = 4096  # small enough for a kernel's temporaries to stay in cache
+
+
+@dataclass(frozen=True)
+class Ascent:
+    """Where one run of Newton's method ended."""
+
+    outcome: int
+    point: Array
+    value: float
+    steps: int
+    gradient: Array
+    hessian: Array
+    covariance: Array  # meaningful only if converged
+
+    @property
+    def converged(self) -> bool:
+        return self.outcome == CONVERGED
+
+
+@dataclass(frozen=True)
+class Part:
+    """A run of rows, grouped by kind."""
+
+    span: slice
+    groups: list[Group]
+
+
+class Problem:
+    """Evaluates with NumPy, in blocks. Call it under `np.errstate(all="ignore")`."""
+
+    backend = "numpy"
+
+    def __init__(self, kernels: Kernels, rows: Rows, design: Design) -> None:
+        self.kernels, self.rows, self.design = kernels, rows, design
+        self.size = rows.size
+        self.weight = float(self.size if rows.weights is None else rows.weights.sum())
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """The data, checked and prepared."""
+        starts = range(0, self.size, PART_ROWS)
+        return in_threads(self.prepare, [slice(at, min(at + PART_ROWS, self.size)) for at in starts])
+
+    def prepare(self, span: slice) -> Part:
+        try:
+            for name, column in zip(self.design.labels, self.design.columns, strict=True):
+                if not np.isfinite(column[span]).all():
+                    problem = "cannot be a covariate. Give it a finite value, or remove the row."
+                    refuse(~np.isfinite(column[span]), column[span], name, problem)
+            is_whole = span.stop - span.start == self.size
+            return Part(span, group_rows(self.kernels, self.rows if is_whole else self.rows.take(span)))
+        except DataError as error:
+            row = None if error.row is None else error.row + span.start
+            raise DataError(error.problem, row, error.column) from None
+
+    def subset(self, index: Any) -> "Problem":
+        """The same problem on some of its rows."""
+        return Problem(self.kernels, self.rows.take(index), self.design.take(index))
+
+    def sample(self, size: int, extremes: bool = False) -> "Problem":
+        """About `size` rows, the same ones every time; if asked, with each column's extremes."""
+        if self.size <= size:
+            return self
+        index = _scattered(size) * self.size
+        if extremes:
+            for column in (*self.rows.columns, *self.rows.life.values()):
+                usable = np.isfinite(column)
+                ends = np.where(usable, column, np.inf).argmin(), np.where(usable, column, -np.inf).argmax()
+                index = np.append(index, ends)
+        return self.subset(np.unique(index.astype(np.intp)) if extremes else index.astype(np.intp))
+
+    def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
+        size, point = self.design.size, start.copy()
+        vectors, matrices = np.zeros((WORK_VECTORS, size)), np.zeros((WORK_MATRICES, size, size))
+        floor = np.zeros(size) if floor is None else floor
+        outcome, value, steps = climb(
+            self, point, free, self.design.linked, floor, self.weight, limit, vectors, matrices
+        )
+        return Ascent(outcome, point, float(value), steps, vectors[0], matrices[0], matrices[1])
+
+    def evaluate(self, point: Array) -> tuple[float, Array, Array]:
+        """The log-likelihood, with its gradient and Hessian in the solver's coordinates."""
+        count, size = len(self.kernels.params), self.design.size
+        layout = _hessian_layout(count)
+        sums = np.zeros(layout.max() + 1)
+        gradient, hessian = np.zeros(size), np.zeros((size, size))
+        for weights, _, block, results in self._blocks(point, False):
+            table = np.empty((sums.size, weights.size))
+            for place, result in enumerate(results):
+                table[place] = result
+            sums += table @ weights
+            for j, own in self.design.spans.items():
+                weighted = block[own] * weights
+                slots = slice(count + own.start, count + own.stop)
+                gradient[slots] += weighted @ table[1 + j]
+                hessian[slots, :count] += weighted @ table[layout[j]].T
+                for i, other in self.design.spans.items():
+                    crossed = (weighted * table[layout[j, i]]) @ block[other].T
+                    hessian[slots, count + other.start : count + other.stop] += crossed
+        gradient[:count], hessian[:count, :count] = sums[1 : 1 + count], sums[layout]
+        hessian[:count, count:] = hessian[count:, :count].T
+        return sums[0], gradient, hessian
+
+    def values(self, points: Array) -> Array:
+        """The log-likelihood at many points at once; -inf where it is undefined."""
+        total = np.zeros(len(points))
+        for weights, _, _, (value,) in self._blocks(points, True):
+            total += np.broadcast_to(value, (len(points), weights.size)) @ weights
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def row_entries(self, point: Array) -> Array:
+        """For one unit of each row: the kernel's results, in the parameters' link values."""
+        table = np.zeros((_hessian_layout(len(self.kernels.params)).max() + 1, self.size))
+        for weights, index, _, results in self._blocks(point, False, index_wanted=True):
+            for place, result in enumerate(results):
+                table[place, index] += np.sign(weights) * result
+        return table
+
+    def row_scores(self, point: Array) -> Array:
+        """For one unit of each row, its gradient in the solver's coordinates."""
+        scores = self.row_entries(point)[1 : 1 + len(self.kernels.params)]
+        if self.design.columns:
+            slopes = scores[self.design.owners] * self.design.standardised(slice(None))
+            scores = np.vstack([scores, slopes])
+        return scores.T
+
+    def _blocks(
+        self, points: Array, value_only: bool, index_wanted: bool = False
+    ) -> Iterator[tuple[Array, Any, Any, tuple[Any, ...]]]:
+        count, design = len(self.kernels.params), self.design
+        constants = [points[j] if points.ndim == 1 else points[:, j, None] for j in range(count)]
+        step = max(64, _NUMPY_BLOCK_ROWS // (1 + count // 8) ** 2 // (1 if points.ndim == 1 else 32))
+        for part in self.parts:
+            for group in part.groups:
+                kernel = self.kernels.terms[group.term].kernel
+                for first in range(0, group.rows.size, step):
+                    span = slice(first, min(first + step, group.rows.size))
+                    u, index, block = list(constants), None, None
+                    if design.columns or index_wanted:
+                        index = group.rows[span].astype(np.intp) + part.span.start
+                    if design.columns:
+                        block = design.standardised(index)
+                        for j, own in design.spans.items():
+                            u[j] = u[j] + points[..., count:][..., own] @ block[own]
+                    weights = UNIT_WEIGHTS[: span.stop - first] if group.weights is None else group.weights[span]
+                    yield weights, index, block, kernel(u, group.features[:, span], value_only)
+
+
+UNIT_WEIGHTS = np.ones(_NUMPY_BLOCK_ROWS)
+
+
+@cache
+def _hessian_layout(count: int) -> Array:
+    return np.array([[hessian_entry(count, i, j) for j in range(count)] for i in range(count)])
+
+
+@cache
+def _scattered(size: int) -> Array:
+    """Sorted fractions, one in each stratum. Even steps could lock onto a period in the data."""
+    return (np.arange(size) + np.random.default_rng(0).random(size)) / size
