@@ -101,7 +101,7 @@ def read_bulk(
 def _plain_numbers(
     values: pa.ChunkedArray, decimal: str | None
 ) -> tuple[np.ndarray | None, str | None]:
-    """The numbers, if a cast reads them all; and the mark they prove, "?" if they are like 1.234."""
+    """The numbers, if a cast reads them all; and the mark they prove, or "?" for 1.234."""
     has_point, has_comma = (pc.any(pc.match_substring(values, mark)).as_py() for mark in ".,")
     if (has_point and (has_comma or decimal == ",")) or (has_comma and decimal == "."):
         return None, None

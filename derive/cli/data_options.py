@@ -1,0 +1,82 @@
+"""Read a data file as the options describe it."""
+
+import sys
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from derive.cli.options import named_numbers, option
+from derive.cli.terminal import remark
+from derive.errors import DataError
+
+if TYPE_CHECKING:
+    from derive.readers import Table
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """A group of options, for `with_option_groups`."""
+
+    column: Annotated[
+        list[str] | None,
+        option("--column", "NAME=HEADER", "Read the file's column HEADER as NAME. Repeatable."),
+    ] = None
+    constants: Annotated[
+        list[str] | None, option("--set", "NAME=NUMBER", "Give every row this value. Repeatable.")
+    ] = None
+    failed: Annotated[
+        list[str] | None, option("--failed", "CODE", "An event code for a failure. Repeatable.")
+    ] = None
+    censored: Annotated[
+        list[str] | None, option("--censored", "CODE", "An event code for a survivor. Repeatable.")
+    ] = None
+    labels: Annotated[
+        list[str] | None, option("--labels", "NAME", "Keep this column as text. Repeatable.")
+    ] = None
+    sheet: Annotated[str | None, option("--sheet", "NAME", "The sheet of a workbook.")] = None
+    header_row: Annotated[
+        int | None, option("--header-row", "N", "The row of column names, counted from 1.")
+    ] = None
+    delimiter: Annotated[
+        str | None, option("--delimiter", "SIGN", "One character, 'tab' or 'space'.")
+    ] = None
+    decimal: Annotated[str | None, option("--decimal", "MARK", "The decimal mark: . or ,")] = None
+    encoding: Annotated[
+        str | None, option("--encoding", "NAME", "The text encoding, such as gbk.")
+    ] = None
+
+    def table(self, file: str) -> "Table":
+        """The data of `file`, or of standard input for "-". Assumptions are noted on stderr."""
+        from derive.readers import read_table
+
+        if file == "-" and (sys.stdin is None or sys.stdin.isatty()):
+            raise DataError("nothing is piped to standard input. Pipe the data in, or name a file.")
+        constants = named_numbers(self.constants, "--set")
+        table = read_table(
+            file,
+            sheet=self.sheet,
+            encoding=self.encoding,
+            delimiter=self.delimiter,
+            decimal=self.decimal,
+            header_row=self.header_row,
+            columns=self._headers(),
+            labels=self.labels or (),
+            failed=self.failed or (),
+            censored=self.censored or (),
+        )
+        for note in table.notes:
+            remark("note", f"{table.source}: {note}")
+        return table.with_constants(constants)
+
+    def _headers(self) -> dict[str, str]:
+        headers: dict[str, str] = {}
+        for text in self.column or ():
+            name, _, header = (part.strip() for part in text.partition("="))
+            if not (name and header):
+                raise DataError(
+                    f"--column takes a name and the file's header, not {text!r}. "
+                    "Write it as in --column time=Hours."
+                )
+            if name in headers:
+                raise DataError(f"--column gives {name!r} twice. Give it once.")
+            headers[name] = header
+        return headers

@@ -1,0 +1,67 @@
+"""`derive generate`."""
+
+from typing import Annotated
+
+import typer
+
+from derive.cli.model_options import ModelOptions
+from derive.cli.options import Backend, ModelName, option, with_option_groups
+from derive.cli.terminal import NO_RESULT, remark, show
+from derive.errors import DeriveError
+
+
+@with_option_groups
+def generate(
+    *,
+    name: ModelName = None,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "-o", "--output", metavar="FILE", help="The module to write. By default it is printed."
+        ),
+    ] = None,
+    target: Annotated[
+        Backend | None, option("--target", "numpy|numba", "What it runs on. By default, numpy.")
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Overwrite a file that derive did not generate.")
+    ] = False,
+    refresh: Annotated[
+        bool, typer.Option("--all", help="Refresh the shipped models' solvers in generated/.")
+    ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Change nothing; exit with 1 if any of them is stale.")
+    ] = False,
+    text: ModelOptions,
+) -> None:
+    """Write a model's solver as a standalone Python module."""
+    if refresh or check:
+        if name or output or target or force or text.is_given:
+            raise DeriveError(
+                "--all and --check work on the shipped solvers, and take no model or other "
+                "option. For one model, write `derive generate MODEL -o FILE`."
+            )
+        return _check_shipped() if check else _refresh_shipped()
+    model = text.model(name)
+    library = (target or Backend.numpy).value
+    if output in (None, "-"):
+        show(model.source(target=library))
+    else:
+        model.generate(output, target=library, force=force)
+        show(f"wrote {output}")
+
+
+def _refresh_shipped() -> None:
+    from derive.api.shipped import refresh_generated
+
+    show("\n".join(f"refreshed {path}" for path in refresh_generated()) or "nothing was stale")
+
+
+def _check_shipped() -> None:
+    from derive.api.shipped import stale_generated
+
+    if stale := stale_generated():
+        show("\n".join(f"stale: {path}" for path in stale))
+        remark("error", "the shipped solvers are out of date. Run `derive generate --all`.")
+        raise typer.Exit(NO_RESULT)
+    show("the shipped solvers are up to date")

@@ -1,0 +1,55 @@
+"""What a command prints: results on stdout, remarks on stderr, and never a control code."""
+
+import io
+import json
+import math
+import os
+import re
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+NO_RESULT, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
+
+# Control codes but the line feed, and the marks that reverse the direction of text.
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def show(text: object) -> None:
+    """Print a result as plain text."""
+    try:
+        print(_printable(str(text).rstrip("\n")), flush=True)
+    except BrokenPipeError:
+        # Python flushes stdout again as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(PIPE_CLOSED)
+
+
+def show_json(result: Any) -> None:
+    """Print strict JSON, with null for NaN and the infinities."""
+    show(json.dumps(_strict(result), indent=2, allow_nan=False))
+
+
+def remark(kind: str, text: str) -> None:
+    """Print a note, a warning or an error, apart from the result."""
+    print(_printable(f"{kind}: {text}"), file=sys.stderr, flush=True)
+
+
+def tolerate_any_encoding() -> None:
+    """Escape the letters that the terminal lacks, instead of failing on them."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _printable(text: str) -> str:
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
