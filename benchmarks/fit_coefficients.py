@@ -1,0 +1,72 @@
+"""Fit the polynomials of the vectorised elementary functions, and print the module that holds them.
+
+python benchmarks/fit_coefficients.py > derive/solve/jit_special/coefficients.py
+"""
+
+import mpmath as mp
+
+mp.mp.dps = 80
+
+
+def polynomial(function, low, high, terms):
+    """Chebyshev coefficients as powers, from the constant up, and the largest error."""
+    coefficients, error = mp.chebyfit(function, [low, high], terms, error=True)
+    return coefficients[::-1], error
+
+
+def exp_remainder(r):
+    return mp.hyp1f1(1, 3, r) / 2
+
+
+def log_remainder(z):
+    return 2 * mp.hyp2f1(1, 1.5, 2.5, z) / 3
+
+
+def erfcx_rational(degree, points=120, rounds=12):
+    """P/Q on the half line, with P(0) = Q(0) = 1, by reweighted linear least squares."""
+    xs = [3 * mp.tan(mp.pi * (i + 0.5) / (2 * points)) ** 2 for i in range(points)]
+    ys = [mp.hyperu(0.5, 0.5, x * x) / mp.sqrt(mp.pi) for x in xs]
+    below = [(1 + x / 3) ** (degree + 1) for x in xs]
+    emphasis = [mp.mpf(1)] * points
+    for turn in range(rounds):
+        rows, targets = [], []
+        for x, y, q, weight in zip(xs, ys, below, emphasis, strict=True):
+            scale = mp.sqrt(weight) / (y * q)
+            powers = [scale * x**k for k in range(1, degree + 2)]
+            rows.append([*powers[:-1], *(-y * power for power in powers)])
+            targets.append(scale * (y - 1))
+        matrix = mp.matrix(rows)
+        solution = list(mp.lu_solve(matrix.T * matrix, matrix.T * mp.matrix(targets)))
+        top, bottom = [1, *solution[:degree]], [1, *solution[degree:]]
+        below = [mp.polyval(bottom[::-1], x) for x in xs]
+        errors = [
+            abs(mp.polyval(top[::-1], x) / (q * y) - 1)
+            for x, y, q in zip(xs, ys, below, strict=True)
+        ]
+        if turn >= 3:  # Lawson's weights level the error
+            emphasis = [w * e / max(errors) for w, e in zip(emphasis, errors, strict=True)]
+    return top, bottom, max(errors)
+
+
+def show(name, comment, coefficients, error):
+    print(f"\n# {comment} Error of the fit: {mp.nstr(error, 2)}.\n{name} = (")
+    for coefficient in coefficients:
+        print(f"    {float(coefficient)!r},")
+    print(")")
+
+
+def main():
+    print('"""Written by benchmarks/fit_coefficients.py. Coefficients run from the constant up."""')
+    half = mp.log(2) / 2
+    comment = "(exp(r) - 1 - r)/r² for |r| <= log(2)/2."
+    show("EXP_POLYNOMIAL", comment, *polynomial(exp_remainder, -half, half, 10))
+    show("EXPM1_POLYNOMIAL", comment, *polynomial(exp_remainder, -half, half, 11))
+    comment = "(2 atanh(s) - 2 s)/s³ in powers of s², for |s| <= 3 - sqrt(8)."
+    show("LOG_POLYNOMIAL", comment, *polynomial(log_remainder, 0, (3 - mp.sqrt(8)) ** 2, 7))
+    top, bottom, error = erfcx_rational(10)
+    show("ERFCX_NUMERATOR", "erfcx(x) for x >= 0, as a ratio.", top, error)
+    show("ERFCX_DENOMINATOR", "Its denominator.", bottom, error)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The special functions that numba kernels call, on scalars."""

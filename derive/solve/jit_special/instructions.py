@@ -1,0 +1,108 @@
+"""Arithmetic that is written straight to LLVM, which compiles far faster than nested functions."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+_IR_DOUBLE = ir.DoubleType()
+_IR_INTEGER = ir.IntType(64)
+
+
+class Register:
+    """A double, or its 64 bits, in the function being built. Operators emit instructions."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def _operand(self, other: Any) -> Any:
+        return other.value if isinstance(other, Register) else self.value.type(other)
+
+    def _emit(self, name: str, *operands: Any) -> "Register":
+        if self.value.type == _IR_DOUBLE:
+            name = f"f{name}"
+        return Register(self.builder, getattr(self.builder, name)(*map(self._operand, operands)))
+
+    def _call(self, name: str, *operands: Any) -> "Register":
+        signature = ir.FunctionType(_IR_DOUBLE, [_IR_DOUBLE] * len(operands))
+        function = self.builder.module.declare_intrinsic(name, [_IR_DOUBLE], signature)
+        return Register(self.builder, self.builder.call(function, [*map(self._operand, operands)]))
+
+    def __add__(self, other: Any) -> "Register":
+        return self._emit("add", self, other)
+
+    def __sub__(self, other: Any) -> "Register":
+        return self._emit("sub", self, other)
+
+    def __rsub__(self, other: Any) -> "Register":
+        return self._emit("sub", other, self)
+
+    def __mul__(self, other: Any) -> "Register":
+        return self._emit("mul", self, other)
+
+    def __truediv__(self, other: Any) -> "Register":
+        return self._emit("div", self, other)
+
+    def __and__(self, other: Any) -> "Register":
+        return self._emit("and_", self, other)
+
+    def __lshift__(self, places: int) -> "Register":
+        return self._emit("shl", self, places)
+
+    def __rshift__(self, places: int) -> "Register":
+        return self._emit("lshr", self, places)
+
+    def __abs__(self) -> "Register":
+        return self._call("llvm.fabs", self)
+
+    def times_plus(self, factor: Any, term: Any) -> "Register":
+        """Fused where the processor can; no result here relies on that."""
+        return self._call("llvm.fmuladd", self, factor, term)
+
+    def when(self, relation: str, bound: float, then: Any, otherwise: Any) -> "Register":
+        """Chooses without a branch. NaN takes `otherwise`."""
+        holds = self.builder.fcmp_ordered(relation, self.value, self._operand(bound))
+        chosen = self.builder.select(holds, self._operand(then), self._operand(otherwise))
+        return Register(self.builder, chosen)
+
+    def clamped(self, low: float, high: float) -> "Register":
+        raised = self.when("<", low, low, self)
+        return raised.when(">", high, high, raised)
+
+    def bits(self) -> "Register":
+        return Register(self.builder, self.builder.bitcast(self.value, _IR_INTEGER))
+
+    def as_double(self) -> "Register":
+        return Register(self.builder, self.builder.bitcast(self.value, _IR_DOUBLE))
+
+    def horner(self, coefficients: Sequence[float]) -> "Register":
+        total = self.times_plus(coefficients[-1], coefficients[-2])
+        for coefficient in coefficients[-3::-1]:
+            total = total.times_plus(self, coefficient)
+        return total
+
+    def polynomial(self, coefficients: Sequence[float]) -> "Register":
+        """Even and odd powers apart, which halves the chain of dependent instructions."""
+        square = self * self
+        return square.horner(coefficients[1::2]).times_plus(self, square.horner(coefficients[::2]))
+
+
+def as_instructions(formula: Callable[[Register], Register]) -> Any:
+    """A function of one double that numba code can call."""
+
+    def typed(typing_context: Any, x: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return formula(Register(builder, arguments[0])).value
+
+        return numba.float64(numba.float64), emit
+
+    typed.__name__ = formula.__name__
+    return intrinsic(typed)
+
+
+def jit_inlined(function: Callable) -> Any:
+    """Compiled apart from its callers, whose licence to reorder sums would ruin it, then inlined."""
+    options = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
+    return numba.njit(fastmath=False, **options)(function)
