@@ -37,12 +37,19 @@ class FitError(DeriveError, RuntimeError):
     """No estimate can be given.
 
     `status` is "no_finite_maximum", "not_identified" or "not_converged"; `parameters` names the
-    ones at fault.
+    ones at fault, and `direction` says how they move together, on their link scales.
     """
 
-    def __init__(self, status: str, reason: str, parameters: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        status: str,
+        reason: str,
+        parameters: tuple[str, ...] = (),
+        direction: dict[str, float] | None = None,
+    ) -> None:
         self.status, self.reason, self.parameters = status, reason, parameters
+        self.direction = direction or {}
         super().__init__(f"{status}: {reason}")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.status, self.reason, self.parameters)
+        return type(self), (self.status, self.reason, self.parameters, self.direction)

@@ -15,6 +15,8 @@ FAMILIES = (
     "gompertz",
 )
 
+STUDIES: tuple[str, ...] = ()
+
 _HOMES = {name: f".families.{name}" for name in FAMILIES}
 
 __all__ = list(_HOMES)

@@ -6,12 +6,13 @@ from typing import Any
 import sympy as sp
 
 from derive.api.audit import AuditMethods
+from derive.api.fitting import FittingMethods
 from derive.api.sampling import SamplingMethods
 from derive.api.theory import TheoryMethods
 from derive.declare.checks import declare_likelihood
 
 
-class Model(TheoryMethods, AuditMethods, SamplingMethods):
+class Model(FittingMethods, TheoryMethods, AuditMethods, SamplingMethods):
     """One row's log-likelihood, and everything that follows from it.
 
     Symbols that are not in `params` are data, looked up by name. Assumptions give each symbol's
@@ -33,6 +34,13 @@ class Model(TheoryMethods, AuditMethods, SamplingMethods):
         self._declaration = declare_likelihood(
             loglik, params, response, bounds, support, start, name
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Only the declaration is stored: derived and compiled code are found again by its hash.
+        return {"format": 1, "declaration": self._declaration}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._declaration = state["declaration"]
 
     def __repr__(self) -> str:
         names = ", ".join(symbol.name for symbol in self.params)

@@ -3,20 +3,24 @@
 from collections.abc import Sequence
 
 from derive.codegen.features import entry_names, features, leaves
-from derive.codegen.statements import NUMPY, Statements, as_tuple, function, number
+from derive.codegen.statements import NUMBA, NUMPY, Statements, as_tuple, function, number
 from derive.declare.declarations import LifeLaw
 from derive.declare.domains import Domain, assumed_domain
-from derive.symbolic.numeric.graph import Node
+from derive.symbolic.numeric.graph import Node, in_order
 from derive.symbolic.numeric.program import Kernel, Program
 
 
 def numpy_source(program: Program) -> str:
     """Defines `KERNELS`. The names that it leaves undefined are the solver's."""
+    return f"{kernel_functions(program)}\n\n{kernel_table(program)}"
+
+
+def kernel_functions(program: Program) -> str:
     size = len(program.declaration.params)
     parts = [text for kernel in program.kernels for text in _kernel_functions(kernel, size)]
     if program.start:
         parts.append(_start_function(program))
-    return "\n\n".join([*parts, _table(program)])
+    return "\n\n".join(parts)
 
 
 def _inputs(roots: Sequence[Node]) -> dict[Node, str]:
@@ -34,10 +38,14 @@ def _kernel_functions(kernel: Kernel, size: int) -> list[str]:
     if kernel.refusal:
         return []
     label, stored = kernel.label, features(kernel.entries)
-    functions = [_returning(f"{label}_features(columns)", "The work that depends on data alone.", stored)]
+    functions = [
+        _returning(f"{label}_features(columns)", "The work that depends on data alone.", stored)
+    ]
     if not kernel.applies.equals(1):
         comment = "Which rows are of this kind."
-        functions.insert(0, _returning(f"{label}_applies(columns)", comment, [kernel.applies], False))
+        functions.insert(
+            0, _returning(f"{label}_applies(columns)", comment, [kernel.applies], False)
+        )
 
     names = {node: f"f{place}" for place, node in enumerate(stored)}
     names |= {node: f"u{node.detail}" for node in leaves(kernel.entries, "variable")}
@@ -48,7 +56,10 @@ def _kernel_functions(kernel: Kernel, size: int) -> list[str]:
     body += [*lines, f"value = {value}", "if value_only:", "    return (value,)"]
     lines, derivatives = statements.computing(kernel.entries[1:])
     outputs = entry_names(size)
-    body += [*lines, *(f"{name} = {text}" for name, text in zip(outputs[1:], derivatives, strict=True))]
+    body += [
+        *lines,
+        *(f"{name} = {text}" for name, text in zip(outputs[1:], derivatives, strict=True)),
+    ]
     comment = "Each row's log-likelihood, and its derivatives in u, the parameters' link values."
     signature = f"{label}_kernel(u, features, value_only=False)"
     return [*functions, function(signature, comment, [*body, f"return {as_tuple(outputs)}"])]
@@ -73,7 +84,7 @@ def _term(kernel: Kernel) -> str:
     return f"Term({label!a}, {needs}, {label}_features, {label}_kernel{applies})"
 
 
-def _table(program: Program) -> str:
+def kernel_table(program: Program) -> str:
     declaration = program.declaration
     params = [
         f"Parameter({symbol.name!a}, {number(float(domain.low))}, {number(float(domain.high))}, "
@@ -91,13 +102,22 @@ def _table(program: Program) -> str:
     for key, items in lists.items():
         lines += [f"    {key}=(", *(f"        {item}," for item in items), "    ),"]
     if isinstance(declaration, LifeLaw):
-        earliest = min(float(assumed_domain(declaration.time).low), float(program.columns[0][1].low))
+        earliest = min(
+            float(assumed_domain(declaration.time).low), float(program.columns[0][1].low)
+        )
         earliest = 0.0 if declaration.support.low == 0 else earliest
         lines.append(f"    earliest_time={number(earliest)},")
     if program.start:
-        needs_search = len(program.start) < len(params) or bool(leaves(list(program.start.values()), "variable"))
+        needs_search = len(program.start) < len(params) or bool(
+            leaves(list(program.start.values()), "variable")
+        )
         ruled = as_tuple(map(str, program.start))
         lines.append(f"    start=StartRule(start_rule, {ruled}, is_complete={not needs_search}),")
     if program.moving_support:
         lines.append("    moving_support=True,")
+    calls = in_order(entry for kernel in program.kernels for entry in kernel.entries)
+    if any(node.op == "library" and node.detail not in NUMBA for node in calls):
+        lines.append("    compilable=False,")
+    if program.has_kinks:
+        lines.append("    has_kinks=True,")
     return "\n".join([*lines, ")"]) + "\n"

@@ -63,7 +63,9 @@ class Design:
                 scales.append(scale)
         self.centres, self.scales = np.array(centres), np.array(scales)
         self.size = len(params) + len(self.columns)
-        self.linked = np.array([params[j].link != "identity" for j in (*range(len(params)), *self.owners)])
+        self.linked = np.array(
+            [params[j].link != "identity" for j in (*range(len(params)), *self.owners)]
+        )
         self.basis = np.eye(self.size)  # coefficients = basis @ point
         for place, owner in enumerate(self.owners):
             slot = len(params) + place
@@ -91,7 +93,9 @@ class Design:
 
     def parameter_at(self, slot: int) -> Parameter | None:
         """The parameter that a coordinate stands for alone, if it is not a coefficient."""
-        return self.params[slot] if slot < len(self.params) and slot not in self.covariates else None
+        return (
+            self.params[slot] if slot < len(self.params) and slot not in self.covariates else None
+        )
 
     def name_of(self, slot: int) -> str:
         return next(name for name, each in self.slots.items() if each == slot)
@@ -104,13 +108,17 @@ class Design:
         for name, given in values.items():
             slot = self.slots.get(name, typical.get(name))
             if slot is None:
-                raise ModelError(f"{what} names {name!r}, which is not one of: {', '.join(self.slots)}.")
+                raise ModelError(
+                    f"{what} names {name!r}, which is not one of: {', '.join(self.slots)}."
+                )
             try:
                 value = float(given)
             except (TypeError, ValueError):
                 value = math.nan
             if not math.isfinite(value):
-                raise ModelError(f"{what} gives {name!r} the value {given!r}. Give it a finite number.")
+                raise ModelError(
+                    f"{what} gives {name!r} the value {given!r}. Give it a finite number."
+                )
             parameter = self.parameter_at(slot) if name in self.slots else self.params[slot]
             if parameter is not None and slot not in self.absent:
                 point[slot] = _link_value(parameter, value, what, on_bound)

@@ -79,7 +79,13 @@ def _masks(kernels: Kernels, rows: Rows) -> Iterator[tuple[int, Array, Sequence[
 
 def _check_domain(column: Column, values: Array, index: Any) -> None:
     if not (column.admits(values.min()) and column.admits(values.max())):
-        refuse(np.isnan(values), values, column.name, "cannot be used. Fill it in, or remove the row.", index)
+        refuse(
+            np.isnan(values),
+            values,
+            column.name,
+            "cannot be used. Fill it in, or remove the row.",
+            index,
+        )
         problem = f"is outside {column}, its declared domain. Correct it, or widen the symbol's assumptions."
         refuse(~column.admits(values), values, column.name, problem, index)
     if column.integer:

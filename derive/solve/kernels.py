@@ -72,8 +72,12 @@ class Column:
     integer: bool
 
     def admits(self, values: Any) -> Any:
-        above = values >= self.low if self.low_closed or self.low == -math.inf else values > self.low
-        below = values <= self.high if self.high_closed or self.high == math.inf else values < self.high
+        above = (
+            values >= self.low if self.low_closed or self.low == -math.inf else values > self.low
+        )
+        below = (
+            values <= self.high if self.high_closed or self.high == math.inf else values < self.high
+        )
         return above & below
 
     def __str__(self) -> str:
@@ -110,6 +114,8 @@ class Kernels:
     earliest_time: float | None = None
     start: StartRule | None = None
     moving_support: bool = False
+    has_kinks: bool = False
+    compilable: bool = True  # whether numba has every function that the kernels call
 
     @property
     def is_life(self) -> bool:

@@ -18,7 +18,11 @@ def life_masks(
     support = kernels.columns[0]
     time = life.get("time")
     is_truncated = "entry" in life or "cutoff" in life
-    if time is not None and not is_truncated and support.low < time.min() <= time.max() < support.high:
+    if (
+        time is not None
+        and not is_truncated
+        and support.low < time.min() <= time.max() < support.high
+    ):
         failed = _failed(life)
         yield EXACT, failed, time, time, 1.0
         yield RIGHT_CENSORED, ~failed, time, time, 1.0
@@ -72,7 +76,12 @@ def life_intervals(kernels: Kernels, life: Mapping[str, Array]) -> tuple[Array, 
     if "time" in life:
         first = last = "time"
         lower = life["time"]
-        refuse(~np.isfinite(lower), lower, "time", "is not a time. Give the age at failure or last sight.")
+        refuse(
+            ~np.isfinite(lower),
+            lower,
+            "time",
+            "is not a time. Give the age at failure or last sight.",
+        )
         upper = np.where(_failed(life), lower, math.inf)
     else:
         first, last = "lower", "upper"
@@ -80,7 +89,9 @@ def life_intervals(kernels: Kernels, life: Mapping[str, Array]) -> tuple[Array, 
         problem = "leaves both ends open. Give the row a time, or remove it."
         refuse(np.isinf(lower) & np.isinf(upper), life["lower"], first, problem)
         refuse(lower > upper, lower, first, "is greater than `upper`. Swap or correct the two.")
-    too_early = f"is below {earliest:g}, where time begins. Correct it, or use a family on the whole line."
+    too_early = (
+        f"is below {earliest:g}, where time begins. Correct it, or use a family on the whole line."
+    )
     refuse((lower < earliest) & (lower > -math.inf), lower, first, too_early)
     exact = lower == upper
     problem = (
@@ -88,7 +99,9 @@ def life_intervals(kernels: Kernels, life: Mapping[str, Array]) -> tuple[Array, 
         "Give a failure found at the first look as an interval that ends there."
     )
     refuse(np.where(exact, ~support.admits(upper), upper <= support.low), upper, last, problem)
-    refuse(~exact & (lower >= support.high), lower, first, f"is past the end of {support}. Correct it.")
+    refuse(
+        ~exact & (lower >= support.high), lower, first, f"is past the end of {support}. Correct it."
+    )
     if "entry" not in life and "cutoff" not in life:
         return lower, upper
 
@@ -107,8 +120,16 @@ def typical_times(kernels: Kernels, life: Mapping[str, Array]) -> Array:
     """One age for each row, for start values. NaN where a row says nothing about age."""
     low = kernels.columns[0].low
     if "time" in life:
-        return life["time"] if life["time"].min() > low else np.where(life["time"] > low, life["time"], np.nan)
+        return (
+            life["time"]
+            if life["time"].min() > low
+            else np.where(life["time"] > low, life["time"], np.nan)
+        )
     lower, upper = life["lower"], life["upper"]
     has_lower, has_upper = lower > low, upper < math.inf
     early = upper if low == -math.inf else (low + upper) / 2
-    return np.where(has_lower, np.where(has_upper, (lower + upper) / 2, lower), np.where(has_upper, early, np.nan))
+    return np.where(
+        has_lower,
+        np.where(has_upper, (lower + upper) / 2, lower),
+        np.where(has_upper, early, np.nan),
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from derive.solve.rows import Rows, refuse
 from derive.solve.threads import in_threads
 
 PART_ROWS = 65_536  # the fixed unit of work for a thread
+SMALL_ROWS = 8192  # up to here, a Newton step in Python costs more than a compiled pass
 _NUMPY_BLOCK_ROWS = 4096  # small enough for a kernel's temporaries to stay in cache
 
 
@@ -24,6 +25,7 @@ class Ascent:
     """Where one run of Newton's method ended."""
 
     outcome: int
+    start: Array
     point: Array
     value: float
     steps: int
@@ -34,6 +36,18 @@ class Ascent:
     @property
     def converged(self) -> bool:
         return self.outcome == CONVERGED
+
+
+class Ascents(NamedTuple):
+    """Where each of many runs ended."""
+
+    outcomes: Array
+    points: Array
+    values: Array
+    steps: Array
+    gradients: Array
+    hessians: Array
+    covariances: Array
 
 
 @dataclass(frozen=True)
@@ -58,23 +72,37 @@ class Problem:
     def parts(self) -> list[Part]:
         """The data, checked and prepared."""
         starts = range(0, self.size, PART_ROWS)
-        return in_threads(self.prepare, [slice(at, min(at + PART_ROWS, self.size)) for at in starts])
+        return in_threads(
+            self.prepare, [slice(at, min(at + PART_ROWS, self.size)) for at in starts]
+        )
+
+    def check(self) -> None:
+        """Raise for bad data. A climb that converges needs no such check: NaN would stop it."""
+        if not any(part.groups for part in self.parts):
+            raise DataError(
+                "no row says anything: each has a count of 0, or was last seen at age 0."
+            )
+        for name, column in zip(self.design.labels, self.design.columns, strict=True):
+            problem = "cannot be a covariate. Give it a finite value, or remove the row."
+            refuse(~np.isfinite(column), column, name, problem)
 
     def prepare(self, span: slice) -> Part:
         try:
-            for name, column in zip(self.design.labels, self.design.columns, strict=True):
-                if not np.isfinite(column[span]).all():
-                    problem = "cannot be a covariate. Give it a finite value, or remove the row."
-                    refuse(~np.isfinite(column[span]), column[span], name, problem)
             is_whole = span.stop - span.start == self.size
-            return Part(span, group_rows(self.kernels, self.rows if is_whole else self.rows.take(span)))
+            return Part(
+                span, group_rows(self.kernels, self.rows if is_whole else self.rows.take(span))
+            )
         except DataError as error:
             row = None if error.row is None else error.row + span.start
             raise DataError(error.problem, row, error.column) from None
 
+    def rebuilt(self, rows: Rows, design: Design) -> "Problem":
+        """The same model and backend, on other rows or in other coordinates."""
+        return Problem(self.kernels, rows, design)
+
     def subset(self, index: Any) -> "Problem":
         """The same problem on some of its rows."""
-        return Problem(self.kernels, self.rows.take(index), self.design.take(index))
+        return self.rebuilt(self.rows.take(index), self.design.take(index))
 
     def sample(self, size: int, extremes: bool = False) -> "Problem":
         """About `size` rows, the same ones every time; if asked, with each column's extremes."""
@@ -84,7 +112,10 @@ class Problem:
         if extremes:
             for column in (*self.rows.columns, *self.rows.life.values()):
                 usable = np.isfinite(column)
-                ends = np.where(usable, column, np.inf).argmin(), np.where(usable, column, -np.inf).argmax()
+                ends = (
+                    np.where(usable, column, np.inf).argmin(),
+                    np.where(usable, column, -np.inf).argmax(),
+                )
                 index = np.append(index, ends)
         return self.subset(np.unique(index.astype(np.intp)) if extremes else index.astype(np.intp))
 
@@ -95,7 +126,17 @@ class Problem:
         outcome, value, steps = climb(
             self, point, free, self.design.linked, floor, self.weight, limit, vectors, matrices
         )
-        return Ascent(outcome, point, float(value), steps, vectors[0], matrices[0], matrices[1])
+        return Ascent(outcome, start, point, float(value), steps, vectors[0], *matrices[:2])
+
+    def climb_each(self, starts: Array, free: Array, limit: int) -> Ascents:
+        """Split the rows into equal runs, and climb each from its own start."""
+        length = self.size // len(starts)
+        ends = [
+            self.subset(slice(k * length, (k + 1) * length)).climb(start, free, limit)
+            for k, start in enumerate(starts)
+        ]
+        fields = ("outcome", "point", "value", "steps", "gradient", "hessian", "covariance")
+        return Ascents(*(np.array([getattr(end, name) for end in ends]) for name in fields))
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, with its gradient and Hessian in the solver's coordinates."""
@@ -148,7 +189,9 @@ class Problem:
     ) -> Iterator[tuple[Array, Any, Any, tuple[Any, ...]]]:
         count, design = len(self.kernels.params), self.design
         constants = [points[j] if points.ndim == 1 else points[:, j, None] for j in range(count)]
-        step = max(64, _NUMPY_BLOCK_ROWS // (1 + count // 8) ** 2 // (1 if points.ndim == 1 else 32))
+        step = max(
+            64, _NUMPY_BLOCK_ROWS // (1 + count // 8) ** 2 // (1 if points.ndim == 1 else 32)
+        )
         for part in self.parts:
             for group in part.groups:
                 kernel = self.kernels.terms[group.term].kernel
@@ -161,7 +204,11 @@ class Problem:
                         block = design.standardised(index)
                         for j, own in design.spans.items():
                             u[j] = u[j] + points[..., count:][..., own] @ block[own]
-                    weights = UNIT_WEIGHTS[: span.stop - first] if group.weights is None else group.weights[span]
+                    weights = (
+                        UNIT_WEIGHTS[: span.stop - first]
+                        if group.weights is None
+                        else group.weights[span]
+                    )
                     yield weights, index, block, kernel(u, group.features[:, span], value_only)
 
 

@@ -39,7 +39,10 @@ def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int 
     arrays = {name: numeric_column(data, name) for name in (*life, *own)}
     extra = {} if weights is None else {"weights": _as_numbers(weights, "weights")}
     shape = _common_shape([*arrays.items(), *extra.items()], dimensions)
-    flat = {name: flattened(array, shape, name == "event" and name not in own) for name, array in arrays.items()}
+    flat = {
+        name: flattened(array, shape, name == "event" and name not in own)
+        for name, array in arrays.items()
+    }
     units = {name: flattened(array, shape) for name, array in extra.items()}
     if "count" in life:
         units["count"] = flat["count"]

@@ -37,14 +37,24 @@ def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
 
     def mean(values: Array) -> Array:
         if weights is None:
-            return np.einsum("ij,j->i", values, evenly)[:, None] if np.shape(values)[-1:] == evenly.shape else values
+            return (
+                np.einsum("ij,j->i", values, evenly)[:, None]
+                if np.shape(values)[-1:] == evenly.shape
+                else values
+            )
         return (values * weights).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
 
-    natural = [] if kernels.start.is_complete else [
-        parameter.from_link(constants[:, j, None]) for j, parameter in enumerate(kernels.params)
-    ]
+    natural = (
+        []
+        if kernels.start.is_complete
+        else [
+            parameter.from_link(constants[:, j, None]) for j, parameter in enumerate(kernels.params)
+        ]
+    )
     ruled = constants.copy()
-    for j, value in zip(kernels.start.gives, kernels.start.function(mean, natural, columns), strict=True):
+    for j, value in zip(
+        kernels.start.gives, kernels.start.function(mean, natural, columns), strict=True
+    ):
         ruled[:, j : j + 1] = kernels.params[j].to_link(value)
     return np.where(np.isfinite(ruled), ruled, constants)
 
@@ -80,7 +90,9 @@ def _closed(problem: Problem, point: Array, given: Array) -> Array:
         if point[j] != 0:
             places = np.flatnonzero((np.array(design.owners) == j) & np.isnan(given[count:]))
             block = problem.sample(8 * _SEARCH_ROWS).design.standardised(slice(None))[places].T
-            point[count + places] = np.linalg.lstsq(block, np.full(len(block), point[j]), rcond=None)[0]
+            point[count + places] = np.linalg.lstsq(
+                block, np.full(len(block), point[j]), rcond=None
+            )[0]
             point[j] = 0.0
     return point
 
@@ -97,7 +109,9 @@ def searched_starts(problem: Problem, given: Array, wanted: int) -> list[Array]:
         points = np.tile(base, (_DRAWS, 1))
         for j, pool in pools.items():
             drawn, jitter = random.choice(pool, _DRAWS), spread * random.standard_normal(_DRAWS)
-            points[:, j] = drawn + jitter if problem.design.linked[j] else drawn * np.exp(jitter / 3)
+            points[:, j] = (
+                drawn + jitter if problem.design.linked[j] else drawn * np.exp(jitter / 3)
+            )
         values = sample.values(points)
         if np.count_nonzero(np.isfinite(values)) >= wanted:
             break
@@ -108,7 +122,9 @@ def searched_starts(problem: Problem, given: Array, wanted: int) -> list[Array]:
     starts[0] = _swept(sample, starts[0], pools)
     if kernels.start is not None:
         ruled = starts[0].copy()
-        ruled[unknown] = ruled_constants(kernels, sample.rows, ruled[None, : len(kernels.params)])[0, unknown]
+        ruled[unknown] = ruled_constants(kernels, sample.rows, ruled[None, : len(kernels.params)])[
+            0, unknown
+        ]
         before, after = sample.values(np.array([starts[0], ruled]))
         starts[0] = ruled if after > before else starts[0]
     return [_closed(problem, start, given) for start in starts]
@@ -122,7 +138,9 @@ def _swept(sample: Problem, point: Array, pools: dict[int, Array]) -> Array:
             if sample.design.linked[j]:
                 options = np.concatenate([point[j] + _LADDER, pool])
             else:
-                options = np.concatenate([point[j] * np.exp(_LADDER), -point[j] * np.exp(_LADDER), pool])
+                options = np.concatenate(
+                    [point[j] * np.exp(_LADDER), -point[j] * np.exp(_LADDER), pool]
+                )
             options = options[np.argsort(np.abs(options - point[j]), kind="stable")]
             points = np.tile(point, (options.size, 1))
             points[:, j] = options

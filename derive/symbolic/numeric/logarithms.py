@@ -143,7 +143,9 @@ class Logarithms:
             logs.append(self.of(sp.Mul(*huge)))
             coefficients.append(self._value(sp.Mul(*(f for f in factors if f not in huge))))
         largest = reduce(lambda a, b: select(a < b, b, a), logs)
-        scaled = (c * call("exp", each - largest) for c, each in zip(coefficients, logs, strict=True))
+        scaled = (
+            c * call("exp", each - largest) for c, each in zip(coefficients, logs, strict=True)
+        )
         return largest + log(total(self._graph, scaled))
 
     def of_fall(self, fall: patterns.Fall, is_positive: bool = False) -> Node:
@@ -190,4 +192,6 @@ def _rise(top: Node, base: Node) -> Node | None:
     step = total(top.graph, [*extra, *(-term for term in own if not term.varies)])
     x = lower.args[0]
     plain = upper - lower
-    return select((x > 10) & (x + step > 10), call("loggamma_rise", x, step, detail=0), plain) * sign
+    return (
+        select((x > 10) & (x + step > 10), call("loggamma_rise", x, step, detail=0), plain) * sign
+    )

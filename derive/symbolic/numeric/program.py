@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.declare.domains import Domain, assumed_domain
@@ -39,6 +40,7 @@ class Program:
     attainable: tuple[tuple[bool, bool], ...]  # may an estimate sit on the low or high bound?
     start: Mapping[int, Node]  # start values, of data and of parameters on their natural scale
     moving_support: bool  # whether parameters decide which data are possible
+    has_kinks: bool
 
 
 def derive_program(declaration: Declaration) -> Program:
@@ -53,10 +55,15 @@ def derive_program(declaration: Declaration) -> Program:
         kinds = likelihood_kinds(declaration)
         ranges = dict(zip(declaration.response, declaration.support, strict=True))
     if not data:
-        raise ModelError("the model has no data: every symbol is a parameter. Remove the data from params.")
+        raise ModelError(
+            "the model has no data: every symbol is a parameter. Remove the data from params."
+        )
     ranges = {symbol: _numeric_part(symbol, domain) for symbol, domain in ranges.items()}
     signs = Signs({**ranges, **dict(zip(declaration.params, declaration.bounds, strict=True))})
     kernels = _kernels(declaration, kinds, data, signs)
+    params = set(declaration.params)
+    corners = _one_row(declaration).loglik.atoms(sp.Abs, sp.Max, sp.Min, sp.Heaviside, Relational)
+    has_kinks = any(corner.free_symbols & params for corner in corners)
     return Program(
         declaration,
         tuple((symbol.name, ranges.get(symbol) or assumed_domain(symbol)) for symbol in data),
@@ -64,6 +71,7 @@ def derive_program(declaration: Declaration) -> Program:
         tuple(_attainable(declaration, j) for j in range(len(declaration.params))),
         _start_rule(declaration, data, signs),
         any(_has_moving_wall(kernel) for kernel in kernels),
+        has_kinks,
     )
 
 
@@ -129,7 +137,10 @@ def _linked(
         low, high = float(domain.low), float(domain.high)
         if math.isfinite(low) and math.isfinite(high):
             value, width = low + (high - low) * call("sigmoid", u), math.log(high - low)
-            distances = [(domain.low, 1, width - softplus(-u)), (domain.high, -1, width - softplus(u))]
+            distances = [
+                (domain.low, 1, width - softplus(-u)),
+                (domain.high, -1, width - softplus(u)),
+            ]
         elif math.isfinite(low):
             value, distances = low + exp(u), [(domain.low, 1, u)]
         elif math.isfinite(high):
@@ -165,7 +176,9 @@ def _attainable(declaration: Declaration, index: int) -> tuple[bool, bool]:
             return False
         return there != -sp.oo and not there.has(sp.zoo, sp.nan, sp.oo)
 
-    return domain.low_closed or is_defined_at(domain.low), domain.high_closed or is_defined_at(domain.high)
+    return domain.low_closed or is_defined_at(domain.low), domain.high_closed or is_defined_at(
+        domain.high
+    )
 
 
 def _start_rule(declaration: Declaration, data: list[sp.Symbol], signs: Signs) -> dict[int, Node]:

@@ -57,7 +57,9 @@ def _branches(
             continue
         for branch in node.args:
             chosen = loglik.xreplace({node: branch.expr})
-            yield from _branches(chosen, params, (*path, (branch.cond, True)), room // len(node.args))
+            yield from _branches(
+                chosen, params, (*path, (branch.cond, True)), room // len(node.args)
+            )
             path = (*path, (branch.cond, False))
         return
     yield loglik, path
@@ -114,12 +116,16 @@ def life_kinds(law: LifeLaw, lower: sp.Symbol, upper: sp.Symbol) -> list[RowKind
         branches = (before, ~begun(age)), (after, ~unfinished(age)), (value, True)
         return sp.Piecewise(*branches)
 
-    outside = sp.Or(sp.false if low == -sp.oo else lower < low, sp.false if high == sp.oo else lower > high)
+    outside = sp.Or(
+        sp.false if low == -sp.oo else lower < low, sp.false if high == sp.oo else lower > high
+    )
     exact = sp.Piecewise((-sp.oo, outside), (Log(failing.xreplace({time: lower})), True))
     right = within(lower, Log(alive.xreplace({time: lower})), 0, -sp.oo)
     left = within(upper, Log(1 - alive.xreplace({time: upper})), -sp.oo, 0)
     between = sp.Piecewise(
-        (left, ~begun(lower)), (right, ~unfinished(upper)), (LogFall(alive, time, lower, upper), True)
+        (left, ~begun(lower)),
+        (right, ~unfinished(upper)),
+        (LogFall(alive, time, lower, upper), True),
     )
     labels = "exact", "right_censored", "left_censored", "interval_censored"
     return [RowKind(*pair) for pair in zip(labels, (exact, right, left, between), strict=True)]

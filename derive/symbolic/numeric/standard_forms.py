@@ -64,7 +64,9 @@ _SPELLINGS: dict[Any, Callable[..., sp.Expr]] = {
     sp.acot: lambda x: sp.atan(1 / x),
     sp.digamma: lambda x: sp.polygamma(0, x),
     sp.trigamma: lambda x: sp.polygamma(1, x),
-    sp.harmonic: lambda n, m=1: sp.polygamma(0, n + 1) + sp.EulerGamma if m == 1 else sp.harmonic(n, m),
+    sp.harmonic: lambda n, m=1: (
+        sp.polygamma(0, n + 1) + sp.EulerGamma if m == 1 else sp.harmonic(n, m)
+    ),
     sp.Mod: lambda a, b: a - b * sp.floor(a / b),
     sp.frac: lambda x: x - sp.floor(x),
     sp.KroneckerDelta: lambda i, j: sp.Piecewise((1, sp.Eq(i, j)), (0, True)),
@@ -112,6 +114,8 @@ def _written_out(series: sp.Sum | sp.Product) -> sp.Expr:
     index, low, high = series.limits[-1]
     if not (low.is_Integer and high.is_Integer and high - low < _LONGEST_SUM):
         return series
-    inner = series.func(series.function, *series.limits[:-1]) if series.limits[1:] else series.function
+    inner = (
+        series.func(series.function, *series.limits[:-1]) if series.limits[1:] else series.function
+    )
     join = sp.Add if isinstance(series, sp.Sum) else sp.Mul
     return in_standard_form(join(*(inner.subs(index, each) for each in range(low, high + 1))))

@@ -1,0 +1,125 @@
+"""Bind a model to the user's data: its rows, its formulas, and where in a file each came from."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from derive.api.columns import as_columns
+from derive.api.formulas import Formula, apply_formula
+from derive.errors import DataError, ModelError
+from derive.readers.life import life_columns
+from derive.readers.table import Table
+from derive.solve.design import Design
+from derive.solve.kernels import Kernels
+from derive.solve.rows import Rows, missing_column, numeric_column, read_rows
+
+_COPIED_ROWS = 100_000  # up to here a fit keeps its own copy, so later edits cannot reach it
+
+
+@dataclass(frozen=True)
+class Intake:
+    kernels: Kernels
+    rows: Rows
+    formulas: dict[str, Formula]  # by parameter name
+    columns: dict[str, Any]  # what the model itself reads, as it was given
+    weights: Any
+    table: Table | None
+
+    def design(self, held: Mapping[str, Any]) -> Design:
+        params = self.kernels.params
+        covariates = {
+            j: self.formulas[p.name].covariates
+            for j, p in enumerate(params)
+            if p.name in self.formulas
+        }
+        return Design(params, covariates, held)
+
+
+def take_in(
+    kernels: Kernels,
+    data: Any,
+    formula: Any = None,
+    weights: Any = None,
+    time: str | None = None,
+    dimensions: int = 1,
+) -> Intake:
+    """`time` is a life model's own name for its times."""
+    own = [column.name for column in kernels.columns[2 * kernels.is_life :]]
+    only = own[0] if len(own) == 1 and not kernels.is_life else None if own else "time"
+    given = as_columns(data, only)
+    table = given if isinstance(given, Table) else None
+    with placing(table):
+        columns = life_columns(given, time) if kernels.is_life else {}
+        if table is not None:
+            table.check_distinct(own)
+        columns |= {name: _numbers(given, name) for name in own if name not in columns}
+        if isinstance(weights, str):
+            if weights == "count" and "count" in columns and kernels.is_life:
+                raise ModelError(
+                    "a Lifetime already weights each row by 'count'. Leave weights= out."
+                )
+            weights = _numbers(given, weights)
+        columns = {name: _private(values) for name, values in columns.items()}
+        rows = read_rows(kernels, columns, weights := _private(weights), dimensions)
+        formulas = {
+            name: apply_formula(text, _Private(given), rows.shape)
+            for name, text in _by_parameter(kernels, formula).items()
+        }
+    return Intake(kernels, rows, formulas, columns, weights, table)
+
+
+def _numbers(given: Mapping[Any, Any], name: str) -> np.ndarray:
+    if isinstance(given, Table):
+        return given.numbers(name)
+    if name not in given:
+        raise missing_column(name, given)
+    return numeric_column(given, name)
+
+
+def _private(values: Any) -> Any:
+    is_small = isinstance(values, np.ndarray) and values.size <= _COPIED_ROWS
+    return values.copy() if is_small else values
+
+
+class _Private(Mapping[Any, Any]):
+    def __init__(self, columns: Mapping[Any, Any]) -> None:
+        self._columns, self.frame = columns, getattr(columns, "frame", columns)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
+
+    def __getitem__(self, name: Any) -> Any:
+        return _private(self._columns[name])
+
+
+def _by_parameter(kernels: Kernels, formula: Any) -> dict[str, Any]:
+    if formula is None:
+        return {}
+    names = [parameter.name for parameter in kernels.params]
+    if not isinstance(formula, Mapping):
+        return {names[0]: formula}
+    texts = {getattr(key, "name", key): text for key, text in formula.items()}
+    for name in texts.keys() - set(names):
+        raise ModelError(f"formula names {name!r}, which is not one of: {', '.join(names)}.")
+    return {name: texts[name] for name in names if name in texts}
+
+
+@contextlib.contextmanager
+def placing(table: Table | None) -> Iterator[None]:
+    """Restate a DataError's row and column in the terms of the file that they came from."""
+    try:
+        yield
+    except DataError as error:
+        if table is None or error.place.startswith(table.source):
+            raise
+        place = table.place(error.row, error.column)
+        raise DataError(error.problem, error.row, error.column, place) from None

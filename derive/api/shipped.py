@@ -1,0 +1,35 @@
+"""Keep `generated/` in step with the shipped models."""
+
+from importlib import import_module
+from pathlib import Path
+
+from derive.output import write_atomically
+
+
+def _differences() -> dict[Path, str | None]:
+    """Each stale file, with what it should hold; None if it should not exist."""
+    models = import_module("derive.models")
+    folder = Path(next(iter(import_module("derive.generated").__path__)))
+    wanted: dict[Path, str | None] = {f: None for f in folder.glob("*.py") if f.stem != "__init__"}
+    wanted |= {folder / f"{name}.py": getattr(models, name).source() for name in models.__all__}
+    return {
+        file: source
+        for file, source in sorted(wanted.items())
+        if not file.exists() or file.read_text(encoding="utf-8", errors="replace") != source
+    }
+
+
+def stale_generated() -> list[Path]:
+    return list(_differences())
+
+
+def refresh_generated() -> list[Path]:
+    from derive.codegen.module import BANNER
+
+    differences = _differences()
+    for file, source in differences.items():
+        if source is not None:
+            write_atomically(file, source)
+        elif file.read_bytes().startswith(BANNER.encode()):
+            file.unlink()
+    return list(differences)

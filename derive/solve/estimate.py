@@ -1,0 +1,100 @@
+"""A maximum as named estimates, and a likelihood's derivatives on the natural scale."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from derive.errors import ModelError
+from derive.solve.design import Design
+from derive.solve.kernels import LINK_AT_BOUND, Array
+from derive.solve.maximise import Maximum, maximise
+from derive.solve.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`cov` is in the order of `params`. A fixed parameter's `se` is 0; a pinned one's is NaN."""
+
+    status: str
+    params: dict[str, float]
+    se: dict[str, float]
+    cov: Array
+    loglik: float
+    notes: tuple[str, ...] = ()
+
+
+def by_name(values: Any, what: str) -> dict[str, Any]:
+    """A dict keyed by names or by symbols, as one keyed by names."""
+    if values is None:
+        return {}
+    if not hasattr(values, "items"):
+        raise ModelError(f"{what} must be a dict of values by name, not {type(values).__name__}.")
+    return {getattr(key, "name", key): value for key, value in values.items()}
+
+
+def solve_problem(
+    problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]
+) -> tuple[Solution, Maximum]:
+    design = problem.design
+    with np.errstate(all="ignore"):
+        held = design.point_from(fix, "fix", on_bound=True)
+        maximum = maximise(problem, design.point_from(start, "start"), held)
+        return _named(design, maximum, fix), maximum
+
+
+def _named(design: Design, maximum: Maximum, fix: Mapping[str, Any]) -> Solution:
+    ascent = maximum.ascent
+    values, slopes = design.natural(ascent.point)
+    cov = design.basis @ ascent.covariance @ design.basis.T if design.columns else ascent.covariance
+    # Taken before the slopes are squared, which overflows in extreme units.
+    errors = np.sqrt(cov.diagonal()) * np.abs(slopes)
+    cov = cov * slopes * slopes[:, None]
+    for slot in maximum.pinned:
+        errors[slot] = cov[slot] = cov[:, slot] = np.nan
+        if abs(ascent.point[slot]) == LINK_AT_BOUND and design.linked[slot]:
+            values[slot] = design.params[slot].limit(ascent.point[slot])[0]
+    for name, value in fix.items():
+        values[design.slots[name]] = value
+    if design.covariates:
+        order = list(design.slots.values())
+        values, errors, cov = values[order], errors[order], cov[np.ix_(order, order)]
+    return Solution(
+        "boundary" if maximum.pinned else "converged",
+        dict(zip(design.slots, values.tolist(), strict=True)),
+        dict(zip(design.slots, errors.tolist(), strict=True)),
+        cov,
+        ascent.value,
+        maximum.notes,
+    )
+
+
+def natural_derivatives(problem: Problem, params: Any) -> tuple[float, Array, Array]:
+    """The log-likelihood, score and Hessian in the reported parameters."""
+    design = problem.design
+    if not hasattr(params, "items"):
+        params = np.ravel(params)
+        if params.size != len(design.slots):
+            raise ModelError(f"params must hold one value for each of: {', '.join(design.slots)}.")
+        params = dict(zip(design.slots, params, strict=True))
+    named = by_name(params, "params")
+    for name in design.slots:
+        if name not in named:
+            raise ModelError(f"params has no value for {name!r}. Give one for every parameter.")
+    with np.errstate(all="ignore"):
+        point = design.point_from(named, "params", on_bound=True)
+        problem.check()
+        value, score, hessian = problem.evaluate(point)
+        if design.columns:
+            inverse = np.linalg.inv(design.basis)
+            score, hessian = inverse.T @ score, inverse.T @ hessian @ inverse
+        for j, parameter in enumerate(design.params):
+            if j not in design.covariates and parameter.link != "identity":
+                hessian[j, j] -= score[j] * parameter.bend(point[j])
+                if abs(point[j]) == LINK_AT_BOUND:
+                    hessian[j, j] = np.nan  # the link has squeezed it out
+        slopes = design.natural(point)[1]
+        order = list(design.slots.values())
+        score, hessian = score / slopes, hessian / slopes / slopes[:, None]
+    return float(value), score[order], hessian[np.ix_(order, order)]

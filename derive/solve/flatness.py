@@ -1,0 +1,129 @@
+"""Survey a flat likelihood by its profiles: is it a ridge, or a slope that never ends?
+
+Walking back from a maximum at infinity, the profile falls away gradually. A ridge never falls, or
+starts to at a definite point. So a coordinate runs away if just one of its sides falls gradually.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from derive.solve.kernels import Array
+from derive.solve.problem import Ascent, Problem
+from derive.solve.summits import profile_at, scaled_information
+
+_RUNGS = 4.0 ** np.arange(-1, 5)
+_SLIGHT_FALL, _CLEAR_FALL = 1e-4, 1e-2
+_MOST_SURVEYED = 8
+
+
+@dataclass
+class Flatness:
+    direction: Array  # in which the likelihood does not fall
+    runaways: dict[int, float] = field(default_factory=dict)  # each coordinate's side
+    ridge: list[int] = field(default_factory=list)
+    higher: Array | None = None  # a better point, met on the way
+
+
+def survey_flatness(problem: Problem, ascent: Ascent, free: Array, may_restart: bool) -> Flatness:
+    values, vectors, scale = scaled_information(ascent)
+    inverse = (vectors / np.maximum(np.abs(values), 1e-16)) @ vectors.T
+    inflation, strides = inverse.diagonal(), _strides(problem, ascent)
+    looseness = np.sqrt(inflation) * scale / strides
+    suspects = [
+        int(slot)
+        for slot in np.argsort(-looseness, kind="stable")
+        if free[slot] and (looseness[slot] > 30 or inflation[slot] > 1e10)
+    ]
+    flatness = Flatness(np.zeros(free.size))
+    for slot in suspects[:_MOST_SURVEYED]:
+        along = inverse[slot] / inflation[slot] * (scale / scale[slot]) * free
+        walks = [
+            _Walk(problem, ascent, free, slot, side * strides[slot], along) for side in (1, -1)
+        ]
+        best = max((walk.highest for walk in walks), key=lambda each: each.value)
+        if may_restart and best.value > ascent.value + 1e-6 + 1e-12 * abs(ascent.value):
+            flatness.higher = best.point
+            break
+        gradual = [walk for walk in walks if walk.falls_gradually()]
+        if len(gradual) == 1:
+            if not flatness.runaways:
+                flatness.direction = ascent.point - gradual[0].level.point
+                if not flatness.direction.any():
+                    flatness.direction = -along * gradual[0].stride
+            flatness.runaways[slot] = -math.copysign(1, gradual[0].stride)
+        elif not gradual and any(walk.level is not ascent for walk in walks):
+            flatness.ridge.append(slot)
+            if not (flatness.runaways or flatness.direction.any()):
+                flatness.direction = along
+    if flatness.ridge and not flatness.runaways:
+        flatness.ridge += [slot for slot in suspects[_MOST_SURVEYED:] if inflation[slot] > 1e10]
+    return flatness
+
+
+def _strides(problem: Problem, ascent: Ascent) -> Array:
+    """A move in each coordinate that is neither trivial nor wild."""
+    curvature = np.fmax(
+        np.abs(problem.evaluate(ascent.start)[2].diagonal()), np.abs(ascent.hessian.diagonal())
+    )
+    error = np.where(curvature > 1e-200, 1 / np.sqrt(curvature), 1.0)
+    plain = np.maximum(np.maximum(np.abs(ascent.point), np.abs(ascent.point - ascent.start)), error)
+    return np.where(problem.design.linked, np.maximum(1.0, np.abs(ascent.point) / 100), plain)
+
+
+class _Walk:
+    """One side of one coordinate's profile, followed until it falls."""
+
+    def __init__(
+        self, problem: Problem, end: Ascent, free: Array, slot: int, stride: float, along: Array
+    ) -> None:
+        self._problem, self._free, self._slot, self._along = problem, free, slot, along
+        self._unit = min(1.0, problem.weight / problem.size)
+        self._end, self.stride = end, stride
+        self.level = self.highest = end  # `level` is the last point before the fall
+        self._fallen: Ascent | None = None
+        for rung in _RUNGS:
+            reached = self._profile(end.point[slot] + rung * stride, self.level)
+            if self._fall(reached) > _SLIGHT_FALL:
+                self._fallen = reached
+                break
+            self._advance(reached)
+
+    def _fall(self, ascent: Ascent) -> float:
+        return (self._end.value - ascent.value) / self._unit
+
+    def _advance(self, reached: Ascent) -> None:
+        move = reached.point - self.level.point
+        self._along = move / move[self._slot] if move[self._slot] else self._along
+        self.level = reached
+        self.highest = reached if reached.value > self.highest.value else self.highest
+
+    def _profile(self, value: float, near: Ascent) -> Ascent:
+        guesses = np.array(
+            [near.point, near.point + (value - near.point[self._slot]) * self._along]
+        )
+        guesses[:, self._slot] = value
+        guess = guesses[self._problem.values(guesses).argmax()]
+        return profile_at(self._problem, guess, self._free, self._slot)
+
+    def falls_gradually(self) -> bool:
+        fallen, slot = self._fallen, self._slot
+        if fallen is None:
+            return False
+        for _ in range(40):
+            if self._fall(fallen) < _CLEAR_FALL:
+                break
+            middle = self._profile((self.level.point[slot] + fallen.point[slot]) / 2, self.level)
+            if self._fall(middle) > _SLIGHT_FALL:
+                fallen = middle
+            else:
+                self._advance(middle)
+        else:
+            return False
+        slope = self._problem.evaluate(fallen.point)[1][slot] / self._unit
+        if not slope * self.stride < 0:
+            return False
+        # A parabola that starts at the end of a ridge is level again within two such lengths.
+        back = self._profile(fallen.point[slot] + 2.5 * self._fall(fallen) / slope, self.level)
+        return 1e-4 < self._fall(back) / self._fall(fallen) < 0.9

@@ -1,0 +1,49 @@
+"""Compile a model's loops, and the two drivers that all models share, as each is first needed."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from derive.solve.jit_newton import CLIMBS_SIGNATURE, compiled_climbs, teach_numba_newton
+from derive.solve.jit_pass import JIT_OPTIONS, PASS_SIGNATURE, compiled_pass
+from derive.solve.jit_tools import LOOP_OPTIONS, LOOP_SIGNATURE
+
+_COMPILING = threading.RLock()
+_DRIVERS: dict[Callable[..., Any], Any] = {}
+
+
+class MachineCode:
+    """`loop_function(term, varying)` is the Python form of a kind of row's loop."""
+
+    def __init__(self, loop_function: Callable[[int, tuple[int, ...]], Any]) -> None:
+        self._loop_function = loop_function
+        self._loops: dict[tuple[int, tuple[int, ...]], Any] = {}
+
+    def compile(self, function: Any, decorator: Any, signature: Any, options: Any) -> Any:
+        return decorator(signature, **options)(function)
+
+    def loop(self, term: int, varying: tuple[int, ...]) -> int:
+        """The address of a loop, for covariates on the parameters numbered in `varying`."""
+        if (term, varying) not in self._loops:
+            with _COMPILING:
+                if (term, varying) not in self._loops:
+                    function = self._loop_function(term, varying)
+                    compiled = self.compile(function, numba.cfunc, LOOP_SIGNATURE, LOOP_OPTIONS)
+                    self._loops[term, varying] = compiled
+        return self._loops[term, varying].address
+
+    def one_pass(self) -> Any:
+        return _DRIVERS.get(compiled_pass) or self._driver(compiled_pass, PASS_SIGNATURE)
+
+    def climbs(self) -> Any:
+        return _DRIVERS.get(compiled_climbs) or self._driver(compiled_climbs, CLIMBS_SIGNATURE)
+
+    def _driver(self, function: Any, signature: Any) -> Any:
+        with _COMPILING:
+            if function not in _DRIVERS:
+                if function is compiled_climbs:
+                    teach_numba_newton()
+                _DRIVERS[function] = self.compile(function, numba.njit, signature, JIT_OPTIONS)
+        return _DRIVERS[function]

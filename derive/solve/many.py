@@ -1,0 +1,181 @@
+"""Fit many data sets of one shape. Any that is not plain sailing is handed to `maximise`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from derive.errors import DataError, FitError
+from derive.solve.design import Covariates, Design
+from derive.solve.estimate import solve_problem
+from derive.solve.kernels import Array
+from derive.solve.maximise import STEP_LIMIT, maximise
+from derive.solve.newton import CONVERGED
+from derive.solve.problem import PART_ROWS, Ascents, Problem
+from derive.solve.search import ruled_constants, searched_starts
+from derive.solve.summits import is_doubtful
+from derive.solve.threads import in_threads
+
+STATUSES = np.array(
+    ["converged", "boundary", "no_finite_maximum", "not_identified", "not_converged", "bad_data"]
+)
+_PILOTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """One element for each data set. Where `status` is a failure, the numbers are NaN."""
+
+    status: Array
+    params: dict[str, Array]
+    se: dict[str, Array]
+    cov: Array  # (replicates, parameters, parameters), in the order of `params`
+    loglik: Array
+    reasons: dict[int, str]  # by replicate, for each failure
+
+    @property
+    def ok(self) -> Array:
+        """Which data sets have an estimate."""
+        return ~np.isnan(self.loglik)
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    def __repr__(self) -> str:
+        counts = zip(*np.unique(self.status, return_counts=True), strict=True)
+        return f"<{len(self):,} fits: {', '.join(f'{n:,} {status}' for status, n in counts)}>"
+
+
+def solve_many(problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]) -> Solutions:
+    """`problem` holds every data set's rows, one set after another."""
+    with np.errstate(all="ignore"):
+        return _Batch(problem, start, fix).solve()
+
+
+class _Batch:
+    def __init__(self, problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]) -> None:
+        self.problem, self.start, self.fix, self.design = problem, start, fix, problem.design
+        self.replicates, self.length = problem.rows.shape
+        self.held = self.design.point_from(fix, "fix", on_bound=True)
+        self.free = np.isnan(self.held)
+        self.given = np.where(self.free, self.design.point_from(start, "start"), self.held)
+        self.order = list(self.design.slots.values())
+        size = len(self.order)
+        self.values, self.errors = np.full((2, size, self.replicates), np.nan)
+        self.cov = np.full((self.replicates, size, size), np.nan)
+        self.loglik = np.full(self.replicates, np.nan)
+        self.codes = np.zeros(self.replicates, dtype=np.intp)
+        self.reasons: dict[int, str] = {}
+        rule, count = problem.kernels.start, len(self.design.params)
+        is_open = np.isnan(self.given[:count]).any()
+        is_ruled = not is_open or (rule is not None and rule.is_complete)
+        self.shared_starts = [] if is_ruled and not self.design.absent else self._shared_starts()
+
+    def solve(self) -> Solutions:
+        each = max(1, min(PART_ROWS // self.length, 4096))
+        runs = [
+            range(at, min(at + each, self.replicates)) for at in range(0, self.replicates, each)
+        ]
+        for left in in_threads(self._quickly, runs):
+            for replicate in left:
+                self._carefully(int(replicate))
+        names = self.design.slots
+        return Solutions(
+            STATUSES[self.codes],
+            dict(zip(names, self.values, strict=True)),
+            dict(zip(names, self.errors, strict=True)),
+            self.cov,
+            self.loglik,
+            self.reasons,
+        )
+
+    def _rows_of(self, run: range) -> Problem:
+        return self.problem.subset(slice(run.start * self.length, run.stop * self.length))
+
+    def _shared_starts(self) -> list[Array]:
+        """With no rule, every set is climbed from a few starts, which must all agree."""
+        for replicate in range(min(_PILOTS, self.replicates)):
+            pilot = self._rows_of(range(replicate, replicate + 1))
+            try:
+                best = maximise(pilot, self.given, self.held)
+                if not best.pinned:
+                    wanted = max(1, int(np.isnan(self.given[: len(self.design.params)]).sum()))
+                    return [best.ascent.point, *searched_starts(pilot, self.given, wanted)]
+            except (DataError, FitError):
+                continue
+        return [np.full(self.design.size, np.nan)]
+
+    def _ruled_starts(self, part: Problem, replicates: int) -> Array:
+        count = len(self.design.params)
+        starts = np.tile(self.given, (replicates, 1))
+        starts[:, count:] = np.nan_to_num(starts[:, count:])
+        missing = np.isnan(self.given[:count])
+        if missing.any():
+            ruled = ruled_constants(part.kernels, part.rows, starts[:, :count])
+            starts[:, :count] = np.where(missing, ruled, starts[:, :count])
+        return starts
+
+    def _quickly(self, run: range) -> Array:
+        """Fit a run of data sets at once, and return those that need more care."""
+        part = self._rows_of(run)
+        try:
+            part.check()
+            starts = [np.tile(start, (len(run), 1)) for start in self.shared_starts]
+            climbs = [
+                part.climb_each(each, self.free, STEP_LIMIT)
+                for each in starts or [self._ruled_starts(part, len(run))]
+            ]
+        except DataError:
+            if len(run) == 1:
+                return np.array(run)
+            halves = run[: len(run) // 2], run[len(run) // 2 :]
+            return np.concatenate([self._quickly(half) for half in halves])
+        first = climbs[0]
+        curvatures, variances = (
+            np.einsum("ijj->ij", each) for each in (first.hessians, first.covariances)
+        )
+        is_plain = first.outcomes == CONVERGED
+        is_plain &= ~is_doubtful(
+            first.points, curvatures, variances, self.design.linked, first.steps
+        )
+        for other in climbs[1:]:
+            is_level = np.abs(other.values - first.values) < 1e-7 + 1e-12 * np.abs(first.values)
+            is_plain &= is_level | ((other.outcomes != CONVERGED) & (other.values < first.values))
+        self._store(slice(run.start, run.stop), first)
+        return np.flatnonzero(~is_plain) + run.start
+
+    def _store(self, span: slice, ascents: Ascents) -> None:
+        design, cov = self.design, ascents.covariances
+        values, slopes = design.natural(ascents.points)
+        if design.covariates:
+            cov = (design.basis @ cov @ design.basis.T)[:, self.order][:, :, self.order]
+            values, slopes = values[:, self.order], slopes[:, self.order]
+        self.values[:, span] = values.T
+        self.errors[:, span] = (np.sqrt(np.einsum("ijj->ij", cov)) * np.abs(slopes)).T
+        self.cov[span] = cov * slopes[:, None] * slopes[:, :, None]
+        self.loglik[span] = ascents.values
+        for name, value in self.fix.items():
+            self.values[list(design.slots).index(name), span] = value
+
+    def _carefully(self, replicate: int) -> None:
+        """Exactly as `fit` would, in the data set's own coordinates."""
+        span = slice(replicate * self.length, (replicate + 1) * self.length)
+        covariates = {
+            j: Covariates({name: x[span] for name, x in each.columns.items()}, each.intercept)
+            for j, each in self.design.covariates.items()
+        }
+        design = Design(self.design.params, covariates, self.fix)
+        alone = self.problem.rebuilt(self.problem.rows.take(span), design)
+        try:
+            solution, _ = solve_problem(alone, self.start, self.fix)
+        except (DataError, FitError) as error:
+            status, self.reasons[replicate] = getattr(error, "status", "bad_data"), str(error)
+            self.values[:, replicate] = self.errors[:, replicate] = np.nan
+            self.cov[replicate] = self.loglik[replicate] = np.nan
+        else:
+            status = solution.status
+            self.values[:, replicate] = list(solution.params.values())
+            self.errors[:, replicate] = list(solution.se.values())
+            self.cov[replicate], self.loglik[replicate] = solution.cov, solution.loglik
+        self.codes[replicate] = STATUSES.tolist().index(status)

@@ -1,0 +1,213 @@
+"""Find the maximum: climb from a start, check the summit, restart, and say why if there is none."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from derive.errors import DataError, FitError
+from derive.solve.corners import find_corner
+from derive.solve.flatness import Flatness, survey_flatness
+from derive.solve.kernels import LINK_AT_BOUND, Array
+from derive.solve.newton import OUT_OF_STEPS, UNDEFINED
+from derive.solve.problem import Ascent, Problem
+from derive.solve.search import nowhere_finite, ruled_start, searched_starts
+from derive.solve.summits import find_divergence, is_summit, off_saddle
+from derive.solve.verdicts import UnboundedError, not_converged, not_identified, runs_away
+
+STEP_LIMIT = 100
+_PATIENT_STEP_LIMIT = 1500
+_WARM_ROWS = 16_384  # a fit to this many rows starts a fit to many more
+_RESTARTS = 4
+_SHAKES = 12
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """`pinned` coordinates sit on a bound or a corner, and have no standard error."""
+
+    ascent: Ascent
+    pinned: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
+    """NaN in `start` leaves a start value open; NaN in `held` leaves a coordinate free."""
+    free = np.isnan(held)
+    given = np.where(free, start, held)
+    if problem.size > 2 * _WARM_ROWS:
+        ascent = _from_sample(problem, given, free)
+        if ascent is not None:
+            return Maximum(ascent)
+    problem.check()
+    ascents = _first_ascents(problem, given, free)
+    if not any(ascent.converged for ascent in ascents):
+        ascents += _further_ascents(problem, ascents, given, held)
+    ascents = sorted((each for each in ascents if each.outcome != UNDEFINED), key=_depth)
+    if not ascents:
+        raise nowhere_finite(problem, np.nan_to_num(given)[None], given)
+    summit = next((each for each in ascents if each.converged), None)
+    if summit is None:
+        return _settled(problem, ascents[0], free)
+    if not _is_higher(ascents[0], summit):
+        return Maximum(summit)
+    try:
+        return _settled(problem, ascents[0], free)
+    except UnboundedError as error:
+        # As for mixtures and thresholds: the infinite peak is degenerate, the local one is sought.
+        return Maximum(summit, notes=(f"This is a local maximum. Elsewhere, {error.cause}.",))
+    except FitError as error:
+        found, _ = problem.design.natural(summit.point)
+        where = ", ".join(f"{name}={found[at]:.4g}" for name, at in problem.design.slots.items())
+        reason = f"{error.reason} A lower, local maximum is reached from the start {where}."
+        raise FitError(error.status, reason, error.parameters, error.direction) from None
+
+
+def _depth(ascent: Ascent) -> float:
+    return -ascent.value
+
+
+def _is_higher(ascent: Ascent, other: Ascent) -> bool:
+    return ascent.value > other.value + 1e-7 + 1e-12 * abs(other.value)
+
+
+def checked_climb(
+    problem: Problem, start: Array, free: Array, limit: int = STEP_LIMIT, floor: Array | None = None
+) -> Ascent:
+    """A climb that counts as converged only if its end is seen to be a true maximum."""
+    ascent = problem.climb(start, free, limit, floor)
+    if ascent.converged and not is_summit(problem, ascent, free):
+        return replace(ascent, outcome=OUT_OF_STEPS)
+    return ascent
+
+
+def _from_sample(problem: Problem, given: Array, free: Array) -> Ascent | None:
+    try:
+        sample = problem.sample(_WARM_ROWS, extremes=problem.kernels.moving_support)
+        best = min(_first_ascents(sample, given, free), key=_depth)
+    except (DataError, FitError):
+        return None  # the whole data will show the fault, in its own row
+    ascent = checked_climb(problem, best.point, free) if best.converged else best
+    return ascent if ascent.converged else None
+
+
+def _first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
+    start = ruled_start(problem, given)
+    if start is not None:
+        return [checked_climb(problem, start, free)]
+    return _searched_ascents(problem, given, free)
+
+
+def _searched_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
+    """Climb from several starts, until enough of them agree on the highest summit."""
+    unknown = int(np.isnan(given[: len(problem.kernels.params)]).sum())
+    ascents: list[Ascent] = []
+    for start in searched_starts(problem, given, min(4 * max(unknown, 1), 24)):
+        ascents.append(checked_climb(problem, start, free))
+        best = min(ascents, key=_depth)
+        agreeing = sum(each.converged and not _is_higher(best, each) for each in ascents)
+        is_unanimous = agreeing == len(ascents)
+        if agreeing >= min(unknown + 1, 6) + 2 * (not is_unanimous):
+            break
+    return ascents
+
+
+def _further_ascents(
+    problem: Problem, failed: list[Ascent], given: Array, held: Array
+) -> list[Ascent]:
+    """Go on for longer, then try other paths from the start, then other starts."""
+    free, best = np.isnan(held), min(failed, key=_depth)
+    ascents = [best]
+    if best.outcome == OUT_OF_STEPS:
+        ascents.append(_continued(problem, best, free))
+    is_users = not np.isnan(given[free]).all()
+    if is_users and not ascents[-1].converged:
+        for start, floor in _shaken(problem, best.start, free):
+            ascents.append(checked_climb(problem, start, free, 4 * STEP_LIMIT, floor))
+            if ascents[-1].converged and not _is_higher(min(ascents, key=_depth), ascents[-1]):
+                return ascents
+    was_searched = not is_users and len(failed) > 1
+    if not (ascents[-1].converged or was_searched):
+        try:
+            ascents += _searched_ascents(problem, held, free)
+        except (DataError, FitError):
+            if all(each.outcome == UNDEFINED for each in ascents):
+                raise
+    return ascents
+
+
+def _continued(problem: Problem, ascent: Ascent, free: Array, point: Array | None = None) -> Ascent:
+    onward = checked_climb(
+        problem, ascent.point if point is None else point, free, _PATIENT_STEP_LIMIT
+    )
+    return ascent if onward.outcome == UNDEFINED else replace(onward, start=ascent.start)
+
+
+def _shaken(problem: Problem, start: Array, free: Array) -> Iterator[tuple[Array, Array]]:
+    """The start with cautious first steps, then seeded starts ever further from it."""
+    sizes = np.where(problem.design.linked | (start == 0), 1.0, np.abs(start))
+    random = np.random.default_rng(0)
+    for number in range(_SHAKES if problem.size <= _WARM_ROWS else 1):
+        moves = free * random.standard_normal(start.size) * number / _SHAKES
+        shaken = np.where(problem.design.linked, start + moves, start * np.exp(moves))
+        yield shaken, problem.weight / 100 / sizes**2
+
+
+def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
+    """Take a climb that did not converge on to a maximum, or else raise the diagnosis."""
+    for restarts_left in range(_RESTARTS, -1, -1):
+        if ascent.converged:
+            return Maximum(ascent)
+        corner = find_corner(problem, ascent, free)
+        if corner is not None:
+            return _with_pinned(problem, ascent, corner.point, free, corner.slots, corner.note)
+        find_divergence(problem, ascent, free)
+        higher = off_saddle(problem, ascent, free) if restarts_left else None
+        if higher is None:
+            flatness = survey_flatness(problem, ascent, free, may_restart=restarts_left > 0)
+            if flatness.higher is None and (flatness.runaways or flatness.ridge):
+                return _on_the_flat(problem, ascent, free, flatness)
+            higher = flatness.higher
+        ascent = _continued(problem, ascent, free, higher)
+    if ascent.converged:
+        return Maximum(ascent)
+    raise not_converged(problem.design, ascent)
+
+
+def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatness) -> Maximum:
+    design = problem.design
+    for slot, side in flatness.runaways.items():
+        parameter = design.parameter_at(slot)
+        if parameter is None or not parameter.limit(side)[1]:
+            continue
+        point = ascent.point.copy()
+        point[slot] = side * LINK_AT_BOUND
+        if problem.values(point[None])[0] > ascent.value - 1e-4:
+            note = f"{parameter.name} is on its bound, so it has no standard error."
+            return _with_pinned(problem, ascent, point, free, (slot,), note)
+    if flatness.runaways:
+        raise runs_away(design, flatness.direction, flatness.runaways)
+    if abs(ascent.value) < 1e-8 * min(problem.weight, 1e3) and ascent.steps:
+        # Every row has probability one, which is reached only in a limit.
+        raise runs_away(design, ascent.point - ascent.start, flatness.ridge)
+    raise not_identified(design, flatness.direction, flatness.ridge)
+
+
+def _with_pinned(
+    problem: Problem, ascent: Ascent, point: Array, free: Array, slots: tuple[int, ...], note: str
+) -> Maximum:
+    """Maximise in the other coordinates."""
+    rest = free.copy()
+    rest[list(slots)] = False
+    inner = _settled(problem, _continued(problem, ascent, rest, point), rest)
+    if not math.isfinite(inner.ascent.value) or inner.ascent.value < ascent.value - 1e-4:
+        raise not_converged(problem.design, ascent)
+    for slot in slots:
+        # Moving the others may have freed a coordinate that was caught on a corner.
+        if abs(point[slot]) != LINK_AT_BOUND:
+            released = checked_climb(problem, inner.ascent.point, free)
+            if released.value > inner.ascent.value + 1e-6:
+                return _settled(problem, replace(released, start=ascent.start), free)
+            break
+    return Maximum(inner.ascent, (*slots, *inner.pinned), (note, *inner.notes))
