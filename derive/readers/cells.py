@@ -99,6 +99,14 @@ class Cells:
         points, commas = (self._rows([found == mark for found in marks]) for mark in ".,")
         return None if points == commas == 0 else "." if points >= commas else ","
 
+    @property
+    def groups_thousands(self) -> bool:
+        """Whether cells like 1,200 stand among bare whole numbers, all of them below 1,000."""
+        reads = [read for read in self.numerals if not (read.is_text or read.is_missing)]
+        bare = [abs(read.point or 0) for read in reads if read.point == read.comma]
+        has_commas = any("," in as_text(value) for value in self.values)
+        return has_commas and 0 < max((size for size in bare if size < np.inf), default=0) < 1000
+
     def numbers(self, notation: Notation, plus: bool = False, remedy: str = "") -> np.ndarray:
         """The column as floats. With `plus`, 1200+ is read as 1200."""
         reads = self.numerals

@@ -28,6 +28,7 @@ def read_delimited(
     decimal: str | None,
     header_row: int | None,
     expected: Collection[str],
+    as_typed: Collection[str],
 ) -> Table:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -42,9 +43,9 @@ def read_delimited(
     _check_quotes(head, layout, delimiter, source)
     table = None
     if len(text) > BULK_CHARACTERS and delimiter != " ":
-        from derive.readers.arrow import read_bulk
+        from derive.readers.bulk import read_bulk
 
-        table = read_bulk(text, head, layout, source, delimiter, decimal)
+        table = read_bulk(text, head, layout, source, delimiter, decimal, as_typed)
     if table is None:
         rows = list(_rows(io.StringIO(text), delimiter, source))
         _check_quotes(rows, layout, delimiter, source)

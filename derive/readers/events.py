@@ -23,7 +23,7 @@ _ASKS_FOR_FAILURE = re.compile(
 )
 
 STATE_THE_SENSE = (
-    "Say which code marks a failure, as in --failed 1 "
+    "Say which code marks a failure, as in --failed 1, or a survivor, as in --censored 1 "
     "(in Python, read_table(..., failed=1), or pass a column 'event' that is 1 for a failure)."
 )
 
@@ -85,7 +85,7 @@ def _customary(present: set[str], header: str) -> tuple[set[str], set[str]]:
     if "2" in present and present <= {"1", "2"}:
         raise DataError(
             "the codes are 1 and 2. In R, 2 marks a failure, but elsewhere 1 does. "
-            + STATE_THE_SENSE.replace("1 (", "2 (").replace("=1", "=2")
+            "Say which, as in --failed 2 (in Python, read_table(..., failed=2))."
         )
     if "f" in present and answers:
         if present != {"t", "f"}:

@@ -38,17 +38,19 @@ def read_table(
     labels: str | Iterable[str] = (),
     failed: Any = (),
     censored: Any = (),
+    expected: Iterable[str] = (),
 ) -> Table:
     """Read CSV, TSV, xlsx or Parquet from a path, a stream, or "-" for standard input.
 
     What is not stated is inferred where the file leaves no doubt. `columns` maps our names to the
     file's; `labels` names columns to keep as text; `failed` and `censored` give the codes of the
-    event column; `header_row` counts from 1.
+    event column; `header_row` counts from 1; `expected` names help to tell the header from a title.
     """
     if decimal not in (None, ".", ","):
         raise DataError(f"the decimal mark is '.' or ',', not {quoted(decimal)}.")
     data, name = _contents(source)
-    expected = [*(columns or {}).values()]
+    columns, labels = columns or {}, [labels] if isinstance(labels, str) else list(labels)
+    expected = [*expected, *columns.values()]
     if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
         from derive.readers.workbook import read_workbook
 
@@ -62,12 +64,13 @@ def read_table(
     else:
         text, notes = _text(data, encoding, name)
         del data
-        table = read_delimited(text, name, delimiter, decimal, header_row, expected)
+        as_typed = [columns.get(label, label) for label in labels]
+        table = read_delimited(text, name, delimiter, decimal, header_row, expected, as_typed)
         table = replace(table, notes=notes + table.notes)
     if not len(table.row_numbers):
         raise DataError("there are no rows of data below the header. Add them.", place=name)
     table = replace(table, decimal=decimal, failed=_codes(failed), censored=_codes(censored))
-    return _with_labels(table.renamed(columns or {}), labels)
+    return _with_labels(table.renamed(columns), labels)
 
 
 def _contents(source: Any) -> tuple[bytes | str, str]:
@@ -113,8 +116,8 @@ def _codes(given: Any) -> tuple[str, ...]:
     return tuple(as_text(tidy(code)) for code in codes)
 
 
-def _with_labels(table: Table, labels: str | Iterable[str]) -> Table:
-    chosen = [table.column(name) for name in ([labels] if isinstance(labels, str) else labels)]
+def _with_labels(table: Table, labels: list[str]) -> Table:
+    chosen = [table.column(name) for name in labels]
     columns = list(table.columns)
     for position, column in enumerate(columns):
         if any(column is each for each in chosen):

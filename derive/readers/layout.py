@@ -68,13 +68,16 @@ def _header_position(rows: Sequence[Row], source: str, expected: Collection[str]
     for at, row in enumerate(rows):
         names = {plain(row[i]) for i in texts[at] if i < width and _is_name(str(row[i]))}
         is_detail = len(numbers[at]) == len(texts[at]) == 1 and min(texts[at]) < min(numbers[at])
+        if best is None and len(row) - row.count("") == len(numbers[at]) == 1 < width:
+            continue  # a title such as 2024
         if numbers[at] and not is_detail and not texts[at] & numeric:
             break
         if numbers[at] and (is_detail or 2 * len(names) < len(numbers[at])):
             continue  # such as "Units tested, 40"
         score = (len(names), len(names & wanted))
-        starts_afresh = best is not None and is_empty(rows[at - 1]) and row != rows[best]
-        if score > best_score or (score == best_score and starts_afresh):
+        # Of equals the lower is the header: as data, its names would stand among numbers.
+        is_lower = best is not None and row != rows[best] and bool(texts[at] & numeric)
+        if score > best_score or (score == best_score and is_lower):
             best, best_score = at, score
     if best is None:
         raise DataError(
@@ -91,7 +94,7 @@ def _is_name(text: str) -> bool:
 
 def _holds_units(row: Row) -> bool:
     filled = [as_text(cell) for cell in row if cell not in ("", "-")]
-    return bool(filled) and all(
+    return not is_empty(row) and all(
         text[0] + text[-1] in ("()", "[]") and not any(map(str.isdigit, text[1:2]))
         for text in filled
     )

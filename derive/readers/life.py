@@ -25,8 +25,8 @@ def life_columns(data: Mapping[Any, Any], time: str | None = None) -> dict[str, 
     if isinstance(data, Table):
         return _from_table(data, time)
     keys, others = _plan(tuple(data), time)
-    if others and (markers := _markers(data, others)):
-        raise _unmapped_marker(markers)
+    if others:
+        keys += _event_by_another_name(data, others)
     columns: dict[str, np.ndarray] = {}
     ready = True
     for name, key in keys:
@@ -73,8 +73,20 @@ def _plan(
     return tuple(keys.items()), tuple((header, names_a_marker(header)) for header in others)
 
 
-def _markers(data: Mapping[Any, Any], others: tuple[tuple[Any, bool], ...]) -> list[Any]:
-    return [key for key, named in others if named or are_event_words(_some_words(data, key))]
+def _event_by_another_name(
+    data: Mapping[Any, Any], others: tuple[tuple[Any, bool], ...], stated: bool = False
+) -> tuple[tuple[str, Any], ...]:
+    """The one column that tells failures from survivors, if its sense is `stated` or plain.
+
+    It is plain when both header and cells say so: a grade may be C or F too.
+    """
+    signs = {key: named + are_event_words(_some_words(data, key)) for key, named in others}
+    markers = [key for key, count in signs.items() if count]
+    if len(markers) == 1 and (stated or signs[markers[0]] == 2):
+        return (("event", markers[0]),)
+    if markers:
+        raise _unmapped_marker(markers)
+    return ()
 
 
 def _some_words(data: Mapping[Any, Any], key: Any) -> list[Cell]:
@@ -91,12 +103,11 @@ def _some_words(data: Mapping[Any, Any], key: Any) -> list[Cell]:
 
 
 def _unmapped_marker(markers: list[Any]) -> DataError:
-    first = quoted(markers[0])
+    which = f" Name the column with --column event={quoted(markers[0])}." * (len(markers) > 1)
     return DataError(
         f"there is no column 'event', yet {listing(markers)} may tell failures from survivors, "
-        f"and its sense is never guessed. If so, give --column event={first} (in Python, "
-        f"read_table(..., columns={{'event': {first}}})). {STATE_THE_SENSE} "
-        "If every unit failed, give --set event=1 (in Python, an 'event' of 1)."
+        f"and its sense is never guessed.{which} {STATE_THE_SENSE} "
+        "If every unit failed, give --set event=1."
     )
 
 
@@ -104,12 +115,8 @@ def _from_table(table: Table, time: str | None) -> dict[str, np.ndarray]:
     stated = bool(table.failed or table.censored)
     try:
         pairs, others = _plan(tuple(table), time)
-        keys, markers = dict(pairs), _markers(table, others)
-        if stated and len(markers) == 1:
-            keys["event"] = markers[0]
-        elif markers:
-            raise _unmapped_marker(markers)
-        elif stated and "event" not in keys:
+        keys = dict(pairs + _event_by_another_name(table, others, stated))
+        if stated and "event" not in keys:
             raise DataError(
                 "codes for failure are stated, but there is no column 'event' to apply them to. "
                 "Name it, as in --column event=HEADER (in Python, columns=)."

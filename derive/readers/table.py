@@ -169,15 +169,12 @@ class Table(Mapping[str, np.ndarray]):
 
     def _implied_marks(self) -> tuple[str | None, str | None]:
         """The decimal marks by which to read 1.234 and 1,234, from the rest of the file."""
-        proved = {column.mark for column in self.columns} | {
-            column.content.mark
-            for column in self.columns
-            if isinstance(column.content, Cells)
-            and not column.is_labels
-            and column.content.is_numeric
-        }
+        contents = [column.content for column in self.columns if not column.is_labels]
+        typed = [cells for cells in contents if isinstance(cells, Cells) and cells.is_numeric]
+        proved = {column.mark for column in self.columns} | {cells.mark for cells in typed}
         if "," not in proved:
-            point = "." if "." in proved else None
+            grouped = self.delimiter == "," and any(cells.groups_thousands for cells in typed)
+            point = "." if "." in proved or grouped else None
             # Semicolons are the habit of the countries that write a thousand as 1.000.
             return point if self.delimiter == ";" else ".", point
         if "." in proved:
