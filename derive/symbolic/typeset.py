@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dictionary
+from sympy.printing.str import StrPrinter
 
 _SPECIAL = {
     "\\": r"\textbackslash{}",
@@ -44,6 +45,11 @@ def latex(expression: Any) -> str:
     return _Printer({"ln_notation": False}).doprint(expression)
 
 
+def plain_text(expression: Any) -> str:
+    """A sympy expression on one line, as it would be typed."""
+    return printable(_TextPrinter().doprint(expression))
+
+
 def escape(text: str) -> str:
     """`text` for LaTeX's text mode. Greek letters are set as mathematics."""
     return "".join(
@@ -58,6 +64,11 @@ def printable(text: str) -> str:
         letter if letter.isprintable() else " " if letter.isspace() else ascii(letter)[1:-1]
         for letter in text
     )
+
+
+class _TextPrinter(StrPrinter):
+    def _print_Dummy(self, symbol: sp.Dummy) -> str:
+        return symbol.name
 
 
 class _Printer(LatexPrinter):

@@ -1,0 +1,1 @@
+"""Integrals and sums by rule: split into cells, change variable, expand, match standard forms."""

@@ -1,0 +1,165 @@
+"""Numbers from expressions, with no code generated: fast in doubles, or precisely in mpmath."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cache, reduce
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from derive.symbolic.expectation.facts import TooHard
+
+_DIGITS = (40, 80, 160, 320, 640)
+_AGREEMENT = 1e-18
+
+_LOGIC: dict[Any, Callable[..., Any]] = {
+    sp.Lt: lambda a, b: a < b,
+    sp.Le: lambda a, b: a <= b,
+    sp.Gt: lambda a, b: a > b,
+    sp.Ge: lambda a, b: a >= b,
+    sp.Eq: lambda a, b: a == b,
+    sp.Ne: lambda a, b: a != b,
+    sp.And: lambda *parts: reduce(np.logical_and, parts),
+    sp.Or: lambda *parts: reduce(np.logical_or, parts),
+    sp.Not: np.logical_not,
+    sp.ITE: np.where,
+    sp.Add: lambda *terms: reduce(lambda a, b: a + b, terms),
+    sp.Mul: lambda *factors: reduce(lambda a, b: a * b, factors),
+    sp.UnevaluatedExpr: lambda a: a,
+}
+_ELEMENTARY: dict[Any, Callable[..., Any]] = {
+    **_LOGIC,
+    **{getattr(sp, name): getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan")},
+    **{getattr(sp, name): getattr(np, name) for name in ("sinh", "cosh", "tanh", "sign", "floor")},
+    sp.Pow: np.power,
+    sp.Abs: np.abs,
+    sp.atan: np.arctan,
+    sp.ceiling: np.ceil,
+    sp.Heaviside: np.heaviside,
+    sp.Max: lambda *values: reduce(np.maximum, values),
+    sp.Min: lambda *values: reduce(np.minimum, values),
+}
+
+
+@cache
+def _special() -> dict[Any, Callable[..., Any]]:
+    from scipy import special
+
+    return {
+        sp.gamma: special.gamma,
+        sp.loggamma: special.gammaln,
+        sp.factorial: lambda n: special.gamma(n + 1),
+        sp.binomial: special.binom,
+        sp.beta: special.beta,
+        sp.polygamma: lambda order, z: special.polygamma(int(order), z),
+        sp.erf: special.erf,
+        sp.erfc: special.erfc,
+        sp.besseli: special.iv,
+        sp.besselk: special.kv,
+        sp.uppergamma: lambda a, z: special.gammaincc(a, z) * special.gamma(a),
+        sp.lowergamma: lambda a, z: special.gammainc(a, z) * special.gamma(a),
+        sp.betainc_regularized: lambda a, b, low, high: (
+            special.betainc(a, b, high) - special.betainc(a, b, low)
+        ),
+    }
+
+
+def in_doubles(values: Mapping[sp.Symbol, Any]) -> Callable[[sp.Basic], Any]:
+    """Evaluates expressions at `values`, which may be arrays. Shared parts are computed once."""
+    known: dict[sp.Basic, Any] = dict(values)
+
+    def value(e: sp.Basic) -> Any:
+        if e not in known:
+            known[e] = computed(e)
+        return known[e]
+
+    def computed(e: sp.Basic) -> Any:
+        if isinstance(e, sp.logic.boolalg.BooleanAtom):
+            return np.bool_(bool(e))
+        if isinstance(e, sp.Piecewise):
+            result = np.float64("nan")
+            for branch in reversed(e.args):
+                result = np.where(value(branch.cond), value(branch.expr), result)
+            return result
+        if e.is_Atom:
+            return np.float64(e if e.is_extended_real else "nan")
+        if isinstance(e, sp.log) and isinstance(e.args[0], sp.gamma):
+            return _special()[sp.loggamma](value(e.args[0].args[0]))
+        function = _ELEMENTARY.get(e.func) or _special().get(e.func)
+        if function is None and not e.is_Function:
+            raise TooHard
+        if function is None:
+            function = np.vectorize(lambda *args: _real(_by_sympy(e.func, args)), otypes=[float])
+        return function(*map(value, e.args))
+
+    def quietly(e: sp.Basic) -> Any:
+        with np.errstate(all="ignore"):
+            return value(e)
+
+    return quietly
+
+
+def precisely(e: sp.Basic, values: Mapping[sp.Symbol, Any]) -> float:
+    """`e` to full double precision, however much cancels; NaN if it has no real value."""
+    before = None
+    for digits in _DIGITS:
+        with mpmath.workdps(digits):
+            try:
+                now = _in_mpmath(e, {symbol: mpmath.mpmathify(z) for symbol, z in values.items()})
+            except (ZeroDivisionError, ValueError, TypeError, mpmath.libmp.NoConvergence):
+                now = None
+            if now is not None and not mpmath.isfinite(now):
+                return _real(now)
+            # Two zeros may only mean that every digit has cancelled so far.
+            if now and before and abs(now - before) <= _AGREEMENT * abs(now):
+                return _real(now)
+        if now is None and before is None and digits > _DIGITS[0]:
+            break
+        before = now
+    return 0.0 if before is not None and abs(before) < 1e-300 else math.nan
+
+
+def _real(z: Any) -> float:
+    z = mpmath.mpmathify(z)
+    return float(z.real) if abs(z.imag) <= 1e-25 * abs(z.real) else math.nan
+
+
+_MPMATH: dict[Any, Callable[..., Any]] = {
+    **_LOGIC,
+    **{getattr(sp, name): getattr(mpmath, name) for name in ("exp", "log", "gamma", "loggamma")},
+    **{getattr(sp, name): getattr(mpmath, name) for name in ("erf", "erfc", "factorial", "beta")},
+    sp.Pow: mpmath.power,
+    sp.binomial: mpmath.binomial,
+    sp.polygamma: lambda order, z: mpmath.psi(int(order), z),
+}
+
+
+def _in_mpmath(e: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
+    if e in known:
+        return known[e]
+    if isinstance(e, sp.logic.boolalg.BooleanAtom):
+        result: Any = bool(e)
+    elif isinstance(e, sp.Piecewise):
+        chosen = next((each.expr for each in e.args if _in_mpmath(each.cond, known)), sp.nan)
+        result = _in_mpmath(chosen, known)
+    elif e.is_Atom:
+        result = e._to_mpmath(mpmath.mp.prec, allow_ints=False)
+    elif e.func in _MPMATH or e.is_Function:
+        args = [_in_mpmath(argument, known) for argument in e.args]
+        result = _MPMATH[e.func](*args) if e.func in _MPMATH else _by_sympy(e.func, args)
+    else:
+        raise TooHard
+    known[e] = result
+    return result
+
+
+def _by_sympy(function: Any, args: Any) -> Any:
+    precision = mpmath.mp.prec
+    try:
+        numbers = [sp.Expr._from_mpmath(mpmath.mpmathify(z), precision) for z in args]
+        whole = [sp.Integer(int(z)) if z in (-1.0, 0.0, 0) else z for z in numbers]
+        return function(*whole)._to_mpmath(precision, allow_ints=False)
+    except (ArithmeticError, ValueError, TypeError, mpmath.libmp.NoConvergence):
+        return mpmath.nan

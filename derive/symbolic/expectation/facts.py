@@ -1,0 +1,149 @@
+"""Signs of expressions, given the range of each symbol."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+import sympy as sp
+
+from derive.declare.domains import Domain, assumed_domain
+
+T = TypeVar("T")
+
+_LARGEST_FACTORED = 80  # operations
+_MOST_CASES = 64
+
+
+class TooHard(Exception):
+    """The rules do not reach this far. The caller leaves the work open."""
+
+
+class Undecided(Exception):
+    """The work depends on whether `gap` is positive, which the facts do not settle."""
+
+    def __init__(self, gap: sp.Expr) -> None:
+        self.gap = gap
+
+
+class Facts:
+    """Every symbol is real. A continuous one lies strictly inside its range."""
+
+    def __init__(
+        self, ranges: Mapping[sp.Symbol, Domain], known: Mapping[sp.Expr, bool] | None = None
+    ) -> None:
+        self.ranges = dict(ranges)
+        self._known = dict(known or {})
+        self._answers: dict[sp.Expr, bool | None] = dict(self._known)
+        self._stand_ins: dict[sp.Symbol, sp.Expr] = {}
+
+    def range_of(self, symbol: sp.Symbol) -> Domain:
+        return self.ranges.get(symbol) or assumed_domain(symbol)
+
+    def including(self, ranges: Mapping[sp.Symbol, Domain]) -> "Facts":
+        return Facts({**self.ranges, **ranges}, self._known)
+
+    def assuming(self, gap: sp.Expr, is_positive: bool) -> "Facts":
+        known = {**self._known, gap: is_positive} | ({-gap: False} if is_positive else {})
+        ranges = dict(self.ranges)
+        if len(gap.free_symbols) == 1:
+            (symbol,) = gap.free_symbols
+            slope, was = gap.diff(symbol), self.range_of(symbol)
+            if slope.is_number and not was.integer:
+                cut = sp.expand(symbol - gap / slope)
+                rises = bool(slope > 0) == is_positive
+                ranges[symbol] = Domain(cut, was.high) if rises else Domain(was.low, cut)
+        return Facts(ranges, known)
+
+    def positive(self, e: sp.Expr) -> bool | None:
+        """True if `e` is always above zero, False if it never is, and None if that is unknown."""
+        if e not in self._answers:
+            self._answers[e] = self._positive(e)
+        return self._answers[e]
+
+    def sign(self, e: sp.Expr) -> int:
+        """1 or -1 where that is known, else 0."""
+        return 1 if self.positive(e) else -1 if self.positive(-e) else 0
+
+    def decide(self, gap: sp.Expr) -> bool:
+        """Whether `gap` is positive. `by_cases` tries both answers when it is unknown."""
+        answer = self.positive(gap)
+        if answer is None:
+            raise Undecided(gap)
+        return answer
+
+    def _positive(self, e: sp.Expr) -> bool | None:
+        if e.is_number:
+            return e.is_extended_positive
+        if e.is_extended_positive:
+            return True
+        if e.is_Add and e.has(sp.oo, -sp.oo):
+            return sp.oo in e.args or (False if -sp.oo in e.args else None)
+        free = e.xreplace({symbol: self._stand_in(symbol) for symbol in e.free_symbols})
+        answer = free.is_extended_positive
+        if answer is None and sp.count_ops(free) <= _LARGEST_FACTORED:
+            answer = _with_logs_as_factors(sp.factor(free)).is_extended_positive
+        if answer is None and (e.is_Mul or e.is_Pow):
+            answer = self._by_factors(e)
+        return answer
+
+    def _by_factors(self, e: sp.Expr) -> bool | None:
+        if e.is_Pow:
+            return self.positive(e.base) or None
+        coefficient, rest = e.as_coeff_Mul()
+        signs = [self.positive(factor) for factor in sp.Mul.make_args(rest)]
+        return bool(coefficient > 0) if all(signs) else None
+
+    def _stand_in(self, symbol: sp.Symbol) -> sp.Expr:
+        """An expression, in symbols whose assumptions say all, that covers the symbol's range."""
+        if symbol not in self._stand_ins:
+            domain = self.range_of(symbol)
+            low, high = (
+                end.xreplace({each: self._stand_in(each) for each in end.free_symbols})
+                for end in (domain.low, domain.high)
+            )
+            gap = sp.Dummy(nonnegative=True) if domain.integer else sp.Dummy(positive=True)
+            if low == -sp.oo:
+                value = sp.Dummy(real=True) if high == sp.oo else high - gap
+            elif high == sp.oo or domain.integer:
+                value = low + gap
+            else:
+                value = (low + high * gap) / (1 + gap)
+            self._stand_ins[symbol] = value
+        return self._stand_ins[symbol]
+
+
+def _with_logs_as_factors(e: sp.Expr) -> sp.Expr:
+    """log(z) has the sign of z - 1."""
+    return sp.Mul(
+        *(
+            sp.factor(base.args[0] - 1) ** power
+            if isinstance(base, sp.log) and power.is_Integer
+            else base**power
+            for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(e))
+        )
+    )
+
+
+def by_cases(
+    facts: Facts, work: Callable[[Facts], T], room: int = _MOST_CASES
+) -> list[tuple[sp.Basic, T]]:
+    """`work`, done under each answer to the questions it asks. Take the first guard that holds."""
+    try:
+        return [(sp.true, work(facts))]
+    except Undecided as question:
+        if room < 1:
+            raise TooHard from None
+        gap = question.gap
+    above = by_cases(facts.assuming(gap, True), work, room - 8)
+    guard = above_zero(gap)
+    return [
+        *((sp.And(guard, inner), result) for inner, result in above),
+        *by_cases(facts.assuming(gap, False), work, room - 2),
+    ]
+
+
+def above_zero(gap: sp.Expr) -> sp.Basic:
+    """gap > 0, with the negative terms moved to the right."""
+    terms = sp.Add.make_args(sp.expand_mul(gap))
+    right = sp.Add(*(-term for term in terms if term.could_extract_minus_sign()))
+    left = sp.Add(*terms) + right
+    return sp.Lt(right, left) if left.is_number else sp.Gt(left, right)

@@ -1,0 +1,250 @@
+"""Expectations under one density: in closed form by rule, and numerically by quadrature."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+import sympy as sp
+
+from derive.declare.domains import Domain
+from derive.errors import ModelError
+from derive.symbolic.bounded import within
+from derive.symbolic.expectation.cells import Cell, cells
+from derive.symbolic.expectation.evaluate import in_doubles, precisely
+from derive.symbolic.expectation.facts import Facts, TooHard, Undecided, above_zero, by_cases
+from derive.symbolic.expectation.integral import Integrator, Outcome, limits_of, unevaluated
+from derive.symbolic.expectation.probes import probe
+from derive.symbolic.expectation.quadrature import Array, Integrals, QuadratureError
+from derive.symbolic.expectation.regions import MOST_VARIABLES, Values, over_cells
+from derive.symbolic.expectation.terms import Expander
+from derive.symbolic.expectation.tidy import tidy
+
+_SECONDS_EACH = 3.0
+_SECONDS_IN_ALL = 12.0
+_AGREEMENT = 1e-6
+
+
+class Diverges(ModelError):
+    """An integral that has no finite value."""
+
+
+@dataclass(frozen=True)
+class Derived:
+    """An integral's value, which holds where every one of `needs` is positive."""
+
+    value: sp.Expr
+    needs: frozenset[sp.Expr] = frozenset()
+
+    @property
+    def is_closed(self) -> bool:
+        return not self.value.has(sp.Integral, sp.Sum)
+
+    @property
+    def condition(self) -> sp.Basic:
+        return sp.And(*map(above_zero, self.needs))
+
+
+class Law:
+    """A density on a region. `vanishing` lists functions known to have mean zero."""
+
+    def __init__(
+        self,
+        density: sp.Expr,
+        support: Mapping[sp.Symbol, Domain],
+        facts: Facts,
+        vanishing: Sequence[sp.Expr] = (),
+        whole: Sequence[sp.Symbol] = (),
+    ) -> None:
+        self.density, self.facts, self.region = exact(density), facts, _outermost_first(support)
+        self._vanishing, self._whole = vanishing, whole
+        self._integrators: dict[Facts, Integrator] = {}
+
+    def symbols(self, *factors: sp.Expr) -> set[sp.Symbol]:
+        """The symbols that an integral of the factors depends on."""
+        parts = [self.density, *factors, *self.region.values()]
+        return set().union(*(part.free_symbols for part in parts)) - set(self.region)
+
+    def probes(self, *factors: sp.Expr, count: int = 3) -> Iterator[dict[sp.Symbol, float]]:
+        return (probe(self.symbols(*factors), self.facts, k, self._whole) for k in range(count))
+
+    def integrals(self, factors: Sequence[sp.Expr]) -> list[Derived]:
+        """The integral of each factor times the density. Raises `Diverges` if one has no value."""
+        results: list[Derived] = []
+
+        def work() -> None:
+            for factor in map(exact, factors):
+                found = within(_SECONDS_EACH, lambda: self._by_rule(factor))  # noqa: B023
+                results.append(found or self._left_open(factor))
+
+        within(_SECONDS_IN_ALL, work)
+        results += [self._left_open(factor) for factor in factors[len(results) :]]
+        return self._confirmed(factors, results)
+
+    def _left_open(self, factor: sp.Expr) -> Derived:
+        return Derived(unevaluated(factor * self.density, limits_of(self.region)))
+
+    def _by_rule(self, factor: sp.Expr) -> Derived | None:
+        def case(facts: Facts) -> tuple[Facts, Outcome]:
+            if facts not in self._integrators:
+                self._integrators[facts] = Integrator(self.density, self.region, facts)
+            return facts, self._reduced(self._integrators[facts], factor)
+
+        try:
+            cases = by_cases(self.facts, case)
+        except TooHard:
+            return None
+        outcomes = [outcome for _, (_, outcome) in cases]
+        if any(outcome.divergent for outcome in outcomes):
+            if all(each.divergent for each in outcomes) and self._fails_numerically(factor):
+                raise Diverges(f"the mean of {factor} does not exist: its integral diverges.")
+            return None
+        branches = [(self._written(each, facts), guard) for guard, (facts, each) in cases]
+        needs = _strongest(set().union(*(outcome.needs for outcome in outcomes)), self.facts)
+        found = Derived(sp.Piecewise(*branches), needs)
+        longest = 1.5 * sp.count_ops(factor * self.density) + 30
+        return found if found.is_closed or sp.count_ops(found.value) < longest else None
+
+    @staticmethod
+    def _written(outcome: Outcome, facts: Facts) -> sp.Expr:
+        tidied = {remainder: tidy(c, facts) for remainder, c in outcome.open.items()}
+        return Outcome(tidy(outcome.closed, facts), tidied).expression
+
+    def _reduced(self, integrator: Integrator, factor: sp.Expr) -> Outcome:
+        """The factor's integral, less such multiples of known zeros as close it."""
+        outcome = integrator(factor)
+        if not (outcome.open and self._vanishing) or outcome.divergent:
+            return outcome
+        reduced, pivots = Outcome(), list[Outcome]()
+        for position, known in enumerate([*self._vanishing, factor]):
+            reduced = Outcome()
+            reduced.add(integrator(known))
+            reduced.closed -= int(position == 0)
+            for pivot in pivots:
+                remainder = min(pivot.open, key=sp.default_sort_key)
+                reduced.add(pivot, -reduced.open.get(remainder, 0) / pivot.open[remainder])
+            tidied = {each: tidy(c, integrator.facts) for each, c in reduced.open.items()}
+            reduced.open = {each: c for each, c in tidied.items() if c != 0}
+            if reduced.open and not reduced.divergent:
+                pivots.append(reduced)
+        return outcome if reduced.open or reduced.divergent else reduced
+
+    def _fails_numerically(self, factor: sp.Expr) -> bool:
+        """Divergent terms may cancel, so divergence is believed only if quadrature sees it too."""
+        if len(self.region) > MOST_VARIABLES:
+            return False
+        for values in self.probes(factor, count=2):
+            try:
+                self.quadrature([factor], values).checked()
+            except QuadratureError:
+                continue
+            except TooHard:
+                pass
+            return False
+        return True
+
+    def _confirmed(self, factors: Sequence[sp.Expr], results: list[Derived]) -> list[Derived]:
+        """A closed form that quadrature contradicts is dropped, and its integral left open."""
+        closed = [place for place, result in enumerate(results) if result.is_closed]
+        if len(self.region) > 1 or not closed:
+            return results
+        for values in self.probes(*factors, count=2):
+            holding = [k for k in closed if all(precisely(z, values) > 0 for z in results[k].needs)]
+            try:
+                found = self.quadrature([sp.S.One, *(factors[k] for k in holding)], values)
+                numbers = found.checked()
+            except (QuadratureError, TooHard):
+                continue
+            sizes = math.exp(found.log_scale) * found.sizes
+            for place, number, size in zip(holding, numbers[1:], sizes[1:], strict=True):
+                if not results[place].is_closed:
+                    continue
+                if abs(precisely(results[place].value, values) - number) > _AGREEMENT * size + 1e-12:
+                    results[place] = self._left_open(factors[place])
+        return results
+
+    @cached_property
+    def log_density(self) -> sp.Expr:
+        return logarithm(self.density, self.facts.including(self.region))
+
+    def cells_at(self, values: Values, *factors: sp.Expr) -> list[Cell]:
+        """The cells on which the density is not zero, at given values of the other symbols."""
+        facts, value = self.facts, in_doubles(values)
+        for _ in range(32):
+            try:
+                parts = cells(sp.Tuple(self.density, *factors), self.region, facts)
+                return [cell for cell, (density, *_) in parts if density != 0]
+            except Undecided as question:
+                if question.gap.has(*self.region):
+                    break
+                facts = facts.assuming(question.gap, bool(value(question.gap) > 0))
+            except TooHard:
+                break
+        return [self.region]
+
+    def quadrature(self, factors: Sequence[sp.Expr], values: Values) -> Integrals:
+        if len(self.region) > MOST_VARIABLES:
+            raise TooHard
+        inner = list(self.region)[-1]
+
+        def field(point: Values) -> tuple[Array, Array]:
+            value, shape = in_doubles(point), np.shape(point[inner])
+            rows = [np.broadcast_to(value(e), shape) for e in (self.log_density, *factors)]
+            return rows[0], np.array(rows[1:], dtype=float)
+
+        return over_cells(field, self.cells_at(values, *factors), values, len(factors))
+
+
+def exact(e: sp.Expr) -> sp.Expr:
+    """`e` with each float as the decimal that it prints as, so that 0.5 cancels against 1/2."""
+    return e.xreplace({z: sp.Rational(repr(float(z))) for z in e.atoms(sp.Float)})
+
+
+def logarithm(e: sp.Expr, facts: Facts) -> sp.Expr:
+    """log(e), taken factor by factor so that nothing overflows."""
+    if isinstance(e, sp.Piecewise):
+        return sp.Piecewise(*((logarithm(each.expr, facts), each.cond) for each in e.args))
+    if isinstance(e, sp.exp):
+        return e.exp
+    if e == 0:
+        return -sp.oo
+    if e.is_Pow and (not e.exp.is_integer or facts.positive(e.base)):
+        return e.exp * logarithm(e.base, facts)
+    if isinstance(e, sp.factorial | sp.beta | sp.binomial | sp.RisingFactorial):
+        return Expander(e.free_symbols, facts).normal(sp.log(e))
+    if not e.is_Mul:
+        return sp.log(e)
+    sure = [z for z in e.args if isinstance(z, sp.exp) or _is_root(z) or facts.positive(z)]
+    unsure = sp.Mul(*(factor for factor in e.args if factor not in sure))
+    rest = sp.log(unsure) if unsure.is_Mul else logarithm(unsure, facts)
+    return sp.Add(rest, *(logarithm(factor, facts) for factor in sure))
+
+
+def _is_root(e: sp.Expr) -> bool:
+    return bool(e.is_Pow and not e.exp.is_integer)
+
+
+def _strongest(needs: set[sp.Expr], facts: Facts) -> frozenset[sp.Expr]:
+    """The conditions that no other implies."""
+    kept: list[sp.Expr] = []
+    for need in sp.ordered(needs):
+        if not any(facts.positive(other - need) is False for other in kept):
+            kept = [other for other in kept if facts.positive(need - other) is not False] + [need]
+    return frozenset(kept)
+
+
+def _outermost_first(support: Mapping[sp.Symbol, Domain]) -> dict[sp.Symbol, Domain]:
+    sorter = TopologicalSorter[sp.Symbol]()
+    for x in support:
+        sorter.add(x)
+    for x, span in support.items():
+        sorter.add(x, *(other for other in support if other in span.free_symbols))
+    try:
+        return {x: support[x] for x in sorter.static_order()}
+    except CycleError:
+        raise ModelError(
+            "the supports of the responses depend on one another in a circle. Give one response "
+            "its full range, or describe the region by a condition such as support=x < y."
+        ) from None

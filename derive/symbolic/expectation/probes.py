@@ -1,0 +1,50 @@
+"""Fixed, unremarkable points at which symbolic results are tested."""
+
+import math
+import random
+from collections.abc import Iterable, Mapping
+
+import sympy as sp
+
+from derive.declare.domains import Domain
+from derive.symbolic.expectation.evaluate import in_doubles
+from derive.symbolic.expectation.facts import Facts
+
+
+def probe(
+    symbols: Iterable[sp.Symbol],
+    facts: Facts,
+    seed: int,
+    whole: Iterable[sp.Symbol] = (),
+    given: Mapping[sp.Symbol, float] | None = None,
+) -> dict[sp.Symbol, float]:
+    """A point inside every range. Symbols in `whole` are whole numbers where there is room."""
+    values, source, whole = dict(given or {}), random.Random(seed), set(whole)
+
+    def choose(symbol: sp.Symbol) -> None:
+        if symbol in values:
+            return
+        span = facts.range_of(symbol)
+        for other in sorted(span.free_symbols, key=str):
+            choose(other)
+        values[symbol] = _inside(span, values, source, symbol in whole, seed % 2 == 0)
+
+    for symbol in sorted(symbols, key=str):
+        choose(symbol)
+    return values
+
+
+def _inside(
+    span: Domain, values: dict[sp.Symbol, float], source: random.Random, whole: bool, up: bool
+) -> float:
+    low, high = map(float, map(in_doubles(values), (span.low, span.high)))
+    share = source.random()
+    if math.isfinite(high - low):
+        value = low + (high - low) * (share if span.integer else 0.2 + 0.6 * share)
+    elif math.isfinite(low):
+        value = low + (6 * share if span.integer else 1.2 + 2.5 * share)
+    elif math.isfinite(high):
+        value = high - (6 * share if span.integer else 1.2 + 2.5 * share)
+    else:
+        value = (0.2 + share) * (1 if up else -1)
+    return float(round(value)) if span.integer or (whole and 0 < low + 1 < value < high - 1) else value

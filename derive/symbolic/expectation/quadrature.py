@@ -1,0 +1,225 @@
+"""Vectorised quadrature of many functions against one weight, wherever that weight lies.
+
+The range is mapped to the whole line, the weight's peak is found by zooming, and adaptive
+Clenshaw-Curtis panels cover the line on a sinh scale around the peak.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+Array = np.ndarray
+Integrand = Callable[[Array], tuple[Array, Array]]  # points -> log weights, and a row a function
+
+ACCURACY = 1e-7  # the largest error accepted, relative to the integral of the absolute value
+_AIM = 1e-11
+_NEGLIGIBLE = 1e-18
+_MOST_PANELS = 3000
+_MOST_TERMS = 2**15  # on each side of the mode; the rest is integrated
+_SCAN = np.sinh(np.linspace(-1, 1, 161) * 7.2)
+_WIDE_SCAN = np.sinh(np.linspace(-1, 1, 241) * 60)
+_STEPS = np.array([*range(1, 9), *range(10, 50, 2), 50, 60, 80, 110, 150, 220, 330, 480, 690.0])
+_EDGES = np.concatenate([-_STEPS[::-1], [0], _STEPS])
+
+
+class QuadratureError(Exception):
+    """`kind` is "undefined", "tail" or "rough"; `place` is where the trouble lies."""
+
+    def __init__(self, kind: str, place: float = math.nan) -> None:
+        self.kind, self.place = kind, place
+
+
+@dataclass(frozen=True)
+class Integrals:
+    """Each integral is exp(log_scale) times its value. `sizes` integrate the absolute values."""
+
+    log_scale: float
+    values: Array
+    errors: Array
+    sizes: Array
+
+    def __add__(self, other: "Integrals") -> "Integrals":
+        if other.log_scale > self.log_scale:
+            return other + self
+        ratio = math.exp(other.log_scale - self.log_scale) if other.log_scale > -math.inf else 0
+        pairs = (self.values, other.values), (self.errors, other.errors), (self.sizes, other.sizes)
+        return Integrals(self.log_scale, *(mine + ratio * theirs for mine, theirs in pairs))
+
+    def checked(self) -> Array:
+        if not np.all(self.errors <= ACCURACY * self.sizes):
+            raise QuadratureError("rough")
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.exp(self.log_scale) * self.values
+
+
+def _clenshaw_curtis(order: int) -> tuple[Array, Array]:
+    nodes = np.cos(np.pi * np.arange(order + 1) / order)
+    moments = [2 / (1 - k * k) if k % 2 == 0 else 0 for k in range(order + 1)]
+    return nodes, np.linalg.solve(np.polynomial.chebyshev.chebvander(nodes, order).T, moments)
+
+
+_NODES, _FINE = _clenshaw_curtis(32)
+_COARSE = _clenshaw_curtis(16)[1]
+
+
+class _Line:
+    """A range, as the image of the whole line. `least` and `most` keep points off its ends."""
+
+    def __init__(self, low: float, high: float) -> None:
+        self.low, self.high = low, high
+        self.ends = math.isfinite(low) + math.isfinite(high)
+        width = high - low if self.ends == 2 else 1.0
+        near, far = (math.log(max(1e-300, 4e-16 * abs(end) / width)) for end in (low, high))
+        self.least, self.most = (
+            (-1e300, 1e300), (min(near, far), 690.0), (min(near, -1), max(-far, 1))
+        )[self.ends]  # fmt: skip
+
+    def point(self, v: Array) -> tuple[Array, Array]:
+        """The points, and the log of the map's slope."""
+        if self.ends == 0:
+            return v, np.zeros_like(v)
+        if self.ends == 1:
+            return (self.low + np.exp(v) if self.high == math.inf else self.high - np.exp(v)), v
+        width, small = self.high - self.low, np.exp(-np.abs(v))
+        gap = width * small / (1 + small)
+        slope = math.log(width) - np.abs(v) - 2 * np.log1p(small)
+        return np.where(v < 0, self.low + gap, self.high - gap), slope
+
+    def places(self, points: Sequence[float]) -> Array:
+        x = np.array([point for point in points if self.low < point < self.high])
+        above = np.log(x - self.low) if self.low > -math.inf else 0
+        below = np.log(self.high - x) if self.high < math.inf else 0
+        return np.clip((x, above + below, above - below)[self.ends], self.least, self.most)
+
+
+def _peak(height: Callable[[Array], Array], grid: Array) -> tuple[float, float, float]:
+    """The place, width and height of the highest point."""
+    for _ in range(14):
+        heights = np.nan_to_num(height(grid), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+        best = int(heights.argmax())
+        near = slice(max(best - 1, 0), best + 2)
+        centre, low, high = grid[best], grid[near][0], grid[near][-1]
+        if heights[near].min() >= heights[best] - 1 or high - low <= 1e-13 * abs(centre):
+            break
+        grid = np.unique(np.append(np.linspace(low, high, 17), centre))
+    return centre, max((high - low) / 2, 1e-300), heights[best]
+
+
+def integrate(
+    integrand: Integrand, low: float, high: float, marks: Sequence[float] = ()
+) -> Integrals:
+    """`marks` are points where a second peak or a kink might lie."""
+    with np.errstate(all="ignore"):
+        return _integrate(integrand, _Line(low, high), marks)
+
+
+def _integrate(integrand: Integrand, line: _Line, marks: Sequence[float]) -> Integrals:
+    def height(v: Array) -> Array:
+        x, slope = line.point(v)
+        return integrand(x)[0] + slope
+
+    marked = line.places(marks)
+    scan = np.clip(_SCAN if line.ends else _WIDE_SCAN, line.least, line.most)
+    centre, width, top = _peak(height, np.unique(np.concatenate([scan, marked])))
+
+    def weighted(t: Array) -> Array:
+        x, slope = line.point(centre + width * np.sinh(t))
+        log_weight, values = integrand(x)
+        weight = np.exp(log_weight + slope - top + np.log(np.cosh(t)))
+        return np.where(weight == 0, 0, weight * values)
+
+    def place(t: float) -> float:
+        return float(line.point(np.array(centre + width * math.sinh(t)))[0])
+
+    if top == -math.inf:
+        log_weight, values = integrand(line.point(scan)[0])
+        if np.isnan(log_weight).all():
+            raise QuadratureError("undefined", place(0))
+        return Integrals(top, *np.zeros((3, len(values))))
+    reach = np.arcsinh((np.array([line.least, line.most]) - centre) / width)
+    edges = np.concatenate([_EDGES, np.arcsinh((marked - centre) / width)])
+    edges = np.unique(np.clip(edges, *np.clip(reach, _EDGES[0], _EDGES[-1])))
+    first, last, cut_off = _relevant(np.abs(weighted(edges)), int(np.abs(edges).argmin()))
+    values, errors, sizes = _panels(weighted, edges[first : last + 1], place)
+    for side, end, beyond in ((0, first, first - 1), (1, last, last + 1)):
+        if np.any(cut_off[side] > ACCURACY * sizes):
+            if not 0 <= beyond < edges.size:
+                raise QuadratureError("tail", place(edges[end]))
+            is_weight = np.isnan(height(np.array([centre + width * np.sinh(edges[beyond])]))[0])
+            is_far = not 1e-30 < abs(place(edges[beyond])) < 1e30
+            raise QuadratureError("undefined" if is_weight and not is_far else "tail", place(edges[beyond]))
+    return Integrals(top + math.log(width), values, errors + cut_off.sum(axis=0), sizes)
+
+
+def _relevant(sizes: Array, middle: int) -> tuple[int, int, Array]:
+    """The first and last edges that matter, and the integrand's size at each."""
+    broken = np.flatnonzero(~np.isfinite(sizes).all(axis=0))
+    start = broken[broken < middle].max(initial=-1) + 1
+    stop = broken[broken > middle].min(initial=sizes.shape[1])
+    usable = np.nan_to_num(sizes[:, start:stop])
+    matters = np.flatnonzero((usable > _NEGLIGIBLE * usable.max(axis=1, keepdims=True)).any(axis=0))
+    first = max(start + matters.min(initial=middle - start) - 1, start)
+    last = min(start + matters.max(initial=middle - start) + 1, stop - 1)
+    return first, last, sizes[:, [first, last]].T
+
+
+def _panels(
+    weighted: Callable[[Array], Array], edges: Array, place: Callable[[float], float]
+) -> tuple[Array, Array, Array]:
+    centres, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+    done: Array | float = 0.0
+    used = 0
+    while True:
+        t = centres[:, None] + halves[:, None] * _NODES
+        samples = weighted(t.ravel()).reshape(-1, *t.shape)
+        if not np.isfinite(samples).all():
+            raise QuadratureError("undefined", place(t[~np.isfinite(samples).all(axis=0)][0]))
+        fine = samples @ _FINE * halves
+        errors = np.abs(fine - samples[..., ::2] @ _COARSE * halves)
+        found = np.array([fine, errors, np.abs(samples) @ _FINE * halves])
+        totals = done + found.sum(axis=2)
+        rough = (errors > _AIM * totals[2][:, None]).any(axis=0) & (halves > 1e-14)
+        used += centres.size
+        if not rough.any() or used > _MOST_PANELS:
+            return totals[0], totals[1], totals[2]
+        done = done + found[..., ~rough].sum(axis=2)
+        pieces = 2 if used < 100 else 4
+        offsets = np.linspace(-1, 1, 2 * pieces + 1)[1::2]
+        centres = (centres[rough, None] + halves[rough, None] * offsets).ravel()
+        halves = np.repeat(halves[rough] / pieces, pieces)
+
+
+def summed(integrand: Integrand, low: float, high: float, marks: Sequence[float] = ()) -> Integrals:
+    """The sum over whole numbers. Tails too long to add up are integrated."""
+    with np.errstate(all="ignore"):
+        anchors = [0.0, *(end for end in (low, high) if math.isfinite(end))]
+        scan = np.concatenate([*(anchor + _WIDE_SCAN[50:-50] for anchor in anchors), marks])
+        scan = np.unique(np.clip(np.round(scan), low, high))
+        centre, _, top = _peak(lambda x: integrand(np.round(x))[0], scan)
+        centre = float(np.round(centre))
+        others = scan[(integrand(scan)[0] > top - 45) & (np.abs(scan - centre) < _MOST_TERMS)]
+        reach = min(2 * int(np.abs(others - centre).max(initial=0)) + 32, _MOST_TERMS)
+        while True:
+            x = np.arange(max(low, centre - reach), min(high, centre + reach) + 1)
+            log_weight, values = integrand(x)
+            weight = np.exp(log_weight - top) if top > -math.inf else 0 * np.exp(log_weight)
+            terms = np.where(weight == 0, 0, weight * values)
+            if not np.isfinite(terms).all():
+                raise QuadratureError("undefined", x[~np.isfinite(terms).all(axis=0)][0])
+            sizes = np.abs(terms).sum(axis=1)
+            unfinished = [
+                side
+                for side, end in ((0, low), (-1, high))
+                if x[side] != end and np.any(np.abs(terms[:, side]) > _NEGLIGIBLE * sizes)
+            ]
+            if not unfinished or reach == _MOST_TERMS:
+                break
+            reach = min(4 * reach, _MOST_TERMS)
+    total = Integrals(top, terms.sum(axis=1), 1e-15 * sizes, sizes)
+    for side in unfinished:
+        span = (low - 0.5 if low < 0 else low, x[0] - 0.5) if side == 0 else (x[-1] + 0.5, high + 0.5)
+        slope = np.abs(np.diff(terms[:, :2] if side == 0 else terms[:, -2:]))[:, 0]
+        total += integrate(integrand, *span) + Integrals(top, 0 * sizes, slope / 24, 0 * sizes)
+    return total

@@ -1,0 +1,1 @@
+"""Information, estimators and bias, derived from a declaration."""

@@ -1,0 +1,157 @@
+"""Reduce the score equations: solve what can be solved, and profile it out of the rest."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import sympy as sp
+
+from derive.declare.declarations import Likelihood
+from derive.declare.mean import Mean
+from derive.errors import ModelError
+from derive.symbolic.bounded import within
+from derive.symbolic.expectation.facts import Facts
+from derive.symbolic.expectation.law import exact
+from derive.symbolic.expectation.terms import Expander
+from derive.symbolic.expectation.tidy import Mask, tidy, upright
+from derive.symbolic.theory.averages import Averager, derivative, facts_of
+from derive.symbolic.theory.roots import candidate_roots
+from derive.symbolic.theory.trials import Trials
+from derive.symbolic.typeset import latex, plain_text
+
+_SECONDS = 8.0
+_EFFORT = 2500  # operations, summed over the equations that are factored
+_LARGEST_EQUATION = 260
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """The maximum likelihood estimator, as far as it has a closed form.
+
+    `closed` gives parameters in terms of means and of the `unknowns`, which solve `equations`.
+    A closed form is the estimate when it lies inside the parameter's range. `statistics` are
+    sufficient; there are none if the data cannot be reduced to a fixed set of means.
+    """
+
+    closed: dict[sp.Symbol, sp.Expr]
+    equations: list[sp.Expr]
+    unknowns: list[sp.Symbol]
+    statistics: list[sp.Expr]
+
+    def __str__(self) -> str:
+        lines = [f"{plain_text(symbol)} = {plain_text(z)}" for symbol, z in self.closed.items()]
+        return "\n".join([*lines, *(f"{plain_text(z)} = 0" for z in self.equations)])
+
+    def _repr_latex_(self) -> str:
+        lines = [rf"\widehat{{{latex(symbol)}}} &= {latex(z)}" for symbol, z in self.closed.items()]
+        lines += [f"0 &= {latex(z)}" for z in self.equations]
+        return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"
+
+
+class Reduction:
+    """Eliminates one parameter at a time. `scores` holds the profile score of those left."""
+
+    def __init__(self, likelihood: Likelihood, effort: int) -> None:
+        self.facts, self._trials = facts_of(likelihood), Trials(likelihood)
+        self._effort, self._likelihood = effort, likelihood
+        self.average, loglik = Averager(likelihood), exact(likelihood.loglik)
+        self.scores = {z: self.average(derivative(loglik, z)) for z in likelihood.params}
+        self.solved: dict[sp.Symbol, sp.Expr] = {}  # each may use those solved after it
+
+    def run(self) -> None:
+        while step := next(self._solutions(), None):
+            unknown, root = step
+            rest = {z: e.xreplace({unknown: root}) for z, e in self.scores.items() if z != unknown}
+            self.scores, self.solved = rest, {**self.solved, unknown: root}
+
+    def _solutions(self) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
+        sizes = {unknown: sp.count_ops(score) for unknown, score in self.scores.items()}
+        for unknown in sorted(sizes, key=lambda z: sizes[z]):
+            score = self.scores[unknown]
+            if any(mean.has(unknown) for mean in score.atoms(Mean)):
+                continue
+            if sizes[unknown] > min(_LARGEST_EQUATION, self._effort):
+                return
+            self._effort -= sizes[unknown]
+            factors = [z for z in vanishing_factors(score, self.facts) if z.has(unknown)]
+            each = [candidate_roots(factor, unknown, self.facts) for factor in factors]
+            if not each or None in each:
+                continue
+            roots = [root for found in each for root in found or ()]
+            root = self._trials.maximiser(roots, score, unknown)
+            if root is not None:
+                yield unknown, tidy_root(root, self.facts)
+
+
+def vanishing_factors(e: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    """The factors of the numerator that can be zero."""
+    mask = Mask()
+    top = sp.numer(sp.together(mask.hide(tidy(e, facts))))
+    factors = [mask.show(z.as_base_exp()[0]) for z in sp.Mul.make_args(sp.factor(top))]
+    return [factor for factor in factors if not facts.sign(factor)]
+
+
+def tidy_root(root: sp.Expr, facts: Facts) -> sp.Expr:
+    """Tidied inside a root or logarithm, which stays whole."""
+    if root.is_Pow and not root.exp.is_Integer:
+        base = tidy(root.base, facts)
+        return min([sp.expand_mul(base), base], key=sp.count_ops) ** root.exp
+    if isinstance(root, sp.log):
+        return sp.log(tidy(root.args[0], facts))
+    return upright(tidy(root, facts), facts)
+
+
+@lru_cache(maxsize=64)
+def _estimator(likelihood: Likelihood) -> Estimator:
+    reduction = within(_SECONDS, lambda: Reduction(likelihood, _EFFORT))
+    if reduction is None:
+        equations = [Mean(derivative(likelihood.loglik, z)) for z in likelihood.params]
+        return Estimator({}, equations, list(likelihood.params), [])
+    within(_SECONDS, reduction.run)
+    facts, solved = reduction.facts, dict(reduction.solved)
+    scores = {z: e for z, e in reduction.scores.items()}
+    closed: dict[sp.Symbol, sp.Expr] = {}
+    for unknown, root in reversed(solved.items()):
+        whole = root.xreplace(closed)
+        closed[unknown] = within(_SECONDS / 4, lambda: tidy_root(whole, facts)) or whole  # noqa: B023
+    equations = within(_SECONDS, lambda: [_equation(z, e, facts) for z, e in scores.items()])
+    return Estimator(
+        {symbol: closed[symbol] for symbol in likelihood.params if symbol in closed},
+        list(scores.values()) if equations is None else equations,
+        list(scores),
+        within(_SECONDS / 4, lambda: _statistics(likelihood, reduction.average)) or [],
+    )
+
+
+def estimator(likelihood: Likelihood) -> Estimator:
+    found = _estimator(likelihood)
+    return Estimator(*(field.copy() for field in vars(found).values()))
+
+
+def _equation(unknown: sp.Symbol, score: sp.Expr, facts: Facts) -> sp.Expr:
+    if sp.count_ops(score) > _LARGEST_EQUATION:
+        return score
+    normal = Expander(score.free_symbols, facts).normal(score)
+    short = min([normal, tidy(score, facts)], key=sp.count_ops)
+    if short == 0:
+        raise ModelError(
+            f"the likelihood does not change with {unknown.name!r} once the other parameters are "
+            "estimated, so it is not identified. Fix it, or merge it with another parameter."
+        )
+    if facts.sign(short):
+        raise ModelError(
+            f"the score of {unknown.name!r} is never zero, so its estimate is at an edge, as when "
+            "the support depends on it. The score equations cannot give it: use fit()."
+        )
+    return sp.Mul(*(z for z in sp.Mul.make_args(short) if not facts.sign(z)))
+
+
+def _statistics(likelihood: Likelihood, average: Averager) -> list[sp.Expr]:
+    """The means through which data reach the score, if no parameter is inside any."""
+    scores = [average(derivative(exact(likelihood.loglik), z)) for z in likelihood.params]
+    means = sp.Tuple(*scores).atoms(Mean)
+    edges = [likelihood.region, *(end for z in likelihood.support for end in (z.low, z.high))]
+    edges += [each.cond for z in likelihood.loglik.atoms(sp.Piecewise) for each in z.args]
+    if any(each.has(*likelihood.params) for each in (*means, *edges)):
+        return []
+    return list(sp.ordered(means))

@@ -1,0 +1,88 @@
+"""Candidate roots of one equation in one unknown: linear, quadratic and Lambert forms."""
+
+import sympy as sp
+
+from derive.symbolic.expectation.facts import Facts, TooHard
+from derive.symbolic.expectation.frames import is_chain
+from derive.symbolic.expectation.terms import ONE, Expander, Terms, product
+
+_MOST_SUBSTITUTIONS = 6
+
+
+def candidate_roots(e: sp.Expr, unknown: sp.Symbol, facts: Facts) -> list[sp.Expr] | None:
+    """Every real root of a sum, perhaps with false ones; None if no rule applies."""
+    inner = {z for z in sp.preorder_traversal(e) if is_chain(z, unknown) and not z.is_Mul}
+    for chain in list(sp.ordered(inner))[:_MOST_SUBSTITUTIONS]:
+        v = sp.Dummy("v", positive=True) if facts.positive(chain) else sp.Dummy("v", real=True)
+        inverses = _inverses(chain, unknown, v, facts)
+        if len(inverses) != 1:
+            continue
+        try:
+            terms = Expander([v], facts).terms(e.xreplace({unknown: inverses[0]}))
+        except TooHard:
+            continue
+        found = _two_terms(terms, v, facts) or _quadratic(terms, v, facts) or _lambert(terms, v)
+        if found:
+            return [inverses[0].xreplace({v: root}) for root in found]
+    return None
+
+
+def _inverses(chain: sp.Expr, x: sp.Symbol, value: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    """The values of x at which `chain` equals `value`."""
+    if chain == x:
+        return [value]
+    inner = next(argument for argument in chain.args if argument.has(x))
+    if chain.is_Add:
+        values = [value - (chain - inner)]
+    elif chain.is_Mul:
+        values = [value / (chain / inner)]
+    elif isinstance(chain, sp.log):
+        values = [sp.exp(value)]
+    elif chain.exp == inner:
+        values = [sp.log(value) / sp.log(chain.base)]
+    else:
+        power = chain.exp
+        root = (1 / value) ** (-1 / power) if power.could_extract_minus_sign() else value ** (1 / power)
+        values = [root, -root] if power.is_integer and abs(power) != 1 and not facts.positive(inner) else [root]
+    return [root for each in values for root in _inverses(inner, x, each, facts)]
+
+
+def _two_terms(terms: Terms, v: sp.Symbol, facts: Facts) -> list[sp.Expr]:
+    if len(terms) != 2:
+        return []
+    (first, a), (second, b) = terms.items()
+    ratio = sp.powsimp(product(first) / product(second))
+    return _inverses(ratio, v, -b / a, facts) if is_chain(ratio, v) else []
+
+
+def _quadratic(terms: Terms, v: sp.Symbol, facts: Facts) -> list[sp.Expr]:
+    powers = {dict(monomial).get(v, sp.S.Zero): c for monomial, c in terms.items()}
+    if len(powers) != 3 or any(atom != v for each in terms for atom, _ in each):
+        return []
+    if not all(power.is_Rational for power in powers):
+        return []
+    low, middle, high = sorted(powers)
+    if high - middle != middle - low:
+        return []
+    c, b, a = powers[low], powers[middle], powers[high]
+    root = sp.sqrt(sp.expand(b**2 - 4 * a * c))
+    values = [(-b + sign * root) / (2 * a) for sign in (1, -1)]
+    return [z for value in values for z in _inverses(v ** (high - middle), v, value, facts)]
+
+
+def _lambert(terms: Terms, v: sp.Symbol) -> list[sp.Expr]:
+    """The roots of a + b*v + c*exp(d*v), or of any multiple of it by an exponential."""
+    lines: dict[sp.Expr, Terms] = {}
+    for monomial, coefficient in terms.items():
+        powers = dict(monomial)
+        rate = powers.pop(sp.exp(v), sp.S.Zero)
+        lines.setdefault(rate, {})[frozenset(powers.items())] = coefficient
+    linear = frozenset({(v, sp.S.One)})
+    if len(lines) != 2:
+        return []
+    (own, line), (other, level) = sorted(lines.items(), key=lambda item: linear not in item[1])
+    if set(level) != {ONE} or set(line) - {ONE} != {linear}:
+        return []
+    a, b, c, d = line.get(ONE, 0), line[linear], level[ONE], other - own
+    argument = sp.factor(c * d / b) * sp.exp(sp.factor(-d * a / b))
+    return [-a / b - sp.LambertW(argument, branch) / d for branch in (0, -1)]
