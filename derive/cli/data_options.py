@@ -1,6 +1,7 @@
 """Read a data file as the options describe it."""
 
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,7 +45,7 @@ class DataOptions:
         str | None, option("--encoding", "NAME", "The text encoding, such as gbk.")
     ] = None
 
-    def table(self, file: str) -> "Table":
+    def table(self, file: str, expected: Iterable[str] = ()) -> "Table":
         """The data of `file`, or of standard input for "-". Assumptions are noted on stderr."""
         from derive.readers import read_table
 
@@ -62,6 +63,7 @@ class DataOptions:
             labels=self.labels or (),
             failed=self.failed or (),
             censored=self.censored or (),
+            expected=expected,
         )
         for note in table.notes:
             remark("note", f"{table.source}: {note}")

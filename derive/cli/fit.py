@@ -1,6 +1,6 @@
 """`derive fit`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -8,8 +8,12 @@ from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
 from derive.cli.model_options import ModelOptions
 from derive.cli.options import AsJson, Backend, named_numbers, option, with_option_groups
-from derive.cli.terminal import show, show_json
-from derive.errors import DeriveError, FitError
+from derive.cli.terminal import remark, show, show_json
+from derive.errors import DataError, DeriveError, FitError
+
+if TYPE_CHECKING:
+    from derive.api.model import Model
+    from derive.readers import Table
 
 
 @with_option_groups
@@ -42,10 +46,12 @@ def fit(
     reading: DataOptions,
 ) -> None:
     """Fit a model to a data file by maximum likelihood."""
+    from derive.readers.names import listing
+
     name, file = _model_and_file(arguments, text)
     started, fixed = named_numbers(start, "--start"), named_numbers(fix, "--fix")
     model = text.model(name)
-    table = reading.table(file)
+    table = _table(model, file, reading, is_typed=text.is_given)
     formulas = formulas_by_parameter(formula, [symbol.name for symbol in model.params], table)
     try:
         result = model.fit(
@@ -62,10 +68,34 @@ def fit(
                 {"status": error.status, "reason": error.reason, "parameters": error.parameters}
             )
         raise
+    if table.unused:  # a count or an entry age under another name would change the answer
+        remark("note", f"{table.source}: not used: {listing(table.unused)}")
     if as_json:
         show_json(result.to_dict())
     else:
         show(result)
+
+
+def _table(model: "Model", file: str, reading: DataOptions, is_typed: bool) -> "Table":
+    from derive.declare.declarations import LifeLaw
+
+    declared = model._declaration
+    is_life = isinstance(declared, LifeLaw)
+    symbols = declared.covariates if isinstance(declared, LifeLaw) else declared.data
+    needed = [symbol.name for symbol in symbols]
+    if (reading.failed or reading.censored) and not is_life and "event" not in needed:
+        raise DataError(
+            "--failed and --censored give the codes of the column 'event', which this model does "
+            "not read. Leave them out, or call the indicator `event` in the model."
+        )
+    table = reading.table(file, needed)
+    if is_typed and (absent := next((name for name in needed if name not in table), None)):
+        table.column(
+            absent,
+            f" Declare it with --param if it is a parameter; else give --column {absent}=HEADER "
+            f"or --set {absent}=NUMBER.",
+        )
+    return table
 
 
 def _model_and_file(arguments: list[str], text: ModelOptions) -> tuple[str | None, str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from derive.cli.options import option
+from derive.cli.typed import read_in_time
 from derive.errors import ModelError
 
 if TYPE_CHECKING:
@@ -79,5 +80,5 @@ class ModelOptions:
 
         stated = (getattr(self, form), self.param or (), self.response or (), self.where or ())
         if form == "loglik":
-            return Model(**parse_likelihood(*stated))
-        return Lifetime(**parse_life_law(form, *stated))
+            return Model(**read_in_time(lambda: parse_likelihood(*stated)))
+        return Lifetime(**read_in_time(lambda: parse_life_law(form, *stated)))

@@ -126,12 +126,10 @@ def _from_table(table: Table, time: str | None) -> dict[str, np.ndarray]:
     columns = {}
     survivors = None
     for name, key in keys.items():
-        column = table.column(key)
-        content = column.content
+        content = table.column(key).content
         with table.placing(key):
-            if name == "event" and (isinstance(content, Cells) or content.ndim):
-                cells = content if isinstance(content, Cells) else _distinct(content)
-                columns[name] = read_events(cells, column.header, table.failed, table.censored)
+            if name == "event":
+                columns[name] = table.events(key)
             elif isinstance(content, Cells):
                 columns[name] = content.numbers(table.notation, plus=name == "time")
                 survivors = _pluses(content) if name == "time" else survivors
@@ -139,11 +137,6 @@ def _from_table(table: Table, time: str | None) -> dict[str, np.ndarray]:
                 columns[name] = content
     with table.placing(keys.get("time", "lower")):
         return _completed(columns, survivors)
-
-
-def _distinct(numbers: np.ndarray) -> Cells:
-    values, codes = np.unique(numbers, return_inverse=True)
-    return Cells([tidy(value) for value in values], codes)
 
 
 def _from_text(given: dict[str, np.ndarray], keys: dict[str, Any]) -> dict[str, np.ndarray]:

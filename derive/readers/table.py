@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from derive.errors import DataError
-from derive.readers.cells import Cells, Notation
+from derive.readers.cells import Cells, Notation, tidy
+from derive.readers.events import read_events
 from derive.readers.names import listing, matches, plain, quoted
 
 
@@ -42,6 +43,7 @@ class Table(Mapping[str, np.ndarray]):
     censored: tuple[str, ...] = ()
     constants: Mapping[str, float] = field(default_factory=dict)
     _read: dict[str, np.ndarray] = field(default_factory=dict, init=False)
+    _used: set[str] = field(default_factory=set, init=False)
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -79,11 +81,35 @@ class Table(Mapping[str, np.ndarray]):
 
     def numbers(self, name: str) -> np.ndarray:
         """A column that must be numeric; a DataError names the first cell that is not."""
-        cells = self.column(name).content
+        remedy = (
+            f" Map one with --column {name}=HEADER (in Python, columns=), "
+            f"or give a constant with --set {name}=NUMBER."
+        )
+        cells = self.column(name, remedy).content
+        in_words = isinstance(cells, Cells) and not cells.is_numeric
+        if plain(name) == "event" and (in_words or self.failed or self.censored):
+            return self.events(name).astype(float)
         if isinstance(cells, np.ndarray):
             return cells
         with self.placing(name):
             return cells.numbers(self.notation)
+
+    def events(self, name: str) -> np.ndarray:
+        """A column of event codes: True for each failure."""
+        column = self.column(name)
+        cells = column.content
+        if isinstance(cells, np.ndarray):
+            if not cells.ndim:
+                return cells
+            values, codes = np.unique(cells, return_inverse=True)
+            cells = Cells([tidy(value) for value in values], codes)
+        with self.placing(name):
+            return read_events(cells, column.header, self.failed, self.censored)
+
+    @property
+    def unused(self) -> list[str]:
+        """The columns and constants that nothing has asked for."""
+        return [name for name in self if name not in self._used]
 
     def place(self, row: int | None = None, column: str | None = None) -> str:
         """Where a 0-based data row and a column are, in the file's own terms."""
@@ -105,7 +131,7 @@ class Table(Mapping[str, np.ndarray]):
                 error.problem, error.row, column, self.place(error.row, column)
             ) from None
 
-    def column(self, name: str) -> Column:
+    def column(self, name: str, remedy: str = "") -> Column:
         """The one column that `name` stands for, as yet unread."""
         known = [*self.columns]
         known += [Column(key, key, np.array(value)) for key, value in self.constants.items()]
@@ -122,10 +148,12 @@ class Table(Mapping[str, np.ndarray]):
             close = difflib.get_close_matches(plain(name), spellings, n=1)
             hint = f" Did you mean {quoted(spellings[close[0]])}?" if close else ""
             raise DataError(
-                f"there is no column {quoted(name)}. The columns are {listing(self)}.{hint}",
+                f"there is no column {quoted(name)}. The columns are {listing(self)}.{hint}"
+                + remedy,
                 column=name,
                 place=self.source,
             )
+        self._used.add(found[0].name)
         return found[0]
 
     def check_distinct(self, names: Iterable[str]) -> None:

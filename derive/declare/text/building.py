@@ -1,7 +1,6 @@
 """From a tree to a sympy expression, refusing any step that would be too costly."""
 
 import difflib
-import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +14,6 @@ from derive.errors import ModelError
 
 MAX_DIGITS = 3000  # of any number; Python will not print an integer of more than 4,300
 MAX_EXPONENT = 10_000
-MAX_SECONDS = 3.0
 
 _MAX_ROOT = 1000
 _MAX_RADICAND_DIGITS = 200
@@ -33,7 +31,6 @@ class Builder:
 
     def __init__(self, source: Source, symbols: Mapping[str, sp.Symbol], claim: bool = False):
         self.source, self.symbols, self.claim = source, symbols, claim
-        self.deadline = time.process_time() + MAX_SECONDS
         self.decimals: dict[sp.Dummy, sp.Float] = {}
 
     def expression(self, node: Node) -> sp.Expr:
@@ -45,8 +42,7 @@ class Builder:
 
     def value(self, node: Node) -> sp.Expr:
         """A condition counts as 1 where it holds, and 0 elsewhere."""
-        built = self._checked(node)
-        return built if isinstance(built, sp.Expr) else sp.Piecewise((1, built), (0, True))
+        return self._checked(node, as_number=True)
 
     def condition(self, node: Node) -> Boolean:
         built = self._checked(node)
@@ -54,11 +50,13 @@ class Builder:
             raise self.source.error(node.at, "this should be a condition, such as x > 0.")
         return built
 
-    def _checked(self, node: Node) -> Any:
+    def _checked(self, node: Node, as_number: bool = False) -> Any:
         try:
             built = self._built(node)
+            if as_number and not isinstance(built, sp.Expr):
+                built = sp.Piecewise((1, built), (0, True))
             check_size(built, self.source.what)
-            if built.has(sp.nan, sp.zoo, sp.I, sp.AccumBounds):
+            if built.has(sp.nan, sp.zoo, sp.I, sp.AccumBounds) or _is_complex_power(built):
                 raise self.source.error(
                     node.at,
                     "this has no real value. Look for a division by 0, or the log or "
@@ -70,8 +68,6 @@ class Builder:
         except Exception as error:  # sympy refuses nonsense with errors of every class
             reason = str(error).strip().partition("\n")[0][:80] or type(error).__name__
             raise self.source.error(node.at, f"this has no value ({reason}). Check it.") from None
-        if time.process_time() > self.deadline:
-            raise self.source.error(node.at, "this is too involved to read quickly. Simplify it.")
         return built
 
     def _check_numbers(self, built: sp.Basic, node: Node) -> None:
@@ -158,6 +154,10 @@ class Builder:
         if name.lower() == "piecewise":
             pairs = [self._items(part, 2, "(value, condition)") for part in parts]
             return sp.Piecewise(*((self.value(v), self.condition(c)) for v, c in pairs))
+        if name.lower() == "ifelse" and len(parts) == 3:
+            return sp.Piecewise(
+                (self.value(parts[1]), self.condition(parts[0])), (self.value(parts[2]), True)
+            )
         if name.lower() in (*_OVER_A_RANGE, "diff"):
             return self._calculus(node)
         known = function(name)
@@ -187,6 +187,10 @@ class Builder:
                 )
         if known.build is sp.sqrt:
             return self._power(arguments[0], sp.S.Half, node)
+        if known.build is sp.Pow:
+            return self._power(arguments[0], arguments[1], node)
+        if known.build is sp.log and len(arguments) == 2 and arguments[1].is_zero:
+            return sp.nan
         if name.lower().startswith("exp"):
             self._check_logs(arguments[0], node)
         return known.build(*arguments)
@@ -229,6 +233,11 @@ class Builder:
         if node.kind != "list" or len(node.parts) != count:
             raise self.source.error(node.at, f"this should have the form {form}.")
         return node.parts
+
+
+def _is_complex_power(built: sp.Basic) -> bool:
+    powers = [power.args for power in built.atoms(sp.Pow)]
+    return any(b.is_Number and b < 0 and e.is_Number and not e.is_Integer for b, e in powers)
 
 
 def _numeric_factors(base: sp.Expr) -> list[sp.Expr]:

@@ -48,6 +48,7 @@ FUNCTIONS = {
         name: Function(getattr(sp, name), (2,), 1000, 50)
         for name in ("polygamma", "uppergamma", "lowergamma", "expint", "besseli", "besselk")
     },
+    "pow": Function(sp.Pow, (2,)),
     "log": Function(sp.log, (1, 2)),
     "log10": Function(lambda x: sp.log(x, 10)),
     "log2": Function(lambda x: sp.log(x, 2)),
