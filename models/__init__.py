@@ -13,6 +13,10 @@ FAMILIES = (
     "normal",
     "smallest_extreme_value",
     "gompertz",
+    "weibull3",
+    "generalised_gamma",
+    "inverse_gaussian",
+    "birnbaum_saunders",
 )
 
 STUDIES: tuple[str, ...] = ()

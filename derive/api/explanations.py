@@ -45,7 +45,14 @@ def _about_levels(
     for name, values in formula.variables.items():
         levels, codes = np.unique(np.asarray(values)[counted].astype(str), return_inverse=True)
         inside, outside = set(codes[moving]), set(codes[~moving])
-        if inside and outside and not inside & outside and len(levels) <= _MOST_LEVELS:
+        is_factor = np.asarray(values).dtype.kind != "f" or len(levels) == 2
+        if (
+            is_factor
+            and inside
+            and outside
+            and not inside & outside
+            and len(levels) <= _MOST_LEVELS
+        ):
             where = f"{name} is {' or '.join(levels[code] for code in sorted(inside))}"
             none_failed = failed is not None and not failed[counted][moving].any()
             cause = "No unit failed" if none_failed else "The cause is in the rows"

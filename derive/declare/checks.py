@@ -12,6 +12,7 @@ from derive.declare.declarations import FORMS, LifeLaw, Likelihood
 from derive.declare.domains import Domain, parameter_domain, response_domain
 from derive.declare.limits import MAX_PARAMETERS, check_size
 from derive.declare.mean import Mean
+from derive.declare.threshold import implied_threshold
 from derive.errors import ModelError
 
 
@@ -25,11 +26,12 @@ def declare_likelihood(
     name: str = "model",
 ) -> Likelihood:
     expression = checked_expression(loglik, "the log-likelihood")
-    parameters = _parameters(params, expression.free_symbols, "the log-likelihood")
     responses = () if response is None else _symbols(response, "response")
+    domains, region = _supports(responses, support)
+    used = expression.free_symbols.union(*(each.free_symbols for each in (region, *domains)))
+    parameters = _parameters(params, used, "the log-likelihood")
     for symbol in set(responses) & set(parameters):
         raise ModelError(f"{symbol.name!r} is both a parameter and a response. Make it one only.")
-    domains, region = _supports(responses, support)
     declared = Likelihood(
         name, expression, parameters, _bounds(parameters, bounds), responses, domains, region
     )
@@ -69,6 +71,8 @@ def declare_life_law(
     if support is None and time.is_real is None:
         domain = Domain(sp.S.Zero, sp.oo)  # a bare symbol for time means an age
     parameters = _parameters(params, expression.free_symbols | domain.free_symbols, what)
+    if support is None and (begins := implied_threshold(expression, given[0], time, parameters)):
+        domain = Domain(begins, sp.oo, low_closed=True)
     if time in parameters:
         raise ModelError(f"{time.name!r} is both the time and a parameter. Remove it from params.")
     rule = _start_rule(start, parameters, (expression.free_symbols | {time}) - set(parameters))

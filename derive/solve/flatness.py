@@ -11,7 +11,8 @@ import numpy as np
 
 from derive.solve.kernels import Array
 from derive.solve.problem import Ascent, Problem
-from derive.solve.summits import profile_at, scaled_information
+from derive.solve.profiles import is_stationary, profile_at
+from derive.solve.summits import scaled_information
 
 _RUNGS = 4.0 ** np.arange(-1, 5)
 _SLIGHT_FALL, _CLEAR_FALL = 1e-4, 1e-2
@@ -36,6 +37,9 @@ def survey_flatness(problem: Problem, ascent: Ascent, free: Array, may_restart: 
         for slot in np.argsort(-looseness, kind="stable")
         if free[slot] and (looseness[slot] > 30 or inflation[slot] > 1e10)
     ]
+    if may_restart and not suspects:
+        # A climb that crawls along a curved valley can stride along the valley's profile.
+        suspects = [int(np.argmax(looseness * free))]
     flatness = Flatness(np.zeros(free.size))
     for slot in suspects[:_MOST_SURVEYED]:
         along = inverse[slot] / inflation[slot] * (scale / scale[slot]) * free
@@ -100,29 +104,35 @@ class _Walk:
         self.highest = reached if reached.value > self.highest.value else self.highest
 
     def _profile(self, value: float, near: Ascent) -> Ascent:
-        guesses = np.array(
-            [near.point, near.point + (value - near.point[self._slot]) * self._along]
-        )
-        guesses[:, self._slot] = value
-        guess = guesses[self._problem.values(guesses).argmax()]
-        return profile_at(self._problem, guess, self._free, self._slot)
+        onward = near.point + (value - near.point[self._slot]) * self._along
+        guesses = [near.point, onward, self._end.start]
+        return profile_at(self._problem, guesses, self._free, self._slot, value)
 
     def falls_gradually(self) -> bool:
         fallen, slot = self._fallen, self._slot
         if fallen is None:
             return False
+        failures = 0
         for _ in range(40):
             if self._fall(fallen) < _CLEAR_FALL:
                 break
-            middle = self._profile((self.level.point[slot] + fallen.point[slot]) / 2, self.level)
+            ends = np.array([self.level.point[slot], fallen.point[slot]])
+            size = 1.0 if self._problem.design.linked[slot] else np.abs(ends).max()
+            if np.ptp(ends) < 1e-5 * size or (failures > 3 and np.ptp(ends) < 0.1 * size):
+                return False
+            middle = self._profile(ends.mean(), self.level)
             if self._fall(middle) > _SLIGHT_FALL:
                 fallen = middle
+                failures += not is_stationary(middle, self._free, slot)
             else:
                 self._advance(middle)
         else:
             return False
-        slope = self._problem.evaluate(fallen.point)[1][slot] / self._unit
-        if not slope * self.stride < 0:
+        _, gradient, hessian = self._problem.evaluate(fallen.point)
+        # Rounding leaves the other coordinates a little off their best, which tilts this one.
+        tilt = hessian[slot] @ fallen.covariance @ gradient if fallen.converged else 0.0
+        slope = (gradient[slot] + tilt) / self._unit
+        if not (slope * self.stride < 0 and is_stationary(fallen, self._free, slot)):
             return False
         # A parabola that starts at the end of a ridge is level again within two such lengths.
         back = self._profile(fallen.point[slot] + 2.5 * self._fall(fallen) / slope, self.level)

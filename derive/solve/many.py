@@ -10,7 +10,7 @@ from derive.errors import DataError, FitError
 from derive.solve.design import Covariates, Design
 from derive.solve.estimate import solve_problem
 from derive.solve.kernels import Array
-from derive.solve.maximise import STEP_LIMIT, maximise
+from derive.solve.maximise import MOST_RULED_ALONE, STEP_LIMIT, maximise, unknown_count
 from derive.solve.newton import CONVERGED
 from derive.solve.problem import PART_ROWS, Ascents, Problem
 from derive.solve.search import ruled_constants, searched_starts
@@ -67,10 +67,12 @@ class _Batch:
         self.loglik = np.full(self.replicates, np.nan)
         self.codes = np.zeros(self.replicates, dtype=np.intp)
         self.reasons: dict[int, str] = {}
-        rule, count = problem.kernels.start, len(self.design.params)
-        is_open = np.isnan(self.given[:count]).any()
-        is_ruled = not is_open or (rule is not None and rule.is_complete)
-        self.shared_starts = [] if is_ruled and not self.design.absent else self._shared_starts()
+        rule, self.unknown = problem.kernels.start, unknown_count(problem, self.given)
+        self.is_ruled = not self.design.absent and (
+            not self.unknown or (rule is not None and rule.is_complete)
+        )
+        is_enough = self.is_ruled and self.unknown <= MOST_RULED_ALONE
+        self.shared_starts = [] if is_enough else self._shared_starts()
 
     def solve(self) -> Solutions:
         each = max(1, min(PART_ROWS // self.length, 4096))
@@ -94,14 +96,14 @@ class _Batch:
         return self.problem.subset(slice(run.start * self.length, run.stop * self.length))
 
     def _shared_starts(self) -> list[Array]:
-        """With no rule, every set is climbed from a few starts, which must all agree."""
+        """Where `fit` would search, each set is climbed from a few starts, which must all agree."""
         for replicate in range(min(_PILOTS, self.replicates)):
             pilot = self._rows_of(range(replicate, replicate + 1))
             try:
                 best = maximise(pilot, self.given, self.held)
                 if not best.pinned:
-                    wanted = max(1, int(np.isnan(self.given[: len(self.design.params)]).sum()))
-                    return [best.ascent.point, *searched_starts(pilot, self.given, wanted)]
+                    searched = searched_starts(pilot, self.given, max(1, self.unknown))
+                    return [best.ascent.point, *searched]
             except (DataError, FitError):
                 continue
         return [np.full(self.design.size, np.nan)]
@@ -122,10 +124,9 @@ class _Batch:
         try:
             part.check()
             starts = [np.tile(start, (len(run), 1)) for start in self.shared_starts]
-            climbs = [
-                part.climb_each(each, self.free, STEP_LIMIT)
-                for each in starts or [self._ruled_starts(part, len(run))]
-            ]
+            if self.is_ruled:
+                starts.insert(0, self._ruled_starts(part, len(run)))
+            climbs = [part.climb_each(each, self.free, STEP_LIMIT) for each in starts]
         except DataError:
             if len(run) == 1:
                 return np.array(run)

@@ -8,16 +8,18 @@ import numpy as np
 
 from derive.errors import DataError, FitError
 from derive.solve.corners import find_corner
+from derive.solve.divergence import refuse_divergence
 from derive.solve.flatness import Flatness, survey_flatness
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.newton import OUT_OF_STEPS, UNDEFINED
 from derive.solve.problem import Ascent, Problem
 from derive.solve.search import nowhere_finite, ruled_start, searched_starts
-from derive.solve.summits import find_divergence, is_summit, off_saddle
+from derive.solve.summits import is_summit, off_saddle
 from derive.solve.verdicts import UnboundedError, not_converged, not_identified, runs_away
 
 STEP_LIMIT = 100
-_PATIENT_STEP_LIMIT = 1500
+MOST_RULED_ALONE = 2  # with more parameters, a start rule's summit is often not the only one
+_PATIENT_STEP_LIMIT = 500
 _WARM_ROWS = 16_384  # a fit to this many rows starts a fit to many more
 _RESTARTS = 4
 _SHAKES = 12
@@ -44,16 +46,14 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
     ascents = _first_ascents(problem, given, free)
     if not any(ascent.converged for ascent in ascents):
         ascents += _further_ascents(problem, ascents, given, held)
-    ascents = sorted((each for each in ascents if each.outcome != UNDEFINED), key=_depth)
-    if not ascents:
+    best = _highest(ascents)
+    if best.outcome == UNDEFINED:
         raise nowhere_finite(problem, np.nan_to_num(given)[None], given)
-    summit = next((each for each in ascents if each.converged), None)
-    if summit is None:
-        return _settled(problem, ascents[0], free)
-    if not _is_higher(ascents[0], summit):
-        return Maximum(summit)
+    if best.converged or not any(each.converged for each in ascents):
+        return _settled(problem, best, free)
+    summit = _highest([each for each in ascents if each.converged])
     try:
-        return _settled(problem, ascents[0], free)
+        return _settled(problem, best, free)
     except UnboundedError as error:
         # As for mixtures and thresholds: the infinite peak is degenerate, the local one is sought.
         return Maximum(summit, notes=(f"This is a local maximum. Elsewhere, {error.cause}.",))
@@ -64,8 +64,11 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
         raise FitError(error.status, reason, error.parameters, error.direction) from None
 
 
-def _depth(ascent: Ascent) -> float:
-    return -ascent.value
+def _highest(ascents: list[Ascent]) -> Ascent:
+    """Ties go to a converged climb, then to the earliest, which keeps a mixture's labels steady."""
+    top = max(ascents, key=lambda each: each.value)
+    level = [each for each in ascents if not _is_higher(top, each)]
+    return next((each for each in level if each.converged), level[0])
 
 
 def _is_higher(ascent: Ascent, other: Ascent) -> bool:
@@ -85,7 +88,7 @@ def checked_climb(
 def _from_sample(problem: Problem, given: Array, free: Array) -> Ascent | None:
     try:
         sample = problem.sample(_WARM_ROWS, extremes=problem.kernels.moving_support)
-        best = min(_first_ascents(sample, given, free), key=_depth)
+        best = _highest(_first_ascents(sample, given, free))
     except (DataError, FitError):
         return None  # the whole data will show the fault, in its own row
     ascent = checked_climb(problem, best.point, free) if best.converged else best
@@ -94,18 +97,25 @@ def _from_sample(problem: Problem, given: Array, free: Array) -> Ascent | None:
 
 def _first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
     start = ruled_start(problem, given)
-    if start is not None:
-        return [checked_climb(problem, start, free)]
-    return _searched_ascents(problem, given, free)
+    ascents = [] if start is None else [checked_climb(problem, start, free)]
+    if start is None or unknown_count(problem, given) > MOST_RULED_ALONE:
+        return _searched_ascents(problem, given, free, ascents)
+    return ascents
 
 
-def _searched_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
+def unknown_count(problem: Problem, given: Array) -> int:
+    """How many parameters have no start value."""
+    return int(np.isnan(given[: len(problem.kernels.params)]).sum())
+
+
+def _searched_ascents(
+    problem: Problem, given: Array, free: Array, ascents: list[Ascent]
+) -> list[Ascent]:
     """Climb from several starts, until enough of them agree on the highest summit."""
-    unknown = int(np.isnan(given[: len(problem.kernels.params)]).sum())
-    ascents: list[Ascent] = []
+    unknown = unknown_count(problem, given)
     for start in searched_starts(problem, given, min(4 * max(unknown, 1), 24)):
         ascents.append(checked_climb(problem, start, free))
-        best = min(ascents, key=_depth)
+        best = _highest(ascents)
         agreeing = sum(each.converged and not _is_higher(best, each) for each in ascents)
         is_unanimous = agreeing == len(ascents)
         if agreeing >= min(unknown + 1, 6) + 2 * (not is_unanimous):
@@ -117,7 +127,7 @@ def _further_ascents(
     problem: Problem, failed: list[Ascent], given: Array, held: Array
 ) -> list[Ascent]:
     """Go on for longer, then try other paths from the start, then other starts."""
-    free, best = np.isnan(held), min(failed, key=_depth)
+    free, best = np.isnan(held), _highest(failed)
     ascents = [best]
     if best.outcome == OUT_OF_STEPS:
         ascents.append(_continued(problem, best, free))
@@ -125,12 +135,12 @@ def _further_ascents(
     if is_users and not ascents[-1].converged:
         for start, floor in _shaken(problem, best.start, free):
             ascents.append(checked_climb(problem, start, free, 4 * STEP_LIMIT, floor))
-            if ascents[-1].converged and not _is_higher(min(ascents, key=_depth), ascents[-1]):
+            if ascents[-1].converged and not _is_higher(_highest(ascents), ascents[-1]):
                 return ascents
     was_searched = not is_users and len(failed) > 1
     if not (ascents[-1].converged or was_searched):
         try:
-            ascents += _searched_ascents(problem, held, free)
+            ascents += _searched_ascents(problem, held, free, [])
         except (DataError, FitError):
             if all(each.outcome == UNDEFINED for each in ascents):
                 raise
@@ -162,7 +172,7 @@ def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
         corner = find_corner(problem, ascent, free)
         if corner is not None:
             return _with_pinned(problem, ascent, corner.point, free, corner.slots, corner.note)
-        find_divergence(problem, ascent, free)
+        refuse_divergence(problem, ascent, free)
         higher = off_saddle(problem, ascent, free) if restarts_left else None
         if higher is None:
             flatness = survey_flatness(problem, ascent, free, may_restart=restarts_left > 0)
@@ -186,11 +196,19 @@ def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatne
         if problem.values(point[None])[0] > ascent.value - 1e-4:
             note = f"{parameter.name} is on its bound, so it has no standard error."
             return _with_pinned(problem, ascent, point, free, (slot,), note)
+    if abs(ascent.value) < 1e-8 * min(problem.weight, 1e3):
+        # Every row has probability one, which is reached only in a limit.
+        journey = free * (ascent.point - ascent.start)
+        moves = np.abs(journey) / np.where(
+            design.linked, 1.0, np.abs(ascent.start) + np.abs(journey) / 4
+        )
+        moved = {int(j): np.sign(journey[j]) for j in np.flatnonzero(moves > np.nanmax(moves) / 4)}
+        if moved or flatness.runaways:
+            raise runs_away(
+                design, journey if moved else flatness.direction, moved | flatness.runaways
+            )
     if flatness.runaways:
         raise runs_away(design, flatness.direction, flatness.runaways)
-    if abs(ascent.value) < 1e-8 * min(problem.weight, 1e3) and ascent.steps:
-        # Every row has probability one, which is reached only in a limit.
-        raise runs_away(design, ascent.point - ascent.start, flatness.ridge)
     raise not_identified(design, flatness.direction, flatness.ridge)
 
 

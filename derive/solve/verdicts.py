@@ -37,7 +37,7 @@ def unbounded(
     name = design.name_of(slot)
     destination = _destination(design, slot, side) if limit is None else f"{limit:.6g}"
     cause = f"the likelihood grows without limit as {name} runs to {destination}"
-    remedy = f"The data are matched exactly, and show no spread. {_HOLD_IT}"
+    remedy = f"Either the data are matched exactly, or the model has a wrong sign. {_HOLD_IT}"
     if is_wall:
         remedy = (
             "There the density of a data value is infinite. Hold it with fix=, or give the data "
@@ -60,18 +60,16 @@ def _moving(design: Design, direction: Array, slots: Collection[int]) -> dict[st
             moving.pop(name, None)
             if abs(changes[j]) > 1e-2 * largest:
                 moving[name] = j
-    return {name: float(changes[slot]) for name, slot in design.slots.items() if name in moving}
+    names = moving or [design.name_of(slot) for slot in slots]
+    return {name: float(changes[slot]) for name, slot in design.slots.items() if name in names}
 
 
-def runs_away(design: Design, direction: Array, slots: dict[int, float] | list[int]) -> FitError:
+def runs_away(design: Design, direction: Array, slots: dict[int, float]) -> FitError:
     moving = _moving(design, direction, slots)
-    if isinstance(slots, list):
-        largest = max(abs(change) for change in moving.values())
-        moving = {name: change for name, change in moving.items() if abs(change) > largest / 2}
     journeys = []
     for name, change in moving.items():
         slot = design.slots[name]
-        is_known = isinstance(slots, dict) and slot in slots and slot not in design.spans
+        is_known = slot in slots and slot not in design.spans
         side = slots[slot] if is_known else math.copysign(1, change)
         journeys.append(f"{name} runs to {_destination(design, slot, side)}")
     reason = f"the likelihood keeps rising as {_joined(journeys)}. {_HOLD_IT}"
