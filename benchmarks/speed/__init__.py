@@ -1,0 +1,1 @@
+"""The side-by-side speed benchmark that benchmarks/run.py drives."""
