@@ -1,0 +1,1 @@
+"""Draw data from a declaration, by inverting its distribution function."""
