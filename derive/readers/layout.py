@@ -1,5 +1,6 @@
 """Find the header among titles and remarks, and the data below it."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ SAMPLE_ROWS = 200
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "mean", "average"}
 _SUMMARIES |= {"합계", "총계", "평균"}
+_SPOILT_NUMBER = re.compile(r"^#|\b\d")  # such as #DIV/0! or "about 12"
 _NAME_THE_HEADER = "give its number with --header-row (in Python, header_row=)"
 
 
@@ -64,21 +66,22 @@ def _header_position(rows: Sequence[Row], source: str, expected: Collection[str]
     body = [row for row, held in zip(rows, numbers, strict=True) if held] or rows
     width = max(len(row) for row in body[len(body) // 2 :])
     wanted = {plain(name) for name in (*LIFE_NAMES, *expected)}
-    best, best_score = None, (0, 0)
+    best, best_names = None, set[str]()
     for at, row in enumerate(rows):
         names = {plain(row[i]) for i in texts[at] if i < width and _is_name(str(row[i]))}
         is_detail = len(numbers[at]) == len(texts[at]) == 1 and min(texts[at]) < min(numbers[at])
         if best is None and len(row) - row.count("") == len(numbers[at]) == 1 < width:
             continue  # a title such as 2024
-        if numbers[at] and not is_detail and not texts[at] & numeric:
+        if numbers[at] and (best_names & wanted or not (is_detail or texts[at] & numeric)):
             break
         if numbers[at] and (is_detail or 2 * len(names) < len(numbers[at])):
             continue  # such as "Units tested, 40"
-        score = (len(names), len(names & wanted))
-        # Of equals the lower is the header: as data, its names would stand among numbers.
-        is_lower = best is not None and row != rows[best] and bool(texts[at] & numeric)
+        score, best_score = ((len(each), len(each & wanted)) for each in (names, best_names))
+        # Of equals the lower is the header, if it follows no data and names a column of numbers.
+        heads_numbers = any(not _SPOILT_NUMBER.search(str(row[i])) for i in texts[at] & numeric)
+        is_lower = heads_numbers and names != best_names and not numbers[at - 1]
         if score > best_score or (score == best_score and is_lower):
-            best, best_score = at, score
+            best, best_names = at, names
     if best is None:
         raise DataError(
             "no row of column names stands above the data. Add one, such as time,event; "

@@ -26,6 +26,8 @@ REFUSED = {
     "own row number": ("Title\n\nTIME,event\n1,1\n\nabc,0\n", "row 6, column 'TIME': 'abc'"),
     "bad first row": ("time,event\nabc,x\n1,1\n", "row 2, column 'time': 'abc'"),
     "repeated header": (CLEAN + CLEAN, "row 8, column 'time'"),
+    "second block": ("id,time\na,1\n\nID,Time,why\nb,2,x\nc,3,y\n", "row 4: .* 3 cells"),
+    "header again, in capitals": ("id,time\na,1\n\nID,TIME\nb,2\n", "row 4, column 'time'"),
     "total": ("unit,time\na,1\nb,2\nTotal,3\n", "row 4: the last row is labelled 'Total'"),
     "open quote": ('time,note\n1,"a\n2,b\n3,c\n', "row 2: a quotation mark"),
     "date": ("time,event\n2024-01-02,1\n", "looks like a date"),
@@ -76,6 +78,19 @@ def test_a_doubtful_file_is_refused_with_its_cause(read, case):
 def test_options_that_do_not_fit_the_file_are_refused(read, content, options, message):
     with pytest.raises(DataError, match=message):
         life_columns(read(content, **options))
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected", "message"),
+    [
+        ("A,1\nB,abc\n", [], "row 3, column 'x': 'abc'"),
+        ("A,about 1\n", [], "row 2, column 'x': 'about 1'"),
+        ("A,abc\n", ["x"], "row 2, column 'x': 'abc'"),
+    ],
+)
+def test_a_spoilt_row_is_not_taken_for_the_header(read, rows, expected, message):
+    with pytest.raises(DataError, match=message):
+        read(f"site,x\n{rows}C,3\n", expected=expected).numbers("x")
 
 
 def test_a_dict_with_a_censored_column_is_refused_too():
