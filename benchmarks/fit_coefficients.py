@@ -22,26 +22,32 @@ def log_remainder(z):
     return 2 * mp.hyp2f1(1, 1.5, 2.5, z) / 3
 
 
-def erfcx_rational(degree, points=120, rounds=12):
-    """P/Q on the half line, with P(0) = Q(0) = 1, by reweighted linear least squares."""
-    xs = [3 * mp.tan(mp.pi * (i + 0.5) / (2 * points)) ** 2 for i in range(points)]
-    ys = [mp.hyperu(0.5, 0.5, x * x) / mp.sqrt(mp.pi) for x in xs]
-    below = [(1 + x / 3) ** (degree + 1) for x in xs]
-    emphasis = [mp.mpf(1)] * points
+def erfcx(x):
+    return mp.hyperu(0.5, 0.5, x * x) / mp.sqrt(mp.pi)
+
+
+def loggamma_over_zeros(t):
+    return mp.loggamma(1 + t) / (t * (t - 1))
+
+
+def rational(function, xs, above, below, rounds=12):
+    """P/Q of the given degrees, with Q(0) = 1, by reweighted linear least squares."""
+    ys = [function(x) for x in xs]
+    denominators = [(1 + x / 3) ** below for x in xs]
+    emphasis = [mp.mpf(1)] * len(xs)
     for turn in range(rounds):
         rows, targets = [], []
-        for x, y, q, weight in zip(xs, ys, below, emphasis, strict=True):
-            scale = mp.sqrt(weight) / (y * q)
-            powers = [scale * x**k for k in range(1, degree + 2)]
-            rows.append([*powers[:-1], *(-y * power for power in powers)])
-            targets.append(scale * (y - 1))
+        for x, y, q, weight in zip(xs, ys, denominators, emphasis, strict=True):
+            powers = [mp.sqrt(weight) / (y * q) * x**k for k in range(max(above, below) + 1)]
+            rows.append([*powers[: above + 1], *(-y * power for power in powers[1 : below + 1])])
+            targets.append(y * powers[0])
         matrix = mp.matrix(rows)
         solution = list(mp.lu_solve(matrix.T * matrix, matrix.T * mp.matrix(targets)))
-        top, bottom = [1, *solution[:degree]], [1, *solution[degree:]]
-        below = [mp.polyval(bottom[::-1], x) for x in xs]
+        top, bottom = solution[: above + 1], [1, *solution[above + 1 :]]
+        denominators = [mp.polyval(bottom[::-1], x) for x in xs]
         errors = [
             abs(mp.polyval(top[::-1], x) / (q * y) - 1)
-            for x, y, q in zip(xs, ys, below, strict=True)
+            for x, y, q in zip(xs, ys, denominators, strict=True)
         ]
         if turn >= 3:  # Lawson's weights level the error
             emphasis = [w * e / max(errors) for w, e in zip(emphasis, errors, strict=True)]
@@ -63,9 +69,16 @@ def main():
     show("EXPM1_POLYNOMIAL", comment, *polynomial(exp_remainder, -half, half, 11))
     comment = "(2 atanh(s) - 2 s)/s³ in powers of s², for |s| <= 3 - sqrt(8)."
     show("LOG_POLYNOMIAL", comment, *polynomial(log_remainder, 0, (3 - mp.sqrt(8)) ** 2, 7))
-    top, bottom, error = erfcx_rational(10)
+    comment = "sin(pi r)/(pi r) in powers of r², for |r| <= 1/2."
+    show("SINC_POLYNOMIAL", comment, *polynomial(lambda z: mp.sincpi(mp.sqrt(z)), 0, 0.25, 9))
+    angles = [mp.pi * (i + 0.5) / 240 for i in range(120)]
+    top, bottom, error = rational(erfcx, [3 * mp.tan(angle) ** 2 for angle in angles], 10, 11)
     show("ERFCX_NUMERATOR", "erfcx(x) for x >= 0, as a ratio.", top, error)
     show("ERFCX_DENOMINATOR", "Its denominator.", bottom, error)
+    points = [10 ** (mp.sin(angle) ** 2) - 1 for angle in angles]
+    top, bottom, error = rational(loggamma_over_zeros, points, 9, 10)
+    show("LOGGAMMA_NUMERATOR", "loggamma(1 + t)/(t (t - 1)) for 0 <= t <= 9.", top, error)
+    show("LOGGAMMA_DENOMINATOR", "Its denominator.", bottom, error)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""exp, log, log1p, expm1 and erfcx without branches or tables, so that loops over them vectorise."""
+"""exp, log, log1p, expm1 and erfcx without branches or tables, so that loops can vectorise."""
 
 import math
 
@@ -63,7 +63,7 @@ def _with_log_limits(x: Register, result: Register) -> Register:
     return x.when(">", 0.0, x.when("<", math.inf, result, x), outside)
 
 
-def _log_formula(x: Register) -> Register:
+def log_formula(x: Register) -> Register:
     normal = x.when("<", 2.0**-1022, x * 2.0**54, x)
     bias = x.when("<", 2.0**-1022, 2.0**52 + _EXPONENT_BIAS + 54, 2.0**52 + _EXPONENT_BIAS)
     exponent = _biased_exponent(normal)
@@ -71,7 +71,7 @@ def _log_formula(x: Register) -> Register:
     return _with_log_limits(x, _log_from_parts(exponent, bias, mantissa - 1.0))
 
 
-def _log1p_formula(x: Register) -> Register:
+def log1p_formula(x: Register) -> Register:
     whole = x + 1.0
     exponent = _biased_exponent(whole)
     # (1 + x)/2**k - 1 is formed from x itself, so the rounding of 1 + x is never felt.
@@ -82,8 +82,8 @@ def _log1p_formula(x: Register) -> Register:
 
 def _erfcx_formula(x: Register) -> Register:
     size = abs(x)
-    top = size.when(">", 1e9, 1 / math.sqrt(math.pi), size.horner(ERFCX_NUMERATOR))
-    right = top / size.when(">", 1e9, size, size.horner(ERFCX_DENOMINATOR))
+    top = size.when(">", 1e9, 1 / math.sqrt(math.pi), size.polynomial(ERFCX_NUMERATOR))
+    right = top / size.when(">", 1e9, size, size.polynomial(ERFCX_DENOMINATOR))
     # LLVM drops the rest when it can see that x is not negative. The square of `high` is exact.
     size = size.clamped(0.0, 27.0)
     high = (size.bits() & -(1 << 27)).as_double()
@@ -93,8 +93,8 @@ def _erfcx_formula(x: Register) -> Register:
 
 _exp_instructions = as_instructions(_exp_formula)
 _expm1_instructions = as_instructions(_expm1_formula)
-_log_instructions = as_instructions(_log_formula)
-_log1p_instructions = as_instructions(_log1p_formula)
+_log_instructions = as_instructions(log_formula)
+_log1p_instructions = as_instructions(log1p_formula)
 _erfcx_instructions = as_instructions(_erfcx_formula)
 
 

@@ -1,81 +1,122 @@
-"""The log-gamma function, its derivatives and its differences, compiled."""
+"""The log-gamma function, its derivatives and its differences, without branches."""
 
 import math
 
-from derive.solve.jit_special.elementary import jit_log
-from derive.solve.jit_special.instructions import jit_inlined
-from derive.solve.jit_special.twins import jit_by_case, jit_helper, jit_power_series, jit_twin
+from derive.solve.jit_special.coefficients import (
+    LOGGAMMA_DENOMINATOR,
+    LOGGAMMA_NUMERATOR,
+    SINC_POLYNOMIAL,
+)
+from derive.solve.jit_special.elementary import log1p_formula, log_formula
+from derive.solve.jit_special.instructions import (
+    Register,
+    as_instructions,
+    as_instructions_by_order,
+    jit_inlined,
+)
 from derive.solve.special.gamma import (
     LOG_DERIVATIVES,
     STIRLING_FROM,
     STIRLING_SERIES,
-    excess_by_difference,
-    excess_by_series,
-    log_of_ratio,
-    log_rise,
-    loggamma_excess,
     power_rise,
-    reflected_polygamma,
     stirling_rise,
 )
 
-_jit_stirling_series = jit_power_series(STIRLING_SERIES)
+
+def _past_whole_number(size: Register) -> Register:
+    """A positive number less the nearest integer."""
+    return size.when(">=", 2.0**52, 0.0, size - ((size + 2.0**52) - 2.0**52))
+
+
+def _sine_over_pi(r: Register) -> Register:
+    """sin(pi r)/pi for |r| <= 1/2."""
+    return (r * r).polynomial(SINC_POLYNOMIAL) * r
+
+
+def _loggamma_formula(x: Register) -> Register:
+    size = abs(x)
+    log_size = log_formula(size)
+    # Up to 10, a rational function times factors for the zeros at 1 and 2.
+    t = size.when("<", 1.0, size, size - 1.0)
+    top = t.polynomial(LOGGAMMA_NUMERATOR) * t * size.when("<", 1.0, size - 1.0, size - 2.0)
+    bottom = t.polynomial(LOGGAMMA_DENOMINATOR)
+    ratio = size.when("<", STIRLING_FROM, top, 1.0) / size.when("<", STIRLING_FROM, bottom, size)
+    series = (ratio * ratio).polynomial(STIRLING_SERIES[0])
+    rest = series.times_plus(ratio, 0.5 * math.log(2 * math.pi) - 0.5)
+    stirling = (size - 0.5).times_plus(log_size - 1.0, rest)
+    right = size.when("<", STIRLING_FROM, size.when("<", 1.0, ratio - log_size, ratio), stirling)
+    sine = abs(_sine_over_pi(_past_whole_number(size)))
+    left = sine.when("==", 0.0, math.inf, -(log_formula(sine) + (log_size + right)))
+    return x.when("<", 0.0, left, right)
+
+
+def _whole_power(x: Register, exponent: int) -> Register:
+    return x if exponent == 1 else _whole_power(x, exponent - 1) * x
+
+
+def _cotangent_derivative(order: int) -> list[float]:
+    """The derivative of c = pi cot(pi x), in powers of c, from c' = -(pi² + c²)."""
+    powers = [0.0, 1.0]
+    for _ in range(order):
+        slope = [k * coefficient for k, coefficient in enumerate(powers)][1:]
+        powers = [
+            -(math.pi**2 * a + b) for a, b in zip([*slope, 0, 0], [0, 0, *slope], strict=True)
+        ]
+    return powers
+
+
+def _polygamma_formula(order: int, x: Register, unused: Register) -> Register:
+    positive = x.when("<", 0.0, 1.0 - x, x)
+    shifted = positive + STIRLING_FROM
+    u = 1.0 / shifted
+    factor = LOG_DERIVATIVES[order + 1]
+    rest = (u * u).polynomial(STIRLING_SERIES[order + 1]).times_plus(u, -0.5 * factor)
+    total = rest * _whole_power(u, order + 1)
+    for k in reversed(range(STIRLING_FROM)):
+        total = _whole_power(1.0 / (positive + k), order + 1).times_plus(-factor, total)
+    total += _whole_power(u, order) * LOG_DERIVATIVES[order] if order else log_formula(shifted)
+    r = _past_whole_number(-x)
+    cotangent = _sine_over_pi(0.5 - abs(r)) * -math.pi / _sine_over_pi(r)
+    reflected = (-total if order % 2 else total) - cotangent.horner(_cotangent_derivative(order))
+    return x.when("<", 0.0, reflected, total)
+
+
+def _loggamma_rise_formula(order: int, x: Register, a: Register) -> Register:
+    top = x + a
+    x = x.when(">", 1e308, 1e308, x)
+    least, size = a.when("<", 0.0, top, x), abs(a)
+    if order == 0:
+        # One log for nine steps. The cap keeps their product finite; past it, they add nothing.
+        excess = size / (least + 1.0)
+        excess = excess.when(">", 1e30, 1e30, excess)
+        for k in range(2, STIRLING_FROM):
+            step = size / (least + k)
+            excess = step.when(">", 1e30, 1e30, step).times_plus(excess + 1.0, excess)
+        steps = (log1p_formula(size / least) + log1p_formula(excess)).with_sign_of(a)
+    else:
+        rises = [power_rise(order, 1.0 / (x + k), 1.0 / (top + k), a) for k in range(STIRLING_FROM)]
+        steps = sum(rises[-2::-1], rises[-1]) * LOG_DERIVATIVES[order]
+    log_ratio = log1p_formula(size / (least + STIRLING_FROM)).with_sign_of(a)
+    x, top = x + STIRLING_FROM, top + STIRLING_FROM
+    rise = stirling_rise(order, x, top, a, log_ratio, log_formula(top)) - steps
+    return least.when("<", 0.0, math.nan, rise)
+
+
+_loggamma_instructions = as_instructions(_loggamma_formula)
+_polygamma_instructions = as_instructions_by_order(_polygamma_formula, 6)
+_loggamma_rise_instructions = as_instructions_by_order(_loggamma_rise_formula, 7)
 
 
 @jit_inlined
 def jit_loggamma(x: float) -> float:
-    return math.lgamma(float(x))
-
-
-@jit_helper
-def _jit_positive_polygamma(order: int, x: float) -> float:
-    steps = 0.0
-    while x < STIRLING_FROM:
-        steps += (1.0 / x) ** (order + 1)
-        x += 1.0
-    u = 1.0 / x
-    rest = _jit_stirling_series(None, order + 1, u * u) * u - 0.5 * LOG_DERIVATIVES[order + 1]
-    leading = jit_log(x) if order == 0 else LOG_DERIVATIVES[order] * u**order
-    return leading + rest * u ** (order + 1) - LOG_DERIVATIVES[order + 1] * steps
-
-
-_jit_reflected_polygamma = jit_twin(reflected_polygamma, positive_polygamma=_jit_positive_polygamma)
+    return _loggamma_instructions(x)
 
 
 @jit_inlined
 def jit_polygamma(order: int, x: float) -> float:
-    if x < 0:
-        return _jit_reflected_polygamma(order, x)
-    return _jit_positive_polygamma(order, x)
-
-
-jit_loggamma_excess = jit_twin(
-    loggamma_excess,
-    by_case=jit_by_case(
-        jit_twin(excess_by_difference, loggamma=jit_loggamma, polygamma=_jit_positive_polygamma),
-        jit_twin(excess_by_series, power_series=_jit_stirling_series, STIRLING_SERIES=None),
-    ),
-    excess_by_difference=None,
-    excess_by_series=None,
-)
-
-jit_log_of_ratio = jit_twin(log_of_ratio, jit_inlined)
-_jit_power_rise = jit_twin(power_rise, jit_inlined)
-_jit_log_rise = jit_twin(
-    log_rise, jit_inlined, log_of_ratio=jit_log_of_ratio, power_rise=_jit_power_rise
-)
-_jit_stirling_rise = jit_twin(
-    stirling_rise, jit_inlined, log_of_ratio=jit_log_of_ratio, power_rise=_jit_power_rise
-)
+    return _polygamma_instructions(order, x, 0.0)
 
 
 @jit_inlined
 def jit_loggamma_rise(order: int, x: float, a: float) -> float:
-    base, top, steps = float(x), float(x + a), 0.0
-    if base < 0 or top < 0:
-        return math.nan
-    while base < STIRLING_FROM or top < STIRLING_FROM:
-        steps += _jit_log_rise(order, base, top, a)
-        base += 1.0
-        top += 1.0
-    return _jit_stirling_rise(order, base, top, a) - steps
+    return _loggamma_rise_instructions(order, x, a)

@@ -1,5 +1,6 @@
 """Arithmetic that is written straight to LLVM, which compiles far faster than nested functions."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -45,6 +46,12 @@ class Register:
     def __truediv__(self, other: Any) -> "Register":
         return self._emit("div", self, other)
 
+    def __rtruediv__(self, other: Any) -> "Register":
+        return self._emit("div", other, self)
+
+    def __neg__(self) -> "Register":
+        return self._emit("neg", self)
+
     def __and__(self, other: Any) -> "Register":
         return self._emit("and_", self, other)
 
@@ -56,6 +63,9 @@ class Register:
 
     def __abs__(self) -> "Register":
         return self._call("llvm.fabs", self)
+
+    def with_sign_of(self, other: Any) -> "Register":
+        return self._call("llvm.copysign", self, other)
 
     def times_plus(self, factor: Any, term: Any) -> "Register":
         """Fused where the processor can; no result here relies on that."""
@@ -98,11 +108,32 @@ def as_instructions(formula: Callable[[Register], Register]) -> Any:
 
         return numba.float64(numba.float64), emit
 
-    typed.__name__ = formula.__name__
     return intrinsic(typed)
 
 
-def jit_inlined(function: Callable) -> Any:
-    """Compiled apart from its callers, whose licence to reorder sums would ruin it, then inlined."""
-    options = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
-    return numba.njit(fastmath=False, **options)(function)
+def as_instructions_by_order(formula: Callable[..., Register], orders: int) -> Any:
+    """The same for an order and two doubles. LLVM keeps only the code of a constant order."""
+
+    def typed(typing_context: Any, order: Any, x: Any, y: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            order, *doubles = (Register(builder, argument) for argument in arguments)
+            result: Any = math.nan
+            for each in range(orders):
+                result = order.when("==", each, formula(each, *doubles), result)
+            return result.value
+
+        return numba.float64(numba.float64, numba.float64, numba.float64), emit
+
+    return intrinsic(typed)
+
+
+def _jit_strictly(**options: Any) -> Any:
+    """A compiler that ignores the caller's licence to reorder sums, which would ruin these."""
+    options = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    return numba.njit(**options)
+
+
+jit_inlined = _jit_strictly(forceinline=True)
+jit_called = _jit_strictly()  # for a function too long to inline
+jit_helper = _jit_strictly(no_cpython_wrapper=True)  # for one that only compiled code calls
+jit_summing = _jit_strictly(no_cpython_wrapper=True, fastmath={"reassoc", "contract"})

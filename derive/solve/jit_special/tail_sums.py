@@ -1,21 +1,12 @@
 """The sums of `derive.solve.special.tail_sums` as loops. Those over nodes vectorise."""
 
-from collections.abc import Callable
 from typing import Any
 
-import numba
-
 from derive.solve.jit_special.elementary import jit_exp, jit_expm1, jit_log1p
-from derive.solve.jit_special.instructions import jit_inlined
-from derive.solve.jit_special.twins import jit_helper
+from derive.solve.jit_special.instructions import jit_helper, jit_inlined, jit_summing
 from derive.solve.special.tail_sums import BETA_TERMS, GAMMA_TERMS, TAIL_NODES, TAIL_WEIGHTS
 
 _NEGLIGIBLE_TERM = 1e-17
-
-
-def _jit_summing(function: Callable) -> Any:
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(fastmath={"reassoc", "contract"}, **options)(function)
 
 
 @jit_helper
@@ -60,7 +51,7 @@ def _jit_gamma_exponent(gap: float, x: float, h: float) -> float:
     return x * (h - jit_expm1(h)) - gap * h
 
 
-@_jit_summing
+@jit_summing
 def jit_gamma_moments(gap: float, x: float, reach: float) -> Any:
     mass = first = second = 0.0
     for i in range(len(TAIL_NODES)):
@@ -73,7 +64,7 @@ def jit_gamma_moments(gap: float, x: float, reach: float) -> Any:
     return mass * abs(reach), mean, second / mass - mean * mean
 
 
-@_jit_summing
+@jit_summing
 def jit_beta_moments(a: float, b: float, x: float, reach: float) -> Any:
     mass = sum_a = sum_b = sum_aa = sum_ab = sum_bb = 0.0
     for i in range(len(TAIL_NODES)):
@@ -81,7 +72,7 @@ def jit_beta_moments(a: float, b: float, x: float, reach: float) -> Any:
         second = -jit_log1p(x * jit_expm1(h))
         first = h + second
         exponent = a * first + b * second
-        density = TAIL_WEIGHTS[i] * jit_exp(0.0 if exponent > 0 else exponent)
+        density = TAIL_WEIGHTS[i] * jit_exp(1.0 if exponent > 1.0 else exponent)
         mass += density
         sum_a += density * first
         sum_b += density * second

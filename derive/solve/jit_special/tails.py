@@ -1,19 +1,25 @@
 """The incomplete gamma and beta functions of `derive.solve.special.tails`, compiled."""
 
 from derive.solve.jit_special.gamma import (
-    jit_log_of_ratio,
     jit_loggamma,
-    jit_loggamma_excess,
     jit_loggamma_rise,
     jit_polygamma,
 )
+from derive.solve.jit_special.instructions import jit_called, jit_helper
 from derive.solve.jit_special.tail_sums import (
     jit_beta_moments,
     jit_beta_series_sums,
     jit_gamma_moments,
     jit_gamma_series_sums,
 )
-from derive.solve.jit_special.twins import jit_by_case, jit_called, jit_helper, jit_twin
+from derive.solve.jit_special.twins import jit_by_case, jit_power_series, jit_twin
+from derive.solve.special.gamma import (
+    STIRLING_SERIES,
+    excess_by_difference,
+    excess_by_series,
+    log_of_ratio,
+    loggamma_excess,
+)
 from derive.solve.special.tails import (
     beta_by_quadrature,
     beta_by_series,
@@ -33,10 +39,21 @@ def _jit_loggamma_1p(a: float) -> float:
     return jit_loggamma(whole) - (0.5772156649015329 * (a - (whole - 1.0)) if a < 0.25 else 0.0)
 
 
+_jit_loggamma_excess = jit_twin(
+    loggamma_excess,
+    by_case=jit_by_case(
+        jit_twin(excess_by_difference, loggamma=jit_loggamma, polygamma=jit_polygamma),
+        jit_twin(
+            excess_by_series, power_series=jit_power_series(STIRLING_SERIES), STIRLING_SERIES=None
+        ),
+    ),
+    excess_by_difference=None,
+    excess_by_series=None,
+)
 _TAIL_HELPERS = {
-    "log_of_ratio": jit_log_of_ratio,
+    "log_of_ratio": jit_twin(log_of_ratio),
     "loggamma_1p": _jit_loggamma_1p,
-    "loggamma_excess": jit_loggamma_excess,
+    "loggamma_excess": _jit_loggamma_excess,
     "polygamma": jit_polygamma,
     "tail_reach": jit_twin(tail_reach),
 }

@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from derive.solve.jit_special.elementary import jit_exp, jit_expm1, jit_log, jit_log1p
-from derive.solve.jit_special.instructions import Register, as_instructions
+from derive.solve.jit_special.instructions import Register, as_instructions, jit_helper
 
 
 @intrinsic
@@ -71,17 +71,6 @@ def jit_power_series(table: tuple) -> Any:
         return numba.float64(same_table, numba.float64, numba.float64), emit
 
     return intrinsic(unrolled)
-
-
-def jit_helper(function: Callable) -> Any:
-    """A compiled function that only compiled code calls."""
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(fastmath=False, **options)(function)
-
-
-def jit_called(function: Callable) -> Any:
-    """A compiled function that is too long to inline."""
-    return numba.njit(fastmath=False, error_model="numpy", no_cfunc_wrapper=True)(function)
 
 
 def jit_twin(formula: Any, compiler: Callable = jit_helper, **replacements: Any) -> Any:

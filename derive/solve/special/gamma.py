@@ -36,19 +36,21 @@ def polygamma(order: int, x: Any) -> Any:
         return psi(x)
     # zeta would step through every integer between a negative x and zero.
     if np.count_nonzero(x < 0):
-        return np.where(x < 0, reflected_polygamma(order, x), positive_polygamma(order, np.abs(x)))
-    return positive_polygamma(order, x)
+        return np.where(
+            x < 0, _reflected_polygamma(order, x), _positive_polygamma(order, np.abs(x))
+        )
+    return _positive_polygamma(order, x)
 
 
-def positive_polygamma(order: int, x: Any) -> Any:
+def _positive_polygamma(order: int, x: Any) -> Any:
     return -LOG_DERIVATIVES[order + 1] * zeta(order + 1.0, x)
 
 
-def reflected_polygamma(order: int, x: Any) -> Any:
+def _reflected_polygamma(order: int, x: Any) -> Any:
     """For x < 0, from the periodicity of the reflection formula."""
     above, below = x - np.floor(x), np.ceil(x) - x
-    mirrored = positive_polygamma(order, 1.0 + np.abs(x)) - positive_polygamma(order, below)
-    return positive_polygamma(order, above) + (-mirrored if order % 2 else mirrored)
+    mirrored = _positive_polygamma(order, 1.0 + np.abs(x)) - _positive_polygamma(order, below)
+    return _positive_polygamma(order, above) + (-mirrored if order % 2 else mirrored)
 
 
 def loggamma_excess(x: Any) -> Any:
@@ -78,12 +80,19 @@ def loggamma_rise(order: int, x: Any, a: Any) -> Any:
     """
     x, a = as_floats(x), as_floats(a)
     top = x + a
-    if not np.count_nonzero(np.minimum(x, top) < STIRLING_FROM):
-        return stirling_rise(order, x, top, a)
+    x = np.minimum(x, 1e308)
+    least = np.minimum(x, top)
+    if not np.count_nonzero(least < STIRLING_FROM):
+        return stirling_rise(order, x, top, a, log_of_ratio(x, top, a), np.log(top))
+    gaps = across_terms(a)
     bases, tops = across_terms(x) + _STIRLING_STEPS, across_terms(top) + _STIRLING_STEPS
-    steps = log_rise(order, bases, tops, across_terms(a)).sum(-1)
-    rise = stirling_rise(order, x + STIRLING_FROM, top + STIRLING_FROM, a) - steps
-    return np.where(np.minimum(x, top) < 0, np.nan, rise)
+    if order == 0:
+        steps = log_of_ratio(bases, tops, gaps)
+    else:
+        steps = LOG_DERIVATIVES[order] * power_rise(order, 1.0 / bases, 1.0 / tops, gaps)
+    x, top = x + STIRLING_FROM, top + STIRLING_FROM
+    rise = stirling_rise(order, x, top, a, log_of_ratio(x, top, a), np.log(top)) - steps.sum(-1)
+    return np.where(least < 0, np.nan, rise)
 
 
 def log_of_ratio(base: Any, top: Any, gap: Any) -> Any:
@@ -91,36 +100,34 @@ def log_of_ratio(base: Any, top: Any, gap: Any) -> Any:
     return np.copysign(np.log1p(np.abs(gap) / np.minimum(base, top)), gap)
 
 
-def power_rise(exponent: int, base: Any, log_ratio: Any) -> Any:
-    """top**-exponent - base**-exponent."""
-    return (1.0 / base) ** exponent * np.expm1(-exponent * log_ratio)
+def power_rise(exponent: int, u: Any, v: Any, gap: Any) -> Any:
+    """v**exponent - u**exponent, where 1/v - 1/u = gap."""
+    total = power = -gap * v * u
+    for _ in range(exponent - 1):
+        power = power * u
+        total = total * v + power
+    return total
 
 
-def log_rise(order: int, base: Any, top: Any, gap: Any) -> Any:
-    """The difference of a derivative of log between two points."""
-    log_ratio = log_of_ratio(base, top, gap)
-    if order == 0:
-        return log_ratio
-    return LOG_DERIVATIVES[order] * power_rise(order, base, log_ratio)
-
-
-def stirling_rise(order: int, base: Any, top: Any, gap: Any) -> Any:
-    """Stirling's formula, differenced term by term."""
-    log_ratio = log_of_ratio(base, top, gap)
+def stirling_rise(order: int, base: Any, top: Any, gap: Any, log_ratio: Any, log_top: Any) -> Any:
+    """Stirling's formula, differenced term by term, in nothing but arithmetic."""
     u, v = 1.0 / base, 1.0 / top
     u_squared, v_squared = u * u, v * v
-    series, divided_difference = 0.0, 0.0
-    for coefficient in STIRLING_SERIES[order][::-1]:
-        divided_difference = divided_difference * u_squared + series
-        series = series * v_squared + coefficient
-    rest = power_rise(order + 1, base, log_ratio) * series
-    rest = rest - u ** (order + 1) * (gap * v * u) * (u + v) * divided_difference
+    divided_difference = STIRLING_SERIES[order][-1]
+    series = v_squared * divided_difference + STIRLING_SERIES[order][-2]
+    for coefficient in STIRLING_SERIES[order][-3::-1]:
+        divided_difference = u_squared * divided_difference + series
+        series = v_squared * series + coefficient
+    rest = power_rise(2, u, v, gap) * divided_difference
+    for _ in range(order + 1):
+        rest = rest * u
+    rest = rest + power_rise(order + 1, u, v, gap) * series
     if order == 0:
-        return (np.minimum(base, 1e308) - 0.5) * log_ratio + gap * (np.log(top) - 1.0) + rest
-    rest = rest - 0.5 * LOG_DERIVATIVES[order] * power_rise(order, base, log_ratio)
+        return (base - 0.5) * log_ratio + gap * (log_top - 1.0) + rest
+    rest = rest - power_rise(order, u, v, gap) * (0.5 * LOG_DERIVATIVES[order])
     if order == 1:
         return log_ratio + rest
-    return LOG_DERIVATIVES[order - 1] * power_rise(order - 1, base, log_ratio) + rest
+    return power_rise(order - 1, u, v, gap) * LOG_DERIVATIVES[order - 1] + rest
 
 
 def loggamma_1p(a: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The sums over series terms and quadrature nodes behind the incomplete gamma and beta functions."""
+"""The sums over series terms and quadrature nodes behind the incomplete gamma and beta."""
 
 from typing import Any
 
@@ -77,7 +77,8 @@ def beta_moments(a: Any, b: Any, x: Any, reach: Any) -> Any:
     h = across_terms(reach) * TAIL_NODES
     second = -np.log1p(across_terms(x) * np.expm1(h))
     first = h + second
-    density = np.exp(np.minimum(across_terms(a) * first + across_terms(b) * second, 0.0))
+    # The exponent passes 1 only through rounding, at shapes beyond 1e30.
+    density = np.exp(np.minimum(across_terms(a) * first + across_terms(b) * second, 1.0))
     mass = density @ TAIL_WEIGHTS
     by_first, by_second = density * first, density * second
     mean_a, mean_b = by_first @ TAIL_WEIGHTS / mass, by_second @ TAIL_WEIGHTS / mass

@@ -27,6 +27,8 @@ from derive.solve.special.tail_sums import (
 )
 
 _TAIL_SERIES_BELOW = 2.0
+# The lower tail is the longer, so just below the mode the upper one is integrated in its place.
+_DOWNWARD_BELOW = -1.0
 _TAIL_DEPTH = 38.0  # the quadrature stops where the log-density has fallen by this much
 
 
@@ -39,7 +41,7 @@ def gamma_tails(a: Any, log_x: Any) -> Any:
     other, odds = tail_complement(value)
     other_da = -odds * da
     other_daa = other_da * (da - other_da) - odds * daa
-    is_lower = is_small | (x < a)
+    is_lower = is_small | (x - a < _DOWNWARD_BELOW)
     return (
         np.where(is_lower, value, other),
         np.where(is_lower, da, other_da),
@@ -79,14 +81,14 @@ def tail_reach(slope: Any, curvature: Any) -> Any:
 def gamma_by_quadrature(a: Any, x: Any, log_x: Any) -> Any:
     finite = np.minimum(x, 1e300)
     gap = finite - a
-    reach = shorter = tail_reach(np.abs(gap), finite)
+    is_downward = gap < _DOWNWARD_BELOW
+    reach = shorter = tail_reach(np.where(is_downward, -gap, gap), finite)
     for _ in range(2):  # upwards the density falls much faster than that bound
         shorter = np.log1p((_TAIL_DEPTH + a * shorter) / finite)
-    mass, mean, variance = gamma_moments(gap, finite, np.where(x < a, -reach, shorter))
+    mass, mean, variance = gamma_moments(gap, finite, np.where(is_downward, -reach, shorter))
     excess, excess_da, excess_daa = loggamma_excess(a)
-    log_ratio = np.where(
-        finite < 1e290 * a, log_of_ratio(a, finite, gap), np.log(finite) - np.log(a)
-    )
+    is_far = x > np.minimum(1e290 * a, 1e300)
+    log_ratio = np.where(is_far, np.minimum(log_x, 710.0) - np.log(a), log_of_ratio(a, finite, gap))
     return (
         (a * log_ratio - (x - a)) + (np.log(mass) - excess),
         log_ratio - excess_da + mean,
@@ -104,7 +106,7 @@ def beta_tail(a: Any, b: Any, log_x: Any, log_1mx: Any) -> Any:
     is_small = b * x < _TAIL_SERIES_BELOW
     arguments = (a, b, x, log_x, log_y)
     value, da, db, daa, dab, dbb = by_case(is_small, beta_by_series, beta_by_quadrature, arguments)
-    is_wanted = (is_small | ((a + b) * x < a)) != mirrored
+    is_wanted = (is_small | ((a + b) * x - a < _DOWNWARD_BELOW)) != mirrored
     other, odds = tail_complement(value)
     other_da, other_db = -odds * da, -odds * db
     daa = np.where(is_wanted, daa, other_da * (da - other_da) - odds * daa)
@@ -138,10 +140,11 @@ def beta_by_series(a: Any, b: Any, x: Any, log_x: Any, log_y: Any) -> Any:
 def beta_by_quadrature(a: Any, b: Any, x: Any, log_x: Any, log_y: Any) -> Any:
     both = a + b
     gap = both * x - a
-    reach = shorter = tail_reach(np.abs(gap), both * x * (1.0 - x))
+    is_downward = gap < _DOWNWARD_BELOW
+    reach = shorter = tail_reach(np.where(is_downward, -gap, gap), both * x * (1.0 - x))
     for _ in range(2):
         shorter = np.log1p(np.expm1((_TAIL_DEPTH + a * shorter) / both) / x)
-    reach = np.where(gap < 0, -reach, shorter)
+    reach = np.where(is_downward, -reach, shorter)
     mass, mean_a, mean_b, variance_a, covariance, variance_b = beta_moments(a, b, x, reach)
     of_a, of_b, of_both = loggamma_excess(a), loggamma_excess(b), loggamma_excess(both)
     # The logs of x and of 1 - x, each over its value at the mode.

@@ -1,0 +1,111 @@
+import json
+import math
+import os
+import platform
+import re
+import subprocess
+import sys
+
+import mpmath as mp
+import numba
+import numpy as np
+import pytest
+
+from derive.solve.jit_special.elementary import jit_erfcx, jit_exp, jit_expm1, jit_log, jit_log1p
+from derive.solve.jit_special.relative import jit_exprel, jit_log1prel
+
+NAMES = ("exp", "expm1", "log", "log1p", "erfcx")
+INF, NAN, HUGE = math.inf, math.nan, sys.float_info.max
+# As the kernels are compiled: the functions must keep their accuracy under these flags.
+as_kernel = numba.njit(fastmath={"reassoc", "contract"}, error_model="numpy")
+
+
+@as_kernel
+def all_five(x):
+    out = np.empty(5 * len(x))
+    for i in range(len(x)):
+        out[i] = jit_exp(x[i])
+    for i in range(len(x)):
+        out[len(x) + i] = jit_expm1(x[i])
+    for i in range(len(x)):
+        out[2 * len(x) + i] = jit_log(x[i])
+    for i in range(len(x)):
+        out[3 * len(x) + i] = jit_log1p(x[i])
+    for i in range(len(x)):
+        out[4 * len(x) + i] = jit_erfcx(x[i])
+    return out
+
+
+def arguments():
+    random = np.random.default_rng(1)
+    sizes = 10 ** np.r_[random.uniform(-323, 308, 100), random.uniform(-17, 10, 100)]
+    edges = [5e-324, 2.3e-308, 709.78, 709.79, -708.5, -745.1, -745.2, -26.62, -26.64, HUGE, -HUGE]
+    near = np.r_[1 + 2.0 ** -np.arange(1, 53, 7), 1 - 2.0 ** -np.arange(1, 54, 4)]
+    wide = np.r_[random.uniform(-750, 715, 100), random.uniform(-27, 27, 100)]
+    return np.r_[sizes, -sizes, edges, near, -near, wide, random.normal(size=200)]
+
+
+def exact(name, x):
+    if name == "erfcx":
+        if abs(x) > 1e5:
+            return INF if x < 0 else (1 - 1 / (2 * x * x)) / (x * mp.sqrt(mp.pi))
+        return mp.exp(x * x) * mp.erfc(x)
+    value = getattr(mp, name)(max(min(x, 800), -800) if "exp" in name else x)
+    return NAN if isinstance(value, mp.mpc) else value
+
+
+@pytest.fixture(scope="module")
+def expected():
+    with mp.workdps(40):
+        return np.array([[float(exact(name, mp.mpf(x))) for x in arguments()] for name in NAMES])
+
+
+def assert_within_ulps(results, expected):
+    rows = np.reshape(results, expected.shape)
+    for name, got, wanted, ulps in zip(NAMES, rows, expected, (1, 2, 1, 2, 6), strict=True):
+        finite = np.isfinite(wanted)
+        np.testing.assert_array_equal(got[~finite], wanted[~finite], err_msg=name)
+        errors = np.abs(got[finite] - wanted[finite]) / np.spacing(np.abs(wanted[finite]))
+        assert errors.max() <= ulps, (name, arguments()[finite][errors.argmax()])
+
+
+def test_accurate_over_the_whole_range(expected):
+    assert_within_ulps(all_five(arguments()), expected)
+
+
+def test_accurate_on_a_processor_without_fused_multiply_add(expected):
+    script = (
+        "import json, runpy, sys; names = runpy.run_path(sys.argv[1]); "
+        "print(json.dumps(names['all_five'](names['arguments']()).tolist()))"
+    )
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    output = subprocess.check_output([sys.executable, "-c", script, __file__], env=environment)
+    assert_within_ulps(json.loads(output), expected)
+
+
+def test_limits_and_nan():
+    x = np.repeat([-INF, -1.0, -0.0, 0.0, INF, NAN], 16)
+    limits = [
+        [0, math.exp(-1), 1, 1, INF, NAN],
+        [-1, math.expm1(-1), 0, 0, INF, NAN],
+        [NAN, NAN, -INF, -INF, INF, NAN],
+        [NAN, -INF, 0, 0, INF, NAN],
+        [INF, math.e * math.erfc(-1), 1, 1, 0, NAN],
+    ]
+    np.testing.assert_allclose(all_five(x), np.repeat(limits, 16), rtol=5e-16)
+
+
+@pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="reads x86 code")
+def test_a_loop_over_them_vectorises():
+    @as_kernel
+    def total(x):
+        result = 0.0
+        for i in range(len(x)):
+            result += jit_exp(x[i]) + jit_log(x[i]) + jit_log1p(x[i]) + jit_expm1(x[i])
+            result += jit_erfcx(x[i]) + jit_exprel(2, x[i]) + jit_log1prel(2, x[i])
+        return result
+
+    total(np.ones(3))
+    assembly = total.inspect_asm(total.signatures[0])
+    # Divisions on at least four lanes, or on two where there is no AVX.
+    assert re.search(r"vdivpd.*[yz]mm|\sdivpd", assembly)
