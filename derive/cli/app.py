@@ -11,6 +11,7 @@ from derive.cli.catalogue import catalogue
 from derive.cli.fit import fit
 from derive.cli.generate import generate
 from derive.cli.show import show
+from derive.cli.study import study
 from derive.errors import DeriveError, FitError
 
 
@@ -61,3 +62,4 @@ app.command()(fit)
 app.command()(show)
 app.command()(generate)
 app.command("list")(catalogue)
+app.add_typer(study, name="study")
