@@ -24,6 +24,7 @@ _HOMES = {
     "cure_fraction": "derive.api.combinators",
     "mixture": "derive.api.combinators",
     "read_table": "derive.readers",
+    "compare": "derive.api.comparison",
     "expect": "derive.api.expectation",
     "sampling_moments": "derive.api.expectation",
     "verify": "derive.claims",

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from derive.api.stresses import OFFSET, arrhenius, eyring, inverse_power
 from derive.errors import DataError, DeriveError, ModelError
 from derive.solve.design import Covariates
 from derive.solve.rows import flattened, missing_column
 
 _TERM = r"\s*(?:1|[^\W\d]\w*)\s*"
 _PLAIN_SUM = re.compile(rf"{_TERM}(?:\+{_TERM})*")
+_OFFSET_COLUMN = re.compile(rf"eyring\([^:]*\)\[{OFFSET}\]")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,11 @@ class Formula:
     def names(self) -> list[str]:
         """The names of the columns of `matrix`."""
         return ["Intercept"] * self.covariates.intercept + list(self.covariates.columns)
+
+    @property
+    def offsets(self) -> tuple[str, ...]:
+        """The columns whose coefficient is 1 by definition."""
+        return tuple(name for name in self.covariates.columns if _OFFSET_COLUMN.fullmatch(name))
 
     def matrix(self) -> np.ndarray:
         ones = [np.ones(self.size)] * self.covariates.intercept
@@ -74,7 +81,7 @@ def _plain(text: str, variables: dict[str, Any], shape: tuple[int, ...]) -> Form
 
 def formula_functions() -> dict[str, Any]:
     """What a formula may call, beside formulaic's own transforms and `np`."""
-    return {}
+    return {"arrhenius": arrhenius, "eyring": eyring, "inverse_power": inverse_power}
 
 
 def _parsed(text: str) -> Any:

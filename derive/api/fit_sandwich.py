@@ -1,0 +1,66 @@
+"""A fit's sandwich covariance, and the clusters that it sums over."""
+
+from typing import Any
+
+import numpy as np
+
+from derive.api.fit_intervals import coefficient_basis, summit_of
+from derive.api.fitted import Fitted
+from derive.errors import DataError, ModelError
+from derive.infer.sandwich import Sandwich, sandwich_covariance
+from derive.solve.kernels import Array
+from derive.solve.rows import missing_column
+
+
+def solver_sandwich(fit: Fitted, cluster: Any) -> tuple[Array, float]:
+    """The covariance of the solver's point, and the number of independent groups."""
+    weights, bread = fit.weights, summit_of(fit).covariance
+    codes = None if cluster is None else cluster_codes(fit, cluster)
+    count = (
+        fit.n if codes is None else np.unique(codes if weights is None else codes[weights > 0]).size
+    )
+    return sandwich_covariance(bread, fit._problem.row_scores(fit._point), weights, codes), count
+
+
+def named_sandwich(fit: Fitted, cluster: Any) -> Sandwich:
+    design = fit._problem.design
+    with np.errstate(all="ignore"):
+        covariance, count = solver_sandwich(fit, cluster)
+        basis = coefficient_basis(fit)
+        linked = basis @ np.nan_to_num(covariance) @ basis.T
+        slopes = design.natural(fit._point)[1][list(design.slots.values())]
+        slopes = np.where(np.isnan(fit.cov.diagonal()), np.nan, slopes)
+        errors = np.sqrt(linked.diagonal()) * np.abs(slopes)
+        cov = linked * slopes * slopes[:, None]
+    return Sandwich(dict(zip(fit.names, errors.tolist(), strict=True)), cov, count)
+
+
+def cluster_codes(fit: Fitted, cluster: Any) -> Array:
+    """Each row's cluster, numbered from 0."""
+    import pandas as pd
+
+    name = cluster if isinstance(cluster, str) else "cluster"
+    labels = _column(fit, cluster) if isinstance(cluster, str) else cluster
+    rows = fit._intake.rows.size
+    if np.shape(labels) != (rows,):
+        problem = f"it has the shape {np.shape(labels)}. Give one label for each of {rows} rows."
+        raise DataError(problem, column=name)
+    codes = pd.factorize(pd.Series(labels))[0]
+    if (codes < 0).any():
+        raise DataError("the label is missing. Name the row's cluster.", int(codes.argmin()), name)
+    counted = codes if fit.weights is None else codes[fit.weights > 0]
+    if counted.min() == counted.max():
+        raise DataError("one cluster can show no spread. Give at least two.", column=name)
+    return codes
+
+
+def _column(fit: Fitted, name: str) -> Any:
+    intake = fit._intake
+    given = intake.table if intake.table is not None else getattr(intake, "given", None)
+    formulas = [formula.variables for formula in intake.formulas.values()]
+    for columns in (intake.columns, *formulas, () if given is None else given):
+        if name in columns:
+            return columns[name]  # type: ignore[call-overload]
+    if given is not None:
+        raise missing_column(name, given)
+    raise ModelError(f"the fit did not keep the column {name!r}. Pass its values as cluster=.")

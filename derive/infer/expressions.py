@@ -1,0 +1,74 @@
+"""A sympy function of the parameters, as stable code for its link value and gradient."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from derive.codegen.loader import run_source
+from derive.codegen.statements import NUMPY, Statements, as_tuple, function
+from derive.declare.declarations import Likelihood
+from derive.declare.domains import Domain, assumed_domain
+from derive.infer.quantities import LinkFunction
+from derive.infer.ranges import value_range
+from derive.solve.kernels import Array, Parameter
+from derive.symbolic.numeric.graph import Graph, Node, rewritten
+from derive.symbolic.numeric.primitives import spelled_out
+from derive.symbolic.numeric.program import _linked
+from derive.symbolic.numeric.signs import Signs
+from derive.symbolic.numeric.singularities import without_singularities
+from derive.symbolic.numeric.standard_forms import Log, in_standard_form
+
+Inputs = tuple[tuple[sp.Symbol, Domain], ...]
+
+
+@lru_cache(maxsize=256)
+def link_function(
+    expression: sp.Expr,
+    inputs: Inputs,
+    constants: tuple[sp.Symbol, ...],
+    bounds: tuple[float, float] | None = None,
+) -> tuple[Parameter, LinkFunction]:
+    """The expression's domain, worked out unless `bounds` gives it, and the code for its link."""
+    expression = in_standard_form(expression)
+    domains = dict(inputs) | {symbol: assumed_domain(symbol) for symbol in constants}
+    ranges = {symbol: (float(each.low), float(each.high)) for symbol, each in domains.items()}
+    scale = Parameter("quantity", *(bounds or value_range(expression, ranges)))
+
+    graph = Graph()
+    variables = [graph.variable() for _ in inputs]
+    columns = {symbol: graph.data(number) for number, symbol in enumerate(constants)}
+    declared = Likelihood("quantity", expression, tuple(dict(inputs)), tuple(dict(inputs).values()))
+    lowering = _linked(declared, variables, columns, Signs(domains))
+    link = without_singularities(lowering.value(_link_of(expression, scale)))
+    entries = [link, *(lowering.derivative(link, variable) for variable in variables)]
+    names = {node: f"inputs[{j}]" for j, node in enumerate(variables)}
+    names |= {node: f"constants[{j}]" for j, node in enumerate(columns.values())}
+    return scale, _compiled(rewritten(entries, spelled_out), names)
+
+
+def _link_of(expression: sp.Expr, scale: Parameter) -> sp.Expr:
+    """`scale.to_link`, left for the lowering to take in log space."""
+    low, high = (
+        sp.Rational(end) if math.isfinite(end) else None for end in (scale.low, scale.high)
+    )
+    if high is None:
+        return expression if low is None else Log(expression - low)
+    room = Log(high - expression)
+    return room if low is None else Log(expression - low) - room
+
+
+def _compiled(entries: list[Node], names: dict[Node, str]) -> LinkFunction:
+    lines, results = Statements(NUMPY, names, entries).computing(entries)
+    body = [*lines, f"return {as_tuple(results)}"]
+    source = function("quantity(inputs, constants)", "A link value and its gradient.", body)
+    generated = run_source(source)["quantity"]
+
+    def evaluate(inputs: Array, constants: Array) -> tuple[Array, Array]:
+        table = np.empty((len(entries), inputs.shape[1]))
+        for place, result in enumerate(generated(inputs, constants)):
+            table[place] = result
+        return table[0], np.where(np.isfinite(table[0]), table[1:], np.nan)
+
+    return evaluate

@@ -1,0 +1,110 @@
+"""A maximum, with what is needed to explore around it even where it has no covariance."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from derive.solve.kernels import LINK_AT_BOUND, Array
+from derive.solve.maximise import STEP_LIMIT, Maximum
+from derive.solve.newton import OUT_OF_STEPS, WORK_MATRICES, WORK_VECTORS, climb
+from derive.solve.problem import Ascent, Problem
+
+_SLIGHT_DROP, _ONE_ERROR_DROP = 0.02, 0.5
+_MOST_ROUNDS = 12
+
+
+class HigherPointError(Exception):
+    """A point was met whose likelihood is higher than the fit's."""
+
+    def __init__(self, point: Array) -> None:
+        self.point = point
+
+
+class Summit:
+    """Uses the problem's `evaluate`, `values` and `design`, and never its rows."""
+
+    def __init__(self, problem: Problem, maximum: Maximum, free: Array, is_local: bool) -> None:
+        self.problem, self.free, self.pinned = problem, free, maximum.pinned
+        self.point, self.value = maximum.ascent.point, maximum.ascent.value
+        self.is_local = is_local  # higher points are known of, and hold no maximum
+        self.noise = 1e-9 + 1e-14 * abs(self.value)
+        self.covariance = maximum.ascent.covariance.copy()
+        self.covariance[list(self.pinned)] = self.covariance[:, list(self.pinned)] = np.nan
+        linked = problem.design.linked
+        self.on_bounds = [
+            slot for slot in self.pinned if linked[slot] and abs(self.point[slot]) == LINK_AT_BOUND
+        ]
+
+    def drop(self, point: Array, value: float) -> float:
+        if value > self.value + 1e3 * self.noise and not self.is_local:
+            raise HigherPointError(point)
+        return self.value - value
+
+    @cached_property
+    def home(self) -> Array:
+        """The maximum, moved just inside any bound that it rests on: no climb can leave one."""
+        home = self.point.copy()
+        for slot in self.on_bounds:
+            links = home[slot] - np.sign(home[slot]) * np.arange(0, 2 * LINK_AT_BOUND, 2.0)
+            points = np.tile(home, (links.size, 1))
+            points[:, slot] = links
+            heights = self.problem.values(points)
+            is_near = np.logical_and.accumulate(heights > heights[0] - _SLIGHT_DROP)
+            is_flat = is_near.all()
+            home[slot] = 0.0 if is_flat else links[max(is_near.sum() - 1, 0)]
+        return home
+
+    @cached_property
+    def errors(self) -> Array:
+        """Each coordinate's standard error, or a like length if it has none."""
+        errors = np.sqrt(self.covariance.diagonal())
+        errors[self.on_bounds] = 1.0
+        for slot in set(self.pinned) - set(self.on_bounds):
+            lengths = (abs(self.point[slot]) or 1.0) * 2.0 ** np.arange(-52, 40)
+            points = np.tile(self.point, (2 * lengths.size, 1))
+            points[:, slot] += np.append(lengths, -lengths)
+            heights = self.problem.values(points).reshape(2, -1).max(0)
+            errors[slot] = lengths[max((heights > self.value - _ONE_ERROR_DROP).sum() - 1, 0)]
+        return errors
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """Points about one standard error from home, one each way for each free coordinate."""
+        errors = np.where(self.free, self.errors, 1.0)
+        moves = np.nan_to_num(self.covariance) / errors[:, None]
+        moves[self.pinned, self.pinned] = errors[list(self.pinned)]
+        return self.home + np.vstack([moves[self.free], -moves[self.free]])
+
+    def climb(self, objective: Any, start: Array, free: Array) -> Ascent:
+        """Newton's method on anything with `evaluate`, following edges and kinks if it can."""
+        best, kernels = self._newton(objective, start, free), self.problem.kernels
+        if best.outcome == OUT_OF_STEPS:
+            best = self._newton(objective, best.point, free, 4 * STEP_LIMIT)
+        if not (kernels.moving_support or kernels.has_kinks):
+            return best
+        # Newton's method stops dead at an edge. Holding the coordinate at fault frees the rest.
+        for _ in range(_MOST_ROUNDS):
+            before = best.value
+            if best.converged or not math.isfinite(before):
+                break
+            for slot in np.flatnonzero(free[: len(kernels.params)]):
+                rest = free & (np.arange(free.size) != slot)
+                along = self._newton(objective, best.point, rest)
+                if along.value > best.value + self.noise:
+                    best = self._newton(objective, along.point, free)
+            if best.value < before + self.noise:
+                break
+        return best
+
+    def _newton(self, objective: Any, start: Array, free: Array, limit: int = STEP_LIMIT) -> Ascent:
+        if objective is self.problem:
+            return self.problem.climb(start, free, limit)
+        size, point = start.size, start.copy()
+        vectors, matrices = np.zeros((WORK_VECTORS, size)), np.zeros((WORK_MATRICES, size, size))
+        linked, weight = self.problem.design.linked, self.problem.weight
+        outcome, value, steps = climb(
+            objective, point, free, linked, np.zeros(size), weight, limit, vectors, matrices
+        )
+        return Ascent(outcome, start, point, float(value), steps, vectors[0], *matrices[:2])
