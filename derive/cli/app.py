@@ -12,6 +12,8 @@ from derive.cli.fit import fit
 from derive.cli.generate import generate
 from derive.cli.show import show
 from derive.cli.study import study
+from derive.cli.verify import verify
+from derive.cli.verify import verify
 from derive.errors import DeriveError, FitError
 
 
@@ -60,6 +62,10 @@ def _derive(
 # A command's module imports what is heavy only when the command runs.
 app.command()(fit)
 app.command()(show)
+# An expression may start with a minus sign.
+app.command(context_settings={"ignore_unknown_options": True})(verify)
 app.command()(generate)
+# An expression may begin with a minus sign.
+app.command(context_settings={"ignore_unknown_options": True})(verify)
 app.command("list")(catalogue)
 app.add_typer(study, name="study")

@@ -1,0 +1,169 @@
+"""The numerical verdict on one scalar claim."""
+
+import time
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import sympy as sp
+
+from derive.claims import points
+from derive.claims.comparison import Pair
+from derive.claims.decimals import rounded_floats, typed
+from derive.claims.precise.evaluation import Point
+from derive.claims.region import Region
+from derive.claims.slips import find_slip
+from derive.claims.trial import Findings, simplify_counterexample, try_points
+from derive.claims.verdict import Verdict, describe_point, describe_values
+from derive.symbolic.bounded import within
+
+DIGITS, NESTED_DIGITS = 50, 15
+_SHORT = 10_000  # a decimal with no larger terms is written into the formula as a fraction
+
+
+class Formula:
+    """A claim made ready to evaluate: each long or rounded float is a symbol with a fixed value."""
+
+    def __init__(
+        self, claimed: sp.Expr, derived: sp.Expr, where: sp.Basic, digits: int | None
+    ) -> None:
+        self.where = where
+        both = sp.Tuple(claimed, derived)
+        self.symbols = both.free_symbols | where.free_symbols
+        rounded = rounded_floats(claimed, derived)
+        self.typed_digits = min((typed(each)[2] for each in rounded), default=None)
+        self.floats: dict[sp.Symbol, Fraction] = {}
+        stand_ins, roundings = {}, {}
+        for number in both.atoms(sp.Float):
+            value, half, _ = typed(number)
+            if not value or (
+                number not in rounded and max(abs(value.numerator), value.denominator) <= _SHORT
+            ):
+                stand_ins[number] = sp.Rational(value)
+                continue
+            symbol = sp.Symbol(sp.sstr(abs(number), full_prec=False), positive=True, rational=True)
+            symbol = (
+                sp.Dummy(symbol.name, positive=True)
+                if self.floats.get(symbol, abs(value)) != abs(value)
+                else symbol
+            )
+            stand_ins[number], self.floats[symbol] = symbol if value > 0 else -symbol, abs(value)
+            roundings.update({symbol: half} if number in rounded else {})
+        self.design = _design(both)
+        is_costly = self.design in (points.QUADRATURE, points.NESTED)
+        if digits is None:
+            digits = NESTED_DIGITS if self.design is points.NESTED else DIGITS
+            digits = max(digits, min(_longest_number(both) + 10, 400))
+        left, right = both.xreplace(stand_ins)
+        self.pair = Pair(left, right, digits, is_costly, roundings)
+
+    def judge(self, pins: Sequence[Point], deadline: float) -> Verdict:
+        findings, seconds = Findings(), deadline - time.process_time()
+        within(seconds, lambda: try_points(self.pair, self._samples(pins), findings, seconds))
+        if findings.against is not None:
+            return self._refutation(findings, pins[0].keys())
+        count = len(findings.agreed)
+        doubt = findings.doubt
+        if not findings.is_complete:
+            doubt = f"time ran out, with agreement at {count} points; allow more with seconds="
+        elif not doubt and any(map(_is_complex, self.symbols)):
+            doubt = "it agrees for real values, but a symbol is declared complex"
+        if doubt:
+            return Verdict("undecided", doubt, points=count, skipped=findings.skipped)
+        digits, how = self.pair.digits, f"{self.pair.digits} digits"
+        if self.typed_digits and any(outcome.kind == "rounded" for _, outcome in findings.agreed):
+            digits, how = self.typed_digits, f"the digits typed ({self.typed_digits})"
+        reason = f"agrees to {how}" + (f" at {count} points" if count > 1 else "")
+        reason += f"; {findings.skipped} more were undefined or out of reach" * bool(
+            findings.skipped
+        )
+        values = None if count > 1 else findings.agreed[0][1].values
+        return Verdict(
+            "confirmed",
+            reason,
+            values=values,
+            points=count,
+            digits=digits,
+            skipped=findings.skipped,
+        )
+
+    def _region(self, pin: Point) -> Region:
+        return Region(self.symbols, self.where, {**self.floats, **pin})
+
+    def _samples(self, pins: Sequence[Point]) -> Iterator[points.Sample]:
+        sides = self.pair.claimed, self.pair.derived
+        for turn, pin in enumerate(pins):
+            found = (
+                list(points.samples(self._region(pin), sides, self.design))
+                if len(pins) > 1 and self.pair.is_costly
+                else points.samples(self._region(pin), sides, self.design)
+            )
+            if not isinstance(found, list):
+                yield from found
+                continue
+            # The pins share out the other symbols' points.
+            ordinary = [sample for sample in found if sample.kind == "ordinary"]
+            others = [sample for sample in found if sample.kind != "ordinary"]
+            yield from ordinary[turn % max(len(ordinary), 1) :][:1]
+            yield from others[turn :: len(pins)]
+
+    def _refutation(self, findings: Findings, pinned: Sequence[sp.Symbol]) -> Verdict:
+        assert findings.against is not None
+        region = self._region({symbol: findings.against[0][symbol] for symbol in pinned})
+        seconds = 1.5 if self.pair.is_costly else 0.5
+        if self.design is not points.NESTED:
+            within(seconds, lambda: simplify_counterexample(self.pair, region, findings))
+        point, outcome = findings.against
+        assert outcome.values is not None
+
+        def slip() -> str | None:
+            others = [region.draw(sign=sign) for sign in (1, -1, 0) if region.symbols]
+            try:
+                return find_slip(self.pair, region.symbols, [point, *filter(None, others)])
+            except (ArithmeticError, TypeError, ValueError, sp.BasePolynomialError):
+                return None  # sympy refused to build a repair
+
+        shown = {symbol: point[symbol] for symbol in self.symbols}
+        reason = f"at {describe_point(shown)}: " * bool(shown)
+        reason += outcome.reason or describe_values(*outcome.values)
+        return Verdict(
+            "refuted",
+            reason,
+            counterexample={symbol: sp.Rational(value) for symbol, value in shown.items()},
+            values=outcome.values,
+            slip=None if outcome.reason else within(seconds, slip),
+        )
+
+
+def _design(both: sp.Tuple) -> points.Design:
+    depth = _depth(both)
+    if depth:
+        return points.NESTED if depth > 1 else points.QUADRATURE
+    return points.FINITE_SUM if both.has(sp.Sum, sp.Product) else points.CLOSED_FORM
+
+
+def _depth(node: sp.Basic, around: frozenset[sp.Basic] | None = None) -> int:
+    """How many integrals and infinite sums must be done one inside another."""
+    if not node.has(sp.Integral, sp.Sum):
+        return 0
+    if not isinstance(node, sp.Integral | sp.Sum):
+        return max(_depth(part, around) for part in node.args)
+    if around is not None and not around & node.free_symbols:
+        return 0  # computed once
+    is_integral = isinstance(node, sp.Integral)
+    own = sum(is_integral or limit.has(sp.oo, -sp.oo) for limit in node.limits)
+    inner = _depth(node.function, frozenset(node.variables) | (around or frozenset()))
+    return max(own + inner, _depth(node.function))
+
+
+def _longest_number(both: sp.Tuple) -> int:
+    """In digits: a claim that holds 1 + 10**-70 must be judged past the seventieth."""
+    numbers = [Fraction(each.p, each.q) for each in both.atoms(sp.Rational)]
+    numbers += [
+        value for each in both.atoms(sp.Float) if typed(each)[2] != 15 for value in typed(each)[:1]
+    ]
+    bits = max((max(abs(n.numerator), n.denominator).bit_length() for n in numbers), default=0)
+    return bits * 30103 // 100_000
+
+
+def _is_complex(symbol: sp.Symbol) -> bool:
+    return bool(symbol.is_complex) and not symbol.is_real

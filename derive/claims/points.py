@@ -1,0 +1,215 @@
+"""The seeded points at which a claim is tried."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import count, islice, product
+from typing import Literal, NamedTuple
+
+import sympy as sp
+
+from derive.claims.precise.evaluation import Point, rough_value
+from derive.claims.precise.landmarks import features, switches, zeros
+from derive.claims.region import Cell, Region, admits, cells, snapped, solved
+
+
+class Sample(NamedTuple):
+    """Most `ordinary` points must be settled, and one point of each `group`; the rest may not be.
+
+    A sample without a point is a branch that could not be reached.
+    """
+
+    point: Point | None
+    kind: Literal["simple", "ordinary", "special", "extreme"]
+    group: Hashable = None
+
+
+@dataclass(frozen=True)
+class Design:
+    """How many points of each kind. Fewer where each costs a quadrature."""
+
+    ordinary: int
+    wide: int
+    decades: float
+    powers: tuple[int, ...]  # of ten, along each symbol
+    small: tuple[Fraction | int, ...]
+    nearness: tuple[int, ...]  # to an edge, in powers of ten
+    corners: int
+    has_features: bool = False
+
+
+_SMALL = (0, 1, -1, 2, -2, Fraction(1, 2), *range(3, 13), -3)
+CLOSED_FORM = Design(
+    16, 16, 5, (1, -1, 2, -2, 3, -3, 6, -6, 12, -12, 30, -30), _SMALL, (9, 40), 32, True
+)
+FINITE_SUM = Design(8, 6, 0.8, (1, -1, 2, -2, -6, 6), _SMALL[:10], (9,), 16, True)
+QUADRATURE = Design(4, 1, 1.2, (-2, 3), (0, 1), (), 8)
+NESTED = Design(2, 1, 0.7, (), (), (), 2)
+
+
+def samples(region: Region, sides: Sequence[sp.Expr], design: Design) -> Iterator[Sample]:
+    if not region.symbols:
+        if region.holds(region.fixed):
+            yield Sample(region.fixed, "ordinary")
+        return
+    seen = set()
+    for sample in _all(region, sides, design):
+        key = sample.point and tuple(sample.point[symbol] for symbol in region.symbols)
+        if key not in seen or sample.group is not None:
+            seen.add(key)
+            yield sample
+
+
+def _all(region: Region, sides: Sequence[sp.Expr], design: Design) -> Iterator[Sample]:
+    signs = [1, -1, *[0] * (design.ordinary - 2)]
+    bases = [point for sign in signs if (point := region.draw(sign=sign)) is not None]
+    if not bases:
+        return
+    primes = (Fraction(number) for number in count(2) if sp.isprime(number))
+    plain = {**region.fixed, **dict(zip(region.symbols, primes, strict=False))}
+    if region.holds(plain) and design is not NESTED:
+        yield Sample(plain, "simple")
+    yield from (Sample(base, "ordinary") for base in bases)
+    kinks = list(dict.fromkeys(kink for side in sides for kink in switches(side)))
+    yield from _branches(region, sides, bases)
+    yield from _along_axes(region, sides, kinks, bases, design)
+    if len(kinks) > 1 and len(region.symbols) > 1:
+        yield from _corners(region, kinks, bases[0], design.corners)
+    yield from _small_values(region, bases, design)
+    for power in design.powers:
+        for at, symbol in enumerate(region.symbols):
+            size = Fraction(10) ** power * Fraction(region.random.randrange(101, 300), 100)
+            for value in () if symbol.is_integer and power < 0 else (size, -size):
+                base = bases[(at + power) % len(bases)]
+                yield from _moved(region, base, {symbol: snapped(symbol, value)}, "extreme")
+    for _ in range(design.wide):
+        if (point := region.draw(design.decades)) is not None:
+            yield Sample(point, "extreme")
+
+
+def _moved(
+    region: Region, base: Point, moves: Point, kind: str, group: Hashable = None
+) -> Iterator[Sample]:
+    if all(admits(symbol, value) for symbol, value in moves.items()):
+        point = region.repaired({**base, **moves}, keep=moves)
+        if point is not None:
+            yield Sample(point, "extreme" if kind == "extreme" else "special", group)
+
+
+def _small_values(region: Region, bases: Sequence[Point], design: Design) -> Iterator[Sample]:
+    integers = [symbol for symbol in region.symbols if symbol.is_integer]
+    for symbol in region.symbols:
+        # Whole values cost a quadrature each, and matter most to a count.
+        values = design.small if symbol.is_integer or design.has_features else design.small[:1]
+        for at, value in enumerate(values):
+            yield from _moved(region, bases[at % len(bases)], {symbol: Fraction(value)}, "special")
+    if design.has_features and len(integers) > 1:
+        for values in islice(product(range(4), repeat=len(integers)), 64):
+            moves = {s: Fraction(value) for s, value in zip(integers, values, strict=True)}
+            yield from _moved(region, bases[0], moves, "special")
+
+
+def _along_axes(
+    region: Region,
+    sides: Sequence[sp.Expr],
+    kinks: Sequence[sp.Expr],
+    bases: Sequence[Point],
+    design: Design,
+) -> Iterator[Sample]:
+    """At each kink, edge and landmark, and close by on either side."""
+    marked = [each for side in sides for each in features(side)] if design.has_features else []
+    edges = [*kinks, *switches(region.where)]
+    for symbol in region.symbols:
+        own = [kink for kink in kinks if symbol in kink.free_symbols]
+        if not (design.has_features or any(symbol in edge.free_symbols for edge in edges)):
+            continue
+        if design is NESTED and not own:
+            continue
+        is_coupled = any(len(kink.free_symbols - region.fixed.keys()) > 1 for kink in own)
+        for turn, base in enumerate(bases[: 3 if is_coupled and design.has_features else 1]):
+            for at, cell in enumerate(cells(region.marks(symbol, base, edges))):
+                group = (symbol, turn, at) if own else None
+                for value in _near_ends(symbol, cell, Fraction(1, 4)):
+                    if group is not None or region.holds({**base, symbol: value}):
+                        yield from _moved(region, base, {symbol: value}, "special", group)
+            marks = region.marks(symbol, base, edges, marked)
+            for mark in marks if own or design.has_features else ():
+                yield from _moved(region, base, {symbol: mark}, "special")
+            for cell, power in product(
+                cells(marks), (0, *design.nearness) if marked else design.nearness
+            ):
+                for value in _near_ends(symbol, cell, Fraction(1, 4 * 10**power)):
+                    yield from _moved(
+                        region, base, {symbol: value}, "extreme" if power else "special"
+                    )
+
+
+def _near_ends(symbol: sp.Symbol, cell: Cell, share: Fraction) -> Iterator[Fraction]:
+    low, high = cell
+    for end, side in ((low, 1), (high, -1)):
+        if end is None:
+            continue
+        if symbol.is_integer:
+            value = snapped(symbol, Fraction(side * ((side * end) // 1 + 1)))
+        else:
+            room = abs(end) or Fraction(1)
+            value = end + side * share * (
+                room if low is None or high is None else min(room, high - low)
+            )
+        if (low is None or low < value) and (high is None or value < high):
+            yield value
+
+
+def _corners(
+    region: Region, kinks: Sequence[sp.Expr], base: Point, number: int
+) -> Iterator[Sample]:
+    """Every symbol in a cell of its own choosing, to meet what needs several kinks at once."""
+    for _ in range(number):
+        point = dict(base)
+        for symbol in region.random.sample(region.symbols, len(region.symbols)):
+            options = [region.inside(symbol, c) for c in cells(region.marks(symbol, point, kinks))]
+            point[symbol] = region.random.choice(
+                [v for v in options if admits(symbol, v)] or [point[symbol]]
+            )
+        if (found := region.repaired(point)) is not None:
+            yield Sample(found, "special")
+
+
+def _branches(region: Region, sides: Sequence[sp.Expr], bases: Sequence[Point]) -> Iterator[Sample]:
+    known = {*region.symbols, *region.fixed}
+    conditions = dict.fromkeys(c for side in sides for c in _reach(side, sp.true))
+    for condition in (each for each in conditions if each.free_symbols <= known):
+        if any(rough_value(condition, base) is True for base in bases):
+            continue
+        tries = (region.repaired(bases[at % len(bases)], also=condition) for at in range(8))
+        point = next((each for each in tries if each is not None), None)
+        if point is not None or not _is_charted(region, condition, bases[0]):
+            yield Sample(point, "special", condition)
+
+
+def _reach(expression: sp.Basic, given: sp.Basic) -> Iterator[sp.Basic]:
+    """For each branch of each Piecewise, the condition on which it is taken."""
+    if not isinstance(expression, sp.Piecewise):
+        for part in expression.args:
+            yield from _reach(part, given)
+        return
+    for value, condition in expression.args:
+        if (taken := sp.And(given, condition)) is not sp.false:
+            yield taken
+            yield from _reach(value, taken)
+        given = sp.And(given, sp.Not(condition).to_nnf(simplify=False))
+
+
+def _is_charted(region: Region, condition: sp.Basic, base: Point) -> bool:
+    """Whether every edge of a condition was in view, so that not finding it means it is empty."""
+    for edge in switches(condition):
+        movable = [symbol for symbol in region.symbols if symbol in edge.free_symbols]
+        if movable and all(zeros(edge, symbol) is None for symbol in movable):
+            return False
+    for equation in condition.atoms(sp.Eq):
+        gap = equation.lhs - equation.rhs
+        for symbol in (s for s in region.symbols if not s.is_integer):
+            for root in solved(gap, symbol, base) or ():
+                if root.denominator > 10**40:  # irrational, so no sample can lie on it
+                    return False
+    return True

@@ -1,0 +1,87 @@
+"""Run one claim, and its correction."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from derive.claims.verdict import Verdict
+from derive.errors import DeriveError, FitError, ModelError
+
+EXPECTATIONS = {
+    "holds": ("proved", "confirmed"),
+    "proved": ("proved",),
+    "confirmed": ("proved", "confirmed"),
+    "refuted": ("refuted",),
+    "undecided": ("undecided",),
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    """`verdict` is None for a slow claim that was left out."""
+
+    label: str
+    expected: str
+    note: str
+    verdict: Verdict | None
+    correction: Verdict | None = None
+    seconds: float = 0.0
+
+    @property
+    def status(self) -> str:
+        return "skipped" if self.verdict is None else self.verdict.status
+
+    @property
+    def as_expected(self) -> bool:
+        if self.verdict is None:
+            return True
+        is_mended = self.correction is None or bool(self.correction)
+        return self.verdict.status in EXPECTATIONS[self.expected] and is_mended
+
+    @property
+    def explanation(self) -> str:
+        if self.verdict is None:
+            return "slow: runs with --full"
+        if self.correction is None:
+            return self.verdict.explanation
+        mended = self.correction.status if self.correction else repr(self.correction)
+        return f"{self.verdict.explanation}; the correction is {mended}"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`judge(claimed, full)` does the work, for the claim and again for its correction."""
+
+    label: str
+    claimed: Any
+    judge: Callable[[Any, bool], Verdict]
+    expected: str
+    correction: Any
+    note: str
+    slow: bool
+
+    def run(self, full: bool) -> Result:
+        if self.slow and not full:
+            return Result(self.label, self.expected, self.note, None)
+        start = time.perf_counter()
+        verdict = self._judged(self.claimed, full)
+        correction = None if self.correction is None else self._judged(self.correction, full)
+        seconds = time.perf_counter() - start
+        return Result(self.label, self.expected, self.note, verdict, correction, seconds)
+
+    def _judged(self, claimed: Any, full: bool) -> Verdict:
+        try:
+            return self.judge(resolved(claimed), full)
+        except FitError as error:
+            return Verdict("undecided", f"a fit that it needs gave no estimate: {error}")
+        except Exception as error:
+            kind = "" if isinstance(error, DeriveError) else f"{type(error).__name__}: "
+            raise ModelError(f"claim {self.label!r} cannot be run: {kind}{error}") from error
+
+
+def resolved(given: Any) -> Any:
+    """What a lazy argument stands for."""
+    return given() if callable(given) and not isinstance(given, sp.Basic) else given

@@ -1,0 +1,80 @@
+"""What the referee says of a claim."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import mpmath
+import sympy as sp
+
+Status = Literal["proved", "confirmed", "refuted", "undecided"]
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """True if the claim is proved or confirmed.
+
+    `claimed` and `derived` are the two sides. A refuted claim has `values`, both sides at the
+    `counterexample`; `entry` is the place in a matrix or table, and `slip` the likely mistake.
+    A confirmed one agrees to `digits` digits at `points` points; at `skipped` others, a side was
+    undefined or out of reach.
+    """
+
+    status: Status
+    reason: str
+    claimed: Any = None
+    derived: Any = None
+    counterexample: Mapping[sp.Symbol, sp.Expr] | None = None
+    values: tuple[Any, Any] | None = None
+    entry: tuple[int, ...] | None = None
+    slip: str | None = None
+    points: int = 0
+    digits: int | None = None
+    skipped: int = 0
+
+    def __bool__(self) -> bool:
+        return self.status in ("proved", "confirmed")
+
+    @property
+    def explanation(self) -> str:
+        place = "" if self.entry is None else f"entry {list(self.entry)}: "
+        return place + self.reason + (f"; {self.slip}" if self.slip else "")
+
+    def __repr__(self) -> str:
+        return f"{self.status}: {self.explanation}"
+
+
+def weakest(verdicts: Iterable[Verdict]) -> Verdict:
+    """The verdict on several claims taken together. Nothing is read past a refutation."""
+    seen = []
+    for verdict in verdicts:
+        if verdict.status == "refuted":
+            return verdict
+        seen.append(verdict)
+    for verdict in seen:
+        if verdict.status == "undecided":
+            return verdict
+    confirmed = [verdict for verdict in seen if verdict.status == "confirmed"]
+    least = min(confirmed or seen, key=lambda verdict: (verdict.digits or 0, verdict.points))
+    return replace(least, entry=None)
+
+
+def describe_point(point: Mapping[sp.Symbol, Any]) -> str:
+    names = sorted(point, key=lambda symbol: symbol.name)
+    return ", ".join(f"{symbol.name} = {_short(point[symbol])}" for symbol in names)
+
+
+def describe_values(claimed: Any, derived: Any) -> str:
+    """Both numbers, to enough digits to tell them apart."""
+    digits = 12
+    while digits < 400 and mpmath.nstr(claimed, digits - 2) == mpmath.nstr(derived, digits - 2):
+        digits += 4
+    return f"claimed {mpmath.nstr(claimed, digits)}, derived {mpmath.nstr(derived, digits)}"
+
+
+def _short(value: Any) -> str:
+    text = str(value)
+    if len(text) <= 9:
+        return text
+    with mpmath.workdps(60):
+        return mpmath.nstr(mpmath.mpf(value.numerator) / value.denominator, 50, min_fixed=-5)

@@ -1,0 +1,120 @@
+"""`derive verify`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from derive.cli import terminal
+from derive.cli.options import AsJson, option
+from derive.errors import DeriveError
+
+if TYPE_CHECKING:
+    from derive.claims import Claims
+    from derive.claims.running import Result
+
+_WIDEST_LABEL = 32
+
+
+def verify(
+    what: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[STUDY | FILE.py | CLAIMED DERIVED]",
+            help="A shipped study, a claims file, or two expressions. By default, every study.",
+            show_default=False,
+        ),
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        option("--where", "CONDITION", 'For two expressions: "x>0", "n integer". Repeatable.'),
+    ] = None,
+    report: Annotated[
+        Path | None, option("--report", "FILE", "Also write a report: out.md or out.tex.")
+    ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Run slow claims too, and simulations at full size.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Check claims: a paper's formulas and numbers, or that two expressions are equal."""
+    if report is not None and report.suffix.lower() not in (".md", ".tex"):
+        raise DeriveError(f"cannot tell the format of {report}. End its name in .md or .tex.")
+    from derive.claims import reports
+    from derive.output import write_atomically
+
+    sections = [
+        (claims.title, _run(claims, full, as_json)) for claims in _listed(what or [], where or [])
+    ]
+    results = [result for _, each in sections for result in each]
+    is_right = all(result.as_expected for result in results)
+    if as_json:
+        records = [reports.record(title, result) for title, each in sections for result in each]
+        terminal.show_json({"as_expected": is_right, "claims": records})
+    elif len(results) > 1:
+        terminal.show(reports.summary(results))
+    if report is not None:
+        render = reports.markdown if report.suffix.lower() == ".md" else reports.latex
+        write_atomically(report, render(sections))
+    if not is_right:
+        raise typer.Exit(terminal.NO_RESULT)
+
+
+def _listed(what: list[str], where: list[str]) -> list["Claims"]:
+    from derive.claims import Claims, sources
+    from derive.cli.loading import load_python_file
+
+    def is_source(name: str) -> bool:
+        return (
+            name.lower().endswith(".py") or name.casefold().replace("-", "_") in sources.studies()
+        )
+
+    if len(what) == 2 and not any(map(is_source, what)):
+        from derive.cli.typed import read_in_time
+        from derive.declare.text import parse_claim
+
+        claimed, derived, condition = read_in_time(lambda: parse_claim(what[0], what[1], where))
+        typed = Claims("")
+        typed.equal("claim", claimed, derived, where=condition)
+        return [typed]
+    if where:
+        raise DeriveError(
+            '--where goes with two expressions, as in: derive verify "sqrt(x^2)" "x".'
+        )
+    found = []
+    for name in what or sources.studies():
+        found += sources.find(load_python_file(name) if name.lower().endswith(".py") else name)
+    if not found:
+        raise DeriveError("there are no shipped studies. Give a claims file, or two expressions.")
+    return found
+
+
+def _run(claims: "Claims", full: bool, is_quiet: bool) -> list["Result"]:
+    """Each row is printed as it is settled; a terminal also shows the claim in hand."""
+    from derive.claims import reports
+    from derive.symbolic.typeset import printable
+
+    width = min(max(len(claim.label) for claim in claims), _WIDEST_LABEL)
+    if claims.title and not is_quiet:
+        terminal.show(claims.title)
+    results = []
+    for number, claim in enumerate(claims, 1):
+        progress = printable(f"[{number}/{len(claims)}] {claim.label}")[:70]
+        _overwrite(progress)
+        try:
+            with contextlib.redirect_stdout(sys.stderr):  # what a claim prints is not the result
+                result = claim.run(full)
+        finally:
+            _overwrite(" " * len(progress))
+        results.append(result)
+        if not is_quiet:
+            row = f"  {result.label:{width}}  {reports.status(result):21}  {result.explanation}"
+            terminal.show(row if claims.title else repr(result.verdict))
+    return results
+
+
+def _overwrite(text: str) -> None:
+    if sys.stderr.isatty():
+        print(text, end="\r", file=sys.stderr, flush=True)
