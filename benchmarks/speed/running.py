@@ -14,7 +14,6 @@ from speed.cases import Case
 HOME = Path(__file__).resolve().parents[1]
 PEERS = HOME / ".venv-peers"
 PEERS_PYTHON = str(PEERS / ("Scripts" if os.name == "nt" else "bin") / "python")
-CACHED = "derive, cached on disk"
 _THREAD_VARIABLES = ("DERIVE", "OMP", "OPENBLAS", "MKL", "RAYON")
 _DERIVE_COMMAND = "import sys; from derive.cli import main; sys.exit(main())"
 
@@ -61,7 +60,7 @@ class Result:
 
     @property
     def is_ours(self) -> bool:
-        return self.contender in ("derive", CACHED)
+        return self.contender == "derive"
 
 
 def install_peers() -> None:
@@ -85,13 +84,10 @@ class Runner:
     def measure(self, name: str, thread_counts: list[int]) -> list[Result]:
         is_threaded = CONTENDERS[name].uses_threads and self.case.work in ("regression", "samples")
         counts = thread_counts if is_threaded else [1]
-        results = [self._result(name, name, threads) for threads in counts]
-        if name == "derive" and self.case.name in ("weibull", "many", "new"):
-            results.append(self._result(name, CACHED, counts[-1]))
-        return results
+        return [self._result(name, threads) for threads in counts]
 
-    def _result(self, name: str, label: str, threads: int) -> Result:
-        print(f"{self.case.name}: {label}, threads: {threads}", file=sys.stderr, flush=True)
+    def _result(self, name: str, threads: int) -> Result:
+        print(f"{self.case.name}: {name}, threads: {threads}", file=sys.stderr, flush=True)
         is_command = self.case.work in ("command", "help")
         try:
             measured = self._whole_process(name) if is_command else self._calls(name, threads)
@@ -101,7 +97,7 @@ class Runner:
             print(error.stderr, file=sys.stderr)
             last = (error.stderr.strip().splitlines() or [f"exit status {error.returncode}"])[-1]
             measured = {"failure": f"failed: {last[:100]}"}
-        return Result(self.case.name, label, threads, **measured)
+        return Result(self.case.name, name, threads, **measured)
 
     def _calls(self, name: str, threads: int) -> dict:
         contender, case = CONTENDERS[name], self.case
@@ -132,8 +128,7 @@ class Runner:
         return {"cold": times[0], "warm": min(times), "calls": len(times)}
 
     def _run(self, command: list[str], threads: int) -> str:
-        """Each thread count has its own cache, which starts empty."""
-        cache = self.folder / f"cache-{threads}"
+        cache = self.folder / "cache"  # empty for a case's first process
         cache.mkdir(exist_ok=True)
         environment = os.environ | {"DERIVE_CACHE_DIR": str(cache), "JAX_PLATFORMS": "cpu"}
         environment |= {f"{prefix}_NUM_THREADS": str(threads) for prefix in _THREAD_VARIABLES}

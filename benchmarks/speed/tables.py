@@ -15,10 +15,10 @@ from speed.targets import AGREEMENT, difference, ours, targets
 _METHOD = """\
 Each line is a fresh process, pinned to as many cores as it has threads. Imports and reading the
 data are not timed, except in commands; start values and standard errors are. Cold is the first
-call, for derive with an empty cache. Warm is the fastest call; a slow peer that compiles nothing is
-called once. Peers that fit one sample at a time are timed on up to 200, and scaled. Extra memory is
-the growth of the process's peak, compiler included. A peer with no threads of its own is run once,
-and stands against derive at every thread count."""
+call: derive's first line starts with an empty cache, and later ones find its code on disk. Warm is
+the fastest call; a slow peer that compiles nothing is called once. Peers that fit one sample at a
+time are timed on up to 200, and scaled. Extra memory is the growth of the process's peak, compiler
+included. A peer with no threads of its own is run once, and stands at every thread count."""
 
 
 def report(cases: list[Case], results: list[Result], judged: bool) -> str:
@@ -67,7 +67,12 @@ def _measurements(case: Case, results: list[Result]) -> str:
             answer = f"{each.logliks[0]:.6f}"
         elif gap is not None:
             answer = f"{'agrees to' if gap <= AGREEMENT else '**differs** by'} {gap:.0e}"
-        times = _time(each.cold), _time(each.warm), each.calls or ""
+        is_cached = each.is_ours and each.cold and each is not ours(results, case.name)
+        times = (
+            _time(each.cold) + (" (cached)" if is_cached else ""),
+            _time(each.warm),
+            each.calls or "",
+        )
         rows.append((each.contender, each.threads, *times, ratio, *memory, answer))
     header = "contender", "threads", "cold", "warm", "calls", "over derive", "peak MB", "extra MB"
     return _table((*header, "log-likelihood"), rows)

@@ -74,7 +74,7 @@ def targets(cases: list[Case], results: list[Result]) -> Iterator[Target]:
 
 def _against_peers(case: str, results: list[Result]) -> Iterator[Target]:
     rows = [each for each in results if each.case == case and not each.failure]
-    for mine in (each for each in rows if each.contender == "derive"):
+    for mine in (each for each in rows if each.is_ours):
         peers = {
             each.contender: each.warm
             for each in rows

@@ -54,12 +54,15 @@ def main() -> None:
     work = work_of(module, case, read_data(case, Path(job["folder"])), job["seconds"])
     before = peak_megabytes()
     times, shares, stop = [], [], time.perf_counter() + job["seconds"]
+    slowest = 0.0
     while len(times) < job["least_calls"] or time.perf_counter() < stop:
         start = time.perf_counter()
         logliks, share = work()
         times.append(time.perf_counter() - start)
         shares.append(share)
-        if len(times) == 1 and job["least_calls"] > 1:  # compiling does not use up the repeats
+        # Compiling, at the first call or a later one, does not use up the repeats.
+        if job["least_calls"] > 1 and times[-1] > slowest:
+            slowest = times[-1]
             stop = time.perf_counter() + job["seconds"]
     peak = peak_megabytes()
     measured = {
