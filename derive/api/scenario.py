@@ -1,6 +1,7 @@
 """A model at known parameters, with the units that it is to be tried on."""
 
 import math
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -59,13 +60,15 @@ class Scenario:
         self._own = self._own_columns()
         given = {} if data is None else as_columns(data)
         texts = _by_parameter(self.kernels, formula)
-        if self.kernels.is_life and "count" in given:
+        words = set(re.findall(r"\w+", " ".join(map(str, texts.values()))))
+        if "count" in given and "count" not in {*words, *(c.name for c in self.kernels.columns)}:
             given = _Repeated(given)
         window = [name for name in ("entry", "cutoff") if self.kernels.is_life and name in given]
         read = {name: _numbers(given, name) for name in (*self._own, *window)}
-        timed = [name for name in plan_symbols(plan) if name not in self.parameter_names]
+        names = [parameter.name for parameter in self.kernels.params]
+        timed = [name for name in plan_symbols(plan) if name not in names]
         self._numbers = read | {name: _numbers(given, name) for name in timed}
-        self.shape = _shape(n, given, self._numbers, texts)
+        self.shape = _shape(n, given, self._numbers, words)
         self.n = self.shape[-1]
         self.formulas: dict[str, Formula] = {
             name: apply_formula(text, given, self.shape) for name, text in texts.items()
@@ -75,23 +78,33 @@ class Scenario:
             for each in self.formulas.values()
             for name, values in each.variables.items()
         }
-        self.columns: dict[str, Any] = variables | {
-            name: np.broadcast_to(values, self.shape) for name, values in read.items()
-        }
-        self.design = self.design_holding({})
+        spread = {name: np.broadcast_to(each, self.shape) for name, each in self._numbers.items()}
+        self.read = {name: spread[name] for name in read}  # what the model itself reads
+        self.columns: dict[str, Any] = variables | self.read  # what a fit reads
+        self.given = variables | spread  # and the plan's times
+        self.offsets = {f"{k}.{c}": 1.0 for k, each in self.formulas.items() for c in each.offsets}
+        covariates = {names.index(name): each.covariates for name, each in self.formulas.items()}
+        self.design = Design(self.kernels.params, covariates)
         self.params = self._checked(params)
         with np.errstate(all="ignore"):
             self.point = self.design.point_from(self.params, "params", on_bound=True)
             self.settings = self._settings(window)
 
     @property
-    def parameter_names(self) -> list[str]:
-        return [parameter.name for parameter in self.kernels.params]
+    def arguments(self) -> dict[str, Any]:
+        """Plain values that make this scenario again, for the same model."""
+        return {
+            "params": self.params,
+            "n": self.n,
+            "plan": self.plan,
+            "data": self.given,
+            "formula": {name: each.text for name, each in self.formulas.items()} or None,
+            "normalise": self.normalise,
+        }
 
-    def design_holding(self, held: Mapping[str, Any]) -> Design:
-        places = {name: j for j, name in enumerate(self.parameter_names)}
-        covariates = {places[name]: each.covariates for name, each in self.formulas.items()}
-        return Design(self.kernels.params, covariates, held)
+    @property
+    def uniforms_per_replicate(self) -> int:
+        return self.n * (1 if self.kernels.is_life else len(self.model._declaration.response))
 
     def _own_columns(self) -> list[str]:
         declaration = self.model._declaration
@@ -110,7 +123,7 @@ class Scenario:
         names = list(self.design.slots)
         if not hasattr(params, "items") and np.shape(params) == (len(names),):
             params = dict(zip(names, params, strict=True))
-        given = by_name(params, "params")
+        given = self.offsets | by_name(params, "params")
         with np.errstate(all="ignore"):
             self.design.point_from(given, "params", on_bound=True)
         for name in names:
@@ -133,9 +146,9 @@ class Scenario:
             p.name: np.asarray(p.from_link(u)) for p, u in zip(design.params, links, strict=True)
         }
         flat = {name: flattened(each, self.shape) for name, each in self._numbers.items()}
-        for column in self.kernels.columns[2 * self.kernels.is_life :]:
-            if column.name in self._own:
-                _check_domain(column, flat[column.name], None)
+        for domain in self.kernels.columns[2 * self.kernels.is_life :]:
+            if domain.name in self._own:
+                _check_domain(domain, flat[domain.name], None)
         flat |= {
             name: ends
             for name, ends in zip(("entry", "cutoff"), truncation_window(flat, size), strict=True)
@@ -190,14 +203,13 @@ class Scenario:
 
 
 def _shape(
-    n: Any, given: Mapping[Any, Any], numbers: Mapping[str, Array], formulas: Mapping[str, Any]
+    n: Any, given: Mapping[Any, Any], numbers: Mapping[str, Array], words: set[str]
 ) -> tuple[int, ...]:
-    texts = " ".join(map(str, formulas.values()))
-    shapes = {name: np.shape(given[name]) for name in given if str(name) in texts}
+    shapes = {name: np.shape(given[name]) for name in given if name in words}
     shapes |= {name: values.shape for name, values in numbers.items()}
     if isinstance(given, _Repeated):
         shapes["count"] = given.index.shape
-    widest = max(shapes.values(), key=lambda each: (len(each), each[-1:]), default=())
+    widest: Any = max(shapes.values(), key=lambda each: (len(each), each[-1:]), default=())
     if n is None and not widest:
         raise ModelError("the number of rows is not known. Give n.")
     size = whole_number(widest[-1] if n is None else n, "n")
@@ -210,7 +222,7 @@ def _shape(
 
 
 class _Repeated(Mapping[Any, Any]):
-    """Life data with a row for each unit that `count` stands for."""
+    """Data with a row for each unit that `count` stands for."""
 
     def __init__(self, columns: Mapping[Any, Any]) -> None:
         self._columns, counts = columns, np.atleast_1d(_numbers(columns, "count"))

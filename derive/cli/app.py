@@ -11,6 +11,7 @@ from derive.cli.catalogue import catalogue
 from derive.cli.fit import fit
 from derive.cli.generate import generate
 from derive.cli.show import show
+from derive.cli.simulate import simulate
 from derive.cli.study import study
 from derive.cli.verify import verify
 from derive.cli.verify import verify
@@ -59,12 +60,15 @@ def _derive(
     """
 
 
+# An expression such as -exp(-h) must not be taken for options.
+_TAKES_EXPRESSIONS = {"ignore_unknown_options": True, "help_option_names": ["--help"]}
+
 # A command's module imports what is heavy only when the command runs.
 app.command()(fit)
 app.command()(show)
-# An expression may start with a minus sign.
-app.command(context_settings={"ignore_unknown_options": True})(verify)
+app.command(context_settings=_TAKES_EXPRESSIONS)(verify)
 app.command()(generate)
+app.command()(simulate)
 # An expression may begin with a minus sign.
 app.command(context_settings={"ignore_unknown_options": True})(verify)
 app.command("list")(catalogue)

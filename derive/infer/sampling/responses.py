@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -113,8 +112,12 @@ class ResponseSampler:
             return np.array(spread).reshape(len(values), settings.size).T
 
         axis = Axis(
-            np.asarray(reduce(np.maximum, map(settings.value_of, region.lows), -np.inf)),
-            np.asarray(reduce(np.minimum, map(settings.value_of, region.highs), np.inf)),
+            np.asarray(
+                np.max(np.broadcast_arrays(-np.inf, *map(settings.value_of, region.lows)), 0)
+            ),
+            np.asarray(
+                np.min(np.broadcast_arrays(np.inf, *map(settings.value_of, region.highs)), 0)
+            ),
             region.integer,
         )
         marks = Landmarks(

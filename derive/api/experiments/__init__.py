@@ -1,0 +1,1 @@
+"""Try a test before it is run: by simulation, or from its expected information."""

@@ -1,0 +1,1 @@
+"""Fit a Dask DataFrame where its partitions lie."""
