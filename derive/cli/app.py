@@ -14,7 +14,6 @@ from derive.cli.show import show
 from derive.cli.simulate import simulate
 from derive.cli.study import study
 from derive.cli.verify import verify
-from derive.cli.verify import verify
 from derive.errors import DeriveError, FitError
 
 
