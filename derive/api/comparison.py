@@ -43,7 +43,7 @@ class Comparison:
         return self.fits[name]
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
-        """A row for each model. `delta` is its criterion less the best, `weight` its Akaike weight."""
+        """A row a model. `delta` is its criterion less the best, `weight` its Akaike weight."""
         scores = {name: getattr(fit, self.criterion) for name, fit in self.fits.items()}
         deltas = {name: score - min(scores.values()) for name, score in scores.items()}
         total = sum(math.exp(-delta / 2) for delta in deltas.values())

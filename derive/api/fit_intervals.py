@@ -136,7 +136,7 @@ class _Session:
         return bootstrap_replicates(self.fit, self.method, self.confidence, self.options)
 
     def estimate(self, request: Request) -> Estimate:
-        quantity, notes = request.quantity, []
+        quantity, notes = request.quantity, list[str]()
         rebased = quantity.rebased(self.basis)
         link, error = (
             each[0] for each in link_errors(rebased, self.summit.point[None], self.covariance[None])
@@ -159,14 +159,17 @@ class _Session:
             exact = self.fit.params[quantity.name]
             value, low, high = (np.where(x == value, exact, x) for x in (value, low, high))
             notes += [f"{quantity.name} is fixed."] * (quantity.name in self.fit.fixed)
-        is_open = self._open_ends(quantity, below, above, error)
+        is_open = self._open_ends(quantity, below, above, link)
 
         def shaped(values: Array) -> Any:
             return values.reshape(request.shape) if request.shape else values.item()
 
         return Estimate(
             quantity.name,
-            *map(shaped, (value, se, low, high)),
+            shaped(value),
+            shaped(se),
+            shaped(low),
+            shaped(high),
             self.method,
             self.confidence.level,
             self.confidence.side,
@@ -177,11 +180,11 @@ class _Session:
         )
 
     def _open_ends(
-        self, quantity: Quantity, below: Array, above: Array, error: Array
+        self, quantity: Quantity, below: Array, above: Array, link: Array
     ) -> list[Array]:
-        """An end at a bound that the parameter may rest on exists; so does a constant's."""
+        """An end at a bound that the parameter may rest on exists; so does the estimate."""
         flags = [
-            ((end == way * math.inf) & (error != 0) & (not quantity.scale.limit(way)[1]))
+            ((end == way * math.inf) & (end != link) & (not quantity.scale.limit(way)[1]))
             | (not self.confidence.wants(way, quantity.rises))
             for way, end in ((-1, below), (1, above))
         ]

@@ -105,8 +105,9 @@ def _needed(text: str, data: Mapping[Any, Any]) -> list[str]:
 
     known = {*TRANSFORMS, *formula_functions()}
     named = {str(name) for name in _parsed(text).required_variables}
-    # formulaic passes over a column that shares its name with a transform, such as `scale`.
-    named |= set(re.findall(r"(?<![\w.'\"])[^\W\d]\w*\b(?!\s*[(.='\"])", text)) & known
+    # formulaic passes over a column that is named like a transform, or is inside a stateful one.
+    bare = re.findall(r"(?<![\w.'\"])[^\W\d]\w*\b(?!\s*[(.='\"])", re.sub("`.*?`", "``", text))
+    named |= {name for name in (*bare, *re.findall("`(.*?)`", text)) if name in data}
     named |= set(re.findall(r"""Q\(['"](.*?)['"]\)""", text))
     return sorted(name for name in named if name in data or name.split(".")[0] not in known)
 

@@ -67,7 +67,7 @@ class Constraint:
         best = None
         for start in (near.point + move * near.tangent, near.point):
             best = _higher(best, self._climb(goal, start))
-            if best.converged or not near.tangent.any():
+            if not near.tangent.any() or (best.converged and self._has_arrived(best, move, near)):
                 break
         assert best is not None
         if not best.converged:
@@ -79,6 +79,12 @@ class Constraint:
             if (released != near.point).any():
                 best = _higher(best, self._climb(goal, released))
         return self._station(goal, best)
+
+    def _has_arrived(self, ascent: Ascent, move: float, near: Station) -> bool:
+        """A long step along the tangent may leap a pole of the quantity."""
+        if self.quantity.function is identity:
+            return True
+        return (self.derivatives(ascent.point)[0] - near.link) * move > 0
 
     def afresh(self, known: Station, start: Array, width: float) -> Station | None:
         """The same station, climbed to from another point."""

@@ -15,7 +15,7 @@ from derive.solve.life_rows import EXACT, LEFT_CENSORED, RIGHT_CENSORED
 Sloped = tuple[Array, Array]  # values (N,), and their gradients in u
 
 _MOST_STEPS = 400
-_SOLVED = 1e-12
+_SOLVED, _FAR = 1e-12, 20.0  # misses in the log cumulative hazard
 _NEARLY_ONE = -1e-250  # above this, log S has lost digits to underflow, and log F serves
 
 
@@ -75,18 +75,21 @@ class LifeCurves:
         found, gradient = np.full(size, np.nan), np.full(u.shape, np.nan)
         live, z = np.arange(size), np.full(size, guess * self.forward)
         low, high = np.full(size, -math.inf), np.full(size, math.inf)
-        last, reach = np.full(size, math.inf), 4.0
+        last, reach, is_lost = np.full(size, math.inf), 4.0, np.zeros(size, dtype=bool)
         for _ in range(_MOST_STEPS):
             miss, rise, slopes = self._miss(u, z * self.forward, own, log_hazard)
             low, high = np.where(miss < 0, z, low), np.where(miss < 0, high, z)
-            step, middle = -miss / rise, low / 2 + high / 2
+            is_lost = np.where(miss < 0, is_lost, np.isnan(miss))  # undefined at the high end
+            # Far from the root the slope is a difference of huge logarithms, and mere noise.
+            step = np.where(np.abs(miss) < _FAR, -miss / rise, np.nan)
+            middle = low / 2 + high / 2
             is_bracketed = np.isfinite(middle)
-            is_solved = np.abs(miss) < _SOLVED
-            is_solved |= is_bracketed & ((middle <= low) | (middle >= high) | (z + step == z))
+            is_solved = (np.abs(miss) < _SOLVED) | ((z + step == z) & (np.abs(miss) < 1e-3))
+            is_solved |= is_bracketed & ((middle <= low) | (middle >= high))
             is_beyond = (low >= self.farthest) | (high <= -self.farthest)
             if (done := is_solved | is_beyond).any():
                 root = np.where(is_solved, z, z * math.inf)
-                found[live[done]] = np.where(np.isnan(miss), np.nan, root)[done]
+                found[live[done]] = np.where(is_lost & ~(np.abs(miss) < 1e-3), np.nan, root)[done]
                 gradient[:, live[done]] = np.where(is_solved, -slopes / rise, np.nan)[:, done]
                 if done.all():
                     break
@@ -94,7 +97,7 @@ class LifeCurves:
                 live, z, low, high, last, log_hazard, step, middle, is_bracketed = (
                     each[~done] for each in state
                 )
-                u, own = u[:, ~done], own[:, ~done]
+                u, own, is_lost = u[:, ~done], own[:, ~done], is_lost[~done]
             is_newton = (z + step > low) & (z + step < high)
             is_newton &= np.abs(step) < np.where(is_bracketed, last / 2, reach)
             outward = np.where(np.isinf(high), reach, -reach)

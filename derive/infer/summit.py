@@ -1,14 +1,17 @@
 """A maximum, with what is needed to explore around it even where it has no covariance."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import STEP_LIMIT, Maximum
-from derive.solve.newton import OUT_OF_STEPS, WORK_MATRICES, WORK_VECTORS, climb
+from derive.solve.newton import OUT_OF_STEPS, STOPPED, WORK_MATRICES, WORK_VECTORS, climb
 from derive.solve.problem import Ascent, Problem
 
 _SLIGHT_DROP, _ONE_ERROR_DROP = 0.02, 0.5
@@ -28,6 +31,7 @@ class Summit:
     def __init__(self, problem: Problem, maximum: Maximum, free: Array, is_local: bool) -> None:
         self.problem, self.free, self.pinned = problem, free, maximum.pinned
         self.point, self.value = maximum.ascent.point, maximum.ascent.value
+        self.depth = 0.0  # how far `point` is below `value`, which is nothing unless this is a face
         self.is_local = is_local  # higher points are known of, and hold no maximum
         self.noise = 1e-9 + 1e-14 * abs(self.value)
         self.covariance = maximum.ascent.covariance.copy()
@@ -77,6 +81,21 @@ class Summit:
         moves[self.pinned, self.pinned] = errors[list(self.pinned)]
         return self.home + np.vstack([moves[self.free], -moves[self.free]])
 
+    def faces(self) -> Iterator["Summit"]:
+        """The maximum on each bound that a free parameter may rest on."""
+        design = self.problem.design
+        for slot, side in product(np.flatnonzero(self.free).tolist(), (-1, 1)):
+            parameter = design.parameter_at(slot)
+            if parameter is None or not parameter.limit(side)[1]:
+                continue
+            start, rest = self.point.copy(), self.free.copy()
+            start[slot], rest[slot] = side * LINK_AT_BOUND, False
+            ascent = self.climb(self.problem, start, rest)
+            if ascent.converged:
+                face = Summit(self.problem, Maximum(ascent), rest, self.is_local)
+                face.value, face.depth = self.value, self.drop(ascent.point, ascent.value)
+                yield face
+
     def climb(self, objective: Any, start: Array, free: Array) -> Ascent:
         """Newton's method on anything with `evaluate`, following edges and kinks if it can."""
         best, kernels = self._newton(objective, start, free), self.problem.kernels
@@ -95,7 +114,7 @@ class Summit:
                 if along.value > best.value + self.noise:
                     best = self._newton(objective, along.point, free)
             if best.value < before + self.noise:
-                break
+                return replace(best, outcome=STOPPED)
         return best
 
     def _newton(self, objective: Any, start: Array, free: Array, limit: int = STEP_LIMIT) -> Ascent:
