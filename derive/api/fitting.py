@@ -51,6 +51,10 @@ class FittingMethods(Declared):
         """
         from derive.api.fit import Fit
 
+        if type(data).__module__.startswith("dask") and hasattr(data, "columns"):
+            from derive.api.partitioned.fitting import fit_partitioned
+
+            return fit_partitioned(self, data, formula, start, fix, weights, backend)
         intake, held = self._take_in(data, formula, weights), by_name(fix, "fix")
         problem = self._pipeline.problem(intake.rows, intake.design(held), backend)
         try:
