@@ -19,9 +19,11 @@ FAMILIES = (
     "birnbaum_saunders",
 )
 
-STUDIES: tuple[str, ...] = ()
+STUDIES: tuple[str, ...] = ("inspection", "field_data")
 
 _HOMES = {name: f".families.{name}" for name in FAMILIES}
+_HOMES["inspection"] = ".studies.inspection.model"
+_HOMES["field_weibull"] = ".studies.field_data.model"
 
 __all__ = list(_HOMES)
 

@@ -1,8 +1,10 @@
 """The result of `model.fit`."""
 
+from derive.api.fit_bias import BiasMethods
 from derive.api.fit_display import DisplayMethods
 from derive.api.fit_life import LifeMethods
+from derive.api.fit_subsample import SubsampleMethods
 
 
-class Fit(DisplayMethods, LifeMethods):
+class Fit(BiasMethods, DisplayMethods, LifeMethods, SubsampleMethods):
     """An estimate: `params`, `se`, `cov`, `loglik`, `status`, and all that follows from them."""

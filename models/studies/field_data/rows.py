@@ -1,0 +1,147 @@
+"""Check field records against the survey that gave them, and state them as the model's rows."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from derive import DataError
+
+from ..records import Records
+from .model import Kind
+
+RECORDED = [kind for kind in Kind if kind is not Kind.unreported]
+FOLLOWED = [Kind.found, Kind.interval, Kind.worn, Kind.survived]
+
+
+def read_rows(records: Records, given: Mapping[str, Any], use_wear: bool) -> dict[str, np.ndarray]:
+    """`given` holds each setting's argument, or None if a column should have it."""
+    kind = _kinds(records)
+    names = "warranty", "follow_up", "report_probability"
+    rows = {name: records.setting(name, given[name]) for name in names}
+    start, end, chance = rows.values()
+    records.require(start > 0, "warranty", "give the length of the warranty, above zero.")
+    records.require(end >= start, "follow_up", "give an age no earlier than the warranty's end.")
+    records.require((chance >= 0) & (chance <= 1), "report_probability", "give it from 0 to 1.")
+
+    def require(kinds: list[Kind], holds: np.ndarray, name: str, problem: str) -> None:
+        records.require(holds | ~np.isin(kind, kinds), name, problem)
+
+    def filled(name: str, kinds: list[Kind], default: np.ndarray) -> np.ndarray:
+        values = records.numbers(name, np.nan)
+        return np.where(np.isnan(values) & np.isin(kind, kinds), default, values)
+
+    unheard = [Kind.found, Kind.interval]
+    require([Kind.reported], chance > 0, "kind", "a report_probability of 0 allows no report.")
+    require(unheard, chance < 1, "kind", "a report_probability of 1 leaves no failure to be found.")
+
+    time = filled("time", [Kind.worn, Kind.survived], end)
+    if not use_wear:
+        time = np.where(kind == Kind.worn, np.maximum(time, end), time)
+        kind[kind == Kind.worn] = Kind.survived
+    require(
+        [Kind.warranty],
+        (time > 0) & (time <= start),
+        "time",
+        "a 'warranty' failure needs an age above zero, up to the warranty's end.",
+    )
+    require(
+        [Kind.reported, Kind.found],
+        (time >= start) & (time <= end),
+        "time",
+        "a 'reported' or 'found' failure needs an age from the warranty's end to the follow-up.",
+    )
+    require([Kind.survived], time >= end, "time", "a 'survived' unit must reach the follow-up.")
+    require([Kind.worn], time > 0, "time", "give the age at which the wear was measured.")
+
+    lower, upper = filled("lower", [Kind.interval], start), filled("upper", [Kind.interval], end)
+    require([Kind.interval], lower >= start, "lower", "it cannot be before the warranty's end.")
+    require([Kind.interval], upper <= end, "upper", "it cannot be after the follow-up.")
+    require(
+        [Kind.interval],
+        lower < upper,
+        "upper",
+        "it must exceed 'lower'. A failure at a known age is of the kind 'found'.",
+    )
+    time = np.where(kind == Kind.interval, upper, time)  # for start values only
+    rows |= {"kind": kind, "time": time, "lower": lower, "upper": upper}
+    return rows | _wear(records, given, kind == Kind.worn)
+
+
+def _kinds(records: Records) -> np.ndarray:
+    labels = np.asarray(records.columns["kind"], dtype=object).astype(str)
+    words, places = np.unique(labels, return_inverse=True)
+    known = {kind.name: int(kind) for kind in RECORDED}
+    kinds = np.array([known.get(word.strip().casefold(), 0) for word in words])[places]
+    stranger = str(labels[kinds.argmin()])[:60]
+    records.require(kinds > 0, "kind", f"{stranger!r} is not one of: {', '.join(known)}.")
+    return kinds
+
+
+def _wear(records: Records, given: Mapping[str, Any], is_worn: np.ndarray) -> dict[str, np.ndarray]:
+    """Wear since new, whether the measure rises or falls towards its limit."""
+    if not is_worn.any():
+        return dict.fromkeys(("wear", "wear_limit"), np.full(records.size, np.nan))
+    new = records.setting("initial_wear", given["initial_wear"], default=0.0)
+    limit = records.setting("wear_limit", given["wear_limit"]) - new
+    wear = (records.numbers("wear") - new) * np.sign(limit)
+    records.require(~is_worn | ~np.isnan(new), "initial_wear", "give the measure of a new unit.")
+    records.require(
+        ~is_worn | (np.abs(limit) > 0), "wear_limit", "give one that differs from the initial wear."
+    )
+    records.require(
+        ~is_worn | ((wear > 0) & (wear <= np.abs(limit))),
+        "wear",
+        "a 'worn' unit needs a wear between its initial wear and the limit. One past the limit "
+        "has failed: call it 'found' or 'interval'. With no measured wear, call it 'survived'.",
+    )
+    return {"wear": wear, "wear_limit": np.abs(limit)}
+
+
+def read_counts(records: Records) -> np.ndarray:
+    counts = records.numbers("count", 1)
+    is_count = (counts >= 0) & (counts == np.floor(counts))
+    records.require(is_count, "count", "give a whole number of units.")
+    return counts
+
+
+class WithStandIns(Mapping[str, Any]):
+    """The rows, then an 'unreported' copy of some. Covariates are read only if they are used."""
+
+    def __init__(self, rows: dict[str, np.ndarray], records: Records, copied: np.ndarray) -> None:
+        self._records, self._index = records, np.append(np.arange(records.size), copied)
+        self._own = {name: values[self._index] for name, values in rows.items()}
+        self._own["kind"][records.size :] = Kind.unreported
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*self._records.columns, *self._own]))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __contains__(self, name: Any) -> bool:
+        return name in self._own or name in self._records
+
+    def __getitem__(self, name: str) -> Any:
+        if name in self._own:
+            return self._own[name]
+        columns = self._records.columns
+        source = getattr(columns, "frame", columns)[name]
+        values = columns[name] if hasattr(source, "dtype") else np.array(source, dtype=object)
+        self._records.one_a_row(name, values)
+        if str(getattr(source, "dtype", "")) == "category":
+            return getattr(source, "array", source)[self._index]  # keeps its order of levels
+        return np.broadcast_to(values, self._records.size)[self._index]
+
+
+def require_units(units: Any, recorded: float) -> float:
+    try:
+        is_whole = not isinstance(units, str) and float(units).is_integer()
+    except (TypeError, ValueError, OverflowError):
+        is_whole = False
+    if not is_whole or units < recorded:
+        raise DataError(
+            f"units is {units!r}, but must count all the units in the field: a whole number, "
+            f"no less than the {recorded:,.0f} in the records."
+        )
+    return float(units)

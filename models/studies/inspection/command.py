@@ -1,0 +1,110 @@
+"""`derive study inspection`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from derive.cli.data_options import DataOptions
+from derive.cli.options import AsJson, option, with_option_groups
+from derive.cli.terminal import show, show_json
+from derive.errors import DeriveError
+
+from .. import inspection as study
+from ..commands import Level, Seed, fitting, numbers, show_csv
+
+app = typer.Typer(help="Mean life from failures counted at inspections, with replacement.")
+
+Life = Annotated[float, option("--mean-life", "NUMBER", "The mean life to plan for.")]
+Units = Annotated[int, option("--units", "N", "The units on test.")]
+Widths = Annotated[str, option("--widths", "A,B,...", "The times between inspections.")]
+Repeat = Annotated[int, typer.Option("--repeat", min=1, help="How often the widths repeat.")]
+
+
+@app.command()
+@with_option_groups
+def fit(
+    *,
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="The columns failures, and time or width.")
+    ],
+    units: Annotated[
+        int | None, option("--units", "N", "The units on test, unless a column has them.")
+    ] = None,
+    level: Level = 0.95,
+    as_json: AsJson = False,
+    reading: DataOptions,
+) -> None:
+    """Estimate the mean life, with its interval and Cramér-Rao bound."""
+    with fitting(file, reading, ["failures", "time", "width", "units"], as_json) as table:
+        result = study.estimate(table, units=units, level=level)
+    _show(result, as_json)
+
+
+@app.command()
+def bound(
+    mean_life: Life, units: Units, widths: Widths, repeat: Repeat = 1, as_json: AsJson = False
+) -> None:
+    """Give the precision that a schedule would reach."""
+    variance = study.bound(mean_life, numbers([widths], "--widths"), units) / repeat
+    error = variance**0.5
+    if as_json:
+        show_json({"bound": variance, "se": error, "precision": error / mean_life})
+    else:
+        show(f"Cramér-Rao bound {variance:.7g}: std. error {error:.4g}, {error / mean_life:.2%}")
+
+
+@app.command()
+def plan(
+    mean_life: Life,
+    precision: Annotated[
+        float, option("--precision", "NUMBER", "The wanted std. error over the mean life.")
+    ],
+    unit_cost: Annotated[float, option("--unit-cost", "COST", "Of each unit put on test.")],
+    time_cost: Annotated[float, option("--time-cost", "COST", "Of each unit of test time.")],
+    inspection_cost: Annotated[float, option("--inspection-cost", "COST", "Of each inspection.")],
+    replacement_cost: Annotated[
+        float | None, option("--replacement-cost", "COST", "Of each failure; else the unit cost.")
+    ] = None,
+    max_units: Annotated[int | None, option("--max-units", "N", "The most units at once.")] = None,
+    max_duration: Annotated[
+        float | None, option("--max-duration", "TIME", "The longest test.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the cheapest schedule that reaches a precision."""
+    schedule = study.cheapest_schedule(
+        mean_life,
+        precision,
+        unit_cost=unit_cost,
+        time_cost=time_cost,
+        inspection_cost=inspection_cost,
+        replacement_cost=replacement_cost,
+        max_units=max_units,
+        max_duration=max_duration,
+    )
+    _show(schedule, as_json)
+
+
+@app.command()
+def simulate(
+    mean_life: Life,
+    units: Units,
+    widths: Widths,
+    repeat: Repeat = 1,
+    seed: Seed = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print the records of a simulated test, as CSV."""
+    spans = numbers([widths], "--widths")
+    if len(spans) * repeat > 1_000_000:
+        raise DeriveError("that is over a million inspections. Give a smaller --repeat.")
+    (show_json if as_json else show_csv)(
+        study.simulate(mean_life, spans * repeat, units, seed=seed)
+    )
+
+
+def _show(result: Any, as_json: bool) -> None:
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show(result)

@@ -1,0 +1,110 @@
+"""The mean life, from the records of an inspected test."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from derive import DataError, FitError, ModelError
+
+from ..records import Records
+from .model import inspection
+from .schedules import bound
+
+
+@dataclass(frozen=True)
+class MeanLife:
+    """`bound` is the Cramér-Rao bound at the estimate; `low` and `high` are profile limits."""
+
+    mean_life: float
+    bound: float
+    level: float
+    low: float
+    high: float
+    failures: int
+    inspections: int
+    fit: Any = field(compare=False)
+
+    @property
+    def se(self) -> float:
+        return math.sqrt(self.bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name != "fit"}
+        return {"status": self.fit.status, **own, "se": self.se, "loglik": self.fit.loglik}
+
+    def __repr__(self) -> str:
+        return (
+            f"failures          {self.failures:,}\n"
+            f"inspections       {self.inspections:,}\n"
+            f"mean life         {self.mean_life:.7g}\n"
+            f"{f'{100 * self.level:g}% interval':18}{self.low:.7g} to {self.high:.7g}\n"
+            f"Cramér-Rao bound  {self.bound:.7g} (std. error {self.se:.4g})"
+        )
+
+
+def estimate(data: Any, *, units: int | None = None, level: float = 0.95) -> MeanLife:
+    """Estimate an exponential mean life. `data`, a dict, frame or path, has a row an inspection.
+
+    Its columns are `failures`, found since the last inspection, and either `time`, since the test
+    began, or `width`, since the last inspection. `units` are on test: a number, or a column.
+    """
+    if not (isinstance(level, float) and 0 < level < 1):
+        raise ModelError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}.")
+    records = Records(data, "failures", expected=("time", "width", "units"))
+    rows = {
+        "width": _widths(records),
+        "failures": records.numbers("failures"),
+        "units": records.setting("units", units),
+    }
+    for name, least in (("failures", 0), ("units", 1)):
+        is_count = (rows[name] >= least) & (rows[name] == np.floor(rows[name]))
+        records.require(is_count, name, f"give a whole number from {least} up.")
+    records.require(
+        rows["failures"] <= rows["units"],
+        "failures",
+        "there are more failures than units. Count only those found since the last inspection.",
+    )
+    if not rows["failures"].any():
+        # Nothing fails with the chance exp(-unit time / θ).
+        least_life = rows["units"] @ rows["width"] / -math.log1p(-level)
+        reason = (
+            f"nothing failed, so the mean life has no estimate. With {100 * level:g}% confidence "
+            f"it is at least {least_life:.7g}."
+        )
+        raise FitError("no_finite_maximum", reason, ("theta",))
+    with records.placing():
+        fit = inspection.fit(rows)
+    value, (low, high) = fit.params["theta"], fit.confint(level, "profile")["theta"]
+    variance = bound(value, rows["width"], rows["units"])
+    return MeanLife(
+        value, variance, level, low, high, int(rows["failures"].sum()), records.size, fit
+    )
+
+
+def _widths(records: Records) -> np.ndarray:
+    if "width" in records:
+        widths = records.numbers("width")
+        records.require(widths > 0, "width", "give the time since the last inspection, above zero.")
+        if "time" in records:
+            records.require(
+                np.isclose(records.numbers("time"), widths.cumsum(), rtol=1e-6, atol=0),
+                "time",
+                "it is not the sum of the widths so far. Correct it, or keep one of the columns.",
+            )
+        return widths
+    if "time" not in records:
+        raise DataError(
+            "there is no column 'time' (since the test began) or 'width' (since the last "
+            "inspection). Add one, or map it with --column time=HEADER.",
+            place=records.source,
+        )
+    widths = np.diff(records.numbers("time"), prepend=0.0)
+    records.require(
+        widths > 0,
+        "time",
+        "the times must increase from zero. If these are the gaps between inspections, call the "
+        "column 'width'.",
+    )
+    return widths

@@ -1,0 +1,59 @@
+"""The paper's two figures. Each function draws on `ax`, or on new axes, and returns them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from . import table
+from .schedules import bound, schedule
+
+
+def plot_schedule(widths: Any, ax: Any = None) -> Any:
+    """Figure 1: the inspections along the test, with the width of each interval."""
+    spans = schedule(widths, 1)["width"]
+    times, ax = np.append(0, spans.cumsum()), _axes(ax, (7, 1.6))
+    ax.plot(times, 0 * times, "k|-", markersize=14)
+    for end, span in zip(times[1:], spans, strict=True):
+        if span > times[-1] / 30:  # a narrower one has no room for its label
+            ax.text(end - span / 2, 0.15, f"{span:.4g}", ha="center")
+    ax.set(xlabel="time", yticks=[], ylim=(-0.5, 0.7), title="Inspection schedule")
+    ax.spines[["left", "right", "top"]].set_visible(False)
+    return ax
+
+
+def plot_bounds(
+    mean_life: float = table.MEAN_LIFE,
+    patterns: Sequence[Sequence[float]] = table.PATTERNS,
+    units: Sequence[int] = table.UNITS,
+    duration: float = max(table.DURATIONS),
+    ax: Any = None,
+) -> Any:
+    """Figure 2: the Cramér-Rao bound as each pattern of widths is repeated up to `duration`."""
+    ax = _axes(ax, (7, 4.5))
+    shortest = max(sum(pattern) for pattern in patterns)
+    for colour, pattern in enumerate(patterns):
+        cycle = sum(pattern)
+        repeats = np.unique(np.geomspace(shortest, max(duration, shortest), 60) // cycle).clip(1)
+        for style, count in enumerate(units):
+            ax.plot(
+                repeats * cycle,
+                bound(mean_life, pattern, count) / repeats,
+                color=f"C{colour}",
+                linestyle=("-", "--", ":", "-.")[style % 4],
+                marker="o" if repeats.size < 15 else "",
+                markersize=3,
+                label=f"({':'.join(f'{span:g}' for span in pattern)}), n = {count}",
+            )
+    ax.set(xlabel="test time", ylabel="Cramér-Rao bound", title=f"Mean life {mean_life:g}")
+    ax.set_ylim(bottom=0)
+    ax.legend(ncols=2, fontsize="small")
+    return ax
+
+
+def _axes(ax: Any, size: tuple[float, float]) -> Any:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=size, layout="constrained")[1]
