@@ -167,7 +167,7 @@ def _by_formulaic(
                 frame, context=formula_functions(), na_action="ignore", output="numpy"
             )
         except formulaic.errors.DataMismatchWarning as warning:
-            levels = re.search(r"\{.*\}", str(warning))
+            levels = re.search(r"\{.*\}", re.sub(r"np\.\w+\((.*?)\)", r"\1", str(warning)))
             raise DataError(
                 f"the level {levels[0] if levels else ''} is not one that the formula {text!r} "
                 "knows. Use the levels of the fitted data."

@@ -39,7 +39,7 @@ def _refuse_spikes(problem: Problem, ascent: Ascent, free: Array) -> None:
         for side in sides * bool(free[slot]):
             # Cancellation may spoil the last stretch, so the steps are counted from well back.
             first = max(4.0, abs(journey[slot]) / 2) if is_long else 4.0
-            backs = first + np.array([0.0, 3.0, 6.0])
+            backs = first + np.arange(3) * max(3.0, first / 4)
             values = here - side * backs if linked else here * np.exp(-side * backs)
             near, middle, far = (_profile_behind(problem, ascent, free, slot, v) for v in values)
             gain = near.value - middle.value

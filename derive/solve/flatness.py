@@ -16,6 +16,7 @@ from derive.solve.summits import scaled_information
 
 _RUNGS = 4.0 ** np.arange(-1, 5)
 _SLIGHT_FALL, _CLEAR_FALL = 1e-4, 1e-2
+_CREEP = 2.0 ** np.arange(-12, 1)  # shares of a step that was too long to take at once
 _MOST_SURVEYED = 8
 
 
@@ -135,5 +136,9 @@ class _Walk:
         if not (slope * self.stride < 0 and is_stationary(fallen, self._free, slot)):
             return False
         # A parabola that starts at the end of a ridge is level again within two such lengths.
-        back = self._profile(fallen.point[slot] + 2.5 * self._fall(fallen) / slope, self.level)
+        place = fallen.point[slot] + 2.5 * self._fall(fallen) / slope
+        back = self._profile(place, self.level)
+        if not is_stationary(back, self._free, slot):
+            for step in self.level.point[slot] + (place - self.level.point[slot]) * _CREEP:
+                self._advance(back := self._profile(step, self.level))
         return 1e-4 < self._fall(back) / self._fall(fallen) < 0.9

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from derive.symbolic.numeric.graph import DATA, Node, call, exp, in_order, select, substituted
-from derive.symbolic.numeric.primitives import softplus
+from derive.symbolic.numeric.primitives import far_lower_slope, far_upper_slope, softplus
 
 
 class Differentiator:
@@ -97,6 +97,7 @@ class Differentiator:
         a, log_x = leaves = node.graph.variable(), node.graph.variable()
         log_tail = call(node.op, a, log_x, detail=(upper, 0))
         slope = exp(a * log_x - exp(log_x) - call("loggamma", a) - log_tail) * (-1 if upper else 1)
+        slope = (far_upper_slope if upper else far_lower_slope)(a, exp(log_x), slope)
         return self._mixed(slope, leaves, (order,), node)
 
     def _beta_tail_partial(self, node: Node, position: int) -> Node:

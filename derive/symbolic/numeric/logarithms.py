@@ -9,9 +9,19 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from derive.symbolic.numeric import patterns
-from derive.symbolic.numeric.graph import Node, call, log, select, signed, terms, total
+from derive.symbolic.numeric.graph import (
+    Node,
+    call,
+    exp,
+    log,
+    product,
+    select,
+    signed,
+    terms,
+    total,
+)
 from derive.symbolic.numeric.library import ScaledBesselI, ScaledBesselK
-from derive.symbolic.numeric.primitives import log_complement, log_sum, softplus
+from derive.symbolic.numeric.primitives import log_complement, log_scaled_ndtr, log_sum, softplus
 from derive.symbolic.numeric.signs import holds_exponential
 from derive.symbolic.numeric.standard_forms import BetaTail, GammaTail, NormalCdf
 
@@ -102,7 +112,7 @@ class Logarithms:
                 logs.append(self._value(factor.exp) * self.of(-factor.base))
                 sign = -sign
         rest = sp.Mul(sign, *unknown)
-        logs.append(log(self._value(rest)) if isinstance(rest, sp.Mul) else self.of(rest))
+        logs.append(self._of_signed(rest) if isinstance(rest, sp.Mul) else self.of(rest))
         return self.sum_of(logs)
 
     def _of_sum(self, e: sp.Add) -> Node:
@@ -117,6 +127,11 @@ class Logarithms:
             if constant <= 0:
                 return log(self._value(e))
             return self.of(constant) + call("log1p", self._value(others / constant))
+        gap = patterns.normal_gap(e)
+        if gap is not None:
+            a, b = map(self._value, gap[1:])
+            rest = log_complement(log_scaled_ndtr(b) - log_scaled_ndtr(a))
+            return self.of(gap[0]) + call("log_ndtr", a) + rest
         pairs = patterns.weighted_complements(e, self._signs, self._lowering.params)
         if pairs is not None:
             return reduce(log_sum, (self.of(w) + self._of_complement(p) for w, p in pairs))
@@ -124,7 +139,7 @@ class Logarithms:
         if 0 in sides or 1 not in sides:
             if constant == 1:
                 return call("log1p", self._value(others))
-            return self._of_signed_sum(e)
+            return self._of_signed(e)
         gain = reduce(log_sum, (self.of(t) for t, s in zip(e.args, sides, strict=True) if s > 0))
         if -1 not in sides:
             return gain
@@ -134,19 +149,35 @@ class Logarithms:
     def _of_complement(self, p: sp.Expr) -> Node:
         return self.of(1 - p) if isinstance(p, sp.Add) else log_complement(self.of(p))
 
-    def _of_signed_sum(self, e: sp.Add) -> Node:
-        """Scale terms of unknown sign by the largest of their exponential parts."""
-        logs, coefficients = [], []
-        for term in e.args:
-            factors = sp.Mul.make_args(term)
-            huge = [f for f in factors if holds_exponential(f) and self._signs.of(f) > 0]
-            logs.append(self.of(sp.Mul(*huge)))
-            coefficients.append(self._value(sp.Mul(*(f for f in factors if f not in huge))))
-        largest = reduce(lambda a, b: select(a < b, b, a), logs)
-        scaled = (
-            c * call("exp", each - largest) for c, each in zip(coefficients, logs, strict=True)
-        )
-        return largest + log(total(self._graph, scaled))
+    def _of_signed(self, e: sp.Expr) -> Node:
+        scale, rest = self._scaled(e)
+        return scale + log(rest)
+
+    def _scaled(self, e: sp.Expr) -> tuple[Node, Node]:
+        """An expression of unknown sign as exp(scale) * rest, with a rest of moderate size."""
+        if not holds_exponential(e):
+            return self._graph.node(0), self._value(e)
+        if self._signs.of(e) > 0:
+            return self.of(e), self._graph.node(1)
+        if isinstance(e, sp.Mul):
+            scales, rests = zip(*map(self._scaled, e.args), strict=True)
+            return total(self._graph, scales), product(self._graph, rests)
+        if isinstance(e, sp.Pow) and e.exp == -1:
+            scale, rest = self._scaled(e.base)
+            return -scale, 1 / rest
+        if not isinstance(e, sp.Add):
+            return self._graph.node(0), self._value(e)
+        fall, pair = patterns.as_fall(e), patterns.opposed_pair(e, self._signs)
+        if fall is not None and (side := self._signs.of(fall.shape)):
+            shape, differences = self._lowering.differences(fall)
+            before, _, change = differences.ends_and_change(self.of(shape * side))
+            return _scaled_expm1(change, before, self._graph.node(-side))
+        if pair is not None and pair[2] == 0:
+            return _scaled_expm1(self.of(pair[1]), self._graph.node(0), self._value(pair[0]))
+        scales, rests = zip(*map(self._scaled, e.args), strict=True)
+        largest = reduce(lambda a, b: select(a < b, b, a), scales)
+        parts = (rest * exp(scale - largest) for scale, rest in zip(scales, rests, strict=True))
+        return largest, total(self._graph, parts)
 
     def of_fall(self, fall: patterns.Fall, is_positive: bool = False) -> Node:
         """log(shape(start) - shape(end)). `is_positive` vouches for the shape's sign."""
@@ -179,6 +210,12 @@ class Logarithms:
                     flat.remove(top)
                     flat[flat.index(base)] = rise
         return total(self._graph, flat)
+
+
+def _scaled_expm1(x: Node, scale: Node, factor: Node) -> tuple[Node, Node]:
+    """exp(scale) * factor * expm1(x), as a scale and a rest."""
+    rest = select(x > 0, -call("expm1", -x), call("expm1", x))
+    return scale + select(x > 0, x, 0), rest * factor
 
 
 def _rise(top: Node, base: Node) -> Node | None:

@@ -6,6 +6,7 @@ from itertools import combinations
 import sympy as sp
 
 from derive.symbolic.numeric.signs import Signs, holds_exponential, is_exponential
+from derive.symbolic.numeric.standard_forms import NormalCdf
 
 _MOST_TERMS = 16  # pairs of terms are compared, so long sums are left alone
 
@@ -119,6 +120,28 @@ def weighted_complements(
         pairs.append((weight, inner))
         leftover -= weight
     return pairs if pairs and sp.expand_mul(leftover) == 0 else None
+
+
+def normal_gap(total: sp.Add) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
+    """A sum as (w, a, b) of w * (Phi(a) - exp((b² - a²)/2) * Phi(b)), as in first passage."""
+    tails = [term for term in total.args if term.has(NormalCdf)]
+    if len(tails) != 2:
+        return None
+    constant = total - sp.Add(*tails)
+    for gain, loss in (tails, tails[::-1]):
+        (weight, first), (other, second) = (t.as_independent(NormalCdf) for t in (gain, loss))
+        if not (isinstance(first, NormalCdf) and isinstance(second, NormalCdf)):
+            return None
+        (a,), (b,) = first.args, second.args
+        if constant == -weight:
+            weight, a = constant, -a
+        elif constant != 0:
+            continue
+        ratio = -other / weight
+        is_candidate = weight.is_positive and isinstance(ratio, sp.exp) and sp.count_ops(a + b) < 60
+        if is_candidate and sp.expand(ratio.exp - (b**2 - a**2) / 2) == 0:
+            return weight, a, b
+    return None
 
 
 def as_share(factors: tuple[sp.Expr, ...]) -> tuple[sp.Expr, sp.Expr] | None:

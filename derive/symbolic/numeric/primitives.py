@@ -50,6 +50,31 @@ def log_complement(log_p: Node) -> Node:
     return known
 
 
+def log_scaled_ndtr(z: Node) -> Node:
+    """log Phi(z) + z²/2. Far down, Laplace's continued fraction keeps its derivatives exact."""
+    x = fraction = select(z < -8, -z, 8)
+    for k in range(14, 0, -1):
+        fraction = x + k / fraction
+    far = -log(fraction) - math.log(2 * math.pi) / 2
+    return select(z < -8, far, call("log_ndtr", z) + z * z * 0.5)
+
+
+def far_upper_slope(a: Node, x: Node, near: Node) -> Node:
+    """The slope of log Q(a, x) in log x. Far out, Legendre's fraction avoids two huge logs."""
+    fraction = x - a + 13
+    for k in range(6, 0, -1):
+        fraction = x - a + (2 * k - 1) - k * (k - a) / fraction
+    return select((x - a) * (x - a) * call("sign", x - a) > 1e4 + 900 * a, -fraction, near)
+
+
+def far_lower_slope(a: Node, x: Node, near: Node) -> Node:
+    """Likewise for log P(a, x), by its power series."""
+    series = x.graph.node(1)
+    for k in range(4, 0, -1):
+        series = 1 + x / (a + k) * series
+    return select(x < (a + 1) * 1e-4, a / series, near)
+
+
 def _has_exp_factor(x: Node) -> bool:
     bare = signed(x)[1]
     return bare.op == "exp" or (bare.op == "mul" and any(map(_has_exp_factor, bare.args)))
