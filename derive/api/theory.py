@@ -1,15 +1,182 @@
-"""A model's symbolic methods."""
+"""A model's theory: score, information, bounds, bias and estimators."""
 
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 import sympy as sp
 
 from derive.api.declared import Declared
+from derive.declare.checks import checked_expression
+from derive.declare.declarations import LifeLaw
+from derive.errors import ModelError
+
+if TYPE_CHECKING:
+    from derive.api.designs import Experiment
+    from derive.api.values import Point
+    from derive.symbolic.theory.derivation import Derivation
+    from derive.symbolic.theory.estimator import Estimator
 
 
 class TheoryMethods(Declared):
+    _pipeline: Any
+
     def score(self) -> sp.Matrix:
         """One row's score, a column in the order of `params`."""
-        return sp.Matrix([self.expression.diff(symbol) for symbol in self.params])
+        from derive.symbolic.theory.averages import derivative
+
+        return sp.Matrix([derivative(self.expression, symbol) for symbol in self.params])
 
     def hessian(self) -> sp.Matrix:
-        """One row's Hessian."""
-        return self.score().jacobian(self.params)
+        """One row's Hessian, away from any kinks."""
+        from derive.symbolic.theory.averages import derivative
+
+        return sp.Matrix([[derivative(entry, z) for z in self.params] for entry in self.score()])
+
+    def information(
+        self,
+        at: Mapping[Any, Any] | None = None,
+        *,
+        n: Any = 1,
+        plan: Any = None,
+        data: Any = None,
+        formula: Any = None,
+        normalise: bool = False,
+    ) -> Any:
+        """The expected Fisher information of `n` rows: a sympy matrix, or with `at` an array.
+
+        `at` gives a number for each parameter and each other symbol. `plan`, for a Lifetime, is
+        `TypeI(time)`, `TypeII(failures)` or `Inspection(times)`. `normalise` supplies a missing
+        constant factor of the density.
+
+        With `at`, `data` describes a design: columns of covariate settings, and optionally `count`,
+        the units at each (fractions will do), which `n` multiplies. `plan` may then be a list, one
+        a row. `formula` is as in `fit`; `at` then names coefficients, as `fit.params` does, and
+        the array is in their order:
+
+            weibull.information(
+                {"scale.Intercept": 9, "scale.x": -2, "shape": 1.5},
+                formula="x", data={"x": [0, 1], "count": [40, 20]}, plan=TypeI(1000),
+            )
+
+        A model whose support depends on a parameter, or whose density does not integrate to one,
+        is refused with a `ModelError`.
+        """
+        if at is None:
+            return self._symbolic(n, plan, data, formula, normalise).information()
+        point, experiment, _ = self._numeric(at, n, plan, data, formula, normalise)
+        point.require_all_used()
+        return experiment.information()
+
+    def crlb(
+        self,
+        function: Any = None,
+        n: Any = 1,
+        *,
+        at: Mapping[Any, Any] | None = None,
+        plan: Any = None,
+        data: Any = None,
+        formula: Any = None,
+        normalise: bool = False,
+    ) -> Any:
+        """The Cramér-Rao bound on the variance of an unbiased estimator of `function`.
+
+        For a list of functions it is a matrix; for none, the inverse of the information. With a
+        formula, symbols stand for the coefficients that they are named after. The other arguments
+        are those of `information`.
+        """
+        from derive.symbolic.theory.averages import derivative
+
+        is_scalar = function is not None and not isinstance(function, list | tuple | sp.MatrixBase)
+        given = [function] if is_scalar else [] if function is None else function
+        functions = [checked_expression(each, "the function to bound") for each in given]
+        if at is None:
+            names = [symbol.name for symbol in self.params]
+        else:
+            point, experiment, names = self._numeric(at, n, plan, data, formula, normalise)
+        used = {symbol.name: symbol for each in functions for symbol in each.free_symbols}
+        if function is not None and not used.keys() & set(names):
+            raise ModelError(f"the function to bound uses none of: {', '.join(names)}.")
+        slopes = (
+            sp.eye(len(names))
+            if function is None
+            else sp.Matrix(
+                [
+                    [derivative(each, used[z]) if z in used else 0 for z in names]
+                    for each in functions
+                ]
+            )
+        )
+        if at is None:
+            own = slopes.xreplace({used[z.name]: z for z in self.params if z.name in used})
+            bound = self._symbolic(n, plan, data, formula, normalise).bound(own)
+            return bound[0] if is_scalar else bound
+        from derive.api.designs import inverse
+
+        rows = np.array(
+            [[point.value(z, "the function's slope") for z in row] for row in slopes.tolist()]
+        )
+        point.require_all_used(used)
+        bound = rows @ inverse(experiment.information()) @ rows.T
+        return float(bound[0, 0]) if is_scalar else bound
+
+    def bias(
+        self,
+        n: Any = 1,
+        *,
+        at: Mapping[Any, Any] | None = None,
+        plan: Any = None,
+        data: Any = None,
+        formula: Any = None,
+        normalise: bool = False,
+    ) -> Any:
+        """The Cox-Snell bias of the estimates from `n` rows, to order 1/n.
+
+        It is a sympy column, or with `at` a flat array. The arguments are those of `information`.
+        """
+        if at is None:
+            return self._symbolic(n, plan, data, formula, normalise).bias()
+        point, experiment, _ = self._numeric(at, n, plan, data, formula, normalise)
+        point.require_all_used()
+        return experiment.bias()
+
+    def mle(self, *, censored: bool = False) -> "Estimator":
+        """The estimator: `.closed` forms, the `.equations` left, and sufficient `.statistics`.
+
+        For a Lifetime the lives are exact, unless `censored`: then the column `event` is 1 for a
+        failure and 0 for a survivor.
+        """
+        from derive.symbolic.life_functions import right_censored_likelihood
+        from derive.symbolic.theory.estimator import estimator
+
+        if not censored:
+            return estimator(self._likelihood)
+        if not isinstance(self._declaration, LifeLaw):
+            raise ModelError("censored=True is for a Lifetime. A Model spells out its censoring.")
+        return estimator(right_censored_likelihood(self._declaration))
+
+    def derivation(self) -> "Derivation":
+        """The whole derivation, as `.text`, `.latex` or `.sections`. A notebook renders it."""
+        from derive.symbolic.theory.derivation import derivation
+
+        return derivation(self._declaration)
+
+    def _symbolic(self, n: Any, plan: Any, data: Any, formula: Any, normalise: bool) -> Any:
+        from derive.api.values import checked_size
+        from derive.symbolic.theory.sample import Sample
+
+        if data is not None or formula is not None:
+            raise ModelError("data= and formula= give numbers, so they need at= as well.")
+        return Sample(self._declaration, checked_size(n), plan, normalise)
+
+    def _numeric(
+        self, at: Any, n: Any, plan: Any, data: Any, formula: Any, normalise: bool
+    ) -> tuple["Point", "Experiment", list[str]]:
+        from derive.api.points import read_experiment
+        from derive.api.values import Point, checked_size
+
+        point, size = Point(at), checked_size(n)
+        arguments = point, size, plan, data, formula, normalise
+        return point, *read_experiment(
+            self._declaration, lambda: self._pipeline.kernels, *arguments
+        )

@@ -5,6 +5,11 @@ from functools import lru_cache
 import sympy as sp
 
 from derive.declare.declarations import LifeLaw, Likelihood
+from derive.declare.domains import Domain
+from derive.symbolic.expectation.facts import Facts
+from derive.symbolic.expectation.tidy import tidy
+
+_LARGEST_TIDIED = 60  # operations
 
 
 @lru_cache(maxsize=256)
@@ -30,8 +35,12 @@ def density(law: LifeLaw) -> sp.Expr:
             return law.expression
         case "hazard":
             return law.expression * survival(law)
-        case _:
-            return -survival(law).diff(law.time)
+    slope = -survival(law).diff(law.time)
+    if not slope.is_Add or sp.count_ops(slope) > _LARGEST_TIDIED:
+        return slope
+    # The product rule leaves terms of opposite sign, which would cancel in floating point.
+    short = tidy(slope, _facts(law))
+    return slope if short.is_Add else short
 
 
 def hazard(law: LifeLaw) -> sp.Expr:
@@ -41,10 +50,34 @@ def hazard(law: LifeLaw) -> sp.Expr:
 @lru_cache(maxsize=256)
 def exact_likelihood(law: LifeLaw) -> Likelihood:
     """The likelihood of one exactly observed life."""
-    loglik = sp.expand_log(sp.log(sp.factor_terms(density(law))))
+    loglik = _logarithm(density(law))
     return Likelihood(law.name, loglik, law.params, law.bounds, (law.time,), (law.support,))
 
 
+def right_censored_likelihood(law: LifeLaw) -> Likelihood:
+    """The likelihood of one life, with a column `event` that is 1 for a failure and else 0."""
+    event = sp.Symbol("event", nonnegative=True, integer=True)
+    failed, alive = exact_likelihood(law).loglik, _logarithm(survival(law))
+    loglik = sp.expand_mul(event * (failed - alive), deep=False) + alive
+    support = law.support, Domain(sp.S.Zero, sp.S.One, True, True, True)
+    return Likelihood(law.name, loglik, law.params, law.bounds, (law.time, event), support)
+
+
+def _logarithm(e: sp.Expr) -> sp.Expr:
+    factors = sp.Mul.make_args(sp.factor_terms(e))
+    exponents = [factor.exp for factor in factors if isinstance(factor, sp.exp)]
+    rest = sp.Mul(*(factor for factor in factors if not isinstance(factor, sp.exp)))
+    return sp.Add(sp.expand_log(sp.log(rest)), *exponents)
+
+
+def _facts(law: LifeLaw) -> Facts:
+    return Facts({**dict(zip(law.params, law.bounds, strict=True)), law.time: law.support})
+
+
 def _integral(law: LifeLaw, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    from derive.symbolic.expectation.antiderivative import closed_integral
+
     age = sp.Dummy("u", **law.time.assumptions0)
-    return sp.Integral(law.expression.xreplace({law.time: age}), (age, low, high))
+    integrand = law.expression.xreplace({law.time: age})
+    closed = closed_integral(integrand, age, Domain(low, high), _facts(law))
+    return sp.Integral(integrand, (age, low, high)) if closed is None else closed

@@ -93,7 +93,9 @@ def _split(gap: sp.Expr, cell: Cell, facts: Facts) -> list[tuple[Cell, bool]]:
     else:
         before, after, room_below, room_above = cut, cut, cut - span.low, span.high - cut
     parts = []
-    for outer, has_below in [(cell, True)] if span.low == -sp.oo else _split(room_below, cell, facts):
+    for outer, has_below in (
+        [(cell, True)] if span.low == -sp.oo else _split(room_below, cell, facts)
+    ):
         if not has_below:
             parts.append((outer, rises))
             continue
@@ -119,7 +121,10 @@ def _root(gap: sp.Expr, x: sp.Symbol, span: Domain, facts: Facts) -> tuple[sp.Ex
     (frame,) = frames
     rises = frame.direction > 0
     # The inverse has no meaning if zero is outside the values that `gap` takes.
-    if any(end.free_symbols & set(facts.ranges) and facts.sign(end) == 0 for end in (frame.low, frame.high)):
+    if any(
+        end.free_symbols & set(facts.ranges) and facts.sign(end) == 0
+        for end in (frame.low, frame.high)
+    ):
         raise TooHard
     if not facts.decide(-frame.low):
         return span.low if rises else span.high, rises

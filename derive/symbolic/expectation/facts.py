@@ -10,7 +10,7 @@ from derive.declare.domains import Domain, assumed_domain
 T = TypeVar("T")
 
 _LARGEST_FACTORED = 80  # operations
-_MOST_CASES = 64
+_MOST_CASES = 32
 
 
 class TooHard(Exception):
@@ -123,22 +123,22 @@ def _with_logs_as_factors(e: sp.Expr) -> sp.Expr:
     )
 
 
-def by_cases(
-    facts: Facts, work: Callable[[Facts], T], room: int = _MOST_CASES
-) -> list[tuple[sp.Basic, T]]:
+def by_cases(facts: Facts, work: Callable[[Facts], T]) -> list[tuple[sp.Basic, T]]:
     """`work`, done under each answer to the questions it asks. Take the first guard that holds."""
-    try:
-        return [(sp.true, work(facts))]
-    except Undecided as question:
-        if room < 1:
-            raise TooHard from None
-        gap = question.gap
-    above = by_cases(facts.assuming(gap, True), work, room - 8)
-    guard = above_zero(gap)
-    return [
-        *((sp.And(guard, inner), result) for inner, result in above),
-        *by_cases(facts.assuming(gap, False), work, room - 2),
-    ]
+    cases: list[tuple[sp.Basic, T]] = []
+    pending: list[tuple[Facts, list[sp.Expr]]] = [(facts, [])]
+    while pending:
+        if len(cases) + len(pending) > _MOST_CASES:
+            raise TooHard
+        case, gaps = pending.pop()
+        try:
+            cases.append((sp.And(*map(above_zero, gaps)), work(case)))
+        except Undecided as question:
+            alone = facts.assuming(question.gap, True)
+            needed = [*(gap for gap in gaps if not alone.positive(gap)), question.gap]
+            pending.append((case.assuming(question.gap, False), gaps))
+            pending.append((case.assuming(question.gap, True), needed))
+    return cases
 
 
 def above_zero(gap: sp.Expr) -> sp.Basic:

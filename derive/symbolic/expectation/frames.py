@@ -104,7 +104,9 @@ def _scaled(frame: Frame, factor: sp.Expr, facts: Facts) -> list[Frame]:
 
 def _moved(frame: Frame, old: sp.Expr, ends: list[sp.Expr], direction: int) -> Frame:
     low, high = ends[::direction]
-    return Frame(_HOLE, frame.inverse.xreplace({_HOLE: old}), low, high, frame.direction * direction)
+    return Frame(
+        _HOLE, frame.inverse.xreplace({_HOLE: old}), low, high, frame.direction * direction
+    )
 
 
 def _finished(frame: Frame, facts: Facts) -> Frame:

@@ -66,7 +66,9 @@ class Integrator:
         """May raise `Undecided`, if the cells depend on how other symbols are ordered."""
         outcome = Outcome()
         try:
-            for cell, (part, weight) in cells(sp.Tuple(factor, self.weight), self.region, self.facts):
+            for cell, (part, weight) in cells(
+                sp.Tuple(factor, self.weight), self.region, self.facts
+            ):
                 if part != 0 and weight != 0:
                     outcome.add(self._over(cell, part, weight))
         except (TooHard, Undecided) as problem:
@@ -104,10 +106,20 @@ class _Line:
         self._changes = changes_of_variable(weight, x, span.low, span.high, facts)
 
     def _ways(self) -> Iterator[list["_View"]]:
+        """The variable as it is, then each change of it that closes some of the weight."""
         yield from list(self._views)
         while not (self._span.integer and self._views) and (frames := next(self._changes, None)):
-            self._views.append([_View(frame, self._span.integer, self._facts) for frame in frames])
-            yield self._views[-1]
+            views = [_View(frame, self._span.integer, self._facts) for frame in frames]
+            if not self._views or self._helps(views):
+                self._views.append(views)
+                yield views
+
+    def _helps(self, views: list["_View"]) -> bool:
+        try:
+            outcomes = [view.integral(sp.S.One, self._weight, self._x) for view in views]
+        except TooHard:
+            return False
+        return any(outcome.closed != 0 or outcome.divergent for outcome in outcomes)
 
     def integral(self, factor: sp.Expr) -> Outcome:
         best: tuple[tuple[int, ...], Outcome] | None = None
@@ -118,9 +130,7 @@ class _Line:
                     outcome.add(view.integral(factor, self._weight, self._x))
             except TooHard:
                 continue
-            # Where nothing closes, the first frame wins, so that remainders can be compared.
             size = sum(sp.count_ops(integrand) for integrand, _ in outcome.open)
-            size = sp.oo if outcome.open and outcome.closed == 0 else size
             cost = (bool(outcome.open), outcome.closed.has(sp.betainc_regularized), size)
             if best is None or cost < best[0]:
                 best = cost, outcome
@@ -128,7 +138,7 @@ class _Line:
                 break
         if best is None:
             raise TooHard
-        return Outcome(best[1].closed, best[1].open, best[1].needs, best[1].divergent)
+        return best[1]
 
 
 class _View:

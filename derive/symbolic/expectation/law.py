@@ -1,5 +1,6 @@
 """Expectations under one density: in closed form by rule, and numerically by quadrature."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -38,6 +39,11 @@ class Derived:
     value: sp.Expr
     needs: frozenset[sp.Expr] = frozenset()
 
+    @staticmethod
+    def under(value: sp.Expr, parts: Sequence["Derived"], facts: Facts) -> "Derived":
+        """A value that holds where all of `parts` do."""
+        return Derived(value, _strongest(set().union(*(part.needs for part in parts)), facts))
+
     @property
     def is_closed(self) -> bool:
         return not self.value.has(sp.Integral, sp.Sum)
@@ -48,19 +54,24 @@ class Derived:
 
 
 class Law:
-    """A density on a region. `vanishing` lists functions known to have mean zero."""
+    """A density on a region. Symbols in `whole` are data, which may have to be whole numbers."""
 
     def __init__(
         self,
         density: sp.Expr,
         support: Mapping[sp.Symbol, Domain],
         facts: Facts,
-        vanishing: Sequence[sp.Expr] = (),
         whole: Sequence[sp.Symbol] = (),
     ) -> None:
         self.density, self.facts, self.region = exact(density), facts, _outermost_first(support)
-        self._vanishing, self._whole = vanishing, whole
+        self._whole, self._known = whole, dict[sp.Expr, sp.Expr]()
         self._integrators: dict[Facts, Integrator] = {}
+
+    def knowing(self, integrals: Mapping[sp.Expr, sp.Expr]) -> "Law":
+        """The same law, told some integrals that may close others, such as the score's zero."""
+        told = copy.copy(self)
+        told._known = dict(integrals)
+        return told
 
     def symbols(self, *factors: sp.Expr) -> set[sp.Symbol]:
         """The symbols that an integral of the factors depends on."""
@@ -104,7 +115,7 @@ class Law:
         branches = [(self._written(each, facts), guard) for guard, (facts, each) in cases]
         needs = _strongest(set().union(*(outcome.needs for outcome in outcomes)), self.facts)
         found = Derived(sp.Piecewise(*branches), needs)
-        longest = 1.5 * sp.count_ops(factor * self.density) + 30
+        longest = sp.count_ops(factor * self.density) + 20
         return found if found.is_closed or sp.count_ops(found.value) < longest else None
 
     @staticmethod
@@ -113,15 +124,15 @@ class Law:
         return Outcome(tidy(outcome.closed, facts), tidied).expression
 
     def _reduced(self, integrator: Integrator, factor: sp.Expr) -> Outcome:
-        """The factor's integral, less such multiples of known zeros as close it."""
+        """The factor's integral, less such multiples of known integrals as close it."""
         outcome = integrator(factor)
-        if not (outcome.open and self._vanishing) or outcome.divergent:
+        if not (outcome.open and self._known) or outcome.divergent:
             return outcome
         reduced, pivots = Outcome(), list[Outcome]()
-        for position, known in enumerate([*self._vanishing, factor]):
+        for known, value in [*self._known.items(), (factor, 0)]:
             reduced = Outcome()
             reduced.add(integrator(known))
-            reduced.closed -= int(position == 0)
+            reduced.closed -= value
             for pivot in pivots:
                 remainder = min(pivot.open, key=sp.default_sort_key)
                 reduced.add(pivot, -reduced.open.get(remainder, 0) / pivot.open[remainder])
@@ -161,7 +172,10 @@ class Law:
             for place, number, size in zip(holding, numbers[1:], sizes[1:], strict=True):
                 if not results[place].is_closed:
                     continue
-                if abs(precisely(results[place].value, values) - number) > _AGREEMENT * size + 1e-12:
+                if (
+                    abs(precisely(results[place].value, values) - number)
+                    > _AGREEMENT * size + 1e-12
+                ):
                     results[place] = self._left_open(factors[place])
         return results
 
@@ -220,6 +234,15 @@ def logarithm(e: sp.Expr, facts: Facts) -> sp.Expr:
     unsure = sp.Mul(*(factor for factor in e.args if factor not in sure))
     rest = sp.log(unsure) if unsure.is_Mul else logarithm(unsure, facts)
     return sp.Add(rest, *(logarithm(factor, facts) for factor in sure))
+
+
+def with_logs_split(e: sp.Expr, facts: Facts) -> sp.Expr:
+    """Logarithms of products as sums, whose derivatives are shorter."""
+
+    def split(call: sp.log) -> sp.Expr:
+        return logarithm(call.args[0], facts)
+
+    return e.replace(lambda node: isinstance(node, sp.log), split)
 
 
 def _is_root(e: sp.Expr) -> bool:

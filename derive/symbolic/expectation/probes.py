@@ -47,4 +47,6 @@ def _inside(
         value = high - (6 * share if span.integer else 1.2 + 2.5 * share)
     else:
         value = (0.2 + share) * (1 if up else -1)
-    return float(round(value)) if span.integer or (whole and 0 < low + 1 < value < high - 1) else value
+    return (
+        float(round(value)) if span.integer or (whole and 0 < low + 1 < value < high - 1) else value
+    )

@@ -142,6 +142,8 @@ def _integrate(integrand: Integrand, line: _Line, marks: Sequence[float]) -> Int
     edges = np.concatenate([_EDGES, np.arcsinh((marked - centre) / width)])
     edges = np.unique(np.clip(edges, *np.clip(reach, _EDGES[0], _EDGES[-1])))
     first, last, cut_off = _relevant(np.abs(weighted(edges)), int(np.abs(edges).argmin()))
+    if first >= last:
+        raise QuadratureError("undefined", place(0))
     values, errors, sizes = _panels(weighted, edges[first : last + 1], place)
     for side, end, beyond in ((0, first, first - 1), (1, last, last + 1)):
         if np.any(cut_off[side] > ACCURACY * sizes):
@@ -149,7 +151,9 @@ def _integrate(integrand: Integrand, line: _Line, marks: Sequence[float]) -> Int
                 raise QuadratureError("tail", place(edges[end]))
             is_weight = np.isnan(height(np.array([centre + width * np.sinh(edges[beyond])]))[0])
             is_far = not 1e-30 < abs(place(edges[beyond])) < 1e30
-            raise QuadratureError("undefined" if is_weight and not is_far else "tail", place(edges[beyond]))
+            raise QuadratureError(
+                "undefined" if is_weight and not is_far else "tail", place(edges[beyond])
+            )
     return Integrals(top + math.log(width), values, errors + cut_off.sum(axis=0), sizes)
 
 
@@ -219,7 +223,9 @@ def summed(integrand: Integrand, low: float, high: float, marks: Sequence[float]
             reach = min(4 * reach, _MOST_TERMS)
     total = Integrals(top, terms.sum(axis=1), 1e-15 * sizes, sizes)
     for side in unfinished:
-        span = (low - 0.5 if low < 0 else low, x[0] - 0.5) if side == 0 else (x[-1] + 0.5, high + 0.5)
+        span = (
+            (low - 0.5 if low < 0 else low, x[0] - 0.5) if side == 0 else (x[-1] + 0.5, high + 0.5)
+        )
         slope = np.abs(np.diff(terms[:, :2] if side == 0 else terms[:, -2:]))[:, 0]
         total += integrate(integrand, *span) + Integrals(top, 0 * sizes, slope / 24, 0 * sizes)
     return total

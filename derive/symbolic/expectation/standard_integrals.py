@@ -35,7 +35,9 @@ class _Shape:
         return _is_order(self.a) and not self.m
 
 
-def standard_integral(monomial: Monomial, u: sp.Symbol, span: Domain, facts: Facts) -> Closed | None:
+def standard_integral(
+    monomial: Monomial, u: sp.Symbol, span: Domain, facts: Facts
+) -> Closed | None:
     """The integral of one monomial, or None if it has no standard form."""
     shape = _shape(dict(monomial), u)
     if shape is None:
@@ -99,7 +101,9 @@ def _gamma(shape: _Shape, span: Domain, facts: Facts) -> Closed | None:
             if end.is_infinite:
                 needs.append(-sign * b)
             else:
-                series = sp.Add(*(sp.ff(n, j) * end ** (n - j) / b ** (j + 1) for j in range(n + 1)))
+                series = sp.Add(
+                    *(sp.ff(n, j) * end ** (n - j) / b ** (j + 1) for j in range(n + 1))
+                )
                 value += sign * sp.exp(-b * end) * series
         return DIVERGENT if len(needs) == 2 else (value, tuple(needs))
     if (low, high) == (0, sp.oo):
@@ -109,7 +113,11 @@ def _gamma(shape: _Shape, span: Domain, facts: Facts) -> Closed | None:
     if shape.m or not facts.positive(b):
         return None
     if low == 0:
-        return (sp.lowergamma(s, b * high) / b**s, (s,)) if facts.positive(s) is not False else DIVERGENT
+        return (
+            (sp.lowergamma(s, b * high) / b**s, (s,))
+            if facts.positive(s) is not False
+            else DIVERGENT
+        )
     beyond = 0 if high == sp.oo else sp.uppergamma(s, b * high)
     return (sp.uppergamma(s, b * low) - beyond) / b**s, ()
 
@@ -179,6 +187,10 @@ def _beta(shape: _Shape, u: sp.Symbol, span: Domain, facts: Facts) -> Closed | N
     if (start, stop) != (0, 1):
         if shape.m or shape.k or not (facts.positive(s) and facts.positive(r)):
             return None
+        if s == 1:
+            return scale.xreplace(values) * ((1 - start) ** r - (1 - stop) ** r) / r, ()
+        if r == 1:
+            return scale.xreplace(values) * (stop**s - start**s) / s, ()
         whole = scale.xreplace(values) * sp.gamma(s) * sp.gamma(r) / sp.gamma(s + r)
         return whole * sp.betainc_regularized(s, r, start, stop), ()
     # A logarithm that vanishes at an end widens the range of convergence there.

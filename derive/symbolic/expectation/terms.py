@@ -219,6 +219,8 @@ def product(monomial: Monomial) -> sp.Expr:
 
 def _exp(exponent: sp.Expr, multiple: sp.Expr) -> sp.Expr:
     """exp(b*log(x)) is written x**b."""
+    if multiple.has(sp.log) and not (base := sp.exp(multiple)).has(sp.exp, sp.E):
+        return base**exponent
     logs = [factor for factor in sp.Mul.make_args(exponent) if isinstance(factor, sp.log)]
     if len(logs) != 1 or exponent.has(logs[0] ** 2):
         return sp.exp(exponent * multiple)

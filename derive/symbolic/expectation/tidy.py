@@ -1,6 +1,7 @@
 """Short forms of results, by steps whose cost is limited by size."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import sympy as sp
 
@@ -9,6 +10,7 @@ from derive.symbolic.expectation.terms import Expander, plain
 
 _LARGEST = 2500  # operations
 _LONGEST_SHIFT = 12
+_MOST_FACTORED = 24  # terms
 
 
 def tidy(e: sp.Expr, facts: Facts) -> sp.Expr:
@@ -26,8 +28,26 @@ def tidy(e: sp.Expr, facts: Facts) -> sp.Expr:
         return e
     mask = Mask()
     hidden = mask.hide(normal)
-    forms = [mask.show(sp.factor(hidden)), mask.show(sp.factor_terms(hidden))]
+    forms = [mask.show(factored(hidden)), mask.show(sp.factor_terms(hidden))]
     return min([*(_merged(upright(form, facts)) for form in forms), normal, e], key=_size)
+
+
+def factored(e: sp.Expr) -> sp.Expr:
+    """A rational function in lowest terms. Only short polynomials are factored: it is slow."""
+    if e.is_number:
+        return e
+    _, fraction = sp.sfield(e)
+    top, bottom = (
+        sp.factor(each.as_expr()) if len(each) <= _MOST_FACTORED else _by_content(each)
+        for each in (fraction.numer, fraction.denom)
+    )
+    return sp.factor_terms(top / bottom)
+
+
+def _by_content(polynomial: Any) -> sp.Expr:
+    """Only the repeated factors, which greatest common divisors find."""
+    scale, parts = polynomial.sqf_list()
+    return scale * sp.Mul(*(sp.factor_terms(part.as_expr()) ** power for part, power in parts))
 
 
 def upright(e: sp.Expr, facts: Facts) -> sp.Expr:
@@ -83,7 +103,7 @@ class Mask:
         if e.is_Pow or isinstance(e, sp.exp):
             base, exponent = (e.base, e.exp)
             return sp.Mul(*(self._power(base, term) for term in sp.Add.make_args(exponent)))
-        return self._symbol(e)
+        return self.symbol(e)
 
     def show(self, e: sp.Basic) -> sp.Basic:
         return e.xreplace({symbol: hidden for hidden, symbol in self._symbols.items()})
@@ -93,15 +113,15 @@ class Mask:
             return self.hide(base) ** exponent
         multiple, rest = exponent.as_coeff_Mul(rational=True)
         if abs(multiple.p) > _LONGEST_SHIFT:
-            return self._symbol(base**exponent)
+            return self.symbol(base**exponent)
         if rest == 1 and abs(multiple) > 1:
             return self.hide(base) ** int(multiple) * self._power(base, multiple - int(multiple))
         unit = sp.sign(multiple) * rest / multiple.q
         if base**-unit in self._symbols:
             return self._symbols[base**-unit] ** -abs(multiple.p)
-        return self._symbol(base**unit) ** abs(multiple.p)
+        return self.symbol(base**unit) ** abs(multiple.p)
 
-    def _symbol(self, e: sp.Expr) -> sp.Symbol:
+    def symbol(self, e: sp.Expr) -> sp.Symbol:
         if e not in self._symbols:
             self._symbols[e] = sp.Dummy(f"m{len(self._symbols):04}")
         return self._symbols[e]
@@ -113,7 +133,8 @@ def _with_common_arguments(e: sp.Expr) -> sp.Expr:
     if not calls:
         return e
     arguments = {
-        call: sp.expand(call.args[-1] + int(call.func == sp.factorial)) for call in sp.ordered(calls)
+        call: sp.expand(call.args[-1] + int(call.func == sp.factorial))
+        for call in sp.ordered(calls)
     }
     changes = {}
     for call, argument in arguments.items():

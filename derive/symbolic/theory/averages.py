@@ -1,6 +1,7 @@
 """One row's expression, averaged over rows, in as few and as simple means as can be found."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain
 
 import sympy as sp
@@ -8,6 +9,7 @@ import sympy as sp
 from derive.declare.declarations import Likelihood
 from derive.declare.mean import Mean
 from derive.symbolic.expectation.facts import Facts, TooHard
+from derive.symbolic.expectation.law import exact, with_logs_split
 from derive.symbolic.expectation.terms import Expander, product
 
 _MOST_BRANCHES = 16
@@ -20,6 +22,12 @@ def facts_of(likelihood: Likelihood) -> Facts:
         strict=True,
     )
     return Facts(dict(ranges))
+
+
+@lru_cache(maxsize=64)
+def prepared(likelihood: Likelihood) -> sp.Expr:
+    """The log-likelihood in the form that is differentiated."""
+    return with_logs_split(exact(likelihood.loglik), facts_of(likelihood))
 
 
 def derivative(e: sp.Expr, symbol: sp.Symbol) -> sp.Expr:

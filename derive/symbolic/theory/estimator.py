@@ -11,10 +11,9 @@ from derive.declare.mean import Mean
 from derive.errors import ModelError
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.facts import Facts
-from derive.symbolic.expectation.law import exact
 from derive.symbolic.expectation.terms import Expander
 from derive.symbolic.expectation.tidy import Mask, tidy, upright
-from derive.symbolic.theory.averages import Averager, derivative, facts_of
+from derive.symbolic.theory.averages import Averager, derivative, facts_of, prepared
 from derive.symbolic.theory.roots import candidate_roots
 from derive.symbolic.theory.trials import Trials
 from derive.symbolic.typeset import latex, plain_text
@@ -54,7 +53,7 @@ class Reduction:
     def __init__(self, likelihood: Likelihood, effort: int) -> None:
         self.facts, self._trials = facts_of(likelihood), Trials(likelihood)
         self._effort, self._likelihood = effort, likelihood
-        self.average, loglik = Averager(likelihood), exact(likelihood.loglik)
+        self.average, loglik = Averager(likelihood), prepared(likelihood)
         self.scores = {z: self.average(derivative(loglik, z)) for z in likelihood.params}
         self.solved: dict[sp.Symbol, sp.Expr] = {}  # each may use those solved after it
 
@@ -109,7 +108,7 @@ def _estimator(likelihood: Likelihood) -> Estimator:
         return Estimator({}, equations, list(likelihood.params), [])
     within(_SECONDS, reduction.run)
     facts, solved = reduction.facts, dict(reduction.solved)
-    scores = {z: e for z, e in reduction.scores.items()}
+    scores = {z: e for z, e in reduction.scores.items() if z not in solved}
     closed: dict[sp.Symbol, sp.Expr] = {}
     for unknown, root in reversed(solved.items()):
         whole = root.xreplace(closed)
@@ -143,12 +142,16 @@ def _equation(unknown: sp.Symbol, score: sp.Expr, facts: Facts) -> sp.Expr:
             f"the score of {unknown.name!r} is never zero, so its estimate is at an edge, as when "
             "the support depends on it. The score equations cannot give it: use fit()."
         )
-    return sp.Mul(*(z for z in sp.Mul.make_args(short) if not facts.sign(z)))
+    return sp.Mul(*(z for z in sp.Mul.make_args(short) if not (facts.sign(z) or _divides(z))))
+
+
+def _divides(factor: sp.Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp.is_negative)
 
 
 def _statistics(likelihood: Likelihood, average: Averager) -> list[sp.Expr]:
     """The means through which data reach the score, if no parameter is inside any."""
-    scores = [average(derivative(exact(likelihood.loglik), z)) for z in likelihood.params]
+    scores = [average(derivative(prepared(likelihood), z)) for z in likelihood.params]
     means = sp.Tuple(*scores).atoms(Mean)
     edges = [likelihood.region, *(end for z in likelihood.support for end in (z.low, z.high))]
     edges += [each.cond for z in likelihood.loglik.atoms(sp.Piecewise) for each in z.args]

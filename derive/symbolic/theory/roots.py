@@ -42,8 +42,16 @@ def _inverses(chain: sp.Expr, x: sp.Symbol, value: sp.Expr, facts: Facts) -> lis
         values = [sp.log(value) / sp.log(chain.base)]
     else:
         power = chain.exp
-        root = (1 / value) ** (-1 / power) if power.could_extract_minus_sign() else value ** (1 / power)
-        values = [root, -root] if power.is_integer and abs(power) != 1 and not facts.positive(inner) else [root]
+        root = (
+            (1 / value) ** (-1 / power)
+            if power.could_extract_minus_sign()
+            else value ** (1 / power)
+        )
+        values = (
+            [root, -root]
+            if power.is_integer and abs(power) != 1 and not facts.positive(inner)
+            else [root]
+        )
     return [root for each in values for root in _inverses(inner, x, each, facts)]
 
 

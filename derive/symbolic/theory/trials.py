@@ -97,7 +97,9 @@ class Trials:
             if span.low == -sp.oo:
                 column = spread * np.log(share / (1 - share)) if span.high == sp.oo else high - gap
             else:
-                column = low + (gap if span.high == sp.oo else (high - low) * share ** (1 / spread) ** 0.5)
+                column = low + (
+                    gap if span.high == sp.oo else (high - low) * share ** (1 / spread) ** 0.5
+                )
             rows[symbol] = np.round(column) if span.integer else column
 
         for symbol in self._likelihood.data:

@@ -1,0 +1,153 @@
+"""Information and bias of a whole design: rows of settings, covariates and plans."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from derive.api.row_moments import Moments, Unit, closed_moments, link_value
+from derive.declare.declarations import Declaration
+from derive.declare.plans import Plan, TypeII
+from derive.errors import ModelError
+from derive.solve.kernels import Array, Kernels, Parameter
+from derive.symbolic.theory.asymptotics import SINGULAR
+from derive.symbolic.theory.cumulants import DEPENDENT, KINKED, one_row
+from derive.symbolic.theory.regularity import has_kinks, require_regular
+
+_WORST_CONDITION = 1e13
+_MOST_QUADRATURES = 20_000
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Rows of units. A parameter with a matrix is linear in its columns, through its link."""
+
+    declaration: Declaration
+    kernels: Callable[[], Kernels]  # derived only if quadrature needs them
+    coefficients: Sequence[Array]  # for each parameter: its coefficients, or its value alone
+    matrices: Sequence[Array | None]
+    settings: Mapping[sp.Symbol, Array]
+    units: Array
+    plans: Sequence[Plan | None]  # one for all rows, or one each
+    normalise: bool = False
+
+    def information(self) -> Array:
+        return self._summed(self._moments(False).information)
+
+    def bias(self, free: Array | None = None) -> Array:
+        """The Cox-Snell bias of every coefficient; those that are not `free` are held."""
+        if has_kinks(one_row(self.declaration)):
+            raise ModelError(KINKED)
+        if any(isinstance(plan, TypeII) for plan in self.plans):
+            raise ModelError(DEPENDENT)
+        moments = self._moments(True)
+        information = self._summed(moments.information)
+        free = np.ones(len(information), dtype=bool) if free is None else free
+        covariance = np.zeros_like(information)
+        covariance[np.ix_(free, free)] = inverse(information[np.ix_(free, free)])
+        blocks, pulls = self._blocks(), np.zeros((self.units.size, len(self.matrices)))
+        assert moments.skewness is not None
+        for j, (rows, left) in enumerate(blocks):
+            for k, (columns, right) in enumerate(blocks):
+                leverage = np.einsum("na,na->n", left @ covariance[rows, columns], right)
+                pulls += moments.skewness[:, :, j, k] * (leverage * self.units)[:, None]
+        return (
+            -covariance @ np.concatenate([z.T @ pulls[:, j] for j, (_, z) in enumerate(blocks)]) / 2
+        )
+
+    def _blocks(self) -> list[tuple[slice, Array]]:
+        """Each parameter's place among the coefficients, and its derivatives in them."""
+        ones, blocks, start = np.ones((self.units.size, 1)), [], 0
+        for matrix in self.matrices:
+            block = ones if matrix is None else matrix
+            blocks.append((slice(start, start := start + block.shape[1]), block))
+        return blocks
+
+    def _summed(self, information: Array) -> Array:
+        blocks = [block for _, block in self._blocks()]
+        weights = information * self.units[:, None, None]
+        total = np.block(
+            [
+                [(left.T * weights[:, j, k]) @ right for k, right in enumerate(blocks)]
+                for j, left in enumerate(blocks)
+            ]
+        )
+        return (total + total.T) / 2
+
+    def _moments(self, with_skewness: bool) -> Moments:
+        """Each row's, on the link scale for parameters with a matrix and else on their own."""
+        declaration = self.declaration
+        require_regular(one_row(declaration))
+        params = [
+            Parameter(symbol.name, float(span.low), float(span.high))
+            for symbol, span in zip(declaration.params, declaration.bounds, strict=True)
+        ]
+        natural = [
+            np.broadcast_to(
+                given if matrix is None else z.from_link(matrix @ given), self.units.shape
+            )
+            for z, given, matrix in zip(params, self.coefficients, self.matrices, strict=True)
+        ]
+        links = [link_value(z, value) for z, value in zip(params, natural, strict=True)]
+        slopes = np.column_stack([z.slope(u) for z, u in zip(params, links, strict=True)])
+        bends = np.column_stack([_bend(z, u) for z, u in zip(params, links, strict=True)])
+        is_linked = np.array([matrix is not None for matrix in self.matrices])
+        rows = {**dict(zip(declaration.params, natural, strict=True)), **self.settings}
+        if not any(self.plans):
+            is_alike = all(np.all(column == column[0]) for column in rows.values())
+            few = {symbol: column[:1] for symbol, column in rows.items()} if is_alike else rows
+            closed = closed_moments(declaration, few, self.normalise, with_skewness)
+            if closed is not None:
+                return closed.through(np.where(is_linked, slopes, 1), np.where(is_linked, bends, 0))
+        if with_skewness and any(
+            np.any((value == z.low) | (value == z.high))
+            for z, value in zip(params, natural, strict=True)
+        ):
+            raise ModelError("first-order bias is not defined for a parameter on its bound.")
+        linked = self._by_quadrature(rows, with_skewness)
+        return linked.through(
+            np.where(is_linked, 1, 1 / slopes), np.where(is_linked, 0, -bends / slopes)
+        )
+
+    def _by_quadrature(self, rows: Mapping[sp.Symbol, Array], with_skewness: bool) -> Moments:
+        if self.normalise and any(self.plans):
+            raise ModelError("a plan needs the true survival function. Normalise the pdf first.")
+        plans = list(self.plans) * (self.units.size // len(self.plans))
+        keys: list[Any] = [
+            (plan, units if isinstance(plan, TypeII) else 0, *values)
+            for plan, units, *values in zip(plans, self.units, *rows.values(), strict=True)
+        ]
+        distinct = dict.fromkeys(keys)
+        if len(distinct) > _MOST_QUADRATURES:
+            raise ModelError(
+                f"this needs a quadrature for each of {len(distinct):,} distinct rows, and the "
+                f"limit is {_MOST_QUADRATURES:,}. Round the covariates, or use the bootstrap."
+            )
+        found = {
+            key: Unit(
+                self.declaration,
+                self.kernels(),
+                dict(zip(rows, key[2:], strict=True)),
+                with_skewness,
+            ).moments(key[0], key[1], self.normalise)
+            for key in distinct
+        }
+        skewness = np.array([found[key].skewness for key in keys]) if with_skewness else None
+        return Moments(np.array([found[key].information for key in keys]), skewness)
+
+
+def _bend(parameter: Parameter, u: Array) -> Array:
+    return -np.tanh(u / 2) if parameter.link == "logit" else np.full(u.shape, parameter.bend(0.0))
+
+
+def inverse(information: Array) -> Array:
+    scales = np.sqrt(np.abs(np.diag(information)))
+    if not scales.all():
+        raise ModelError(SINGULAR)
+    correlation = information / np.outer(scales, scales)
+    eigenvalues = np.linalg.eigvalsh(correlation)
+    if not eigenvalues[0] > eigenvalues[-1] / _WORST_CONDITION:
+        raise ModelError(SINGULAR)
+    return np.linalg.inv(correlation) / np.outer(scales, scales)

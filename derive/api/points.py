@@ -1,0 +1,101 @@
+"""Read `at=`, `data=`, `formula=` and `plan=` into an experiment."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from derive.api.columns import as_columns
+from derive.api.designs import Experiment
+from derive.api.formulas import apply_formula
+from derive.api.values import Point, require_inside
+from derive.declare.declarations import Declaration
+from derive.declare.domains import assumed_domain
+from derive.declare.plans import Inspection, Plan, TypeI, TypeII
+from derive.errors import DataError, ModelError
+from derive.solve.kernels import Array, Kernels
+from derive.solve.rows import numeric_column
+from derive.symbolic.theory.cumulants import checked_plan, one_row
+
+
+def read_experiment(
+    declaration: Declaration,
+    kernels: Callable[[], Kernels],
+    point: Point,
+    n: Any,
+    plan: Any,
+    data: Any,
+    formula: Any,
+    normalise: bool,
+) -> tuple[Experiment, list[str]]:
+    """The experiment, and the names of its coefficients in order."""
+    row = one_row(declaration)
+    columns = {} if data is None else as_columns(data, None)
+    plans = read_plans(declaration, plan, point)
+    size = max([len(plans), *(np.size(columns[name]) for name in columns)])
+    if len(plans) not in (1, size):
+        raise ModelError(f"there are {len(plans)} plans for {size} rows. Give one, or one a row.")
+    texts = _by_parameter(declaration, formula)
+    coefficients, matrices, names = [], [], []
+    for symbol, span in zip(declaration.params, declaration.bounds, strict=True):
+        applied = (
+            apply_formula(texts[symbol.name], columns, (size,)) if symbol.name in texts else None
+        )
+        own = [symbol.name] if applied is None else [f"{symbol.name}.{z}" for z in applied.names]
+        coefficients.append(np.array([point.number(name) for name in own]))
+        matrices.append(None if applied is None else applied.matrix())
+        names += own
+        if applied is None:
+            require_inside(symbol, coefficients[-1], span)
+    settings = {}
+    for symbol in (symbol for symbol in row.data if symbol not in row.response):
+        is_column = symbol.name in columns and symbol.name not in point
+        values = _column(columns, symbol.name, size) if is_column else point.number(symbol.name)
+        settings[symbol] = np.broadcast_to(values, size)
+        require_inside(symbol, settings[symbol], assumed_domain(symbol))
+    counts = _column(columns, "count", size) if "count" in columns else np.ones(size)
+    if not np.all((counts >= 0) & (counts < math.inf)):
+        raise DataError("each must be a finite number from 0 up.", column="count")
+    units = counts * point.value(n, "n")
+    experiment = Experiment(
+        declaration, kernels, coefficients, matrices, settings, units, plans, normalise
+    )
+    return experiment, names
+
+
+def read_plans(declaration: Declaration, given: Any, point: Point) -> list[Plan | None]:
+    """One plan or a list of them, with numbers for any symbols."""
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    plans = [checked_plan(declaration, plan) for plan in (given if is_list else [given])]
+    if not plans:
+        raise ModelError("the list of plans is empty. Give one plan, or one for each row.")
+    return [_in_numbers(plan, point) for plan in plans]
+
+
+def _in_numbers(plan: Plan | None, point: Point) -> Plan | None:
+    if isinstance(plan, TypeI):
+        return TypeI(point.value(plan.time, "the plan")) if isinstance(plan.time, sp.Expr) else plan
+    if isinstance(plan, TypeII):
+        return TypeII(point.value(plan.failures, "the plan"))
+    return plan and Inspection(tuple(point.value(time, "the plan") for time in plan.times))
+
+
+def _column(columns: Mapping[str, Any], name: str, size: int) -> Array:
+    values = np.asarray(numeric_column(columns, name), dtype=float)
+    if values.shape not in ((), (1,), (size,)):
+        raise DataError(
+            f"it has {values.size} values for {size} rows. Give one a row.", column=name
+        )
+    return np.broadcast_to(values, size)
+
+
+def _by_parameter(declaration: Declaration, formula: Any) -> dict[str, Any]:
+    names = [symbol.name for symbol in declaration.params]
+    if not isinstance(formula, Mapping):
+        return {} if formula is None else {names[0]: formula}
+    texts = {getattr(key, "name", key): text for key, text in formula.items()}
+    for name in texts.keys() - set(names):
+        raise ModelError(f"formula names {name!r}, which is not one of: {', '.join(names)}.")
+    return texts

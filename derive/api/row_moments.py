@@ -1,0 +1,272 @@
+"""Numeric moments of the score and Hessian of one kind of unit, by closed form or quadrature."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from derive.declare.declarations import Declaration, LifeLaw
+from derive.declare.plans import Inspection, Plan, TypeI, TypeII
+from derive.errors import ModelError
+from derive.solve.kernels import Kernels, hessian_entry
+from derive.solve.life_rows import EXACT, INTERVAL_CENSORED, LEFT_CENSORED, RIGHT_CENSORED
+from derive.symbolic.bounded import within
+from derive.symbolic.expectation.evaluate import in_doubles, precisely
+from derive.symbolic.expectation.facts import TooHard
+from derive.symbolic.expectation.means import place, require_unit_mass, unreachable
+from derive.symbolic.expectation.quadrature import Array, Integrals, QuadratureError, integrate
+from derive.symbolic.expectation.regions import MOST_VARIABLES, Values, over_cells
+from derive.symbolic.theory.asymptotics import skewness
+from derive.symbolic.theory.cumulants import cumulants, one_row, require_zero_score
+from derive.symbolic.theory.regularity import law_of
+
+_PRECISE_ROWS = 4  # more rows than this are evaluated together, in double precision
+_PATIENCE = 1.5  # seconds spent looking for closed forms, when quadrature would soon answer
+_MANY_ROWS = 500
+_NEAR_BOUND = 69.0  # on the link scale: 1e-30 from the bound
+
+Formulas = tuple[list[sp.Expr], frozenset[sp.Expr]]
+
+
+@dataclass(frozen=True)
+class Moments:
+    """E[s s'] and, if asked for, E[s_i (s_j s_k + H_jk)]. A leading axis may run over rows."""
+
+    information: Array
+    skewness: Array | None
+
+    def through(self, slopes: Array, bends: Array) -> "Moments":
+        """In new coordinates, given the old ones' first derivatives, and second over first."""
+        outer = slopes[..., :, None] * slopes[..., None, :]
+        information = self.information * outer
+        if self.skewness is None:
+            return Moments(information, None)
+        skew = self.skewness * outer[..., None] * slopes[..., None, None, :]
+        curved = (information * bends[..., None, :])[..., None] * np.eye(slopes.shape[-1])
+        return Moments(information, skew + curved)
+
+
+@lru_cache(maxsize=64)
+def _formulas(
+    declaration: Declaration, normalise: bool, with_skewness: bool, seconds: float
+) -> Formulas | None:
+    return within(seconds, lambda: _derived_formulas(declaration, normalise, with_skewness))
+
+
+def _derived_formulas(
+    declaration: Declaration, normalise: bool, with_skewness: bool
+) -> Formulas | None:
+    """The moments' entries in order, and their conditions; None if any is open or refused."""
+    try:
+        theory = cumulants(declaration, None, normalise)
+        table = theory.information
+        if not table.is_closed or (with_skewness and not theory.third.is_closed):
+            return None
+    except ModelError:
+        return None  # the model may still be sound at the point asked for
+    if not with_skewness:
+        return list(table.matrix()), table.needs
+    skew = skewness(table, theory.third, declaration.params)
+    return [*table.matrix(), *skew.values()], table.needs | theory.third.needs
+
+
+def closed_moments(
+    declaration: Declaration, rows: Mapping[sp.Symbol, Array], normalise: bool, with_skewness: bool
+) -> Moments | None:
+    """For every row, on the natural scale, or None unless closed forms give them all."""
+    has_quadrature = (
+        len(one_row(declaration).response) == 1 and len(next(iter(rows.values()))) < _MANY_ROWS
+    )
+    found = _formulas(
+        declaration, normalise, with_skewness, _PATIENCE if has_quadrature else 10 * _PATIENCE
+    )
+    if found is None:
+        return None
+    expressions, size = [*found[0], *found[1]], len(next(iter(rows.values())))
+    try:
+        if size <= _PRECISE_ROWS:
+            points = [{symbol: z[row] for symbol, z in rows.items()} for row in range(size)]
+            distinct = [{e: precisely(e, point) for e in set(expressions)} for point in points]
+            numbers = np.array([[each[e] for e in expressions] for each in distinct])
+        else:
+            value = in_doubles(rows)
+            numbers = np.array([np.broadcast_to(value(e), size) for e in expressions]).T
+    except TooHard:
+        return None
+    entries, needs = np.split(numbers, [len(found[0])], axis=1)
+    if not (np.isfinite(entries).all() and (needs > 0).all()):
+        return None
+    return _unpacked(entries, len(declaration.params), with_skewness)
+
+
+def _unpacked(entries: Array, p: int, with_skewness: bool) -> Moments:
+    lead = entries.shape[:-1]
+    skew = entries[..., p * p :].reshape(*lead, p, p, p) if with_skewness else None
+    return Moments(entries[..., : p * p].reshape(*lead, p, p), skew)
+
+
+class Unit:
+    """One setting of parameters and data. Its moments are on the link scale, from the kernels."""
+
+    def __init__(
+        self, declaration: Declaration, kernels: Kernels, values: Values, with_skewness: bool
+    ) -> None:
+        self._declaration, self._kernels, self._values = declaration, kernels, values
+        self._with_skewness, self._p = with_skewness, len(kernels.params)
+        self.links = [
+            link_value(z, values[s])
+            for z, s in zip(kernels.params, declaration.params, strict=True)
+        ]
+
+    def moments(self, plan: Plan | None, units: float, normalise: bool) -> Moments:
+        """Per unit. Only a Type II plan depends on the number of `units`."""
+        try:
+            with np.errstate(all="ignore"):
+                found = self._integrals(plan, units)
+                numbers = found.checked()
+        except (QuadratureError, TooHard) as error:
+            what = "the bias" if self._with_skewness else "the information"
+            raise unreachable(what, error, self._values) from None
+        p = self._p
+        if normalise:
+            numbers = found.values / found.values[0]
+        elif isinstance(plan, TypeII):
+            require_unit_mass(numbers[0] * units / plan.failures, self._values)
+        else:
+            require_unit_mass(numbers[0], self._values)
+        if not isinstance(plan, TypeII):
+            require_zero_score(found.values[1 : p + 1], found.sizes[1 : p + 1], place(self._values))
+        numbers[np.abs(found.values) < 1e-14 * found.sizes] = 0  # rounding noise
+        return _unpacked(numbers[p + 1 :], p, self._with_skewness)
+
+    def _integrals(self, plan: Plan | None, units: float) -> Integrals:
+        life = self._declaration
+        if not isinstance(life, LifeLaw):
+            return self._over_responses()
+        low, high = map(float, map(in_doubles(self._values), (life.support.low, life.support.high)))
+        if isinstance(plan, TypeII):
+            return self._until_failure(plan.failures, units, low, high)
+        times = [] if plan is None else [plan.time] if isinstance(plan, TypeI) else plan.times
+        if times and times[0] <= low:
+            raise ModelError(
+                f"the plan's time {times[0]:g} is not after {low:g}, when life begins."
+            )
+        ends = np.array([time for time in times if time < high], dtype=float)
+        seen = self._seen(lambda t: self._rows(self._life(EXACT, t, t)), low, [high, *ends][-1])
+        if not ends.size:
+            if isinstance(plan, Inspection):
+                raise ModelError(f"every inspection is after {high:g}, when life has ended.")
+            return seen
+        last = self._classes(RIGHT_CENSORED, ends[-1:], ends[-1:])
+        if isinstance(plan, TypeI):
+            return seen + last
+        require_unit_mass(
+            float(np.exp((seen + last).log_scale) * (seen + last).values[0]), self._values
+        )
+        first = self._classes(LEFT_CENSORED, ends[:1], ends[:1])
+        return first + self._classes(INTERVAL_CENSORED, ends[:-1], ends[1:]) + last
+
+    def _seen(
+        self, integrand: Callable[[Array], tuple[Array, Array]], low: float, high: float
+    ) -> Integrals:
+        life = self._declaration
+        assert isinstance(life, LifeLaw)
+        breaks = _breaks(life, self._values)
+        marks = [*breaks, *(float(value) for value in self._values.values())]
+        edges = [low, *(point for point in breaks if low < point < high), high]
+        parts = [integrate(integrand, a, b, marks) for a, b in zip(edges, edges[1:], strict=False)]
+        return sum(parts[1:], parts[0])
+
+    def _classes(self, term: int, lower: Array, upper: Array) -> Integrals:
+        log_chances, rows = self._rows(self._life(term, lower, upper))
+        terms = np.where(log_chances < -740, 0, np.exp(log_chances) * rows)
+        if not np.isfinite(terms).all():
+            raise QuadratureError("undefined", lower[0])
+        return Integrals(0.0, terms.sum(axis=1), np.zeros(len(terms)), np.abs(terms).sum(axis=1))
+
+    def _until_failure(self, failures: int, units: float, low: float, high: float) -> Integrals:
+        """The outer product of the log hazard's gradient, over failures that the test sees."""
+        from scipy import special
+
+        if units < failures or not float(units).is_integer():
+            raise ModelError(f"a test of {units:g} units cannot stop at failure {failures}. Set n.")
+
+        def integrand(t: Array) -> tuple[Array, Array]:
+            failed, alive = self._life(EXACT, t, t), self._life(RIGHT_CENSORED, t, t)
+            rows = self._rows(failed - alive)[1]
+            if units == failures:
+                return failed[0], rows
+            late = special.betainc(units - failures, failures, np.exp(np.minimum(alive[0], 0)))
+            early = special.betaincc(failures, units - failures, np.abs(np.expm1(alive[0])))
+            return failed[0] + np.log(np.where(alive[0] < -1, late, early)), rows
+
+        return self._seen(integrand, low, high)
+
+    def _over_responses(self) -> Integrals:
+        row = one_row(self._declaration)
+        law, terms = law_of(row), self._kernels.terms
+        if len(law.region) > MOST_VARIABLES:
+            raise TooHard
+        inner = list(law.region)[-1]
+
+        def field(point: Values) -> tuple[Array, Array]:
+            shape = np.shape(point[inner])
+            columns = [np.broadcast_to(np.float64(point[symbol]), shape) for symbol in row.data]
+            entries = np.zeros((hessian_entry(self._p, self._p - 1, self._p - 1) + 1, *shape))
+            entries[0], left = -math.inf, np.ones(shape, dtype=bool)
+            for number, term in enumerate(terms):
+                mask = left if term.applies is None else left & (term.applies(columns) != 0)
+                if mask.any():
+                    entries[:, mask] = self._entries(number, [each[mask] for each in columns])
+                left = left & ~mask
+            return self._rows(entries)
+
+        count = 1 + self._p + self._p**2 + self._with_skewness * self._p**3
+        return over_cells(field, law.cells_at(self._values), self._values, count)
+
+    def _life(self, term: int, lower: Array, upper: Array) -> Array:
+        assert isinstance(self._declaration, LifeLaw)
+        others = [np.full(lower.shape, self._values[z]) for z in self._declaration.covariates]
+        return self._entries(term, [lower, upper, *others])
+
+    def _entries(self, number: int, columns: Sequence[Array]) -> Array:
+        term = self._kernels.terms[number]
+        if term.refusal:
+            raise ModelError(term.refusal)
+        results = term.kernel(self.links, term.features(columns))
+        entries = np.empty((len(results), columns[0].size))
+        for place_, result in enumerate(results):
+            entries[place_] = result
+        return entries
+
+    def _rows(self, entries: Array) -> tuple[Array, Array]:
+        """The log weights, and the functions to integrate: 1, s, s s', then the skewness."""
+        p, size = self._p, entries.shape[1]
+        score = entries[1 : p + 1]
+        outer = (score[:, None] * score).reshape(p * p, size)
+        rows = [np.ones((1, size)), score, outer]
+        if self._with_skewness:
+            hessian = entries[[hessian_entry(p, j, k) for j, k in product(range(p), repeat=2)]]
+            rows.append((score[:, None] * (outer + hessian)).reshape(p**3, size))
+        return entries[0], np.concatenate(rows)
+
+
+def link_value(parameter: Any, value: Any) -> Any:
+    with np.errstate(divide="ignore"):
+        u = parameter.to_link(np.float64(value))
+    return np.nan_to_num(u, posinf=_NEAR_BOUND, neginf=-_NEAR_BOUND)[()]
+
+
+def _breaks(life: LifeLaw, values: Values) -> list[float]:
+    """The ages at which the density changes formula."""
+    if not life.expression.has(sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.Heaviside, sp.sign):
+        return []
+    value, spans = in_doubles(values), law_of(one_row(life)).cells_at(values)
+    return sorted(
+        {float(value(end)) for cell in spans for z in cell.values() for end in (z.low, z.high)}
+    )

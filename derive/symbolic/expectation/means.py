@@ -1,0 +1,153 @@
+"""Means under a law whose total mass has been checked."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import sympy as sp
+
+from derive.errors import ModelError
+from derive.symbolic.expectation.evaluate import precisely
+from derive.symbolic.expectation.facts import TooHard
+from derive.symbolic.expectation.law import Derived, Diverges, Law
+from derive.symbolic.expectation.quadrature import ACCURACY, QuadratureError
+from derive.symbolic.expectation.regions import MOST_VARIABLES, Values
+from derive.symbolic.expectation.tidy import tidy
+
+MASS_TOLERANCE = 1e-6  # lets a constant be typed as a decimal
+
+_MEND = (
+    "Keep every constant in it, and check support=. If it lacks only a factor free of "
+    "parameters, pass normalise=True."
+)
+
+
+class Means:
+    """`elsewhere` is probability that lies outside the law's region, as survivors do."""
+
+    def __init__(
+        self,
+        law: Law,
+        normalise: bool = False,
+        vanishing: Sequence[sp.Expr] = (),
+        elsewhere: sp.Expr = sp.S.Zero,
+    ) -> None:
+        self.law, self._normalise = law, normalise
+        self._vanishing, self._elsewhere = vanishing, elsewhere
+
+    @cached_property
+    def mass(self) -> Derived:
+        """What the integrals are divided by. Raises if the density is not one."""
+        try:
+            (found,) = self.law.integrals([sp.S.One])
+        except Diverges:
+            raise ModelError(
+                "the density does not integrate to one: its integral diverges. Keep every term "
+                "in it, also those free of parameters, and check support=."
+            ) from None
+        total = tidy(found.value + self._elsewhere, self.law.facts) if found.is_closed else None
+        if total is not None and (total == 1 or self._normalise):
+            return Derived(total, found.needs)
+        self._try_at_probes(found)
+        if self._normalise:
+            return found
+        return Derived(total if total is not None and total.is_number else sp.S.One, found.needs)
+
+    def _try_at_probes(self, found: Derived) -> None:
+        failures = []
+        probes = list(self.law.probes(self._elsewhere, count=4 if len(self.law.region) == 1 else 1))
+        for values in probes:
+            if not holds(found.needs, values):
+                failures.append(
+                    unreachable("the density's integral", QuadratureError("tail"), values)
+                )
+                continue
+            try:
+                if found.is_closed:
+                    mass = precisely(found.value, values)
+                else:
+                    (mass,) = self.law.quadrature([sp.S.One], values).checked()
+                mass += precisely(self._elsewhere, values)
+            except (QuadratureError, TooHard) as error:
+                failures.append(unreachable("the density's integral", error, values))
+                if getattr(error, "kind", "") == "undefined":
+                    raise failures[-1] from None
+            else:
+                if not self._normalise:
+                    require_unit_mass(mass, values)
+        if len(failures) == len(probes):
+            raise ModelError(f"the density is not known to integrate to one: {failures[0]}")
+
+    def of(self, factors: Sequence[sp.Expr]) -> list[Derived]:
+        mass, law = self.mass, self.law
+        if mass.is_closed:
+            inside = {sp.S.One: mass.value - self._elsewhere}
+            law = law.knowing(inside | dict.fromkeys(self._vanishing, sp.S.Zero))
+        results = law.integrals(factors)
+        if mass.value != 1:
+            shares = [(each.value / mass.value, each.needs) for each in results]
+            results = [Derived(tidy(value, law.facts), needs) for value, needs in shares]
+        return [Derived(each.value, each.needs | mass.needs) for each in results]
+
+    def by_quadrature(self, factor: sp.Expr, derived: Derived, values: Values, what: str) -> float:
+        """The mean at a point. `derived` tells where it exists."""
+        exists = holds(derived.needs, values)
+        try:
+            found = self.law.quadrature([sp.S.One, factor], values)
+            mass = found.checked()[0]
+        except (QuadratureError, TooHard) as error:
+            if exists:
+                raise unreachable(what, error, values) from None
+            raise Diverges(
+                f"{what} does not exist{place(values)}: it needs {derived.condition}."
+            ) from None
+        if not self._normalise:
+            require_unit_mass(mass, values)
+        return float(found.values[1] / found.values[0])
+
+
+def closed_value(derived: Derived, values: Values) -> float:
+    try:
+        return precisely(derived.value, values) if derived.is_closed else math.nan
+    except TooHard:
+        return math.nan
+
+
+def holds(needs: frozenset[sp.Expr], values: Values) -> bool:
+    return all(precisely(need, values) > 0 for need in needs)
+
+
+def place(values: Values) -> str:
+    listed = ", ".join(f"{s.name} = {float(values[s]):.6g}" for s in sorted(values, key=str))
+    return f" at {listed}" if listed else ""
+
+
+def require_unit_mass(mass: float, values: Values) -> None:
+    if not abs(mass - 1) <= MASS_TOLERANCE:
+        raise ModelError(
+            f"the density does not integrate to one: it gives {mass:.7g}{place(values)}. {_MEND}"
+        )
+
+
+def unreachable(what: str, error: Exception, values: Values) -> ModelError:
+    """Why quadrature gave no number, in the user's terms."""
+    if not isinstance(error, QuadratureError):
+        return ModelError(
+            f"{what} has no closed form, and quadrature cannot evaluate it: it serves up to "
+            f"{MOST_VARIABLES} responses, and no inner integral. Estimate it by simulation."
+        )
+    if error.kind == "undefined":
+        return ModelError(
+            f"{what} cannot be found{place(values)}: the density or the function is not a real "
+            f"number where the response is {error.place:.6g}. Either the support depends on a "
+            "parameter, or it must be narrowed with support=."
+        )
+    if error.kind == "tail":
+        return Diverges(
+            f"{what} does not exist{place(values)}, or lies too far in a tail for quadrature: "
+            "the integrand does not die away. Check the density and its support."
+        )
+    return ModelError(
+        f"{what} could not be found to a relative error of {ACCURACY:g}{place(values)}: the "
+        "integrand is singular, or too rough. It may not exist."
+    )

@@ -1,0 +1,135 @@
+"""The Cramér-Rao bound and Cox-Snell bias, from expected derivatives."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import TypeVar
+
+import numpy as np
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from derive.declare.declarations import Likelihood
+from derive.errors import ModelError
+from derive.symbolic.bounded import within
+from derive.symbolic.expectation.evaluate import in_doubles
+from derive.symbolic.expectation.facts import Facts, TooHard, above_zero
+from derive.symbolic.expectation.probes import probe
+from derive.symbolic.expectation.tidy import Mask, factored, tidy, upright
+from derive.symbolic.theory.averages import Averager, derivative
+from derive.symbolic.theory.cumulants import Table
+
+T = TypeVar("T")
+
+_SECONDS = 10.0
+_SECONDS_TO_TIDY = 1.5
+_LONGEST_TIDIED = 120  # operations
+
+SINGULAR = (
+    "the information is singular, so the parameters are not all identified. Remove or fix a "
+    "parameter, or use a design with more distinct settings or inspections."
+)
+
+
+def guarded(e: sp.Expr, needs: frozenset[sp.Expr]) -> sp.Expr:
+    """`e`, defined only where it exists."""
+    return sp.Piecewise((e, sp.And(*map(above_zero, needs)))) if needs and e != 0 else e
+
+
+def skewness(
+    information: Table, third: Table, params: Sequence[sp.Symbol]
+) -> dict[tuple[int, ...], sp.Expr]:
+    """E[s_i (s_j s_k + H_jk)], for the score s and Hessian H, by Bartlett's identities."""
+    size = range(len(params))
+    return {
+        (i, j, k): third[i, j, k]
+        + derivative(information[i, j], params[k])
+        + derivative(information[i, k], params[j])
+        for i, j, k in product(size, repeat=3)
+    }
+
+
+class Inverse:
+    """The inverse of one row's information, as an adjugate over a determinant.
+
+    Where a single row identifies too little, as in a regression, entries are means over rows.
+    """
+
+    def __init__(self, information: sp.Matrix, row: Likelihood, facts: Facts) -> None:
+        self._facts, self._mask = facts, Mask()
+        self._over_rows: Callable[[sp.Expr], sp.Expr] = lambda e: e
+        if _is_singular(information, facts):
+            if _is_singular(information, facts, row.data):
+                raise ModelError(SINGULAR)
+            self._over_rows = Averager(row)
+        self._adjugate, self._determinant = _in_time(lambda: self._inverted(information))
+
+    def _hidden(self, e: sp.Expr) -> sp.Expr:
+        e = self._over_rows(e)
+        return self._mask.symbol(e) if e.has(sp.Integral, sp.Sum) else self._mask.hide(e)
+
+    def _inverted(self, information: sp.Matrix) -> tuple[sp.Matrix, sp.Expr]:
+        matrix = DomainMatrix.from_Matrix(information.applyfunc(self._hidden)).to_field()
+        scale, whole = matrix.clear_denoms(convert=True)
+        adjugate, determinant = whole.adj_det()
+        if not determinant:
+            raise ModelError(SINGULAR)
+        return adjugate.to_Matrix(), whole.domain.to_sympy(determinant) / scale.to_sympy()
+
+    def _shown(self, hidden: sp.Expr) -> sp.Expr:
+        def short() -> sp.Expr:
+            found = upright(self._mask.show(factored(hidden)), self._facts)
+            is_long = found.has(sp.Integral, sp.Sum) or sp.count_ops(found) > _LONGEST_TIDIED
+            return found if is_long else tidy(found, self._facts)
+
+        found = within(_SECONDS_TO_TIDY, short)
+        return self._mask.show(hidden) if found is None else found
+
+    def sandwich(self, slopes: sp.Matrix) -> sp.Matrix:
+        """slopes times the inverse times slopes transposed."""
+        hidden = slopes.applyfunc(self._mask.hide)
+        whole = hidden * self._adjugate * hidden.T / self._determinant
+        upper = _in_time(
+            lambda: {
+                (i, j): self._shown(whole[i, j]) for i in range(whole.rows) for j in range(i + 1)
+            }
+        )
+        return sp.Matrix(*whole.shape, lambda i, j: upper[max(i, j), min(i, j)])
+
+    def bias(self, skew: dict[tuple[int, ...], sp.Expr]) -> sp.Matrix:
+        """The coefficient of 1/n in each estimate's bias."""
+
+        def work() -> sp.Matrix:
+            pulls = sp.zeros(self._adjugate.rows, 1)
+            for (i, j, k), entry in skew.items():
+                pulls[i] += self._adjugate[j, k] * self._hidden(entry)
+            return (-self._adjugate * pulls / (2 * self._determinant**2)).applyfunc(self._shown)
+
+        return _in_time(work)
+
+
+def _in_time(work: Callable[[], T]) -> T:
+    result = within(_SECONDS, work)
+    if result is None:
+        raise ModelError(
+            f"the symbolic result is too large to find in {_SECONDS:g} s. Give at= for numbers."
+        )
+    return result
+
+
+def _is_singular(information: sp.Matrix, facts: Facts, varying: Sequence[sp.Symbol] = ()) -> bool:
+    """Tested at a point, with `varying` data summed over rows. Open integrals count as generic."""
+    symbols = information.free_symbols
+    fixed = probe(symbols - set(varying), facts, 0)
+    total, source = np.zeros(information.shape), np.random.RandomState(0)
+    open_parts = sp.ordered(information.atoms(sp.Integral, sp.Sum))
+    generic = information.xreplace({z: sp.Float(source.uniform(1, 2)) for z in open_parts})
+    for seed in range(3 * information.rows if varying else 1):
+        value = in_doubles(probe(symbols, facts, seed, given=fixed))
+        try:
+            total += [[value(entry) for entry in row] for row in generic.tolist()]
+        except TooHard:
+            return False
+    if not np.isfinite(total).all():
+        return False
+    scales = np.sqrt(np.abs(np.diag(total)))
+    return not scales.all() or bool(np.linalg.cond(total / np.outer(scales, scales)) > 1e13)

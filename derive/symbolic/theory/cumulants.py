@@ -1,0 +1,254 @@
+"""Expected derivatives of one unit's log-likelihood, symbolically, under a test plan or none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import combinations_with_replacement, pairwise
+
+import sympy as sp
+
+from derive.declare.declarations import Declaration, LifeLaw, Likelihood
+from derive.declare.domains import Domain
+from derive.declare.plans import Inspection, Plan, TypeI, TypeII
+from derive.errors import ModelError
+from derive.symbolic.expectation.facts import TooHard
+from derive.symbolic.expectation.law import Derived, Diverges, Law
+from derive.symbolic.expectation.means import Means, place
+from derive.symbolic.expectation.quadrature import QuadratureError
+from derive.symbolic.expectation.tidy import tidy
+from derive.symbolic.life_functions import exact_likelihood, hazard, survival
+from derive.symbolic.theory.averages import derivative, facts_of, prepared
+from derive.symbolic.theory.regularity import has_kinks, law_of, require_regular
+
+Index = tuple[int, ...]
+
+KINKED = (
+    "first-order bias needs three derivatives, but this log-likelihood has a kink that moves "
+    "with a parameter. Estimate the bias by simulation or the bootstrap."
+)
+DEPENDENT = (
+    "under Type II censoring the units are not independent, so the Cox-Snell formula does not "
+    "apply. Estimate the bias by simulation or the bootstrap, or exactly with sampling_moments."
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A symmetric array, keyed by sorted indices. It holds where all of `needs` are positive."""
+
+    entries: dict[Index, sp.Expr]
+    needs: frozenset[sp.Expr]
+
+    def __getitem__(self, index: Index) -> sp.Expr:
+        return self.entries[tuple(sorted(index))]
+
+    @property
+    def is_closed(self) -> bool:
+        return not any(entry.has(sp.Integral, sp.Sum) for entry in self.entries.values())
+
+    def matrix(self) -> sp.Matrix:
+        size = 1 + max(max(index) for index in self.entries)
+        return sp.Matrix(size, size, lambda i, j: self[i, j])
+
+
+def one_row(declaration: Declaration) -> Likelihood:
+    return exact_likelihood(declaration) if isinstance(declaration, LifeLaw) else declaration
+
+
+def checked_plan(declaration: Declaration, plan: object) -> Plan | None:
+    if plan is None:
+        return None
+    if not isinstance(plan, TypeI | TypeII | Inspection):
+        raise ModelError(
+            f"plan must be derive.TypeI, derive.TypeII or derive.Inspection, not {plan!r}."
+        )
+    if not isinstance(declaration, LifeLaw):
+        raise ModelError("a test plan censors lives. Declare the model as a derive.Lifetime.")
+    return plan
+
+
+@lru_cache(maxsize=64)
+def cumulants(declaration: Declaration, plan: Plan | None, normalise: bool) -> "Cumulants":
+    return Cumulants(declaration, plan, normalise)
+
+
+class Cumulants:
+    """A unit is either seen exactly, with a density, or falls in one of a few classes."""
+
+    def __init__(self, declaration: Declaration, plan: Plan | None, normalise: bool) -> None:
+        self._row = row = one_row(declaration)
+        require_regular(row)
+        if normalise and plan is not None:
+            raise ModelError("a plan needs the true survival function. Normalise the pdf first.")
+        self._declaration, self._normalise, self._params = declaration, normalise, row.params
+        self.facts, self._classes = facts_of(row), list[sp.Expr]()
+        self._slopes: dict[Index, sp.Expr] = {(): prepared(row)}
+        law = law_of(row)
+        if isinstance(declaration, LifeLaw) and isinstance(plan, TypeI | Inspection):
+            law = self._censored(declaration, plan, law)
+        elsewhere = self._classes[-1] if self._classes else sp.S.Zero
+        zeros = [] if self._classes else [self._slope((j,)) for j in range(len(row.params))]
+        self._means = Means(law, normalise, zeros, elsewhere)
+        self._is_seen = not isinstance(plan, Inspection)
+
+    def _censored(self, life: LifeLaw, plan: TypeI | Inspection, law: Law) -> Law:
+        given = [plan.time] if isinstance(plan, TypeI) else plan.times
+        times, span = [sp.nsimplify(time, rational=True) for time in given], life.support
+        if sp.Tuple(*times).has(life.time, *life.params):
+            raise ModelError("a plan's times must not use the model's time or its parameters.")
+        if (times[0] - span.low).is_nonpositive:
+            raise ModelError(
+                f"the plan's time {given[0]} is not after {span.low}, when life begins."
+            )
+        times = [time for time in times if not (time - span.high).is_nonnegative]
+        if not times:
+            if isinstance(plan, Inspection):
+                raise ModelError(f"every inspection is after {span.high}, when life has ended.")
+            return law
+        self.facts = self.facts.including(
+            {
+                time: Domain(earlier, span.high)
+                for earlier, time in pairwise([span.low, *times])
+                if time.is_Symbol and earlier != -sp.oo
+            }
+        )
+        alive = [survival(life).xreplace({life.time: time}) for time in times]
+        falls = [a - b for a, b in pairwise([sp.S.One, *alive])]
+        self._classes = [*(falls if isinstance(plan, Inspection) else ()), alive[-1]]
+        seen = {life.time: Domain(span.low, times[-1])}
+        return Law(law.density, seen, self.facts, whole=self._row.data)
+
+    def _slope(self, index: Index) -> sp.Expr:
+        if index not in self._slopes:
+            self._slopes[index] = derivative(self._slope(index[:-1]), self._params[index[-1]])
+        return self._slopes[index]
+
+    def _indices(self, order: int) -> list[Index]:
+        return list(combinations_with_replacement(range(len(self._params)), order))
+
+    def _class_slope(self, probability: sp.Expr, index: Index) -> sp.Expr:
+        """A derivative of a class's log-probability."""
+        slope = sp.log(probability).diff(*(self._params[j] for j in index))
+        if not slope.has(sp.meijerg, sp.Derivative):
+            return slope
+        # sympy cannot differentiate every incomplete function in its shape; an integral it can.
+        special = probability.atoms(sp.uppergamma, sp.lowergamma, sp.betainc_regularized)
+        written = probability.xreplace({call: _as_integral(call) for call in special})
+        return sp.log(written).diff(*(self._params[j] for j in index))
+
+    def _table(self, factors: dict[Index, sp.Expr], by_class: dict[Index, sp.Expr]) -> Table:
+        mass = self._means.mass
+        if self._normalise:
+            self._require_constant(mass)
+        try:
+            means = self._means.of(list(factors.values())) if self._is_seen else []
+        except Diverges:
+            raise Diverges(
+                "an expected derivative of the log-likelihood is infinite, so the usual "
+                "large-sample theory does not apply. Study the estimator by simulation."
+            ) from None
+        entries = {index: mean.value for index, mean in zip(factors, means, strict=False)}
+        for index, extra in by_class.items():
+            total = entries.get(index, 0) + extra
+            entries[index] = total if total.has(sp.Integral) else tidy(total, self.facts)
+        return Table(entries, mass.needs.union(*(mean.needs for mean in means)))
+
+    def _require_constant(self, mass: Derived) -> None:
+        law, scores = self._means.law, [self._slope(index) for index in self._indices(1)]
+        if mass.is_closed and not mass.value.has(*self._params):
+            return
+        for values in law.probes(count=2):
+            try:
+                found = law.quadrature([sp.S.One, *scores], values)
+            except (QuadratureError, TooHard):
+                break
+            require_zero_score(found.values[1:], found.sizes[1:], place(values))
+        else:
+            return
+        raise ModelError("the normalising constant cannot be shown to be free of parameters.")
+
+    @cached_property
+    def information(self) -> Table:
+        is_plain = not (has_kinks(self._row) or self._classes)
+        factors, by_class = {}, {}
+        for i, j in self._indices(2):
+            outer = self._slope((i,)) * self._slope((j,))
+            factors[i, j] = -self._slope((i, j)) if is_plain else outer
+            if self._classes:
+                slopes = [[self._class_slope(p, (k,)) for k in (i, j)] for p in self._classes]
+                by_class[i, j] = sum(
+                    p * a * b for p, (a, b) in zip(self._classes, slopes, strict=True)
+                )
+        if self._classes and self._is_seen and (slopes := self._hazard_slopes) is not None:
+            return self._table({(i, j): slopes[i] * slopes[j] for i, j in factors}, {})
+        return self._table(factors, by_class)
+
+    @cached_property
+    def _hazard_slopes(self) -> list[sp.Expr] | None:
+        """The derivatives of the log hazard, if it is elementary.
+
+        Under right censoring the information is the mean of their outer product over failures.
+        """
+        assert isinstance(self._declaration, LifeLaw)
+        rate = tidy(hazard(self._declaration), self.facts)
+        if any(
+            not isinstance(call, sp.exp | sp.log | sp.Piecewise) for call in rate.atoms(sp.Function)
+        ):
+            return None
+        return [tidy(derivative(sp.log(rate), symbol), self.facts) for symbol in self._params]
+
+    @cached_property
+    def third(self) -> Table:
+        """The expected third derivatives."""
+        if has_kinks(self._row):
+            raise ModelError(KINKED)
+        indices = self._indices(3)
+        by_class = {
+            index: sp.Add(*(p * self._class_slope(p, index) for p in self._classes))
+            for index in (indices if self._classes else ())
+        }
+        return self._table({index: self._slope(index) for index in indices}, by_class)
+
+    def until_failure(self, failures: sp.Expr, units: sp.Expr) -> Table:
+        """The information of a whole Type II test."""
+        life = self._declaration
+        assert isinstance(life, LifeLaw)
+        if (units - failures).is_negative:
+            raise ModelError(f"a test of {units} units cannot reach {failures} failures. Raise n.")
+        needs, alive = self._means.mass.needs, survival(life)
+        slopes = self._hazard_slopes or [
+            self._slope(index) - self._class_slope(alive, index) for index in self._indices(1)
+        ]
+        # The chance that the test is still running when a given unit fails.
+        running = sp.betainc_regularized(units - failures, failures, 0, alive)
+        limits = life.time, life.support.low, life.support.high
+        entries = {}
+        for i, j in self._indices(2):
+            outer = slopes[i] * slopes[j]
+            if not outer.has(life.time):
+                entries[i, j] = failures * outer
+            elif failures == units:
+                entries[i, j] = units * self.information[i, j]
+            else:
+                entries[i, j] = units * sp.Integral(
+                    outer * self._means.law.density * running, limits
+                )
+        return Table(entries, needs)
+
+
+def require_zero_score(means: Sequence[float], sizes: Sequence[float], where: str) -> None:
+    if any(abs(mean) > 1e-5 * size for mean, size in zip(means, sizes, strict=True)):
+        raise ModelError(
+            f"the score does not have mean zero{where}, so the density's integral or its support "
+            "depends on a parameter. Write the whole normalising constant into the model."
+        )
+
+
+def _as_integral(call: sp.Function) -> sp.Expr:
+    v = sp.Dummy("v", positive=True)
+    if isinstance(call, sp.betainc_regularized):
+        a, b, low, high = call.args
+        return sp.Integral(v ** (a - 1) * (1 - v) ** (b - 1), (v, low, high)) / sp.beta(a, b)
+    a, z = call.args
+    limits = (v, z, sp.oo) if isinstance(call, sp.uppergamma) else (v, 0, z)
+    return sp.Integral(v ** (a - 1) * sp.exp(-v), limits)

@@ -1,0 +1,45 @@
+"""The symbolic theory of a sample of n units."""
+
+from functools import cached_property
+
+import sympy as sp
+
+from derive.declare.declarations import Declaration
+from derive.declare.plans import TypeII
+from derive.errors import ModelError
+from derive.symbolic.theory.asymptotics import Inverse, guarded, skewness
+from derive.symbolic.theory.cumulants import DEPENDENT, Table, checked_plan, cumulants, one_row
+
+
+class Sample:
+    def __init__(self, declaration: Declaration, n: sp.Expr, plan: object, normalise: bool) -> None:
+        self._row, self._n = one_row(declaration), n
+        self._plan = checked_plan(declaration, plan)
+        by_unit = None if isinstance(self._plan, TypeII) else self._plan
+        self._cumulants = cumulants(declaration, by_unit, normalise)
+
+    @cached_property
+    def _table(self) -> tuple[Table, sp.Expr]:
+        """An information, and what it is multiplied by."""
+        if isinstance(self._plan, TypeII):
+            return self._cumulants.until_failure(sp.S(self._plan.failures), self._n), sp.S.One
+        return self._cumulants.information, self._n
+
+    @cached_property
+    def _inverse(self) -> Inverse:
+        return Inverse(self._table[0].matrix(), self._row, self._cumulants.facts)
+
+    def information(self) -> sp.Matrix:
+        table, n = self._table
+        return table.matrix().applyfunc(lambda entry: guarded(n * entry, table.needs))
+
+    def bound(self, slopes: sp.Matrix) -> sp.Matrix:
+        table, n = self._table
+        return self._inverse.sandwich(slopes).applyfunc(lambda z: guarded(z / n, table.needs))
+
+    def bias(self) -> sp.Matrix:
+        if isinstance(self._plan, TypeII):
+            raise ModelError(DEPENDENT)
+        (table, n), third = self._table, self._cumulants.third
+        column = self._inverse.bias(skewness(table, third, self._row.params))
+        return column.applyfunc(lambda entry: guarded(entry / n, table.needs | third.needs))
