@@ -6,9 +6,9 @@ from typing import Any
 
 def resident(model: Any) -> Any:
     """The first model with this declaration that the process has seen."""
-    return _shelf(type(model), model._declaration).setdefault("model", model)
+    return _shelf(type(model).__name__, model._declaration).setdefault("model", model)
 
 
 @lru_cache(maxsize=16)
-def _shelf(kind: type, declaration: Any) -> dict[str, Any]:
+def _shelf(kind: str, declaration: Any) -> dict[str, Any]:
     return {}

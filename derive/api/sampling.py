@@ -33,9 +33,9 @@ class SamplingMethods(Declared):
         """Draw `n` rows, as columns that `fit` takes; with `replicates`, for `fit_many`.
 
         `data` holds what is not random: other symbols, covariates and, for a Lifetime, `entry`
-        and `cutoff`; a `count` repeats its row. With `formula`, `params` names coefficients. `seed`, or `rng`, is a
-        whole number or a NumPy Generator. A likelihood that does not integrate to one is refused,
-        unless `normalise` says to divide it by its integral.
+        and `cutoff`; a `count` repeats its row. With `formula`, `params` names coefficients.
+        `seed`, or `rng`, is a whole number or a NumPy Generator. A likelihood that does not
+        integrate to one is refused, unless `normalise` says to divide it by its integral.
         """
         from derive.api.scenario import Scenario, generator, whole_number
 

@@ -83,7 +83,11 @@ class Planner:
             raise ModelError(f"state the wanted precision by exactly one of: {', '.join(_GOALS)}.")
         ((name, value),) = stated.items()
         least = 1 if name == "ratio" else 0
-        if isinstance(value, bool) or not isinstance(value, Real) or not least < value < math.inf:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, Real)
+            or not least < float(value) < math.inf
+        ):
             raise ModelError(f"{name} must be a number above {least}, not {value!r}.")
         size, z, value = abs(self.target.value), self.confidence.z, float(value)
         if name in ("relative_se", "ratio") and not size:

@@ -28,7 +28,8 @@ class Coding:
     """Drafted on a sample, then completed with each transform's state and each factor's levels."""
 
     def __init__(self, text: str, sample: Any, partitions: Partitions) -> None:
-        self.text, self._state = text, {}
+        self.text = text
+        self._state: dict[str, Any] = {}
         draft = apply_formula(text, as_columns(sample), (len(sample),))
         self._names, self._is_plain = list(draft.variables), draft.spec is None
         factors = [] if self._is_plain else [f for f in draft.spec.factors if f.expr != "1"]

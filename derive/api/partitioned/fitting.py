@@ -123,8 +123,8 @@ def _with_witnesses(model: Any, codings: list[Coding], frame: Any, rows: Array) 
 
 def _coordinates(design: Design) -> Design:
     """The design without its rows."""
-    bare = copy.copy(design)
-    bare.columns, bare.covariates = [], dict.fromkeys(design.covariates)  # type: ignore[arg-type]
+    bare: Any = copy.copy(design)
+    bare.columns, bare.covariates = [], dict.fromkeys(design.covariates)
     return bare
 
 

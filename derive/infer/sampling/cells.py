@@ -20,8 +20,8 @@ NODES = 17
 _TOLERANCE = 1e-9  # of a cell's mass, as a share of the whole
 _SMOOTH_RUN = 16_384  # over this many whole numbers, a resolved sum equals its integral
 _MOST_ROUNDS, _MOST_CELLS = 120, 400_000
-_NEVER_DRAWN = -2000.0  # a log mass that matters only as a signpost
-_BLOCK = 1024
+NEVER_DRAWN = -2000.0  # a log mass that matters only as a signpost
+_BLOCK = 512
 
 # The end nodes sit just inside, so a jump on a cell's edge is seen from its own side.
 _POINTS = -np.cos(np.pi * np.arange(NODES) / (NODES - 1)) * (1 - 1e-10)
@@ -85,7 +85,7 @@ def resolve(density: LogDensity, axis: Axis, edges: Array, hunt: bool) -> Cells:
     for _ in range(_MOST_ROUNDS):
         totals = log_totals(cells, size)
         # A log density is only as exact as it is small.
-        tolerance = np.where(totals < _NEVER_DRAWN, 0.1, np.fmax(_TOLERANCE, 1e-14 * totals))
+        tolerance = np.where(totals < NEVER_DRAWN, 0.1, np.fmax(_TOLERANCE, 1e-14 * totals))
         middle = _middles(cells, axis.integer)
         log_errors = np.log(cells.error) + (cells.log_mass - totals[cells.owner])
         rough = log_errors > np.log(tolerance)[cells.owner]
@@ -132,6 +132,8 @@ def _measured(
         mass = np.where(is_listed, heights.sum(axis=1), mass)
         error = np.where(is_listed, 0.0, np.where(width < _SMOOTH_RUN, 100 * mass, error))
     error /= mass
+    # A signpost need not be exact, and far from the mass floats cannot resolve a peak.
+    error[(top < NEVER_DRAWN) & (logs.min(axis=1) > 1.2 * top)] = 0.0
     if hunt:
         rises, falls = logs[:, 1:-1] - logs[:, :-2], logs[:, 1:-1] - logs[:, 2:]
         is_sharp = np.minimum(rises, falls) > 1e-9 * np.abs(logs[:, 1:-1])

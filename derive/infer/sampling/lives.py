@@ -7,6 +7,7 @@ import numpy as np
 from derive.declare.declarations import LifeLaw
 from derive.errors import DataError, ModelError
 from derive.infer.sampling.axes import Axis
+from derive.infer.sampling.interpolation import Interpolated
 from derive.infer.sampling.inversion import inverse_steps, inverted
 from derive.infer.sampling.settings import Settings, term_value
 from derive.solve.kernels import Array, Kernels
@@ -33,6 +34,7 @@ class LifeSampler:
         each = np.arange(own.size)
         runs = np.array_split(each, 1 + own.size * _GRID.size // _BLOCK)
         self._log_never = np.concatenate([self._checked_limit(run) for run in runs])
+        self._interpolated = Interpolated(self._exactly, own.size)
         self._log_entered = self._at_window("entry", np.zeros(own.size))
         self._log_missed = self._at_window("cutoff", np.full(own.size, -np.inf))
         if (is_empty := ~(self._log_entered > self._log_missed)[self._which]).any():
@@ -53,19 +55,27 @@ class LifeSampler:
         return np.broadcast_to(value, times.shape)
 
     def _on_grid(self, settings: Array) -> tuple[Array, Array]:
-        """Places across the whole support, and log survival there; NaN is filled from the left."""
+        """Places across the whole support, and log survival there.
+
+        A formula that becomes undefined while it is still falling has reached the end of life.
+        Elsewhere, NaN is overflow, and is filled from the left.
+        """
         axis = self._axis.take(settings[:, None])
         places = np.broadcast_to(np.clip(_GRID, *axis.reach()), (settings.size, _GRID.size))
         logs = self._term(RIGHT_CENSORED, settings[:, None], axis.value(places))
         known = np.maximum.accumulate(np.where(np.isnan(logs), 0, np.arange(_GRID.size)), axis=1)
-        return places, np.nan_to_num(np.take_along_axis(logs, known, 1), nan=0.0, neginf=-np.inf)
+        logs = np.nan_to_num(np.take_along_axis(logs, known, 1), nan=0.0, neginf=-np.inf)
+        last = known[:, -1:]
+        falls = np.take_along_axis(logs, np.maximum(last - 1, 0), 1) - logs[:, -1:]
+        has_ended = (falls > _NEGLIGIBLE) | (logs[:, -1:] > -_NEGLIGIBLE)
+        return places, np.where(has_ended & (np.arange(_GRID.size) > last), -np.inf, logs)
 
     def _checked_limit(self, settings: Array) -> Array:
         """Log survival at the end of the support, once it is seen to fall all the way from 1."""
         places, logs = self._on_grid(settings)
         alive = np.exp(logs)
         further = np.take_along_axis(alive, (places > places[:, :1] + 8).argmax(1)[:, None], 1)
-        # Mass may lie nearer the start than floats resolve, but then it thins out towards it.
+        # Mass may lie nearer an end than floats resolve, but then it thins out towards it.
         is_thinning = (alive[:, 0] < 1) & (1 - alive[:, 0] < 0.9 * (1 - further[:, 0]))
         starts_well = (np.abs(alive[:, 0] - 1) < 1e-6) | is_thinning
         if not starts_well.all():
@@ -76,7 +86,10 @@ class LifeSampler:
             bad, step = np.argwhere(rises)[0]
             time = self._axis.take(settings[bad]).value(places[bad, step + 1])
             raise self._not_a_law(settings[bad], f"it rises before the time {time:.3g}")
-        return logs[:, -1]
+        if not self._axis.ends[1]:
+            return logs[:, -1]
+        nearer = np.take_along_axis(alive, (places < places[:, -1:] - 8).argmin(1)[:, None] - 1, 1)
+        return np.where(alive[:, -1] < 0.9 * nearer[:, 0], -np.inf, logs[:, -1])
 
     def _not_a_law(self, setting: int, fault: str) -> ModelError:
         return ModelError(
@@ -95,10 +108,13 @@ class LifeSampler:
 
     def quantiles(self, rows: Array, shares: Array) -> Array:
         """For each draw, the age by which that share of its row's units has failed."""
+        return self._interpolated(self._which[rows], shares)
+
+    def _exactly(self, settings: Array, shares: Array) -> Array:
         lives = np.empty(shares.size)
         for at in range(0, shares.size, _BLOCK):
             span = slice(at, at + _BLOCK)
-            lives[span] = self._quantiles(self._which[rows[span]], shares[span])
+            lives[span] = self._quantiles(settings[span], shares[span])
         return lives
 
     def _quantiles(self, settings: Array, shares: Array) -> Array:
@@ -153,7 +169,8 @@ class LifeSampler:
             onward = np.where(is_newton, z + move, (low + high) / 2)
             is_spent = high - low <= 1e-15 * np.abs(z) + 1e-300
             if is_spent.any():
-                self._refuse_jumps(is_spent & (step > 0), settings, times, alive, failing, target)
+                is_inner = (step > 0) & (step < _GRID.size - 2)
+                self._refuse_jumps(is_spent & is_inner, settings, times, alive, failing, target)
             going = ~(np.abs(miss) < _TOLERANCE) & ~is_spent
             stride = np.where(is_newton, np.abs(move), high - low)
             z, low, high, stride, step, settings, target, pending = (

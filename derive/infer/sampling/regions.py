@@ -56,7 +56,7 @@ def _region(
     for limit in limits:
         if isinstance(limit, sp.Eq | sp.Ne):
             continue
-        slope, root = _line(limit.gts - limit.lts, symbol, later)
+        slope, root = _line(_loosest(limit.gts - limit.lts, likelihood, later), symbol, later)
         if root is None or not (slope.is_positive or slope.is_negative):
             continue
         is_closed = "=" in limit.rel_op
@@ -77,6 +77,15 @@ def _region(
             if not integer and (is_point or root in closed_ends):
                 atoms[root] = True
     return Region(symbol.name, integer, tuple(lows), tuple(highs), tuple(breaks), tuple(atoms))
+
+
+def _loosest(room: sp.Expr, likelihood: Likelihood, later: set[sp.Symbol]) -> sp.Expr:
+    """`room`, with each later response at the end of its range that leaves the most."""
+    for symbol, domain in zip(likelihood.response, likelihood.support, strict=True):
+        if symbol in later and (slope := room.diff(symbol)).is_number and slope != 0:
+            end = domain.high if slope > 0 else domain.low
+            room = room if end.is_infinite else room.xreplace({symbol: end})
+    return room
 
 
 def _line(

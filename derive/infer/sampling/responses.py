@@ -8,13 +8,15 @@ import numpy as np
 from derive.declare.declarations import Likelihood
 from derive.errors import ModelError
 from derive.infer.sampling.axes import Axis
+from derive.infer.sampling.cells import NEVER_DRAWN
+from derive.infer.sampling.interpolation import Interpolated, Quantiles
 from derive.infer.sampling.regions import regions
 from derive.infer.sampling.settings import Settings, term_value
 from derive.infer.sampling.tables import TOTAL_TOLERANCE, Landmarks, Table
 from derive.solve.kernels import Array, Kernels
 
 _TABLE_SETTINGS = 2048
-_MOST_CONTINUOUS = 3
+_MOST_UNLIMITED = 3  # each multiplies the work by some hundreds
 
 
 class ResponseSampler:
@@ -24,19 +26,21 @@ class ResponseSampler:
         self, likelihood: Likelihood, kernels: Kernels, settings: Settings, normalise: bool
     ) -> None:
         self._regions, self._kernels, self._normalise = regions(likelihood), kernels, normalise
-        if sum(not region.integer for region in self._regions) > _MOST_CONTINUOUS:
+        if sum(not (each.integer and each.highs) for each in self._regions) > _MOST_UNLIMITED:
             raise ModelError(
-                f"more than {_MOST_CONTINUOUS} continuous responses cannot be drawn together. "
-                "Declare a model for each, with the earlier responses as its data."
+                f"more than {_MOST_UNLIMITED} responses that are continuous or unbounded cannot be "
+                "drawn together. Declare a model for each, with the earlier ones as its data."
             )
         self._names = [column.name for column in kernels.columns]
         if kernels.is_life:
             self._names[:2] = [self._regions[0].name] * 2
         self.width = len(self._regions)
         self._settings, self._which = settings.distinct()
-        self._kept = None
+        self._kept: Quantiles | None = None
         if self._settings.size <= _TABLE_SETTINGS:
-            self._kept = self._first_table(self._settings)
+            self._kept = self._first_table(self._settings).quantiles
+            if not self._regions[0].integer:
+                self._kept = Interpolated(self._kept, self._settings.size)
 
     def quantiles(self, rows: Array, shares: Array) -> dict[str, Array]:
         """`shares` has a row of uniform numbers for each draw, one for each response."""
@@ -44,7 +48,7 @@ class ResponseSampler:
         drawn = {}
         for level, region in enumerate(self._regions):
             if level == 0 and self._kept is not None:
-                values = self._kept.quantiles(which, shares[:, 0])
+                values = self._kept(which, shares[:, 0])
             else:
                 values = np.empty(which.size)
                 for first, own, draws in _batches(settings, which):
@@ -60,7 +64,7 @@ class ResponseSampler:
         totals = np.exp(table.log_totals)
         wrong = ~(np.abs(totals - 1) < TOTAL_TOLERANCE)
         if self._normalise:
-            wrong = ~np.isfinite(table.log_totals)
+            wrong = ~np.isfinite(table.log_totals) | (table.log_totals < NEVER_DRAWN / 2)
         if not wrong.any():
             return table
         declared = self._regions
@@ -103,9 +107,10 @@ class ResponseSampler:
                 return self._joint(settings.take(owner).knowing(region.name, x), x.shape)
             given = settings.take(np.broadcast_to(owner, x.shape).ravel())
             given = given.knowing(region.name, x.ravel())
-            batches = _batches(given, np.arange(x.size))
+            given, which = given.distinct() if region.integer else (given, np.arange(x.size))
+            batches = _batches(given, which)
             totals = [self._table(level + 1, own).log_totals for _, own, _ in batches]
-            return np.concatenate(totals).reshape(x.shape)
+            return np.concatenate(totals)[which].reshape(x.shape)
 
         def columns(values: Sequence[Array]) -> Array:
             spread = [np.broadcast_to(each, settings.size) for each in values]

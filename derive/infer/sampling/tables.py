@@ -21,7 +21,7 @@ from derive.solve.kernels import Array
 
 TOTAL_TOLERANCE = 1e-6
 _NEGLIGIBLE = np.log(1e-10)
-_BLOCK = 4096
+_BLOCK = 768  # any more, and BLAS would start threads that only spin
 
 
 def _mirrored(steps: Array) -> Array:
