@@ -1,6 +1,7 @@
 """Rank several models on one data set."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from importlib import import_module
@@ -112,7 +113,7 @@ def compare(
     if criterion not in ("aic", "bic"):
         raise ModelError(f'criterion must be "aic" or "bic", not {criterion!r}.')
     labelled = _labelled(models)
-    if not (isinstance(data, list | tuple) or (hasattr(data, "ndim") and data.ndim == 1)):
+    if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         data = as_columns(data)  # a file is read once
     fits: dict[str, Fit] = {}
     failures: dict[str, DeriveError] = {}
@@ -124,8 +125,9 @@ def compare(
     if not (fits or any(isinstance(error, FitError) for error in failures.values())):
         raise next(iter(failures.values()))  # no model can take it, so the fault is the input's
     ranked = sorted(fits, key=lambda name: getattr(fits[name], criterion))
-    for name in ranked[1:]:
-        check_same_data(fits[ranked[0]], fits[name])
+    if not all(fit._intake.kernels.is_life for fit in fits.values()):
+        for name in ranked[1:]:  # each model picks its own columns
+            check_same_data(fits[ranked[0]], fits[name])
     return Comparison({name: fits[name] for name in ranked}, failures, criterion)
 
 

@@ -21,7 +21,11 @@ class InferenceMethods(Fitted):
     def _layout(self) -> "Layout":
         from derive.api.fit_settings import Layout
 
-        return Layout(self.model, self.names, self.designs, self._intake.columns)
+        try:
+            columns = self._intake.columns
+        except ModelError:  # the rows are on a cluster
+            columns = {}
+        return Layout(self.model, self.names, self.designs, columns)
 
     def _estimated(
         self, request: "Request", level: float, method: str, side: str, options: dict[str, Any]

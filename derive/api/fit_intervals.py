@@ -204,21 +204,21 @@ class _Session:
     def _bootstrapped(
         self, quantity: Quantity, link: Array, error: Array, notes: list[str]
     ) -> Array:
-        results, replicates = np.empty((3, len(quantity))), self.replicates
-        # A cluster's units are not independent, so the model's errors cannot studentise them.
-        studentise = not self.options.percentile and self.options.cluster is None
+        results, options = np.empty((3, len(quantity))), self.options
         is_free = [name not in self.fit.fixed for name in self.fit.names]
-        notes += replicates.notes
+        is_cornered = len(self.summit.pinned) > len(self.summit.on_bounds)
+        notes += self.replicates.notes
         for k in range(len(quantity)):
             if not quantity.inputs[k][:, is_free].any() or (math.isinf(link[k]) and error[k] == 0):
                 results[:, k] = link[k], link[k], 0.0
                 continue
+            # At an edge of the support every replicate errs to one side, so percentiles would too.
+            style = "basic" if is_cornered and math.isnan(error[k]) else "studentised"
+            # A cluster's units are not independent, so the model's errors cannot studentise them.
+            style = "percentile" if options.percentile or options.cluster is not None else style
             ends = bootstrap_ends(
-                replicates, quantity[k], link[k], error[k], self.confidence, studentise
+                self.replicates, quantity[k], link[k], error[k], self.confidence, style
             )
-            results[:, k] = ends.below, ends.above, ends.se
-            if studentise and not ends.is_studentised and error[k] != 0:
-                notes.append("Some fits gave no standard error, so these are percentile limits.")
-            if ends.undefined:
-                notes.append(f"The quantity is undefined in {ends.undefined:,} replicates.")
+            results[:, k] = ends[:3]
+            notes += ends.notes
         return results

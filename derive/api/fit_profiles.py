@@ -16,7 +16,7 @@ from derive.infer.profile import Profile
 from derive.infer.quantities import identity
 from derive.infer.results import Confidence
 from derive.infer.summit import Summit
-from derive.solve.kernels import Array
+from derive.solve.kernels import LINK_AT_BOUND, Array
 
 _OPEN_SPAN = 3.0  # an open side is drawn this many times as long as a normal one
 
@@ -86,7 +86,12 @@ def contour(fit: Fitted, requests: list[Request], level: float, points: int) -> 
 
     def work(summit: Summit) -> Contour:
         across, up = (_profile(fit, summit, request) for request in requests)
-        xs, ys = (_spanning(profile, 1.05 * z, points) for profile in (across, up))
+        xs, ys = (
+            np.nan_to_num(
+                _spanning(each, 1.05 * z, points), posinf=LINK_AT_BOUND, neginf=-LINK_AT_BOUND
+            )
+            for each in (across, up)
+        )
         rows = np.array([profile.quantity.inputs[0, 0] for profile in (across, up)])
         return Contour(
             (x.name, y.name),
@@ -116,7 +121,10 @@ def _spanning(profile: Profile, z: float, points: int) -> Array:
     origin = None if math.isnan(profile.link) else profile.origin(z)
     if origin is None:
         raise ModelError(f"{profile.quantity.name} has no finite values near the fit to profile.")
-    lengths = [abs(profile.end(way, z).link - origin.link) for way in (-1, 1)]
+    ends, scale = np.array([profile.end(way, z).link for way in (-1, 1)]), profile.quantity.scale
+    if math.isinf(profile.link) and np.isfinite(span := np.sort(scale.from_link(ends))).all():
+        return scale.to_link(np.linspace(*span, points))  # from the bound that the fit rests on
+    lengths = np.abs(ends - origin.link).tolist()
     usual = _OPEN_SPAN * min([z * profile.width, *(each for each in lengths if each > 0)])
     below, above = (each if math.isfinite(each) else usual for each in lengths)
     first = points // 2 if below and above else (points - 1) * bool(below)

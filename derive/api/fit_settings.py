@@ -128,7 +128,7 @@ class Setting:
         if name in coefficients.names:
             return np.tile(coefficients.unit(name), (self.size, 1))
         formula = self.layout.formulas[name]
-        data = {each: self.flat(self._given(each, formula.variables)) for each in formula.variables}
+        data = {each: self.flat(self._given(each)) for each in formula.variables}
         matrix = formula.on(data, (self.size,)).matrix()
         if not np.isfinite(matrix).all():
             raise DataError(
@@ -144,7 +144,7 @@ class Setting:
         table = np.empty((self.size, len(names)))
         domains = {column.name: column for column in self.layout.kernels.columns}
         for place, name in enumerate(names):
-            given = {name: self._given(name, self.layout.columns)}
+            given = {name: self._given(name)}
             table[:, place] = values = self.flat(numeric_column(given, name))
             domain = domains[name] if name in self.layout.own else None
             if np.isnan(values).any() or not (domain is None or domain.admits(values).all()):
@@ -152,10 +152,10 @@ class Setting:
                 raise DataError(f"at= must give it values in {wanted}.", column=name)
         return table
 
-    def _given(self, name: str, fitted: Mapping[str, Any]) -> Any:
+    def _given(self, name: str) -> Any:
         if name in self.values:
             return self.values[name]
-        values = np.ravel(fitted.get(name, ()))
+        values = np.ravel(self.layout.columns.get(name, ()))
         if values.size and (values == values[0]).all():
             return values[0]  # a constant of the fitted data
         raise ModelError(

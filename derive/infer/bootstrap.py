@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,13 +24,11 @@ class Replicates:
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class BootstrapEnds:
+class BootstrapEnds(NamedTuple):
     below: float
     above: float
     se: float
-    is_studentised: bool
-    undefined: int  # replicates in which the quantity has no value
+    notes: list[str]
 
 
 def bootstrap_ends(
@@ -38,31 +37,41 @@ def bootstrap_ends(
     link: float,
     error: float,
     confidence: Confidence,
-    studentise: bool,
+    style: str,
 ) -> BootstrapEnds:
     """The ends on the link scale, for a quantity of the coefficients with this link and error.
 
-    Studentised limits need a standard error in the fit and in every replicate. Percentiles serve
-    where a boundary or an infinite value denies one.
+    `style` is "studentised", "percentile" or "basic". Studentised limits need a standard error in
+    the fit and in every replicate; percentiles serve where one is lacking.
     """
-    runs = [
-        slice(at, at + _POINTS_AT_ONCE) for at in range(0, len(replicates.points), _POINTS_AT_ONCE)
-    ]
-    parts = [link_errors(quantity, replicates.points[r], replicates.covariances[r]) for r in runs]
+    runs = range(0, len(replicates.points), _POINTS_AT_ONCE)
+    spans = [slice(at, at + _POINTS_AT_ONCE) for at in runs]
+    parts = [link_errors(quantity, replicates.points[s], replicates.covariances[s]) for s in spans]
     links, errors = (np.concatenate(each)[:, 0] for each in zip(*parts, strict=True))
-    is_defined = ~np.isnan(links)
-    links, errors, undefined = links[is_defined], errors[is_defined], int((~is_defined).sum())
+    undefined, notes = np.isnan(links), []
+    if undefined.any():
+        notes.append(f"The quantity is undefined in {undefined.sum():,} replicates.")
+    links, errors = links[~undefined], errors[~undefined]
     if not links.size:
-        return BootstrapEnds(math.nan, math.nan, math.nan, False, undefined)
+        return BootstrapEnds(math.nan, math.nan, math.nan, notes)
     values = quantity.scale.from_link(links)
     se = float(np.std(values - values[0], ddof=1)) if np.isfinite(values).all() else math.inf
     pivots = (links - link) / errors
-    studentise = studentise and 0 < error < math.inf and bool(np.isfinite(pivots).all())
-    if studentise:
-        above, below = (link - error * each for each in _extremes(pivots, confidence.tail))
-    else:
-        below, above = _extremes(links, confidence.tail)
-    return BootstrapEnds(below, above, se, studentise, undefined)
+    if style == "studentised" and 0 < error < math.inf and np.isfinite(pivots).all():
+        least, most = _extremes(pivots, confidence.tail)
+        return BootstrapEnds(link - error * most, link - error * least, se, notes)
+    below, above = _extremes(links, confidence.tail)
+    if below == above and math.isnan(error):
+        notes.append('The replicates do not vary, so they give no interval. Use method="profile".')
+        below, above = (
+            end if end == way * math.inf else math.nan for way, end in ((-1, below), (1, above))
+        )
+    elif style == "basic" and math.isfinite(link):
+        notes.append("The fit has no standard error, so these are basic bootstrap limits.")
+        below, above = 2 * link - above, 2 * link - below
+    elif style != "percentile":
+        notes.append("Some fits gave no standard error, so these are percentile limits.")
+    return BootstrapEnds(below, above, se, notes)
 
 
 def _extremes(values: Array, tail: float) -> tuple[float, float]:

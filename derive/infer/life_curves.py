@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from derive.errors import ModelError
+from derive.infer.integrated_tails import log_tail
 from derive.solve.kernels import Array, Kernels, Parameter
 from derive.solve.life_rows import EXACT, LEFT_CENSORED, RIGHT_CENSORED
 
@@ -49,7 +49,11 @@ class LifeCurves:
     def _entries(self, kind: int, u: Array, t: Array, own: Array) -> Array:
         term = self.kernels.terms[kind]
         if term.refusal:
-            raise ModelError(term.refusal)
+
+            def log_density(places: Array, ages: Array) -> Array:
+                return self._entries(EXACT, u[:, places], ages, own[:, places])
+
+            return log_tail(log_density, self.ages, self.farthest, t, kind == RIGHT_CENSORED)
         table = np.empty((1 + len(u), t.size))
         results = term.kernel(u, term.features((t, t, *own)))
         for place in range(len(table)):

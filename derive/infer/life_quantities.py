@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from derive.declare.declarations import LifeLaw
+from derive.errors import ModelError
 from derive.infer.life_curves import LifeCurves, Sloped, log_hazard_at
 from derive.infer.life_moments import mean_life
 from derive.infer.quantities import POSITIVE, LinkFunction
@@ -60,7 +61,17 @@ def hazard(curves: LifeCurves, law: LifeLaw) -> Measure:
 
     inputs = tuple(zip(law.params, law.bounds, strict=True))
     constants = (law.time, *law.covariates)
-    _, formula = link_function(life_functions.hazard(law), inputs, constants, (0.0, math.inf))
+
+    def quotient(u: Array, given: Array) -> Sloped:
+        (log_f, f_slopes), (log_s, s_slopes) = (
+            each(u, given[0], given[1:]) for each in (curves.log_density, curves.log_survival)
+        )
+        return log_f - log_s, f_slopes - s_slopes
+
+    try:
+        formula = link_function(life_functions.hazard(law), inputs, constants, (0.0, math.inf))[1]
+    except ModelError:  # the survival function has no closed form
+        formula = quotient
 
     def link(u: Array, given: Array) -> Sloped:
         value, gradient = formula(u, given)
