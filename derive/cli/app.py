@@ -10,6 +10,7 @@ from derive.cli import terminal
 from derive.cli.catalogue import catalogue
 from derive.cli.fit import fit
 from derive.cli.generate import generate
+from derive.cli.inference_options import WithOptionalMethod
 from derive.cli.show import show
 from derive.cli.simulate import simulate
 from derive.cli.study import study
@@ -63,7 +64,7 @@ def _derive(
 _TAKES_EXPRESSIONS = {"ignore_unknown_options": True, "help_option_names": ["--help"]}
 
 # A command's module imports what is heavy only when the command runs.
-app.command()(fit)
+app.command(cls=WithOptionalMethod)(fit)
 app.command()(show)
 app.command(context_settings=_TAKES_EXPRESSIONS)(verify)
 app.command()(generate)

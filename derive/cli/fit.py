@@ -6,6 +6,7 @@ import typer
 
 from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
+from derive.cli.inference_options import InferenceOptions
 from derive.cli.model_options import ModelOptions
 from derive.cli.options import AsJson, Backend, named_numbers, option, with_option_groups
 from derive.cli.terminal import remark, show, show_json
@@ -43,6 +44,7 @@ def fit(
     ] = None,
     as_json: AsJson = False,
     text: ModelOptions,
+    inference: InferenceOptions,
     reading: DataOptions,
 ) -> None:
     """Fit a model to a data file by maximum likelihood."""
@@ -70,10 +72,11 @@ def fit(
         raise
     if table.unused:  # a count or an entry age under another name would change the answer
         remark("note", f"{table.source}: not used: {listing(table.unused)}")
+    inferred = inference.results(result)  # first, since a profile may move the fit
     if as_json:
-        show_json(result.to_dict())
+        show_json(result.to_dict() | {name: each.to_dict() for name, each in inferred.items()})
     else:
-        show(result)
+        show("\n\n".join(map(str, [result, *inferred.values()])))
 
 
 def _table(model: "Model", file: str, reading: DataOptions, is_typed: bool) -> "Table":

@@ -1,7 +1,7 @@
 """Intervals and estimates, as the user receives them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from statistics import NormalDist
@@ -91,6 +91,16 @@ class Intervals(dict[str, Interval]):
         index = pd.Index(list(self), name="parameter")
         return pd.DataFrame(rows, index, ["low", "high", "method"])
 
+    def __repr__(self) -> str:
+        if not self:
+            return "{}"
+        first, names = next(iter(self.values())), ["parameter", *self]
+        columns = [[name.ljust(max(map(len, names))) for name in names]]
+        for place, heading in enumerate(("low", "high")):
+            columns += [[heading, *(_end(x[place], x.open[place]) for x in self.values())]]
+        title = f"{Confidence(first.level, first.side)} {first.method} limits"
+        return _table(title, columns, [note for each in self.values() for note in each.notes])
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
@@ -145,9 +155,14 @@ class Estimate:
         for name, is_open in zip(("low", "high"), self.open, strict=True):
             ends = map(_end, self._flat(getattr(self, name)), self._flat(is_open))
             columns += [[name, *ends]]
-        columns = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
         title = f"{self.name}, with {Confidence(self.level, self.side)} {self.method} limits"
-        return "\n".join([title, *map("  ".join, zip(*columns, strict=True)), *self.notes])
+        return _table(title, columns, self.notes)
+
+
+def _table(title: str, columns: list[list[str]], notes: Iterable[str]) -> str:
+    widths = [max(map(len, column)) for column in columns]
+    rows = ["  ".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True)]
+    return "\n".join([title, *rows, *dict.fromkeys(notes)])
 
 
 def _cell(value: Any, digits: int = 7) -> str:
