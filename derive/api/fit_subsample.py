@@ -22,7 +22,7 @@ class SubsampleMethods(Fitted):
 
         `fit` takes a weight for so many units that were all seen. Here `rows`, true or false for
         each row, marks those that were drawn without replacement and weighted up to stand for the
-        rest. The covariance is A⁻¹ + A⁻¹CA⁻¹, where C is what the draw adds to the score's variance.
+        rest. The covariance is A⁻¹ + A⁻¹CA⁻¹; C is what the draw adds to the score's variance.
 
         `sampled` units were drawn from `population`: by default, the number of marked rows and
         the sum of their weights. `strata` labels each row, if groups were sampled separately; the

@@ -84,7 +84,7 @@ class SubsampleFit:
 
     @property
     def _adjusted(self) -> Any:
-        """The fit with this covariance in place of its own. Only Wald's method may be asked of it."""
+        """The fit with this covariance in place of its own, for Wald's method only."""
         fit, adjusted = self._fit, object.__new__(type(self._fit))
         ascent = replace(fit._maximum.ascent, covariance=self._covariance)
         vars(adjusted).update(vars(fit), _maximum=replace(fit._maximum, ascent=ascent))
@@ -143,7 +143,7 @@ def _count(given: Any, what: str, label: Any) -> float | None:
         if not (isinstance(given, Mapping) and label in given):
             raise ModelError(f"with strata, {what} must be a dict with an entry for {label!r}.")
         given = given[label]
-    if not (isinstance(given, Real) and 0 < given < math.inf):
+    if not (isinstance(given, Real) and 0 < float(given) < math.inf):
         raise ModelError(f"{what} must be a positive number of units, not {given!r}.")
     return float(given)
 

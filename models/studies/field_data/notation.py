@@ -13,7 +13,33 @@ from .model import Kind
 alpha, beta, sigma, xi, theta, t, p_r = sp.symbols("alpha beta sigma xi theta t p_r", positive=True)
 tau_1, tau_2, tau_w, tau_f = sp.symbols("tau_1 tau_2 tau_w tau_f", positive=True)
 mu, x_r, x_s, x_i, delta_r, delta_s = sp.symbols("mu x_r x_s x_i delta_r delta_s", real=True)
-ORDERED = sp.And(tau_1 < tau_2, tau_w < tau_f, p_r < 1)
+alpha_D, beta_D, sigma_D = sp.symbols("alpha_D beta_D sigma_D", positive=True)
+mu_D = sp.Symbol("mu_D", real=True)
+
+# Each formula is analytic and has many symbols, so a few unremarkable points judge it, and quickly.
+# The referee then seeks a proof for all values.
+_VALUES = {
+    alpha: "17 61",
+    beta: "0.7 2.3",
+    mu: "2.9 4.1",
+    sigma: "0.6 1.7",
+    alpha_D: "1.9",
+    beta_D: "0.7 2.3",
+    mu_D: "-1.3",
+    sigma_D: "0.6 1.7",
+    t: "7",
+    theta: "0.31",
+    xi: "10",
+    tau_w: "11",
+    tau_1: "13",
+    tau_2: "19",
+    tau_f: "23",
+    p_r: "0.37",
+    x_r: "-3",
+    x_s: "5",
+    x_i: "2",
+}
+POINTS = {symbol: [sp.Rational(each) for each in text.split()] for symbol, text in _VALUES.items()}
 
 _SYMBOLS = {
     model.time: t,

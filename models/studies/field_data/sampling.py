@@ -15,7 +15,7 @@ from .model import Kind, checked_life
 
 @dataclass(frozen=True)
 class Survey:
-    """How field records arise. `exact_share` of the failures found at follow-up have a known age."""
+    """How field records arise. `exact_share` of the failures found at follow-up are dated."""
 
     warranty: float
     follow_up: float

@@ -15,6 +15,7 @@ from .model import Kind, field_weibull
 from .sampling import Survey, lives_of, simulate
 
 UNITS, WEAR_LIMIT, SLOPE, SHAPE = 1000, 10, -0.3466, 2.0
+SURVEY = Survey(warranty=12, follow_up=24, report_probability=0.5, follow_up_fraction=0.1)
 X = np.array([0, 1])  # half of the units work in each environment
 REPORT_PROBABILITIES = (0.1, 0.5, 0.9)
 FOLLOW_UP_FRACTIONS = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0)
@@ -35,7 +36,7 @@ def b10(params: Iterable[Any]) -> np.ndarray:
 class Experiment:
     """By default, the example of section 4.3."""
 
-    survey: Survey = Survey(12, 24, report_probability=0.5, follow_up_fraction=0.1)
+    survey: Survey = SURVEY
     intercept: float = 4.1712
     use_wear: bool = True
 
@@ -75,7 +76,12 @@ class Experiment:
 
     def draw(self, replicates: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Every unit's life and kind of record, a row for each replicate."""
-        design = {"data": {"x": _EACH_X}, "formula": "x", "replicates": replicates, "seed": rng}
+        design: dict[str, Any] = {
+            "data": {"x": _EACH_X},
+            "formula": "x",
+            "replicates": replicates,
+            "seed": rng,
+        }
         lives = lives_of(weibull.simulate(self.truth, UNITS, **design))
         return lives, self.survey.kinds(lives, rng)
 

@@ -69,5 +69,5 @@ claims.printed(
     "20 inspections against 4",
     ["151.8", "86.8"],
     lambda: [bound(121.4, [1, 5] * 10, 200), bound(120.1, [10, 50] * 2, 200)],
-    tolerance=[rounding[0, 3].round(2), rounding[1, 1].round(2)],
+    tolerance=rounding[(0, 1), (3, 1)].round(2),
 )

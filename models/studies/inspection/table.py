@@ -12,7 +12,7 @@ DURATIONS = (60, 120, 180, 240, 300, 360)
 PATTERNS = ((10, 50), (1, 5), (20, 40), (2, 4))  # two widths, which alternate
 UNITS = (100, 200)
 
-# Life has no memory, so intervals of one width pool: each cell is its pattern, with this many units.
+# Life has no memory, so intervals of one width pool: a cell is its pattern once, with more units.
 _CELLS = [
     (pattern, units * duration // sum(pattern))
     for duration in DURATIONS
