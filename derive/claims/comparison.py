@@ -64,8 +64,12 @@ def _settle(pair: Pair, point: Point, deep: bool) -> Outcome:
         outcome, error, has_lost = _once(pair, point, pair.effort(extra))
         if outcome.kind == "differ":
             # A refutation needs a second opinion, with other nodes and more digits.
-            first = outcome
-            outcome, error, has_lost = _once(pair, point, pair.effort(extra, careful=True))
+            first, careful = outcome, pair.effort(extra, careful=True)
+            if pair.is_costly and (goal := _bits_to_tell(first)) < careful.goal:
+                outcome, *_ = _once(pair, point, Effort(goal + 96, goal, True))
+                if outcome.kind == "differ" and _is_same_gap(first, outcome):
+                    return outcome
+            outcome, error, has_lost = _once(pair, point, careful)
             if outcome.kind == "differ" and not _is_same_gap(first, outcome):
                 continue
         if outcome.kind == "unsettled" and outcome.reason:
@@ -94,9 +98,11 @@ def _once(pair: Pair, point: Point, effort: Effort) -> tuple[Outcome, float, boo
         if not (isinstance(left, Ball) and isinstance(right, Ball)):
             return _without_values(left, right), balls.NOTHING, True
         gap, values = balls.subtract(left, right), (left.mid, right.mid)
-        if gap.is_nonzero:
+        is_close = gap.is_zero or (left.is_nonzero and gap.bound <= left.size - pair.bits)
+        # Past the digits asked, a quadrature's estimate of its own error is not worth a dispute.
+        if gap.is_nonzero and not (is_close and pair.is_costly):
             outcome = Outcome("differ", values)
-        elif gap.is_zero or (left.is_nonzero and gap.bound <= left.size - pair.bits):
+        elif is_close:
             outcome = Outcome("agree", values)
         else:
             outcome = Outcome("unsettled", None if left.is_nonzero or right.is_nonzero else values)
@@ -123,6 +129,15 @@ def _without_values(left: Ball | NoValue, right: Ball | NoValue) -> Outcome:
     first, second = (side.mid if isinstance(side, Ball) else missing for side in (left, right))
     kind: Any = "differ" if isinstance(failure, Divergent) else "lopsided"
     return Outcome(kind, (first, second), f"the {name} side has no value: {failure}")
+
+
+def _bits_to_tell(outcome: Outcome) -> int:
+    """Enough to see the gap, and to print both values."""
+    assert outcome.values is not None
+    if outcome.reason or not all(outcome.values):
+        return 10**6
+    gap = mp.fsub(*outcome.values, prec=64)
+    return 64 + int(max(balls.size_of(outcome.values[0]) - balls.size_of(gap), 0))
 
 
 def _is_same_gap(first: Outcome, second: Outcome) -> bool:

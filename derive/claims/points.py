@@ -40,10 +40,10 @@ class Design:
 
 _SMALL = (0, 1, -1, 2, -2, Fraction(1, 2), *range(3, 13), -3)
 CLOSED_FORM = Design(
-    16, 16, 5, (1, -1, 2, -2, 3, -3, 6, -6, 12, -12, 30, -30), _SMALL, (9, 40), 32, True
+    16, 16, 5, (1, -1, 2, -2, 3, -3, 6, -6, 12, -12, 30, -30), _SMALL, (9, 40), 48, True
 )
 FINITE_SUM = Design(8, 6, 0.8, (1, -1, 2, -2, -6, 6), _SMALL[:10], (9,), 16, True)
-QUADRATURE = Design(4, 1, 1.2, (-2, 3), (0, 1), (), 8)
+QUADRATURE = Design(4, 3, 1.2, (-2, 3), (0, 1, 2), (), 8)
 NESTED = Design(2, 1, 0.7, (), (), (), 2)
 
 

@@ -16,6 +16,16 @@ from derive.claims.verdict import describe_point
 Repair = tuple[sp.Expr, Callable[[], str]]
 
 
+_UNITS = (
+    sp.S.One,
+    *(root * sp.sqrt(sp.pi) ** power for root in (1, sp.sqrt(2)) for power in (0, 1, -1, 2, -2)),
+    sp.pi**2,
+    sp.EulerGamma,
+    sp.log(2),
+    sp.log(2 * sp.pi),
+)
+
+
 def find_slip(pair: Pair, symbols: Sequence[sp.Symbol], points: Sequence[Point]) -> str | None:
     """`points` are the counterexample, then some ordinary ones. A repair must fit them all."""
     effort = pair.effort(0 if pair.is_costly else 128)
@@ -32,6 +42,8 @@ def find_slip(pair: Pair, symbols: Sequence[sp.Symbol], points: Sequence[Point])
             gap = balls.subtract(value, truth)
             return not gap.is_nonzero and (not truth.is_nonzero or gap.bound < truth.size - 30)
 
+        if fits(scopes[0], pair.claimed):
+            return None  # the gap is too fine to be seen at this precision
         for scope in scopes[1:]:
             if fits(scope, pair.claimed):
                 held = describe_point({symbol: scope.bound[symbol] for symbol in symbols})
@@ -91,7 +103,8 @@ def _repairs(pair: Pair, symbols: Sequence[sp.Symbol], scope: Scope) -> Iterator
             (derived - claimed, sp.Add, "term"),
             (derived / claimed, sp.Mul, "factor"),
         ):
-            if sp.count_ops(missing := sp.factor(gap)) <= max(4, sp.count_ops(derived) // 3):
+            missing = sp.factor(gap)
+            if missing != 0 and sp.count_ops(missing) <= max(4, sp.count_ops(derived) // 3):
                 yield join(claimed, missing), _words(f"it lacks the {what} {{}}", missing)
 
 
@@ -114,11 +127,14 @@ def _constant(
     value = _value(scope, needed)
     if value is None or not value.is_real or not value.is_nonzero or abs(value.size) > 2000:
         return
-    exact = balls.as_fraction(value.mid)
-    simple = exact.limit_denominator(1000)
-    if not balls.subtract(value, balls.rational(simple)).is_nonzero:
-        yield repair(sp.Rational(simple)), lambda: words.replace("{}", str(simple))
-    elif may_be_any:
+    for unit in _UNITS:
+        times = balls.multiply((value, scope.value(1 / unit)))
+        simple = balls.as_fraction(times.mid).limit_denominator(1000)
+        if times.size < 30 and not balls.subtract(times, balls.rational(simple)).is_nonzero:
+            constant = sp.Rational(simple) * unit
+            yield repair(constant), _words("{}", words.replace("{}", str(constant)))
+            return
+    if may_be_any:
         # Evaluated afresh at the counterexample, so that the constant keeps its error bound.
         at = {symbol: sp.Rational(scope.bound[symbol]) for symbol in needed.free_symbols}
         spread = abs(value.mid - 1)

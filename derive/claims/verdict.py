@@ -66,15 +66,16 @@ def describe_point(point: Mapping[sp.Symbol, Any]) -> str:
 
 def describe_values(claimed: Any, derived: Any) -> str:
     """Both numbers, to enough digits to tell them apart."""
-    digits = 12
-    while digits < 400 and mpmath.nstr(claimed, digits - 2) == mpmath.nstr(derived, digits - 2):
-        digits += 4
-    return f"claimed {mpmath.nstr(claimed, digits)}, derived {mpmath.nstr(derived, digits)}"
+    for digits in range(12, 52, 4):
+        if mpmath.nstr(claimed, digits - 2) != mpmath.nstr(derived, digits - 2):
+            return f"claimed {mpmath.nstr(claimed, digits)}, derived {mpmath.nstr(derived, digits)}"
+    gap = mpmath.nstr(mpmath.fsub(claimed, derived, prec=64), 6)
+    return f"both are near {mpmath.nstr(derived, 12)}, but claimed less derived is {gap}"
 
 
 def _short(value: Any) -> str:
-    text = str(value)
-    if len(text) <= 9:
-        return text
+    if abs(value.numerator) < 10**9 and value.denominator < 10:
+        return str(value)
     with mpmath.workdps(60):
-        return mpmath.nstr(mpmath.mpf(value.numerator) / value.denominator, 50, min_fixed=-5)
+        number = mpmath.mpf(value.numerator) / value.denominator
+        return mpmath.nstr(number, 50, min_fixed=-5, max_fixed=12)

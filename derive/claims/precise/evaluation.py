@@ -1,7 +1,7 @@
 """The value of a sympy expression at a point, as a ball."""
 
-import operator
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -14,11 +14,12 @@ from sympy.core.relational import Relational
 
 from derive.claims.precise import balls, functions, quadrature, series
 from derive.claims.precise.balls import Ball, NoValue, OutOfReach, Undefined, Unsettled, rational
-from derive.claims.precise.landmarks import features, switches, zeros
+from derive.claims.precise.landmarks import chart
+from derive.claims.precise.quick import ORDERS, quick
+from derive.claims.precise.trapezoid import Plan
 
 Point = Mapping[sp.Symbol, Fraction]
 
-_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _LOGIC: dict[Any, Callable[[Any], bool]] = {
     sp.And: all,
     sp.Or: any,
@@ -29,10 +30,7 @@ _SATURATING = (sp.erf, sp.erfc, sp.tanh, sp.coth, sp.exp, sp.cos, sp.cosh, sp.ze
 
 
 class Effort(NamedTuple):
-    """Bits of working precision, and of accuracy asked of integrals and series.
-
-    A `careful` effort uses other nodes, and trusts no estimate of the rate of convergence.
-    """
+    """Bits of working precision and of accuracy in integrals; `careful` for a second opinion."""
 
     precision: int
     goal: int
@@ -157,15 +155,15 @@ def _rule(node: Any) -> tuple[Callable[..., Ball], tuple[sp.Basic, ...]]:
     is_function = isinstance(node, sp.Function | sp.Max | sp.Min | sp.UnevaluatedExpr)
     if is_function and all(isinstance(part, sp.Expr) for part in node.args):
         return functions.rule(node.func), node.args
-    return partial(_unknown, node), ()
+    return partial(_unknown, node.func.__name__), ()
 
 
 def _one_less_exp(argument: Ball) -> Ball:
     return balls.negated(balls.expm1(argument))
 
 
-def _unknown(node: sp.Basic) -> Ball:
-    raise OutOfReach(f"{node.func.__name__} cannot be evaluated")
+def _unknown(name: str, *_: Any) -> Ball:
+    raise OutOfReach(f"{name} cannot be evaluated")
 
 
 def _symbol(symbol: sp.Symbol, scope: Scope) -> Ball:
@@ -203,52 +201,46 @@ def _branch(branches: list[tuple[_Node, _Node]], scope: Scope) -> Ball:
 
 def _relation(order: str, left: _Node, right: _Node, scope: Scope) -> bool:
     gap = balls.subtract(scope.of(left), scope.of(right))
-    if order in _ORDERS:
-        return _ORDERS[order](balls.sign(gap), 0)
+    if order in ORDERS:
+        return ORDERS[order](balls.sign(gap), 0)
     return (not gap.is_nonzero and not balls.sign(gap)) == (order == "==")
 
 
 def _over_a_range(node: Any) -> Callable[[Scope], Ball]:
     *inner, (variable, *ends) = node.limits
     if len(ends) != 2:
-        return partial(_unknown, sp.Function("an indefinite integral")())
+        return partial(_unknown, "an indefinite integral")
     body = node.func(node.function, *inner) if inner else node.function
-    is_integral = isinstance(node, sp.Integral)
-    kinks = [zeros(switch, variable) for switch in switches(body)]
-    is_stepped = any(
-        variable in each.free_symbols for each in body.atoms(sp.floor, sp.ceiling, sp.frac, sp.Mod)
-    )
-    is_charted = None not in kinks and not is_stepped
-    peaks = [zeros(feature, variable) for feature in features(body)]
-    found = dict.fromkeys(root for roots in (*kinks, *peaks) for root in roots or ())
-    marks = [_compiled(root) for root in found if root.free_symbols <= body.free_symbols]
-    term = _compiled(body)
+    term, (cuts, centres, is_charted) = _compiled(body), chart(body, variable)
     limits = [float(end) if end.is_infinite else _compiled(end) for end in ends]
+
+    def summand(scope: Scope) -> Callable[[Ball], Ball]:
+        return lambda x: Scope({variable: x}, scope.effort, scope).of(term)
 
     def compute(scope: Scope) -> Ball:
         low, high = (end if isinstance(end, float) else scope.of(end) for end in limits)
-        cuts = [cut for mark in marks if (cut := _cut(scope, mark)) is not None]
-
-        def function(around: Scope) -> Callable[[Ball], Ball]:
-            return lambda x: Scope({variable: x}, scope.effort, around).of(term)
-
         _, goal, careful = scope.effort
-        if is_integral and not is_charted:
-            raise OutOfReach("the kinks of an integrand cannot be located")
-        if is_integral:
-            is_single = scope.outer is None and not body.has(sp.Integral)
-            plan = quadrature.Plan(goal, careful, careful and is_single)
-            return quadrature.integral(function(scope), low, high, cuts, plan)
         if isinstance(node, sp.Product):
-            return series.product(function(scope), low, high)
-        return series.total(lambda: function(scope.afresh()), low, high, cuts, goal, careful)
+            return series.product(summand(scope), low, high)
+        if isinstance(node, sp.Sum):
+            places = _places(scope, (*cuts, *centres))
+            return series.total(lambda: summand(scope.afresh()), low, high, places, goal, careful)
+        if not is_charted:
+            raise OutOfReach("the kinks of an integrand cannot be located")
+        fast = quick(body, variable, scope.value)
+        plan = Plan(goal, careful, careful and scope.outer is None and not body.has(sp.Integral))
+        integrand = quadrature.Integrand(summand(scope), fast)
+        return quadrature.integral(
+            integrand, (low, high), _places(scope, cuts), _places(scope, centres), plan
+        )
 
     return compute
 
 
-def _cut(scope: Scope, mark: _Node) -> Ball | None:
-    try:
-        cut = scope.of(mark)
-    except (Undefined, Unsettled, OutOfReach):
-        return None
-    return cut if cut.is_real and (cut.is_zero or abs(cut.size) < 2000) else None
+def _places(scope: Scope, formulas: Sequence[sp.Expr]) -> list[Ball]:
+    """Those that are real numbers here."""
+    found = []
+    for formula in formulas:
+        with contextlib.suppress(NoValue):
+            found.append(scope.value(formula))
+    return [each for each in found if each.is_real and (each.is_zero or abs(each.size) < 2000)]

@@ -21,9 +21,23 @@ def switches(expression: sp.Basic) -> tuple[sp.Expr, ...]:
             kept = [each for each in found if variable not in each.free_symbols]
             found = (*kept, *crossed, *(each for end in finite for each in switches(end)))
     else:
-        found = (*_own(expression), *(each for part in expression.args for each in switches(part)))
+        own = (smooth for each in _own(expression) for smooth in _smooth_pieces(each))
+        found = (*own, *(each for part in expression.args for each in switches(part)))
     usable = (each for each in found if each.free_symbols and not each.has(sp.nan, sp.zoo, sp.oo))
     return tuple(dict.fromkeys(usable))
+
+
+def _smooth_pieces(expression: sp.Expr) -> Iterator[sp.Expr]:
+    """What an expression with kinks of its own may equal: its zeros are among theirs."""
+    kinked = expression.atoms(sp.Max, sp.Min, sp.Abs, sp.Piecewise)
+    if not kinked or len(kinked) > 4 or expression.has(ExprWithLimits):
+        yield expression
+        return
+    node = max(kinked, key=sp.default_sort_key)
+    options = [node.args[0], -node.args[0]] if isinstance(node, sp.Abs) else node.args
+    for option in options:
+        value = option.expr if isinstance(node, sp.Piecewise) else option
+        yield from _smooth_pieces(expression.xreplace({node: value}))
 
 
 def _own(node: sp.Basic) -> Iterator[sp.Expr]:
@@ -42,13 +56,31 @@ def _own(node: sp.Basic) -> Iterator[sp.Expr]:
 @lru_cache(maxsize=4096)
 def features(expression: sp.Basic, is_inside: bool = False) -> tuple[sp.Expr, ...]:
     """Sums inside a function or a root or below the line: their zeros are peaks, poles or cuts."""
-    is_polynomial = expression.is_Add or expression.is_Mul or isinstance(expression, sp.Piecewise)
-    if isinstance(expression, sp.Pow):
-        is_polynomial = expression.exp.is_Integer and expression.exp > 0
+    is_polynomial = isinstance(expression, sp.Piecewise) or _is_whole_power(expression)
     hides = isinstance(expression, sp.Function | sp.Pow) and not is_polynomial
     found = [expression] if is_inside and expression.is_Add and expression.free_symbols else []
     found += [each for part in expression.args for each in features(part, is_inside or hides)]
     return tuple(dict.fromkeys(found))
+
+
+def chart(body: sp.Expr, variable: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Expr], bool]:
+    """Where to cut the range of `variable`, where else peaks may be, and if no kink is missing."""
+    kinks = [zeros(switch, variable) for switch in switches(body)]
+    steps = body.atoms(sp.floor, sp.ceiling, sp.frac, sp.Mod)
+    is_complete = None not in kinks and not any(variable in step.free_symbols for step in steps)
+    singular = [each.args[0] for each in body.atoms(sp.log, sp.Pow) if not _is_whole_power(each)]
+    poles = [zeros(each, variable) for each in singular]
+    peaks = [zeros(feature, variable) for feature in features(body)]
+
+    def listed(groups: list[tuple[sp.Expr, ...] | None]) -> list[sp.Expr]:
+        found = dict.fromkeys(root for roots in groups for root in roots or ())
+        return [root for root in found if root.free_symbols <= body.free_symbols]
+
+    return listed(kinks + poles), listed(peaks), is_complete
+
+
+def _is_whole_power(node: sp.Basic) -> bool:
+    return isinstance(node, sp.Pow) and node.exp.is_Integer and bool(node.exp > 0)
 
 
 @lru_cache(maxsize=4096)
@@ -74,7 +106,8 @@ def _solutions(left: sp.Expr, right: sp.Expr, symbol: sp.Symbol) -> tuple[sp.Exp
     elif left.is_Mul:
         steps = [(inner, right / sp.Mul(*(part for part in left.args if part is not inner)))]
     elif left.is_Pow and inner is left.base:
-        root = right if right == 0 else abs(right) ** (1 / left.exp)
+        size = right if left.exp.is_even else abs(right)
+        root = right if right == 0 else size ** (1 / left.exp)
         steps = [(inner, root), (inner, -root), (inner, sp.S.Zero)]
         steps = steps[:2] if left.exp.is_positive else steps
     elif left.is_Pow:
