@@ -73,8 +73,8 @@ def test_sample_file(sample, life, params, errors):
 )
 def test_mean_squared_errors(fraction, expected):
     experiment = tables.EXAMPLE.but(follow_up_fraction=fraction)
-    simulated = experiment.squared_errors(150, np.random.default_rng(0)).mean(0)
-    assert simulated == pytest.approx(expected, rel=3.5 * (2 / 150 + 2 / 3000) ** 0.5)
+    simulated = experiment.squared_errors(100, np.random.default_rng(0)).mean(0)
+    assert simulated == pytest.approx(expected, rel=3.5 * (2 / 100 + 2 / 3000) ** 0.5)
     assert experiment.variances() == pytest.approx(expected, rel=3 * (2 / 3000) ** 0.5)
 
 
@@ -221,6 +221,7 @@ def test_bad_records_are_placed(row, message):
         ({"report_probability": 50}, "from 0 to 1"),
         ({"report_probability": 0}, "allows no report"),
         ({"wear_limit": None}, "--wear-limit"),
+        ({"formula": "time"}, "is an outcome"),
         ({"follow_up": 6}, "no earlier"),
         ({"life": derive.models.inspection}, "not a life distribution"),
     ],

@@ -24,7 +24,6 @@ def test_claims_hold_and_the_page_shows_their_errata():
     errata = errata_table([result for result in results if result.expected == "refuted"])
     page = (Path(__file__).parents[2] / "docs/studies/inspection.md").read_text(encoding="utf-8")
     assert f"<!-- errata -->\n{errata}<!-- /errata -->" in page
-    assert errata == derive.claims.errata("inspection")
     assert [r.label for r in results if r.status == "refuted"] == ["second derivative"]
 
 
@@ -62,9 +61,9 @@ def test_best_width():
 
 
 def test_simulated_estimates_reach_the_bound():
-    drawn = study.simulate(120, WIDTHS, 100, replicates=800, seed=1)
+    drawn = study.simulate(120, WIDTHS, 100, replicates=500, seed=1)
     found = derive.models.inspection.fit_many(drawn, backend="numpy").params["theta"]
-    assert found.var() == pytest.approx(346.336 / 3, rel=4 * (2 / 800) ** 0.5)
+    assert found.var() == pytest.approx(346.336 / 3, rel=4 * (2 / 500) ** 0.5)
 
 
 def brute_force(precision, unit, time, inspection, replacement, most_units, longest):

@@ -77,6 +77,8 @@ def fit(
         raise DeriveError(
             "--at gives the covariates for --quantile. Add that, as in --quantile 0.1."
         )
+    if fractions and not at and formula not in (None, [], ["1"]):
+        raise DeriveError("a quantile depends on the covariates. Give them, as in --at x=1.")
     law = load_model(life)
     reading = replace(reading, labels=[*(reading.labels or ()), "kind"])
     with fitting(file, reading, ["kind", "time", "lower", "upper", "wear"], as_json) as table:

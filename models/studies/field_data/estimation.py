@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from derive import DataError, Lifetime
+from derive import DataError, Lifetime, ModelError
 
 from ...families.weibull import weibull
 from ..records import Records
 from .model import checked_life, pseudo_likelihood
-from .rows import FOLLOWED, WithStandIns, read_counts, read_rows, require_units
+from .rows import FOLLOWED, OUTCOMES, WithStandIns, read_counts, read_rows, require_units
 
 if TYPE_CHECKING:
     from derive.api.subsampled import SubsampleFit
@@ -51,7 +51,7 @@ def fit(
         "wear_limit": wear_limit,
         "initial_wear": initial_wear,
     }
-    records = Records(data, "kind", expected=("time", "lower", "upper", "wear"))
+    records = Records(data, "kind", expected=OUTCOMES)
     rows, counts = read_rows(records, settings, use_wear), read_counts(records)
     unheard = require_units(units, counts.sum()) - counts.sum()
     copied = np.flatnonzero(np.isin(rows["kind"], FOLLOWED) & (counts > 0))
@@ -75,6 +75,8 @@ def fit(
             fix=fix,
             backend=backend,
         )
+    for name in {name for each in fitted.designs.values() for name in each.variables} & {*OUTCOMES}:
+        raise ModelError(f"{name!r} is an outcome, so it cannot be a covariate. Take it out.")
     stands_in = np.arange(records.size + copied.size) >= records.size
     return fitted.subsample(
         stands_in & is_sampled, sampled=followed or None, population=followed + unheard, life=life

@@ -11,6 +11,7 @@ from ..records import Records
 from .model import Kind
 
 RECORDED = [kind for kind in Kind if kind is not Kind.unreported]
+OUTCOMES = ("kind", "time", "lower", "upper", "wear")
 FOLLOWED = [Kind.found, Kind.interval, Kind.worn, Kind.survived]
 
 

@@ -74,6 +74,9 @@ def estimate(data: Any, *, units: int | None = None, level: float = 0.95) -> Mea
             f"it is at least {least_life:.7g}."
         )
         raise FitError("no_finite_maximum", reason, ("theta",))
+    if (rows["failures"] == rows["units"]).all():
+        reason = "every unit failed in every interval, so life has no estimate. Inspect sooner."
+        raise FitError("no_finite_maximum", reason, ("theta",))
     with records.placing():
         fit = inspection.fit(rows)
     value, (low, high) = fit.params["theta"], fit.confint(level, "profile")["theta"]

@@ -31,18 +31,18 @@ def plot_bounds(
 ) -> Any:
     """Figure 2: the Cramér-Rao bound as each pattern of widths is repeated up to `duration`."""
     ax = _axes(ax, (7, 4.5))
-    shortest = max(sum(pattern) for pattern in patterns)
-    for colour, pattern in enumerate(patterns):
+    longest = max(sum(pattern) for pattern in patterns)
+    for place, pattern in enumerate(patterns):
         cycle = sum(pattern)
-        repeats = np.unique(np.geomspace(shortest, max(duration, shortest), 60) // cycle).clip(1)
+        repeats = np.unique(np.linspace(longest, max(duration, longest), 6) // cycle)
         for style, count in enumerate(units):
             ax.plot(
                 repeats * cycle,
                 bound(mean_life, pattern, count) / repeats,
-                color=f"C{colour}",
+                color=f"C{place}",
                 linestyle=("-", "--", ":", "-.")[style % 4],
-                marker="o" if repeats.size < 15 else "",
-                markersize=3,
+                marker="os^x"[place % 4],  # hollow, since like patterns give like curves
+                fillstyle="none",
                 label=f"({':'.join(f'{span:g}' for span in pattern)}), n = {count}",
             )
     ax.set(xlabel="test time", ylabel="Cramér-Rao bound", title=f"Mean life {mean_life:g}")
