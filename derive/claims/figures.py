@@ -105,7 +105,8 @@ def printed(claimed: Any, derived: Any, tolerance: Any = None) -> Verdict:
     if unknown:
         reason = "the derived value is not a real number that can be computed"
         return Verdict("undecided", reason, *sides, entry=unknown[0] or None)
-    how = "to the digits printed" if tolerance is None else f"within {tolerance}"
+    how = "within their tolerances" if np.ndim(tolerance) else f"within {tolerance}"
+    how = "to the digits printed" if tolerance is None else how
     reason = f"{len(figures)} cells agree {how}"
     if len(figures) == 1:
         [(at, only)] = figures.items()

@@ -52,7 +52,7 @@ class Formula:
         is_costly = self.design in (points.QUADRATURE, points.NESTED)
         if digits is None:
             digits = NESTED_DIGITS if self.design is points.NESTED else DIGITS
-            digits = max(digits, min(_longest_number(both) + 10, 400))
+            digits = max(digits, min(_longest_number(both) + 10, 120 if is_costly else 400))
         left, right = both.xreplace(stand_ins)
         self.pair = Pair(left, right, digits, is_costly, roundings)
 

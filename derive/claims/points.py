@@ -133,7 +133,7 @@ def _along_axes(
                     if group is not None or region.holds({**base, symbol: value}):
                         yield from _moved(region, base, {symbol: value}, "special", group)
             marks = region.marks(symbol, base, edges, marked)
-            for mark in marks if own or design.has_features else ():
+            for mark in marks:
                 yield from _moved(region, base, {symbol: mark}, "special")
             for cell, power in product(
                 cells(marks), (0, *design.nearness) if marked else design.nearness

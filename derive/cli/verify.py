@@ -42,6 +42,9 @@ def verify(
     """Check claims: a paper's formulas and numbers, or that two expressions are equal."""
     if report is not None and report.suffix.lower() not in (".md", ".tex"):
         raise DeriveError(f"cannot tell the format of {report}. End its name in .md or .tex.")
+    for word in what or ():  # the parser lets these through, since an expression may begin with "-"
+        if word.startswith("--"):
+            raise DeriveError(f"there is no option {word}. See `derive verify --help`.")
     from derive.claims import reports
     from derive.output import write_atomically
 

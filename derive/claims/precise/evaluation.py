@@ -14,7 +14,7 @@ from sympy.core.relational import Relational
 
 from derive.claims.precise import balls, functions, quadrature, series
 from derive.claims.precise.balls import Ball, NoValue, OutOfReach, Undefined, Unsettled, rational
-from derive.claims.precise.landmarks import chart
+from derive.claims.precise.landmarks import chart, components
 from derive.claims.precise.quick import ORDERS, quick
 from derive.claims.precise.trapezoid import Plan
 
@@ -211,6 +211,24 @@ def _over_a_range(node: Any) -> Callable[[Scope], Ball]:
     if len(ends) != 2:
         return partial(_unknown, "an indefinite integral")
     body = node.func(node.function, *inner) if inner else node.function
+    whole = _one_range(node, body, variable, ends)
+    parts = components(body, variable) if isinstance(node, sp.Integral) else []
+    if not parts:
+        return whole
+    apart = [_one_range(node, part, variable, ends) for part in parts]
+
+    def compute(scope: Scope) -> Ball:
+        try:
+            return balls.add([each(scope) for each in apart])
+        except NoValue:  # the parts may diverge where their sum does not
+            return whole(scope)
+
+    return compute
+
+
+def _one_range(
+    node: sp.Expr, body: sp.Expr, variable: sp.Symbol, ends: Sequence[sp.Expr]
+) -> Callable[[Scope], Ball]:
     term, (cuts, centres, is_charted) = _compiled(body), chart(body, variable)
     limits = [float(end) if end.is_infinite else _compiled(end) for end in ends]
 

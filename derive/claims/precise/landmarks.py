@@ -79,6 +79,22 @@ def chart(body: sp.Expr, variable: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Ex
     return listed(kinks + poles), listed(peaks), is_complete
 
 
+def components(body: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """The parts of a mixture, each with a peak of its own; empty if it is no mixture."""
+
+    def decays(term: sp.Expr) -> frozenset[sp.Expr]:
+        factors = sp.Mul.make_args(term)
+        return frozenset(f for f in factors if isinstance(f, sp.exp) and f.has(variable))
+
+    factors = sp.Mul.make_args(body)
+    for factor in factors:
+        kinds = {decays(term) for term in factor.args} if factor.is_Add else set()
+        if 1 < len(kinds) == len(factor.args) <= 6 and all(kinds):
+            rest = sp.Mul(*(each for each in factors if each is not factor))
+            return [rest * term for term in factor.args]
+    return []
+
+
 def _is_whole_power(node: sp.Basic) -> bool:
     return isinstance(node, sp.Pow) and node.exp.is_Integer and bool(node.exp > 0)
 

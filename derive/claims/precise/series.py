@@ -91,8 +91,12 @@ def _infinite(terms: Callable[[], Term], quiet_from: int, goal: int, careful: bo
             next_look = 2 * count
         if count == next_extrapolation:
             _refuse_divergence(term)
-            if _falls(_far_sizes(term, count, careful)):
-                start = 2 * quiet_from + (7 if careful else 0) if count < 500 else count // 2
+            far = _far_sizes(term, count, careful)
+            ends_soon = any(size < negligible for index, size in far if index < _MOST_TERMS // 2)
+            # Extrapolating terms that still grow finds a number, but not their sum.
+            start = max(2 * quiet_from, _falling_from(seen)) + (7 if careful else 0)
+            if _falls(far) and not ends_soon and start < count - 50:
+                start = max(start, count // 2 if count > 500 else 0)
                 tail = _extrapolated(terms, start, goal)
                 if tail is not None and tail.error <= max(scale, tail.size) - goal + 8:
                     return balls.add([*seen[:start], tail])
@@ -112,8 +116,13 @@ def _far_sizes(term: Term, count: int, careful: bool) -> list[tuple[int, float]]
     return sizes
 
 
+def _falling_from(seen: Sequence[Ball]) -> int:
+    rises = [at for at, (a, b) in enumerate(pairwise(seen), 1) if abs(b.mid) >= abs(a.mid)]
+    return 2 * max(rises, default=0)
+
+
 def _falls(sizes: list[tuple[int, float]]) -> bool:
-    return bool(sizes) and all(later <= size + 4 for (_, size), (_, later) in pairwise(sizes))
+    return bool(sizes) and all(later <= size + 1 for (_, size), (_, later) in pairwise(sizes))
 
 
 def _refuse_divergence(term: Term) -> None:
