@@ -151,6 +151,10 @@ class _Session:
             below, above, se = self._bootstrapped(quantity, link, error, notes)
             failures = self.replicates.failures
         notes += [_ON_BOUNDARY] * bool(self.summit.pinned) + [_LOCAL] * self.summit.is_local
+        if np.isnan(link).all():
+            raise ModelError(
+                f"{quantity.name} is undefined, or outside its bounds, at the estimate."
+            )
         notes += ["The quantity is undefined at the estimate."] * bool(np.isnan(link).any())
         value = quantity.scale.from_link(link)
         low, high = one_or_two_sided(quantity, self.confidence, below, above)

@@ -13,6 +13,7 @@ import numpy as np
 from derive.errors import ModelError
 from derive.solve.kernels import Array
 
+_CERTAIN = 50.0  # a cumulative hazard that no exponential draw exceeds
 _LEAST_UNITS_A_SETTING = 4  # on average, for each covariate setting to be read as its own test
 
 
@@ -53,7 +54,9 @@ class _Test:
         watched = np.searchsorted(np.sort(self.entry), ages, "right")
         watched -= np.searchsorted(np.sort(self.upper), ages, "right") + np.cumsum(counts) - counts
         # With late entries everyone may leave and others come, so each age is passed in turn.
-        hazards = np.minimum(-np.log1p(-np.minimum(counts / watched, 1.0)), 50.0)
+        hazards = -np.log(
+            1 - counts / watched, out=np.full(ages.size, -_CERTAIN), where=counts < watched
+        )
         passed = np.append(0.0, np.cumsum(hazards))
         drawn = passed[np.searchsorted(ages, self.upper)]
         drawn = drawn + random.standard_exponential((replicates, survived.size))

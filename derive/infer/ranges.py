@@ -26,31 +26,38 @@ _BOUNDED: dict[Any, Range] = {
     sp.Abs: (0.0, math.inf),
     **dict.fromkeys(TAILS, (0.0, 1.0)),
 }
-_MOST_OPERATIONS = 200  # for putting over one denominator
+_MOST_OPERATIONS = 60  # for putting over one denominator
 
 
 def value_range(expression: sp.Expr, ranges: Mapping[sp.Symbol, Range]) -> Range:
     """`expression` is in standard form."""
     with np.errstate(all="ignore"):
         low, high = _range(expression, ranges)
-        if sp.count_ops(expression) < _MOST_OPERATIONS and high > 1:
-            # A share such as a/(a + b) names a symbol twice, which hides its bound.
-            rest = _range(sp.together(1 - expression), ranges)
-            high = 1.0 if rest[0] == 0 else high
     return (float(low), float(high)) if low < high else _ANY
 
 
-def _range(e: sp.Expr, ranges: Mapping[sp.Symbol, Range]) -> Range:
+def _range(e: sp.Expr, ranges: Mapping[sp.Symbol, Range], is_plain: bool = False) -> Range:
+    low, high = _by_parts(e, ranges, is_plain)
+    may_be_share = isinstance(e, sp.Mul | sp.Add) and low < 1 < high and not is_plain
+    if may_be_share and sp.count_ops(e) < _MOST_OPERATIONS:
+        # A share such as a/(a + b) names a symbol twice, which hides its bound.
+        high = 1.0 if _range(sp.together(1 - e), ranges, True)[0] == 0 else high
+    return low, high
+
+
+def _by_parts(e: sp.Expr, ranges: Mapping[sp.Symbol, Range], is_plain: bool) -> Range:
     if e in ranges:
         return ranges[e]
     if e.is_number and e.is_extended_real:
         return float(e), float(e)
     if isinstance(e, sp.Piecewise):
-        lows, highs = zip(*(_range(branch.expr, ranges) for branch in e.args), strict=True)
+        lows, highs = zip(
+            *(_range(branch.expr, ranges, is_plain) for branch in e.args), strict=True
+        )
         return min(lows), max(highs)
     if e.func in _BOUNDED or not e.args or not all(isinstance(a, sp.Expr) for a in e.args):
         return _BOUNDED.get(e.func, _ANY)
-    parts = [_range(argument, ranges) for argument in e.args]
+    parts = [_range(argument, ranges, is_plain) for argument in e.args]
     lows, highs = zip(*parts, strict=True)
     if isinstance(e, sp.Add):
         return sum(lows), sum(highs)
