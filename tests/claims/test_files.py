@@ -1,0 +1,103 @@
+import pytest
+from cli.running import run, run_json
+
+import derive.claims
+
+PAPER = """
+import sympy as sp
+from derive.claims import Claims
+
+k = sp.Symbol("k", positive=True)
+claims = Claims("A paper | & more")
+claims.equal("(1)", k, sp.gamma(k + 1) / sp.gamma(k))
+claims.equal("(2)", 1 / k, sp.gamma(k + 1) / sp.gamma(k), correction=k, note="Upside down.")
+claims.printed("root", "1.414", lambda: print("working") or sp.sqrt(2))
+claims.printed("p_f", "1.181", 1.19750443703, expect="refuted")
+claims.printed("long", "2.0", 2, slow=True)
+"""
+
+
+@pytest.fixture
+def paper(tmp_path):
+    path = tmp_path / "paper.py"
+    path.write_text(PAPER)
+    return path
+
+
+def test_json_has_every_verdict_and_value(paper):
+    claims = {each["label"]: each for each in run_json("verify", paper)["claims"]}
+    verdicts = [each["verdict"] for each in claims.values()]
+    assert verdicts == ["proved", "refuted", "confirmed", "refuted", "skipped"]
+    assert (claims["root"]["claimed"], claims["root"]["derived"]) == (1.414, 2**0.5)
+    assert claims["(2)"]["expected"] == "refuted"
+    assert claims["(2)"]["counterexample"] == {"k": "2"}
+    assert claims["(2)"]["correction"]["verdict"] == "proved"
+    assert run_json("verify", paper, "--full")["claims"][-1]["verdict"] == "confirmed"
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        'claims.equal("new", k, k + 1)',
+        'claims.equal("new", k, k, expect="refuted")',
+        'claims.equal("new", k, k + 1, correction=k + 2)',
+    ],
+)
+def test_an_unexpected_verdict_fails_the_command_and_pytest(paper, line):
+    paper.write_text(PAPER + line)
+    result = run("verify", paper)
+    assert result.exit_code == 1
+    assert "1 NOT as expected" in result.stdout
+    with pytest.raises(AssertionError, match="new: expected"):
+        derive.claims.check(paper)
+
+
+def test_one_call_runs_the_file_and_another_gives_its_errata(paper):
+    assert len(derive.claims.check(paper)) == 5
+    assert derive.claims.errata(paper).splitlines()[2:] == [
+        r"| (2) | $\frac{1}{k}$ | $k$ | Upside down. |",
+        r"| p\_f | 1.181 | 1.1975044 | printed 1.181, derived 1.19750443703 |",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "title"), [("out.md", r"A paper \| \& more"), ("out.tex", r"\& more")]
+)
+def test_reports(paper, name, title):
+    assert run("verify", paper, "--report", paper.with_name(name)).exit_code == 0
+    text = paper.with_name(name).read_text(encoding="utf-8")
+    assert title in text
+    assert r"\frac{1}{k}" in text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "exit_code", "start"),
+    [
+        (["-sqrt(x^2)", "-x", "--where", "x>0"], 0, "proved"),
+        (["sqrt(x^2)", "x"], 1, "refuted: at x = -1"),
+        (["1.190", "1.18959"], 0, "confirmed"),
+        (["1.190", "1.1894"], 1, "refuted"),
+    ],
+)
+def test_two_expressions(arguments, exit_code, start):
+    result = run("verify", *arguments)
+    assert (result.exit_code, result.stdout[: len(start)]) == (exit_code, start)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("x = 1", [], "lists no claims"),
+        (PAPER + 'claims.equal("(1)", k, k)', [], "two claims are labelled"),
+        (PAPER + 'claims.printed("new", "1", lambda: 1 / 0)', [], "'new' cannot be run"),
+        (PAPER, ["--report", "out.pdf"], ".md or .tex"),
+        (PAPER, ["--where", "k>0"], "two expressions"),
+        (PAPER, ["--jsno"], "no option --jsno"),
+        (PAPER, ["nothing"], "no study 'nothing'"),
+    ],
+)
+def test_bad_input(paper, text, options, words):
+    paper.write_text(text)
+    result = run("verify", paper, *options)
+    assert result.exit_code == 2
+    assert words in result.stderr

@@ -1,0 +1,128 @@
+"""True claims hold, and the same claims, damaged, are refuted."""
+
+import pytest
+import sympy as sp
+
+import derive
+
+x, k, s, p = sp.symbols("x k s p", positive=True)
+u, v = sp.symbols("u v", real=True)
+n = sp.Symbol("n", integer=True, positive=True)
+j = sp.Symbol("j", integer=True, nonnegative=True)
+HALF = sp.Rational(1, 2)
+
+# claimed, derived, where, and two symbols that the claimed side does not treat alike
+TRUE = {
+    "gamma ratio": (s / (n + k), s * sp.gamma(n + k) / sp.gamma(n + k + 1), None, (n, s)),
+    "Weibull score": (
+        n * k / s * ((x / s) ** k - 1),
+        sp.Derivative(n * (sp.log(k / s) + (k - 1) * sp.log(x / s) - (x / s) ** k), s),
+        None,
+        (k, s),
+    ),
+    "digamma duplication": (
+        s * (sp.digamma(n) + sp.digamma(n + HALF)) / 2 + s * sp.log(2),
+        s * sp.digamma(2 * n),
+        None,
+        (n, s),
+    ),
+    "tiny values": (
+        sp.exp(-(10**6) * s) * n,
+        sp.exp(sp.log(n) - 10**6 * s, evaluate=False),
+        None,
+        (n, s),
+    ),
+    "gamma integral": (
+        sp.gamma(n) * s**n,
+        sp.Integral(x ** (n - 1) * sp.exp(-x / s), (x, 0, sp.oo)),
+        None,
+        (n, s),
+    ),
+    "binomial mean": (
+        n * s / (1 + s),
+        sp.Sum(j * sp.binomial(n, j) * s**j / (1 + s) ** n, (j, 0, n)),
+        None,
+        (n, s),
+    ),
+    "Poisson moment": (
+        n * s * (s + 1),
+        sp.Sum(n * j**2 * sp.exp(-s) * s**j / sp.factorial(j), (j, 0, sp.oo)),
+        None,
+        (n, s),
+    ),
+}
+DAMAGE = {
+    "sign": lambda claim, pair: -claim,
+    "factor": lambda claim, pair: claim * (1 + sp.Rational(1, 10**30)),
+    "off by one": lambda claim, pair: claim.subs(n, n + 1),
+    "swap": lambda claim, pair: claim.xreplace(dict(zip(pair, pair[::-1], strict=True))),
+    "narrow window": lambda claim, pair: sp.Piecewise(
+        (2 * claim, (s > 7) & (s < sp.Rational(70001, 10000))), (claim, True)
+    ),
+    "small s": lambda claim, pair: claim * sp.Max(1, 1 / (10**5 * s)),
+    "one n": lambda claim, pair: claim * (1 + sp.KroneckerDelta(n, 37)),
+}
+
+
+@pytest.mark.parametrize("name", TRUE)
+def test_true_claim_holds(name):
+    claimed, derived, where, _ = TRUE[name]
+    assert derive.verify(claimed, derived, where).status in ("proved", "confirmed")
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("name", TRUE)
+def test_damaged_claim_is_refuted(name, damage):
+    claimed, derived, where, pair = TRUE[name]
+    damaged = DAMAGE[damage](claimed, pair)
+    verdict = derive.verify(damaged, derived, where)
+    assert verdict.status == "refuted"
+    # sympy's own evaluation agrees that the damage shows at the counterexample.
+    ratio = (damaged / claimed).subs(verdict.counterexample)
+    assert abs(ratio.evalf(60) - 1) > 1e-40
+
+
+@pytest.mark.parametrize(
+    ("claimed", "derived", "where"),
+    [
+        (sp.atan(x) + sp.atan(1 / x) - sp.pi / 2, 0, None),
+        (sp.asinh(u), sp.log(u + sp.sqrt(u**2 + 1)), None),
+        (sp.polygamma(3, k), 6 * sp.zeta(4, k), None),
+        (sp.harmonic(n), sp.digamma(n + 1) + sp.EulerGamma, None),
+        (sp.Max(u, v), (u + v + abs(u - v)) / 2, None),
+        (sp.floor(u) + sp.floor(u + HALF), sp.floor(2 * u), None),
+        (sp.sqrt(x + 2 * sp.sqrt(x) + 1), 1 + sp.sqrt(x), None),
+        (sp.acos(1 - 2 * p), 2 * sp.asin(sp.sqrt(p)), p < 1),
+        (sp.loggamma(k + 1) - sp.loggamma(k), sp.log(k), None),
+        (abs(u - v), u - v, u > v),
+        (k**2 - s**2, k - s, sp.Eq(k + s, 1)),
+    ],
+    ids=str,
+)
+def test_identity_that_sympy_cannot_simplify_is_confirmed(claimed, derived, where):
+    verdict = derive.verify(claimed, derived, where)
+    assert verdict.status == "confirmed"
+    assert verdict.digits == 50
+    assert verdict.points >= 30
+
+
+@pytest.mark.parametrize(
+    ("claimed", "derived"),
+    [
+        (sp.sqrt(u**2), u),
+        (sp.log(u**2), 2 * sp.log(u)),
+        (sp.atan(sp.tan(u)), u),
+        (sp.log(1 + sp.exp(-x - 10**6)), 0),
+        (x * (1 + sp.exp(-300)), x),
+        (sp.Min(x, 10**40), x),
+        (x + sp.exp(-(10**12) * (x - sp.Rational(37, 10)) ** 2), x),
+        (x + sp.Max(0, sp.Min(x - 100, k - 100, 101 - x)), x),
+        (x + sp.Heaviside(x * sp.exp(x) - 10**9), x),
+        (sp.Mod(n, 1000), n),
+        (sp.cos(2 * sp.pi * x), 1),
+        (sp.oo, x),
+    ],
+    ids=str,
+)
+def test_well_hidden_difference_is_found(claimed, derived):
+    assert derive.verify(claimed, derived).status == "refuted"
