@@ -94,6 +94,16 @@ def first_crossing(
     return None, least
 
 
+def time_grid(ages: Array, low: float, high: float) -> list[float]:
+    """The first and last levels' quantiles; and on past them, if some units never fail."""
+    ends = np.concatenate([ages.min(axis=1), ages.max(axis=1)])
+    grid = np.unique(ends[(low < ends) & (ends < high)])
+    if grid.size and not (ages[-1] < high).all():
+        onward = grid[-1] + (grid[-1] - grid[0]) * 2.0 ** np.arange(-1, 12)
+        grid = np.append(grid, onward[onward < high])
+    return grid.tolist()
+
+
 def apportioned(shares: Array, units: int) -> Array:
     """Whole numbers in about these proportions. The largest remainders are rounded up."""
     exact = shares / shares.sum() * units

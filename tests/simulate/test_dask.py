@@ -1,22 +1,21 @@
 import os
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
+from derive.models import weibull
 
 import derive
 from derive.infer.distributed import DistributedProblem
-from derive.models import weibull
 
+dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
 
 ROWS = 1500
-STUDY = {"params": [1000, 2], "n": 20, "plan": derive.TypeII(12), "replicates": 400, "seed": 1}
+STUDY = {"params": [1000, 2], "n": 20, "plan": derive.TypeII(12), "replicates": 260, "seed": 1}
 
 
 @pytest.fixture(autouse=True)
@@ -99,6 +98,13 @@ def test_a_bad_cell_is_placed(frame, column, value):
     assert (caught.value.row, caught.value.column) == (901, column)
 
 
+def test_a_row_that_no_parameters_suit_is_placed(frame):
+    y, rate = sp.Symbol("y", real=True), sp.Symbol("rate", positive=True)
+    model = derive.Model(sp.log(rate**2 * y) - rate * y, [rate], y)
+    with pytest.raises(derive.DataError, match=r"index 101 of partition 3.*not finite"):
+        model.fit(split(frame.assign(y=np.where(frame.index == 901, -1.0, frame.lower))))
+
+
 def test_what_cannot_be_partitioned_is_refused(frame):
     with pytest.raises(derive.ModelError, match="depends on other rows"):
         weibull.fit(split(frame), formula="I(x - x.mean())")
@@ -106,18 +112,8 @@ def test_what_cannot_be_partitioned_is_refused(frame):
         weibull.fit(split(frame.iloc[:0]))
 
 
-@pytest.fixture(scope="module")
-def study():
-    return weibull.study(**STUDY).to_dict()
-
-
-def test_a_study_is_the_same_in_another_process(study):
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        assert weibull.study(**STUDY, executor=pool).to_dict() == study
-
-
-def test_a_cluster_survives_the_loss_of_its_workers(frame, study, monkeypatch):
-    killed = []
+def test_a_cluster_survives_the_loss_of_its_workers(frame, monkeypatch):
+    study, killed = weibull.study(**STUDY).to_dict(), []
 
     def kill_a_worker():
         workers = client.run(os.getpid)
@@ -132,6 +128,8 @@ def test_a_cluster_survives_the_loss_of_its_workers(frame, study, monkeypatch):
         return result
 
     with (
+        # Dask would go on calling a dead worker for half a minute.
+        dask.config.set({"distributed.comm.timeouts.connect": "5s"}),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,

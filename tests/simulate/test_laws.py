@@ -78,6 +78,12 @@ def test_a_survival_function_with_no_inverse():
     assert 1 - alive == pytest.approx(uniforms(500), abs=1e-9)
 
 
+def test_a_life_density_with_no_known_integral():
+    density = exp(-a * (x + 1 / x) / 2) / (2 * x * sp.besselk(0, a))
+    t = drawn(Lifetime(x, [a], pdf=density), [2], 20)
+    assert stats.geninvgauss(0, 2).cdf(t) == pytest.approx(uniforms(20), abs=1e-7)
+
+
 @pytest.mark.parametrize("mean", [0.01, 4, 1e4, 1e8])
 def test_counts_are_the_laws_quantiles(mean):
     counts = drawn(POISSON, [mean])

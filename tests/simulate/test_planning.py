@@ -3,9 +3,9 @@ from itertools import product
 
 import numpy as np
 import pytest
+from derive.models import exponential, weibull
 
 import derive
-from derive.models import exponential, weibull
 
 SLOPE = {"scale.Intercept": 3, "scale.x": -3}
 

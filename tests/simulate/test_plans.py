@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
+from derive.models import weibull
 
 import derive
-from derive.models import weibull
 
 TRUTH = {"scale": 1000, "shape": 2}
 LIVES = 1000 * np.sqrt(-np.log1p(-np.random.default_rng(3).random((4, 30))))

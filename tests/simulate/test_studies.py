@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import sympy as sp
 from cli.running import run
+from derive.models import exponential, weibull
 from scipy import stats
 
 import derive
-from derive.models import exponential, weibull
 
 (scale,) = exponential.params
 TRUTH = {"scale": 1000, "shape": 2}

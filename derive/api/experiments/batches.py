@@ -1,7 +1,6 @@
 """A study's unit of work: simulate a run of replicates, fit them, and tally the results."""
 
 import pickle
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -49,6 +48,10 @@ class Job:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "scenario"}
+
+    def compile(self) -> None:
+        """Fit one replicate in this thread, where Ctrl-C can stop the compiler."""
+        self._fits(self.scenario.draw(np.random.default_rng(self.seed), 1), 1)
 
     def tally(self, run: range) -> Tally:
         scenario = self.scenario
@@ -113,8 +116,7 @@ class Job:
             for m, method in slow:
                 options = {name: offered[name] for name in METHODS[method] if name in offered}
                 try:
-                    with warnings.catch_warnings(action="ignore"):
-                        found = estimates(fit, requests, level, method, side, options)
+                    found = estimates(fit, requests, level, method, side, options)
                 except FitError:
                     continue
                 ends[:, m, :, k] = [

@@ -26,6 +26,9 @@ from derive.solve.rows import refuse
 
 _GOALS = ("se", "relative_se", "half_width", "ratio")
 _FEW_FAILURES = 20
+_WIDE = 0.15  # a log's error, at which the delta method's variance is several per cent out
+_SMALL = "The prediction is for large samples, and this is small: try it with study()."
+_SKEWED = "The estimate will be skewed: the limits describe it better than the standard error."
 _MOST_UNITS = 10**12
 _FAILED_SHARES = 1 / (1 + np.exp(-np.array([-20, -14, *range(-10, 4), 5, 8, 14, 27])))
 
@@ -136,11 +139,8 @@ class Planner:
         with np.errstate(all="ignore"):
             low, high = map(float, self.target.quantity.ends(link - reach, link + reach))  # type: ignore[arg-type]
             failures = self._failures(plan, counts)
-        notes = []
-        if (counts.sum() if failures is None else failures) < _FEW_FAILURES:
-            notes.append(
-                "The prediction is for large samples, and this is small: try it with study()."
-            )
+        notes = [_SMALL] * bool((counts.sum() if failures is None else failures) < _FEW_FAILURES)
+        notes += [_SKEWED] * bool(scale.link != "identity" and reach > _WIDE * self.confidence.z)
         data = {name: values.copy() for name, values in self.scenario.given.items()}
         return PlannedTest(
             self.name,
@@ -243,7 +243,7 @@ class Planner:
         with np.errstate(all="ignore"):
             hazards = (np.full(counts.size, log_hazard_at(share)) for share in _FAILED_SHARES)
             ages = np.array([curves.ages.from_link(curves.quantile(u, h, own)[0]) for h in hazards])
-        grid = _time_grid(ages, begin if looks else curves.ages.low, curves.ages.high)
+        grid = planning.time_grid(ages, begin if looks else curves.ages.low, curves.ages.high)
         place, least = planning.first_crossing(variance, wanted, grid)
         if place is None:
             raise self._unreachable(
@@ -294,16 +294,6 @@ class Planner:
             f"a standard error of {math.sqrt(wanted):.4g} for {self.name} cannot be reached {how}: "
             f"the least is {math.sqrt(least):.4g}. {remedy}, or ask for less."
         )
-
-
-def _time_grid(ages: Array, low: float, high: float) -> list[float]:
-    """The first and last levels' quantiles; and on past them, if some units never fail."""
-    ends = np.concatenate([ages.min(axis=1), ages.max(axis=1)])
-    grid = np.unique(ends[(low < ends) & (ends < high)])
-    if grid.size and not (ages[-1] < high).all():
-        onward = grid[-1] + (grid[-1] - grid[0]) * 2.0 ** np.arange(-1, 12)
-        grid = np.append(grid, onward[onward < high])
-    return grid.tolist()
 
 
 def _unidentified() -> ModelError:

@@ -104,6 +104,8 @@ def run_study(job: Job, replicates: int, executor: Any, progress: Any) -> Study:
         progress_bar(replicates, progress) as show,
         contextlib.closing(in_order(work, runs, executor)) as tallies,  # type: ignore[type-var]
     ):
+        if work == job.tally and job.backend == "numba":
+            job.compile()
         total = next(tallies)
         show(total.statuses.total())
         for tally in tallies:

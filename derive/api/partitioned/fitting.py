@@ -27,7 +27,7 @@ from derive.solve.problem import Problem
 from derive.solve.search import nowhere_finite
 
 SAMPLE_ROWS = 16_384  # about this many rows are brought here, to choose start values
-_ROWS_WORTH_COMPILING = 2_000_000  # each worker compiles for itself
+_ROWS_WORTH_COMPILING = 10_000_000  # each worker compiles for itself
 _WEIGHTS = "(weights)"
 
 

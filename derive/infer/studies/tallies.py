@@ -63,6 +63,7 @@ def performance(
         of_variance = (central_fourth - variance**2 * (size - 3) / (size - 1)) / size
         of_mse = (fourth - mse**2) / (size - 1)
         errors = np.sqrt(np.maximum([variance / size, of_variance, of_mse], 0.0))
+        errors = np.where(size > 1, errors, np.nan)
         figures = np.column_stack([[bias, variance, mse], errors]) * unit ** np.c_[[1.0, 2, 2]]
     numbers = figures.ravel().tolist()
     return Performance(truth, int(size), *numbers, crlb, first_order, coverages)  # type: ignore[call-arg]
