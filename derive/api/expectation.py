@@ -153,7 +153,7 @@ def sampling_moments(
 
 
 class SamplingMoments:
-    """Each moment is an `Expectation`, found when first asked for; one may exist without another."""
+    """Each moment is an `Expectation`, found when asked for: one may exist without another."""
 
     def __init__(
         self,

@@ -95,7 +95,7 @@ def _by_parameter(declaration: Declaration, formula: Any) -> dict[str, Any]:
     names = [symbol.name for symbol in declaration.params]
     if not isinstance(formula, Mapping):
         return {} if formula is None else {names[0]: formula}
-    texts = {getattr(key, "name", key): text for key, text in formula.items()}
+    texts = {str(getattr(key, "name", key)): text for key, text in formula.items()}
     for name in texts.keys() - set(names):
         raise ModelError(f"formula names {name!r}, which is not one of: {', '.join(names)}.")
     return texts

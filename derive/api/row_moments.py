@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,7 @@ from derive.errors import ModelError
 from derive.solve.kernels import Kernels, hessian_entry
 from derive.solve.life_rows import EXACT, INTERVAL_CENSORED, LEFT_CENSORED, RIGHT_CENSORED
 from derive.symbolic.bounded import within
-from derive.symbolic.expectation.evaluate import in_doubles, precisely
-from derive.symbolic.expectation.facts import TooHard
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
 from derive.symbolic.expectation.means import place, require_unit_mass, unreachable
 from derive.symbolic.expectation.quadrature import Array, Integrals, QuadratureError, integrate
 from derive.symbolic.expectation.regions import MOST_VARIABLES, Values, over_cells
@@ -127,6 +126,7 @@ class Unit:
         """Per unit. Only a Type II plan depends on the number of `units`."""
         try:
             with np.errstate(all="ignore"):
+                law_of(one_row(self._declaration)).require_real(self._values)
                 found = self._integrals(plan, units)
                 numbers = found.checked()
         except (QuadratureError, TooHard) as error:
@@ -179,7 +179,7 @@ class Unit:
         breaks = _breaks(life, self._values)
         marks = [*breaks, *(float(value) for value in self._values.values())]
         edges = [low, *(point for point in breaks if low < point < high), high]
-        parts = [integrate(integrand, a, b, marks) for a, b in zip(edges, edges[1:], strict=False)]
+        parts = [integrate(integrand, a, b, marks) for a, b in pairwise(edges)]
         return sum(parts[1:], parts[0])
 
     def _classes(self, term: int, lower: Array, upper: Array) -> Integrals:
@@ -212,11 +212,11 @@ class Unit:
         law, terms = law_of(row), self._kernels.terms
         if len(law.region) > MOST_VARIABLES:
             raise TooHard
-        inner = list(law.region)[-1]
+        inner, data = list(law.region)[-1], row.data
 
         def field(point: Values) -> tuple[Array, Array]:
             shape = np.shape(point[inner])
-            columns = [np.broadcast_to(np.float64(point[symbol]), shape) for symbol in row.data]
+            columns = [np.broadcast_to(np.float64(point[symbol]), shape) for symbol in data]
             entries = np.zeros((hessian_entry(self._p, self._p - 1, self._p - 1) + 1, *shape))
             entries[0], left = -math.inf, np.ones(shape, dtype=bool)
             for number, term in enumerate(terms):

@@ -9,7 +9,7 @@ from derive.declare.domains import Domain
 from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.tidy import tidy
 
-_LARGEST_TIDIED = 60  # operations
+_LARGEST_TIDIED = 120  # operations
 
 
 @lru_cache(maxsize=256)
@@ -40,7 +40,9 @@ def density(law: LifeLaw) -> sp.Expr:
         return slope
     # The product rule leaves terms of opposite sign, which would cancel in floating point.
     short = tidy(slope, _facts(law))
-    return slope if short.is_Add else short
+    if short.is_Add:
+        return slope
+    return short.replace(sp.exp, lambda z: sp.exp(min(z, sp.factor(z), key=sp.count_ops)))
 
 
 def hazard(law: LifeLaw) -> sp.Expr:

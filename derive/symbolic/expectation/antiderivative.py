@@ -8,8 +8,8 @@ import sympy as sp
 from derive.declare.domains import Domain
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.cells import SWITCHES
-from derive.symbolic.expectation.evaluate import in_doubles, precisely
-from derive.symbolic.expectation.facts import Facts, TooHard, by_cases
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
+from derive.symbolic.expectation.facts import Facts, by_cases
 from derive.symbolic.expectation.integral import Integrator
 from derive.symbolic.expectation.law import Law, exact
 from derive.symbolic.expectation.means import holds

@@ -7,7 +7,8 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from derive.declare.domains import Domain
-from derive.symbolic.expectation.facts import Facts, TooHard
+from derive.symbolic.expectation.evaluate import TooHard
+from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.frames import frames_of
 
 # Each variable's range, the outermost first. A range may depend on the variables before it.

@@ -9,7 +9,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from derive.symbolic.expectation.facts import TooHard
+from derive.declare.mean import Mean
 
 _DIGITS = (40, 80, 160, 320, 640)
 _AGREEMENT = 1e-18
@@ -33,6 +33,7 @@ _ELEMENTARY: dict[Any, Callable[..., Any]] = {
     **_LOGIC,
     **{getattr(sp, name): getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan")},
     **{getattr(sp, name): getattr(np, name) for name in ("sinh", "cosh", "tanh", "sign", "floor")},
+    Mean: lambda a: a,  # of rows that are all alike
     sp.Pow: np.power,
     sp.Abs: np.abs,
     sp.atan: np.arctan,
@@ -41,6 +42,10 @@ _ELEMENTARY: dict[Any, Callable[..., Any]] = {
     sp.Max: lambda *values: reduce(np.maximum, values),
     sp.Min: lambda *values: reduce(np.minimum, values),
 }
+
+
+class TooHard(Exception):
+    """The rules do not reach this far. The caller leaves the work open."""
 
 
 @cache
@@ -79,7 +84,7 @@ def in_doubles(values: Mapping[sp.Symbol, Any]) -> Callable[[sp.Basic], Any]:
         if isinstance(e, sp.logic.boolalg.BooleanAtom):
             return np.bool_(bool(e))
         if isinstance(e, sp.Piecewise):
-            result = np.float64("nan")
+            result: Any = np.float64("nan")
             for branch in reversed(e.args):
                 result = np.where(value(branch.cond), value(branch.expr), result)
             return result

@@ -1,20 +1,20 @@
 """Signs of expressions, given the range of each symbol."""
 
+import zlib
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
+import numpy as np
 import sympy as sp
 
 from derive.declare.domains import Domain, assumed_domain
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles
 
 T = TypeVar("T")
 
 _LARGEST_FACTORED = 80  # operations
 _MOST_CASES = 32
-
-
-class TooHard(Exception):
-    """The rules do not reach this far. The caller leaves the work open."""
+_SAMPLES = 16
 
 
 class Undecided(Exception):
@@ -34,6 +34,7 @@ class Facts:
         self._known = dict(known or {})
         self._answers: dict[sp.Expr, bool | None] = dict(self._known)
         self._stand_ins: dict[sp.Symbol, sp.Expr] = {}
+        self._samples: dict[sp.Symbol, np.ndarray] = {}
 
     def range_of(self, symbol: sp.Symbol) -> Domain:
         return self.ranges.get(symbol) or assumed_domain(symbol)
@@ -73,17 +74,29 @@ class Facts:
     def _positive(self, e: sp.Expr) -> bool | None:
         if e.is_number:
             return e.is_extended_positive
-        if e.is_extended_positive:
-            return True
         if e.is_Add and e.has(sp.oo, -sp.oo):
             return sp.oo in e.args or (False if -sp.oo in e.args else None)
-        free = e.xreplace({symbol: self._stand_in(symbol) for symbol in e.free_symbols})
+        stand_ins = {symbol: self._stand_in(symbol) for symbol in e.free_symbols}
+        if e.has(sp.Add) and self._takes_both_signs(e, stand_ins):
+            return None
+        if e.is_extended_positive:
+            return True
+        free = e.xreplace(stand_ins)
         answer = free.is_extended_positive
         if answer is None and sp.count_ops(free) <= _LARGEST_FACTORED:
             answer = _with_logs_as_factors(sp.factor(free)).is_extended_positive
         if answer is None and (e.is_Mul or e.is_Pow):
             answer = self._by_factors(e)
         return answer
+
+    def _takes_both_signs(self, e: sp.Expr, stand_ins: Mapping[sp.Symbol, sp.Expr]) -> bool:
+        """A quick numeric look, which saves searching for a proof that does not exist."""
+        try:
+            value = in_doubles(self._samples)
+            found = in_doubles({symbol: value(z) for symbol, z in stand_ins.items()})(e)
+        except TooHard:
+            return False
+        return bool(np.any(found > 1e-9) and np.any(found < -1e-9))
 
     def _by_factors(self, e: sp.Expr) -> bool | None:
         if e.is_Pow:
@@ -101,8 +114,14 @@ class Facts:
                 for end in (domain.low, domain.high)
             )
             gap = sp.Dummy(nonnegative=True) if domain.integer else sp.Dummy(positive=True)
-            if low == -sp.oo:
-                value = sp.Dummy(real=True) if high == sp.oo else high - gap
+            start = zlib.crc32(symbol.name.encode(errors="replace")) / 2**32
+            spread = np.sin(1e4 * (start + 1) * np.arange(1, _SAMPLES + 1)) * 2.5
+            self._samples[gap] = np.floor(np.exp(spread)) if domain.integer else np.exp(spread)
+            if low == -sp.oo and high == sp.oo:
+                value = sp.Dummy(real=True)
+                self._samples[value] = spread
+            elif low == -sp.oo:
+                value = high - gap
             elif high == sp.oo or domain.integer:
                 value = low + gap
             else:

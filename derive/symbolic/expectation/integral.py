@@ -7,7 +7,8 @@ import sympy as sp
 
 from derive.declare.domains import Domain
 from derive.symbolic.expectation.cells import Cell, cells
-from derive.symbolic.expectation.facts import Facts, TooHard, Undecided
+from derive.symbolic.expectation.evaluate import TooHard
+from derive.symbolic.expectation.facts import Facts, Undecided
 from derive.symbolic.expectation.frames import Frame, changes_of_variable
 from derive.symbolic.expectation.standard_integrals import Closed, standard_integral
 from derive.symbolic.expectation.standard_sums import standard_sum

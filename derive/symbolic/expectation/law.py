@@ -4,8 +4,9 @@ import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,11 +15,11 @@ from derive.declare.domains import Domain
 from derive.errors import ModelError
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.cells import Cell, cells
-from derive.symbolic.expectation.evaluate import in_doubles, precisely
-from derive.symbolic.expectation.facts import Facts, TooHard, Undecided, above_zero, by_cases
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
+from derive.symbolic.expectation.facts import Facts, Undecided, above_zero, by_cases
 from derive.symbolic.expectation.integral import Integrator, Outcome, limits_of, unevaluated
 from derive.symbolic.expectation.probes import probe
-from derive.symbolic.expectation.quadrature import Array, Integrals, QuadratureError
+from derive.symbolic.expectation.quadrature import Array, Integrals, Line, QuadratureError
 from derive.symbolic.expectation.regions import MOST_VARIABLES, Values, over_cells
 from derive.symbolic.expectation.terms import Expander
 from derive.symbolic.expectation.tidy import tidy
@@ -87,7 +88,7 @@ class Law:
 
         def work() -> None:
             for factor in map(exact, factors):
-                found = within(_SECONDS_EACH, lambda: self._by_rule(factor))  # noqa: B023
+                found = within(_SECONDS_EACH, partial(self._by_rule, factor))
                 results.append(found or self._left_open(factor))
 
         within(_SECONDS_IN_ALL, work)
@@ -183,6 +184,32 @@ class Law:
     def log_density(self) -> sp.Expr:
         return logarithm(self.density, self.facts.including(self.region))
 
+    @cached_property
+    def _doubtful(self) -> list[sp.Expr]:
+        """Arguments of logarithms and roots that might be negative somewhere in the region."""
+        inside = self.facts.including(self.region)
+        arguments = {call.args[0] for call in self.density.atoms(sp.log)}
+        arguments |= {power.base for power in self.density.atoms(sp.Pow) if _is_root(power)}
+        return [z for z in arguments if z.has(*self.region) and not inside.positive(z)]
+
+    def require_real(self, values: Values) -> None:
+        """Raise if the density is not real on part of the region, however little lies there."""
+        if not self._doubtful:
+            return
+        for cell in self.cells_at(values):
+            point: dict[sp.Symbol, Any] = probe(cell, self.facts.including(cell), 0, given=values)
+            x, span = list(cell.items())[-1]
+            line = Line(*map(in_doubles(point), (span.low, span.high)))
+            with np.errstate(all="ignore"):
+                points = line.point(line.scan)[0]
+            points = points[
+                (np.abs(points) < 1e12) & (points > line.low + 1e-9) & (points < line.high - 1e-9)
+            ]
+            value = in_doubles({**point, x: np.round(points) if span.integer else points})
+            is_negative = np.any([value(z) < -1e-9 for z in self._doubtful], axis=0)
+            if np.any(outside := is_negative & np.isnan(value(self.log_density))):
+                raise QuadratureError("undefined", points[outside][outside.sum() // 2])
+
     def cells_at(self, values: Values, *factors: sp.Expr) -> list[Cell]:
         """The cells on which the density is not zero, at given values of the other symbols."""
         facts, value = self.facts, in_doubles(values)
@@ -201,6 +228,7 @@ class Law:
     def quadrature(self, factors: Sequence[sp.Expr], values: Values) -> Integrals:
         if len(self.region) > MOST_VARIABLES:
             raise TooHard
+        self.require_real(values)
         inner = list(self.region)[-1]
 
         def field(point: Values) -> tuple[Array, Array]:

@@ -7,8 +7,7 @@ from functools import cached_property
 import sympy as sp
 
 from derive.errors import ModelError
-from derive.symbolic.expectation.evaluate import precisely
-from derive.symbolic.expectation.facts import TooHard
+from derive.symbolic.expectation.evaluate import TooHard, precisely
 from derive.symbolic.expectation.law import Derived, Diverges, Law
 from derive.symbolic.expectation.quadrature import ACCURACY, QuadratureError
 from derive.symbolic.expectation.regions import MOST_VARIABLES, Values

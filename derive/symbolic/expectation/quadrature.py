@@ -7,6 +7,7 @@ Clenshaw-Curtis panels cover the line on a sinh scale around the peak.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ Integrand = Callable[[Array], tuple[Array, Array]]  # points -> log weights, and
 ACCURACY = 1e-7  # the largest error accepted, relative to the integral of the absolute value
 _AIM = 1e-11
 _NEGLIGIBLE = 1e-18
+_FAR_DOWN = 100.0  # in log weight
 _MOST_PANELS = 3000
 _MOST_TERMS = 2**15  # on each side of the mode; the rest is integrated
 _SCAN = np.sinh(np.linspace(-1, 1, 161) * 7.2)
@@ -64,27 +66,31 @@ _NODES, _FINE = _clenshaw_curtis(32)
 _COARSE = _clenshaw_curtis(16)[1]
 
 
-class _Line:
-    """A range, as the image of the whole line. `least` and `most` keep points off its ends."""
+class Line:
+    """A range, or a column of like ranges, as the image of the whole line.
 
-    def __init__(self, low: float, high: float) -> None:
+    `least` and `most` keep points off the ends.
+    """
+
+    def __init__(self, low: Any, high: Any) -> None:
         self.low, self.high = low, high
-        self.ends = math.isfinite(low) + math.isfinite(high)
+        self.has_low, self.has_high = bool(np.isfinite(low).all()), bool(np.isfinite(high).all())
+        self.ends = self.has_low + self.has_high
         width = high - low if self.ends == 2 else 1.0
-        near, far = (math.log(max(1e-300, 4e-16 * abs(end) / width)) for end in (low, high))
-        self.least, self.most = (
-            (-1e300, 1e300), (min(near, far), 690.0), (min(near, -1), max(-far, 1))
-        )[self.ends]  # fmt: skip
+        near, far = (np.log(np.maximum(1e-300, 4e-16 * np.abs(z) / width)) for z in (low, high))
+        self.least: Any = (-1e300, np.minimum(near, far), np.minimum(near, -1))[self.ends]
+        self.most: Any = (1e300, 690.0, np.maximum(-far, 1))[self.ends]
+        self.scan = np.clip(_SCAN if self.ends else _WIDE_SCAN, self.least, self.most)
 
     def point(self, v: Array) -> tuple[Array, Array]:
         """The points, and the log of the map's slope."""
         if self.ends == 0:
             return v, np.zeros_like(v)
         if self.ends == 1:
-            return (self.low + np.exp(v) if self.high == math.inf else self.high - np.exp(v)), v
+            return (self.low + np.exp(v) if self.has_low else self.high - np.exp(v)), v
         width, small = self.high - self.low, np.exp(-np.abs(v))
         gap = width * small / (1 + small)
-        slope = math.log(width) - np.abs(v) - 2 * np.log1p(small)
+        slope = np.log(width) - np.abs(v) - 2 * np.log1p(small)
         return np.where(v < 0, self.low + gap, self.high - gap), slope
 
     def places(self, points: Sequence[float]) -> Array:
@@ -108,20 +114,24 @@ def _peak(height: Callable[[Array], Array], grid: Array) -> tuple[float, float, 
 
 
 def integrate(
-    integrand: Integrand, low: float, high: float, marks: Sequence[float] = ()
+    integrand: Integrand, low: float, high: float, marks: Sequence[float] = (), paired: bool = False
 ) -> Integrals:
-    """`marks` are points where a second peak or a kink might lie."""
+    """`marks` are points where a second peak or a kink might lie.
+
+    If `paired`, the second half of the functions are the sizes that the first half's errors are
+    judged by, and need no accuracy themselves.
+    """
     with np.errstate(all="ignore"):
-        return _integrate(integrand, _Line(low, high), marks)
+        return _integrate(integrand, Line(low, high), marks, paired)
 
 
-def _integrate(integrand: Integrand, line: _Line, marks: Sequence[float]) -> Integrals:
+def _integrate(integrand: Integrand, line: Line, marks: Sequence[float], paired: bool) -> Integrals:
     def height(v: Array) -> Array:
         x, slope = line.point(v)
         return integrand(x)[0] + slope
 
     marked = line.places(marks)
-    scan = np.clip(_SCAN if line.ends else _WIDE_SCAN, line.least, line.most)
+    scan = line.scan
     centre, width, top = _peak(height, np.unique(np.concatenate([scan, marked])))
 
     def weighted(t: Array) -> Array:
@@ -144,7 +154,16 @@ def _integrate(integrand: Integrand, line: _Line, marks: Sequence[float]) -> Int
     first, last, cut_off = _relevant(np.abs(weighted(edges)), int(np.abs(edges).argmin()))
     if first >= last:
         raise QuadratureError("undefined", place(0))
-    values, errors, sizes = _panels(weighted, edges[first : last + 1], place)
+    for side, end, inward in ((0, first, 1), (1, last, -1)):
+        if first < last and not cut_off[side].any():
+            # Overflow can turn a heavy tail into a sudden zero. A real edge is not so far down.
+            t = np.linspace(edges[end], edges[end + inward], 33)
+            found = np.abs(weighted(t))
+            seen = int(found.any(axis=0).argmax())
+            log_weights = integrand(line.point(centre + width * np.sinh([0, t[seen]]))[0])[0]
+            if abs(log_weights[1] - log_weights[0]) > _FAR_DOWN:
+                cut_off[side] = np.nan_to_num(found[:, seen])
+    values, errors, sizes = _panels(weighted, edges[first : last + 1], place, paired)
     for side, end, beyond in ((0, first, first - 1), (1, last, last + 1)):
         if np.any(cut_off[side] > ACCURACY * sizes):
             if not 0 <= beyond < edges.size:
@@ -170,7 +189,7 @@ def _relevant(sizes: Array, middle: int) -> tuple[int, int, Array]:
 
 
 def _panels(
-    weighted: Callable[[Array], Array], edges: Array, place: Callable[[float], float]
+    weighted: Callable[[Array], Array], edges: Array, place: Callable[[float], float], paired: bool
 ) -> tuple[Array, Array, Array]:
     centres, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
     done: Array | float = 0.0
@@ -183,6 +202,9 @@ def _panels(
         fine = samples @ _FINE * halves
         errors = np.abs(fine - samples[..., ::2] @ _COARSE * halves)
         found = np.array([fine, errors, np.abs(samples) @ _FINE * halves])
+        if paired:
+            half = len(fine) // 2
+            errors[half:], found[1, half:], found[2, :half] = 0, 0, fine[half:]
         totals = done + found.sum(axis=2)
         rough = (errors > _AIM * totals[2][:, None]).any(axis=0) & (halves > 1e-14)
         used += centres.size

@@ -10,7 +10,8 @@ from typing import Any
 
 import sympy as sp
 
-from derive.symbolic.expectation.facts import Facts, TooHard
+from derive.symbolic.expectation.evaluate import TooHard
+from derive.symbolic.expectation.facts import Facts
 
 Monomial = frozenset[tuple[sp.Expr, sp.Expr]]  # (atom, exponent); exp(c*m) is (exp(m), c)
 Terms = dict[Monomial, sp.Expr]

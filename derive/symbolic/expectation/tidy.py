@@ -1,53 +1,59 @@
 """Short forms of results, by steps whose cost is limited by size."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import sympy as sp
 
-from derive.symbolic.expectation.facts import Facts, TooHard
+from derive.symbolic.expectation.evaluate import TooHard
+from derive.symbolic.expectation.facts import Facts
+from derive.symbolic.expectation.fractions import factored
 from derive.symbolic.expectation.terms import Expander, plain
 
 _LARGEST = 2500  # operations
+_MOST_GROWTH = 6  # an expansion that is so much longer will not shrink back
 _LONGEST_SHIFT = 12
-_MOST_FACTORED = 24  # terms
 
 
 def tidy(e: sp.Expr, facts: Facts) -> sp.Expr:
     """`e` with cancellations made, in the shortest of a few forms."""
     if isinstance(e, sp.Piecewise):
         return sp.Piecewise(*((tidy(branch.expr, facts), branch.cond) for branch in e.args))
-    if e.is_Atom or sp.count_ops(e) > _LARGEST:
+    if e.is_Atom or (size := sp.count_ops(e)) > _LARGEST:
         return e
     try:
         normal = Expander(e.free_symbols, facts).normal(_with_common_arguments(e))
     except TooHard:
         return e
     normal = _merged(_with_common_arguments(normal))
-    if sp.count_ops(normal) > _LARGEST:
+    if sp.count_ops(normal) > min(_LARGEST, _MOST_GROWTH * (size + 20)):
         return e
     mask = Mask()
     hidden = mask.hide(normal)
-    forms = [mask.show(factored(hidden)), mask.show(sp.factor_terms(hidden))]
-    return min([*(_merged(upright(form, facts)) for form in forms), normal, e], key=_size)
-
-
-def factored(e: sp.Expr) -> sp.Expr:
-    """A rational function in lowest terms. Only short polynomials are factored: it is slow."""
-    if e.is_number:
+    try:
+        forms = [mask.show(factored(hidden)), mask.show(sp.factor_terms(hidden))]
+    except ZeroDivisionError:
         return e
-    _, fraction = sp.sfield(e)
-    top, bottom = (
-        sp.factor(each.as_expr()) if len(each) <= _MOST_FACTORED else _by_content(each)
-        for each in (fraction.numer, fraction.denom)
-    )
-    return sp.factor_terms(top / bottom)
+    best = min([*(_merged(upright(form, facts)) for form in forms), normal, e], key=_size)
+    return min([best, _with_ratios(best)], key=_size)
 
 
-def _by_content(polynomial: Any) -> sp.Expr:
-    """Only the repeated factors, which greatest common divisors find."""
-    scale, parts = polynomial.sqf_list()
-    return scale * sp.Mul(*(sp.factor_terms(part.as_expr()) ** power for part, power in parts))
+def _with_ratios(e: sp.Expr) -> sp.Expr:
+    """t**b / a**b as (t/a)**b."""
+
+    def joined(node: sp.Mul) -> sp.Expr:
+        bases: dict[sp.Expr, sp.Expr] = {}
+        rest = []
+        for factor in node.args:
+            if factor.is_Pow and factor.base.is_positive and not factor.exp.is_number:
+                sign = -1 if factor.exp.could_extract_minus_sign() else 1
+                bases[sign * factor.exp] = bases.get(sign * factor.exp, 1) * factor.base**sign
+            else:
+                rest.append(factor)
+        if len(bases) + len(rest) == len(node.args):
+            return node
+        return sp.Mul(*rest, *(base**power for power, base in bases.items()))
+
+    return e.replace(lambda node: node.is_Mul, joined)
 
 
 def upright(e: sp.Expr, facts: Facts) -> sp.Expr:

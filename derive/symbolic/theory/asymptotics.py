@@ -11,10 +11,11 @@ from sympy.polys.matrices import DomainMatrix
 from derive.declare.declarations import Likelihood
 from derive.errors import ModelError
 from derive.symbolic.bounded import within
-from derive.symbolic.expectation.evaluate import in_doubles
-from derive.symbolic.expectation.facts import Facts, TooHard, above_zero
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles
+from derive.symbolic.expectation.facts import Facts, above_zero
+from derive.symbolic.expectation.fractions import factored
 from derive.symbolic.expectation.probes import probe
-from derive.symbolic.expectation.tidy import Mask, factored, tidy, upright
+from derive.symbolic.expectation.tidy import Mask, tidy, upright
 from derive.symbolic.theory.averages import Averager, derivative
 from derive.symbolic.theory.cumulants import Table
 

@@ -8,7 +8,8 @@ import sympy as sp
 
 from derive.declare.declarations import Likelihood
 from derive.declare.mean import Mean
-from derive.symbolic.expectation.facts import Facts, TooHard
+from derive.symbolic.expectation.evaluate import TooHard
+from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.law import exact, with_logs_split
 from derive.symbolic.expectation.terms import Expander, product
 

@@ -1,6 +1,6 @@
 """Expected derivatives of one unit's log-likelihood, symbolically, under a test plan or none."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement, pairwise
@@ -11,7 +11,7 @@ from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.declare.domains import Domain
 from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import ModelError
-from derive.symbolic.expectation.facts import TooHard
+from derive.symbolic.expectation.evaluate import TooHard
 from derive.symbolic.expectation.law import Derived, Diverges, Law
 from derive.symbolic.expectation.means import Means, place
 from derive.symbolic.expectation.quadrature import QuadratureError
@@ -169,19 +169,20 @@ class Cumulants:
 
     @cached_property
     def information(self) -> Table:
-        is_plain = not (has_kinks(self._row) or self._classes)
-        factors, by_class = {}, {}
-        for i, j in self._indices(2):
-            outer = self._slope((i,)) * self._slope((j,))
-            factors[i, j] = -self._slope((i, j)) if is_plain else outer
-            if self._classes:
-                slopes = [[self._class_slope(p, (k,)) for k in (i, j)] for p in self._classes]
-                by_class[i, j] = sum(
-                    p * a * b for p, (a, b) in zip(self._classes, slopes, strict=True)
-                )
+        pairs = self._indices(2)
         if self._classes and self._is_seen and (slopes := self._hazard_slopes) is not None:
-            return self._table({(i, j): slopes[i] * slopes[j] for i, j in factors}, {})
-        return self._table(factors, by_class)
+            return self._table({(i, j): slopes[i] * slopes[j] for i, j in pairs}, {})
+        if not (has_kinks(self._row) or self._classes):
+            return self._table({pair: -self._slope(pair) for pair in pairs}, {})
+        scores = {p: [self._class_slope(p, k) for k in self._indices(1)] for p in self._classes}
+        return self._table(
+            {(i, j): self._slope((i,)) * self._slope((j,)) for i, j in pairs},
+            {
+                (i, j): sp.Add(*(p * scores[p][i] * scores[p][j] for p in self._classes))
+                for i, j in pairs
+                if scores
+            },
+        )
 
     @cached_property
     def _hazard_slopes(self) -> list[sp.Expr] | None:
@@ -222,7 +223,7 @@ class Cumulants:
         # The chance that the test is still running when a given unit fails.
         running = sp.betainc_regularized(units - failures, failures, 0, alive)
         limits = life.time, life.support.low, life.support.high
-        entries = {}
+        entries: dict[Index, sp.Expr] = {}
         for i, j in self._indices(2):
             outer = slopes[i] * slopes[j]
             if not outer.has(life.time):
@@ -236,7 +237,7 @@ class Cumulants:
         return Table(entries, needs)
 
 
-def require_zero_score(means: Sequence[float], sizes: Sequence[float], where: str) -> None:
+def require_zero_score(means: Iterable[float], sizes: Iterable[float], where: str) -> None:
     if any(abs(mean) > 1e-5 * size for mean, size in zip(means, sizes, strict=True)):
         raise ModelError(
             f"the score does not have mean zero{where}, so the density's integral or its support "

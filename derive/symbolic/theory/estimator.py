@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import sympy as sp
 
@@ -11,16 +11,17 @@ from derive.declare.mean import Mean
 from derive.errors import ModelError
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.facts import Facts
-from derive.symbolic.expectation.terms import Expander
-from derive.symbolic.expectation.tidy import Mask, tidy, upright
+from derive.symbolic.expectation.tidy import tidy, upright
 from derive.symbolic.theory.averages import Averager, derivative, facts_of, prepared
-from derive.symbolic.theory.roots import candidate_roots
+from derive.symbolic.theory.moment_equations import solved_by_moments
+from derive.symbolic.theory.roots import candidate_roots, expanded, vanishing_factors
 from derive.symbolic.theory.trials import Trials
 from derive.symbolic.typeset import latex, plain_text
 
 _SECONDS = 8.0
 _EFFORT = 2500  # operations, summed over the equations that are factored
 _LARGEST_EQUATION = 260
+_LARGEST_TIDIED = 90
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,9 @@ class Estimator:
 class Reduction:
     """Eliminates one parameter at a time. `scores` holds the profile score of those left."""
 
-    def __init__(self, likelihood: Likelihood, effort: int) -> None:
+    def __init__(self, likelihood: Likelihood, effort: int, largest: int) -> None:
         self.facts, self._trials = facts_of(likelihood), Trials(likelihood)
-        self._effort, self._likelihood = effort, likelihood
+        self._effort, self._largest = effort, largest
         self.average, loglik = Averager(likelihood), prepared(likelihood)
         self.scores = {z: self.average(derivative(loglik, z)) for z in likelihood.params}
         self.solved: dict[sp.Symbol, sp.Expr] = {}  # each may use those solved after it
@@ -69,7 +70,7 @@ class Reduction:
             score = self.scores[unknown]
             if any(mean.has(unknown) for mean in score.atoms(Mean)):
                 continue
-            if sizes[unknown] > min(_LARGEST_EQUATION, self._effort):
+            if sizes[unknown] > min(self._largest, self._effort):
                 return
             self._effort -= sizes[unknown]
             factors = [z for z in vanishing_factors(score, self.facts) if z.has(unknown)]
@@ -80,14 +81,6 @@ class Reduction:
             root = self._trials.maximiser(roots, score, unknown)
             if root is not None:
                 yield unknown, tidy_root(root, self.facts)
-
-
-def vanishing_factors(e: sp.Expr, facts: Facts) -> list[sp.Expr]:
-    """The factors of the numerator that can be zero."""
-    mask = Mask()
-    top = sp.numer(sp.together(mask.hide(tidy(e, facts))))
-    factors = [mask.show(z.as_base_exp()[0]) for z in sp.Mul.make_args(sp.factor(top))]
-    return [factor for factor in factors if not facts.sign(factor)]
 
 
 def tidy_root(root: sp.Expr, facts: Facts) -> sp.Expr:
@@ -102,23 +95,27 @@ def tidy_root(root: sp.Expr, facts: Facts) -> sp.Expr:
 
 @lru_cache(maxsize=64)
 def _estimator(likelihood: Likelihood) -> Estimator:
-    reduction = within(_SECONDS, lambda: Reduction(likelihood, _EFFORT))
+    reduction = within(_SECONDS, lambda: Reduction(likelihood, _EFFORT, _LARGEST_EQUATION))
     if reduction is None:
         equations = [Mean(derivative(likelihood.loglik, z)) for z in likelihood.params]
         return Estimator({}, equations, list(likelihood.params), [])
     within(_SECONDS, reduction.run)
     facts, solved = reduction.facts, dict(reduction.solved)
+    statistics = within(_SECONDS / 4, lambda: _statistics(likelihood, reduction.average)) or []
+    if reduction.scores:
+        whole = within(_SECONDS / 4, lambda: solved_by_moments(likelihood, statistics))
+        solved = whole or solved
     scores = {z: e for z, e in reduction.scores.items() if z not in solved}
     closed: dict[sp.Symbol, sp.Expr] = {}
     for unknown, root in reversed(solved.items()):
-        whole = root.xreplace(closed)
-        closed[unknown] = within(_SECONDS / 4, lambda: tidy_root(whole, facts)) or whole  # noqa: B023
-    equations = within(_SECONDS, lambda: [_equation(z, e, facts) for z, e in scores.items()])
+        plain = root.xreplace(closed)
+        closed[unknown] = within(_SECONDS / 4, partial(tidy_root, plain, facts)) or plain
+    reduced = within(_SECONDS, lambda: [_equation(z, e, facts) for z, e in scores.items()])
     return Estimator(
         {symbol: closed[symbol] for symbol in likelihood.params if symbol in closed},
-        list(scores.values()) if equations is None else equations,
+        list(scores.values()) if reduced is None else reduced,
         list(scores),
-        within(_SECONDS / 4, lambda: _statistics(likelihood, reduction.average)) or [],
+        statistics,
     )
 
 
@@ -128,9 +125,9 @@ def estimator(likelihood: Likelihood) -> Estimator:
 
 
 def _equation(unknown: sp.Symbol, score: sp.Expr, facts: Facts) -> sp.Expr:
-    if sp.count_ops(score) > _LARGEST_EQUATION:
+    if sp.count_ops(score) > _LARGEST_TIDIED:
         return score
-    normal = Expander(score.free_symbols, facts).normal(score)
+    normal = expanded(score, facts)
     short = min([normal, tidy(score, facts)], key=sp.count_ops)
     if short == 0:
         raise ModelError(

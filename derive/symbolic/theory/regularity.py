@@ -8,8 +8,7 @@ import sympy as sp
 from derive.declare.declarations import Likelihood
 from derive.errors import ModelError
 from derive.symbolic.expectation.cells import SWITCHES
-from derive.symbolic.expectation.evaluate import in_doubles
-from derive.symbolic.expectation.facts import TooHard
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles
 from derive.symbolic.expectation.law import Law
 from derive.symbolic.expectation.probes import probe
 from derive.symbolic.theory.averages import facts_of, prepared

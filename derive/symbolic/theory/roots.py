@@ -2,11 +2,29 @@
 
 import sympy as sp
 
-from derive.symbolic.expectation.facts import Facts, TooHard
+from derive.symbolic.expectation.evaluate import TooHard
+from derive.symbolic.expectation.facts import Facts
+from derive.symbolic.expectation.fractions import factored
 from derive.symbolic.expectation.frames import is_chain
 from derive.symbolic.expectation.terms import ONE, Expander, Terms, product
+from derive.symbolic.expectation.tidy import Mask
 
 _MOST_SUBSTITUTIONS = 6
+
+
+def vanishing_factors(e: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    """The factors of the numerator that can be zero."""
+    mask = Mask()
+    powers = [z.as_base_exp() for z in sp.Mul.make_args(factored(mask.hide(expanded(e, facts))))]
+    factors = [mask.show(base) for base, power in powers if power > 0 and not base.is_number]
+    return [factor for factor in factors if not facts.sign(factor)]
+
+
+def expanded(e: sp.Expr, facts: Facts) -> sp.Expr:
+    try:
+        return Expander(e.free_symbols, facts).normal(e)
+    except TooHard:
+        return e
 
 
 def candidate_roots(e: sp.Expr, unknown: sp.Symbol, facts: Facts) -> list[sp.Expr] | None:

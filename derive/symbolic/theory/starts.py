@@ -13,7 +13,8 @@ from derive.symbolic.theory.estimator import Reduction
 # guards against a surprise.
 _LARGEST_LIKELIHOOD = 120  # operations
 _MOST_PARAMETERS = 6
-_EFFORT = 130
+_LARGEST_EQUATION = 45
+_EFFORT = 110
 _SECONDS = 3.0
 
 StartRule = tuple[tuple[sp.Symbol, sp.Expr], ...]
@@ -28,7 +29,7 @@ def closed_form_starts(likelihood: Likelihood) -> StartRule:
         return ()
 
     def rules() -> StartRule:
-        reduction = Reduction(likelihood, _EFFORT)
+        reduction = Reduction(likelihood, _EFFORT, _LARGEST_EQUATION)
         reduction.run()
         return tuple((z, _centred(root)) for z, root in reversed(reduction.solved.items()))
 

@@ -9,8 +9,7 @@ import sympy as sp
 
 from derive.declare.declarations import Likelihood
 from derive.declare.mean import Mean
-from derive.symbolic.expectation.evaluate import in_doubles, precisely
-from derive.symbolic.expectation.facts import TooHard
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
 from derive.symbolic.expectation.probes import probe
 from derive.symbolic.theory.averages import facts_of
 
