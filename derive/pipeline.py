@@ -2,7 +2,7 @@
 
 1. declare   a user's arguments  -> a Declaration, checked and frozen
 2. symbolic  a Declaration       -> a Program: each kind of row's value, score and Hessian
-3. codegen   a Program           -> Python source, for NumPy or numba
+3. codegen   a Program           -> kernels in Python, which NumPy runs or numba compiles
 4. solve     that source, data   -> a Problem, and its maximum or a diagnosis
 5. infer     a maximum           -> intervals, predictions and studies
 
@@ -10,7 +10,6 @@ A Pipeline takes one declaration through stages 2 and 3, doing each only when it
 """
 
 from collections import Counter
-from collections.abc import Callable
 from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -52,19 +51,13 @@ class Pipeline:
     @cached_property
     def kernels(self) -> Kernels:
         """A shipped model's come from `generated/`; any other's are derived, once."""
-
-        def printed() -> str:
-            from derive.codegen.numpy_target import numpy_source
-
-            return numpy_source(self.program)
-
-        return self._shipped_kernels() or run_source(self._source(printed, "numpy"))["KERNELS"]
+        return self._shipped_kernels() or run_source(self._kernel_source())["KERNELS"]
 
     @cached_property
     def machine_code(self) -> "MachineCode":
         from derive.compile_cache import CachedMachineCode
 
-        return CachedMachineCode(self._loop_function)
+        return CachedMachineCode(self.kernels)
 
     def problem(self, rows: Rows, design: Design, backend: str | None = None) -> Problem:
         if backend is None:
@@ -78,7 +71,9 @@ class Pipeline:
     def standalone_source(self, target: str) -> str:
         from derive.codegen.module import module_source
 
-        return module_source(self.program, _checked_target(target, "target"))
+        if _checked_target(target, "target") == "numba":
+            _ = self.machine_code  # which refuses a model that cannot be compiled
+        return module_source(self.program, target)
 
     def _is_worth_compiling(self, rows: Rows, design: Design) -> bool:
         # Each of these needs machine code of its own.
@@ -99,24 +94,14 @@ class Pipeline:
             return None
         return module.KERNELS if self._fingerprint == module.DECLARATION else None
 
-    def _source(self, printed: Callable[[], str], *purpose: object) -> str:
-        key = cache_key(self._fingerprint, sp.__version__, purpose)
+    def _kernel_source(self) -> str:
+        key = cache_key(self._fingerprint, sp.__version__)
         stored = recall(key)
         if stored is None:
-            remember(key, stored := printed().encode())
+            from derive.codegen.kernel_source import kernel_source
+
+            remember(key, stored := kernel_source(self.program).encode())
         return stored.decode()
-
-    def _loop_function(self, term: int, varying: tuple[int, ...]) -> Any:
-        def printed() -> str:
-            from derive.codegen.numba_target import numba_source
-
-            return numba_source(self.program.kernels[term], len(self.declaration.params), varying)
-
-        source = self._source(printed, "numba", term, varying)
-        # numba caches a function by its name and its file, which must exist.
-        function = list(run_source(source, __file__).values())[-1]
-        function.__name__ = function.__qualname__ = f"loop_{cache_key(source)}"
-        return function
 
 
 def _checked_target(name: Any, what: str) -> str:

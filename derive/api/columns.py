@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,9 @@ class FrameColumns(Mapping[Any, Any]):
         return column.to_numpy() if hasattr(column, "to_numpy") else np.asarray(column)
 
 
-def as_columns(data: Any, only_column: str | None = None) -> Mapping[Any, Any]:
+def as_columns(
+    data: Any, only_column: str | None = None, expected: Sequence[str] = ()
+) -> Mapping[Any, Any]:
     """`only_column` names a bare list of values, if the model can take one."""
     if type(data) is dict:
         return {getattr(key, "name", key): values for key, values in data.items()}
@@ -44,7 +46,7 @@ def as_columns(data: Any, only_column: str | None = None) -> Mapping[Any, Any]:
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         from derive.readers import read_table
 
-        return read_table(data)
+        return read_table(data, expected=expected)
     stats = sys.modules.get("scipy.stats")
     if stats is not None and isinstance(data, stats.CensoredData):
         return _intervals(data)

@@ -46,7 +46,7 @@ class Fitted:
     def n(self) -> float:
         """The number of units: the rows, each times its count and weight."""
         units = self._problem.weight
-        return int(units) if units.is_integer() else units
+        return round(units) if abs(units - round(units)) < 1e-12 * units else units
 
     @property
     def backend(self) -> str:

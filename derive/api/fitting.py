@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -55,13 +56,16 @@ class FittingMethods(Declared):
             from derive.api.partitioned.fitting import fit_partitioned
 
             return fit_partitioned(self, data, formula, start, fix, weights, backend)
-        intake, held = self._take_in(data, formula, weights), by_name(fix, "fix")
+        intake = self._take_in(data, formula, weights)
+        held = intake.held(fix)
         problem = self._pipeline.problem(intake.rows, intake.design(held), backend)
         try:
             with placing(intake.table):
                 solution, maximum = solve_problem(problem, by_name(start, "start"), held)
         except FitError as error:
             raise explained(error, intake) from None
+        if intake.table is not None and intake.table is not data:
+            solution = replace(solution, notes=(*solution.notes, *intake.table.notes))
         return Fit(self, solution, held, intake, problem, maximum)
 
     def fit_many(
@@ -80,7 +84,8 @@ class FittingMethods(Declared):
         `.status` are arrays. A set with no estimate has NaN, and its diagnosis, or "bad_data",
         as its status; `.reasons` has the message.
         """
-        intake, held = self._take_in(data, formula, weights, 2), by_name(fix, "fix")
+        intake = self._take_in(data, formula, weights, 2)
+        held = intake.held(fix)
         problem = self._pipeline.problem(intake.rows, intake.design(held), backend)
         return solve_many(problem, by_name(start, "start"), held)
 

@@ -13,6 +13,7 @@ from derive.errors import DataError, ModelError
 from derive.readers.life import life_columns
 from derive.readers.table import Table
 from derive.solve.design import Design
+from derive.solve.estimate import by_name
 from derive.solve.kernels import Kernels
 from derive.solve.rows import Rows, missing_column, numeric_column, read_rows
 
@@ -26,7 +27,16 @@ class Intake:
     formulas: dict[str, Formula]  # by parameter name
     columns: dict[str, Any]  # what the model itself reads, as it was given
     weights: Any
-    table: Table | None
+    given: Mapping[Any, Any]  # all of the user's columns
+
+    @property
+    def table(self) -> Table | None:
+        return self.given if isinstance(self.given, Table) else None
+
+    def held(self, fix: Any) -> dict[str, Any]:
+        """The values that the user fixed, and each offset's coefficient of one."""
+        offsets = {f"{name}.{c}": 1.0 for name, each in self.formulas.items() for c in each.offsets}
+        return offsets | by_name(fix, "fix")
 
     def design(self, held: Mapping[str, Any]) -> Design:
         params = self.kernels.params
@@ -49,7 +59,7 @@ def take_in(
     """`time` is a life model's own name for its times."""
     own = [column.name for column in kernels.columns[2 * kernels.is_life :]]
     only = own[0] if len(own) == 1 and not kernels.is_life else None if own else "time"
-    given = as_columns(data, only)
+    given = as_columns(data, only, own)
     table = given if isinstance(given, Table) else None
     with placing(table):
         columns = life_columns(given, time) if kernels.is_life else {}
@@ -65,10 +75,23 @@ def take_in(
         columns = {name: _private(values) for name, values in columns.items()}
         rows = read_rows(kernels, columns, weights := _private(weights), dimensions)
         formulas = {
-            name: apply_formula(text, _Private(given), rows.shape)
+            name: _formula(text, _Private(given), rows.shape)
             for name, text in _by_parameter(kernels, formula).items()
         }
-    return Intake(kernels, rows, formulas, columns, weights, table)
+    return Intake(kernels, rows, formulas, columns, weights, given)
+
+
+def _formula(text: Any, given: Mapping[Any, Any], shape: tuple[int, ...]) -> Formula:
+    """Transforms such as scale(x) learn from the data, and must learn from one set's rows."""
+    formula = apply_formula(text, given, shape)
+    if len(shape) == 1 or formula.spec is None or not formula.spec.transform_state:
+        return formula
+    if any(np.ndim(given[name]) == 2 for name in formula.variables):
+        raise ModelError(
+            f"the formula {text!r} has a transform that would differ between the data sets. "
+            "Apply it beforehand, or give its columns the shape (rows,)."
+        )
+    return apply_formula(text, given, shape[1:]).on(given, shape)
 
 
 def _numbers(given: Mapping[Any, Any], name: str) -> np.ndarray:

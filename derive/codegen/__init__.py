@@ -1,1 +1,1 @@
-"""Stage 3: print derived kernels as NumPy or numba source."""
+"""Stage 3: print derived kernels as Python source, alone or in a standalone module."""

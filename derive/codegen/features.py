@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from derive.symbolic.numeric.graph import DATA, Node, in_order
 
 
-def frontier(roots: Sequence[Node], is_hoisted: Callable[[Node], bool]) -> list[Node]:
+def _frontier(roots: Sequence[Node], is_hoisted: Callable[[Node], bool]) -> list[Node]:
     """The hoisted nodes that `roots` use directly."""
     users = in_order(roots, lambda node: not is_hoisted(node))
     used = {*roots, *(argument for node in users for argument in node.args)}
@@ -13,7 +13,7 @@ def frontier(roots: Sequence[Node], is_hoisted: Callable[[Node], bool]) -> list[
 
 
 def features(entries: Sequence[Node]) -> list[Node]:
-    return frontier(entries, _is_feature)
+    return _frontier(entries, _is_feature)
 
 
 def _is_feature(node: Node) -> bool:

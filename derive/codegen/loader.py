@@ -10,19 +10,14 @@ _SOLVER_NAMES = {
     "special.relative": ("exprel", "log1prel"),
     "special.gamma": ("loggamma", "polygamma", "loggamma_rise"),
     "special.tails": ("gamma_tails", "beta_tail"),
-    "jit_tools": ("BLOCK_ROWS", "add_if", "in_whole_vectors"),
-    "jit_special.elementary": ("jit_exp", "jit_log", "jit_log1p", "jit_expm1", "jit_erfcx"),
-    "jit_special.relative": ("jit_exprel", "jit_log1prel"),
-    "jit_special.gamma": ("jit_loggamma", "jit_polygamma", "jit_loggamma_rise"),
-    "jit_special.tails": ("jit_gamma_tails", "jit_beta_tail"),
 }
 _HOMES = {name: f"derive.solve.{home}" for home, names in _SOLVER_NAMES.items() for name in names}
 _LIBRARIES = {"np": "numpy", "special": "scipy.special"}
 
 
-def run_source(source: str, file: str = "<generated>") -> dict[str, Any]:
+def run_source(source: str) -> dict[str, Any]:
     """The namespace that `source` leaves."""
-    code = compile(source, file, "exec")
+    code = compile(source, "<generated>", "exec")
     namespace: dict[str, Any] = {"__name__": __name__}
     for name in _names_in(code):
         if name in _LIBRARIES:

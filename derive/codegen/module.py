@@ -4,10 +4,8 @@ import textwrap
 
 import sympy as sp
 
+from derive.codegen.kernel_source import kernel_functions, kernel_table
 from derive.codegen.linker import linked
-from derive.codegen.numba_target import loop_name, numba_source
-from derive.codegen.numpy_target import kernel_functions, kernel_table
-from derive.codegen.statements import as_tuple
 from derive.declare.declarations import LifeLaw
 from derive.declare.fingerprint import fingerprint
 from derive.symbolic.numeric.program import Program
@@ -50,25 +48,18 @@ def _problem(data, covariates, held=()):
 _NUMBA_PROBLEM = """\
 def _problem(data, covariates, held=()):
     plain = plain_problem(KERNELS, data, covariates, held)
-    if plain.design.columns:
-        return plain  # the loops below are for parameters that are the same in every row
     return CompiledProblem(KERNELS, plain.rows, plain.design, MACHINE_CODE)
 """
 
 
 def module_source(program: Program, target: str) -> str:
     declaration = program.declaration
-    kernels, table = [kernel_functions(program)], kernel_table(program)
+    kernels, table = kernel_functions(program), kernel_table(program)
     if target == "numba":
-        size = len(declaration.params)
-        kernels += [numba_source(each, size, ()) for each in program.kernels if not each.refusal]
-        loops = as_tuple(
-            "None" if each.refusal else loop_name(each, ()) for each in program.kernels
-        )
-        table += f"LOOPS = {loops}\nMACHINE_CODE = MachineCode(lambda term, varying: LOOPS[term])\n"
+        table += "MACHINE_CODE = MachineCode(KERNELS)\n"
     table += f'DECLARATION = "{fingerprint(declaration)}"  # a hash of what this was made from\n'
     problem = _NUMBA_PROBLEM if target == "numba" else _NUMPY_PROBLEM
-    own = "\n\n".join([_ENTRY_POINTS, problem, "# --- The model's kernels.\n", *kernels])
+    own = "\n\n".join([_ENTRY_POINTS, problem, "# --- The model's kernels.\n", kernels])
     imports, solver = linked(own + table)
     ending = f"\n\n# --- The model, as the solver sees it.\n\n{table}"
     return f"{BANNER}\n{_description(program)}\n{imports}\n{own}{solver}{ending}"

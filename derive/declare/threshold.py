@@ -15,7 +15,7 @@ def implied_threshold(
         if time in total.free_symbols
         for symbol in total.free_symbols & set(params)
     }
-    age = sp.Dummy(positive=True)
+    age = sp.Dummy(real=True)
     for symbol in params:
         shifted = expression.xreplace({time: age + symbol}) if symbol in shifts else symbol
         if symbol in shifted.free_symbols or shifted.has(sp.Piecewise):

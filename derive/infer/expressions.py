@@ -15,7 +15,7 @@ from derive.infer.ranges import value_range
 from derive.solve.kernels import Array, Parameter
 from derive.symbolic.numeric.graph import Graph, Node, rewritten
 from derive.symbolic.numeric.primitives import spelled_out
-from derive.symbolic.numeric.program import _linked
+from derive.symbolic.numeric.program import linked_lowering
 from derive.symbolic.numeric.signs import Signs
 from derive.symbolic.numeric.singularities import without_singularities
 from derive.symbolic.numeric.standard_forms import Log, in_standard_form
@@ -40,7 +40,7 @@ def link_function(
     variables = [graph.variable() for _ in inputs]
     columns = {symbol: graph.data(number) for number, symbol in enumerate(constants)}
     declared = Likelihood("quantity", expression, tuple(dict(inputs)), tuple(dict(inputs).values()))
-    lowering = _linked(declared, variables, columns, Signs(domains))
+    lowering = linked_lowering(declared, variables, columns, Signs(domains))
     link = without_singularities(lowering.value(_link_of(expression, scale)))
     entries = [link, *(lowering.derivative(link, variable) for variable in variables)]
     names = {node: f"inputs[{j}]" for j, node in enumerate(variables)}

@@ -67,6 +67,20 @@ def survey_flatness(problem: Problem, ascent: Ascent, free: Array, may_restart: 
     return flatness
 
 
+def open_sides(problem: Problem, ascent: Ascent, free: Array) -> dict[int, float]:
+    """The coordinates in which, with the others held, the likelihood falls on one side only."""
+    moves, sides = np.diag(_strides(problem, ascent)), {}
+    for slot in map(int, np.flatnonzero(free)):
+        up, down = (
+            problem.values(ascent.point + side * _RUNGS[:-1, None] * moves[slot]).min()
+            < ascent.value - _SLIGHT_FALL
+            for side in (1, -1)
+        )
+        if up != down:
+            sides[slot] = 1.0 if down else -1.0
+    return sides
+
+
 def _strides(problem: Problem, ascent: Ascent) -> Array:
     """A move in each coordinate that is neither trivial nor wild."""
     curvature = np.fmax(

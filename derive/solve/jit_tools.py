@@ -12,30 +12,31 @@ BLOCK_ROWS = 512  # a block's covariates and results stay in the fastest cache
 
 _DOUBLES = types.CPointer(types.float64)
 LOOP_SIGNATURE = types.void(types.intp, _DOUBLES, types.intp, *[_DOUBLES] * 4)
-# Only sums may be reordered, and `add_if` asks for that itself: stable forms depend on their order.
 LOOP_OPTIONS = {"error_model": "numpy", "fastmath": False}
 
 
-@intrinsic
-def add_if(context: Any, total: Any, term: Any, condition: Any) -> Any:
-    """total + term if the condition holds, as a sum that may be split over vector lanes."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        counted = builder.select(args[2], args[1], ir.Constant(ir.DoubleType(), 0.0))
-        return builder.fadd(args[0], counted, flags=("reassoc", "nsz"))
-
-    return types.float64(types.float64, types.float64, types.boolean), emit
+def vector_at(builder: Any, doubles: Any, start: Any) -> Any:
+    """A pointer to the vector that begins at an element of an array."""
+    kind = ir.VectorType(ir.DoubleType(), VECTOR_ROWS)
+    return builder.bitcast(builder.gep(doubles, [start]), kind.as_pointer())
 
 
-@intrinsic
-def in_whole_vectors(context: Any, count: Any) -> Any:
-    """Rounded up, so that no rows are left for a slow scalar loop."""
+def all_lanes(builder: Any, scalar: Any) -> Any:
+    blank = ir.VectorType(scalar.type, VECTOR_ROWS)(ir.Undefined)
+    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), VECTOR_ROWS)(0))
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        whole = args[0].type
-        return builder.and_(builder.add(args[0], whole(VECTOR_ROWS - 1)), whole(-VECTOR_ROWS))
 
-    return types.intp(types.intp), emit
+def lane_sum(builder: Any, vector: Any) -> Any:
+    """In halves, in one fixed order."""
+    while (half := vector.type.count // 2) > 0:
+        mask = ir.VectorType(ir.IntType(32), half)
+        low, high = (
+            builder.shuffle_vector(vector, vector, mask(list(range(at, at + half))))
+            for at in (0, half)
+        )
+        vector = builder.fadd(low, high)
+    return builder.extract_element(vector, ir.IntType(32)(0))
 
 
 def _pointer_maker(element: Any) -> Any:

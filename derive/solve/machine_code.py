@@ -6,19 +6,24 @@ from typing import Any
 
 import numba
 
+from derive.errors import ModelError
+from derive.solve.jit_loop import fused_loop
 from derive.solve.jit_newton import CLIMBS_SIGNATURE, compiled_climbs, teach_numba_newton
 from derive.solve.jit_pass import JIT_OPTIONS, PASS_SIGNATURE, compiled_pass
 from derive.solve.jit_tools import LOOP_OPTIONS, LOOP_SIGNATURE
+from derive.solve.kernels import Kernels
 
 _COMPILING = threading.RLock()
 _DRIVERS: dict[Callable[..., Any], Any] = {}
 
 
 class MachineCode:
-    """`loop_function(term, varying)` is the Python form of a kind of row's loop."""
-
-    def __init__(self, loop_function: Callable[[int, tuple[int, ...]], Any]) -> None:
-        self._loop_function = loop_function
+    def __init__(self, kernels: Kernels) -> None:
+        if not kernels.compilable:
+            raise ModelError(
+                'this model calls a special function that numba lacks. Use "numpy" instead.'
+            )
+        self._kernels = kernels
         self._loops: dict[tuple[int, tuple[int, ...]], Any] = {}
 
     def compile(self, function: Any, decorator: Any, signature: Any, options: Any) -> Any:
@@ -29,7 +34,9 @@ class MachineCode:
         if (term, varying) not in self._loops:
             with _COMPILING:
                 if (term, varying) not in self._loops:
-                    function = self._loop_function(term, varying)
+                    function = fused_loop(
+                        self._kernels.terms[term].kernel, len(self._kernels.params), varying
+                    )
                     compiled = self.compile(function, numba.cfunc, LOOP_SIGNATURE, LOOP_OPTIONS)
                     self._loops[term, varying] = compiled
         return self._loops[term, varying].address

@@ -9,7 +9,7 @@ import numpy as np
 from derive.errors import DataError, FitError
 from derive.solve.corners import find_corner
 from derive.solve.divergence import refuse_divergence
-from derive.solve.flatness import Flatness, survey_flatness
+from derive.solve.flatness import Flatness, open_sides, survey_flatness
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.newton import OUT_OF_STEPS, UNDEFINED
 from derive.solve.problem import Ascent, Problem
@@ -198,15 +198,9 @@ def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatne
             return _with_pinned(problem, ascent, point, free, (slot,), note)
     if abs(ascent.value) < 1e-8 * min(problem.weight, 1e3):
         # Every row has probability one, which is reached only in a limit.
-        journey = free * (ascent.point - ascent.start)
-        moves = np.abs(journey) / np.where(
-            design.linked, 1.0, np.abs(ascent.start) + np.abs(journey) / 4
-        )
-        moved = {int(j): np.sign(journey[j]) for j in np.flatnonzero(moves > np.nanmax(moves) / 4)}
-        if moved or flatness.runaways:
-            raise runs_away(
-                design, journey if moved else flatness.direction, moved | flatness.runaways
-            )
+        sides = open_sides(problem, ascent, free)
+        if sides and not flatness.runaways:
+            raise runs_away(design, np.array([sides.get(j, 0.0) for j in range(free.size)]), sides)
     if flatness.runaways:
         raise runs_away(design, flatness.direction, flatness.runaways)
     raise not_identified(design, flatness.direction, flatness.ridge)

@@ -10,30 +10,23 @@ import mpmath as mp
 import numba
 import numpy as np
 import pytest
+from scipy import special
+from special.vectors import on_vectors
 
-from derive.solve.jit_special.elementary import jit_erfcx, jit_exp, jit_expm1, jit_log, jit_log1p
-from derive.solve.jit_special.relative import jit_exprel, jit_log1prel
+from derive.solve.jit_loop import fused_loop
+from derive.solve.jit_tools import LOOP_OPTIONS, LOOP_SIGNATURE
 
 NAMES = ("exp", "expm1", "log", "log1p", "erfcx")
 INF, NAN, HUGE = math.inf, math.nan, sys.float_info.max
-# As the kernels are compiled: the functions must keep their accuracy under these flags.
-as_kernel = numba.njit(fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
-@as_kernel
+def five_functions(u, features):
+    x = features[0]
+    return 0.0, np.exp(x), np.expm1(x), np.log(x), np.log1p(x), special.erfcx(x)
+
+
 def all_five(x):
-    out = np.empty(5 * len(x))
-    for i in range(len(x)):
-        out[i] = jit_exp(x[i])
-    for i in range(len(x)):
-        out[len(x) + i] = jit_expm1(x[i])
-    for i in range(len(x)):
-        out[2 * len(x) + i] = jit_log(x[i])
-    for i in range(len(x)):
-        out[3 * len(x) + i] = jit_log1p(x[i])
-    for i in range(len(x)):
-        out[4 * len(x) + i] = jit_erfcx(x[i])
-    return out
+    return on_vectors(five_functions, x, results=5).ravel()
 
 
 def arguments():
@@ -97,15 +90,8 @@ def test_limits_and_nan():
 
 @pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="reads x86 code")
 def test_a_loop_over_them_vectorises():
-    @as_kernel
-    def total(x):
-        result = 0.0
-        for i in range(len(x)):
-            result += jit_exp(x[i]) + jit_log(x[i]) + jit_log1p(x[i]) + jit_expm1(x[i])
-            result += jit_erfcx(x[i]) + jit_exprel(2, x[i]) + jit_log1prel(2, x[i])
-        return result
-
-    total(np.ones(3))
-    assembly = total.inspect_asm(total.signatures[0])
+    loop = fused_loop(five_functions, 2, ())
+    compiled = numba.njit(LOOP_SIGNATURE, no_cpython_wrapper=True, **LOOP_OPTIONS)(loop)
+    assembly = compiled.inspect_asm(compiled.signatures[0])
     # Divisions on at least four lanes, or on two where there is no AVX.
     assert re.search(r"vdivpd.*[yz]mm|\sdivpd", assembly)

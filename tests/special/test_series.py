@@ -5,9 +5,9 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
+from special.vectors import on_vectors
 
 from derive.solve.jit_special.gamma import jit_loggamma, jit_loggamma_rise, jit_polygamma
-from derive.solve.jit_special.relative import jit_exprel, jit_log1prel
 from derive.solve.special.gamma import loggamma, loggamma_rise, polygamma
 from derive.solve.special.relative import exprel, log1prel
 
@@ -18,6 +18,10 @@ INF, NAN = math.inf, math.nan
 def precise_and_quiet():
     with np.errstate(all="ignore"), mp.workdps(40):
         yield
+
+
+def every_order(u, features):
+    return 0.0, *(each(order, features[0]) for each in (exprel, log1prel) for order in range(7))
 
 
 def assert_both_match(pair, order, columns, expected, tolerance=1e-13, floor=1e-305):
@@ -40,7 +44,7 @@ def test_exprel(order):
     sizes = np.r_[0, 1e-300, 1e-9, 0.01, 0.3, switch, 5, 40, 709, 715, 800]
     x = np.r_[sizes, -sizes, -1e8, -1e40]
     expected = [mp.hyp1f1(order + 1, order + 2, each) / (order + 1) for each in x]
-    pair = exprel, jit_exprel
+    pair = exprel, lambda order, x: on_vectors(every_order, [x], results=14)[order, 0]
     assert_both_match(pair, order, [x], expected, 2e-14)
     assert_both_match(pair, order, [[-INF, INF, NAN]], [0, INF, NAN])
 
@@ -51,7 +55,7 @@ def test_log1prel(order):
     x = np.r_[0, 1e-300, -1e-9, 0.003, switch / (1 - switch), -0.9, -1 + 1e-12, 30, 1e9, 1e30]
     factor = (-1) ** order * mp.factorial(order) / (order + 1)
     expected = [factor * mp.hyp2f1(order + 1, order + 1, order + 2, -each) for each in x]
-    pair = log1prel, jit_log1prel
+    pair = log1prel, lambda order, x: on_vectors(every_order, [x], results=14)[7 + order, 0]
     assert_both_match(pair, order, [x], expected)
     assert_both_match(pair, order, [[-2, INF, NAN]], [NAN, 0, NAN])
 

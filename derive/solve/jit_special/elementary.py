@@ -26,7 +26,7 @@ def _reduced_by_ln2(x: Register, offset: int) -> tuple[Register, Register]:
     return rounded.bits(), k.times_plus(-_LN2_LOW, k.times_plus(-_LN2_HIGH, x))
 
 
-def _exp_formula(x: Register, correction: Register | None = None) -> Register:
+def exp_formula(x: Register, correction: Register | None = None) -> Register:
     bits, r = _reduced_by_ln2(x.clamped(-746.0, 710.0), 2 * _EXPONENT_BIAS)
     if correction is not None:
         r = r + correction
@@ -36,7 +36,7 @@ def _exp_formula(x: Register, correction: Register | None = None) -> Register:
     return near_one * (half << 52).as_double() * ((bits - half) << 52).as_double()
 
 
-def _expm1_formula(x: Register) -> Register:
+def expm1_formula(x: Register) -> Register:
     bits, r = _reduced_by_ln2(x.clamped(-40.0, 710.0), _EXPONENT_BIAS - 1)
     small = r.polynomial(EXPM1_POLYNOMIAL).times_plus(r * r, r)
     half_scale = (bits << 52).as_double()  # 2**k itself may overflow
@@ -80,22 +80,21 @@ def log1p_formula(x: Register) -> Register:
     return _with_log_limits(whole, _log_from_parts(exponent, 2.0**52 + _EXPONENT_BIAS, f))
 
 
-def _erfcx_formula(x: Register) -> Register:
+def erfcx_formula(x: Register) -> Register:
     size = abs(x)
     top = size.when(">", 1e9, 1 / math.sqrt(math.pi), size.polynomial(ERFCX_NUMERATOR))
     right = top / size.when(">", 1e9, size, size.polynomial(ERFCX_DENOMINATOR))
     # LLVM drops the rest when it can see that x is not negative. The square of `high` is exact.
     size = size.clamped(0.0, 27.0)
     high = (size.bits() & -(1 << 27)).as_double()
-    growth = _exp_formula(high * high, (size - high) * (size + high))
+    growth = exp_formula(high * high, (size - high) * (size + high))
     return x.when("<", 0.0, growth * 2.0 - right, right)
 
 
-_exp_instructions = as_instructions(_exp_formula)
-_expm1_instructions = as_instructions(_expm1_formula)
+_exp_instructions = as_instructions(exp_formula)
+_expm1_instructions = as_instructions(expm1_formula)
 _log_instructions = as_instructions(log_formula)
 _log1p_instructions = as_instructions(log1p_formula)
-_erfcx_instructions = as_instructions(_erfcx_formula)
 
 
 @jit_inlined
@@ -116,8 +115,3 @@ def jit_log(x: float) -> float:
 @jit_inlined
 def jit_log1p(x: float) -> float:
     return _log1p_instructions(x)
-
-
-@jit_inlined
-def jit_erfcx(x: float) -> float:
-    return _erfcx_instructions(x)

@@ -33,7 +33,7 @@ def _sine_over_pi(r: Register) -> Register:
     return (r * r).polynomial(SINC_POLYNOMIAL) * r
 
 
-def _loggamma_formula(x: Register) -> Register:
+def loggamma_formula(x: Register) -> Register:
     size = abs(x)
     log_size = log_formula(size)
     # Up to 10, a rational function times factors for the zeros at 1 and 2.
@@ -65,7 +65,7 @@ def _cotangent_derivative(order: int) -> list[float]:
     return powers
 
 
-def _polygamma_formula(order: int, x: Register, unused: Register) -> Register:
+def polygamma_formula(order: int, x: Register, unused: Register | None = None) -> Register:
     positive = x.when("<", 0.0, 1.0 - x, x)
     shifted = positive + STIRLING_FROM
     u = 1.0 / shifted
@@ -81,7 +81,7 @@ def _polygamma_formula(order: int, x: Register, unused: Register) -> Register:
     return x.when("<", 0.0, reflected, total)
 
 
-def _loggamma_rise_formula(order: int, x: Register, a: Register) -> Register:
+def loggamma_rise_formula(order: int, x: Register, a: Register) -> Register:
     top = x + a
     x = x.when(">", 1e308, 1e308, x)
     least, size = a.when("<", 0.0, top, x), abs(a)
@@ -102,9 +102,9 @@ def _loggamma_rise_formula(order: int, x: Register, a: Register) -> Register:
     return least.when("<", 0.0, math.nan, rise)
 
 
-_loggamma_instructions = as_instructions(_loggamma_formula)
-_polygamma_instructions = as_instructions_by_order(_polygamma_formula, 6)
-_loggamma_rise_instructions = as_instructions_by_order(_loggamma_rise_formula, 7)
+_loggamma_instructions = as_instructions(loggamma_formula)
+_polygamma_instructions = as_instructions_by_order(polygamma_formula, 6)
+_loggamma_rise_instructions = as_instructions_by_order(loggamma_rise_formula, 7)
 
 
 @jit_inlined

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partialmethod
 from typing import Any
 
 import numba
@@ -13,7 +14,7 @@ _IR_INTEGER = ir.IntType(64)
 
 
 class Register:
-    """A double, or its 64 bits, in the function being built. Operators emit instructions."""
+    """A double, its 64 bits, or a vector of either. Operators emit instructions."""
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
@@ -21,14 +22,24 @@ class Register:
     def _operand(self, other: Any) -> Any:
         return other.value if isinstance(other, Register) else self.value.type(other)
 
+    def like(self, other: Any) -> "Register":
+        """A number as a register of this one's type."""
+        return Register(self.builder, self._operand(other))
+
+    def _typed(self, element: Any) -> Any:
+        lanes = getattr(self.value.type, "count", 0)
+        return ir.VectorType(element, lanes) if lanes else element
+
     def _emit(self, name: str, *operands: Any) -> "Register":
-        if self.value.type == _IR_DOUBLE:
+        if self.value.type == self._typed(_IR_DOUBLE):
             name = f"f{name}"
         return Register(self.builder, getattr(self.builder, name)(*map(self._operand, operands)))
 
     def _call(self, name: str, *operands: Any) -> "Register":
-        signature = ir.FunctionType(_IR_DOUBLE, [_IR_DOUBLE] * len(operands))
-        function = self.builder.module.declare_intrinsic(name, [_IR_DOUBLE], signature)
+        kind = self.value.type
+        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+        signature = ir.FunctionType(kind, [kind] * len(operands))
+        function = self.builder.module.declare_intrinsic(f"{name}.{suffix}", (), signature)
         return Register(self.builder, self.builder.call(function, [*map(self._operand, operands)]))
 
     def __add__(self, other: Any) -> "Register":
@@ -43,6 +54,8 @@ class Register:
     def __mul__(self, other: Any) -> "Register":
         return self._emit("mul", self, other)
 
+    __radd__, __rmul__ = __add__, __mul__
+
     def __truediv__(self, other: Any) -> "Register":
         return self._emit("div", self, other)
 
@@ -54,6 +67,24 @@ class Register:
 
     def __and__(self, other: Any) -> "Register":
         return self._emit("and_", self, other)
+
+    def __or__(self, other: Any) -> "Register":
+        return self._emit("or_", self, other)
+
+    def _compared(self, relation: str, other: Any) -> "Register":
+        return Register(
+            self.builder, self.builder.fcmp_ordered(relation, self.value, self._operand(other))
+        )
+
+    __lt__, __le__ = partialmethod(_compared, "<"), partialmethod(_compared, "<=")
+    __gt__, __ge__ = partialmethod(_compared, ">"), partialmethod(_compared, ">=")
+    __eq__ = partialmethod(_compared, "==")  # type: ignore[assignment]
+
+    def choose(self, then: "Register", otherwise: "Register") -> "Register":
+        return Register(self.builder, self.builder.select(self.value, then.value, otherwise.value))
+
+    def by_intrinsic(self, name: str) -> "Register":
+        return self._call(f"llvm.{name}", self)
 
     def __lshift__(self, places: int) -> "Register":
         return self._emit("shl", self, places)
@@ -73,19 +104,17 @@ class Register:
 
     def when(self, relation: str, bound: float, then: Any, otherwise: Any) -> "Register":
         """Chooses without a branch. NaN takes `otherwise`."""
-        holds = self.builder.fcmp_ordered(relation, self.value, self._operand(bound))
-        chosen = self.builder.select(holds, self._operand(then), self._operand(otherwise))
-        return Register(self.builder, chosen)
+        return self._compared(relation, bound).choose(self.like(then), self.like(otherwise))
 
     def clamped(self, low: float, high: float) -> "Register":
         raised = self.when("<", low, low, self)
         return raised.when(">", high, high, raised)
 
     def bits(self) -> "Register":
-        return Register(self.builder, self.builder.bitcast(self.value, _IR_INTEGER))
+        return Register(self.builder, self.builder.bitcast(self.value, self._typed(_IR_INTEGER)))
 
     def as_double(self) -> "Register":
-        return Register(self.builder, self.builder.bitcast(self.value, _IR_DOUBLE))
+        return Register(self.builder, self.builder.bitcast(self.value, self._typed(_IR_DOUBLE)))
 
     def horner(self, coefficients: Sequence[float]) -> "Register":
         total = self.times_plus(coefficients[-1], coefficients[-2])

@@ -76,6 +76,10 @@ class Differentiator:
                 return call("mills", x)
             case "mills":
                 return -node * (x + node)
+            case "log_scaled_ndtr":
+                return call("normal_ratio", x, detail=1)
+            case "normal_ratio":
+                return node * (call(node.op, x, detail=node.detail + 1) - node)
             case "loggamma":
                 return call("polygamma", x, detail=0)
             case "polygamma" | "exprel" | "log1prel":

@@ -8,23 +8,23 @@ from sympy.core.function import ArgumentIndexError
 
 class Spelling(NamedTuple):
     numpy: str
-    numba: str | None = None  # None: NumPy only
+    compilable: bool = False  # whether numba has it too
 
 
 LIBRARY: dict[Any, Spelling] = {
-    sp.sin: Spelling("np.sin", "np.sin"),
-    sp.cos: Spelling("np.cos", "np.cos"),
-    sp.tan: Spelling("np.tan", "np.tan"),
-    sp.asin: Spelling("np.arcsin", "np.arcsin"),
-    sp.acos: Spelling("np.arccos", "np.arccos"),
-    sp.atan: Spelling("np.arctan", "np.arctan"),
-    sp.atan2: Spelling("np.arctan2", "np.arctan2"),
-    sp.tanh: Spelling("np.tanh", "np.tanh"),
-    sp.asinh: Spelling("np.arcsinh", "np.arcsinh"),
-    sp.acosh: Spelling("np.arccosh", "np.arccosh"),
-    sp.atanh: Spelling("np.arctanh", "np.arctanh"),
-    sp.floor: Spelling("np.floor", "np.floor"),
-    sp.ceiling: Spelling("np.ceil", "np.ceil"),
+    sp.sin: Spelling("np.sin", compilable=True),
+    sp.cos: Spelling("np.cos", compilable=True),
+    sp.tan: Spelling("np.tan", compilable=True),
+    sp.asin: Spelling("np.arcsin", compilable=True),
+    sp.acos: Spelling("np.arccos", compilable=True),
+    sp.atan: Spelling("np.arctan", compilable=True),
+    sp.atan2: Spelling("np.arctan2", compilable=True),
+    sp.tanh: Spelling("np.tanh", compilable=True),
+    sp.asinh: Spelling("np.arcsinh", compilable=True),
+    sp.acosh: Spelling("np.arccosh", compilable=True),
+    sp.atanh: Spelling("np.arctanh", compilable=True),
+    sp.floor: Spelling("np.floor", compilable=True),
+    sp.ceiling: Spelling("np.ceil", compilable=True),
     sp.erfi: Spelling("special.erfi"),
     sp.erfinv: Spelling("special.erfinv"),
     sp.erfcinv: Spelling("special.erfcinv"),

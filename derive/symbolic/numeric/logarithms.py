@@ -21,7 +21,7 @@ from derive.symbolic.numeric.graph import (
     total,
 )
 from derive.symbolic.numeric.library import ScaledBesselI, ScaledBesselK
-from derive.symbolic.numeric.primitives import log_complement, log_scaled_ndtr, log_sum, softplus
+from derive.symbolic.numeric.primitives import log_complement, log_sum, softplus
 from derive.symbolic.numeric.signs import holds_exponential
 from derive.symbolic.numeric.standard_forms import BetaTail, GammaTail, NormalCdf
 
@@ -105,15 +105,21 @@ class Logarithms:
             side = self._signs.of(factor)
             if side == 0:
                 unknown.append(factor)
-            elif side > 0 or not isinstance(factor, sp.Pow):
-                logs.append(self.of(factor * side))
-                sign *= side
             else:
-                logs.append(self._value(factor.exp) * self.of(-factor.base))
-                sign = -sign
+                logs.append(self.of(factor) if side > 0 else self._of_negated(factor))
+                sign *= side
         rest = sp.Mul(sign, *unknown)
         logs.append(self._of_signed(rest) if isinstance(rest, sp.Mul) else self.of(rest))
         return self.sum_of(logs)
+
+    def _of_negated(self, e: sp.Expr) -> Node:
+        if isinstance(e, sp.Pow):
+            return self._value(e.exp) * self._of_negated(e.base)
+        if isinstance(e, sp.Piecewise):
+            return self._lowering.branches(e, lambda branch: self.of(-branch))
+        return (
+            self.of(-e) if isinstance(e, sp.Add | sp.Mul) or e.is_Number else log(-self._value(e))
+        )
 
     def _of_sum(self, e: sp.Add) -> Node:
         shared, rest = patterns.common_factor(e)
@@ -130,7 +136,7 @@ class Logarithms:
         gap = patterns.normal_gap(e)
         if gap is not None:
             a, b = map(self._value, gap[1:])
-            rest = log_complement(log_scaled_ndtr(b) - log_scaled_ndtr(a))
+            rest = log_complement(call("log_scaled_ndtr", b) - call("log_scaled_ndtr", a))
             return self.of(gap[0]) + call("log_ndtr", a) + rest
         pairs = patterns.weighted_complements(e, self._signs, self._lowering.params)
         if pairs is not None:
@@ -165,6 +171,8 @@ class Logarithms:
         if isinstance(e, sp.Pow) and e.exp == -1:
             scale, rest = self._scaled(e.base)
             return -scale, 1 / rest
+        if self._signs.of(e) < 0:
+            return self._of_negated(e), self._graph.node(-1)
         if not isinstance(e, sp.Add):
             return self._graph.node(0), self._value(e)
         fall, pair = patterns.as_fall(e), patterns.opposed_pair(e, self._signs)

@@ -50,13 +50,20 @@ def log_complement(log_p: Node) -> Node:
     return known
 
 
-def log_scaled_ndtr(z: Node) -> Node:
-    """log Phi(z) + z²/2. Far down, Laplace's continued fraction keeps its derivatives exact."""
-    x = fraction = select(z < -8, -z, 8)
-    for k in range(14, 0, -1):
-        fraction = x + k / fraction
-    far = -log(fraction) - math.log(2 * math.pi) / 2
-    return select(z < -8, far, call("log_ndtr", z) + z * z * 0.5)
+def _normal_fraction(z: Node, order: int) -> Node:
+    """Laplace's continued fraction for `normal_ratio`, good where z < -6."""
+    x, fraction = select(z < -6, -z, 6), z.graph.node(0)
+    for k in range(24, order - 1, -1):
+        fraction = call("divide", z.graph.node(k), x + fraction)
+    return fraction
+
+
+def _normal_ratio(z: Node, order: int) -> Node:
+    """J(order) / J(order - 1), where J(k) is the integral of u**k * exp(z*u - u²/2) over u > 0."""
+    near = spelled_out(call("mills", z)) + z
+    for k in range(1, order):
+        near = z + k / near
+    return select(z < -6, _normal_fraction(z, order), near)
 
 
 def far_upper_slope(a: Node, x: Node, near: Node) -> Node:
@@ -125,6 +132,12 @@ def spelled_out(node: Node) -> Node:
             scaled, bell, tail = _normal_tail(z)
             height = select(z < 0, 1, bell) * (1 / math.sqrt(2 * math.pi))
             return call("divide", height, select(z < 0, scaled, 1 - tail))
+        case "log_scaled_ndtr":  # log Phi(z) + z²/2
+            return select(
+                z < 0, log(_normal_tail(z)[0]), spelled_out(call("log_ndtr", z)) + z * z * 0.5
+            )
+        case "normal_ratio":
+            return _normal_ratio(z, node.detail)
         case "gamma_tail":
             upper, order = node.detail
             return call("item", call("gamma_tails", *node.args), detail=3 * upper + order)

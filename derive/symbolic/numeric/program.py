@@ -88,14 +88,14 @@ def _kernels(
     graph = Graph()
     variables = [graph.variable() for _ in declaration.params]
     columns = {symbol: graph.data(number) for number, symbol in enumerate(data)}
-    general = _linked(declaration, variables, columns, signs)
+    general = linked_lowering(declaration, variables, columns, signs)
     kernels: list[Kernel] = []
     for kind in kinds:
         lowering = general
         tests = [general.condition(*condition) for condition in kind.conditions]
         if kind.edges:
             edges = {symbol: graph.node(value) for symbol, value in kind.edges.items()}
-            lowering = _linked(declaration, variables, {**columns, **edges}, signs)
+            lowering = linked_lowering(declaration, variables, {**columns, **edges}, signs)
             tests += [call("equal", columns[symbol], edge) for symbol, edge in edges.items()]
         applies = reduce(lambda a, b: a & b, tests, graph.node(1))
         try:
@@ -128,7 +128,7 @@ def _is_undefined(node: Node) -> bool:
     return node.is_constant and not math.isfinite(node.detail)
 
 
-def _linked(
+def linked_lowering(
     declaration: Declaration, variables: list[Node], columns: dict[sp.Symbol, Node], signs: Signs
 ) -> Lowering:
     """A lowering in which each parameter is a function of an unbounded variable."""

@@ -1,16 +1,20 @@
-"""Print a program as NumPy functions, and the table that describes them to the solver."""
+"""Print a program as Python functions, and the table that describes them to the solver.
+
+NumPy runs a kernel on blocks of rows. numba's loop is made by running it on vector registers.
+"""
 
 from collections.abc import Sequence
 
 from derive.codegen.features import entry_names, features, leaves
-from derive.codegen.statements import NUMBA, NUMPY, Statements, as_tuple, function, number
+from derive.codegen.statements import Statements, as_tuple, function, number
 from derive.declare.declarations import LifeLaw
 from derive.declare.domains import Domain, assumed_domain
 from derive.symbolic.numeric.graph import Node, in_order
+from derive.symbolic.numeric.library import LIBRARY
 from derive.symbolic.numeric.program import Kernel, Program
 
 
-def numpy_source(program: Program) -> str:
+def kernel_source(program: Program) -> str:
     """Defines `KERNELS`. The names that it leaves undefined are the solver's."""
     return f"{kernel_functions(program)}\n\n{kernel_table(program)}"
 
@@ -29,7 +33,7 @@ def _inputs(roots: Sequence[Node]) -> dict[Node, str]:
 
 
 def _returning(signature: str, comment: str, roots: Sequence[Node], wrap: bool = True) -> str:
-    lines, results = Statements(NUMPY, _inputs(roots), roots).computing(roots)
+    lines, results = Statements(_inputs(roots), roots).computing(roots)
     returned = as_tuple(results) if wrap else results[0]
     return function(signature, comment, [*lines, f"return {returned}"])
 
@@ -49,7 +53,7 @@ def _kernel_functions(kernel: Kernel, size: int) -> list[str]:
 
     names = {node: f"f{place}" for place, node in enumerate(stored)}
     names |= {node: f"u{node.detail}" for node in leaves(kernel.entries, "variable")}
-    statements = Statements(NUMPY, names, kernel.entries)
+    statements = Statements(names, kernel.entries)
     body = [f"{as_tuple(f'u{j}' for j in range(size))} = u"]
     body += [f"f{place} = features[{place}]" for place in range(len(stored))]
     lines, (value,) = statements.computing(kernel.entries[:1])
@@ -116,7 +120,7 @@ def kernel_table(program: Program) -> str:
     if program.moving_support:
         lines.append("    moving_support=True,")
     calls = in_order(entry for kernel in program.kernels for entry in kernel.entries)
-    if any(node.op == "library" and node.detail not in NUMBA for node in calls):
+    if any(node.op == "library" and not LIBRARY[node.detail].compilable for node in calls):
         lines.append("    compilable=False,")
     if program.has_kinks:
         lines.append("    has_kinks=True,")
