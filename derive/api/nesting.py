@@ -126,7 +126,11 @@ def _check_nested(small: InferenceMethods, large: InferenceMethods) -> None:
             _predictor(f, parameter) for f in (small, large)
         )
         targets = np.column_stack([columns, offset - other_offset])
-        rest = targets - wider @ np.linalg.lstsq(wider, targets)[0] if wider.size else targets
+        rest = (
+            targets - wider @ np.linalg.lstsq(wider, targets, rcond=None)[0]
+            if wider.size
+            else targets
+        )
         if (np.abs(rest).max(0) > _SPANNED * np.abs(targets).max(0) + 1e-12).any():
             raise ModelError(
                 f"the fits are not nested: the smaller allows values of {parameter.name} that the "

@@ -48,6 +48,12 @@ class Constraint:
         self._nudges = np.hstack([np.zeros((len(sizes), 1)), sizes, -sizes])
         self._constants = np.tile(quantity.constants.T, self._nudges.shape[1])
 
+    def meet(self, link: float, drop: float) -> None:
+        """Note a point in passing: one of high likelihood and infinite value opens an end."""
+        if math.isinf(link):
+            sign = int(np.sign(link))
+            self.least_infinite_drop[sign] = min(self.least_infinite_drop[sign], drop)
+
     def derivatives(self, point: Array) -> tuple[float, Array, Array]:
         """The link, its exact gradient, and a Hessian by differences, which only guides steps."""
         width = len(self.inputs)
@@ -141,9 +147,7 @@ class _Penalised:
         if not math.isfinite(value):
             return value, gradient, hessian
         link, normal, curvature = self.constraint.derivatives(point)
-        if math.isinf(link):
-            drops, sign = self.constraint.least_infinite_drop, int(np.sign(link))
-            drops[sign] = min(drops[sign], summit.value - value)
+        self.constraint.meet(link, summit.value - value)
         pull = (link - self.target) / self.variance
         return (
             value - pull * (link - self.target) / 2,

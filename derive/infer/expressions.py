@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from derive.codegen.loader import run_source
-from derive.codegen.statements import NUMPY, Statements, as_tuple, function
+from derive.codegen.statements import Statements, as_tuple, function
 from derive.declare.declarations import Likelihood
 from derive.declare.domains import Domain, assumed_domain
 from derive.infer.quantities import LinkFunction
@@ -60,7 +60,7 @@ def _link_of(expression: sp.Expr, scale: Parameter) -> sp.Expr:
 
 
 def _compiled(entries: list[Node], names: dict[Node, str]) -> LinkFunction:
-    lines, results = Statements(NUMPY, names, entries).computing(entries)
+    lines, results = Statements(names, entries).computing(entries)
     body = [*lines, f"return {as_tuple(results)}"]
     source = function("quantity(inputs, constants)", "A link value and its gradient.", body)
     generated = run_source(source)["quantity"]

@@ -76,6 +76,10 @@ def hazard(curves: LifeCurves, law: LifeLaw) -> Measure:
     def link(u: Array, given: Array) -> Sloped:
         value, gradient = formula(u, given)
         t = given[0]
+        if (is_first := (t == curves.ages.low) & np.isnan(value)).any():
+            value[is_first], gradient[:, is_first] = _limit(
+                formula, u[:, is_first], given[:, is_first]
+            )
         is_early, slope = t < curves.ages.low, 0.0
         if curves.kernels.moving_support:
             log_f, log_s = (
@@ -87,6 +91,16 @@ def hazard(curves: LifeCurves, law: LifeLaw) -> Measure:
         return np.where(is_early, -math.inf, value), np.where(is_early, slope, gradient)
 
     return POSITIVE, link
+
+
+def _limit(function: LinkFunction, u: Array, given: Array) -> Sloped:
+    """A link value as time falls to `given[0]`, where its formula is 0 times infinity."""
+    (near, _), (value, gradient) = (
+        function(u, np.vstack([given[0] + gap, given[1:]])) for gap in (1e-100, 1e-200)
+    )
+    is_settled = np.abs(value - near) < 1e-9
+    endless = np.where(np.isinf(value), value, (value - near) * math.inf)
+    return np.where(is_settled, value, endless), np.where(is_settled, gradient, np.nan)
 
 
 def quantile(curves: LifeCurves) -> Measure:

@@ -49,6 +49,8 @@ class Profile:
             origin, end = self.origin(z), End(self.link, self.summit.point)
             if origin is not None:
                 end = Walk(self.constraint, origin, self.width, way, z).end()
+            elif self.constraint.least_infinite_drop[way] < z * z / 2:
+                end = End(way * math.inf, self.summit.point)  # it leaps from one limit to the other
             self._walks[way, z] = end
         return self._walks[way, z]
 
@@ -112,8 +114,10 @@ class Profile:
         points = [summit.home]
         for is_last_try in (False, True):
             links = self._links(np.array(points))
-            is_new = np.isfinite(links) & (links != self.link)
-            is_new &= summit.value - summit.problem.values(np.array(points)) < z * z / 2
+            drops = summit.value - summit.problem.values(np.array(points))
+            for link, drop in zip(links, drops, strict=True):
+                self.constraint.meet(link, drop)
+            is_new = np.isfinite(links) & (links != self.link) & (drops < z * z / 2)
             for point, link in zip(np.array(points)[is_new], links[is_new], strict=True):
                 self.width = self.width or (abs(link) if self._is_plain else 0.0) or 1.0
                 found = self._station_from(link, point)

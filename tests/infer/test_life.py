@@ -93,6 +93,14 @@ def test_far_tails():
     assert fit.quantile(0.1, **WALD).value - mu == pytest.approx(sigma * special.ndtri(0.1))
 
 
+def test_hazard_at_age_zero():
+    assert fitted("lognormal", LIVES).hazard([0, 1], **WALD).value[0] == 0
+    fit = fitted("weibull", LIVES, fix={"shape": 1})
+    assert fit.hazard(0).interval == pytest.approx(fit.hazard(50).interval)
+    # The shape may be on either side of 1.
+    assert fitted("weibull", LIVES).hazard(0).interval == (0, math.inf)
+
+
 def test_scipy_distribution():
     fit = fitted("gamma", LIVES)
     found, law = fit.distribution(), LAWS["gamma"](**fit.params)
