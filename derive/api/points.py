@@ -18,6 +18,7 @@ from derive.errors import DataError, ModelError
 from derive.solve.kernels import Array, Kernels
 from derive.solve.rows import numeric_column
 from derive.symbolic.theory.cumulants import checked_plan, one_row
+from derive.symbolic.theory.regularity import require_regular
 
 
 def read_experiment(
@@ -32,6 +33,7 @@ def read_experiment(
 ) -> tuple[Experiment, list[str]]:
     """The experiment, and the names of its coefficients in order."""
     row = one_row(declaration)
+    require_regular(row)
     columns = {} if data is None else as_columns(data, None)
     plans = read_plans(declaration, plan, point)
     size = max([len(plans), *(np.size(columns[name]) for name in columns)])

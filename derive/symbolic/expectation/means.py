@@ -14,6 +14,7 @@ from derive.symbolic.expectation.regions import MOST_VARIABLES, Values
 from derive.symbolic.expectation.tidy import tidy
 
 MASS_TOLERANCE = 1e-6  # lets a constant be typed as a decimal
+_OVERFLOWS = 1e30  # an integrand that fails beyond here has overflowed
 
 _MEND = (
     "Keep every constant in it, and check support=. If it lacks only a factor free of "
@@ -135,13 +136,14 @@ def unreachable(what: str, error: Exception, values: Values) -> ModelError:
             f"{what} has no closed form, and quadrature cannot evaluate it: it serves up to "
             f"{MOST_VARIABLES} responses, and no inner integral. Estimate it by simulation."
         )
-    if error.kind == "undefined":
+    is_far = abs(error.place) > _OVERFLOWS
+    if error.kind == "undefined" and not is_far:
         return ModelError(
             f"{what} cannot be found{place(values)}: the density or the function is not a real "
             f"number where the response is {error.place:.6g}. Either the support depends on a "
             "parameter, or it must be narrowed with support=."
         )
-    if error.kind == "tail":
+    if error.kind != "rough":
         return Diverges(
             f"{what} does not exist{place(values)}, or lies too far in a tail for quadrature: "
             "the integrand does not die away. Check the density and its support."
