@@ -40,7 +40,8 @@ class DisplayMethods(Fitted):
         return pd.DataFrame({"estimate": self.params, "se": self.se}).rename_axis("parameter")
 
     def _title(self) -> str:
-        return f"{printable(self.model.name)}: {self.status}, n = {self.n:,}, log-likelihood {self.loglik:.10g}"
+        facts = f"{self.status}, n = {self.n:,}, log-likelihood {self.loglik:.10g}"
+        return f"{printable(self.model.name)}: {facts}"
 
     def _cells(self) -> list[tuple[str, str, str]]:
         def error(name: str) -> str:

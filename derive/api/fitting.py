@@ -98,7 +98,7 @@ class FittingMethods(Declared):
         weights: Any = None,
         backend: str = "numpy",
     ) -> tuple[float, np.ndarray, np.ndarray]:
-        """The log-likelihood of all rows, with its score and Hessian, from the generated kernels."""
+        """The log-likelihood of all rows, its score and its Hessian, from the kernels."""
         intake = self._take_in(data, formula, weights)
         problem = self._pipeline.problem(intake.rows, intake.design({}), backend)
         with placing(intake.table):

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,12 +41,19 @@ class Intake:
 
     def design(self, held: Mapping[str, Any]) -> Design:
         params = self.kernels.params
+        if not self.formulas:
+            return _plain_design(self.kernels)
         covariates = {
             j: self.formulas[p.name].covariates
             for j, p in enumerate(params)
             if p.name in self.formulas
         }
         return Design(params, covariates, held)
+
+
+@lru_cache(maxsize=64)
+def _plain_design(kernels: Kernels) -> Design:
+    return Design(kernels.params, {})
 
 
 def take_in(

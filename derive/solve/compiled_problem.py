@@ -1,20 +1,33 @@
 """A problem evaluated by compiled loops."""
 
-from functools import cached_property
+import threading
 
 import numpy as np
 
 from derive.solve.design import Design
-from derive.solve.jit_pass import GROUP_FIELDS
 from derive.solve.jit_tools import BLOCK_ROWS
 from derive.solve.kernels import Array, Kernels, hessian_entry
+from derive.solve.lazy import lazy_attribute
 from derive.solve.machine_code import MachineCode
 from derive.solve.newton import WORK_MATRICES, WORK_VECTORS
 from derive.solve.problem import SMALL_ROWS, Ascent, Ascents, Part, Problem
 from derive.solve.rows import Rows
 from derive.solve.threads import in_threads
 
-_NO_COVARIATES = np.zeros((0, 2), dtype=np.intp), np.zeros((2, 0))
+_PER_THREAD = threading.local()
+
+
+def _address(array: Array) -> int:
+    return array.ctypes.data
+
+
+def _workspace(rows: int) -> int:
+    """The address of this thread's rows of scratch memory. The first is all ones."""
+    if getattr(_PER_THREAD, "rows", 0) < rows:
+        memory = np.ones(rows * BLOCK_ROWS + 8)
+        # Vectors that straddle cache lines load slowly.
+        vars(_PER_THREAD).update(rows=rows, memory=memory, start=-(-_address(memory) // 64) * 64)
+    return _PER_THREAD.start
 
 
 class CompiledProblem(Problem):
@@ -33,56 +46,61 @@ class CompiledProblem(Problem):
         table = [
             (
                 self.code.loop(group.term, varying),
-                group.features.ctypes.data,
+                _address(group.features),
                 group.features.shape[1],
-                0 if group.weights is None else group.weights.ctypes.data,
-                group.rows.ctypes.data,
+                0 if group.weights is None else _address(group.weights),
+                _address(group.rows),
                 part.span.start,
                 0,
                 group.rows.size,
             )
             for group in part.groups
         ]
-        return np.array(table, dtype=np.intp).reshape(-1, GROUP_FIELDS)
+        return np.array(table, dtype=np.intp)
 
-    @cached_property
+    @lazy_attribute
     def _group_tables(self) -> list[Array]:
         return [self._group_table(part) for part in self.parts]
 
-    @cached_property
-    def _covariate_tables(self) -> tuple[Array, Array]:
+    @lazy_attribute
+    def _covariate_tables(self) -> tuple[Array, ...]:
         design = self.design
         if not design.columns:
-            return _NO_COVARIATES
-        table = [(x.ctypes.data, j) for x, j in zip(design.columns, design.owners, strict=True)]
-        return np.array(table, dtype=np.intp), np.array([design.centres, design.scales])
+            return ()
+        addresses = np.array([[*map(_address, design.columns)], design.owners], dtype=np.intp)
+        return addresses, np.array([design.centres, design.scales])
 
-    def _workspace(self) -> Array:
-        count = len(self.kernels.params)
+    def _plan(self, groups: Array) -> Array:
+        """What a pass over some groups needs, with this thread's workspace."""
+        count, slopes = len(self.kernels.params), len(self.design.columns)
         entries = hessian_entry(count, count - 1, count - 1) + 1
-        height = 2 + self.design.size + entries + entries // BLOCK_ROWS
-        memory = np.zeros(height * BLOCK_ROWS + 8)
-        start = -memory.ctypes.data % 64 // 8  # vectors that straddle cache lines load slowly
-        work = memory[start : start + height * BLOCK_ROWS].reshape(height, BLOCK_ROWS)
-        work[0] = 1.0
-        return work
+        work = _workspace(2 + count + slopes + entries + entries // BLOCK_ROWS)
+        tables = [*map(_address, self._covariate_tables)] or [0, 0]
+        plan = (
+            count,
+            slopes,
+            len(groups),
+            _address(groups),
+            *tables,
+            work,
+            self.code.one_pass().address,
+        )
+        return np.array(plan, dtype=np.intp)
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:
-        one_pass, tables, size = self.code.one_pass(), self._group_tables, point.size
-        covariates, point = self._covariate_tables, np.ascontiguousarray(point)
-        gradients, hessians = np.empty((len(tables), size)), np.empty((len(tables), size, size))
-        spare: list[Array] = []
+        one_pass, tables, size = self.code.one_pass().ctypes, self._group_tables, point.size
+        point = np.ascontiguousarray(point, dtype=float)
+        sums = np.empty((len(tables), 1 + size, size))  # each part's gradient, then its Hessian
+        start, first = _address(point), _address(sums)
+        _ = self._covariate_tables  # made once, before the threads need them
 
         def of_part(k: int) -> float:
-            try:
-                work = spare.pop()
-            except IndexError:
-                work = self._workspace()
-            value = one_pass(tables[k], *covariates, work, point, gradients[k], hessians[k])
-            spare.append(work)
-            return value
+            plan, gradient = self._plan(tables[k]), first + k * sums.strides[0]
+            return one_pass(_address(plan), start, gradient, gradient + 8 * size)
 
-        return sum(in_threads(of_part, range(len(tables)))), gradients.sum(0), hessians.sum(0)
+        value = sum(in_threads(of_part, range(len(tables))))
+        total = sums.sum(0)
+        return value, total[0], total[1:]
 
     def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
         if self.size > SMALL_ROWS:
@@ -114,10 +132,9 @@ class CompiledProblem(Problem):
         replicates, size = starts.shape
         points, gradients, ends = starts.copy(), np.empty(starts.shape), np.empty((3, replicates))
         hessians, covariances = np.empty((2, replicates, size, size))
+        groups = self._group_tables[0].copy()  # the climbs move its bounds
         self.code.climbs()(
-            self._group_tables[0].copy(),
-            *self._covariate_tables,
-            self._workspace(),
+            self._plan(groups),
             self.size // replicates,
             free,
             self.design.linked,

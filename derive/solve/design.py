@@ -66,6 +66,8 @@ class Design:
         self.linked = np.array(
             [params[j].link != "identity" for j in (*range(len(params)), *self.owners)]
         )
+        self._open_point = np.full(self.size, np.nan)
+        self._open_point[self.absent] = 0.0
         self.basis = np.eye(self.size)  # coefficients = basis @ point
         for place, owner in enumerate(self.owners):
             slot = len(params) + place
@@ -102,8 +104,9 @@ class Design:
 
     def point_from(self, values: Mapping[str, Any], what: str, on_bound: bool = False) -> Array:
         """The point that named values give, with NaN for each coordinate that they leave open."""
-        point = np.full(self.size, np.nan)
-        point[self.absent] = 0.0
+        point = self._open_point.copy()
+        if not values:
+            return point
         typical = {p.name: j for j, p in enumerate(self.params) if what == "start"}
         for name, given in values.items():
             slot = self.slots.get(name, typical.get(name))

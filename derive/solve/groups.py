@@ -19,7 +19,7 @@ class Group:
     """The rows of one kind."""
 
     term: int
-    rows: Array
+    rows: Array  # a view that stops short of its spares
     features: Array  # (features, rows and spares)
     weights: Array | None  # (rows and spares); negative for a truncation window
     sign: float
@@ -44,7 +44,9 @@ def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
             units = sign if rows.weights is None else sign * rows.weights[index]
             weights = _padded([units], index.size)[0]
         features = _padded(term.features(gathered), index.size)
-        groups.append(Group(number, index.astype(np.int32), features, weights, sign))
+        numbers = np.zeros(index.size + VECTOR_ROWS, dtype=np.int32)[: index.size]
+        numbers[:] = index
+        groups.append(Group(number, numbers, features, weights, sign))
     return groups
 
 
@@ -86,7 +88,7 @@ def _check_domain(column: Column, values: Array, index: Any) -> None:
             "cannot be used. Fill it in, or remove the row.",
             index,
         )
-        problem = f"is outside {column}, its declared domain. Correct it, or widen the symbol's assumptions."
+        problem = f"is outside {column}, its declared domain. Correct it, or widen that."
         refuse(~column.admits(values), values, column.name, problem, index)
     if column.integer:
         problem = "is not a whole number, but the symbol is declared integer. Correct one of them."

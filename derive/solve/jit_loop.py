@@ -15,7 +15,14 @@ from numba.extending import intrinsic
 from derive.solve.groups import VECTOR_ROWS
 from derive.solve.jit_special.instructions import Register
 from derive.solve.jit_special.lanes import Lanes
-from derive.solve.jit_tools import BLOCK_ROWS, LOOP_SIGNATURE, all_lanes, lane_sum, vector_at
+from derive.solve.jit_tools import (
+    BLOCK_ROWS,
+    LOOP_SIGNATURE,
+    all_lanes,
+    doubles_from,
+    lane_sum,
+    vector_at,
+)
 
 
 class _Features:
@@ -33,7 +40,10 @@ class _Features:
 def _emit_loop(
     kernel: Any, size: int, varying: tuple[int, ...], context: Any, builder: Any, arguments: Any
 ) -> None:
-    count, features, stride, weights, constants, block, sums = arguments
+    count, features, stride, *addresses = arguments
+    features, weights, constants, block, sums = (
+        doubles_from(builder, at) for at in (features, *addresses)
+    )
     whole = count.type
     involved = [(), *((j,) for j in range(size))]
     involved += [(row, column) for row in range(size) for column in range(row + 1)]
@@ -76,7 +86,7 @@ def _emit_loop(
 
 
 def _loop_template(count, features, stride, weights, constants, block, sums):  # type: ignore[no-untyped-def]
-    _loop_body((count, features, stride, weights, constants, block, sums))  # type: ignore[name-defined]  # noqa: F821
+    return _loop_body((count, features, stride, weights, constants, block, sums))  # type: ignore[name-defined]  # noqa: F821
 
 
 def fused_loop(kernel: Any, size: int, varying: tuple[int, ...]) -> Any:
@@ -91,7 +101,7 @@ def fused_loop(kernel: Any, size: int, varying: tuple[int, ...]) -> Any:
             _emit_loop(
                 kernel, size, varying, context, builder, cgutils.unpack_tuple(builder, values[0])
             )
-            return context.get_dummy_value()
+            return ir.DoubleType()(0.0)
 
         return LOOP_SIGNATURE.return_type(arguments), emit
 

@@ -1,152 +1,104 @@
 """One compiled pass over the rows, for any model: link values in, chain rule out."""
 
-from typing import Any
-
 import numba
 from numba import types
 
-from derive.solve.jit_tools import BLOCK_ROWS, call_loop, doubles_at, row_numbers_at
-from derive.solve.kernels import Array
+from derive.solve.jit_covariates import four_dots, gather_covariates
+from derive.solve.jit_tools import BLOCK_ROWS, call_at, doubles_at, integers_at
 
 # The columns of the table of groups. FIRST and LAST bound the rows to be summed.
 LOOP, FEATURES, STRIDE, WEIGHTS, ROW_NUMBERS, OFFSET, FIRST, LAST, GROUP_FIELDS = range(9)
-# The columns of the table of covariates.
-ADDRESS, OWNER = range(2)
+# A plan: the number of parameters, of covariates and of groups, and then addresses.
+# The covariates' table has a row of addresses and a row of owners; STANDARDS has centres, scales.
+PARAMETERS, SLOPES, GROUPS, GROUP_TABLE, COVARIATES, STANDARDS, WORK, PASS = range(8)
 
-JIT_OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False, "fastmath": False}
-INNER_OPTIONS = {**JIT_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_SUMMING_OPTIONS = {**INNER_OPTIONS, "fastmath": {"reassoc", "contract", "nsz"}}
+PASS_SIGNATURE = types.float64(*[types.intp] * 4)
 _ROW_BYTES = 8 * BLOCK_ROWS
 
-VECTOR, MATRIX, TABLE = types.float64[::1], types.float64[:, ::1], types.intp[:, ::1]
-PASS_SIGNATURE = types.float64(TABLE, TABLE, MATRIX, MATRIX, VECTOR, VECTOR, MATRIX)
 
-
-@numba.njit(**_SUMMING_OPTIONS)
-def _four_dots(count: int, x: int, y: int, a: int, b: int, c: int, d: int) -> Any:
-    """The sums of x * y * a, and so on, for arrays given by address."""
-    first = second = third = fourth = 0.0
-    for i in range(count):
-        both = doubles_at(x)[i] * doubles_at(y)[i]
-        first += both * doubles_at(a)[i]
-        second += both * doubles_at(b)[i]
-        third += both * doubles_at(c)[i]
-        fourth += both * doubles_at(d)[i]
-    return first, second, third, fourth
-
-
-@numba.njit(**INNER_OPTIONS)
-def _entry(size: int, row: int, column: int) -> int:
+@numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _entry_row(results: int, size: int, row: int, column: int) -> int:
+    """The address of a Hessian element among a block's results."""
     high = row if row > column else column
-    return 1 + size + high * (high + 1) // 2 + row + column - high
+    return results + (1 + size + (high * (high + 1) >> 1) + row + column - high) * _ROW_BYTES
 
 
-@numba.njit(**INNER_OPTIONS)
-def _chain_rule(
-    count: int,
-    size: int,
-    covariates: Array,
-    ones: int,
-    results: int,
-    standardised: int,
-    gradient: Array,
-    hessian: Array,
-) -> None:
-    """Add a block's share of the slopes' gradient and Hessian (its lower triangle)."""
-    for a in range(len(covariates)):
-        x, owner, slot = standardised + a * _ROW_BYTES, covariates[a, OWNER], size + a
-        score = results + (1 + owner) * _ROW_BYTES
-        for j in range(0, size, 3):
-            p = results + _entry(size, owner, j) * _ROW_BYTES
-            q = results + _entry(size, owner, min(j + 1, size - 1)) * _ROW_BYTES
-            r = results + _entry(size, owner, min(j + 2, size - 1)) * _ROW_BYTES
-            dots = _four_dots(count, x, ones, p, q, r, score)
-            for k in range(min(3, size - j)):
-                hessian[slot, j + k] += dots[k]
-            if j == 0:
-                gradient[slot] += dots[3]
-        b = 0
-        while b <= a:
-            run = 1
-            while run < 4 and b + run <= a and covariates[b + run, OWNER] == covariates[b, OWNER]:
-                run += 1
-            curvature = results + _entry(size, owner, covariates[b, OWNER]) * _ROW_BYTES
-            p = standardised + b * _ROW_BYTES
-            q, r = p + min(1, run - 1) * _ROW_BYTES, p + min(2, run - 1) * _ROW_BYTES
-            dots = _four_dots(count, x, curvature, p, q, r, p + (run - 1) * _ROW_BYTES)
-            for k in range(run):
-                hessian[slot, size + b + k] += dots[k]
-            b += run
+def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -> float:
+    """The log-likelihood; its gradient and Hessian are written in place. All are addresses.
 
-
-@numba.njit(**_SUMMING_OPTIONS)
-def _gather(
-    count: int, rows: int, column: int, centre: float, scale: float, slope: float, x: int, u: int
-) -> None:
-    """Standardise a block of one covariate into `x`, and add its term to the link values `u`."""
-    for i in range(count):
-        doubles_at(x)[i] = doubles_at(column)[row_numbers_at(rows)[i]]
-    for i in range(count):
-        value = (doubles_at(x)[i] - centre) * scale
-        doubles_at(x)[i] = value
-        doubles_at(u)[i] += slope * value
-
-
-def compiled_pass(
-    groups: Array,
-    covariates: Array,
-    standardisers: Array,
-    work: Array,
-    point: Array,
-    gradient: Array,
-    hessian: Array,
-) -> float:
-    """The log-likelihood; its gradient and Hessian are written in place.
-
-    The rows of `work` are ones, the link values, the loop's results, the covariates, then sums.
+    The rows of the workspace are ones, link values, a loop's results, covariates, and sums.
     """
-    slopes = len(covariates)
-    size = point.size - slopes
-    entries = _entry(size, size - 1, size - 1) + 1
-    ones = numba.intp(work.ctypes.data)
+    plan, gradient, hessian = integers_at(plan_at), doubles_at(gradient_at), doubles_at(hessian_at)
+    size, slopes, ones = plan[PARAMETERS], plan[SLOPES], plan[WORK]
+    width, owners = size + slopes, integers_at(plan[COVARIATES] + 8 * slopes)
+    entries = 1 + size + (size * (size + 1) >> 1)
     block = ones + _ROW_BYTES
     results = block + size * _ROW_BYTES
     standardised = results + entries * _ROW_BYTES
     totals = standardised + slopes * _ROW_BYTES
-    sums, constants = doubles_at(totals), numba.intp(point.ctypes.data)
+    sums = doubles_at(totals)
     for place in range(entries):
         sums[place] = 0.0
-    for a in range(size, point.size):
-        gradient[a] = 0.0
-        for b in range(a + 1):
-            hessian[a, b] = 0.0
+    for place in range(size * width, width * width):
+        hessian[place] = 0.0
+    for place in range(size, width):
+        gradient[place] = 0.0
 
-    for g in range(len(groups)):
-        first = groups[g, FIRST]
-        while first < groups[g, LAST]:
-            count = min(BLOCK_ROWS, groups[g, LAST] - first)
-            for a in range(slopes):
-                owner = covariates[a, OWNER]
-                u = block + owner * _ROW_BYTES
-                if a == 0 or owner != covariates[a - 1, OWNER]:
-                    constant = point[owner]
-                    for i in range(count):
-                        doubles_at(u)[i] = constant
-                rows = groups[g, ROW_NUMBERS] + 4 * first
-                column = covariates[a, ADDRESS] + 8 * groups[g, OFFSET]
-                centre, scale = standardisers[0, a], standardisers[1, a]
-                x = standardised + a * _ROW_BYTES
-                _gather(count, rows, column, centre, scale, point[size + a], x, u)
-            weights = groups[g, WEIGHTS] + 8 * first if groups[g, WEIGHTS] else ones
-            features, stride = groups[g, FEATURES] + 8 * first, groups[g, STRIDE]
-            call_loop(groups[g, LOOP], (count, features, stride, weights, constants, block, totals))
-            if slopes:
-                _chain_rule(count, size, covariates, ones, results, standardised, gradient, hessian)
-            first += count
+    for g in range(plan[GROUPS]):
+        group = integers_at(plan[GROUP_TABLE] + 8 * GROUP_FIELDS * g)
+        for first in range(group[FIRST], group[LAST], BLOCK_ROWS):
+            count = min(BLOCK_ROWS, group[LAST] - first)
+            a = 0
+            while a < slopes:  # one parameter's covariates at a time
+                b = a + 1
+                while b < slopes and owners[b] == owners[a]:
+                    b += 1
+                centres = plan[STANDARDS] + 8 * a
+                gather_covariates((
+                    count, group[ROW_NUMBERS] + 4 * first, group[OFFSET], b - a,
+                    plan[COVARIATES] + 8 * a, centres, centres + 8 * slopes,
+                    point + 8 * (size + a), point + 8 * owners[a],
+                    standardised + a * _ROW_BYTES, block + owners[a] * _ROW_BYTES,
+                ))  # fmt: skip
+                a = b
+            weights = group[WEIGHTS] + 8 * first if group[WEIGHTS] else ones
+            features = group[FEATURES] + 8 * first
+            call_at(group[LOOP], (count, features, group[STRIDE], weights, point, block, totals))
 
-    for a in range(point.size):
+            for a in range(slopes):  # the chain rule, for the Hessian's lower triangle
+                x, owner, row = standardised + a * _ROW_BYTES, owners[a], (size + a) * width
+                score = results + (1 + owner) * _ROW_BYTES
+                for j in range(0, size, 3):
+                    p = _entry_row(results, size, owner, j)
+                    q = _entry_row(results, size, owner, j + 1) if j + 1 < size else p
+                    r = _entry_row(results, size, owner, j + 2) if j + 2 < size else p
+                    dots = four_dots((count, x, ones, p, q, r, score))
+                    hessian[row + j] += dots[0]
+                    if j + 1 < size:
+                        hessian[row + j + 1] += dots[1]
+                    if j + 2 < size:
+                        hessian[row + j + 2] += dots[2]
+                    if j == 0:
+                        gradient[size + a] += dots[3]
+                b = 0
+                while b <= a:
+                    run = 1
+                    while run < 4 and b + run <= a and owners[b + run] == owners[b]:
+                        run += 1
+                    p = standardised + b * _ROW_BYTES
+                    q, r = p + (run > 1) * _ROW_BYTES, p + (run > 2) * 2 * _ROW_BYTES
+                    curvature = _entry_row(results, size, owner, owners[b])
+                    dots = four_dots((count, x, curvature, p, q, r, p + (run - 1) * _ROW_BYTES))
+                    for k in range(run):
+                        hessian[row + size + b + k] += dots[k]
+                    b += run
+
+    place = 1 + size
+    for a in range(width):
         if a < size:
             gradient[a] = sums[1 + a]
         for b in range(a + 1):
-            hessian[a, b] = hessian[b, a] = sums[_entry(size, a, b)] if a < size else hessian[a, b]
+            entry = sums[place + b] if a < size else hessian[a * width + b]
+            hessian[a * width + b] = hessian[b * width + a] = entry
+        place += a + 1
     return sums[0]

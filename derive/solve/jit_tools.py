@@ -4,15 +4,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from derive.solve.groups import VECTOR_ROWS
 
 BLOCK_ROWS = 512  # a block's covariates and results stay in the fastest cache
 
-_DOUBLES = types.CPointer(types.float64)
-LOOP_SIGNATURE = types.void(types.intp, _DOUBLES, types.intp, *[_DOUBLES] * 4)
-LOOP_OPTIONS = {"error_model": "numpy", "fastmath": False}
+LOOP_SIGNATURE = types.float64(*[types.intp] * 7)
+JIT_OPTIONS = {"error_model": "numpy", "fastmath": False, "_nrt": False}
 
 
 def vector_at(builder: Any, doubles: Any, start: Any) -> Any:
@@ -50,22 +50,21 @@ def _pointer_maker(element: Any) -> Any:
 
 
 doubles_at = _pointer_maker(types.float64)
-row_numbers_at = _pointer_maker(types.uint32)
+integers_at = _pointer_maker(types.intp)
+row_numbers_at = _pointer_maker(types.int32)
 
 
 @intrinsic
-def call_loop(context: Any, address: Any, arguments: Any) -> Any:
-    """Call a compiled loop by its address, so that one driver serves every model."""
+def call_at(context: Any, address: Any, arguments: Any) -> Any:
+    """Call a compiled function of integers by its address, so one driver serves every model."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kinds = [context.get_value_type(kind) for kind in LOOP_SIGNATURE.args]
-        values = [builder.extract_value(args[1], place) for place in range(len(kinds))]
-        values = [
-            value if kind == value.type else builder.inttoptr(value, kind)
-            for value, kind in zip(values, kinds, strict=True)
-        ]
-        loop = builder.inttoptr(args[0], ir.FunctionType(ir.VoidType(), kinds).as_pointer())
-        builder.call(loop, values)
-        return context.get_dummy_value()
+        values = cgutils.unpack_tuple(builder, args[1])
+        kind = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
 
-    return types.void(types.intp, types.UniTuple(types.intp, len(LOOP_SIGNATURE.args))), emit
+    return types.float64(types.intp, types.UniTuple(types.intp, len(arguments))), emit
+
+
+def doubles_from(builder: Any, address: Any) -> Any:
+    return builder.inttoptr(address, ir.DoubleType().as_pointer())

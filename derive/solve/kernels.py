@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from derive.solve.lazy import lazy_attribute
+
 Array = np.ndarray
 
 # How far out on the link scale a bound itself is placed. The gap, 1e-130, changes no digit.
@@ -23,7 +25,7 @@ class Parameter:
     low_attainable: bool = False
     high_attainable: bool = False
 
-    @property
+    @lazy_attribute
     def link(self) -> str:
         return ("identity", "log", "logit")[(self.low > -math.inf) + (self.high < math.inf)]
 

@@ -14,7 +14,7 @@ EXACT, RIGHT_CENSORED, LEFT_CENSORED, INTERVAL_CENSORED = range(4)
 def life_masks(
     kernels: Kernels, life: Mapping[str, Array]
 ) -> Iterator[tuple[int, Array, Array, Array, float]]:
-    """For each term in use: its number, its rows, the two ends, and the sign that it enters with."""
+    """For each term in use: its number, its rows, the two ends, and its sign."""
     support = kernels.columns[0]
     time = life.get("time")
     is_truncated = "entry" in life or "cutoff" in life

@@ -9,8 +9,8 @@ import numba
 from derive.errors import ModelError
 from derive.solve.jit_loop import fused_loop
 from derive.solve.jit_newton import CLIMBS_SIGNATURE, compiled_climbs, teach_numba_newton
-from derive.solve.jit_pass import JIT_OPTIONS, PASS_SIGNATURE, compiled_pass
-from derive.solve.jit_tools import LOOP_OPTIONS, LOOP_SIGNATURE
+from derive.solve.jit_pass import PASS_SIGNATURE, compiled_pass
+from derive.solve.jit_tools import JIT_OPTIONS, LOOP_SIGNATURE
 from derive.solve.kernels import Kernels
 
 _COMPILING = threading.RLock()
@@ -37,20 +37,24 @@ class MachineCode:
                     function = fused_loop(
                         self._kernels.terms[term].kernel, len(self._kernels.params), varying
                     )
-                    compiled = self.compile(function, numba.cfunc, LOOP_SIGNATURE, LOOP_OPTIONS)
+                    compiled = self.compile(function, numba.cfunc, LOOP_SIGNATURE, JIT_OPTIONS)
                     self._loops[term, varying] = compiled
         return self._loops[term, varying].address
 
     def one_pass(self) -> Any:
-        return _DRIVERS.get(compiled_pass) or self._driver(compiled_pass, PASS_SIGNATURE)
+        if compiled_pass not in _DRIVERS:
+            self._add_driver(compiled_pass, numba.cfunc, PASS_SIGNATURE, JIT_OPTIONS)
+        return _DRIVERS[compiled_pass]
 
     def climbs(self) -> Any:
-        return _DRIVERS.get(compiled_climbs) or self._driver(compiled_climbs, CLIMBS_SIGNATURE)
+        if compiled_climbs not in _DRIVERS:
+            options = {**JIT_OPTIONS, "nogil": True, "no_cfunc_wrapper": True}
+            self._add_driver(compiled_climbs, numba.njit, CLIMBS_SIGNATURE, options)
+        return _DRIVERS[compiled_climbs]
 
-    def _driver(self, function: Any, signature: Any) -> Any:
+    def _add_driver(self, function: Any, *how: Any) -> None:
         with _COMPILING:
             if function not in _DRIVERS:
                 if function is compiled_climbs:
                     teach_numba_newton()
-                _DRIVERS[function] = self.compile(function, numba.njit, signature, JIT_OPTIONS)
-        return _DRIVERS[function]
+                _DRIVERS[function] = self.compile(function, *how)

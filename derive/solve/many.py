@@ -11,10 +11,9 @@ from derive.solve.design import Covariates, Design
 from derive.solve.estimate import solve_problem
 from derive.solve.kernels import Array
 from derive.solve.maximise import MOST_RULED_ALONE, STEP_LIMIT, maximise, unknown_count
-from derive.solve.newton import CONVERGED
+from derive.solve.newton import CONVERGED, DOUBTFUL
 from derive.solve.problem import PART_ROWS, Ascents, Problem
 from derive.solve.search import ruled_constants, searched_starts
-from derive.solve.summits import is_doubtful
 from derive.solve.threads import in_threads
 
 STATUSES = np.array(
@@ -110,8 +109,9 @@ class _Batch:
 
     def _ruled_starts(self, part: Problem, replicates: int) -> Array:
         count = len(self.design.params)
-        starts = np.tile(self.given, (replicates, 1))
-        starts[:, count:] = np.nan_to_num(starts[:, count:])
+        starts = np.tile(
+            np.append(self.given[:count], np.nan_to_num(self.given[count:])), (replicates, 1)
+        )
         missing = np.isnan(self.given[:count])
         if missing.any():
             ruled = ruled_constants(part.kernels, part.rows, starts[:, :count])
@@ -133,16 +133,10 @@ class _Batch:
             halves = run[: len(run) // 2], run[len(run) // 2 :]
             return np.concatenate([self._quickly(half) for half in halves])
         first = climbs[0]
-        curvatures, variances = (
-            np.einsum("ijj->ij", each) for each in (first.hessians, first.covariances)
-        )
         is_plain = first.outcomes == CONVERGED
-        is_plain &= ~is_doubtful(
-            first.points, curvatures, variances, self.design.linked, first.steps
-        )
         for other in climbs[1:]:
             is_level = np.abs(other.values - first.values) < 1e-7 + 1e-12 * np.abs(first.values)
-            is_plain &= is_level | ((other.outcomes != CONVERGED) & (other.values < first.values))
+            is_plain &= is_level | ((other.outcomes > DOUBTFUL) & (other.values < first.values))
         self._store(slice(run.start, run.stop), first)
         return np.flatnonzero(~is_plain) + run.start
 

@@ -8,10 +8,14 @@ from typing import Any
 
 from derive.solve.kernels import Array
 
-CONVERGED, STOPPED, OUT_OF_STEPS, UNDEFINED = range(4)
+CONVERGED, DOUBTFUL, STOPPED, OUT_OF_STEPS, UNDEFINED = range(5)  # DOUBTFUL: converged, but oddly
 WORK_VECTORS, WORK_MATRICES = 6, 3
 
 _SINGULAR = 1e-14  # a pivot this small, relative to its diagonal element, is rounding error
+LARGEST_LINK = 700.0  # whose exponential is still a number
+_USUAL_STEPS = 30
+_USUAL_INFLATION = 1e7  # of a variance, by the other coordinates
+_USUAL_LINK_VARIANCE = 30.0**2
 _LINK_REACH = 4.0  # the longest first step in a log or logit
 
 
@@ -139,7 +143,9 @@ def climb(
                 pivots[i] = factor[i, i]
             if previous < math.inf and _has_converged(decrement, previous, drift, noise, weight):
                 _finish(point, step, free, factor, trial, trial_hessian)
-                return CONVERGED, value + decrement / 2, iteration
+                is_odd = iteration > _USUAL_STEPS or noise > 1e-4
+                is_odd = is_odd or _is_loose(point, linked, hessian, trial_hessian)
+                return DOUBTFUL if is_odd else CONVERGED, value + decrement / 2, iteration
         if idle > 4:
             return STOPPED, value, iteration
 
@@ -209,4 +215,13 @@ def _finish(
         _substitute(factor, unit, covariance[i])
 
 
-NEWTON_HELPERS = (_restrict, _factorise, _substitute, _extent, _has_converged, _finish)
+def _is_loose(point: Array, linked: Array, hessian: Array, covariance: Array) -> bool:
+    for i in range(point.size):
+        if covariance[i, i] * hessian[i, i] < -_USUAL_INFLATION:
+            return True
+        if linked[i] and (covariance[i, i] > _USUAL_LINK_VARIANCE or abs(point[i]) > LARGEST_LINK):
+            return True
+    return False
+
+
+NEWTON_HELPERS = (_is_loose, _restrict, _factorise, _substitute, _extent, _has_converged, _finish)

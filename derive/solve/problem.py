@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ from derive.errors import DataError
 from derive.solve.design import Design
 from derive.solve.groups import Group, group_rows
 from derive.solve.kernels import Array, Kernels, hessian_entry
-from derive.solve.newton import CONVERGED, WORK_MATRICES, WORK_VECTORS, climb
+from derive.solve.lazy import lazy_attribute
+from derive.solve.newton import DOUBTFUL, WORK_MATRICES, WORK_VECTORS, climb
 from derive.solve.rows import Rows, refuse
 from derive.solve.threads import in_threads
 
@@ -35,7 +36,7 @@ class Ascent:
 
     @property
     def converged(self) -> bool:
-        return self.outcome == CONVERGED
+        return self.outcome <= DOUBTFUL
 
 
 class Ascents(NamedTuple):
@@ -68,7 +69,7 @@ class Problem:
         self.size = rows.size
         self.weight = float(self.size if rows.weights is None else rows.weights.sum())
 
-    @cached_property
+    @lazy_attribute
     def parts(self) -> list[Part]:
         """The data, checked and prepared."""
         starts = range(0, self.size, PART_ROWS)

@@ -184,8 +184,8 @@ def nowhere_finite(problem: Problem, points: Array, given: Array) -> Exception:
     if failing.any() and not failing.all() and np.isnan(given).all():
         row = int(failing.argmax())
         return DataError(
-            f"the log-likelihood is not finite at {describe_row(problem.kernels, problem.rows, row)}, "
-            "for any parameters tried. Correct the row, or give the model a branch for it.",
+            f"at {describe_row(problem.kernels, problem.rows, row)}, the log-likelihood is not "
+            "finite for any parameters tried. Correct the row, or give the model a branch for it.",
             row,
         )
     where = f" (first at row {int(failing.argmax()) + 1})" if failing.any() else ""

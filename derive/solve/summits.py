@@ -5,41 +5,23 @@ import math
 import numpy as np
 
 from derive.solve.kernels import Array
+from derive.solve.newton import CONVERGED, LARGEST_LINK
 from derive.solve.problem import Ascent, Problem
 
-_USUAL_STEPS = 30
-_USUAL_INFLATION = 1e7  # of a variance, by the other coordinates
-_USUAL_LINK_VARIANCE = 30.0**2
 _RESOLVED = 1e-2  # one unit of rounding, in squared standard errors
-_LARGEST_LINK = 700.0  # whose exponential is still a number
-
-
-def _rounding(points: Array, curvatures: Array) -> Array:
-    return np.abs(curvatures) * (4e-16 * points) ** 2
-
-
-def is_doubtful(
-    points: Array, curvatures: Array, variances: Array, linked: Array, steps: Array | int
-) -> Array:
-    """Whether converged climbs, one a row, are unusual enough to need a closer look."""
-    odd = variances * curvatures < -_USUAL_INFLATION
-    odd |= linked * variances > _USUAL_LINK_VARIANCE
-    odd |= linked * np.abs(points) > _LARGEST_LINK
-    odd |= _rounding(points, curvatures) > _RESOLVED / 100
-    return odd.any(axis=-1) | (steps > _USUAL_STEPS)
 
 
 def is_summit(problem: Problem, ascent: Ascent, free: Array) -> bool:
     """Whether the slopes near a converged point bear out its Hessian."""
+    if ascent.outcome == CONVERGED:
+        return True
     curvatures, variances = ascent.hessian.diagonal(), ascent.covariance.diagonal()
     linked = problem.design.linked
-    if not is_doubtful(ascent.point, curvatures, variances, linked, ascent.steps):
-        return True
     if is_unresolved(ascent, free):
         return False
     if any(
         problem.design.parameter_at(j)
-        for j in np.flatnonzero(linked * np.abs(ascent.point) > _LARGEST_LINK)
+        for j in np.flatnonzero(linked * np.abs(ascent.point) > LARGEST_LINK)
     ):
         return False
     weakest = {int(np.argmax(-variances * curvatures)), int(np.argmax(variances * linked))}
@@ -48,7 +30,8 @@ def is_summit(problem: Problem, ascent: Ascent, free: Array) -> bool:
 
 def is_unresolved(ascent: Ascent, free: Array) -> bool:
     """Whether the peak is narrower than floating point can follow."""
-    return bool(_rounding(ascent.point, ascent.hessian.diagonal())[free].sum() > _RESOLVED)
+    rounding = np.abs(ascent.hessian.diagonal()) * (4e-16 * ascent.point) ** 2
+    return bool(rounding[free].sum() > _RESOLVED)
 
 
 def _curves_as_stated(problem: Problem, ascent: Ascent, slot: int, free: Array) -> bool:

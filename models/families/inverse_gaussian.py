@@ -1,4 +1,4 @@
-"""Inverse Gaussian: the time at which wear, drifting as a Brownian motion, first reaches a limit."""
+"""Inverse Gaussian: when wear, drifting as a Brownian motion, first reaches a limit."""
 
 import sympy as sp
 

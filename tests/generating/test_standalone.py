@@ -81,11 +81,11 @@ def test_names_never_become_code(tmp_path, place):
 
 
 def test_the_source_does_not_depend_on_the_process():
-    code = "import derive.models as m, sys; sys.stdout.buffer.write(m.inverse_gaussian.source().encode())"
+    code = "import derive.models as m; print(ascii(m.inverse_gaussian.source()))"
     other = subprocess.check_output(
         [sys.executable, "-c", code], env={**os.environ, "PYTHONHASHSEED": "7"}
     )
-    assert other.decode() == derive.models.inverse_gaussian.source()
+    assert other.decode().strip() == ascii(derive.models.inverse_gaussian.source())
 
 
 def test_only_generated_files_are_overwritten(tmp_path):

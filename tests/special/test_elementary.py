@@ -14,7 +14,7 @@ from scipy import special
 from special.vectors import on_vectors
 
 from derive.solve.jit_loop import fused_loop
-from derive.solve.jit_tools import LOOP_OPTIONS, LOOP_SIGNATURE
+from derive.solve.jit_tools import JIT_OPTIONS, LOOP_SIGNATURE
 
 NAMES = ("exp", "expm1", "log", "log1p", "erfcx")
 INF, NAN, HUGE = math.inf, math.nan, sys.float_info.max
@@ -72,6 +72,7 @@ def test_accurate_on_a_processor_without_fused_multiply_add(expected):
         "print(json.dumps(names['all_five'](names['arguments']()).tolist()))"
     )
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    environment["PYTHONPATH"] = os.path.dirname(os.path.dirname(__file__))
     output = subprocess.check_output([sys.executable, "-c", script, __file__], env=environment)
     assert_within_ulps(json.loads(output), expected)
 
@@ -91,7 +92,7 @@ def test_limits_and_nan():
 @pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="reads x86 code")
 def test_a_loop_over_them_vectorises():
     loop = fused_loop(five_functions, 2, ())
-    compiled = numba.njit(LOOP_SIGNATURE, no_cpython_wrapper=True, **LOOP_OPTIONS)(loop)
+    compiled = numba.njit(LOOP_SIGNATURE, no_cpython_wrapper=True, **JIT_OPTIONS)(loop)
     assembly = compiled.inspect_asm(compiled.signatures[0])
     # Divisions on at least four lanes, or on two where there is no AVX.
     assert re.search(r"vdivpd.*[yz]mm|\sdivpd", assembly)

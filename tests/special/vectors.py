@@ -1,22 +1,19 @@
 """Run any formula as kernels are run on the numba target."""
 
-import ctypes
 from functools import cache
 
 import numba
 import numpy as np
 
 from derive.solve.jit_loop import fused_loop
-from derive.solve.jit_tools import BLOCK_ROWS, LOOP_OPTIONS, LOOP_SIGNATURE
+from derive.solve.jit_tools import BLOCK_ROWS, JIT_OPTIONS, LOOP_SIGNATURE
 
 SIZE = 4  # parameters, which makes room for 15 results; all but the first are written out
 
 
 @cache
 def compiled(formula):
-    return numba.cfunc(LOOP_SIGNATURE, **LOOP_OPTIONS)(
-        fused_loop(formula, SIZE, tuple(range(SIZE)))
-    )
+    return numba.cfunc(LOOP_SIGNATURE, **JIT_OPTIONS)(fused_loop(formula, SIZE, tuple(range(SIZE))))
 
 
 def on_vectors(formula, *columns, results):
@@ -32,7 +29,7 @@ def on_vectors(formula, *columns, results):
             block,
             np.zeros(15),
         )
-        features, *rest = (each.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for each in arrays)
+        features, *rest = (each.ctypes.data for each in arrays)
         compiled(formula).ctypes(count, features, count + 8, *rest)
         found.append(block[SIZE + 1 : SIZE + 1 + results, :count])
     return np.hstack(found)

@@ -122,7 +122,7 @@ class Graph:
             if len(self.nodes) >= MAX_OPERATIONS:
                 raise ModelError(
                     f"the model and its derivatives need more than {MAX_OPERATIONS:,} operations "
-                    "a row, which is the limit. Put covariates in formula=, or use fewer parameters."
+                    "a row, the limit. Put covariates in formula=, or use fewer parameters."
                 )
             found = self.nodes[key] = Node(self, op, args, detail)
         return found

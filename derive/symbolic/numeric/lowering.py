@@ -123,7 +123,7 @@ class Lowering:
         return result
 
     def condition(self, c: sp.Basic, holds: bool = True) -> Node:
-        """True where `c` is known to hold (or to fail). A missing value makes it known neither way."""
+        """True where `c` is known to hold (or to fail). With a missing value it is neither."""
         if isinstance(c, sp.logic.boolalg.BooleanAtom):
             return self.graph.node(bool(c) == holds)
         if isinstance(c, sp.Not):
