@@ -31,7 +31,7 @@ class Audit:
         return self.ok
 
     def __repr__(self) -> str:
-        rows = [(name, each.status, each.explanation) for name, each in self.verdicts.items()]
+        rows = [(name, str(each.status), each.explanation) for name, each in self.verdicts.items()]
         rows += [(name, "left out", reason) for name, reason in self.left_out.items()]
         width = max(len(name) for name, _, _ in rows)
         return "\n".join(f"{name:{width}}  {status:9}  {words}" for name, status, words in rows)
@@ -71,7 +71,7 @@ def _identities(
     digits = None if len(law.ranges) > 1 or loglik.has(sp.Integral) else _DIGITS
 
     def equal(left: sp.Expr, right: sp.Expr, words: str, where: sp.Basic = law.where) -> Verdict:
-        verdict = verify_within(where, left, right, digits=digits, seconds=seconds)
+        verdict = verify_within(where, left, right, digits=digits, seconds=seconds, prove=False)
         if verdict.status != "refuted":
             return verdict
         reason = verdict.reason.replace("claimed", "expected").replace("derived", "found")

@@ -99,7 +99,7 @@ class _Sample:
     def verdicts(self, options: dict[str, Any]) -> Iterator[Verdict]:
         for symbol in self.estimates:
             score = self.loglik.diff(symbol).xreplace(self.estimates)
-            verdict = verify(0, score, self.where, **options)
+            verdict = verify(0, score, self.where, **{"prove": False, **options})
             if verdict.status == "refuted" and verdict.values:
                 place = verdict.reason.partition(": ")[0]
                 value = mp.nstr(verdict.values[1], 12)
@@ -109,76 +109,75 @@ class _Sample:
                     verdict = Verdict("undecided", f"{reason}, but the maximum may be at a kink")
             yield verdict
         unfinished = Verdict("undecided", "time ran out while checking for a maximum")
-        found = within(options.get("seconds", 20), lambda: [self._is_maximum()])
-        yield from filter(lambda verdict: verdict is not None, found or [unfinished])
+        found = within(options.get("seconds", 20), lambda: list(self._faults()))
+        yield from [unfinished] if found is None else found
 
-    def _is_maximum(self) -> Any:
-        """None if it is, on every data set tried that gives an estimate inside the bounds."""
+    def _faults(self) -> Iterator[Verdict]:
+        """Nothing, if the root of the score is the maximum on every data set tried."""
         symbols = self.loglik.free_symbols | self.where.free_symbols
         region = Region(symbols - self.estimates.keys(), self.where, {})
         hessian = sp.hessian(self.loglik, list(self.estimates))
-        checked, outside = 0, None
+        checked = 0
         for data in filter(None, (region.draw() for _ in range(_DATA_SETS))):
-            values = {
-                symbol: rough_value(formula, data) for symbol, formula in self.estimates.items()
-            }
+            values = {p: rough_value(formula, data) for p, formula in self.estimates.items()}
             if None in values.values():
                 continue
-            best = {s: balls.as_fraction(v.mid) for s, v in values.items() if v.is_real}
-            if len(best) < len(values) or not self._is_inside(best):
-                outside = data
-                continue
-            fault = self._curvature_fault(hessian, {**data, **best}) or self._rival(
-                region, data, best
-            )
-            if fault == "flat":
-                continue
-            if fault:
-                return _refuted(fault, data)
-            checked += 1
-        if checked:
-            return None
-        if outside is not None:
-            return _refuted("the estimate is outside the parameters' range", outside)
-        return Verdict("undecided", "the score vanishes, but no data set showed a strict maximum")
+            best = {p: _fraction(value) for p, value in values.items() if value.is_real}
+            if len(best) < len(values) or not self._is_inside(best, or_on_edge=True):
+                yield _refuted("the estimate is outside the parameters' range", data)
+                return
+            curvature = _curvature(hessian, {**data, **best}) if self._is_inside(best) else 0
+            if curvature > 0:
+                yield _refuted("the score vanishes, but at a minimum or a saddle", data)
+                return
+            if curvature < 0 and (rival := self._rival(region, data, best)):
+                yield _refuted(f"it is only a local maximum, lower than at {rival}", data)
+                return
+            checked += curvature < 0
+        if not checked:
+            yield Verdict("undecided", "the score vanishes, but no data set showed a maximum")
 
-    def _is_inside(self, values: Point) -> bool:
-        return all(bool(d.low < sp.Rational(values[p]) < d.high) for p, d in self.bounds.items())
-
-    def _curvature_fault(self, hessian: sp.Matrix, point: Point) -> str:
-        entries = [[rough_value(entry, point) for entry in row] for row in hessian.tolist()]
-        if any(entry is None or not entry.is_real for row in entries for entry in row):
-            return "flat"
-        with mp.workdps(70):
-            eigenvalues = mp.eigsy(
-                mp.matrix([[e.mid for e in row] for row in entries]), eigvals_only=True
-            )
-            noise = max(abs(value) for value in eigenvalues) * mp.mpf(10) ** -50
-            if max(eigenvalues) > noise:
-                return "the score vanishes, but at a minimum or a saddle"
-            return "flat" if max(eigenvalues) >= -noise else ""
+    def _is_inside(self, values: Point, or_on_edge: bool = False) -> bool:
+        rooms = [
+            room
+            for p, domain in self.bounds.items()
+            for room in (sp.Rational(values[p]) - domain.low, domain.high - sp.Rational(values[p]))
+        ]
+        return all(room >= 0 if or_on_edge else room > 0 for room in rooms)
 
     def _rival(self, region: Region, data: Point, best: Point) -> str:
+        """Parameters with a higher likelihood, if any are found."""
+
+        def elsewhere(symbol: sp.Symbol) -> Fraction:
+            multiple = best[symbol] * Fraction(region.random.randrange(-30, 40), 10)
+            chosen = region.random.choice((multiple, region.ordinary(symbol, 1)))
+            return Fraction(f"{float(chosen):.6g}")
+
         height = rough_value(self.loglik, {**data, **best})
         for _ in range(_RIVALS if height is not None and height.is_real else 0):
-            rival = {
-                symbol: region.random.choice(
-                    (
-                        region.ordinary(symbol, 1),
-                        value * Fraction(region.random.randrange(-30, 40), 10),
-                    )
-                )
-                for symbol, value in best.items()
-            }
+            rival = {symbol: elsewhere(symbol) for symbol in best}
             other = rough_value(self.loglik, {**data, **rival}) if self._is_inside(rival) else None
-            if (
-                other is not None
-                and other.is_real
-                and other.mid - height.mid > 1e-40 * (1 + abs(height.mid))
-            ):
-                shown = {symbol: Fraction(f"{float(value):.6g}") for symbol, value in rival.items()}
-                return f"it is only a local maximum, lower than at {describe_point(shown)}"
+            if other is not None and other.is_real and other.is_nonzero:
+                gain = other.mid - height.mid
+                if gain > 1e-40 * (1 + abs(height.mid)):
+                    return describe_point(rival)
         return ""
+
+
+def _fraction(value: balls.Ball) -> Fraction:
+    return balls.as_fraction(value.mid) if value.is_nonzero else Fraction(0)
+
+
+def _curvature(hessian: sp.Matrix, point: Point) -> int:
+    """The sign of the largest eigenvalue; zero if it cannot be told."""
+    entries = [[rough_value(entry, point) for entry in row] for row in hessian.tolist()]
+    if any(entry is None or not entry.is_real for row in entries for entry in row):
+        return 0
+    with mp.workdps(70):
+        matrix = mp.matrix([[entry.mid for entry in row] for row in entries])
+        eigenvalues = mp.eigsy(matrix, eigvals_only=True)
+        noise = max(abs(value) for value in eigenvalues) * mp.mpf(10) ** -50
+        return int(mp.sign(max(eigenvalues))) if abs(max(eigenvalues)) > noise else 0
 
 
 def _refuted(fault: str, data: Point) -> Verdict:

@@ -115,7 +115,7 @@ def printed(claimed: Any, derived: Any, tolerance: Any = None) -> Verdict:
     return Verdict("confirmed", reason, *sides, points=len(figures), digits=digits)
 
 
-def _like(model: Figure, value: float) -> str:
+def _like(model: Figure, value: Any) -> str:
     return f"{100 * value:.12g}%" if model.text.endswith("%") else f"{value:.12g}"
 
 

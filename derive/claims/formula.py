@@ -1,7 +1,7 @@
 """The numerical verdict on one scalar claim."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
 import sympy as sp
@@ -23,31 +23,16 @@ _SHORT = 10_000  # a decimal with no larger terms is written into the formula as
 class Formula:
     """A claim made ready to evaluate: each long or rounded float is a symbol with a fixed value."""
 
-    def __init__(
-        self, claimed: sp.Expr, derived: sp.Expr, where: sp.Basic, digits: int | None
-    ) -> None:
+    def __init__(self, claim: sp.Tuple, digits: int | None) -> None:
+        claimed, derived, where = claim
         self.where = where
         both = sp.Tuple(claimed, derived)
         self.symbols = both.free_symbols | where.free_symbols
         rounded = rounded_floats(claimed, derived)
         self.typed_digits = min((typed(each)[2] for each in rounded), default=None)
         self.floats: dict[sp.Symbol, Fraction] = {}
-        stand_ins, roundings = {}, {}
-        for number in both.atoms(sp.Float):
-            value, half, _ = typed(number)
-            if not value or (
-                number not in rounded and max(abs(value.numerator), value.denominator) <= _SHORT
-            ):
-                stand_ins[number] = sp.Rational(value)
-                continue
-            symbol = sp.Symbol(sp.sstr(abs(number), full_prec=False), positive=True, rational=True)
-            symbol = (
-                sp.Dummy(symbol.name, positive=True)
-                if self.floats.get(symbol, abs(value)) != abs(value)
-                else symbol
-            )
-            stand_ins[number], self.floats[symbol] = symbol if value > 0 else -symbol, abs(value)
-            roundings.update({symbol: half} if number in rounded else {})
+        stand_ins = {each: self._stand_in(each, each in rounded) for each in both.atoms(sp.Float)}
+        roundings = {abs(stand_ins[each]): typed(each)[1] for each in rounded if each}
         self.design = _design(both)
         is_costly = self.design in (points.QUADRATURE, points.NESTED)
         if digits is None:
@@ -55,6 +40,17 @@ class Formula:
             digits = max(digits, min(_longest_number(both) + 10, 120 if is_costly else 400))
         left, right = both.xreplace(stand_ins)
         self.pair = Pair(left, right, digits, is_costly, roundings)
+
+    def _stand_in(self, number: sp.Float, is_rounded: bool) -> sp.Expr:
+        value = typed(number)[0]
+        if not value or (not is_rounded and max(abs(value.numerator), value.denominator) <= _SHORT):
+            return sp.Rational(value)
+        # Named by its digits, so that a slip reads as the formula was typed.
+        symbol = sp.Symbol(sp.sstr(abs(number), full_prec=False), positive=True)
+        if self.floats.get(symbol, abs(value)) != abs(value):
+            symbol = sp.Dummy(symbol.name, positive=True)
+        self.floats[symbol] = abs(value)
+        return symbol if value > 0 else -symbol
 
     def judge(self, pins: Sequence[Point], deadline: float) -> Verdict:
         findings, seconds = Findings(), deadline - time.process_time()
@@ -73,9 +69,8 @@ class Formula:
         if self.typed_digits and any(outcome.kind == "rounded" for _, outcome in findings.agreed):
             digits, how = self.typed_digits, f"the digits typed ({self.typed_digits})"
         reason = f"agrees to {how}" + (f" at {count} points" if count > 1 else "")
-        reason += f"; {findings.skipped} more were undefined or out of reach" * bool(
-            findings.skipped
-        )
+        if findings.skipped:
+            reason += f" ({findings.skipped} more undefined or out of reach)"
         values = None if count > 1 else findings.agreed[0][1].values
         return Verdict(
             "confirmed",
@@ -92,21 +87,19 @@ class Formula:
     def _samples(self, pins: Sequence[Point]) -> Iterator[points.Sample]:
         sides = self.pair.claimed, self.pair.derived
         for turn, pin in enumerate(pins):
-            found = (
-                list(points.samples(self._region(pin), sides, self.design))
-                if len(pins) > 1 and self.pair.is_costly
-                else points.samples(self._region(pin), sides, self.design)
-            )
-            if not isinstance(found, list):
-                yield from found
+            planned = points.samples(self._region(pin), sides, self.design)
+            if len(pins) == 1 or not self.pair.is_costly:
+                yield from planned
                 continue
+            found = list(planned)
             # The pins share out the other symbols' points.
             ordinary = [sample for sample in found if sample.kind == "ordinary"]
-            others = [sample for sample in found if sample.kind != "ordinary"]
+            others = [each for each in found if each.kind != "ordinary" and each.group is None]
+            yield from (sample for sample in found if sample.group is not None)
             yield from ordinary[turn % max(len(ordinary), 1) :][:1]
             yield from others[turn :: len(pins)]
 
-    def _refutation(self, findings: Findings, pinned: Sequence[sp.Symbol]) -> Verdict:
+    def _refutation(self, findings: Findings, pinned: Iterable[sp.Symbol]) -> Verdict:
         assert findings.against is not None
         region = self._region({symbol: findings.against[0][symbol] for symbol in pinned})
         seconds = 1.5 if self.pair.is_costly else 0.5

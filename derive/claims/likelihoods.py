@@ -148,7 +148,10 @@ def density(claimed: Any, ranges: Sequence[Any] = (), **options: Any) -> Verdict
         if not is_model:
             inside = sp.And(*((x > low) & (x < high) for x, low, high in law.ranges))
             sign = verify_within(
-                inside, law.density, sp.Abs(law.density, evaluate=False), **options
+                inside,
+                law.density,
+                sp.Abs(law.density, evaluate=False),
+                **{**options, "prove": False},
             )
             if sign.status == "refuted":
                 place = sign.reason.partition(":")[0]

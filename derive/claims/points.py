@@ -38,7 +38,7 @@ class Design:
     has_features: bool = False
 
 
-_SMALL = (0, 1, -1, 2, -2, Fraction(1, 2), *range(3, 13), -3)
+_SMALL: tuple[Fraction | int, ...] = (0, 1, -1, 2, -2, Fraction(1, 2), *range(3, 13), -3)
 CLOSED_FORM = Design(
     16, 16, 5, (1, -1, 2, -2, 3, -3, 6, -6, 12, -12, 30, -30), _SMALL, (9, 40), 48, True
 )
@@ -82,6 +82,13 @@ def _all(region: Region, sides: Sequence[sp.Expr], design: Design) -> Iterator[S
             for value in () if symbol.is_integer and power < 0 else (size, -size):
                 base = bases[(at + power) % len(bases)]
                 yield from _moved(region, base, {symbol: snapped(symbol, value)}, "extreme")
+    for power in design.powers[4:8] if len(region.symbols) > 1 else ():  # all large, or all small
+        scaled = {
+            s: snapped(s, bases[0][s] * Fraction(10) ** power) or bases[0][s]
+            for s in region.symbols
+        }
+        if (point := region.repaired({**region.fixed, **scaled})) is not None:
+            yield Sample(point, "extreme")
     for _ in range(design.wide):
         if (point := region.draw(design.decades)) is not None:
             yield Sample(point, "extreme")
@@ -164,13 +171,16 @@ def _corners(
     region: Region, kinks: Sequence[sp.Expr], base: Point, number: int
 ) -> Iterator[Sample]:
     """Every symbol in a cell of its own choosing, to meet what needs several kinks at once."""
-    for _ in range(number):
+    for turn in range(number):
         point = dict(base)
-        for symbol in region.random.sample(region.symbols, len(region.symbols)):
-            options = [region.inside(symbol, c) for c in cells(region.marks(symbol, point, kinks))]
-            point[symbol] = region.random.choice(
-                [v for v in options if admits(symbol, v)] or [point[symbol]]
-            )
+        order = region.random.sample(region.symbols, len(region.symbols))
+        is_on_kinks = turn % 4 == 2
+        for symbol in order * (2 if is_on_kinks else 1):
+            marks = region.marks(symbol, point, kinks)
+            options = marks if is_on_kinks else [region.inside(symbol, c) for c in cells(marks)]
+            options = [value for value in options if admits(symbol, value)] or [point[symbol]]
+            ends = {0: options[-1], 1: options[0]}
+            point[symbol] = ends[turn] if turn in ends else region.random.choice(options)
         if (found := region.repaired(point)) is not None:
             yield Sample(found, "special")
 

@@ -31,6 +31,7 @@ def verify(
     at: Any = None,
     digits: int | None = None,
     seconds: float = 20.0,
+    prove: bool = True,
 ) -> Verdict:
     """Whether `claimed` equals `derived`: proved, confirmed, refuted or undecided.
 
@@ -38,6 +39,7 @@ def verify(
     sums. Symbols are real, within their assumptions and `where`: a condition, a list of them, or
     {symbol: (low, high)}. `at` pins symbols to a value or to each of a list. `digits` is 50, or 15
     for a multiple integral. After `seconds` of processor time, an entry is undecided.
+    `prove=False` leaves out the search for a symbolic proof.
     """
     left, right = (
         arguments.side(claimed, "the claimed side"),
@@ -59,7 +61,8 @@ def verify(
 
     def verdicts() -> Iterator[Verdict]:
         for (first, second), entry in entries.items():
-            verdict = _judge(sp.Tuple(first, second, condition), pins, digits, float(seconds))
+            claim = sp.Tuple(first, second, condition)
+            verdict = _judge(claim, pins, digits, float(seconds), prove)
             if verdict.counterexample is not None and entry is not None:
                 verdict = _completed(verdict, symbols, condition)
             yield replace(verdict, entry=entry)
@@ -92,7 +95,9 @@ def _completed(verdict: Verdict, symbols: set[Any], where: sp.Basic) -> Verdict:
     return replace(verdict, counterexample=point)
 
 
-def _judge(claim: sp.Tuple, pins: Sequence[Point], digits: int | None, seconds: float) -> Verdict:
+def _judge(
+    claim: sp.Tuple, pins: Sequence[Point], digits: int | None, seconds: float, prove: bool
+) -> Verdict:
     if claim[0] == claim[1] and not claim[0].has(sp.nan, sp.zoo):
         return Verdict("proved", "the two sides are the same expression")
     deadline = time.process_time() + seconds
@@ -102,7 +107,7 @@ def _judge(claim: sp.Tuple, pins: Sequence[Point], digits: int | None, seconds: 
     verdict = _numerically(worked, pins, digits, deadline)
     # A proof is sought last, so that a fault in sympy's rewriting cannot bless a false claim.
     effort = min(_PROOF_SECONDS if verdict else 5 * _PROOF_SECONDS, seconds)
-    if verdict.status != "refuted" and is_provable(worked[0], worked[1], effort):
+    if prove and verdict.status != "refuted" and is_provable(worked[0], worked[1], effort):
         return replace(verdict, status="proved", reason="the difference reduces to zero")
     return verdict
 
@@ -131,14 +136,14 @@ def _numerically(
                 return replace(verdict, reason=f"with {words}, {verdict.reason}", slip=None)
         return Verdict("undecided", "it holds an undefined function, and no proof was found")
     if not claim.has(Mean, sp.Indexed):
-        return Formula(*claim, digits).judge(pins, deadline)
+        return Formula(claim, digits).judge(pins, deadline)
 
     def verdicts() -> Iterator[Verdict]:
         for sizes, sample in instances.samples_of(claim):
             if sample.has(sp.Indexed):
                 yield Verdict("undecided", "its indexed symbols cannot be written out")
                 continue
-            verdict = Formula(*sample, digits).judge(pins, deadline)
+            verdict = Formula(sample, digits).judge(pins, deadline)
             if verdict.counterexample is not None and sizes:
                 given = {symbol: Fraction(size) for symbol, size in sizes.items()}
                 point = {**{s: sp.Integer(n) for s, n in sizes.items()}, **verdict.counterexample}

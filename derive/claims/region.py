@@ -5,6 +5,7 @@ import random
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
+from typing import Any
 
 import sympy as sp
 
@@ -162,23 +163,39 @@ def _decimal(value: Fraction, digits: int) -> Fraction:
 
 
 def _scanned(edge: sp.Expr, symbol: sp.Symbol, point: Point) -> list[Fraction]:
-    """Changes of sign, looked for on a grid."""
+    """Changes of sign, looked for on a grid and at the bottom of each dip towards zero."""
     if edge.has(sp.Integral, sp.Sum):
         return []
 
-    def is_above(value: Fraction) -> bool | None:
+    def height(value: Fraction) -> Any:
         found = rough_value(edge, {**point, symbol: value}, 128)
-        return bool(found.mid > 0) if found is not None and found.is_real else None
+        return found.mid if found is not None and found.is_real else math.nan
 
     grid = [value for value in _GRID if value > 0 or not symbol.is_extended_nonnegative]
-    signs = [(value, side) for value in grid if (side := is_above(value)) is not None]
-    changes = [(a, b, side) for (a, side), (b, other) in pairwise(signs) if side != other]
+    known = {value: found for value in grid if (found := height(value)) is not math.nan}
+    threes = zip(known, list(known)[1:], list(known)[2:], strict=False)
+    dips = [
+        (a, c)
+        for a, b, c in threes
+        if known[b] and min(known[a] / known[b], known[c] / known[b]) > 1
+    ]
+    for low, high in sorted(dips, key=lambda dip: abs(dip[0]))[:3]:
+        side = 1 if known[low] > 0 else -1
+        for _ in range(60):
+            left, right = (_decimal(low + (high - low) * share / 9, 20) for share in (4, 5))
+            first, second = side * height(left), side * height(right)
+            if first < 0:
+                known[left] = side * first
+                break
+            low, high = (low, right) if first < second else (left, high)
+    changes = [(a, b) for a, b in pairwise(sorted(known)) if (known[a] > 0) != (known[b] > 0)]
     roots = []
-    for low, high, side in sorted(changes, key=lambda change: abs(change[0]))[:_MOST_ROOTS]:
-        for _ in range(44):
+    for low, high in sorted(changes, key=lambda change: abs(change[0]))[:_MOST_ROOTS]:
+        is_above = known[low] > 0
+        for _ in range(50):
             middle = (low + high) / 2
-            low, high = (middle, high) if is_above(middle) == side else (low, middle)
-        roots.append(_decimal(low, 12))
+            low, high = (middle, high) if (height(middle) > 0) == is_above else (low, middle)
+        roots.append(_decimal(low, 14))
     return roots
 
 

@@ -16,7 +16,7 @@ from derive.symbolic.bounded import within
 
 _DEEP_POINTS = 2
 _MOST_TIMEOUTS = 4
-_SIMPLE = tuple(map(Fraction, (1, 2, 3, -1, "1/2", -2, 0, 10)))
+_SIMPLE = [Fraction(text) for text in ("1", "2", "3", "-1", "1/2", "-2", "0", "10")]
 _TOO_SLOW = Outcome("unsettled", reason="a side takes too long to evaluate")
 
 

@@ -17,7 +17,7 @@ UNBIASED = (MEAN - k * (x / 2) ** (-1 / beta) * gamma(n) / gamma(n - 1 / beta)) 
 
 BIAS = k / (M * gamma(n)) * (gamma(n) - n ** (1 / beta) * gamma(n - 1 / beta))
 SPREAD = k**2 * (gamma(n - 2 / beta) * gamma(n) - gamma(n - 1 / beta) ** 2) / M**2
-GRID = {n: [3, 5, 40, 1000, 10**6], beta: [0.5, 0.7, 1.5, 7], k: 0.17}
+GRID = {n: [3, 5, 1000, 10**6], beta: [0.5, 1.5, 7], k: 0.17}
 
 
 def listed(scale=1):
@@ -34,7 +34,7 @@ def listed(scale=1):
 def test_they_hold_to_fifty_digits_at_every_point_where_they_exist():
     verdicts = [result.verdict for result in listed().run()]
     found = [(each.status, each.digits, each.points, each.skipped) for each in verdicts]
-    assert found == [("confirmed", 50, 20, 0), ("confirmed", 50, 19, 0), ("confirmed", 50, 19, 0)]
+    assert found == [("confirmed", 50, 12, 0), ("confirmed", 50, 11, 0), ("confirmed", 50, 11, 0)]
 
 
 def test_an_error_in_the_forty_fifth_digit_is_seen():

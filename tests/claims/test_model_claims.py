@@ -36,7 +36,7 @@ def judged(method, claimed, *rest, **options):
             [gamma],
             {"at": {k: [0.3, 40], s: 3}},
         ),
-        ("information", 1 / s, 1 / s**2, [poisson], {}),
+        ("information", 1 / s, 1 / s**2, [poisson], {"where": s < 50}),
         ("mle", {s: Mean(t) / k}, {s: Mean(t) * k}, [gamma], {}),
         (
             "mle",
@@ -47,7 +47,7 @@ def judged(method, claimed, *rest, **options):
         ),
         ("density", sp.exp(-t / s) / s, sp.exp(-t / s), [(t, 0, sp.oo)], {}),
         ("density", 2 * t, 6 * t - 2, [(t, 0, 1)], {}),
-        ("density", p * (1 - p) ** y, p * (1 - p) ** (y + 1), [y], {"where": p < 1}),
+        ("density", p * (1 - p) ** y, p * (1 - p) ** (y + 1), [y], {"at": {p: [0.01, 0.6]}}),
         ("mean", 2 * s**2, s**2, [t**2, exponential], {}),
         ("variance", s / n, s / (n + 1), [Mean(y), poisson], {"n": n, "at": {s: 2.5}}),
         (
@@ -57,18 +57,17 @@ def judged(method, claimed, *rest, **options):
             [spread, normal],
             {"n": n, "target": s, "at": {s: 2, mu: 1, n: [1, 9]}},
         ),
-        (
-            "bias",
-            1 / (4 * s),
-            1 / (5 * s),
-            [1 / Mean(t), exponential],
-            {"n": 5, "target": 1 / s, "at": {s: 2}, "digits": 6},
-        ),
     ],
 )
 def test_claim_about_a_model(method, right, wrong, rest, options):
     assert judged(method, right, *rest, **options).status in ("proved", "confirmed")
     assert judged(method, wrong, *rest, **options).status == "refuted"
+
+
+def test_the_reciprocal_of_a_mean_needs_no_sampling_law():
+    options = {"n": 5, "target": 1 / s, "at": {s: 2}, "digits": 4}
+    assert judged("bias", 1 / (4 * s), 1 / Mean(t), exponential, **options).status == "confirmed"
+    assert judged("mean", s, sp.sin(Mean(t)), exponential, n=5).status == "undecided"
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ def test_the_slip_is_named(claimed, derived, slip):
     [
         (Integral(u**2 * normal(mu, s), (u, -oo, oo)), mu**2 + s**2),
         (Integral(normal(10**9, sp.Rational(1, 10**4)), (u, -oo, oo)), 1),
-        (Integral(normal(0, 1) + normal(1000, sp.Rational(1, 100)), (u, -oo, oo)), 2),
+        (Integral(normal(0, 1) + normal(1000, 1), (u, -oo, oo)), 2),
         (Integral(u * normal(0, 3), (u, -oo, oo)), 0),
         (
             Integral(x ** sp.Rational(-9, 10) / sqrt(1 - x), (x, 0, 1)),

@@ -13,7 +13,7 @@ from sympy.codegen import cfunctions
 from sympy.core.relational import Relational
 
 from derive.claims.precise import balls, functions, quadrature, series
-from derive.claims.precise.balls import Ball, NoValue, OutOfReach, Undefined, Unsettled, rational
+from derive.claims.precise.balls import Ball, NoValue, OutOfReach, Undefined, rational
 from derive.claims.precise.landmarks import chart, components
 from derive.claims.precise.quick import ORDERS, quick
 from derive.claims.precise.trapezoid import Plan
@@ -148,10 +148,8 @@ def _rule(node: Any) -> tuple[Callable[..., Ball], tuple[sp.Basic, ...]]:
         return balls.log1p, (sp.Add(*node.args[0].args[1:]),)
     if isinstance(node, cfunctions.log1p | cfunctions.expm1):
         return getattr(balls, node.func.__name__), node.args
-    if isinstance(node, sp.hyper):
-        split = len(node.ap)
-        plain = partial(functions.perturbed, lambda *a: mp.hyper(a[:split], a[split:-1], a[-1]))
-        return plain, (*node.ap, *node.bq, node.argument)
+    if isinstance(node, sp.hyper | sp.meijerg):
+        return functions.hypergeometric(node)
     is_function = isinstance(node, sp.Function | sp.Max | sp.Min | sp.UnevaluatedExpr)
     if is_function and all(isinstance(part, sp.Expr) for part in node.args):
         return functions.rule(node.func), node.args

@@ -41,6 +41,21 @@ def rule(function: Any) -> Callable[..., Ball]:
     return partial(perturbed, _LIBRARY.get(function) or partial(_through_sympy, function))
 
 
+def hypergeometric(node: Any) -> tuple[Callable[..., Ball], tuple[sp.Expr, ...]]:
+    """A rule, and the arguments in one flat list."""
+    is_series = isinstance(node, sp.hyper)
+    lists = (node.ap, node.bq) if is_series else (node.an, node.aother, node.bm, node.bother)
+
+    def function(*flat: Any) -> Any:
+        rest = iter(flat)
+        parts = [[next(rest) for _ in each] for each in lists]
+        return (
+            mp.hyper(*parts, flat[-1]) if is_series else mp.meijerg(parts[:2], parts[2:], flat[-1])
+        )
+
+    return partial(perturbed, function), (*(a for each in lists for a in each), node.argument)
+
+
 def perturbed(function: Callable[..., Any], *arguments: Ball) -> Ball:
     """A function's value, with its error found by moving each argument through its own."""
     mids = [argument.mid for argument in arguments]

@@ -8,6 +8,8 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.relational import Relational
 
+_SUDDEN = (sp.exp, sp.erf, sp.erfc, sp.tanh, sp.cosh, sp.sech)
+
 
 @lru_cache(maxsize=4096)
 def switches(expression: sp.Basic) -> tuple[sp.Expr, ...]:
@@ -70,6 +72,9 @@ def chart(body: sp.Expr, variable: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Ex
     is_complete = None not in kinks and not any(variable in step.free_symbols for step in steps)
     singular = [each.args[0] for each in body.atoms(sp.log, sp.Pow) if not _is_whole_power(each)]
     poles = [zeros(each, variable) for each in singular]
+    # A bump on a background may be too narrow for any node, unless the range is cut there.
+    bumps = [bump for total in body.atoms(sp.Add) for bump in total.atoms(*_SUDDEN)]
+    poles += [zeros(feature, variable) for bump in bumps for feature in features(bump)]
     peaks = [zeros(feature, variable) for feature in features(body)]
 
     def listed(groups: list[tuple[sp.Expr, ...] | None]) -> list[sp.Expr]:

@@ -15,7 +15,7 @@ from mpmath import libmp, mp
 from mpmath.libmp import fone, from_float, mpf_add, mpf_mul, mpf_sub
 
 from derive.claims.precise import balls
-from derive.claims.precise.balls import NOTHING, Ball, Divergent, NoValue, OutOfReach, Unsettled
+from derive.claims.precise.balls import Ball, Divergent, NoValue, OutOfReach, Unsettled
 from derive.claims.precise.quick import Raw
 
 Weighted = Callable[[Raw, Raw], Ball]  # the value at the first argument, times the second
@@ -85,15 +85,19 @@ class _Survey:
                 return
             if not (0 < side * u < _FARTHEST and self.look(2 * u)):
                 break
-        if side * u > 60 and self._never_falls(places[-4:]):
+        sure = [u for u in places if self.values[u].error < self.values[u].size - 60][-4:]
+        if (
+            len(sure) == 4
+            and side * sure[-1] > 60
+            and self.levels[u] >= self.levels[sure[-1]]
+            and self._never_falls(sure)
+        ):
             raise Divergent("an integral diverges")
 
     def _never_falls(self, places: list[float]) -> bool:
         """It keeps its sign and does not fall, and nothing suggests a turn farther out."""
         values = [self.values[u] for u in places]
-        if len(values) < 4 or not all(v.is_real and v.error < v.size - 60 for v in values):
-            return False
-        if not all(value.mid * values[0].mid > 0 for value in values):
+        if not all(value.is_real for value in values) or len({v.mid > 0 for v in values}) > 1:
             return False
         steps = zip(pairwise(values), pairwise(places), strict=True)
         slopes = [mp.log(b.mid / a.mid) / abs(far - near) for (a, b), (near, far) in steps]
