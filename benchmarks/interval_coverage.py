@@ -45,9 +45,9 @@ def run(failures: int, tests: int, replicates: int) -> tuple[dict[str, Counter],
             b10 = fit.quantile(0.1, LEVEL, **chosen)
             seconds[name] += time.process_time() - started
             assert b10.low < b10.high, b10
-            counts[name].update(
-                low=b10.low > truth, high=b10.high < truth, failed=sum(b10.failures.values())
-            )
+            counts[name]["low"] += int(b10.low > truth)
+            counts[name]["high"] += int(b10.high < truth)
+            counts[name]["failed"] += sum(b10.failures.values())
     return counts, seconds
 
 

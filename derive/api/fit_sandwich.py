@@ -6,7 +6,7 @@ import numpy as np
 
 from derive.api.fit_intervals import coefficient_basis, summit_of
 from derive.api.fitted import Fitted
-from derive.errors import DataError, ModelError
+from derive.errors import DataError
 from derive.infer.sandwich import Sandwich, sandwich_covariance
 from derive.solve.kernels import Array
 from derive.solve.rows import missing_column
@@ -55,12 +55,7 @@ def cluster_codes(fit: Fitted, cluster: Any) -> Array:
 
 
 def _column(fit: Fitted, name: str) -> Any:
-    intake = fit._intake
-    given = intake.table if intake.table is not None else getattr(intake, "given", None)
-    formulas = [formula.variables for formula in intake.formulas.values()]
-    for columns in (intake.columns, *formulas, () if given is None else given):
-        if name in columns:
-            return columns[name]  # type: ignore[call-overload]
-    if given is not None:
+    given = fit._intake.given
+    if name not in given:
         raise missing_column(name, given)
-    raise ModelError(f"the fit did not keep the column {name!r}. Pass its values as cluster=.")
+    return given[name]

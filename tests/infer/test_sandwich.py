@@ -46,3 +46,9 @@ def test_against_survreg(shared, family, file, formula, cluster, expected):
 def test_bad_clusters(cluster, message):
     with pytest.raises(derive.DataError, match=message):
         fitted("weibull", LIVES).sandwich(cluster)
+
+
+def test_cluster_by_name():
+    labels = list("aabbcc")
+    fit = fitted("weibull", {**LIVES, "lot": labels})
+    assert fit.sandwich("lot").se == fit.sandwich(labels).se != fit.sandwich().se
