@@ -19,11 +19,14 @@ FAMILIES = (
     "birnbaum_saunders",
 )
 
-STUDIES: tuple[str, ...] = ("inspection", "field_data")
+STUDIES = ("inspection", "field_data", "performance_index", "arrhenius", "block_basu")
 
 _HOMES = {name: f".families.{name}" for name in FAMILIES}
 _HOMES["inspection"] = ".studies.inspection.model"
 _HOMES["field_weibull"] = ".studies.field_data.model"
+_HOMES["weibull_known_shape"] = ".studies.performance_index.model"
+_HOMES["arrhenius"] = ".studies.arrhenius.model"
+_HOMES["block_basu"] = _HOMES["block_basu_pairs"] = ".studies.block_basu.model"
 
 __all__ = list(_HOMES)
 

@@ -1,0 +1,89 @@
+"""The estimates, with their exact conditional intervals."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arguments import finite, fraction
+from .model import arrhenius
+from .pivots import Pivots
+from .totals import Totals, read_totals
+
+
+@dataclass(frozen=True)
+class Limits:
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """`beta1` is the log mean life at x = 0, and `beta2` the activation energy in eV."""
+
+    beta1: Limits
+    beta2: Limits
+    level: float
+    use: tuple[float, ...]
+    totals: Totals
+    ancillaries: np.ndarray
+    pivots: Pivots = field(repr=False)
+    fit: Any
+
+    def mean_life(self, temperature: float) -> Limits:
+        """The mean life at a temperature in the data's unit, with its exact interval."""
+        x0 = float(self.totals.x_at(finite("the temperature", temperature)))
+        log_life = self.beta1.value + self.beta2.value * x0
+        with np.errstate(over="ignore"):
+            lives = np.exp([log_life, *self.pivots.life_limits(log_life, self.level, x0)])
+        return Limits(*lives.tolist())
+
+    def to_dict(self) -> dict[str, Any]:
+        columns = {"temperature": self.totals.temperature, **self.totals.rows}
+        columns["ancillary"] = self.ancillaries
+        return {
+            "status": self.fit.status,
+            "level": self.level,
+            "unit": self.totals.unit,
+            "beta1": asdict(self.beta1),
+            "beta2": asdict(self.beta2),
+            "mean_life": [{"temperature": at, **asdict(self.mean_life(at))} for at in self.use],
+            "levels": {name: values.tolist() for name, values in columns.items()},
+            "loglik": self.fit.loglik,
+        }
+
+    def __repr__(self) -> str:
+        totals = self.totals
+        columns = totals.temperature, totals.failures, totals.total_time, totals.rows["x"]
+        lines = ["temperature  failures   total time          x  ancillary"]
+        for row in zip(*columns, self.ancillaries, strict=True):
+            lines += ["{:11g}{:10.0f}{:13.7g}{:11.4f}{:11.4f}".format(*row)]
+        found = {"beta1": self.beta1, "beta2, in eV": self.beta2}
+        found |= {f"mean life at {at:g} {totals.unit}": self.mean_life(at) for at in self.use}
+        lines += ["", f"{f'exact {100 * self.level:g}% limits':24}{'estimate':>13}"]
+        lines[-1] += f"{'low':>14}{'high':>14}"
+        lines += [f"{k:24}{v.value:13.7g}{v.low:14.7g}{v.high:14.7g}" for k, v in found.items()]
+        return "\n".join(lines)
+
+
+def estimate(data: Any, *, unit: str, use: Any = (), level: float = 0.95) -> Conditional:
+    """Fit an Arrhenius law to exponential lives, Type II censored at each `temperature`.
+
+    `data`, a dict, frame or path, also has `failures` and `total_time`; or raw lives, as `time`
+    with `event` and `count` if needed. If only failures are listed, `units` is the number put on
+    test at the row's temperature. `unit` is "K" or "C", for the data and for `use`: one or more
+    temperatures at which to report the mean life.
+    """
+    level = fraction("level", level)
+    totals = read_totals(data, unit)
+    wanted = tuple(finite("use", at) for at in np.ravel(use).tolist())
+    totals.x_at(wanted)  # refuses a bad one now, not when the result is printed
+    rows = totals.rows
+    fit = arrhenius.fit(rows)
+    beta1, beta2 = fit.params["beta1"], fit.params["beta2"]
+    ancillaries = np.log(totals.total_time) - beta1 - beta2 * rows["x"]
+    pivots = Pivots(rows["x"], totals.failures, ancillaries)
+    first = Limits(beta1, *pivots.life_limits(beta1, level, 0.0))
+    second = Limits(beta2, *pivots.slope_limits(beta2, level))
+    return Conditional(first, second, level, wanted, totals, ancillaries, pivots, fit)

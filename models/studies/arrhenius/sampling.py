@@ -1,0 +1,96 @@
+"""Simulated tests, and how often the intervals cover the truth."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+import derive
+from derive import DataError, FitError
+
+from ..arguments import finite, fraction, generator
+from ..records import Records
+from .model import arrhenius
+from .pivots import Pivots
+from .totals import centred
+
+
+def simulate(
+    beta1: float, beta2: float, design: Any, *, unit: str, seed: Any = None
+) -> dict[str, np.ndarray]:
+    """Raw lives, as `estimate` reads them. `design` has `temperature`, `units` and `failures`."""
+    records, temperature, failures = _read_design(design)
+    units = records.numbers("units")
+    is_enough = (units >= failures) & (units % 1 == 0)
+    records.require(is_enough, "units", "give a whole number, no smaller than the failures.")
+    x = centred(temperature, unit, temperature, failures)
+    with np.errstate(over="ignore"):
+        lives = np.exp(finite("beta1", beta1) + finite("beta2", beta2) * x)
+    random = generator(seed)
+    tests = [
+        derive.models.exponential.simulate(
+            {"scale": life}, int(n), plan=derive.TypeII(int(r)), rng=random
+        )
+        for life, n, r in zip(lives, units, failures, strict=True)
+    ]
+    return {
+        "temperature": np.repeat(temperature, units.astype(int)),
+        "time": np.concatenate([test["lower"] for test in tests]),
+        "event": np.concatenate([np.isfinite(test["upper"]) for test in tests]).astype(int),
+    }
+
+
+def coverage(
+    design: Any,
+    *,
+    unit: str,
+    use: float,
+    level: float = 0.95,
+    replicates: int = 2000,
+    seed: Any = None,
+) -> dict[str, dict[str, float]]:
+    """How often the "exact" and the "wald" intervals cover `beta1`, `beta2` and `mean_life`.
+
+    `design` has `temperature` and `failures`. Nothing else matters: the errors are pivots.
+    """
+    hits = covered(design, unit, use, level, replicates, seed).mean(axis=0).tolist()
+    return {
+        method: dict(zip(("beta1", "beta2", "mean_life"), rates, strict=True))
+        for method, rates in zip(("exact", "wald"), hits, strict=True)
+    }
+
+
+def covered(
+    design: Any, unit: str, use: float, level: float, replicates: int, seed: Any
+) -> np.ndarray:
+    """Whether each interval covers, by replicate, method and quantity."""
+    chance = (1 - fraction("level", level)) / 2
+    _, temperature, failures = _read_design(design)
+    x = centred(temperature, unit, temperature, failures)
+    x0 = float(centred(finite("use", use), unit, temperature, failures))
+    rows = {"x": x, "failures": failures}
+    truth = {"beta1": 0, "beta2": 0}  # so that each estimate is its own error
+    drawn = arrhenius.simulate(truth, x.size, data=rows, replicates=replicates, seed=seed)
+    fits = arrhenius.fit_many(drawn, backend="numpy")
+    if not fits.ok.all():
+        raise FitError("not_converged", "a simulated test had no estimate. Check the design.")
+    errors = np.column_stack([fits.params["beta1"], fits.params["beta2"]])
+    tails = np.empty((len(errors), 3))
+    for at, ((z1, z2), totals) in enumerate(zip(errors, drawn["total_time"], strict=True)):
+        pivots = Pivots(x, failures, np.log(totals) - z1 - z2 * x)
+        first, in_use = pivots.life_tail(0, -1)(z1), pivots.life_tail(x0, -1)(z1 + x0 * z2)
+        tails[at] = first, pivots.slope_tail(-1)(z2), in_use
+    contrasts = np.array([[1, 0], [0, 1], [1, x0]])
+    variances = np.einsum("qi,rij,qj->rq", contrasts, fits.cov, contrasts)
+    by_wald = (errors @ contrasts.T) ** 2 <= NormalDist().inv_cdf(chance) ** 2 * variances
+    return np.stack([(chance <= tails) & (tails <= 1 - chance), by_wald], axis=1)
+
+
+def _read_design(design: Any) -> tuple[Records, np.ndarray, np.ndarray]:
+    records = Records(design, "temperature", ("failures", "units"))
+    temperature, failures = records.numbers("temperature"), records.numbers("failures")
+    is_count = (failures >= 1) & (failures % 1 == 0)
+    records.require(is_count, "failures", "give a whole number from 1 up.")
+    if not 2 <= np.unique(temperature).size == records.size:
+        raise DataError("a design needs two temperatures or more, each given once.")
+    return records, temperature, failures

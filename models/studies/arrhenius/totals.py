@@ -1,0 +1,119 @@
+"""A test's failures and total time at each temperature, from raw lives or from totals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import derive
+from derive import DataError, ModelError
+
+from ..life_tests import counts, fits_type_two
+from ..records import Records
+from .model import BOLTZMANN
+
+COLUMNS = ["temperature", "failures", "total_time", "time", "event", "count", "units"]
+_ABSOLUTE_ZERO = {"K": 0.0, "C": -273.15}
+_OTHERWISE = (
+    "For other tests, use: derive fit exponential FILE --formula \"arrhenius(temperature, 'K')\", "
+    "with 'C' for Celsius."
+)
+
+
+@dataclass(frozen=True)
+class Totals:
+    """A row for each temperature."""
+
+    temperature: np.ndarray
+    unit: str
+    failures: np.ndarray
+    total_time: np.ndarray
+
+    def x_at(self, temperature: Any) -> np.ndarray:
+        return centred(temperature, self.unit, self.temperature, self.failures)
+
+    @property
+    def rows(self) -> dict[str, np.ndarray]:
+        """The columns that the model reads."""
+        x = self.x_at(self.temperature)
+        return {"x": x, "failures": self.failures, "total_time": self.total_time}
+
+
+def kelvin(temperature: Any, unit: str) -> np.ndarray:
+    if unit not in _ABSOLUTE_ZERO:
+        raise ModelError(f"the temperatures' unit must be 'K' or 'C', not {unit!r}.")
+    try:
+        degrees = np.asarray(temperature, dtype=float) - _ABSOLUTE_ZERO[unit]
+    except (TypeError, ValueError):
+        degrees = np.array(np.nan)
+    if not np.all((degrees > 0) & np.isfinite(degrees)):
+        raise ModelError(f"a temperature must be a number above absolute zero, not {temperature}.")
+    return degrees
+
+
+def centred(temperature: Any, unit: str, tested: Any, failures: Any) -> np.ndarray:
+    """x in (1): 1/(bK), less its mean over the test's failures."""
+    centre = np.average(1 / kelvin(tested, unit), weights=failures)
+    return (1 / kelvin(temperature, unit) - centre) / BOLTZMANN
+
+
+def read_totals(data: Any, unit: str) -> Totals:
+    records = Records(data, "temperature", COLUMNS)
+    temperature = records.numbers("temperature")
+    records.require(
+        temperature > 1 - kelvin(1, unit),
+        "temperature",
+        "give a temperature above absolute zero, and check its unit.",
+    )
+    levels, level_of = np.unique(temperature, return_inverse=True)
+    if levels.size < 2:
+        raise DataError("the slope needs failures at two temperatures or more. Add another.")
+    if "total_time" not in records:
+        return Totals(levels, unit, *_from_lives(records, levels, level_of))
+    failures, total = records.numbers("failures"), records.numbers("total_time")
+    records.require(
+        (failures >= 1) & (failures % 1 == 0),
+        "failures",
+        f"give a whole number from 1 up: a Type II test ends at a failure. {_OTHERWISE}",
+    )
+    records.require(total > 0, "total_time", "give the time run by all units, above zero.")
+    return Totals(levels, unit, np.bincount(level_of, failures), np.bincount(level_of, total))
+
+
+def _from_lives(
+    records: Records, levels: np.ndarray, level_of: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    if "failures" in records:
+        raise DataError(
+            "there is a column 'failures', but none 'total_time'. Give both for totals, mapping "
+            "one with --column total_time=HEADER; for raw lives give 'time' and 'event' instead."
+        )
+    lives = derive.models.exponential.fit(records.columns).data
+    count, time = counts(lives), lives["lower"]
+    is_regular = np.empty(records.size, dtype=bool)
+    for level in range(levels.size):
+        here = level_of == level
+        own = {name: records.one_a_row(name, values)[here] for name, values in lives.items()}
+        is_regular[here] = fits_type_two(own)
+    records.require(
+        is_regular,
+        "time" if "time" in records else "lower",
+        "the exact intervals need Type II censoring: each row is a failure at a known time, or a "
+        f"survivor taken off test at a failure at its temperature. {_OTHERWISE}",
+    )
+    failed = count * (time == lives["upper"])
+    failures, total = np.bincount(level_of, failed), np.bincount(level_of, count * time)
+    records.require(failures[level_of] > 0, "temperature", f"nothing failed here. {_OTHERWISE}")
+    if "units" in records:
+        units, on_test, last = records.numbers("units"), np.zeros(levels.size), 0 * total
+        on_test[level_of] = units
+        unlisted = on_test - np.bincount(level_of, count)
+        records.require(
+            (units == on_test[level_of]) & (units % 1 == 0) & (unlisted[level_of] >= 0),
+            "units",
+            "give the number put on test at this temperature, the same in each of its rows, and "
+            "no fewer than are listed. If it counts this row's units, call the column 'count'.",
+        )
+        np.maximum.at(last, level_of, np.where(failed > 0, time, 0))
+        total += unlisted * last
+    return failures, total

@@ -1,0 +1,114 @@
+"""The maximum-likelihood estimate, and beside it the paper's closed forms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from derive import FitError, ModelError
+
+from ..arguments import fraction
+from .model import block_basu
+from .paper import closed_values
+from .systems import NAMES, Rows, imputed, read_systems
+
+_KINDS = (
+    "both failed, x first",
+    "both failed, y first",
+    "only x failed",
+    "only y failed",
+    "neither failed",
+    "only x failed, time unknown",
+    "only y failed, time unknown",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class SharedLoad:
+    """`limits` are profile limits. `closed_forms` is None where the paper's formulas give none."""
+
+    fit: Any
+    level: float
+    limits: dict[str, Any]
+    closed_forms: dict[str, float] | None
+    counts: dict[str, int]
+    notes: tuple[str, ...]
+
+    @property
+    def params(self) -> dict[str, float]:
+        return self.fit.params
+
+    def to_dict(self) -> dict[str, Any]:
+        fitted = {name: getattr(self.fit, name) for name in ("status", "params", "se", "loglik")}
+        return fitted | {name: value for name, value in vars(self).items() if name != "fit"}
+
+    def __repr__(self) -> str:
+        lines = [f"{label:28}{count:8,}" for label, count in self.counts.items() if count]
+        lines += ["", f"{self.fit.status}, log-likelihood {self.fit.loglik:.10g}"]
+        headings = ["estimate", "std. error", f"{100 * self.level:g}% low", "high"]
+        headings += ["closed form"] if self.closed_forms else []
+        lines += [" " * 8 + "".join(f"{heading:>13}" for heading in headings)]
+        for name in NAMES:
+            cells = [self.params[name], self.fit.se[name], *self.limits[name]]
+            cells += [self.closed_forms[name]] if self.closed_forms else []
+            texts = ("none" if np.isnan(cell) else f"{cell:.6g}" for cell in cells)
+            lines += [f"{name:8}" + "".join(f"{text:>13}" for text in texts)]
+        return "\n".join([*lines, *self.notes])
+
+
+def estimate(
+    data: Any, *, end: float | None = None, unknown: Any = None, level: float = 0.95
+) -> SharedLoad:
+    """Estimate the three rates. `data`, a dict, frame or path, has the lives `x` and `y`.
+
+    The test stopped at `end`, a number or a column; a life from then on is a survivor's. An empty
+    life is a failure at an unknown time, in a system that still works. For those, `unknown` is
+    "integrate", for the exact likelihood, or the fraction of `end` at which to impute them.
+    """
+    level = fraction("level", level)
+    if isinstance(unknown, str) and unknown != "integrate":
+        raise ModelError(f"unknown must be 'integrate' or a fraction, not {unknown!r}.")
+    rows = read_systems(data, end, unknown is not None)
+    counts = {label: int((rows["kind"] == at).sum()) for at, label in enumerate(_KINDS, 1)}
+    notes = []
+    if not (unknown is None or isinstance(unknown, str)):
+        if (rows["kind"] > 5).any():
+            notes += ["Errors and limits treat the imputed times as if they had been observed."]
+        rows = imputed(rows, unknown)
+    fit = _fitted(rows)
+    limits = fit.confint(level, "profile")
+    notes += [*fit.notes, *(note for each in limits.values() for note in each.notes)]
+    return SharedLoad(fit, level, limits, _closed(rows), counts, tuple(dict.fromkeys(notes)))
+
+
+def closed_forms(data: Any, *, end: float | None = None, unknown: Any = None) -> dict[str, float]:
+    """The paper's estimates (8), or (12) with unknown times imputed at the fraction `unknown`.
+
+    They ignore which component failed first, and may be negative. `estimate` gives the maximum.
+    """
+    if isinstance(unknown, str):
+        raise ModelError("the closed forms need every time. Give unknown= a fraction to impute at.")
+    rows = read_systems(data, end, unknown is not None)
+    found = _closed(rows if unknown is None else imputed(rows, unknown))
+    if found is None:
+        reason = "the closed forms need each component to have worked alone. Test more systems."
+        raise FitError("not_identified", reason, NAMES)
+    return found
+
+
+def _closed(rows: Rows) -> dict[str, float] | None:
+    values = closed_values(rows)
+    return None if np.isnan(values).any() else dict(zip(NAMES, values.tolist(), strict=True))
+
+
+def _fitted(rows: Rows) -> Any:
+    try:
+        return block_basu.fit(rows)
+    except FitError as error:
+        if error.status != "no_finite_maximum" or set(error.parameters) != set(NAMES[:2]):
+            raise
+        reason = (
+            f"{error.reason} In this model a lone component fails more slowly than a working "
+            "pair first does, and the data do not show that. Test more systems, or for longer."
+        )
+        raise FitError(error.status, reason, error.parameters, error.direction) from None

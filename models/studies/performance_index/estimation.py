@@ -1,0 +1,184 @@
+"""The index from life data, with its lower bound and the test that this implies."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+import derive
+from derive import DataError, FitError, ModelError
+
+from ..arguments import finite, fraction, positive, whole
+from ..life_tests import counts, fits_type_two
+from . import model
+from .readings import Reading, convert, reading
+from .theory import moments
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """The test of "the index is at most `index`". Rejecting that shows the requirement is met.
+
+    With an exact bound, it is met once the MLE exceeds `critical_value`.
+    """
+
+    index: float
+    is_met: bool
+    p_value: float
+    critical_value: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Performance:
+    """`bound` is one-sided, on the pessimistic side of each reading; `method` is its kind."""
+
+    mle: Reading
+    unbiased: Reading | None
+    bound: Reading
+    method: str  # "exact" or "profile"
+    level: float
+    limit: float
+    requirement: Requirement | None
+    notes: tuple[str, ...]
+    fit: Any
+
+    def to_dict(self) -> dict[str, Any]:
+        fitted = {name: getattr(self.fit, name) for name in ("status", "params", "se", "loglik")}
+        return fitted | {
+            name: asdict(value) if isinstance(value, Reading | Requirement) else value
+            for name, value in vars(self).items()
+            if name != "fit"
+        }
+
+    def __repr__(self) -> str:
+        scale, shape = self.fit.params.values()
+        how = "known" if self.fit.fixed else "estimated"
+        rows = {"maximum likelihood": self.mle, "unbiased": self.unbiased}
+        rows[f"{100 * self.level:g}% {self.method} bound"] = self.bound
+        lines = [
+            f"scale {scale:.7g}, shape {shape:.7g} ({how}), limit {self.limit:g}",
+            f"{'':22}{'index':>10}{'fail by limit':>15}{'safety factor':>15}",
+        ]
+        lines += [
+            f"{label:22}{r.index:10.6f}{100 * r.failure_fraction:14.4g}%{r.safety_factor:15.5g}"
+            for label, r in rows.items()
+            if r is not None
+        ]
+        lines += [f"at this shape, the index is always below {self.mle.upper_limit:.7g}"]
+        if test := self.requirement:
+            verdict = "shown" if test.is_met else "not shown"
+            lines += [f"an index above {test.index:g} is {verdict}: p = {test.p_value:.4g}"]
+        return "\n".join([*lines, *self.notes])
+
+
+def estimate(
+    data: Any,
+    *,
+    limit: float,
+    shape: float | None = None,
+    units: int | None = None,
+    required: float | None = None,
+    level: float = 0.95,
+) -> Performance:
+    """Estimate (mean life - `limit`) / standard deviation, from any life data that `fit` takes.
+
+    With `shape` known, a complete or Type II sample gets the paper's unbiased estimate and exact
+    bound; otherwise the bound is from the profile likelihood. If only the first failures are
+    listed, `units` is the number put on test. `required` is an index to test against.
+    """
+    limit, level = positive("limit", limit), fraction("level", level)
+    known = {} if shape is None else {"shape": positive("shape", shape)}
+    required = None if required is None else finite("the required index", required)
+    if required is not None and shape is not None:
+        convert(shape, index=required)  # refuses one that cannot be reached
+    if units is not None:
+        data = _with_survivors(data, whole("units", units))
+    try:
+        fit = derive.models.weibull.fit(data, fix=known)
+    except FitError as error:
+        if shape is None or error.status == "not_converged":
+            raise
+        raise _without_failures(data, limit, shape, level) or error from None
+    mle = reading(fit.params["shape"], limit / fit.params["scale"])
+    if known and fits_type_two(fit.data).all():
+        return _exact(fit, mle, limit, level, required)
+    return _profiled(fit, mle, limit, level, required)
+
+
+def _exact(fit: Any, mle: Reading, limit: float, level: float, required: float | None) -> Any:
+    """(13) and (14), from the gamma law of W/η^β."""
+    scale, shape = fit.params.values()
+    failures = int(counts(fit.data) @ (fit.data["lower"] == fit.data["upper"]))
+    ratio, unbiased, test, notes = limit / scale, None, None, []
+    if failures * shape > 1:
+        multiple = moments("mle").unbiased_multiple.evaluate({"n": failures, "shape": shape})
+        unbiased = reading(shape, multiple * ratio)
+    else:
+        notes += ["There is no unbiased estimate: that needs more failures than 1/shape."]
+    widening = (special.gammaincinv(failures, level) / failures) ** (1 / shape)
+    bound = reading(shape, widening * ratio)
+    if required is not None:
+        # The safety factor is in proportion to the scale.
+        margin = mle.safety_factor / convert(shape, index=required).safety_factor
+        with np.errstate(over="ignore"):
+            p_value = float(special.gammaincc(failures, failures * np.power(margin, shape)))
+        critical = reading(shape, ratio * margin / widening).index
+        test = Requirement(required, bound.index > required, p_value, critical)
+    return Performance(mle, unbiased, bound, "exact", level, limit, test, tuple(notes), fit)
+
+
+def _profiled(fit: Any, mle: Reading, limit: float, level: float, required: float | None) -> Any:
+    """Once the shape is free, the readings are no longer tied, so each has its own bound."""
+    at = {"limit": limit}
+    index, factor = (
+        fit.estimate(each, level, "profile", "lower", at=at)
+        for each in (model.index, model.safety_factor)
+    )
+    hazard = fit.estimate(
+        (model.limit / model.scale) ** model.shape, level, "profile", "upper", at=at
+    )
+    bound = Reading(index.low, -math.expm1(-hazard.high), factor.low, mle.upper_limit)
+    test = None
+    if required is not None:
+        fall = fit.loglik - fit.profile(model.index, [required], at=at).loglik[0]
+        root = math.copysign(math.sqrt(2 * max(fall, 0)), mle.index - required)
+        test = Requirement(required, bool(index.low > required), float(special.ndtr(-root)))
+    notes = [note for each in (index, hazard, factor) for note in each.notes]
+    if fit.fixed:
+        notes += ["The sample is neither complete nor Type II, so the bound is not exact."]
+    return Performance(
+        mle, None, bound, "profile", level, limit, test, tuple(dict.fromkeys(notes)), fit
+    )
+
+
+def _with_survivors(data: Any, units: int) -> dict[str, np.ndarray]:
+    lives = derive.models.exponential.fit(data).data
+    count, time = counts(lives), lives["lower"]
+    if not (fits_type_two(lives) & (time == lives["upper"])).all():
+        raise DataError(
+            "the number of units goes with a list of failure times alone. These data say "
+            "themselves what became of each unit: leave out --units (in Python, units=)."
+        )
+    if units < count.sum():
+        raise ModelError(f"{count.sum():g} failures are listed, so units cannot be {units}.")
+    return {
+        "time": np.append(time, time[count > 0].max()),
+        "event": np.append(np.ones(time.size), 0),
+        "count": np.append(count, units - count.sum()),
+    }
+
+
+def _without_failures(data: Any, limit: float, shape: float, level: float) -> FitError | None:
+    """If nothing failed, the log-likelihood is -W/η^β, and the bound is where it is log(α)."""
+    at = {"scale": limit, "shape": shape}
+    loglik, score, _ = derive.models.weibull.evaluate(at, data)
+    if not (score[0] > 0 and -math.inf < loglik < 0):
+        return None
+    bound = reading(shape, (math.log1p(-level) / loglik) ** (1 / shape))
+    reason = (
+        f"nothing failed, so the index has no estimate. With {100 * level:g}% confidence it is at "
+        f"least {bound.index:.7g}, and at most {100 * bound.failure_fraction:.4g}% fail by the limit."
+    )
+    return FitError("no_finite_maximum", reason, ("scale",))
