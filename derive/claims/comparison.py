@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import sympy as sp
@@ -16,6 +17,7 @@ from derive.symbolic.bounded import within
 
 _GUARD_BITS = 80
 _CONSTANT_SECONDS = 20
+_PROMPT = (sp.exp, sp.log, sp.sin, sp.cos, sp.atan, sp.Abs, sp.Piecewise, sp.floor, sp.Heaviside)
 
 
 class Outcome(NamedTuple):
@@ -35,6 +37,13 @@ class Pair:
     digits: int
     is_costly: bool = False
     roundings: Mapping[sp.Symbol, Fraction] = field(default_factory=dict)
+
+    @cached_property
+    def may_be_slow(self) -> bool:
+        """Whether one evaluation can take long, and so needs a time limit of its own."""
+        both = sp.Tuple(self.claimed, self.derived)
+        is_ranged = both.has(sp.Integral, sp.Sum, sp.Product)
+        return is_ranged or not all(isinstance(each, _PROMPT) for each in both.atoms(sp.Function))
 
     @property
     def bits(self) -> int:

@@ -76,8 +76,11 @@ def _all(region: Region, sides: Sequence[sp.Expr], design: Design) -> Iterator[S
     if len(kinks) > 1 and len(region.symbols) > 1:
         yield from _corners(region, kinks, bases[0], design.corners)
     yield from _small_values(region, bases, design)
-    for power in design.powers:
+    stride = (len(region.symbols) + 3) // 4  # many symbols take turns at the orders of magnitude
+    for turn, power in enumerate(design.powers):
         for at, symbol in enumerate(region.symbols):
+            if (turn // 2 + at) % min(stride, len(design.powers) // 2):
+                continue
             size = Fraction(10) ** power * Fraction(region.random.randrange(101, 300), 100)
             for value in () if symbol.is_integer and power < 0 else (size, -size):
                 base = bases[(at + power) % len(bases)]

@@ -75,6 +75,8 @@ def _patience(slowest: float) -> float:
 
 
 def _timed(pair: Pair, point: Point, seconds: float, deep: bool = False) -> Outcome:
+    if not pair.may_be_slow:
+        return compare(pair, point, deep)
     return within(seconds, lambda: compare(pair, point, deep)) or _TOO_SLOW
 
 

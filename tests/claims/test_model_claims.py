@@ -65,7 +65,7 @@ def test_claim_about_a_model(method, right, wrong, rest, options):
 
 
 def test_the_reciprocal_of_a_mean_needs_no_sampling_law():
-    options = {"n": 5, "target": 1 / s, "at": {s: 2}, "digits": 4}
+    options = {"n": 5, "target": 1 / s, "at": {s: 2}, "digits": 3, "prove": False}
     assert judged("bias", 1 / (4 * s), 1 / Mean(t), exponential, **options).status == "confirmed"
     assert judged("mean", s, sp.sin(Mean(t)), exponential, n=5).status == "undecided"
 

@@ -120,7 +120,7 @@ def test_identity_that_sympy_cannot_simplify_is_confirmed(claimed, derived, wher
         (x + sp.Heaviside(x * sp.exp(x) - 10**9), x),
         (sp.Max(sp.Rational(1, 10**12), (sp.exp(x) - x - 5) ** 2), (sp.exp(x) - x - 5) ** 2),
         (n + sp.KroneckerDelta(n, j) * sp.KroneckerDelta(j, 55), n),
-        (sp.Integral(sp.exp(-x) * (1 + sp.exp(-(10**8) * (x - 5) ** 2)), (x, 0, sp.oo)), 1),
+        (sp.Integral(sp.exp(-x) * (1 + sp.exp(-(10**6) * (x - 5) ** 2)), (x, 0, sp.oo)), 1),
         (sp.Mod(n, 1000), n),
         (sp.cos(2 * sp.pi * x), 1),
         (sp.oo, x),

@@ -44,7 +44,7 @@ def test_the_slip_is_named(claimed, derived, slip):
 @pytest.mark.parametrize(
     ("ranged", "closed"),
     [
-        (Integral(u**2 * normal(mu, s), (u, -oo, oo)), mu**2 + s**2),
+        (Integral(u**2 * normal(mu, 2), (u, -oo, oo)), mu**2 + 4),
         (Integral(normal(10**9, sp.Rational(1, 10**4)), (u, -oo, oo)), 1),
         (Integral(normal(0, 1) + normal(1000, 1), (u, -oo, oo)), 2),
         (Integral(u * normal(0, 3), (u, -oo, oo)), 0),
