@@ -27,8 +27,4 @@ with tempfile.TemporaryDirectory() as folder:
 
 print("\n4. Fit Proschan's air-conditioning data.\n")
 fit = gamma.fit({"x": HOURS})
-mean = fit.estimate(k * s)
-print(fit)
-print(
-    f"mean life {mean.value:.1f} hours; 95% {mean.method} interval {mean.low:.1f} to {mean.high:.1f}"
-)
+print(fit, fit.estimate(k * s), sep="\n\n")

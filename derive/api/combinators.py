@@ -97,17 +97,11 @@ def _parts(lives: Any, combinator: str) -> tuple[list[_Part], sp.Symbol, sp.Inte
         )
         renamed = {**names, law.time: time}
         start = {names[symbol]: value.xreplace(renamed) for symbol, value in law.start}
-        bounds = {
-            names[s]: _interval(domain) for s, domain in zip(law.params, law.bounds, strict=True)
-        }
+        bounds = {names[symbol]: ends for symbol, ends in life.bounds.items()}
         parts.append(
             _Part(survival.xreplace(renamed), bounds, start if len(start) == len(names) else {})
         )
-    return parts, time, _interval(first) if is_shared else sp.Interval(-sp.oo, sp.oo)
-
-
-def _interval(domain: Domain) -> sp.Interval:
-    return sp.Interval(domain.low, domain.high, not domain.low_closed, not domain.high_closed)
+    return parts, time, first.as_set() if is_shared else sp.Interval(-sp.oo, sp.oo)
 
 
 def _on_whole_line(survival: sp.Expr, time: sp.Symbol, support: Domain) -> sp.Expr:

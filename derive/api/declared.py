@@ -21,6 +21,16 @@ class Declared:
         return self._declaration.params
 
     @property
+    def bounds(self) -> dict[sp.Symbol, sp.Set]:
+        """Each parameter's domain."""
+        return {s: d.as_set() for s, d in zip(self.params, self._declaration.bounds, strict=True)}
+
+    @property
+    def start(self) -> dict[sp.Symbol, sp.Expr]:
+        """The declared rule for start values, if any."""
+        return dict(self._declaration.start)
+
+    @property
     def _likelihood(self) -> Likelihood:
         """One row's likelihood; for a Lifetime, that of an exactly observed life."""
         declaration = self._declaration

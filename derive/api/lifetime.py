@@ -50,6 +50,10 @@ class Lifetime(Model):
         return self._declaration.time
 
     @property
+    def support(self) -> sp.Set:
+        return self._declaration.support.as_set()
+
+    @property
     def survival(self) -> sp.Expr:
         return life_functions.survival(self._declaration)
 

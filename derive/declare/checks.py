@@ -10,9 +10,9 @@ from sympy.logic.boolalg import Boolean
 
 from derive.declare.declarations import FORMS, LifeLaw, Likelihood
 from derive.declare.domains import Domain, parameter_domain, response_domain
+from derive.declare.implied_support import implied_support
 from derive.declare.limits import MAX_PARAMETERS, check_size
 from derive.declare.mean import Mean
-from derive.declare.threshold import implied_threshold
 from derive.errors import ModelError
 
 
@@ -71,8 +71,8 @@ def declare_life_law(
     if support is None and time.is_real is None:
         domain = Domain(sp.S.Zero, sp.oo)  # a bare symbol for time means an age
     parameters = _parameters(params, expression.free_symbols | domain.free_symbols, what)
-    if support is None and (begins := implied_threshold(expression, given[0], time, parameters)):
-        domain = Domain(begins, sp.oo, low_closed=True)
+    if support is None:
+        domain = implied_support(expression, given[0], time, domain)
     if time in parameters:
         raise ModelError(f"{time.name!r} is both the time and a parameter. Remove it from params.")
     rule = _start_rule(start, parameters, (expression.free_symbols | {time}) - set(parameters))

@@ -22,6 +22,10 @@ class Domain:
     def free_symbols(self) -> set[sp.Symbol]:
         return self.low.free_symbols | self.high.free_symbols
 
+    def as_set(self) -> sp.Set:
+        ends = sp.Interval(self.low, self.high, not self.low_closed, not self.high_closed)
+        return sp.Intersection(ends, sp.S.Integers) if self.integer else ends
+
     def contains(self, value: sp.Expr) -> sp.Basic:
         """The condition that `value` lies between the ends."""
         above = value >= self.low if self.low_closed else value > self.low

@@ -13,6 +13,7 @@ from derive.solve.flatness import Flatness, open_sides, survey_flatness
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.newton import OUT_OF_STEPS, UNDEFINED
 from derive.solve.problem import Ascent, Problem
+from derive.solve.profiles import is_stationary
 from derive.solve.search import nowhere_finite, ruled_start, searched_starts
 from derive.solve.summits import is_summit, off_saddle
 from derive.solve.verdicts import UnboundedError, not_converged, not_identified, runs_away
@@ -203,6 +204,8 @@ def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatne
             raise runs_away(design, np.array([sides.get(j, 0.0) for j in range(free.size)]), sides)
     if flatness.runaways:
         raise runs_away(design, flatness.direction, flatness.runaways)
+    if not is_stationary(ascent, free):
+        raise not_converged(design, ascent)
     raise not_identified(design, flatness.direction, flatness.ridge)
 
 

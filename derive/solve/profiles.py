@@ -18,9 +18,9 @@ def _without(free: Array, slot: int) -> Array:
     return rest
 
 
-def is_stationary(ascent: Ascent, free: Array, slot: int) -> bool:
-    """Whether a profile point can be trusted. The other coordinates need not be identified."""
-    rest = _without(free, slot)
+def is_stationary(ascent: Ascent, free: Array, slot: int | None = None) -> bool:
+    """Whether the slopes vanish, but for that in `slot`. The point need not be identified."""
+    rest = free if slot is None else _without(free, slot)
     slopes = ascent.gradient[rest] ** 2 / np.maximum(
         np.abs(ascent.hessian.diagonal()[rest]), 1e-300
     )

@@ -63,6 +63,7 @@ def test_a_bad_row_deep_in_large_data_is_placed():
         (lambda: weibull.fit({"time": [1, 2], "count": 0}), "count of 0"),
         (lambda: weibull.fit({"time": [1, 2], "g": ["a", None]}, formula="g"), "row 2.*'g'"),
         (lambda: weibull.fit({"time": [1, 2], "v": [1, 0]}, formula="log(v)"), r"row 2.*log\(v\)"),
+        (lambda: Lifetime(t, [a], survival=(b / t) ** a).fit({"time": [4, 2, 5], "b": 3}), "row 2"),
         (lambda: weibull.fit(7), "dict of columns"),
     ],
 )
@@ -89,6 +90,9 @@ def deep(levels):
         (lambda: Model(deep(150), [a]), "nested too deeply"),
         (lambda: Model(t * sp.Add(*sp.symbols("p:61")), sp.symbols("p:61")), "limit is 60"),
         (lambda: Lifetime(t, [a], survival=sp.exp(-t / a), hazard=1 / a), "exactly one"),
+        (lambda: Lifetime(t, [a], survival=1 - sp.exp(-t / a)).fit([1]), "rises.*cdf="),
+        (lambda: Lifetime(t, [a], survival=t**-a).fit([2]), "starts above one"),
+        (lambda: Lifetime(t, [a], pdf=sp.exp(-t / a) / a / 2).fit([1]), "integrate to one"),
         (lambda: rate.fit([1], start={"c": 1}), "start names 'c'"),
         (lambda: rate.fit([1], fix={"a": -1}), "between 0 and inf"),
         (lambda: rate.fit([1], backend="gpu"), "backend must be"),

@@ -13,6 +13,7 @@ from derive.declare.domains import Domain, assumed_domain
 from derive.errors import ModelError
 from derive.symbolic.life_functions import exact_likelihood
 from derive.symbolic.numeric.graph import Graph, Node, call, exp, in_order, rewritten
+from derive.symbolic.numeric.life_checks import check_life_law
 from derive.symbolic.numeric.lowering import Lowering
 from derive.symbolic.numeric.primitives import softplus, spelled_out
 from derive.symbolic.numeric.row_kinds import RowKind, life_kinds, likelihood_kinds
@@ -45,6 +46,7 @@ class Program:
 
 def derive_program(declaration: Declaration) -> Program:
     if isinstance(declaration, LifeLaw):
+        check_life_law(declaration)
         time = declaration.time
         ends = [sp.Dummy(name, **time.assumptions0) for name in ("lower", "upper")]
         data = [*ends, *declaration.covariates]

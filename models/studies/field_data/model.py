@@ -32,12 +32,12 @@ COLUMNS = kind, time, lower, upper, wear, wear_limit, warranty, follow_up, repor
 
 def terms(life: Lifetime) -> dict[Kind, sp.Expr]:
     """What one row of each kind adds to the pseudo-log-likelihood (16)."""
-    ages = life._declaration.support
+    ages = life.support
 
     def at(function: sp.Expr, age: sp.Expr, before: int) -> sp.Expr:
         # A threshold parameter or a greatest life may lie on either side of `age`.
-        early = age <= ages.low if ages.low.is_nonpositive is not True else False
-        late = age >= ages.high if ages.high != sp.oo else False
+        early = age <= ages.start if ages.start.is_nonpositive is not True else False
+        late = age >= ages.end if ages.end != sp.oo else False
         return sp.Piecewise((before, early), (0, late), (function.xreplace({life.time: age}), True))
 
     def f(age: sp.Expr) -> sp.Expr:
@@ -62,8 +62,8 @@ def terms(life: Lifetime) -> dict[Kind, sp.Expr]:
 @lru_cache(maxsize=32)
 def pseudo_likelihood(life: Lifetime) -> Model:
     """The model of field records for any life distribution. It has that one's parameters."""
-    law = checked_life(life)._declaration
-    taken = {symbol.name for symbol in COLUMNS} & {s.name for s in (*law.params, *law.covariates)}
+    own = checked_life(life).survival.free_symbols - {life.time}
+    taken = {symbol.name for symbol in COLUMNS} & {s.name for s in own}
     if taken:
         raise ModelError(
             f"{life.name} has a symbol named {min(taken)!r}, as field records do. Rename it."
@@ -71,17 +71,10 @@ def pseudo_likelihood(life: Lifetime) -> Model:
     return Model(
         sp.Piecewise(*((term, sp.Eq(kind, int(code))) for code, term in terms(life).items())),
         params=life.params,
-        bounds=bounds_of(life),
-        start={symbol: rule.xreplace({life.time: time}) for symbol, rule in law.start},
+        bounds=life.bounds,
+        start={symbol: rule.xreplace({life.time: time}) for symbol, rule in life.start.items()},
         name=f"field_{life.name}",
     )
-
-
-def bounds_of(life: Lifetime) -> dict[sp.Symbol, sp.Interval]:
-    return {
-        symbol: sp.Interval(ends.low, ends.high, not ends.low_closed, not ends.high_closed)
-        for symbol, ends in zip(life.params, life._declaration.bounds, strict=True)
-    }
 
 
 def checked_life(life: Any) -> Lifetime:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from derive import Lifetime, ModelError
 
-from .model import bounds_of, checked_life
+from .model import checked_life
 
 
 def life_from_rate(rate: Lifetime, wear_limit: Any) -> Lifetime:
@@ -28,17 +28,17 @@ def _reciprocal(law: Lifetime, limit: Any, name: str) -> Lifetime:
     is_symbolic = isinstance(limit, sp.Expr) and limit.is_positive
     if not (is_symbolic or (isinstance(limit, Real) and 0 < float(limit) < math.inf)):
         raise ModelError(f"wear_limit must be a positive number or symbol, not {limit!r}.")
-    support, value = law._declaration.support, law.time
-    if (support.low, support.high) != (0, sp.oo):
+    support, value = law.support, law.time
+    if (support.start, support.end) != (0, sp.oo):
         raise ModelError(
-            f"{law.name} lies between {support.low} and {support.high}. Give a law on all the "
+            f"{law.name} lies between {support.start} and {support.end}. Give a law on all the "
             "positive numbers."
         )
     return Lifetime(
         value,
         law.params,
         cdf=law.survival.xreplace({value: limit / value}),
-        bounds=bounds_of(law),
-        start={p: rule.xreplace({value: limit / value}) for p, rule in law._declaration.start},
+        bounds=law.bounds,
+        start={p: rule.xreplace({value: limit / value}) for p, rule in law.start.items()},
         name=name,
     )
