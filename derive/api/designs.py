@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from derive.api.row_moments import Moments, Unit, closed_moments, link_value
+from derive.api.closed_moments import Moments, closed_moments
+from derive.api.row_moments import Unit, link_value
 from derive.declare.declarations import Declaration
 from derive.declare.plans import Plan, TypeII
 from derive.errors import ModelError

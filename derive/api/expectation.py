@@ -1,91 +1,23 @@
 """Expectations, and the exact sampling moments of an estimator."""
 
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
 
 from derive.api.declared import Declared
-from derive.api.values import Point, checked_size, require_inside
+from derive.api.moments import Expectation, Moments, SamplingMoments
+from derive.api.values import checked_size
 from derive.declare.checks import checked_expression, declare_likelihood
 from derive.declare.domains import Domain
 from derive.declare.mean import Mean
 from derive.errors import ModelError
 from derive.symbolic.expectation.facts import Facts
-from derive.symbolic.expectation.law import Derived, Diverges, Law
-from derive.symbolic.expectation.means import Means, closed_value, holds
-from derive.symbolic.expectation.regions import Values
-from derive.symbolic.expectation.tidy import tidy
+from derive.symbolic.expectation.law import Law
+from derive.symbolic.expectation.means import Means
 from derive.symbolic.theory.averages import derivative, prepared
 from derive.symbolic.theory.regularity import is_regular, law_of
 from derive.symbolic.theory.statistic import law_of_mean
-from derive.symbolic.typeset import latex, plain_text
-
-_LARGEST_WRITTEN_OUT = 200  # sympy would multiply out the gamma function of a larger n
-
-
-class Expectation:
-    """An exact `value`, which holds under `condition`. It may keep an Integral or a Sum."""
-
-    def __init__(
-        self,
-        derived: Derived,
-        by_quadrature: Callable[[Values], float],
-        symbols: set[sp.Symbol],
-        facts: Facts,
-        given: Mapping[sp.Symbol, sp.Expr],
-    ) -> None:
-        self._derived, self._by_quadrature = derived, by_quadrature
-        self._symbols, self._facts, self._given = symbols - set(given), facts, given
-        self.condition: sp.Basic = derived.condition.xreplace(given)
-        self.is_closed: bool = derived.is_closed
-        shown = {
-            symbol: sp.UnevaluatedExpr(n) if n.is_number and n > _LARGEST_WRITTEN_OUT else n
-            for symbol, n in given.items()
-        }
-        self.value: sp.Expr = derived.value.xreplace(shown)
-
-    def evaluate(self, at: Mapping[Any, Any] | None = None) -> float:
-        """The value at a point, or a `ModelError` if it does not exist there.
-
-        A closed form keeps full double precision, however much cancels in it. An open one is found
-        by quadrature, within 1e-7 of the mean of the absolute value and usually 1e-12.
-        """
-        point = Point({} if at is None else at)
-        is_closed_here = self.is_closed and not any(z.name not in point for z in self._needed)
-        values: dict[sp.Symbol, Any] = {z: point.value(e, "n") for z, e in self._given.items()}
-        known = {z for z in self._symbols if z.name in point}
-        values |= point.of(known if is_closed_here else self._symbols)
-        for symbol in known:
-            if not (span := self._facts.range_of(symbol)).free_symbols:
-                require_inside(symbol, values[symbol], span)
-        if is_closed_here:
-            if holds(self._derived.needs, values):
-                if abs(number := closed_value(self._derived, values)) < float("inf"):
-                    return number
-            elif known != self._symbols:
-                raise Diverges(f"the moment does not exist here: it needs {self.condition}.")
-        return self._by_quadrature(values | point.of(self._symbols))
-
-    @property
-    def _needed(self) -> set[sp.Symbol]:
-        parts = self._derived.value, *self._derived.needs
-        return set().union(*(part.free_symbols for part in parts)) - set(self._given)
-
-    def _sympy_(self) -> sp.Expr:
-        return self.value
-
-    def __float__(self) -> float:
-        return self.evaluate()
-
-    def __repr__(self) -> str:
-        condition = "" if self.condition == sp.true else f", if {plain_text(self.condition)}"
-        return plain_text(self.value) + condition
-
-    def _repr_latex_(self) -> str:
-        tail = "" if self.condition == sp.true else rf"\quad\text{{if }} {latex(self.condition)}"
-        return f"$${latex(self.value)}{tail}$$"
 
 
 def expect(
@@ -103,7 +35,7 @@ def expect(
     e = _checked(function, means, "the function")
     if e.has(Mean):
         raise ModelError("expect takes one row's function. For a Mean, use sampling_moments.")
-    return _Moments(means, {}).mean(e, f"the mean of {function}")
+    return Moments(means, {}).mean(e, f"the mean of {function}")
 
 
 def sampling_moments(
@@ -115,7 +47,7 @@ def sampling_moments(
     n: Any = None,
     support: Any = None,
     normalise: bool = False,
-) -> "SamplingMoments":
+) -> SamplingMoments:
     """The exact mean, variance, bias and mean squared error of an estimator of `target`.
 
     Either `law` is the density of a statistic, `response`, and the estimator is a function of it;
@@ -133,7 +65,7 @@ def sampling_moments(
     if not e.has(Mean):
         if n is not None:
             raise ModelError("n is the number of rows in a Mean, but the estimator has no Mean.")
-        return SamplingMoments(_Moments(means, {}), e, aim, params, lambda z: z)
+        return SamplingMoments(Moments(means, {}), e, aim, params, lambda z: z)
     responses = list(means.law.region)
     e = e.replace(lambda z: isinstance(z, Mean) and not z.has(*responses), lambda z: z.args[0])
     statistics, w = e.atoms(Mean), sp.Dummy()
@@ -148,140 +80,8 @@ def sampling_moments(
     rows = size if size.is_Symbol and size.is_positive else sp.Dummy("n", positive=True)
     derived, statistic = law_of_mean(means, mean.args[0], rows)
     given = {} if rows is size else {rows: size}
-    moments = _Moments(Means(derived), given)
+    moments = Moments(Means(derived), given)
     return SamplingMoments(moments, e, aim, params, lambda z: z.xreplace({mean: statistic}))
-
-
-class SamplingMoments:
-    """Each moment is an `Expectation`, found when asked for: one may exist without another."""
-
-    def __init__(
-        self,
-        moments: "_Moments",
-        estimator: sp.Expr,
-        target: sp.Expr | None,
-        params: set[sp.Symbol],
-        in_law: Callable[[sp.Expr], sp.Expr],
-    ) -> None:
-        self._moments, self._target, self._params = moments, target, params
-        is_random = [*moments.means.law.region, Mean]
-        self._constant, self._random = _split(estimator, is_random)
-        self._draw = in_law(self._random)
-
-    @property
-    def _aim(self) -> sp.Expr:
-        if self._target is None:
-            raise ModelError("give target=, the quantity that is estimated.")
-        return self._target
-
-    @cached_property
-    def mean(self) -> Expectation:
-        return self._moments.mean(self._draw, "the estimator's mean", self._constant)
-
-    @cached_property
-    def bias(self) -> Expectation:
-        return self._moments.mean(self._draw, "the estimator's mean", self._constant - self._aim)
-
-    @cached_property
-    def variance(self) -> Expectation:
-        return self._moments.spread(self._draw, None)
-
-    @cached_property
-    def mse(self) -> Expectation:
-        return self._moments.spread(self._draw, self._aim - self._constant)
-
-    @cached_property
-    def unbiased_multiple(self) -> Expectation:
-        """The c for which a + c*T is unbiased, the estimator being a + T with a free of data."""
-        multiple = self._moments.ratio(self._aim - self._constant, self._draw)
-        if unknown := multiple.value.free_symbols & self._params:
-            names = ", ".join(sorted(repr(symbol.name) for symbol in unknown))
-            raise ModelError(
-                f"no multiple of the estimator is unbiased: it would depend on {names}. "
-                "If that is known, leave it out of the model's params."
-            )
-        return multiple
-
-    @property
-    def unbiased(self) -> sp.Expr:
-        """The estimator, rescaled by `unbiased_multiple`."""
-        return self._constant + self.unbiased_multiple.value * self._random
-
-
-def _split(e: sp.Expr, random: list[Any]) -> tuple[sp.Expr, sp.Expr]:
-    """`e` as a constant plus a random part."""
-    outside, inside = e.as_independent(*random, as_Add=False)
-    if not inside.is_Add:
-        return (e, sp.S.Zero) if inside == 1 else (sp.S.Zero, e)
-    parts = [_split(term, random) for term in inside.args]
-    constant, rest = (outside * sp.Add(*each) for each in zip(*parts, strict=True))
-    return constant, rest
-
-
-class _Moments:
-    def __init__(self, means: Means, given: Mapping[sp.Symbol, sp.Expr]) -> None:
-        self.means, self._given = means, given
-
-    def _result(
-        self,
-        value: sp.Expr,
-        parts: list[Derived],
-        by_quadrature: Callable[[Values], float],
-        *used: sp.Expr,
-    ) -> Expectation:
-        law = self.means.law
-        is_closed = all(part.is_closed for part in parts)
-        derived = Derived.under(tidy(value, law.facts) if is_closed else value, parts, law.facts)
-        result = Expectation(derived, by_quadrature, law.symbols(*used), law.facts, self._given)
-        if result.condition == sp.false:
-            raise Diverges(f"the moment does not exist: it needs {plain_text(derived.condition)}.")
-        return result
-
-    def _of(self, factors: list[sp.Expr], what: str) -> list[Derived]:
-        try:
-            return self.means.of(factors)
-        except Diverges:
-            raise Diverges(f"{what} does not exist: its integral diverges.") from None
-
-    def mean(self, e: sp.Expr, what: str, plus: sp.Expr = sp.S.Zero) -> Expectation:
-        (first,) = self._of([e], what)
-        return self._result(
-            first.value + plus,
-            [first],
-            lambda at: self.means.by_quadrature(e + plus, first, at, what),
-            e,
-            plus,
-        )
-
-    def ratio(self, top: sp.Expr, e: sp.Expr) -> Expectation:
-        what = "the estimator's mean"
-        (first,) = self._of([e], what)
-        if first.value == 0 or top == 0:
-            raise ModelError("no multiple of the estimator is unbiased: a mean or target is zero.")
-        return self._result(
-            top / first.value,
-            [first],
-            lambda at: 1 / self.means.by_quadrature(e / top, first, at, what),
-            e,
-            top,
-        )
-
-    def spread(self, e: sp.Expr, centre: sp.Expr | None) -> Expectation:
-        """The mean square about `centre`, or about the mean."""
-        what = "the estimator's variance"
-        first, second = self._of([e, e**2], what)
-        about = first.value if centre is None else centre
-
-        def by_quadrature(values: Values) -> float:
-            middle = (
-                sp.Float(self.means.by_quadrature(e, first, values, what))
-                if centre is None
-                else centre
-            )
-            return self.means.by_quadrature((e - middle) ** 2, second, values, what)
-
-        value = second.value - 2 * about * first.value + about**2
-        return self._result(value, [first, second], by_quadrature, e, about)
 
 
 def _means_under(law: Any, response: Any, support: Any, normalise: bool) -> Means:

@@ -11,7 +11,7 @@ from derive.api.columns import as_columns
 from derive.api.designs import Experiment
 from derive.api.formulas import apply_formula
 from derive.api.values import Point, require_inside
-from derive.declare.declarations import Declaration
+from derive.declare.declarations import Declaration, LifeLaw
 from derive.declare.domains import assumed_domain
 from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import DataError, ModelError
@@ -35,8 +35,16 @@ def read_experiment(
     row = one_row(declaration)
     require_regular(row)
     columns = {} if data is None else as_columns(data, None)
-    plans = read_plans(declaration, plan, point)
-    size = max([len(plans), *(np.size(columns[name]) for name in columns)])
+    for name in ("entry", "cutoff") if isinstance(declaration, LifeLaw) else ():
+        if name in columns:
+            raise ModelError(
+                f"the design has the column {name!r}, but information and bias under truncation "
+                "are not derived. Remove it, or simulate the study."
+            )
+    size = max([1, *(np.size(columns[name]) for name in columns)])
+    plans = _row_by_row(plan, columns, size, point) or read_plans(declaration, plan, point)
+    checked_plan(declaration, plans[0])
+    size = len(plans) if size == 1 else size
     if len(plans) not in (1, size):
         raise ModelError(f"there are {len(plans)} plans for {size} rows. Give one, or one a row.")
     texts = _by_parameter(declaration, formula)
@@ -74,6 +82,21 @@ def read_plans(declaration: Declaration, given: Any, point: Point) -> list[Plan 
     if not plans:
         raise ModelError("the list of plans is empty. Give one plan, or one for each row.")
     return [_in_numbers(plan, point) for plan in plans]
+
+
+def _row_by_row(
+    plan: Any, columns: Mapping[str, Any], size: int, point: Point
+) -> list[Plan | None]:
+    """A plan for each row, if the plan's symbols name columns."""
+    if not isinstance(plan, TypeI | TypeII | Inspection):
+        return []
+    symbols = sp.Tuple(*vars(plan).values()).free_symbols
+    varying = {z.name: _column(columns, z.name, size) for z in symbols if z.name in columns}
+    if not varying:
+        return []
+    common = point.of(symbol for symbol in symbols if symbol.name not in varying)
+    rows = (dict(zip(varying, cells, strict=True)) for cells in zip(*varying.values(), strict=True))
+    return [_in_numbers(plan, Point(common | row)) for row in rows]
 
 
 def _in_numbers(plan: Plan | None, point: Point) -> Plan | None:

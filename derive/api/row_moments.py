@@ -1,112 +1,27 @@
-"""Numeric moments of the score and Hessian of one kind of unit, by closed form or quadrature."""
+"""Moments of the score and Hessian of one kind of unit, by quadrature of the kernels."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Sequence
 from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from derive.api.closed_moments import Moments, unpacked
 from derive.declare.declarations import Declaration, LifeLaw
 from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import ModelError
 from derive.solve.kernels import Kernels, hessian_entry
 from derive.solve.life_rows import EXACT, INTERVAL_CENSORED, LEFT_CENSORED, RIGHT_CENSORED
-from derive.symbolic.bounded import within
-from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles
 from derive.symbolic.expectation.means import place, require_unit_mass, unreachable
 from derive.symbolic.expectation.quadrature import Array, Integrals, QuadratureError, integrate
 from derive.symbolic.expectation.regions import MOST_VARIABLES, Values, over_cells
-from derive.symbolic.theory.asymptotics import skewness
-from derive.symbolic.theory.cumulants import cumulants, one_row, require_zero_score
+from derive.symbolic.theory.cumulants import one_row, require_zero_score
 from derive.symbolic.theory.regularity import law_of
 
-_PRECISE_ROWS = 4  # more rows than this are evaluated together, in double precision
-_PATIENCE = 1.5  # seconds spent looking for closed forms, when quadrature would soon answer
-_MANY_ROWS = 500
 _NEAR_BOUND = 69.0  # on the link scale: 1e-30 from the bound
-
-Formulas = tuple[list[sp.Expr], frozenset[sp.Expr]]
-
-
-@dataclass(frozen=True)
-class Moments:
-    """E[s s'] and, if asked for, E[s_i (s_j s_k + H_jk)]. A leading axis may run over rows."""
-
-    information: Array
-    skewness: Array | None
-
-    def through(self, slopes: Array, bends: Array) -> "Moments":
-        """In new coordinates, given the old ones' first derivatives, and second over first."""
-        outer = slopes[..., :, None] * slopes[..., None, :]
-        information = self.information * outer
-        if self.skewness is None:
-            return Moments(information, None)
-        skew = self.skewness * outer[..., None] * slopes[..., None, None, :]
-        curved = (information * bends[..., None, :])[..., None] * np.eye(slopes.shape[-1])
-        return Moments(information, skew + curved)
-
-
-@lru_cache(maxsize=64)
-def _formulas(
-    declaration: Declaration, normalise: bool, with_skewness: bool, seconds: float
-) -> Formulas | None:
-    return within(seconds, lambda: _derived_formulas(declaration, normalise, with_skewness))
-
-
-def _derived_formulas(
-    declaration: Declaration, normalise: bool, with_skewness: bool
-) -> Formulas | None:
-    """The moments' entries in order, and their conditions; None if any is open or refused."""
-    try:
-        theory = cumulants(declaration, None, normalise)
-        table = theory.information
-        if not table.is_closed or (with_skewness and not theory.third.is_closed):
-            return None
-    except ModelError:
-        return None  # the model may still be sound at the point asked for
-    if not with_skewness:
-        return list(table.matrix()), table.needs
-    skew = skewness(table, theory.third, declaration.params)
-    return [*table.matrix(), *skew.values()], table.needs | theory.third.needs
-
-
-def closed_moments(
-    declaration: Declaration, rows: Mapping[sp.Symbol, Array], normalise: bool, with_skewness: bool
-) -> Moments | None:
-    """For every row, on the natural scale, or None unless closed forms give them all."""
-    has_quadrature = (
-        len(one_row(declaration).response) == 1 and len(next(iter(rows.values()))) < _MANY_ROWS
-    )
-    found = _formulas(
-        declaration, normalise, with_skewness, _PATIENCE if has_quadrature else 10 * _PATIENCE
-    )
-    if found is None:
-        return None
-    expressions, size = [*found[0], *found[1]], len(next(iter(rows.values())))
-    try:
-        if size <= _PRECISE_ROWS:
-            points = [{symbol: z[row] for symbol, z in rows.items()} for row in range(size)]
-            distinct = [{e: precisely(e, point) for e in set(expressions)} for point in points]
-            numbers = np.array([[each[e] for e in expressions] for each in distinct])
-        else:
-            value = in_doubles(rows)
-            numbers = np.array([np.broadcast_to(value(e), size) for e in expressions]).T
-    except TooHard:
-        return None
-    entries, needs = np.split(numbers, [len(found[0])], axis=1)
-    if not (np.isfinite(entries).all() and (needs > 0).all()):
-        return None
-    return _unpacked(entries, len(declaration.params), with_skewness)
-
-
-def _unpacked(entries: Array, p: int, with_skewness: bool) -> Moments:
-    lead = entries.shape[:-1]
-    skew = entries[..., p * p :].reshape(*lead, p, p, p) if with_skewness else None
-    return Moments(entries[..., : p * p].reshape(*lead, p, p), skew)
 
 
 class Unit:
@@ -142,7 +57,7 @@ class Unit:
         if not isinstance(plan, TypeII):
             require_zero_score(found.values[1 : p + 1], found.sizes[1 : p + 1], place(self._values))
         numbers[np.abs(found.values) < 1e-14 * found.sizes] = 0  # rounding noise
-        return _unpacked(numbers[p + 1 :], p, self._with_skewness)
+        return unpacked(numbers[p + 1 :], p, self._with_skewness)
 
     def _integrals(self, plan: Plan | None, units: float) -> Integrals:
         life = self._declaration

@@ -8,6 +8,7 @@ from theory.laws import (
     a,
     b,
     c,
+    j,
     k,
     mu,
     nu,
@@ -93,6 +94,20 @@ def test_a_regression_is_bounded_by_means_over_rows():
     assert sp.simplify(regression.crlb(nu, n=4) - expected) == 0
     found = regression.crlb(nu, at={mu: 0, nu: 1, a: 2}, data={"v": settings})
     assert found == pytest.approx(4 / (4 * settings.var()), rel=1e-13)
+
+
+def test_many_rows_keep_their_digits_where_a_closed_form_cancels():
+    rate = a * w
+    model = Model(j * log(rate) - log(exp(rate) - 1) - sp.loggamma(j + 1), [a], j)
+    exposures = np.linspace(1, 2, 6) * 1e-7
+    # To first order a row is 2 with chance rate/2, and else 1.
+    found = model.information({a: 1}, data={"w": exposures})
+    assert found[0, 0] == pytest.approx(exposures.sum() / 2, rel=1e-6)
+
+
+def test_a_hyperbolic_spelling_closes_too():
+    logistic = Model(-log(4 * a) - 2 * log(sp.cosh(z / 2)), [mu, a], y)
+    assert logistic.information() == sp.diag(1 / (3 * a**2), (3 + sp.pi**2) / (9 * a**2))
 
 
 IRREGULAR = {

@@ -60,7 +60,7 @@ def test_a_density_with_a_kink_has_a_branch_on_each_side():
 
 
 def test_an_integral_with_no_closed_form_stays_visible():
-    assert declared(hazard=a * exp(sp.sin(b * x))).survival.has(sp.Integral)
+    assert declared(hazard=a * sp.gamma(1 + b * x)).survival.has(sp.Integral)
 
 
 def test_terms_of_a_density_that_would_cancel_are_merged():

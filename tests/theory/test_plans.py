@@ -109,6 +109,13 @@ def test_covariate_settings_each_with_their_own_plan():
         data={"x": stress, "count": units},
         plan=[TypeI(stop) for stop in stops],
     )
+    by_column = models.exponential.information(
+        {"scale.Intercept": 3, "scale.x": -1},
+        formula="x",
+        data={"x": stress, "count": units, "tau": stops},
+        plan=TypeI(tau),
+    )
+    assert_allclose(by_column, found, rtol=1e-14)
     failures = units * -np.expm1(-stops / np.exp(3 - stress))
     design = np.column_stack([np.ones(3), stress])
     assert_allclose(found, design.T * failures @ design, rtol=1e-11)
@@ -126,6 +133,7 @@ def test_a_law_under_which_some_never_fail_needs_a_plan():
     ("options", "reason"),
     [
         ({"plan": TypeI(0)}, "when life begins"),
+        ({"data": {"entry": [1, 2]}}, "truncation"),
         ({"plan": TypeII(5), "n": 3}, "3 units"),
         ({"plan": [TypeI(1), TypeI(2)], "data": {"count": [1, 2, 3]}}, "2 plans for 3 rows"),
     ],

@@ -17,8 +17,8 @@ from derive.symbolic.expectation.probes import probe
 from derive.symbolic.expectation.quadrature import QuadratureError
 from derive.symbolic.expectation.tidy import tidy
 
-_SECONDS_BY_RULE = 3.0
-_SECONDS_BY_SYMPY = 0.6
+_SECONDS_IN_ALL = 5.0
+_SECONDS_BY_SYMPY = 1.2
 _AGREEMENT = 1e-7
 _STRETCHES = (1, 0.05, 5, 4, 0.3, 12)
 _UNWANTED = (sp.Integral, sp.meijerg, sp.hyper, sp.exp_polar, sp.I, sp.nan, sp.zoo, sp.Limit)
@@ -37,7 +37,7 @@ def closed_integral(integrand: sp.Expr, u: sp.Symbol, span: Domain, facts: Facts
                 return value
         return None
 
-    return within(_SECONDS_BY_RULE, first_confirmed)
+    return within(_SECONDS_IN_ALL, first_confirmed)
 
 
 def _candidates(e: sp.Expr, u: sp.Symbol, span: Domain, facts: Facts) -> Iterator[Candidate]:
@@ -74,11 +74,7 @@ def _guesses(e: sp.Expr, u: sp.Symbol) -> Iterator[sp.Expr]:
         yield sp.exp(exponent)
         for left_out in terms if len(terms) > 1 else ():
             yield sp.exp(sp.Add(*terms) - left_out)
-        squared = sp.powsimp(sp.factor(-exponent))
-        root = sp.Mul(
-            *(b ** (p / 2) for b, p in (z.as_base_exp() for z in sp.Mul.make_args(squared)))
-        )
-        yield sp.erfc(root)
+        yield sp.erfc(_signed_root(-exponent))
     without_sums = sp.Mul(*(factor for factor in factors if not factor.is_Add))
     yield from (without_sums, u * without_sums)
     for factor in factors:
@@ -87,7 +83,13 @@ def _guesses(e: sp.Expr, u: sp.Symbol) -> Iterator[sp.Expr]:
             yield sp.log(base) if power == -1 else base ** (power + 1)
             if power == -1 and base.is_Add and len(base.args) == 2:
                 level, rest = base.as_independent(u)
-                yield sp.atan(sp.powdenest(sp.sqrt(rest / level), force=True))
+                yield sp.atan(_signed_root(rest / level))
+
+
+def _signed_root(square: sp.Expr) -> sp.Expr:
+    """z from z**2, where sympy would give |z|."""
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(sp.powsimp(sp.factor(square))))
+    return sp.Mul(*(base ** (power / 2) for base, power in powers))
 
 
 def _constant_ratio(e: sp.Expr, slope: sp.Expr, u: sp.Symbol, facts: Facts) -> sp.Expr | None:

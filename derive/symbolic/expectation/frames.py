@@ -34,6 +34,10 @@ def changes_of_variable(
     yield [Frame(x, x, low, high)]
     chains = {e for e in sp.preorder_traversal(guide) if e != x and is_chain(e, x)}
     chains |= {x - end for end in (low, high) if not end.is_infinite and end != 0}
+    # Sums of exp(z) and exp(-z), as in cosh, are linear in exp(2 z) once a power is taken out.
+    twins = {call.exp for call in guide.atoms(sp.exp) if guide.has(1 / call)}
+    twins |= {call.args[0] for call in guide.atoms(sp.cosh, sp.sinh, sp.sech, sp.tanh)}
+    chains |= {sp.exp(2 * z) for z in twins if is_chain(z, x)}
     seen = []
     for chain in list(sp.ordered(chains))[:_MOST_CANDIDATES]:
         frames = [_finished(frame, facts) for frame in frames_of(chain, x, low, high, facts)]

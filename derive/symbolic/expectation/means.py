@@ -51,7 +51,7 @@ class Means:
         self._try_at_probes(found)
         if self._normalise:
             return found
-        return Derived(total if total is not None and total.is_number else sp.S.One, found.needs)
+        return Derived(sp.S.One if total is None else total, found.needs)
 
     def _try_at_probes(self, found: Derived) -> None:
         failures = []
@@ -84,10 +84,15 @@ class Means:
             inside = {sp.S.One: mass.value - self._elsewhere}
             law = law.knowing(inside | dict.fromkeys(self._vanishing, sp.S.Zero))
         results = law.integrals(factors)
-        if mass.value != 1:
-            shares = [(each.value / mass.value, each.needs) for each in results]
-            results = [Derived(tidy(value, law.facts), needs) for value, needs in shares]
-        return [Derived(each.value, each.needs | mass.needs) for each in results]
+        return [Derived(self._divided(each), each.needs | mass.needs) for each in results]
+
+    def _divided(self, integral: Derived) -> sp.Expr:
+        """A mass that is one in disguise is divided by only if that takes the disguise away."""
+        mass, value = self.mass.value, integral.value
+        if mass == 1:
+            return value
+        share = tidy(value / mass, self.law.facts) if integral.is_closed else value / mass
+        return share if self._normalise or mass.is_number else min(share, value, key=sp.count_ops)
 
     def by_quadrature(self, factor: sp.Expr, derived: Derived, values: Values, what: str) -> float:
         """The mean at a point. `derived` tells where it exists."""

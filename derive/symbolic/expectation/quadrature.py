@@ -15,11 +15,10 @@ Array = np.ndarray
 Integrand = Callable[[Array], tuple[Array, Array]]  # points -> log weights, and a row a function
 
 ACCURACY = 1e-7  # the largest error accepted, relative to the integral of the absolute value
-_AIM = 1e-11
-_NEGLIGIBLE = 1e-18
+AIM = 1e-11
+NEGLIGIBLE = 1e-18
 _FAR_DOWN = 100.0  # in log weight
 _MOST_PANELS = 3000
-_MOST_TERMS = 2**15  # on each side of the mode; the rest is integrated
 _SCAN = np.sinh(np.linspace(-1, 1, 161) * 7.2)
 _WIDE_SCAN = np.sinh(np.linspace(-1, 1, 241) * 60)
 _STEPS = np.array([*range(1, 9), *range(10, 50, 2), 50, 60, 80, 110, 150, 220, 330, 480, 690.0])
@@ -100,7 +99,7 @@ class Line:
         return np.clip((x, above + below, above - below)[self.ends], self.least, self.most)
 
 
-def _peak(height: Callable[[Array], Array], grid: Array) -> tuple[float, float, float]:
+def peak(height: Callable[[Array], Array], grid: Array) -> tuple[float, float, float]:
     """The place, width and height of the highest point."""
     for _ in range(14):
         heights = np.nan_to_num(height(grid), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
@@ -132,7 +131,7 @@ def _integrate(integrand: Integrand, line: Line, marks: Sequence[float], paired:
 
     marked = line.places(marks)
     scan = line.scan
-    centre, width, top = _peak(height, np.unique(np.concatenate([scan, marked])))
+    centre, width, top = peak(height, np.unique(np.concatenate([scan, marked])))
 
     def weighted(t: Array) -> Array:
         x, slope = line.point(centre + width * np.sinh(t))
@@ -182,7 +181,7 @@ def _relevant(sizes: Array, middle: int) -> tuple[int, int, Array]:
     start = broken[broken < middle].max(initial=-1) + 1
     stop = broken[broken > middle].min(initial=sizes.shape[1])
     usable = np.nan_to_num(sizes[:, start:stop])
-    matters = np.flatnonzero((usable > _NEGLIGIBLE * usable.max(axis=1, keepdims=True)).any(axis=0))
+    matters = np.flatnonzero((usable > NEGLIGIBLE * usable.max(axis=1, keepdims=True)).any(axis=0))
     first = max(start + matters.min(initial=middle - start) - 1, start)
     last = min(start + matters.max(initial=middle - start) + 1, stop - 1)
     return first, last, sizes[:, [first, last]].T
@@ -206,7 +205,7 @@ def _panels(
             half = len(fine) // 2
             errors[half:], found[1, half:], found[2, :half] = 0, 0, fine[half:]
         totals = done + found.sum(axis=2)
-        rough = (errors > _AIM * totals[2][:, None]).any(axis=0) & (halves > 1e-14)
+        rough = (errors > AIM * totals[2][:, None]).any(axis=0) & (halves > 1e-14)
         used += centres.size
         if not rough.any() or used > _MOST_PANELS:
             return totals[0], totals[1], totals[2]
@@ -215,39 +214,3 @@ def _panels(
         offsets = np.linspace(-1, 1, 2 * pieces + 1)[1::2]
         centres = (centres[rough, None] + halves[rough, None] * offsets).ravel()
         halves = np.repeat(halves[rough] / pieces, pieces)
-
-
-def summed(integrand: Integrand, low: float, high: float, marks: Sequence[float] = ()) -> Integrals:
-    """The sum over whole numbers. Tails too long to add up are integrated."""
-    with np.errstate(all="ignore"):
-        anchors = [0.0, *(end for end in (low, high) if math.isfinite(end))]
-        scan = np.concatenate([*(anchor + _WIDE_SCAN[50:-50] for anchor in anchors), marks])
-        scan = np.unique(np.clip(np.round(scan), low, high))
-        centre, _, top = _peak(lambda x: integrand(np.round(x))[0], scan)
-        centre = float(np.round(centre))
-        others = scan[(integrand(scan)[0] > top - 45) & (np.abs(scan - centre) < _MOST_TERMS)]
-        reach = min(2 * int(np.abs(others - centre).max(initial=0)) + 32, _MOST_TERMS)
-        while True:
-            x = np.arange(max(low, centre - reach), min(high, centre + reach) + 1)
-            log_weight, values = integrand(x)
-            weight = np.exp(log_weight - top) if top > -math.inf else 0 * np.exp(log_weight)
-            terms = np.where(weight == 0, 0, weight * values)
-            if not np.isfinite(terms).all():
-                raise QuadratureError("undefined", x[~np.isfinite(terms).all(axis=0)][0])
-            sizes = np.abs(terms).sum(axis=1)
-            unfinished = [
-                side
-                for side, end in ((0, low), (-1, high))
-                if x[side] != end and np.any(np.abs(terms[:, side]) > _NEGLIGIBLE * sizes)
-            ]
-            if not unfinished or reach == _MOST_TERMS:
-                break
-            reach = min(4 * reach, _MOST_TERMS)
-    total = Integrals(top, terms.sum(axis=1), 1e-15 * sizes, sizes)
-    for side in unfinished:
-        span = (
-            (low - 0.5 if low < 0 else low, x[0] - 0.5) if side == 0 else (x[-1] + 0.5, high + 0.5)
-        )
-        slope = np.abs(np.diff(terms[:, :2] if side == 0 else terms[:, -2:]))[:, 0]
-        total += integrate(integrand, *span) + Integrals(top, 0 * sizes, slope / 24, 0 * sizes)
-    return total

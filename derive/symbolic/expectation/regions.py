@@ -20,8 +20,8 @@ from derive.symbolic.expectation.quadrature import (
     Line,
     QuadratureError,
     integrate,
-    summed,
 )
+from derive.symbolic.expectation.summation import summed
 
 Values = Mapping[sp.Symbol, Any]
 # From the values of all symbols, the variables' being flat arrays: log weights and rows.

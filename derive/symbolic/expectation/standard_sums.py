@@ -19,10 +19,16 @@ Parameters = tuple[sp.Expr, ...]
 
 def standard_sum(monomial: Monomial, x: sp.Symbol, span: Domain, facts: Facts) -> Closed | None:
     """The sum of one monomial, or None if it has no standard form."""
-    low, high, powers = span.low, span.high, dict(monomial)
-    length = high - low
-    if length.is_Integer and length <= _LONGEST_WRITTEN_OUT:
-        return sp.Add(*(product(monomial).subs(x, low + j) for j in range(length + 1))), ()
+    length = span.high - span.low
+    is_short = length.is_Integer and length <= _LONGEST_WRITTEN_OUT
+    found = None if is_short and length < 3 else _as_series(monomial, x, span)
+    if is_short and (found is None or found[0].has(sp.nan, sp.zoo)):
+        return sp.Add(*(product(monomial).subs(x, span.low + j) for j in range(length + 1))), ()
+    return found
+
+
+def _as_series(monomial: Monomial, x: sp.Symbol, span: Domain) -> Closed | None:
+    low, high, length, powers = span.low, span.high, span.high - span.low, dict(monomial)
     z = sp.exp(sp.expand_mul(powers.pop(sp.exp(x), sp.S.Zero)))
     order = powers.pop(x) if powers.get(x, sp.S.Zero).is_positive else sp.S.Zero
     if low == -sp.oo or not (order.is_Integer and order <= _HIGHEST_POWER):

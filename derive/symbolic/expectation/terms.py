@@ -26,6 +26,7 @@ _SPELLINGS: dict[Any, Callable[..., sp.Expr]] = {
     sp.sinh: lambda z: (sp.exp(z) - sp.exp(-z)) / 2,
     sp.sech: lambda z: 2 / (sp.exp(z) + sp.exp(-z)),
     sp.tanh: lambda z: 1 - 2 / (1 + sp.exp(2 * z)),
+    sp.erf: lambda z: 1 - sp.erfc(z),
     sp.factorial: lambda n: sp.gamma(n + 1),
     sp.binomial: lambda n, k: sp.gamma(n + 1) / (sp.gamma(k + 1) * sp.gamma(n - k + 1)),
     sp.beta: lambda a, b: sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b),
@@ -72,7 +73,10 @@ class Expander:
         if e.is_Add:
             return added(map(self.terms, e.args))
         if e.is_Mul:
-            return reduce(self.times, map(self.terms, e.args))
+            # High powers of sums get their chance to cancel before they are multiplied out.
+            high = [z for z in e.args if z.is_Pow and _is_small(z.exp - 3) and self.varies(z)]
+            first = self._monomial(*_joined(map(self._factored, high)))
+            return reduce(self.times, (self.terms(z) for z in e.args if z not in high), first)
         if isinstance(e, sp.exp):
             return self._exponential(e.exp)
         if e.is_Pow:
@@ -87,6 +91,9 @@ class Expander:
             return self.terms(_SPELLINGS[e.func](*e.args))
         if isinstance(e, sp.Abs | sp.sign) and (sign := self.facts.sign(e.args[0])):
             return self.terms(sign * e.args[0] if isinstance(e, sp.Abs) else sp.Integer(sign))
+        if isinstance(e, sp.erfc):
+            same = sp.erfc(sp.factor_terms(sp.expand_mul(e.args[0])))
+            e = same if isinstance(same, sp.erfc) else e
         return {frozenset({(e, sp.S.One)}): sp.S.One}
 
     def _exponential(self, exponent: sp.Expr) -> Terms:

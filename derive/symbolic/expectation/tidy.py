@@ -144,16 +144,22 @@ def _with_common_arguments(e: sp.Expr) -> sp.Expr:
     }
     changes = {}
     for call, argument in arguments.items():
-        base = _base_of(argument, arguments.values())
+        base = _base_of(argument, [*arguments.values(), sp.S.Half])
         shift = argument - base
         steps = [base + step for step in range(min(shift, 0), max(shift, 0))]
         if isinstance(call, sp.polygamma):
             order = call.args[0]
             rise = (-1) ** order * sp.factorial(order) * sp.Add(*(z ** (-order - 1) for z in steps))
-            changes[call] = sp.polygamma(order, base) + sp.sign(shift) * rise
+            changes[call] = _polygamma(order, base) + sp.sign(shift) * rise
         elif not isinstance(call, sp.loggamma):
             changes[call] = sp.gamma(base) * sp.Mul(*steps) ** sp.sign(shift)
     return e.xreplace(changes)
+
+
+def _polygamma(order: sp.Expr, z: sp.Expr) -> sp.Expr:
+    if z != sp.S.Half or not order.is_positive:
+        return sp.polygamma(order, z)
+    return (2 ** (order + 1) - 1) * sp.polygamma(order, 1)
 
 
 def _base_of(argument: sp.Expr, others: Iterable[sp.Expr]) -> sp.Expr:

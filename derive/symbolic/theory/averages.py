@@ -67,7 +67,10 @@ class Averager:
             return
         earlier, share_so_far = sp.false, sp.S.Zero
         for branch in folded.args:
-            where = sp.And(branch.cond, ~earlier)
+            tests = sp.And.make_args(sp.And(branch.cond, ~earlier))
+            where = sp.And(
+                *(z for z in tests if getattr(z, "strict", z) == z or z.strict not in tests)
+            )
             share = 1 - share_so_far if branch.cond == sp.true else _mean_where(sp.S.One, where)
             for each in () if branch.expr.is_infinite else sp.Add.make_args(branch.expr):
                 for c, part in self._separated(each):

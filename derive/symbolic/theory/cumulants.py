@@ -172,7 +172,7 @@ class Cumulants:
         pairs = self._indices(2)
         if self._classes and self._is_seen and (slopes := self._hazard_slopes) is not None:
             return self._table({(i, j): slopes[i] * slopes[j] for i, j in pairs}, {})
-        if not (has_kinks(self._row) or self._classes):
+        if not (has_kinks(self._row) or self._classes or self._is_binary):
             return self._table({pair: -self._slope(pair) for pair in pairs}, {})
         scores = {p: [self._class_slope(p, k) for k in self._indices(1)] for p in self._classes}
         return self._table(
@@ -183,6 +183,13 @@ class Cumulants:
                 if scores
             },
         )
+
+    @property
+    def _is_binary(self) -> bool:
+        """With two outcomes, the score's outer product is shorter than a Hessian that has them."""
+        row = self._row
+        is_pair = [span.integer and span.high - span.low == 1 for span in row.support] == [True]
+        return is_pair and any(self._slope(pair).has(*row.response) for pair in self._indices(2))
 
     @cached_property
     def _hazard_slopes(self) -> list[sp.Expr] | None:

@@ -1,5 +1,6 @@
 """A model's whole derivation, as sections that print as text or LaTeX."""
 
+import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,6 +23,7 @@ from derive.symbolic.typeset import escape, latex, plain_text, printable
 _SECONDS = 5.0  # for each section
 _LONGEST_SHOWN = 400  # operations
 _LONGEST_TIDIED = 80
+_WIDTH = 96
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,7 @@ class Derivation:
 
     @property
     def text(self) -> str:
-        blocks = [
-            "\n".join([title, *(f"  {item.text}" for item in items)])
-            for title, items in self.sections
-        ]
+        blocks = ["\n".join([title, *map(_indented, items)]) for title, items in self.sections]
         return "\n\n".join([printable(self.name), *blocks]) + "\n"
 
     @property
@@ -67,6 +66,12 @@ class Derivation:
 
     def __repr__(self) -> str:
         return self.text
+
+
+def _indented(item: Item) -> str:
+    if item.is_formula:
+        return f"  {item.text}"
+    return textwrap.fill(item.text, _WIDTH, initial_indent="  ", subsequent_indent="  ")
 
 
 @lru_cache(maxsize=32)

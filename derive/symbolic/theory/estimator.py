@@ -112,11 +112,16 @@ def _estimator(likelihood: Likelihood) -> Estimator:
         closed[unknown] = within(_SECONDS / 4, partial(tidy_root, plain, facts)) or plain
     reduced = within(_SECONDS, lambda: [_equation(z, e, facts) for z, e in scores.items()])
     return Estimator(
-        {symbol: closed[symbol] for symbol in likelihood.params if symbol in closed},
-        list(scores.values()) if reduced is None else reduced,
+        {symbol: _with_floats(closed[symbol]) for symbol in likelihood.params if symbol in closed},
+        list(map(_with_floats, scores.values() if reduced is None else reduced)),
         list(scores),
         statistics,
     )
+
+
+def _with_floats(e: sp.Expr) -> sp.Expr:
+    """Long decimals, which were made exact for the algebra, as the floats that they were."""
+    return e.xreplace({z: sp.Float(z, 17) for z in e.atoms(sp.Rational) if z.q > 10**9})
 
 
 def estimator(likelihood: Likelihood) -> Estimator:

@@ -1,0 +1,114 @@
+"""Moments of the score and Hessian of many rows, from their closed forms."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from derive.declare.declarations import Declaration
+from derive.errors import ModelError
+from derive.symbolic.bounded import within
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
+from derive.symbolic.expectation.quadrature import Array
+from derive.symbolic.theory.asymptotics import skewness
+from derive.symbolic.theory.cumulants import cumulants, one_row
+
+_FEW_ROWS = 4
+_MANY_ROWS = 500
+_AGREEMENT = 1e-11
+_PATIENCE = 1.5  # seconds spent looking for closed forms, when quadrature would soon answer
+
+Formulas = tuple[list[sp.Expr], frozenset[sp.Expr]]
+
+
+@dataclass(frozen=True)
+class Moments:
+    """E[s s'] and, if asked for, E[s_i (s_j s_k + H_jk)]. A leading axis may run over rows."""
+
+    information: Array
+    skewness: Array | None
+
+    def through(self, slopes: Array, bends: Array) -> "Moments":
+        """In new coordinates, given the old ones' first derivatives, and second over first."""
+        outer = slopes[..., :, None] * slopes[..., None, :]
+        information = self.information * outer
+        if self.skewness is None:
+            return Moments(information, None)
+        skew = self.skewness * outer[..., None] * slopes[..., None, None, :]
+        curved = (information * bends[..., None, :])[..., None] * np.eye(slopes.shape[-1])
+        return Moments(information, skew + curved)
+
+
+@lru_cache(maxsize=64)
+def _formulas(
+    declaration: Declaration, normalise: bool, with_skewness: bool, seconds: float
+) -> Formulas | None:
+    return within(seconds, lambda: _derived_formulas(declaration, normalise, with_skewness))
+
+
+def _derived_formulas(
+    declaration: Declaration, normalise: bool, with_skewness: bool
+) -> Formulas | None:
+    """The moments' entries in order, and their conditions; None if any is open or refused."""
+    try:
+        theory = cumulants(declaration, None, normalise)
+        table = theory.information
+        if not table.is_closed or (with_skewness and not theory.third.is_closed):
+            return None
+    except ModelError:
+        return None  # the model may still be sound at the point asked for
+    if not with_skewness:
+        return list(table.matrix()), table.needs
+    skew = skewness(table, theory.third, declaration.params)
+    return [*table.matrix(), *skew.values()], table.needs | theory.third.needs
+
+
+def closed_moments(
+    declaration: Declaration, rows: Mapping[sp.Symbol, Array], normalise: bool, with_skewness: bool
+) -> Moments | None:
+    """For every row, on the natural scale, or None unless closed forms give them all."""
+    has_quadrature = (
+        len(one_row(declaration).response) == 1 and len(next(iter(rows.values()))) < _MANY_ROWS
+    )
+    found = _formulas(
+        declaration, normalise, with_skewness, _PATIENCE if has_quadrature else 10 * _PATIENCE
+    )
+    if found is None:
+        return None
+    try:
+        numbers = _numbers([*found[0], *found[1]], rows)
+    except TooHard:
+        return None
+    entries, needs = np.split(numbers, [len(found[0])], axis=1)
+    if not (np.isfinite(entries).all() and (needs > 0).all()):
+        return None
+    return unpacked(entries, len(declaration.params), with_skewness)
+
+
+def _numbers(expressions: list[sp.Expr], rows: Mapping[sp.Symbol, Array]) -> Array:
+    """Many rows are evaluated in doubles, if the extreme ones show that no digits cancel."""
+    size = len(next(iter(rows.values())))
+
+    def precise(chosen: Iterable[int]) -> Array:
+        points = [{symbol: column[row] for symbol, column in rows.items()} for row in chosen]
+        distinct = [{e: precisely(e, point) for e in set(expressions)} for point in points]
+        return np.array([[each[e] for e in expressions] for each in distinct])
+
+    if size > _FEW_ROWS:
+        value = in_doubles(rows)
+        quick = np.array([np.broadcast_to(value(e), size) for e in expressions]).T
+        extremes = sorted({int(pick(z)) for z in rows.values() for pick in (np.argmin, np.argmax)})
+        sure = precise(extremes)
+        if np.all(np.abs(quick[extremes] - sure) <= _AGREEMENT * np.abs(quick).max(axis=0)):
+            return quick
+        if size > _MANY_ROWS:
+            raise TooHard
+    return precise(range(size))
+
+
+def unpacked(entries: Array, p: int, with_skewness: bool) -> Moments:
+    lead = entries.shape[:-1]
+    skew = entries[..., p * p :].reshape(*lead, p, p, p) if with_skewness else None
+    return Moments(entries[..., : p * p].reshape(*lead, p, p), skew)
