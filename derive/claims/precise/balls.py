@@ -142,6 +142,8 @@ def power(base: Ball, exponent: Ball) -> Ball:
         if exponent.is_real and sign(exponent) > 0:
             if base.is_zero:
                 return base
+            if abs(exponent.size) > 400:
+                raise OutOfReach("an exponent is too large or too small")
             return Ball(mp.zero, int(mp.ceil((base.bound + 1) * exponent.mid)) + 1)
         raise Undefined("it divides by zero") if base.is_zero else Unsettled
     if whole is not None and base.exact is not None:
@@ -226,7 +228,7 @@ def sign(ball: Ball) -> int:
 def floor(ball: Ball) -> Ball:
     if ball.exact is not None:
         return rational(Fraction(math.floor(ball.exact)))
-    if not ball.is_real or ball.size > EXACT_BITS:
+    if not ball.is_real or (ball.mid and abs(ball.size) > EXACT_BITS):
         raise OutOfReach("the whole part of a value cannot be taken")
     if not subtract(ball, Ball(mp.nint(ball.mid))).is_nonzero:
         raise Unsettled

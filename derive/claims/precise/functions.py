@@ -15,6 +15,7 @@ from derive.claims.precise.balls import Ball, OutOfReach, Undefined, Unsettled, 
 _ONE = Fraction(1)
 _LIBRARY_SLACK = 8  # bits that mpmath's special functions may be off by
 _EXACT_UP_TO = 300
+_SMALLEST = 100_000  # in bits; mpmath may build a whole number that long, and cannot be stopped
 
 _SAME_NAME = (
     "tan cot sec csc asin acos acot asec acsc atan2 sinh cosh coth sech csch asinh acosh atanh "
@@ -59,8 +60,8 @@ def hypergeometric(node: Any) -> tuple[Callable[..., Ball], tuple[sp.Expr, ...]]
 def perturbed(function: Callable[..., Any], *arguments: Ball) -> Ball:
     """A function's value, with its error found by moving each argument through its own."""
     mids = [argument.mid for argument in arguments]
-    if any(argument.size > 400 for argument in arguments):
-        raise OutOfReach("an argument is too large")
+    if any(each.mid and not -_SMALLEST < each.size <= 400 for each in arguments):
+        raise OutOfReach("an argument is too large or too small")
     if any(each.error > min(each.size if each.is_nonzero else 0, 0) - 40 for each in arguments):
         raise Unsettled
     value, error = _called(function, mids, arguments), balls.NOTHING
@@ -72,8 +73,10 @@ def perturbed(function: Callable[..., Any], *arguments: Ball) -> Ball:
         for move in [step] if is_plain else [step, -step, 1j * step, -1j * step]:
             moved = _called(function, [*mids[:at], mids[at] + move, *mids[at + 1 :]], arguments)
             error = max(error, balls.size_of(moved - value) + len(arguments))
-    if not value and any(argument.exact is None for argument in arguments):
-        error = max(error, -mp.prec)
+    # Off the real line, or at a zero, mpmath is accurate in absolute terms only.
+    is_complex = type(value) is mp.mpc or not all(argument.is_real for argument in arguments)
+    if is_complex or (not value and any(argument.exact is None for argument in arguments)):
+        error = max(error, _LIBRARY_SLACK - mp.prec)
     return rounded(value, error, _LIBRARY_SLACK)
 
 
@@ -127,6 +130,8 @@ def _gentle(function: Callable[[Any], Any], at_zero: int) -> Callable[[Ball], Ba
             return perturbed(function, x)
         if x.size > 400 and function in (mp.sin, mp.cos):
             raise OutOfReach("an angle is too large")
+        if x.mid and x.size < -_SMALLEST:
+            return rounded(mp.mpf(at_zero), x.bound + 1)
         near = x.mid if x.size <= 4000 else mp.ldexp(mp.sign(x.mid), 4000 + mp.prec)
         is_level = function not in (mp.sin, mp.cos) and x.size > 4 and x.is_nonzero
         error = x.error - x.size + 1 if is_level else x.error + 1
@@ -148,8 +153,8 @@ def _erfc(x: Ball) -> Ball:
 def _log_gamma_error(x: Ball) -> float:
     """For positive x, where |digamma(x)| is below 1/x + |log x| + 1."""
     error = x.error + max(2 - x.size, int(abs(x.size)).bit_length() + 2)
-    if x.size > 4000:
-        raise OutOfReach("an argument is too large")
+    if not -_SMALLEST < x.size <= 4000:
+        raise OutOfReach("an argument is too large or too small")
     return error
 
 
