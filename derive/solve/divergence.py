@@ -69,3 +69,25 @@ def _refuse_escapes(problem: Problem, ascent: Ascent, free: Array) -> None:
             if later > 0.85 * earlier:
                 raise unbounded(design, slot, side)
             raise runs_away(design, point - near.point, {slot: side})
+
+
+def refuse_long_journeys(problem: Problem, ascent: Ascent, free: Array) -> None:
+    """Where rounding hides the end of a long climb, judge by the profile along its first half."""
+    start, point, linked = ascent.start, ascent.point, problem.design.linked
+    lengths = np.where(linked, np.abs(point - start), np.log(np.abs(point / start)))
+    lengths = np.where(free & np.isfinite(lengths), lengths, 0.0)
+    slot = int(lengths.argmax())
+    if lengths[slot] < _LONG_JOURNEY / 2:
+        return
+    side = math.copysign(1, point[slot] - start[slot])
+    path: list[Ascent] = []
+    for share in np.arange(1, 7) / 12:
+        move = share * lengths[slot]
+        value = start[slot] + side * (move if linked[slot] else abs(start[slot]) * math.expm1(move))
+        guesses = [path[-1].point if path else point, start, start + share * (point - start)]
+        path.append(profile_at(problem, guesses, free, slot, value))
+    heights = np.array([each.value for each in path if is_stationary(each, free, slot)])
+    gains = np.diff(heights)
+    levels_off = gains.size > 2 and gains.min() > -1e-8 and gains[0] > max(1e-7, 2 * gains[-1])
+    if levels_off and heights[-1] < ascent.value + 1e-4:
+        raise runs_away(problem.design, point - start, {slot: side})

@@ -8,7 +8,7 @@ import numpy as np
 
 from derive.errors import DataError, FitError
 from derive.solve.corners import find_corner
-from derive.solve.divergence import refuse_divergence
+from derive.solve.divergence import refuse_divergence, refuse_long_journeys
 from derive.solve.flatness import Flatness, open_sides, survey_flatness
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.newton import OUT_OF_STEPS, UNDEFINED
@@ -183,6 +183,7 @@ def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
         ascent = _continued(problem, ascent, free, higher)
     if ascent.converged:
         return Maximum(ascent)
+    refuse_long_journeys(problem, ascent, free)
     raise not_converged(problem.design, ascent)
 
 
@@ -204,6 +205,7 @@ def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatne
             raise runs_away(design, np.array([sides.get(j, 0.0) for j in range(free.size)]), sides)
     if flatness.runaways:
         raise runs_away(design, flatness.direction, flatness.runaways)
+    refuse_long_journeys(problem, ascent, free)
     if not is_stationary(ascent, free):
         raise not_converged(design, ascent)
     raise not_identified(design, flatness.direction, flatness.ridge)

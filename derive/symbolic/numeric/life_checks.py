@@ -31,7 +31,7 @@ def check_life_law(law: LifeLaw) -> None:
             "cdf": " If it is a survival function, give it as survival=.",
         }
         raise ModelError(
-            f"with this {what}, reliability rises with time. Check its signs.{other.get(law.form, '')}"
+            f"with this {what}, reliability rises with time. Check signs.{other.get(law.form, '')}"
         )
     where = f"If life does not begin at {law.support.low}, say where with support="
     if law.form == "pdf" and all(abs(early - 1) > _SLACK for early, _ in trials):
