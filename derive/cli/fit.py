@@ -1,5 +1,6 @@
 """`derive fit`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -42,6 +43,12 @@ def fit(
     backend: Annotated[
         Backend | None, option("--backend", "numpy|numba", "By default, chosen by size.")
     ] = None,
+    plot: Annotated[
+        str | None, option("--plot", "FILE", "Draw the fit, as .png, .svg or .pdf.")
+    ] = None,
+    report: Annotated[
+        str | None, option("--report", "FILE", "Write a self-contained .html page.")
+    ] = None,
     as_json: AsJson = False,
     text: ModelOptions,
     inference: InferenceOptions,
@@ -52,6 +59,7 @@ def fit(
 
     name, file = _model_and_file(arguments, text)
     started, fixed = named_numbers(start, "--start"), named_numbers(fix, "--fix")
+    _check_outputs(plot, report)
     model = text.model(name)
     table = _table(model, file, reading, is_typed=text.is_given)
     formulas = formulas_by_parameter(formula, [symbol.name for symbol in model.params], table)
@@ -72,11 +80,33 @@ def fit(
         raise
     if table.unused:  # a count or an entry age under another name would change the answer
         remark("note", f"{table.source}: not used: {listing(table.unused)}")
+    use = None
+    if (plot or report) and inference.at:
+        use = inference._setting(result)
+        if not (inference.quantile or inference.reliability):
+            inference = replace(inference, at=None)
     inferred = inference.results(result)  # first, since a profile may move the fit
-    if as_json:
-        show_json(result.to_dict() | {name: each.to_dict() for name, each in inferred.items()})
-    else:
-        show("\n\n".join(map(str, [result, *inferred.values()])))
+    level = 0.95 if inference.level is None else inference.level
+    try:
+        if report:
+            result.report(report, level=level, method=inference.intervals or "profile", use=use)
+        if plot:
+            result.plot(plot, level=level, use=use)
+    finally:  # the estimates are not lost with a file
+        if as_json:
+            show_json(result.to_dict() | {name: each.to_dict() for name, each in inferred.items()})
+        else:
+            show("\n\n".join(map(str, [result, *inferred.values()])))
+
+
+def _check_outputs(plot: str | None, report: str | None) -> None:
+    if plot is None and report is None:
+        return
+    from derive.api.fit_plots import PLOT_SUFFIXES, REPORT_SUFFIXES, checked_path
+
+    for path, suffixes in ((plot, PLOT_SUFFIXES), (report, REPORT_SUFFIXES)):
+        if path is not None:
+            checked_path(path, suffixes)
 
 
 def _table(model: "Model", file: str, reading: DataOptions, is_typed: bool) -> "Table":

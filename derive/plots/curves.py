@@ -1,0 +1,97 @@
+"""Survival and hazard against age."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from derive.plots.agreement import anchored
+from derive.plots.bands import CURVE_POINTS, Bands
+from derive.plots.canvas import finish, literal, next_colour, thinned
+from derive.plots.nonparametric import Steps
+from derive.plots.observed import Level, Observed
+from derive.plots.scales import LINEAR, Scale, log_axis, logarithmic
+from derive.solve.kernels import Array
+
+_WIDE = 30.0  # a ratio of values that calls for a log scale
+
+
+def plot_survival(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
+    fit, levels = observed.fit, observed.settings(at)
+    ages, grid = age_axis(observed, levels, ax)
+    for level in levels:
+        colour, label = next_colour(ax), literal(level.label or fit.model.name)
+        bands.draw(ax, grid, partial(fit.reliability, at=level.at), color=colour, label=label)
+        if level.rows.size and observed.levels:
+            steps = anchored(observed.lives.take(level.rows), fit.distribution(level.at))
+            _staircase(ax, steps, ages, grid[0], colour, steps.method if len(levels) == 1 else None)
+            bands.notes += steps.notes
+    ax.set_ylim(max(ax.get_ylim()[0], -0.02), 1 + 0.02 * (1 - max(ax.get_ylim()[0], 0)))
+    return finish(ax, f"Survival: {fit.model.name}", "age", "fraction surviving", bands.notes)
+
+
+def plot_hazard(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
+    fit, levels = observed.fit, observed.settings(at)
+    grid = age_axis(observed, levels, ax)[1]
+    rates = np.array(
+        [
+            bands.draw(
+                ax,
+                grid,
+                partial(fit.hazard, at=level.at),
+                color=next_colour(ax),
+                label=literal(level.label or fit.model.name),
+            )
+            for level in levels
+        ]
+    )
+    # A hazard may be infinite where life begins, so the first ages do not set the limits.
+    later = np.nan_to_num(rates[:, CURVE_POINTS // 50 :])
+    peaks = later.max(1)
+    if peaks.max() > _WIDE * peaks.min() > 0:
+        log_axis(ax, "y")
+        ax.set_ylim(max(later[later > 0].min(), peaks.min() / 1e3) / 2, 3 * peaks.max())
+    elif peaks.max() > 0:
+        top = min(ax.dataLim.y1 * 1.05, 2 * peaks.max())
+        ax.set_ylim(0, top if ax.get_autoscaley_on() else max(top, ax.get_ylim()[1]))
+    return finish(ax, f"Hazard: {fit.model.name}", "age", "failures per unit of age", bands.notes)
+
+
+def age_axis(observed: Observed, levels: list[Level], ax: Any) -> tuple[Scale, Array]:
+    """Ages across the data, and across the life at any setting that has no data."""
+    low, high = observed.age_range
+    laws = [observed.fit.distribution(level.at) for level in levels]
+    for level, law in zip(levels, laws, strict=True):
+        if observed.levels and not level.rows.size:
+            ends = np.append([low, high], law.ppf([0.02, 0.9]))
+            low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
+    medians = np.minimum([law.median() for law in laws], high)
+    if low > 0 and high > _WIDE * medians.min() > 0:
+        ages, grid = logarithmic(), logarithmic().spread(low, high, CURVE_POINTS, 0.04)
+        log_axis(ax, "x")
+    else:
+        earliest, spare = observed.kernels.earliest_time, 0.04 * (high - low or abs(high))
+        first = 0.0 if 0 < low < high / 2 and earliest == 0 else max(low - spare, earliest or low)
+        first = low - spare if earliest == -np.inf else first
+        ages, grid = LINEAR, np.linspace(first, high + spare, CURVE_POINTS)
+    grid = grid.clip(max=observed.kernels.columns[0].high)
+    ax.set_xmargin(0)
+    return ages, grid
+
+
+def _staircase(
+    ax: Any, steps: Steps, ages: Scale, first: float, colour: Any, label: str | None
+) -> None:
+    """Across an interval the data do not say where the fall comes, so a dotted line spans it."""
+    kept = thinned(ages.forward(steps.right), steps.after)
+    left, right = np.maximum(steps.left[kept], first), steps.right[kept]
+    after = 1 - steps.after[kept]
+    before, gap = np.append(1 - steps.before[0], after[:-1]), np.full(kept.size, np.nan)
+    start = np.append(max(first, steps.window[0]), right[:-1])
+    is_jump = left == right
+    x = np.column_stack([start, left, np.where(is_jump, right, gap)]).ravel()
+    y = np.column_stack([before, before, np.where(is_jump, after, gap)]).ravel()
+    ax.plot(x, y, color=colour, linewidth=1, label=label)
+    if (spans := ~is_jump & np.isfinite(right)).any():
+        x, y = (np.column_stack([*e, gap])[spans].ravel() for e in ((left, right), (before, after)))
+        ax.plot(x, y, color=colour, linewidth=1, linestyle=":", marker=".", markersize=4)

@@ -1,0 +1,74 @@
+"""HTML from plain values. Every word passes through `text`, so no name becomes markup."""
+
+import html
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from derive.symbolic.typeset import printable
+
+_MATH_TAG = re.compile(r"m[a-z]+")
+_MATH_ATTRIBUTES = {
+    *("accent", "columnalign", "displaystyle", "fence", "form", "linethickness", "mathvariant"),
+    *("lspace", "rspace", "maxsize", "minsize", "movablelimits", "stretchy", "width"),
+}
+
+
+def text(value: Any) -> str:
+    return html.escape(printable(str(value)))
+
+
+def number(value: float, digits: int = 6) -> str:
+    if math.isnan(value):
+        return "none"
+    is_long = 10**digits <= abs(value) < 1e12
+    return (f"{value:,.0f}" if is_long else f"{value:,.{digits}g}").replace("inf", "∞")
+
+
+def paragraph(words: str, kind: str = "note") -> str:
+    return f'<p class="{kind}">{text(words)}</p>'
+
+
+def notes(each: Iterable[str]) -> str:
+    return "".join(map(paragraph, dict.fromkeys(each)))
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Each row's first cell is its name."""
+
+    def cell(value: Any) -> str:
+        return f"<td>{number(value) if isinstance(value, float) else text(value)}</td>"
+
+    head = "".join(f'<th scope="col">{text(each)}</th>' for each in headings)
+    body = "\n".join(
+        f'<tr><th scope="row">{text(name)}</th>{"".join(map(cell, cells))}</tr>'
+        for name, *cells in rows
+    )
+    head = head and f"<thead><tr>{head}</tr></thead>"
+    return f'<div class="wide"><table>{head}<tbody>{body}</tbody></table></div>'
+
+
+def formula(latex: str, plain: str) -> str:
+    """MathML, which browsers set without scripts; or the plain text, if it cannot be converted."""
+    try:
+        from latex2mathml.converter import convert_to_element
+
+        inner = "".join(map(_mathml, convert_to_element(latex, display="block")))
+    except Exception:
+        return f'<div class="wide formula"><code>{text(plain)}</code></div>'
+    opening = f'<math displaystyle="true" alttext="{text(plain)}">'
+    return f'<div class="wide formula">{opening}{inner}</math></div>'
+
+
+def _mathml(element: Element) -> str:
+    """The converter's own writer lets `<` through, and leaves unknown commands as they are."""
+    words = html.unescape(element.text or "")
+    if not _MATH_TAG.fullmatch(element.tag) or re.match(r"\\[A-Za-z]", words):
+        raise ValueError(f"{words or element.tag} has no MathML")
+    attributes = "".join(
+        f' {name}="{text(value)}"' for name, value in element.items() if name in _MATH_ATTRIBUTES
+    )
+    inner = html.escape(words) + "".join(map(_mathml, element))
+    return f"<{element.tag}{attributes}>{inner}</{element.tag}>"
