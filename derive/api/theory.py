@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from derive.api.declared import Declared
-from derive.declare.checks import checked_expression
+from derive.declare.checks import checked_expression, named
 from derive.declare.declarations import LifeLaw
 from derive.errors import ModelError
 
@@ -140,20 +140,25 @@ class TheoryMethods(Declared):
         point.require_all_used()
         return experiment.bias()
 
-    def mle(self, *, censored: bool = False) -> "Estimator":
+    def mle(self, *, censored: bool = False, constants: Any = ()) -> "Estimator":
         """The estimator: `.closed` forms, the `.equations` left, and sufficient `.statistics`.
 
         For a Lifetime the lives are exact, unless `censored`: then the column `event` is 1 for a
-        failure and 0 for a survivor.
+        failure and 0 for a survivor. `constants` lists data symbols that are the same in all rows.
         """
         from derive.symbolic.life_functions import right_censored_likelihood
         from derive.symbolic.theory.estimator import estimator
 
-        if not censored:
-            return estimator(self._likelihood)
-        if not isinstance(self._declaration, LifeLaw):
-            raise ModelError("censored=True is for a Lifetime. A Model spells out its censoring.")
-        return estimator(right_censored_likelihood(self._declaration))
+        row = self._likelihood
+        if censored:
+            if not isinstance(self._declaration, LifeLaw):
+                raise ModelError("censored=True is for a Lifetime. A Model spells out censoring.")
+            row = right_censored_likelihood(self._declaration)
+        keys = [constants] if isinstance(constants, str | sp.Symbol) else constants
+        settings = [symbol for symbol in row.data if symbol not in row.response]
+        return estimator(
+            row, list(dict.fromkeys(named(key, settings, "constants") for key in keys))
+        )
 
     def derivation(self) -> "Derivation":
         """The whole derivation, as `.text`, `.latex` or `.sections`. A notebook renders it."""

@@ -80,6 +80,13 @@ def test_forms_and_sufficient_statistics():
     assert MODELS["truncated_poisson"].mle().closed[a].has(sp.LambertW)
 
 
+def test_a_constant_leaves_the_means():
+    known_shape = Model(MODELS["weibull"].expression, [a], x)
+    assert known_shape.mle().closed == {}
+    found = known_shape.mle(constants=["b"])
+    assert (found.closed, found.statistics) == ({a: Mean(x**b) ** (1 / b)}, [Mean(x**b)])
+
+
 def test_right_censored_lives():
     exponential, event = models.exponential, sp.Symbol("event", integer=True, nonnegative=True)
     closed = exponential.mle(censored=True).closed

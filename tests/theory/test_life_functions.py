@@ -23,6 +23,7 @@ DENSITIES = {
     "inverse_gaussian": sqrt(b / (2 * pi * x**3)) * exp(-b * (x - a) ** 2 / (2 * a**2 * x)),
     "exponentiated": a * b * exp(-b * x) * (1 - exp(-b * x)) ** (a - 1),
     "linear_hazard": (a + b * x) * exp(-a * x - b * x**2 / 2),
+    "makeham": (c + a * exp(x / b)) * exp(-c * x - a * b * (exp(x / b) - 1)),
     "beta_prime": x ** (a - 1) * (1 + x) ** (-a - b) / sp.beta(a, b),
 }
 
@@ -50,7 +51,9 @@ def test_survival_from_a_hazard(name):
 def test_survival_from_a_density(name):
     alive, density = function(declared(pdf=DENSITIES[name]).survival), function(DENSITIES[name])
     for age in (0.2, 3):
-        assert alive(age) == pytest.approx(mp.quad(density, [age, 9, mp.inf]), rel=1e-10)
+        assert alive(age) == pytest.approx(
+            mp.quad(density, [age, 9, 40 if name == "makeham" else mp.inf]), rel=1e-10
+        )
 
 
 def test_a_density_with_a_kink_has_a_branch_on_each_side():

@@ -96,9 +96,8 @@ def _constant_ratio(e: sp.Expr, slope: sp.Expr, u: sp.Symbol, facts: Facts) -> s
     if slope == 0 or slope.has(sp.zoo, sp.nan):
         return None
     values = probe(e.free_symbols, facts, 0)
-    points = values[u] * np.array([1, 1.01, 0.98])
     try:
-        ratios = in_doubles({**values, u: points})(e / slope) * np.ones(3)
+        ratios = np.array([precisely(e / slope, {**values, u: values[u] * z}) for z in (1, 1.02)])
     except TooHard:
         return None
     if not np.all(np.abs(ratios - ratios[0]) <= 1e-9 * np.abs(ratios[0])):

@@ -1,12 +1,13 @@
 """Reduce the score equations: solve what can be solved, and profile it out of the rest."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import sympy as sp
 
 from derive.declare.declarations import Likelihood
+from derive.declare.domains import assumed_domain
 from derive.declare.mean import Mean
 from derive.errors import ModelError
 from derive.symbolic.bounded import within
@@ -18,7 +19,7 @@ from derive.symbolic.theory.roots import candidate_roots, expanded, vanishing_fa
 from derive.symbolic.theory.trials import Trials
 from derive.symbolic.typeset import latex, plain_text
 
-_SECONDS = 8.0
+_SECONDS = 2.5
 _EFFORT = 2500  # operations, summed over the equations that are factored
 _LARGEST_EQUATION = 260
 _LARGEST_TIDIED = 90
@@ -51,11 +52,14 @@ class Estimator:
 class Reduction:
     """Eliminates one parameter at a time. `scores` holds the profile score of those left."""
 
-    def __init__(self, likelihood: Likelihood, effort: int, largest: int) -> None:
+    def __init__(
+        self, likelihood: Likelihood, unknowns: Sequence[sp.Symbol], effort: int, largest: int
+    ) -> None:
         self.facts, self._trials = facts_of(likelihood), Trials(likelihood)
         self._effort, self._largest = effort, largest
         self.average, loglik = Averager(likelihood), prepared(likelihood)
-        self.scores = {z: self.average(derivative(loglik, z)) for z in likelihood.params}
+        self.scores = {z: self.average(derivative(loglik, z)) for z in unknowns}
+        self.means = sp.Tuple(*self.scores.values()).atoms(Mean)
         self.solved: dict[sp.Symbol, sp.Expr] = {}  # each may use those solved after it
 
     def run(self) -> None:
@@ -94,22 +98,26 @@ def tidy_root(root: sp.Expr, facts: Facts) -> sp.Expr:
 
 
 @lru_cache(maxsize=64)
-def _estimator(likelihood: Likelihood) -> Estimator:
-    reduction = within(_SECONDS, lambda: Reduction(likelihood, _EFFORT, _LARGEST_EQUATION))
+def _estimator(likelihood: Likelihood, constants: tuple[sp.Symbol, ...]) -> Estimator:
+    # A constant leaves the means as a parameter does, but has no equation.
+    params, bounds = likelihood.params, (*likelihood.bounds, *map(assumed_domain, constants))
+    widened = replace(likelihood, params=(*params, *constants), bounds=bounds)
+    reduction = within(_SECONDS, lambda: Reduction(widened, params, _EFFORT, _LARGEST_EQUATION))
     if reduction is None:
-        equations = [Mean(derivative(likelihood.loglik, z)) for z in likelihood.params]
-        return Estimator({}, equations, list(likelihood.params), [])
-    within(_SECONDS, reduction.run)
+        return Estimator(
+            {}, [Mean(derivative(likelihood.loglik, z)) for z in params], [*params], []
+        )
+    within(2 * _SECONDS, reduction.run)
     facts, solved = reduction.facts, dict(reduction.solved)
-    statistics = within(_SECONDS / 4, lambda: _statistics(likelihood, reduction.average)) or []
+    statistics = _statistics(likelihood, reduction.means)
     if reduction.scores:
-        whole = within(_SECONDS / 4, lambda: solved_by_moments(likelihood, statistics))
+        whole = within(_SECONDS, lambda: solved_by_moments(likelihood, statistics))
         solved = whole or solved
     scores = {z: e for z, e in reduction.scores.items() if z not in solved}
     closed: dict[sp.Symbol, sp.Expr] = {}
     for unknown, root in reversed(solved.items()):
         plain = root.xreplace(closed)
-        closed[unknown] = within(_SECONDS / 4, partial(tidy_root, plain, facts)) or plain
+        closed[unknown] = within(_SECONDS, partial(tidy_root, plain, facts)) or plain
     reduced = within(_SECONDS, lambda: [_equation(z, e, facts) for z, e in scores.items()])
     return Estimator(
         {symbol: _with_floats(closed[symbol]) for symbol in likelihood.params if symbol in closed},
@@ -124,8 +132,8 @@ def _with_floats(e: sp.Expr) -> sp.Expr:
     return e.xreplace({z: sp.Float(z, 17) for z in e.atoms(sp.Rational) if z.q > 10**9})
 
 
-def estimator(likelihood: Likelihood) -> Estimator:
-    found = _estimator(likelihood)
+def estimator(likelihood: Likelihood, constants: Sequence[sp.Symbol] = ()) -> Estimator:
+    found = _estimator(likelihood, tuple(constants))
     return Estimator(*(field.copy() for field in vars(found).values()))
 
 
@@ -151,10 +159,8 @@ def _divides(factor: sp.Expr) -> bool:
     return bool(factor.is_Pow and factor.exp.is_negative)
 
 
-def _statistics(likelihood: Likelihood, average: Averager) -> list[sp.Expr]:
+def _statistics(likelihood: Likelihood, means: set[sp.Expr]) -> list[sp.Expr]:
     """The means through which data reach the score, if no parameter is inside any."""
-    scores = [average(derivative(prepared(likelihood), z)) for z in likelihood.params]
-    means = sp.Tuple(*scores).atoms(Mean)
     edges = [likelihood.region, *(end for z in likelihood.support for end in (z.low, z.high))]
     edges += [each.cond for z in likelihood.loglik.atoms(sp.Piecewise) for each in z.args]
     if any(each.has(*likelihood.params) for each in (*means, *edges)):

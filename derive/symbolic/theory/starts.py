@@ -29,7 +29,7 @@ def closed_form_starts(likelihood: Likelihood) -> StartRule:
         return ()
 
     def rules() -> StartRule:
-        reduction = Reduction(likelihood, _EFFORT, _LARGEST_EQUATION)
+        reduction = Reduction(likelihood, likelihood.params, _EFFORT, _LARGEST_EQUATION)
         reduction.run()
         return tuple((z, _centred(root)) for z, root in reversed(reduction.solved.items()))
 
