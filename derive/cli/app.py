@@ -69,7 +69,5 @@ app.command()(show)
 app.command(context_settings=_TAKES_EXPRESSIONS)(verify)
 app.command()(generate)
 app.command()(simulate)
-# An expression may begin with a minus sign.
-app.command(context_settings={"ignore_unknown_options": True})(verify)
 app.command("list")(catalogue)
 app.add_typer(study, name="study")

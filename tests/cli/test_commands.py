@@ -80,3 +80,8 @@ def test_list_describes_every_model_and_study():
     for name, summary in (listed["models"] | listed["studies"]).items():
         assert summary
         assert any(name in line and summary in line for line in printed.splitlines())
+
+
+def test_an_expression_that_starts_with_a_minus_is_no_option():
+    result = run("verify", "-exp(-h)", "-1/exp(h)")
+    assert (result.exit_code, result.stdout.split(":")[0]) == (0, "proved")

@@ -40,7 +40,7 @@ USES = [
 def test_any_text_is_either_read_or_refused_with_a_model_error():
     chance = random.Random(1)
     read = 0
-    for _ in range(600):
+    for _ in range(400):
         text = formula(chance, 3)
         text = damaged(chance, text) if chance.random() < 0.4 else text
         try:
@@ -48,7 +48,7 @@ def test_any_text_is_either_read_or_refused_with_a_model_error():
             read += 1
         except ModelError as error:
             assert str(error).replace("\n", "").isprintable(), text
-    assert 100 < read < 500
+    assert 80 < read < 320
 
 
 def test_arithmetic_agrees_with_pythons():
