@@ -71,7 +71,20 @@ class _TextPrinter(StrPrinter):
         return symbol.name
 
 
+class _Exponential(sp.Function):
+    """Stands for exp in a product, where sympy would simplify its exponent just to print it."""
+
+    def _latex(self, printer: Any) -> str:
+        return f"e^{{{printer._print(self.args[0])}}}"
+
+
 class _Printer(LatexPrinter):
+    def _print_Mul(self, product: sp.Expr) -> str:
+        if isinstance(product, sp.Mul) and any(isinstance(z, sp.exp) for z in product.args):
+            factors = [_Exponential(z.exp) if isinstance(z, sp.exp) else z for z in product.args]
+            product = sp.Mul(*factors, evaluate=False)
+        return super()._print_Mul(product)
+
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         if match := _SIMPLE_NAME.fullmatch(symbol.name):
             index = match[2] or match[3]
