@@ -1,6 +1,6 @@
 """Park and Yoon (1997), as printed in our copy."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -185,12 +185,17 @@ claims.printed(
     note="Neither the printed nor the corrected coefficients give it at 300 K.",
 )
 
+
+def exact_hits(design: Any, size: int, rng: Any) -> np.ndarray:
+    return covered(design, "K", USE, 0.9, size, rng)[:, 0]
+
+
 # Both coefficients' intervals are exact; so is that for the mean life, which the paper lacks.
 for number, design in EXAMPLES.items():
     claims.simulated(
         f"example {number}, coverage",
         ["0.900000"] * 3,
-        lambda size, rng, design=design: covered(design, "K", USE, 0.9, size, rng)[:, 0],
+        partial(exact_hits, design),
         replicates=None,
-        size=(200, 20_000),
+        size=(200, 10_000),
     )

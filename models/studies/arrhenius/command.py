@@ -10,7 +10,8 @@ from derive.cli.terminal import show, show_json
 from derive.errors import DeriveError
 
 from .. import arrhenius as study
-from ..commands import Level, Seed, fitting, numbers, show_csv
+from ..commands import Level, Seed, numbers, show_csv
+from ..life_commands import fitting_lives
 
 app = typer.Typer(help="Exact intervals from an accelerated test, Type II censored.")
 
@@ -40,7 +41,7 @@ def fit(
     """Estimate the activation energy and the mean life in use."""
     from .totals import COLUMNS
 
-    with fitting(file, reading, COLUMNS, as_json) as table:
+    with fitting_lives(file, reading, COLUMNS, as_json) as table:
         result = study.estimate(table, unit=unit, use=numbers(use or (), "--use"), level=level)
     if as_json:
         show_json(result.to_dict())

@@ -65,7 +65,7 @@ claims.equal("(5), its time integrated out", TERMS[7], lambda: chance((y < t) & 
 counts = {1: n1, 2: n2, 3: n3, 4: n4, 5: n5}
 sum_x = {kind: sp.Symbol(f"X{kind}", positive=True) for kind in counts}
 sum_y = {kind: sp.Symbol(f"Y{kind}", positive=True) for kind in counts}
-sample = sum(
+sample: Any = sum(
     n * sp.log(TERMS[kind].subs({x: sum_x[kind] / n, y: sum_y[kind] / n}))
     for kind, n in counts.items()
 )
@@ -104,7 +104,7 @@ claims.mle(
     CLOSED_FORMS,
     Model(shares + hazards - exposure, params),
     expect="refuted",
-    note="They are not the maximum, which has no closed form: they ignore the factors that say "
+    note="They are not the maximum: they ignore the factors that say "
     "which component failed first. The totals are the time run with both components, and with "
     "each alone.",
 )
@@ -128,7 +128,7 @@ lone = {sum_x[3]: p1 * n3 * t, sum_y[4]: p2 * n4 * t}
 same_loglik("(11)", printed_loglik(*lone.values()), sample.subs(lone))
 
 # Section 3. Rows are the known times, then p = 0.05 to 0.40; the last column is the total.
-TABLE_1 = [
+TABLE_1: list[list[Any]] = [
     ["-1.146", "-.688", "-.157", "1.991"],
     [".173", ".868", "-2.112", "3.153"],
     ["-.136", ".528", "-1.682", "2.346"],
@@ -212,10 +212,11 @@ def closest(systems: int, replicates: int) -> list[float]:
 claims.printed(
     "impute at p = 0.35",
     ["0.35"] * 3,
-    partial(closest, 100, 1000),
+    partial(closest, 20, 10_000),
     expect="refuted",
     note="The p whose estimates lie closest to the known-time ones moves with the test's length. "
-    "Shown for t = 0.2, 0.4 and 0.6, with 100 systems. The paper does not print its n and t.",
+    "Shown for t = 0.2, 0.4 and 0.6, with 20 systems; at 0.6, p = 0.35 is nearly as close. "
+    "The paper does not print its n and t.",
 )
 for n in (20, 50, 100):
     claims.printed(

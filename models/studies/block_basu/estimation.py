@@ -12,6 +12,7 @@ from .model import block_basu
 from .paper import closed_values
 from .systems import NAMES, Rows, imputed, read_systems
 
+_REMEDY = "Test more systems, or for longer."
 _KINDS = (
     "both failed, x first",
     "both failed, y first",
@@ -102,13 +103,17 @@ def _closed(rows: Rows) -> dict[str, float] | None:
 
 
 def _fitted(rows: Rows) -> Any:
+    for name, component, kinds in (("lambda1", "x", (1, 3, 6)), ("lambda2", "y", (2, 4, 7))):
+        if not np.isin(rows["kind"], kinds).any():
+            reason = f"{component} never failed first, so {name} has no estimate. {_REMEDY}"
+            raise FitError("no_finite_maximum", reason, (name,))
     try:
         return block_basu.fit(rows)
     except FitError as error:
         if error.status != "no_finite_maximum" or set(error.parameters) != set(NAMES[:2]):
             raise
         reason = (
-            f"{error.reason} In this model a lone component fails more slowly than a working "
-            "pair first does, and the data do not show that. Test more systems, or for longer."
+            "the likelihood keeps rising as lambda1 and lambda2 run to 0. In this model a lone "
+            f"component outlasts a pair's first failure, and the data do not show that. {_REMEDY}"
         )
         raise FitError(error.status, reason, error.parameters, error.direction) from None

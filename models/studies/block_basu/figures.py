@@ -12,7 +12,7 @@ def plot_imputations(result: Imputations, ax: Any = None) -> Any:
     measures = {
         "absolute bias": lambda each: each.bias,
         "root MSE": lambda each: each.mse**0.5,
-        "distance from the known-time estimates": lambda each: each.distance,
+        "distance from known": lambda each: each.distance,
     }
     fractions = sorted(result.imputed)
     for label, measure in measures.items():

@@ -34,7 +34,7 @@ def hidden(rows: Rows) -> Rows:
 
 
 def imputed(rows: Rows, p: Any) -> Rows:
-    """(9) and (10): put each unknown time at p·t. `p` is one fraction, or one for each component."""
+    """(9) and (10): put each unknown time at p·t. `p` is one fraction, or one a component."""
     shares = [finite("the fraction to impute at", each) for each in np.ravel(p).tolist()]
     if len(shares) not in (1, 2) or not all(0 <= share <= 1 for share in shares):
         raise ModelError(f"impute at one fraction from 0 to 1, or at a pair of them, not {p!r}.")

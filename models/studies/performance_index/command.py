@@ -10,12 +10,14 @@ from derive.cli.options import AsJson, option, with_option_groups
 from derive.cli.terminal import show, show_json
 
 from .. import performance_index as study
-from ..commands import Level, Seed, fitting, show_csv
+from ..commands import Level, Seed, show_csv
+from ..life_commands import fitting_lives
 
 app = typer.Typer(help="The lifetime performance index of a Weibull life.")
 
 Shape = Annotated[float, option("--shape", "NUMBER", "The Weibull shape.")]
 Units = Annotated[int, option("--units", "N", "The units on test.")]
+_COLUMNS = ["time", "event", "lower", "upper", "count"]
 _FRACTION = "The fraction that fails by the limit."
 
 
@@ -39,7 +41,7 @@ def fit(
     reading: DataOptions,
 ) -> None:
     """Estimate the index, with its lower bound and what both mean."""
-    with fitting(file, reading, ["time", "event", "lower", "upper", "count"], as_json) as table:
+    with fitting_lives(file, reading, _COLUMNS, as_json) as table:
         result = study.estimate(
             table, limit=limit, shape=shape, units=units, required=required, level=level
         )

@@ -179,6 +179,7 @@ def _without_failures(data: Any, limit: float, shape: float, level: float) -> Fi
     bound = reading(shape, (math.log1p(-level) / loglik) ** (1 / shape))
     reason = (
         f"nothing failed, so the index has no estimate. With {100 * level:g}% confidence it is at "
-        f"least {bound.index:.7g}, and at most {100 * bound.failure_fraction:.4g}% fail by the limit."
+        f"least {bound.index:.7g}, and at most {100 * bound.failure_fraction:.4g}% fail by "
+        "the limit."
     )
     return FitError("no_finite_maximum", reason, ("scale",))

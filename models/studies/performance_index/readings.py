@@ -33,7 +33,7 @@ def convert(
     failure_fraction: float | None = None,
     safety_factor: float | None = None,
 ) -> Reading:
-    """From any one of the index, the fraction that fails before the limit, and the safety factor."""
+    """From any one of the index, the fraction failing by the limit, and the safety factor."""
     shape = arguments.positive("shape", shape)
     if [index, failure_fraction, safety_factor].count(None) != 2:
         raise ModelError(
