@@ -6,8 +6,6 @@ from typing import Any
 import sympy as sp
 
 from derive.api.declared import Declared
-from derive.api.moments import Expectation, Moments, SamplingMoments
-from derive.api.values import checked_size
 from derive.declare.checks import checked_expression, declare_likelihood
 from derive.declare.domains import Domain
 from derive.declare.mean import Mean
@@ -16,8 +14,10 @@ from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.law import Law
 from derive.symbolic.expectation.means import Means
 from derive.symbolic.theory.averages import derivative, prepared
+from derive.symbolic.theory.exact_moments import Expectation, Moments, SamplingMoments
 from derive.symbolic.theory.regularity import is_regular, law_of
 from derive.symbolic.theory.statistic import law_of_mean
+from derive.symbolic.theory.values import checked_size
 
 
 def expect(

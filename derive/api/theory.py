@@ -12,10 +12,10 @@ from derive.declare.declarations import LifeLaw
 from derive.errors import ModelError
 
 if TYPE_CHECKING:
-    from derive.api.designs import Experiment
-    from derive.api.values import Point
+    from derive.infer.information.designs import Experiment
     from derive.symbolic.theory.derivation import Derivation
     from derive.symbolic.theory.estimator import Estimator
+    from derive.symbolic.theory.values import Point
 
 
 class TheoryMethods(Declared):
@@ -111,7 +111,7 @@ class TheoryMethods(Declared):
             own = slopes.xreplace({used[z.name]: z for z in self.params if z.name in used})
             bound = self._symbolic(n, plan, data, formula, normalise).bound(own)
             return bound[0] if is_scalar else bound
-        from derive.api.designs import inverse
+        from derive.infer.information.designs import inverse
 
         rows = np.array(
             [[point.value(z, "the function's slope") for z in row] for row in slopes.tolist()]
@@ -167,8 +167,8 @@ class TheoryMethods(Declared):
         return derivation(self._declaration)
 
     def _symbolic(self, n: Any, plan: Any, data: Any, formula: Any, normalise: bool) -> Any:
-        from derive.api.values import checked_size
         from derive.symbolic.theory.sample import Sample
+        from derive.symbolic.theory.values import checked_size
 
         if data is not None or formula is not None:
             raise ModelError("data= and formula= give numbers, so they need at= as well.")
@@ -177,8 +177,8 @@ class TheoryMethods(Declared):
     def _numeric(
         self, at: Any, n: Any, plan: Any, data: Any, formula: Any, normalise: bool
     ) -> tuple["Point", "Experiment", list[str]]:
-        from derive.api.points import read_experiment
-        from derive.api.values import Point, checked_size
+        from derive.api.design_intake import read_experiment
+        from derive.symbolic.theory.values import Point, checked_size
 
         point, size = Point(at), checked_size(n)
         arguments = point, size, plan, data, formula, normalise

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from derive.api.designs import Experiment, inverse
 from derive.api.scenario import Scenario
 from derive.declare.plans import Inspection, TypeI, TypeII
 from derive.errors import ModelError
+from derive.infer.information.designs import Experiment, inverse
 from derive.infer.quantities import Coefficients, Quantity
 from derive.infer.sampling.censoring import plan_symbols, plan_times
 from derive.solve.kernels import LINK_AT_BOUND, Array

@@ -8,17 +8,17 @@ import numpy as np
 import sympy as sp
 
 from derive.api.columns import as_columns
-from derive.api.designs import Experiment
 from derive.api.formulas import apply_formula
-from derive.api.values import Point, require_inside
 from derive.declare.declarations import Declaration, LifeLaw
 from derive.declare.domains import assumed_domain
 from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import DataError, ModelError
+from derive.infer.information.designs import Experiment
 from derive.solve.kernels import Array, Kernels
 from derive.solve.rows import numeric_column
 from derive.symbolic.theory.cumulants import checked_plan, one_row
 from derive.symbolic.theory.regularity import require_regular
+from derive.symbolic.theory.values import Point, require_inside
 
 
 def read_experiment(

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from derive.api.closed_moments import Moments, unpacked
 from derive.declare.declarations import Declaration, LifeLaw
 from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import ModelError
+from derive.infer.information.closed_forms import Moments, unpacked
 from derive.solve.kernels import Kernels, hessian_entry
 from derive.solve.life_rows import EXACT, INTERVAL_CENSORED, LEFT_CENSORED, RIGHT_CENSORED
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from derive.api.closed_moments import Moments, closed_moments
-from derive.api.row_moments import Unit, link_value
 from derive.declare.declarations import Declaration
 from derive.declare.plans import Plan, TypeII
 from derive.errors import ModelError
+from derive.infer.information.closed_forms import Moments, closed_moments
+from derive.infer.information.units import Unit, link_value
 from derive.solve.kernels import Array, Kernels, Parameter
 from derive.symbolic.theory.asymptotics import SINGULAR
 from derive.symbolic.theory.cumulants import DEPENDENT, KINKED, one_row

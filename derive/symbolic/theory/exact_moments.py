@@ -6,7 +6,6 @@ from typing import Any
 
 import sympy as sp
 
-from derive.api.values import Point, require_inside
 from derive.declare.mean import Mean
 from derive.errors import ModelError
 from derive.symbolic.expectation.facts import Facts
@@ -14,6 +13,7 @@ from derive.symbolic.expectation.law import Derived, Diverges
 from derive.symbolic.expectation.means import Means, closed_value, holds
 from derive.symbolic.expectation.regions import Values
 from derive.symbolic.expectation.tidy import tidy
+from derive.symbolic.theory.values import Point, require_inside
 from derive.symbolic.typeset import latex, plain_text
 
 _LARGEST_WRITTEN_OUT = 200  # sympy would multiply out the gamma function of a larger n
