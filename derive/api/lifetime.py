@@ -1,7 +1,7 @@
 """A distribution of life, with censoring, truncation and counts composed for it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import sympy as sp
 
@@ -44,6 +44,13 @@ class Lifetime(Model):
             "cumulative_hazard": cumulative_hazard,
         }
         self._declaration = declare_life_law(time, params, forms, bounds, support, start, name)
+
+    @classmethod
+    def from_random_variable(cls, variable: sp.Expr, params: Any = None, **options: Any) -> Self:
+        """The life law of a continuous `sympy.stats` variable, as `Model`'s method describes."""
+        from derive.symbolic.random_variables import lifetime_arguments
+
+        return cls(**lifetime_arguments(variable, params, options))
 
     @property
     def time(self) -> sp.Symbol:

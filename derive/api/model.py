@@ -1,7 +1,7 @@
 """A likelihood, declared once."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import sympy as sp
 
@@ -34,6 +34,17 @@ class Model(FittingMethods, TheoryMethods, AuditMethods, SamplingMethods):
         self._declaration = declare_likelihood(
             loglik, params, response, bounds, support, start, name
         )
+
+    @classmethod
+    def from_random_variable(cls, variable: sp.Expr, params: Any = None, **options: Any) -> Self:
+        """The model of a `sympy.stats` variable, or of a monotone function of one.
+
+        The response has the variable's name. `params` are by default all its symbols but those
+        that must be whole numbers. `options` are the constructor's, and override what is inferred.
+        """
+        from derive.symbolic.random_variables import model_arguments
+
+        return cls(**model_arguments(variable, params, options))
 
     def __getstate__(self) -> dict[str, Any]:
         # Only the declaration is stored: derived and compiled code are found again by its hash.

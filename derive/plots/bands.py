@@ -40,9 +40,13 @@ class Bands:
             x = x if self.method == "sandwich" or x.size < CURVE_POINTS else x[::_SLOW_STRIDE]
             band = predict(x, level=self.level, method=self.method, **self.options)
         low, high = _finite(shown(band.low)), _finite(shown(band.high))
-        ax.fill_between(x, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
+        if line.get_linestyle() == "None":
+            ax.vlines(x, low, high, color=line.get_color(), alpha=0.25, linewidth=14)
+        else:
+            ax.fill_between(x, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
         if np.isfinite(low + high).any():
-            self.notes.insert(0, f"Bands: pointwise {percent(self.level)} {self.method} limits.")
+            method = self.method.replace("wald", "Wald")
+            self.notes.insert(0, f"Bands: pointwise {percent(self.level)} {method} limits.")
         self.notes += band.notes
         return line.get_ydata()
 

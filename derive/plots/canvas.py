@@ -105,4 +105,4 @@ def thinned(*curves: Array) -> Array:
 
 
 def percent(fraction: float) -> str:
-    return f"{100 * fraction:.10g}%"
+    return f"{100 * fraction:.10f}".rstrip("0").rstrip(".") + "%"

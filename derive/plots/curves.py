@@ -32,21 +32,21 @@ def plot_survival(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
 
 def plot_hazard(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
     fit, levels = observed.fit, observed.settings(at)
-    grid = age_axis(observed, levels, ax)[1]
-    rates = np.array(
-        [
-            bands.draw(
-                ax,
-                grid,
-                partial(fit.hazard, at=level.at),
-                color=next_colour(ax),
-                label=literal(level.label or fit.model.name),
-            )
-            for level in levels
-        ]
-    )
+    ages, grid = age_axis(observed, levels, ax)
+    curves = []
+    for level in levels:
+        # From just after life begins, until hardly a unit is left to fail.
+        law = fit.distribution(level.at)
+        oldest = observed.lives.lower[level.rows].max(initial=law.ppf(0.999))
+        first, last = max(grid[0], law.support()[0]), min(grid[-1], oldest, law.support()[1])
+        x = ages.spread(first, last if last > first else grid[-1], CURVE_POINTS, -1e-4)
+        colour, label = next_colour(ax), literal(level.label or fit.model.name)
+        curves.append(
+            bands.draw(ax, x, partial(fit.hazard, at=level.at), color=colour, label=label)
+        )
+    ax.update_datalim([(grid[0], 0)], updatey=False)
     # A hazard may be infinite where life begins, so the first ages do not set the limits.
-    later = np.nan_to_num(rates[:, CURVE_POINTS // 50 :])
+    later = np.nan_to_num(np.array(curves)[:, CURVE_POINTS // 50 :])
     peaks = later.max(1)
     if peaks.max() > _WIDE * peaks.min() > 0:
         log_axis(ax, "y")
@@ -71,8 +71,8 @@ def age_axis(observed: Observed, levels: list[Level], ax: Any) -> tuple[Scale, A
         log_axis(ax, "x")
     else:
         earliest, spare = observed.kernels.earliest_time, 0.04 * (high - low or abs(high))
-        first = 0.0 if 0 < low < high / 2 and earliest == 0 else max(low - spare, earliest or low)
-        first = low - spare if earliest == -np.inf else first
+        assert earliest is not None
+        first = 0.0 if earliest == 0 and low < high / 2 else max(low - spare, earliest)
         ages, grid = LINEAR, np.linspace(first, high + spare, CURVE_POINTS)
     grid = grid.clip(max=observed.kernels.columns[0].high)
     ax.set_xmargin(0)

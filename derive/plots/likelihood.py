@@ -72,6 +72,7 @@ def plot_contour(fit: "LifeMethods", ax: Any, x: Any, y: Any, levels: Any) -> An
     ax.autoscale_view()
     ax.clabel(lines, fmt=dict(zip(cutoffs, map(percent, shares), strict=True)), fontsize="small")
     notes = ["The other parameters are maximised over."] * (len(free_names(fit)) > 2)
+    notes += ["On a boundary, the levels are only a rough guide."] * (fit.status == "boundary")
     return finish(ax, "Joint likelihood regions", *grid.names, notes)
 
 
@@ -91,5 +92,7 @@ def _filled(x: Array, heights: Array, axis: int) -> tuple[Array, Array]:
 
 
 def _log_if_wide(ax: Any, which: str, values: Array) -> None:
-    if values.max() > _WIDE * values.min() > 1e-30 * values.max() > 0:
+    """Values that are spread on a log link have steps that grow with them."""
+    low, middle, high = values[[0, values.size // 2, -1]]
+    if high > _WIDE * low > 1e-30 * high > 0 and high - middle > 2 * (middle - low):
         log_axis(ax, which)

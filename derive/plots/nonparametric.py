@@ -63,8 +63,9 @@ def nonparametric(lives: Lives) -> Steps:
         cells = _Cells(lives := lives.take(kept))
     if (lost := units - lives.count.sum()) > 0:
         notes.append(f"The points leave out {lost:g} units that share no risk set with the rest.")
-    method, masses = "Kaplan–Meier", cells.product_limit()
-    if masses is None:
+    has_intervals = ((lives.lower < lives.upper) & (lives.upper < lives.cutoff)).any()
+    method = "Turnbull" if has_intervals else "Kaplan–Meier"
+    if (masses := cells.product_limit()) is None:
         if lives.count.size > _MOST_ITERATED and cells.size > _ROUNDED_AGES // 2:
             cells = _Cells(_rounded(lives))
             notes.append(f"The points are for ages rounded to {_ROUNDED_AGES} values.")

@@ -119,11 +119,10 @@ class _RoundTicks(Locator):
         low, high = sorted((vmin, vmax))
         room = np.ptp(self.scale.forward(np.array([low, high]))) / self.most
         taken: dict[float, float] = {}
-        for value in self._candidates(low, high):
-            if low <= value <= high:
-                place = float(self.scale.forward(value))
-                if all(abs(place - other) >= 0.8 * room for other in taken.values()):
-                    taken[value] = place
+        values = [value for value in self._candidates(low, high) if low <= value <= high]
+        for value, place in zip(values, self.scale.forward(np.array(values)).tolist(), strict=True):
+            if all(abs(place - other) >= 0.8 * room for other in taken.values()):
+                taken[value] = place
         return sorted(taken)
 
     def _candidates(self, low: float, high: float) -> Iterable[float]:

@@ -42,10 +42,10 @@ def plot_life_stress(
                 share, at=others | {name: x if labels is None else labels[x]}, **how
             )
 
-        colour, marker = next_colour(ax), None if labels is None else "_"
+        style = {} if labels is None else {"linestyle": "none", "marker": "_", "markersize": 22}
         label = f"{percent(share)} failed"
         label += "" if use is None else f": {in_use[place]:,.{_decimals(in_use[place])}f} in use"
-        bands.draw(ax, grid, predict, color=colour, label=label, marker=marker, markersize=14)
+        bands.draw(ax, grid, predict, color=next_colour(ax), label=label, **style)
     if use is not None:
         x = use if labels is None else labels.tolist().index(use)
         ax.axvline(
@@ -92,6 +92,7 @@ def _stress_axis(
     if labels.size > _MOST_LABELS:
         raise ModelError(f"{name!r} has too many levels to draw. Choose another stress.")
     ax.set_xticks(range(labels.size), [literal(str(label)) for label in labels])
+    ax.set_xlim(-0.5, labels.size - 0.5)
     for text in ax.get_xticklabels():
         as_plain_text(text)
     return np.arange(labels.size), labels

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 from derive.symbolic.typeset import printable
 
 _MATH_TAG = re.compile(r"m[a-z]+")
+_BARS = ("\u2015", "\u00af", "\u203e")
 _MATH_ATTRIBUTES = {
     *("accent", "columnalign", "displaystyle", "fence", "form", "linethickness", "mathvariant"),
     *("lspace", "rspace", "maxsize", "minsize", "movablelimits", "stretchy", "width"),
@@ -67,6 +68,15 @@ def _mathml(element: Element) -> str:
     words = html.unescape(element.text or "")
     if not _MATH_TAG.fullmatch(element.tag) or re.match(r"\\[A-Za-z]", words):
         raise ValueError(f"{words or element.tag} has no MathML")
+    if element.tag == "mover" and html.unescape(element[-1].text or "") in _BARS:
+        # Few fonts can stretch a bar, and a short one would hide how much is averaged.
+        return f'<mrow class="mean">{_mathml(element[0])}</mrow>'
+    letters = [html.unescape(each.text or "") for each in element if each.tag == "mi"]
+    is_upright = all(each.get("mathvariant") == "normal" for each in element)
+    if element.tag == "mrow" and is_upright and len(letters) == len(element) > 1:
+        return f'<mi class="word">{html.escape("".join(letters))}</mi>'
+    if (element.tag == "mi" and len(words) > 1) or words == "∞":
+        return f'<mi class="word">{html.escape(words)}</mi>'
     attributes = "".join(
         f' {name}="{text(value)}"' for name, value in element.items() if name in _MATH_ATTRIBUTES
     )

@@ -31,6 +31,8 @@ tbody th { font-weight: normal }
 .formula { padding: .45rem 0 .45rem 1.5rem }
 math { font-size: 1.1rem; font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math",
   "DejaVu Math TeX Gyre", math }
+.mean { border-top: 1px solid; padding-top: .12em; margin: 0 .1em }
+.word { padding: 0 .12em }
 .note { color: #55606b; font-size: .9rem; margin: .3rem 0 }
 .alert { background: #fff6e0; border-left: 4px solid #d99a00; padding: .4rem .8rem }
 .plots { display: grid; gap: 1rem;
