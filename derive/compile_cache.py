@@ -18,6 +18,8 @@ import numpy as np
 from derive.cache import cache_key, recall, remember
 from derive.solve.machine_code import MachineCode
 
+_SETTINGS: Any = numba.config
+
 
 class CachedMachineCode(MachineCode):
     def compile(self, function: Any, decorator: Any, signature: Any, options: Any) -> Any:
@@ -26,11 +28,11 @@ class CachedMachineCode(MachineCode):
                 key = _key_of(function)
                 _unpack(recall(key), Path(folder))
                 before = _files_in(Path(folder))
-                usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+                usual, _SETTINGS.CACHE_DIR = _SETTINGS.CACHE_DIR, folder
                 try:
                     compiled = decorator(signature, cache=True, **options)(function)
                 finally:
-                    numba.config.CACHE_DIR = usual
+                    _SETTINGS.CACHE_DIR = usual
                 if (after := _files_in(Path(folder))) != before:
                     remember(key, _packed(after))
                 return compiled
@@ -41,9 +43,7 @@ class CachedMachineCode(MachineCode):
 def _key_of(function: Any) -> str:
     versions = numba.__version__, np.__version__, llvmlite.binding.get_host_cpu_name()
     file = function.__code__.co_filename
-    return cache_key(
-        function.__name__, file, os.stat(file).st_mtime, versions, numba.config.CPU_NAME
-    )
+    return cache_key(function.__name__, file, os.stat(file).st_mtime, versions, _SETTINGS.CPU_NAME)
 
 
 def _files_in(folder: Path) -> dict[str, bytes]:

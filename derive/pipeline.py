@@ -77,7 +77,7 @@ class Pipeline:
 
     def _is_worth_compiling(self, rows: Rows, design: Design) -> bool:
         # Each of these needs machine code of its own.
-        use = tuple(design.spans), rows.shape[-1] <= SMALL_ROWS
+        use = tuple(design.owners), rows.shape[-1] <= SMALL_ROWS
         self._rows_fitted[use] += rows.size + _ROWS_PER_FIT * (rows.size // rows.shape[-1])
         return self._rows_fitted[use] >= _ROWS_WORTH_COMPILING and self.kernels.compilable
 

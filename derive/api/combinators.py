@@ -118,7 +118,8 @@ def _staggered_start(parts: list[_Part], time: sp.Symbol) -> dict[sp.Symbol, sp.
     """Each part's own rule, on its own band of ages: the first starts from the earliest."""
     if not all(part.start for part in parts):
         return {}
-    start, left = {}, sp.S.One
+    start: dict[sp.Symbol, sp.Expr] = {}
+    left = sp.S.One
     for part in parts:
         middle = Mean(left * time) / Mean(left)
         band = left if part is parts[-1] else left * sp.Heaviside(middle - time)

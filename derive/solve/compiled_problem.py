@@ -1,10 +1,12 @@
 """A problem evaluated by compiled loops."""
 
+import ctypes
 import threading
 
 import numpy as np
 
 from derive.solve.design import Design
+from derive.solve.jit_loop import LoopShape
 from derive.solve.jit_tools import BLOCK_ROWS
 from derive.solve.kernels import Array, Kernels, hessian_entry
 from derive.solve.lazy import lazy_attribute
@@ -14,10 +16,13 @@ from derive.solve.problem import SMALL_ROWS, Ascent, Ascents, Part, Problem
 from derive.solve.rows import Rows
 from derive.solve.threads import in_threads
 
+_MOST_FUSED = 12  # coefficients. Past this, one loop serves any number, so compile time is flat.
 _PER_THREAD = threading.local()
 
 
 def _address(array: Array) -> int:
+    if array.flags.writeable and array.size:  # the same answer, several times sooner
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
     return array.ctypes.data
 
 
@@ -36,16 +41,22 @@ class CompiledProblem(Problem):
     def __init__(self, kernels: Kernels, rows: Rows, design: Design, code: MachineCode) -> None:
         super().__init__(kernels, rows, design)
         self.code = code
+        self._is_staged = bool(design.columns) and design.size > _MOST_FUSED
 
     def rebuilt(self, rows: Rows, design: Design) -> Problem:
         return CompiledProblem(self.kernels, rows, design, self.code)
 
     def _group_table(self, part: Part) -> Array:
         """Addresses, which stay valid because `parts` keeps the arrays."""
-        varying = tuple(self.design.spans)
+        design = self.design
+        shape = (
+            LoopShape((), tuple(design.spans))
+            if self._is_staged
+            else LoopShape(tuple(design.owners))
+        )
         table = [
             (
-                self.code.loop(group.term, varying),
+                self.code.loop(group.term, shape),
                 _address(group.features),
                 group.features.shape[1],
                 0 if group.weights is None else _address(group.weights),
@@ -72,7 +83,8 @@ class CompiledProblem(Problem):
 
     def _plan(self, groups: Array) -> Array:
         """What a pass over some groups needs, with this thread's workspace."""
-        count, slopes = len(self.kernels.params), len(self.design.columns)
+        slopes = len(self.design.columns) * self._is_staged
+        count = self.design.size - slopes
         entries = hessian_entry(count, count - 1, count - 1) + 1
         work = _workspace(2 + count + slopes + entries + entries // BLOCK_ROWS)
         tables = [*map(_address, self._covariate_tables)] or [0, 0]

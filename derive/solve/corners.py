@@ -58,7 +58,7 @@ def _nudge(problem: Problem, ascent: Ascent, slot: int) -> float:
 
 def _blocked_nudges(problem: Problem, ascent: Ascent, free: Array) -> dict[int, float]:
     nudges = {}
-    for slot in np.flatnonzero(free & (ascent.gradient != 0)):
+    for slot in np.flatnonzero(free & (ascent.gradient != 0)).tolist():
         slope, nudge = ascent.gradient[slot], _nudge(problem, ascent, slot)
         expected = 1 + ascent.hessian[slot, slot] * nudge / slope
         is_short = abs(nudge) < 1e-2 * max(abs(ascent.point[slot]), abs(ascent.start[slot]), 1e-4)
@@ -74,7 +74,7 @@ def _blocked_nudges(problem: Problem, ascent: Ascent, free: Array) -> dict[int, 
 def _refuse_poles(problem: Problem, ascent: Ascent, free: Array) -> None:
     """Raise if a slope grows without limit as its coordinate nears a wall just ahead."""
     steep = ascent.gradient**2 > 1e-6 * np.abs(ascent.hessian.diagonal())
-    for slot in np.flatnonzero(free & steep & (ascent.hessian.diagonal() > 0)):
+    for slot in np.flatnonzero(free & steep & (ascent.hessian.diagonal() > 0)).tolist():
         slope = ascent.gradient[slot]
         gap = slope / ascent.hessian[slot, slot]  # to the pole, if it is one
         if abs(gap) > 1e-8 * max(abs(ascent.point[slot]), abs(ascent.start[slot])):
@@ -103,7 +103,7 @@ def _are_walls_square(
     moves = np.diag(1e-6 * np.maximum(np.abs(point), problem.design.linked))
     ways = [
         point + side * moves[slot]
-        for slot in np.flatnonzero(free)
+        for slot in np.flatnonzero(free).tolist()
         for side in (1, -1)
         if side * nudges.get(slot, 0.0) <= 0
     ]

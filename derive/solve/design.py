@@ -136,11 +136,11 @@ class Design:
     def natural(self, points: Array) -> tuple[Array, Array]:
         """Reported values by coordinate, and each one's derivative in its coefficient."""
         values = points @ self.basis.T if self.columns else points.copy()
-        slopes = np.ones_like(values)
+        slopes = np.ones(values.shape)
         for j, parameter in enumerate(self.params):
             if j not in self.covariates and parameter.link != "identity":
-                slopes[..., j] = parameter.slope(points[..., j])
-                values[..., j] = parameter.from_link(points[..., j])
+                u = points.T[j]
+                slopes.T[j], values.T[j] = parameter.slope(u), parameter.from_link(u)
         return values, slopes
 
 

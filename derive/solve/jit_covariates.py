@@ -1,4 +1,4 @@
-"""The vector loops that bring covariates into a block of rows, and apply the chain rule to it.
+"""Vector loops for many covariates: bring them into a block of rows, and apply the chain rule.
 
 Arrays are given by address. Each loop runs on to a whole vector: past the last row, row numbers
 are still valid and a kernel's results are zero.
@@ -9,20 +9,37 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from derive.solve.groups import VECTOR_ROWS
 from derive.solve.jit_special.instructions import Register
-from derive.solve.jit_tools import BLOCK_ROWS, all_lanes, doubles_from, lane_sum, vector_at
+from derive.solve.jit_tools import (
+    BLOCK_ROWS,
+    ZERO_LANES,
+    all_lanes,
+    doubles_from,
+    in_vectors,
+    instructions,
+    lane_sum,
+    vector_at,
+)
 
-_ZERO_LANES = ir.VectorType(ir.DoubleType(), VECTOR_ROWS)(0.0)
+
+def lane_row_numbers(builder: Any, address: Any, first: Any) -> list[Any]:
+    rows = builder.gep(builder.inttoptr(address, ir.IntType(32).as_pointer()), [first])
+    places = (builder.gep(rows, [first.type(lane)]) for lane in range(VECTOR_ROWS))
+    return [builder.zext(builder.load(place), first.type) for place in places]
 
 
-def _in_vectors(builder: Any, count: Any) -> Any:
-    return cgutils.for_range_slice(builder, count.type(0), count, count.type(VECTOR_ROWS))
+def gathered_lanes(builder: Any, address: Any, offset: Any, numbers: list[Any]) -> Register:
+    """A column's values at some rows. Single loads beat the gather instruction on many chips."""
+    column, vector = builder.gep(doubles_from(builder, address), [offset]), ZERO_LANES
+    for lane, number in enumerate(numbers):
+        value = builder.load(builder.gep(column, [number]))
+        vector = builder.insert_element(vector, value, offset.type(lane))
+    return Register(builder, vector)
 
 
-@intrinsic
+@instructions
 def gather_covariates(typing_context: Any, arguments: Any) -> Any:
     """Standardise some covariates into the rows of `x`, and leave their predictor in `u`.
 
@@ -34,29 +51,22 @@ def gather_covariates(typing_context: Any, arguments: Any) -> Any:
         count, rows, offset, width, columns, *doubles = cgutils.unpack_tuple(builder, values[0])
         centres, scales, slopes, constant, x, u = (doubles_from(builder, at) for at in doubles)
         whole = count.type
-        rows = builder.inttoptr(rows, ir.IntType(32).as_pointer())
         columns = builder.inttoptr(columns, whole.as_pointer())
-        predictor = cgutils.alloca_once(builder, _ZERO_LANES.type)
+        predictor = cgutils.alloca_once(builder, ZERO_LANES.type)
 
         def element(array: Any, place: Any) -> Any:
             return builder.load(builder.gep(array, [place]))
 
-        with _in_vectors(builder, count) as (row, _):
-            numbers = [
-                builder.zext(element(rows, builder.add(row, whole(lane))), whole)
-                for lane in range(VECTOR_ROWS)
-            ]
+        with in_vectors(builder, count) as (row, _):
+            numbers = lane_row_numbers(builder, rows, row)
             builder.store(all_lanes(builder, builder.load(constant)), predictor)
             with cgutils.for_range(builder, width) as loop:
-                column = builder.gep(doubles_from(builder, element(columns, loop.index)), [offset])
-                raw = _ZERO_LANES
-                for lane, number in enumerate(numbers):
-                    raw = builder.insert_element(raw, element(column, number), whole(lane))
+                raw = gathered_lanes(builder, element(columns, loop.index), offset, numbers)
                 centre, scale, slope = (
                     Register(builder, all_lanes(builder, element(each, loop.index)))
                     for each in (centres, scales, slopes)
                 )
-                value = (Register(builder, raw) - centre) * scale
+                value = (raw - centre) * scale
                 place = builder.add(row, builder.mul(loop.index, whole(BLOCK_ROWS)))
                 builder.store(value.value, vector_at(builder, x, place), align=8)
                 so_far = Register(builder, builder.load(predictor))
@@ -67,15 +77,15 @@ def gather_covariates(typing_context: Any, arguments: Any) -> Any:
     return types.void(types.UniTuple(types.intp, 11)), emit
 
 
-@intrinsic
+@instructions
 def four_dots(typing_context: Any, arguments: Any) -> Any:
     """For (count, x, y, a, b, c, d): the sum of x * y * a, and likewise for b, c and d."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         count, *addresses = cgutils.unpack_tuple(builder, values[0])
         arrays = [doubles_from(builder, address) for address in addresses]
-        totals = [cgutils.alloca_once_value(builder, _ZERO_LANES) for _ in range(4)]
-        with _in_vectors(builder, count) as (row, _):
+        totals = [cgutils.alloca_once_value(builder, ZERO_LANES) for _ in range(4)]
+        with in_vectors(builder, count) as (row, _):
             x, y, *others = (
                 Register(builder, builder.load(vector_at(builder, each, row), align=8))
                 for each in arrays

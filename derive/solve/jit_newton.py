@@ -42,11 +42,11 @@ def _row_dot_by_loop(matrix: Array, row: int, vector: Array, start: int, stop: i
 
 def teach_numba_newton() -> None:
     """Let compiled code call the very functions that Python runs."""
-    options = {**JIT_OPTIONS, "no_cfunc_wrapper": True}
+    options: Any = {**JIT_OPTIONS, "no_cfunc_wrapper": True}
     for function in (*NEWTON_HELPERS, climb):
         register_jitable(**options)(function)
-    for function, body in ((evaluate_into, _evaluate_by_pass), (row_dot, _row_dot_by_loop)):
-        overload(function, jit_options=options, strict=False)(lambda *_, body=body: body)
+    for stand_in, body in ((evaluate_into, _evaluate_by_pass), (row_dot, _row_dot_by_loop)):
+        overload(stand_in, jit_options=options, strict=False)(lambda *_, body=body: body)
 
 
 def compiled_climbs(

@@ -1,14 +1,15 @@
 """One compiled pass over the rows, for any model: link values in, chain rule out."""
 
-import numba
 from numba import types
 
 from derive.solve.jit_covariates import four_dots, gather_covariates
+from derive.solve.jit_special.instructions import jit_helper
 from derive.solve.jit_tools import BLOCK_ROWS, call_at, doubles_at, integers_at
 
 # The columns of the table of groups. FIRST and LAST bound the rows to be summed.
 LOOP, FEATURES, STRIDE, WEIGHTS, ROW_NUMBERS, OFFSET, FIRST, LAST, GROUP_FIELDS = range(9)
 # A plan: the number of parameters, of covariates and of groups, and then addresses.
+# Covariates that the loop itself handles count as parameters.
 # The covariates' table has a row of addresses and a row of owners; STANDARDS has centres, scales.
 PARAMETERS, SLOPES, GROUPS, GROUP_TABLE, COVARIATES, STANDARDS, WORK, PASS = range(8)
 
@@ -16,7 +17,7 @@ PASS_SIGNATURE = types.float64(*[types.intp] * 4)
 _ROW_BYTES = 8 * BLOCK_ROWS
 
 
-@numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@jit_helper
 def _entry_row(results: int, size: int, row: int, column: int) -> int:
     """The address of a Hessian element among a block's results."""
     high = row if row > column else column
@@ -47,7 +48,7 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
     for g in range(plan[GROUPS]):
         group = integers_at(plan[GROUP_TABLE] + 8 * GROUP_FIELDS * g)
         for first in range(group[FIRST], group[LAST], BLOCK_ROWS):
-            count = min(BLOCK_ROWS, group[LAST] - first)
+            count, rows = min(BLOCK_ROWS, group[LAST] - first), group[ROW_NUMBERS] + 4 * first
             a = 0
             while a < slopes:  # one parameter's covariates at a time
                 b = a + 1
@@ -55,7 +56,7 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
                     b += 1
                 centres = plan[STANDARDS] + 8 * a
                 gather_covariates((
-                    count, group[ROW_NUMBERS] + 4 * first, group[OFFSET], b - a,
+                    count, rows, group[OFFSET], b - a,
                     plan[COVARIATES] + 8 * a, centres, centres + 8 * slopes,
                     point + 8 * (size + a), point + 8 * owners[a],
                     standardised + a * _ROW_BYTES, block + owners[a] * _ROW_BYTES,
@@ -63,7 +64,10 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
                 a = b
             weights = group[WEIGHTS] + 8 * first if group[WEIGHTS] else ones
             features = group[FEATURES] + 8 * first
-            call_at(group[LOOP], (count, features, group[STRIDE], weights, point, block, totals))
+            call_at(group[LOOP], (
+                count, group[STRIDE], group[OFFSET], rows, plan[COVARIATES], plan[STANDARDS],
+                features, weights, point, block, totals,
+            ))  # fmt: skip
 
             for a in range(slopes):  # the chain rule, for the Hessian's lower triangle
                 x, owner, row = standardised + a * _ROW_BYTES, owners[a], (size + a) * width

@@ -9,16 +9,23 @@ from numba.extending import intrinsic
 
 from derive.solve.groups import VECTOR_ROWS
 
-BLOCK_ROWS = 512  # a block's covariates and results stay in the fastest cache
+# A block's covariates and results stay in cache. At a power of two, they would evict one another.
+BLOCK_ROWS = 520
 
-LOOP_SIGNATURE = types.float64(*[types.intp] * 7)
-JIT_OPTIONS = {"error_model": "numpy", "fastmath": False, "_nrt": False}
+LOOP_SIGNATURE = types.float64(*[types.intp] * 11)
+ZERO_LANES = ir.VectorType(ir.DoubleType(), VECTOR_ROWS)(0.0)
+instructions: Any = intrinsic  # whose stubs take the typing context for an argument
+JIT_OPTIONS: Any = {"error_model": "numpy", "fastmath": False, "_nrt": False}
+
+
+def in_vectors(builder: Any, count: Any) -> Any:
+    """A loop over rows, which runs on to a whole vector."""
+    return cgutils.for_range_slice(builder, count.type(0), count, count.type(VECTOR_ROWS))
 
 
 def vector_at(builder: Any, doubles: Any, start: Any) -> Any:
     """A pointer to the vector that begins at an element of an array."""
-    kind = ir.VectorType(ir.DoubleType(), VECTOR_ROWS)
-    return builder.bitcast(builder.gep(doubles, [start]), kind.as_pointer())
+    return builder.bitcast(builder.gep(doubles, [start]), ZERO_LANES.type.as_pointer())
 
 
 def all_lanes(builder: Any, scalar: Any) -> Any:
@@ -54,7 +61,7 @@ integers_at = _pointer_maker(types.intp)
 row_numbers_at = _pointer_maker(types.int32)
 
 
-@intrinsic
+@instructions
 def call_at(context: Any, address: Any, arguments: Any) -> Any:
     """Call a compiled function of integers by its address, so one driver serves every model."""
 

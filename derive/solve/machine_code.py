@@ -7,7 +7,7 @@ from typing import Any
 import numba
 
 from derive.errors import ModelError
-from derive.solve.jit_loop import fused_loop
+from derive.solve.jit_loop import LoopShape, fused_loop
 from derive.solve.jit_newton import CLIMBS_SIGNATURE, compiled_climbs, teach_numba_newton
 from derive.solve.jit_pass import PASS_SIGNATURE, compiled_pass
 from derive.solve.jit_tools import JIT_OPTIONS, LOOP_SIGNATURE
@@ -24,22 +24,22 @@ class MachineCode:
                 'this model calls a special function that numba lacks. Use "numpy" instead.'
             )
         self._kernels = kernels
-        self._loops: dict[tuple[int, tuple[int, ...]], Any] = {}
+        self._loops: dict[tuple[int, LoopShape], Any] = {}
 
     def compile(self, function: Any, decorator: Any, signature: Any, options: Any) -> Any:
         return decorator(signature, **options)(function)
 
-    def loop(self, term: int, varying: tuple[int, ...]) -> int:
-        """The address of a loop, for covariates on the parameters numbered in `varying`."""
-        if (term, varying) not in self._loops:
+    def loop(self, term: int, shape: LoopShape) -> int:
+        """The address of a kind of row's loop."""
+        if (term, shape) not in self._loops:
             with _COMPILING:
-                if (term, varying) not in self._loops:
+                if (term, shape) not in self._loops:
                     function = fused_loop(
-                        self._kernels.terms[term].kernel, len(self._kernels.params), varying
+                        self._kernels.terms[term].kernel, len(self._kernels.params), shape
                     )
                     compiled = self.compile(function, numba.cfunc, LOOP_SIGNATURE, JIT_OPTIONS)
-                    self._loops[term, varying] = compiled
-        return self._loops[term, varying].address
+                    self._loops[term, shape] = compiled
+        return self._loops[term, shape].address
 
     def one_pass(self) -> Any:
         if compiled_pass not in _DRIVERS:

@@ -67,6 +67,8 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
 
 def _highest(ascents: list[Ascent]) -> Ascent:
     """Ties go to a converged climb, then to the earliest, which keeps a mixture's labels steady."""
+    if len(ascents) == 1:
+        return ascents[0]
     top = max(ascents, key=lambda each: each.value)
     level = [each for each in ascents if not _is_higher(top, each)]
     return next((each for each in level if each.converged), level[0])
@@ -92,8 +94,29 @@ def _from_sample(problem: Problem, given: Array, free: Array) -> Ascent | None:
         best = _highest(_first_ascents(sample, given, free))
     except (DataError, FitError):
         return None  # the whole data will show the fault, in its own row
-    ascent = checked_climb(problem, best.point, free) if best.converged else best
+    if not best.converged:
+        return None
+    ascent = checked_climb(problem, _leap(problem, sample, best, free), free)
+    if ascent.outcome == UNDEFINED:
+        ascent = checked_climb(problem, best.point, free)
     return ascent if ascent.converged else None
+
+
+def _leap(problem: Problem, sample: Problem, summit: Ascent, free: Array) -> Array:
+    """A Newton step on all rows, corrected by the sample's third derivative: it saves a pass."""
+    _, gradient, hessian = problem.evaluate(summit.point)
+    information, step = -hessian[np.ix_(free, free)], np.zeros(free.size)
+    try:
+        np.linalg.cholesky(information)
+        step[free] = np.linalg.solve(information, gradient[free])
+    except np.linalg.LinAlgError:
+        return summit.point
+    # Sampling alone moves the summit by about one standard error in each coordinate.
+    if not -(step @ summit.hessian @ step) < 10 * free.size:
+        return summit.point
+    bend = sample.evaluate(summit.point + step)[1] - summit.hessian @ step
+    step[free] += np.linalg.solve(information, bend[free]) * (problem.weight / sample.weight)
+    return summit.point + step
 
 
 def _first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
@@ -106,7 +129,7 @@ def _first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
 
 def unknown_count(problem: Problem, given: Array) -> int:
     """How many parameters have no start value."""
-    return int(np.isnan(given[: len(problem.kernels.params)]).sum())
+    return np.count_nonzero(np.isnan(given[: len(problem.kernels.params)]))
 
 
 def _searched_ascents(

@@ -102,7 +102,7 @@ def _as_numbers(values: Any, name: str) -> Array:
     if type(values) is np.ndarray and values.dtype.kind in "fiub":
         return values
     if np.ma.isMaskedArray(values):
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -24,38 +24,38 @@ def _start_columns(kernels: Kernels, rows: Rows) -> tuple[Array, ...]:
 
 
 def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
-    """`constants`, a row for each replicate, with the rule's values where it has usable ones."""
-    assert kernels.start is not None
-    shape = (len(constants), -1)
-    columns = [column.reshape(shape) for column in _start_columns(kernels, rows)]
-    weights = None if rows.weights is None else rows.weights.reshape(shape)
+    """`constants`, or a row of them for each replicate, with the rule's usable values."""
+    rule = kernels.start
+    assert rule is not None
+    columns, weights = list(_start_columns(kernels, rows)), rows.weights
     if kernels.is_life and math.isnan(columns[0].min()):
         known = ~np.isnan(columns[0])
         columns[0] = np.where(known, columns[0], np.nanmax(columns[0], initial=1.0))
         weights = known if weights is None else weights * known
-    evenly = np.full(columns[0].shape[1], 1 / columns[0].shape[1])
+    is_many = constants.ndim > 1
+    if is_many:
+        columns = [column.reshape(len(constants), -1) for column in columns]
+        weights = None if weights is None else weights.reshape(len(constants), -1)
+    length = columns[0].shape[-1]
+    total = length if weights is None else weights.sum(-1, keepdims=is_many)
 
     def mean(values: Array) -> Array:
-        if weights is None:
-            return (
-                np.einsum("ij,j->i", values, evenly)[:, None]
-                if np.shape(values)[-1:] == evenly.shape
-                else values
-            )
-        return (values * weights).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
+        if weights is not None:
+            values = values * weights
+        elif getattr(values, "shape", ())[-1:] != (length,):
+            return values
+        # einsum is much the quicker along short rows.
+        return (np.einsum("ij->i", values)[:, None] if is_many else np.add.reduce(values)) / total
 
+    ruled = constants.copy()
+    by_parameter = ruled.T[:, :, None] if is_many else ruled
     natural = (
         []
-        if kernels.start.is_complete
-        else [
-            parameter.from_link(constants[:, j, None]) for j, parameter in enumerate(kernels.params)
-        ]
+        if rule.is_complete
+        else list(map(Parameter.from_link, kernels.params, by_parameter.copy()))
     )
-    ruled = constants.copy()
-    for j, value in zip(
-        kernels.start.gives, kernels.start.function(mean, natural, columns), strict=True
-    ):
-        ruled[:, j : j + 1] = kernels.params[j].to_link(value)
+    for j, value in zip(rule.gives, rule.function(mean, natural, columns), strict=True):
+        by_parameter[j] = kernels.params[j].to_link(value)
     return np.where(np.isfinite(ruled), ruled, constants)
 
 
@@ -66,7 +66,7 @@ def ruled_start(problem: Problem, given: Array) -> Array | None:
     constants = point[:count]
     missing = np.isnan(constants)
     if rule is not None and rule.is_complete and missing.any():
-        ruled = ruled_constants(problem.kernels, problem.rows, constants[None])[0]
+        ruled = ruled_constants(problem.kernels, problem.rows, constants)
         constants[missing] = ruled[missing]
     return None if math.isnan(constants.sum()) else _closed(problem, point, given)
 
@@ -103,7 +103,7 @@ def searched_starts(problem: Problem, given: Array, wanted: int) -> list[Array]:
     kernels, base = problem.kernels, _opened(problem, given)
     unknown = np.flatnonzero(np.isnan(base))
     sizes = _data_sizes(kernels, sample.rows)
-    pools = {j: _pool(kernels.params[j], sizes) for j in unknown}
+    pools = {j: _pool(kernels.params[j], sizes) for j in unknown.tolist()}
     random = np.random.default_rng(0)
     for spread in (0.3, 1.0, 3.0, 9.0):
         points = np.tile(base, (_DRAWS, 1))
@@ -122,8 +122,8 @@ def searched_starts(problem: Problem, given: Array, wanted: int) -> list[Array]:
     starts[0] = _swept(sample, starts[0], pools)
     if kernels.start is not None:
         ruled = starts[0].copy()
-        ruled[unknown] = ruled_constants(kernels, sample.rows, ruled[None, : len(kernels.params)])[
-            0, unknown
+        ruled[unknown] = ruled_constants(kernels, sample.rows, ruled[: len(kernels.params)])[
+            unknown
         ]
         before, after = sample.values(np.array([starts[0], ruled]))
         starts[0] = ruled if after > before else starts[0]

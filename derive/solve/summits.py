@@ -21,7 +21,7 @@ def is_summit(problem: Problem, ascent: Ascent, free: Array) -> bool:
         return False
     if any(
         problem.design.parameter_at(j)
-        for j in np.flatnonzero(linked * np.abs(ascent.point) > LARGEST_LINK)
+        for j in np.flatnonzero(linked * np.abs(ascent.point) > LARGEST_LINK).tolist()
     ):
         return False
     weakest = {int(np.argmax(-variances * curvatures)), int(np.argmax(variances * linked))}

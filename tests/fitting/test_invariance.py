@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from derive.models import lognormal, weibull
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import derive
@@ -22,7 +22,7 @@ def every_kind_of_row(seed, size=90):
 
 
 @pytest.mark.parametrize("name", derive.models.FAMILIES)
-@settings(max_examples=2)
+@settings(max_examples=2, phases=[Phase.generate])
 @given(seed=st.integers(0, 20), power=st.sampled_from([9, -12, 3]))
 def test_units_order_and_counts(name, seed, power):
     model, (data, random) = getattr(derive.models, name), every_kind_of_row(seed)
@@ -71,6 +71,15 @@ def test_threads_and_targets_agree_on_large_data(monkeypatch):
     for fit in fits:
         assert list(fit.params.values())[:7] == pytest.approx(slopes, rel=1e-9, abs=1e-12)
         assert list(fit.se.values())[:7] == pytest.approx(errors, rel=1e-7)
+
+
+def test_many_covariates_on_two_parameters():
+    data, random = every_kind_of_row(5, 1300)
+    data |= {f"x{j}": random.normal(j, 1 + j, 1300) for j in range(12)}
+    formula = {"scale": " + ".join(f"x{j}" for j in range(9)), "shape": "x0 + x9 + x10 + x11"}
+    plain, compiled = (weibull.fit(data, formula=formula, backend=b) for b in ("numpy", "numba"))
+    assert compiled.params == pytest.approx(plain.params, rel=1e-8)
+    assert compiled.cov == pytest.approx(plain.cov, rel=1e-7, abs=0)
 
 
 def test_covariates_on_every_parameter_match_their_written_out_model():

@@ -13,7 +13,7 @@ import pytest
 from scipy import special
 from special.vectors import on_vectors
 
-from derive.solve.jit_loop import fused_loop
+from derive.solve.jit_loop import LoopShape, fused_loop
 from derive.solve.jit_tools import JIT_OPTIONS, LOOP_SIGNATURE
 
 NAMES = ("exp", "expm1", "log", "log1p", "erfcx")
@@ -91,7 +91,7 @@ def test_limits_and_nan():
 
 @pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="reads x86 code")
 def test_a_loop_over_them_vectorises():
-    loop = fused_loop(five_functions, 2, ())
+    loop = fused_loop(five_functions, 2, LoopShape())
     compiled = numba.njit(LOOP_SIGNATURE, no_cpython_wrapper=True, **JIT_OPTIONS)(loop)
     assembly = compiled.inspect_asm(compiled.signatures[0])
     # Divisions on at least four lanes, or on two where there is no AVX.

@@ -5,7 +5,7 @@ from functools import cache
 import numba
 import numpy as np
 
-from derive.solve.jit_loop import fused_loop
+from derive.solve.jit_loop import LoopShape, fused_loop
 from derive.solve.jit_tools import BLOCK_ROWS, JIT_OPTIONS, LOOP_SIGNATURE
 
 SIZE = 4  # parameters, which makes room for 15 results; all but the first are written out
@@ -13,7 +13,9 @@ SIZE = 4  # parameters, which makes room for 15 results; all but the first are w
 
 @cache
 def compiled(formula):
-    return numba.cfunc(LOOP_SIGNATURE, **JIT_OPTIONS)(fused_loop(formula, SIZE, tuple(range(SIZE))))
+    return numba.cfunc(LOOP_SIGNATURE, **JIT_OPTIONS)(
+        fused_loop(formula, SIZE, LoopShape(staged=tuple(range(SIZE))))
+    )
 
 
 def on_vectors(formula, *columns, results):
@@ -30,6 +32,6 @@ def on_vectors(formula, *columns, results):
             np.zeros(15),
         )
         features, *rest = (each.ctypes.data for each in arrays)
-        compiled(formula).ctypes(count, features, count + 8, *rest)
+        compiled(formula).ctypes(count, count + 8, 0, 0, 0, 0, features, *rest)
         found.append(block[SIZE + 1 : SIZE + 1 + results, :count])
     return np.hstack(found)
