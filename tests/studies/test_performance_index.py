@@ -5,7 +5,7 @@ import pytest
 from cli.running import run, run_json
 from derive.models.studies import performance_index as study
 from matplotlib.figure import Figure
-from scipy import integrate, optimize, special, stats
+from scipy import integrate, special, stats
 from studies.errata_pages import checked_errata
 
 import derive
@@ -13,6 +13,7 @@ import derive
 LIVES = np.array(
     [74, 34, 63, 107, 29, 13, 8.9, 15, 82, 29, 4.1, 18, 49, 96, 41, 24, 48, 95, 53, 28]
 )
+STOPPED = {"time": np.minimum(LIVES, 50), "event": LIVES < 50}
 EXAMPLE = {"limit": 8.76, "shape": 1.5}
 
 
@@ -74,10 +75,10 @@ def test_type_two_samples():
         assert found.unbiased.index == pytest.approx(index_at(scale, 1.5))
 
 
-@pytest.mark.parametrize("shape", [1.5, None])
-def test_the_test_turns_at_the_bound(shape):
+@pytest.mark.parametrize(("data", "shape"), [(LIVES, 1.5), (LIVES, None), (STOPPED, None)])
+def test_the_test_turns_at_the_bound(data, shape):
     def tested(required):
-        return study.estimate({"time": LIVES}, limit=8.76, shape=shape, required=required)
+        return study.estimate(data, limit=8.76, shape=shape, required=required)
 
     found = tested(0.5)
     at_bound = tested(found.bound.index + 1e-9).requirement
@@ -86,22 +87,28 @@ def test_the_test_turns_at_the_bound(shape):
     assert at_bound.critical_value == (shape and pytest.approx(found.mle.index))
 
 
-def test_with_the_shape_estimated_the_bound_is_on_the_profile():
-    found = study.estimate({"time": LIVES}, limit=8.76)
-
-    def fall(shape):
-        unit = stats.weibull_min(shape)
-        scale = 8.76 / (unit.mean() - found.bound.index * unit.std())
-        return found.fit.loglik - stats.weibull_min.logpdf(LIVES, shape, scale=scale).sum()
-
-    least = optimize.minimize_scalar(fall, bounds=(1, 1.6), options={"xatol": 1e-8}).fun
-    assert least == pytest.approx(stats.norm.ppf(0.95) ** 2 / 2, 1e-6)
+@pytest.mark.parametrize("failures", [20, 5])
+def test_with_the_shape_estimated_the_bounds_are_the_likelihoods_quantiles(failures):
+    # The pivots' law is the likelihood, taken as a density in log scale and log shape.
+    first = np.sort(LIVES)[:failures]
+    found = study.estimate({"time": first}, units=20, limit=8.76)
+    log_scale = np.linspace(0, 30, 3001)[:, None]
+    shape, scale = np.geomspace(0.1, 8, 300), np.exp(log_scale)
+    loglik = sum(np.log(shape / t) + shape * (np.log(t) - log_scale) for t in first)
+    loglik -= sum(t**shape for t in np.minimum(LIVES, first[-1])) / scale**shape
+    mass, unit = special.softmax(loglik), stats.weibull_min(shape)
+    worse = [
+        (unit.mean() - 8.76 / scale) / unit.std() < found.bound.index,
+        unit.cdf(8.76 / scale) > found.bound.failure_fraction,
+        unit.mean() * scale / 8.76 < found.bound.safety_factor,
+    ]
+    assert [mass[each].sum() for each in worse] == pytest.approx([0.05] * 3, abs=1e-3)
     assert found.mle.index == pytest.approx(index_at(*found.fit.params.values()))
-    assert (found.method, found.unbiased) == ("profile", None)
+    assert (found.method, found.unbiased) == ("pivotal", None)
 
 
 def test_other_samples_are_not_called_exact():
-    found = study.estimate({"time": np.minimum(LIVES, 50), "event": LIVES < 50}, **EXAMPLE)
+    found = study.estimate(STOPPED, **EXAMPLE)
     assert (found.method, found.unbiased) == ("profile", None) and "not exact" in repr(found)
     assert study.estimate({"time": [3.0]}, limit=1, shape=1).unbiased is None
 

@@ -13,6 +13,7 @@ from derive import DataError, FitError, ModelError
 from ..arguments import finite, fraction, positive, whole
 from ..life_tests import counts, fits_type_two
 from . import model
+from .pivots import Pivots
 from .readings import Reading, convert, reading
 from .theory import moments
 
@@ -37,7 +38,7 @@ class Performance:
     mle: Reading
     unbiased: Reading | None
     bound: Reading
-    method: str  # "exact" or "profile"
+    method: str  # "exact", "pivotal" or "profile"
     level: float
     limit: float
     requirement: Requirement | None
@@ -84,8 +85,8 @@ def estimate(
 ) -> Performance:
     """Estimate (mean life - `limit`) / standard deviation, from any life data that `fit` takes.
 
-    With `shape` known, a complete or Type II sample gets the paper's unbiased estimate and exact
-    bound; otherwise the bound is from the profile likelihood. If only the first failures are
+    A complete or Type II sample gets the paper's unbiased estimate and exact bound, or without
+    `shape` a pivotal bound; any other gets a profile bound. If only the first failures are
     listed, `units` is the number put on test. `required` is an index to test against.
     """
     limit, level = positive("limit", limit), fraction("level", level)
@@ -102,12 +103,13 @@ def estimate(
             raise
         raise _without_failures(data, limit, shape, level) or error from None
     mle = reading(fit.params["shape"], limit / fit.params["scale"])
-    if known and fits_type_two(fit.data).all():
-        return _exact(fit, mle, limit, level, required)
-    return _profiled(fit, mle, limit, level, required)
+    bounded = _profiled if not fits_type_two(fit.data).all() else _exact if known else _pivotal
+    return bounded(fit, mle, limit, level, required)
 
 
-def _exact(fit: Any, mle: Reading, limit: float, level: float, required: float | None) -> Any:
+def _exact(
+    fit: Any, mle: Reading, limit: float, level: float, required: float | None
+) -> Performance:
     """(13) and (14), from the gamma law of W/η^β."""
     scale, shape = fit.params.values()
     failures = int(counts(fit.data) @ (fit.data["lower"] == fit.data["upper"]))
@@ -129,8 +131,20 @@ def _exact(fit: Any, mle: Reading, limit: float, level: float, required: float |
     return Performance(mle, unbiased, bound, "exact", level, limit, test, tuple(notes), fit)
 
 
-def _profiled(fit: Any, mle: Reading, limit: float, level: float, required: float | None) -> Any:
+def _pivotal(
+    fit: Any, mle: Reading, limit: float, level: float, required: float | None
+) -> Performance:
     """Once the shape is free, the readings are no longer tied, so each has its own bound."""
+    pivots, test = Pivots(fit, limit), None
+    bound = pivots.bound(mle, level)
+    if required is not None:
+        test = Requirement(required, bound.index > required, pivots.index_chance(required))
+    return Performance(mle, None, bound, "pivotal", level, limit, test, (), fit)
+
+
+def _profiled(
+    fit: Any, mle: Reading, limit: float, level: float, required: float | None
+) -> Performance:
     at = {"limit": limit}
     index, factor = (
         fit.estimate(each, level, "profile", "lower", at=at)
@@ -146,8 +160,7 @@ def _profiled(fit: Any, mle: Reading, limit: float, level: float, required: floa
         root = math.copysign(math.sqrt(2 * max(fall, 0)), mle.index - required)
         test = Requirement(required, bool(index.low > required), float(special.ndtr(-root)))
     notes = [note for each in (index, hazard, factor) for note in each.notes]
-    if fit.fixed:
-        notes += ["The sample is neither complete nor Type II, so the bound is not exact."]
+    notes += ["The sample is neither complete nor Type II, so the bound is not exact."]
     return Performance(
         mle, None, bound, "profile", level, limit, test, tuple(dict.fromkeys(notes)), fit
     )
