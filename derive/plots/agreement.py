@@ -55,4 +55,4 @@ def _gap(sample: str, lives: Lives, law: Any) -> Gap:
     ages, heights = ages[np.isfinite(ages)], heights[np.isfinite(ages)]
     distances = np.abs(heights - law.cdf(ages))
     worst = distances.argmax()
-    return Gap(sample, steps.method, lives.count.sum(), distances[worst], ages[worst], steps.notes)
+    return Gap(sample, steps.method, lives.units.sum(), distances[worst], ages[worst], steps.notes)

@@ -141,7 +141,7 @@ def _life_density(observed: Observed, ax: Any) -> Any:
     ages, grid = age_axis(observed, levels, ax)
     is_sample = (lives.lower == lives.upper) & np.isinf(lives.entry) & np.isinf(lives.cutoff)
     if is_sample.all() and not observed.covariates:
-        _histogram(ax, ages.forward(lives.lower), lives.count / fit.n, None, ages.inverse)
+        _histogram(ax, ages.forward(lives.lower), lives.units / fit.n, None, ages.inverse)
     for level in levels:
         density = fit.distribution(level.at).pdf(grid) * (1 if ages is LINEAR else grid)
         ax.plot(grid, density, color=next_colour(ax), label=literal(level.label or "fitted"))

@@ -19,11 +19,11 @@ _ROUNDED_AGES = 600
 
 
 class Lives(NamedTuple):
-    """`count` units failed in (lower, upper], and could be seen only in (entry, cutoff]."""
+    """So many `units` failed in (lower, upper], and could be seen only in (entry, cutoff]."""
 
     lower: Array
     upper: Array
-    count: Array
+    units: Array
     entry: Array
     cutoff: Array
 
@@ -56,17 +56,17 @@ class Steps:
 
 
 def nonparametric(lives: Lives) -> Steps:
-    lives, notes = lives.take(lives.count > 0), []
-    units = lives.count.sum()
+    lives, notes = lives.take(lives.units > 0), []
+    units = lives.units.sum()
     cells = _Cells(lives)
-    while not (kept := cells.largest_linked(lives.count)).all():
+    while not (kept := cells.largest_linked(lives.units)).all():
         cells = _Cells(lives := lives.take(kept))
-    if (lost := units - lives.count.sum()) > 0:
-        notes.append(f"The points leave out {lost:g} units that share no risk set with the rest.")
+    if (lost := units - lives.units.sum()) > 0:
+        notes.append(f"The points leave out {lost:g} unit{'s' * int(lost != 1)}, with no risk set in common with the rest.")
     has_intervals = ((lives.lower < lives.upper) & (lives.upper < lives.cutoff)).any()
     method = "Turnbull" if has_intervals else "Kaplan–Meier"
     if (masses := cells.product_limit()) is None:
-        if lives.count.size > _MOST_ITERATED and cells.size > _ROUNDED_AGES // 2:
+        if lives.units.size > _MOST_ITERATED and cells.size > _ROUNDED_AGES // 2:
             cells = _Cells(_rounded(lives))
             notes.append(f"The points are for ages rounded to {_ROUNDED_AGES} values.")
         method = "Turnbull"
@@ -121,8 +121,8 @@ class _Cells:
         for way, (failed, seen) in zip((1, -1), self._directions(), strict=True):
             is_event = failed.stop == failed.start + 1
             if (seen.stop == size).all() and (is_event | (failed.stop == size)).all():
-                events = np.bincount(failed.start, failed.count * is_event, size)
-                at_risk = Runs(seen.start, failed.start + is_event, failed.count).covering(size)
+                events = np.bincount(failed.start, failed.units * is_event, size)
+                at_risk = Runs(seen.start, failed.start + is_event, failed.units).covering(size)
                 hazard = np.divide(events, at_risk, np.zeros(size), where=events > 0).clip(0, 1)
                 hazard[-1] = 1.0
                 return (hazard * np.append(1.0, np.cumprod(1 - hazard[:-1])))[::way]
@@ -140,4 +140,4 @@ def _rounded(lives: Lives) -> Lives:
         np.where(np.isfinite(ages), grid[np.searchsorted(middles, ages)], ages)
         for ages in (lives.lower, lives.upper, lives.entry, lives.cutoff)
     )
-    return Lives(lower, upper, lives.count, entry, cutoff)
+    return Lives(lower, upper, lives.units, entry, cutoff)

@@ -130,7 +130,7 @@ class Observed:
             return {name: np.asarray(at[name]) for name in at.columns if name in known}
         if not (at is None or isinstance(at, Mapping)):
             raise ModelError(f"{what} must be a dict of values by name, or a frame, not {at!r}.")
-        given = {getattr(key, "name", key): value for key, value in (at or {}).items()}
+        given = {str(key): value for key, value in (at or {}).items()}
         for name in given.keys() - set(known):
             listed = f"Use: {', '.join(known)}." if known else "This fit has no covariates."
             raise ModelError(f"{what} names {name!r}, on which nothing depends. {listed}")
@@ -171,7 +171,7 @@ class Observed:
         )
         is_exact = lives.lower == lives.upper
         upper = self.cumulative_hazard(np.where(is_exact, math.inf, lives.upper), rows)
-        return Lives(lower, np.where(is_exact, lower, upper), lives.count, entry, cutoff)
+        return Lives(lower, np.where(is_exact, lower, upper), lives.units, entry, cutoff)
 
 
 def is_numeric(values: Array) -> bool:

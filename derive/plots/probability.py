@@ -37,7 +37,7 @@ def plot_probability(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
     seen = np.concatenate([*(t for t, _ in points), *(law.ppf(heights) for law in laws)])
     seen = seen[np.isfinite(seen) & (seen > origin)]
     grid = ages.spread(seen.min(), seen.max(), CURVE_POINTS, 0.03)
-    grid = grid.clip(observed.kernels.earliest_time)
+    grid = np.clip(grid, observed.kernels.earliest_time, math.inf)
     limits = [grid[0], grid[-1]], heights
     if not is_new:
         limits = [*limits[0], *ax.get_xlim()], [*heights, *ax.get_ylim()]

@@ -42,7 +42,9 @@ def plot_life_stress(
                 share, at=others | {name: x if labels is None else labels[x]}, **how
             )
 
-        style = {} if labels is None else {"linestyle": "none", "marker": "_", "markersize": 22}
+        style: dict[str, Any] = (
+            {} if labels is None else {"linestyle": "none", "marker": "_", "markersize": 22}
+        )
         label = f"{percent(share)} failed"
         label += "" if use is None else f": {in_use[place]:,.{_decimals(in_use[place])}f} in use"
         bands.draw(ax, grid, predict, color=next_colour(ax), label=label, **style)

@@ -16,18 +16,18 @@ _SETTLED = 1e-9  # the largest move of the distribution function in a round
 
 
 class Runs(NamedTuple):
-    """`count` units, each in the cells from `start` up to but not including `stop`."""
+    """So many `units`, each in the cells from `start` up to but not including `stop`."""
 
     start: Array
     stop: Array
-    count: Array
+    units: Array
 
     def mirrored(self, size: int) -> "Runs":
-        return Runs(size - self.stop, size - self.start, self.count)
+        return Runs(size - self.stop, size - self.start, self.units)
 
     def merged(self, size: int) -> "Runs":
         keys, place = np.unique(self.start * (size + 1) + self.stop, return_inverse=True)
-        return Runs(keys // (size + 1), keys % (size + 1), np.bincount(place, self.count))
+        return Runs(keys // (size + 1), keys % (size + 1), np.bincount(place, self.units))
 
     def chances(self, cdf: Array) -> Array:
         return cdf[self.stop] - cdf[self.start]
@@ -38,7 +38,7 @@ class Runs(NamedTuple):
 
     def covering(self, size: int, values: Array | None = None) -> Array:
         """For each cell, the sum of the counts, or of `values`, over the runs that hold it."""
-        starts, stops = self.at_ends(self.count if values is None else values, size)
+        starts, stops = self.at_ends(self.units if values is None else values, size)
         return np.cumsum(starts - stops)[:-1]
 
 
@@ -57,7 +57,7 @@ def turnbull_masses(failed: Runs, seen: Runs, size: int) -> tuple[Array, bool]:
 def _consistent_step(failed: Runs, seen: Runs, cdf: Array) -> Array:
     size = cdf.size - 1
     found, exposed = (
-        runs.covering(size, runs.count / runs.chances(cdf)) for runs in (failed, seen)
+        runs.covering(size, runs.units / runs.chances(cdf)) for runs in (failed, seen)
     )
     sums = np.append(
         0.0, np.cumsum(np.diff(cdf) * np.where(exposed > 0, found / exposed, 0).clip(0))
@@ -67,14 +67,14 @@ def _consistent_step(failed: Runs, seen: Runs, cdf: Array) -> Array:
 
 def _minorant_step(failed: Runs, seen: Runs, cdf: Array) -> Array:
     def loglik(trial: Array) -> float:
-        return failed.count @ np.log(failed.chances(trial)) - seen.count @ np.log(
+        return failed.units @ np.log(failed.chances(trial)) - seen.units @ np.log(
             seen.chances(trial)
         )
 
     size, chances = cdf.size - 1, failed.chances(cdf)
-    gains = np.subtract(*failed.at_ends(-failed.count / chances, size))
-    gains += np.subtract(*seen.at_ends(seen.count / seen.chances(cdf), size))
-    bends = np.add(*failed.at_ends(failed.count / chances**2, size))[1:-1]
+    gains = np.subtract(*failed.at_ends(-failed.units / chances, size))
+    gains += np.subtract(*seen.at_ends(seen.units / seen.chances(cdf), size))
+    bends = np.add(*failed.at_ends(failed.units / chances**2, size))[1:-1]
     if not (bends.size and np.isfinite(bends).all() and bends.any()):
         return cdf
     bends = np.where(bends > 0, bends, bends[bends > 0].min())

@@ -37,8 +37,12 @@ def estimates(fit: "LifeMethods", level: float, method: str) -> str:
         cells = {k: _ends(v, v.open) for k, v in intervals.items() if k not in fit.fixed}
         remarks = [note for name in cells for note in intervals[name].notes]
     rows = [
-        [name, value, "fixed" if name in fit.fixed else number(fit.se[name], 4)]
-        + cells.get(name, ["", ""])
+        (
+            name,
+            value,
+            "fixed" if name in fit.fixed else number(fit.se[name], 4),
+            *cells.get(name, ["", ""]),
+        )
         for name, value in fit.params.items()
     ]
     remarks += [

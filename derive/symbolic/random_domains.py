@@ -21,6 +21,8 @@ _TRIAL_VALUES = [
 
 
 def _is_accepted(distribution: Any, arguments: Any) -> bool:
+    if any(isinstance(each, sp.Lambda) for each in arguments):
+        return True  # a user's own density, which sympy would try to integrate
     try:
         distribution.check(*arguments)
     except (ValueError, TypeError):

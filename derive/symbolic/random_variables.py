@@ -65,7 +65,8 @@ def _law(variable: Any, params: Any, options: Mapping[str, Any]) -> _Law:
     source = _source(variable)
     distribution = source.pspace.distribution
     name = type(distribution).__name__.partition("Distribution")[0]
-    scalars = {k: z for k, z in enumerate(distribution.args) if isinstance(z, sp.Expr)}
+    arguments = enumerate(distribution.args)
+    scalars = {k: z for k, z in arguments if isinstance(z, sp.Expr) and not z.has(sp.Lambda)}
     needs = [(z, admitted(distribution, k)) for k, z in scalars.items() if z.free_symbols]
     used = [
         s for z in (*distribution.args, variable) for s in sp.ordered(z.free_symbols - {source})
