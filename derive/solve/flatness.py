@@ -143,16 +143,29 @@ class _Walk:
                 self._advance(middle)
         else:
             return False
+        back = self._stepped_back(fallen)
+        if back is None or not 1e-4 < self._fall(back) / self._fall(fallen) < 0.9:
+            return False
+        for _ in range(5):  # a short ridge shows only close up
+            fallen, back = back, self._stepped_back(back) if self._fall(back) > 1e-8 else None
+            if back is None:
+                break
+            if abs(self._fall(back)) < 1e-4 * self._fall(fallen):
+                return False
+        return True
+
+    def _stepped_back(self, fallen: Ascent) -> Ascent | None:
+        """Far enough back for a parabola that starts at the end of a ridge to be level again."""
+        slot = self._slot
         _, gradient, hessian = self._problem.evaluate(fallen.point)
         # Rounding leaves the other coordinates a little off their best, which tilts this one.
         tilt = hessian[slot] @ fallen.covariance @ gradient if fallen.converged else 0.0
         slope = (gradient[slot] + tilt) / self._unit
         if not (slope * self.stride < 0 and is_stationary(fallen, self._free, slot)):
-            return False
-        # A parabola that starts at the end of a ridge is level again within two such lengths.
+            return None
         place = fallen.point[slot] + 2.5 * self._fall(fallen) / slope
-        back = self._profile(place, self.level)
+        back, near = self._profile(place, self.level), self.level.point[slot]
         if not is_stationary(back, self._free, slot):
-            for step in self.level.point[slot] + (place - self.level.point[slot]) * _CREEP:
+            for step in near + (place - near) * _CREEP:
                 self._advance(back := self._profile(step, self.level))
-        return 1e-4 < self._fall(back) / self._fall(fallen) < 0.9
+        return back

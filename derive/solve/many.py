@@ -1,7 +1,9 @@
 """Fit many data sets of one shape. Any that is not plain sailing is handed to `maximise`."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,9 @@ import numpy as np
 from derive.errors import DataError, FitError
 from derive.solve.design import Covariates, Design
 from derive.solve.estimate import solve_problem
-from derive.solve.kernels import Array
+from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import MOST_RULED_ALONE, STEP_LIMIT, maximise, unknown_count
-from derive.solve.newton import CONVERGED, DOUBTFUL
+from derive.solve.newton import CONVERGED, DOUBTFUL, STOPPED
 from derive.solve.problem import PART_ROWS, Ascents, Problem
 from derive.solve.search import ruled_constants, searched_starts
 from derive.solve.threads import in_threads
@@ -78,9 +80,13 @@ class _Batch:
         runs = [
             range(at, min(at + each, self.replicates)) for at in range(0, self.replicates, each)
         ]
-        for left in in_threads(self._quickly, runs):
-            for replicate in left:
-                self._carefully(int(replicate))
+        first_alike: dict[bytes, int] = {}  # every test in which nothing fails gives the same data
+        for replicate in np.concatenate(in_threads(self._quickly, runs)).tolist():
+            alike = first_alike.setdefault(self._digest(replicate), replicate)
+            if alike == replicate:
+                self._carefully(replicate)
+            else:
+                self._copy(alike, replicate)
         names = self.design.slots
         return Solutions(
             STATUSES[self.codes],
@@ -100,9 +106,8 @@ class _Batch:
             pilot = self._rows_of(range(replicate, replicate + 1))
             try:
                 best = maximise(pilot, self.given, self.held)
-                if not best.pinned:
-                    searched = searched_starts(pilot, self.given, max(1, self.unknown))
-                    return [best.ascent.point, *searched]
+                searched = searched_starts(pilot, self.given, max(1, self.unknown))
+                return [searched[0] if best.pinned else best.ascent.point, *searched]
             except (DataError, FitError):
                 continue
         return [np.full(self.design.size, np.nan)]
@@ -138,9 +143,54 @@ class _Batch:
             is_level = np.abs(other.values - first.values) < 1e-7 + 1e-12 * np.abs(first.values)
             is_plain &= is_level | ((other.outcomes > DOUBTFUL) & (other.values < first.values))
         self._store(slice(run.start, run.stop), first)
+        if not is_plain.all():
+            is_plain |= self._on_bounds(part, run, climbs)
         return np.flatnonzero(~is_plain) + run.start
 
-    def _store(self, span: slice, ascents: Ascents) -> None:
+    def _on_bounds(self, part: Problem, run: range, climbs: list[Ascents]) -> Array:
+        """Store the sets whose climbs all ran towards a bound on which they may rest."""
+        first, found = climbs[0], np.zeros(len(run), dtype=bool)
+        highest = np.max([each.values for each in climbs], axis=0)
+        is_open = np.all([each.outcomes == STOPPED for each in climbs], axis=0)
+        for slot, side in product(np.flatnonzero(self.free).tolist(), (-1, 1)):
+            parameter = self.design.parameter_at(slot)
+            slope = side * first.gradients[:, slot]
+            nearing = is_open & ~found & (slope > 0) & (slope < 1e-9)
+            if parameter is None or not (parameter.limit(side)[1] and nearing.any()):
+                continue
+            starts, rest = first.points.copy(), self.free.copy()
+            starts[:, slot], rest[slot] = side * LINK_AT_BOUND, False
+            pinned = part.climb_each(starts, rest, STEP_LIMIT)
+            done = nearing & (pinned.outcomes == CONVERGED) & (pinned.values > highest - 1e-9)
+            # Near a bound, slope and fall grow as exp(distance). On a ridge the slope is noise.
+            starts[:, slot] = first.points[:, slot] - side * np.log(
+                1e-7 / np.where(done, slope, 1e-7)
+            )
+            fall = pinned.values - part.climb_each(starts, rest, STEP_LIMIT).values
+            done &= np.abs(fall / 1e-7 - 1) < 0.02
+            where = np.flatnonzero(done) + run.start
+            self._store(where, Ascents(*(field[done] for field in pinned)))
+            place = self.order.index(slot)
+            self.values[place, where] = parameter.limit(side)[0]
+            self.errors[place, where] = self.cov[where, place] = self.cov[where, :, place] = np.nan
+            self.codes[where] = 1
+            found |= done
+        return found
+
+    def _digest(self, replicate: int) -> bytes:
+        alone = self._rows_of(range(replicate, replicate + 1))
+        rows, digest = alone.rows, hashlib.sha256()
+        for column in (*rows.columns, *rows.life.values(), rows.weights, *alone.design.columns):
+            digest.update(b"" if column is None else column.tobytes())
+        return digest.digest()
+
+    def _copy(self, source: int, target: int) -> None:
+        for table in (self.values.T, self.errors.T, self.cov, self.loglik, self.codes):
+            table[target] = table[source]
+        if source in self.reasons:
+            self.reasons[target] = self.reasons[source]
+
+    def _store(self, span: Any, ascents: Ascents) -> None:
         design, cov = self.design, ascents.covariances
         values, slopes = design.natural(ascents.points)
         if design.covariates:

@@ -229,7 +229,7 @@ def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatne
     if flatness.runaways:
         raise runs_away(design, flatness.direction, flatness.runaways)
     refuse_long_journeys(problem, ascent, free)
-    if not is_stationary(ascent, free):
+    if not is_stationary(ascent, free, within=1e-5):
         raise not_converged(design, ascent)
     raise not_identified(design, flatness.direction, flatness.ridge)
 

@@ -18,13 +18,16 @@ def _without(free: Array, slot: int) -> Array:
     return rest
 
 
-def is_stationary(ascent: Ascent, free: Array, slot: int | None = None) -> bool:
+def is_stationary(
+    ascent: Ascent, free: Array, slot: int | None = None, within: float = 1e-9
+) -> bool:
     """Whether the slopes vanish, but for that in `slot`. The point need not be identified."""
     rest = free if slot is None else _without(free, slot)
     slopes = ascent.gradient[rest] ** 2 / np.maximum(
         np.abs(ascent.hessian.diagonal()[rest]), 1e-300
     )
-    has_stopped = ascent.converged or (ascent.outcome == STOPPED and slopes.sum() < 1e-9)
+    may_be = ascent.outcome == STOPPED or slot is None
+    has_stopped = ascent.converged or (may_be and slopes.sum() < within)
     return has_stopped and not is_unresolved(ascent, rest)
 
 

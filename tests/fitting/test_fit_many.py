@@ -70,6 +70,15 @@ def test_a_model_without_a_start_rule_and_with_a_bound():
     assert assert_each_equals_fit(model, data, "numba") == {"converged", "boundary"}
 
 
+def test_a_ridge_that_ends_on_a_bound_is_no_boundary_maximum():
+    y, (v, w) = sp.Symbol("y", real=True), sp.symbols("v w", nonnegative=True)
+    model = derive.Model(-sp.log(1 + v + w) / 2 - y**2 / (2 * (1 + v + w)), [v, w])
+    variances = np.array([0.3, 0.8, 0.99, 1.01, 1.04, 1.3, 2, 9])
+    data = {"y": np.sqrt(variances)[:, None] * np.array([1, -1] * 5)}
+    expected = np.where(variances > 1, "not_identified", "boundary")
+    assert list(model.fit_many(data, backend="numba").status) == list(expected)
+
+
 def test_many_runs_of_replicates_keep_their_order():
     lives = np.random.default_rng(3).exponential(size=(9000, 20))
     many = derive.models.exponential.fit_many({"time": lives})

@@ -22,7 +22,7 @@ INF, NAN, HUGE = math.inf, math.nan, sys.float_info.max
 
 def five_functions(u, features):
     x = features[0]
-    return 0.0, np.exp(x), np.expm1(x), np.log(x), np.log1p(x), special.erfcx(x)
+    return 0.0, np.exp(x), np.expm1(x), np.log(x), np.log1p(x), special.erfcx(x), *[0.0] * 9
 
 
 def all_five(x):

@@ -19,7 +19,7 @@ def compiled(formula):
 
 
 def on_vectors(formula, *columns, results):
-    """`formula(u, features)` returns a placeholder, then its results."""
+    """`formula(u, features)` returns 15 entries: a placeholder, its results, and any padding."""
     found = []
     for first in range(0, len(columns[0]), BLOCK_ROWS):
         part = np.array(columns, dtype=float)[:, first : first + BLOCK_ROWS]
