@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
+from sympy.core.relational import Relational
+from sympy.logic.boolalg import BooleanFunction
 
 from derive.api.declared import Declared
 from derive.declare.checks import checked_expression, declare_likelihood
@@ -27,12 +29,14 @@ def expect(
 
     `response` and `support` are as in `Model`; a condition such as `x < y` gives an ordered
     region. `normalise` divides the density by its integral. A mean that exists for no value of
-    the symbols raises `ModelError`.
+    the symbols raises `ModelError`. The mean of a condition is its probability.
 
         expect(1 / x, x ** (k - 1) * exp(-x) / gamma(k), x)   # 1/(k - 1), if k > 1
     """
     means = _means_under(law, response, support, normalise)
-    e = _checked(function, means, "the function")
+    is_event = isinstance(function, Relational | BooleanFunction)
+    given = sp.Piecewise((1, function), (0, True)) if is_event else function
+    e = _checked(given, means, "the function")
     if e.has(Mean):
         raise ModelError("expect takes one row's function. For a Mean, use sampling_moments.")
     return Moments(means, {}).mean(e, f"the mean of {function}")
@@ -65,7 +69,7 @@ def sampling_moments(
     if not e.has(Mean):
         if n is not None:
             raise ModelError("n is the number of rows in a Mean, but the estimator has no Mean.")
-        return SamplingMoments(Moments(means, {}), e, aim, params, lambda z: z)
+        return SamplingMoments(Moments(means, {}), e, aim, params, {})
     responses = list(means.law.region)
     e = e.replace(lambda z: isinstance(z, Mean) and not z.has(*responses), lambda z: z.args[0])
     statistics, w = e.atoms(Mean), sp.Dummy()
@@ -81,7 +85,7 @@ def sampling_moments(
     derived, statistic = law_of_mean(means, mean.args[0], rows)
     given = {} if rows is size else {rows: size}
     moments = Moments(Means(derived), given)
-    return SamplingMoments(moments, e, aim, params, lambda z: z.xreplace({mean: statistic}))
+    return SamplingMoments(moments, e, aim, params, {mean: statistic})
 
 
 def _means_under(law: Any, response: Any, support: Any, normalise: bool) -> Means:

@@ -9,6 +9,7 @@ import sympy as sp
 from derive.api.declared import Declared
 from derive.declare.checks import checked_expression, named
 from derive.declare.declarations import LifeLaw
+from derive.declare.plans import TypeII
 from derive.errors import ModelError
 
 if TYPE_CHECKING:
@@ -64,6 +65,9 @@ class TheoryMethods(Declared):
         """
         if at is None:
             return self._symbolic(n, plan, data, formula, normalise).information()
+        if _stays_symbolic(n, at, plan):
+            one = self.information(at, plan=plan, data=data, formula=formula, normalise=normalise)
+            return sp.Matrix(one) * n
         point, experiment, _ = self._numeric(at, n, plan, data, formula, normalise)
         point.require_all_used()
         return experiment.information()
@@ -85,39 +89,28 @@ class TheoryMethods(Declared):
         formula, symbols stand for the coefficients that they are named after. The other arguments
         are those of `information`.
         """
-        from derive.symbolic.theory.averages import derivative
-
         is_scalar = function is not None and not isinstance(function, list | tuple | sp.MatrixBase)
         given = [function] if is_scalar else [] if function is None else function
         functions = [checked_expression(each, "the function to bound") for each in given]
-        if at is None:
-            names = [symbol.name for symbol in self.params]
-        else:
-            point, experiment, names = self._numeric(at, n, plan, data, formula, normalise)
         used = {symbol.name: symbol for each in functions for symbol in each.free_symbols}
-        if function is not None and not used.keys() & set(names):
-            raise ModelError(f"the function to bound uses none of: {', '.join(names)}.")
-        slopes = (
-            sp.eye(len(names))
-            if function is None
-            else sp.Matrix(
-                [
-                    [derivative(each, used[z]) if z in used else 0 for z in names]
-                    for each in functions
-                ]
-            )
-        )
         if at is None:
-            own = slopes.xreplace({used[z.name]: z for z in self.params if z.name in used})
-            bound = self._symbolic(n, plan, data, formula, normalise).bound(own)
+            own = {used[z.name]: z for z in self.params if z.name in used}
+            slopes = _slopes(function, functions, [z.name for z in self.params]).xreplace(own)
+            bound = self._symbolic(n, plan, data, formula, normalise).bound(slopes)
             return bound[0] if is_scalar else bound
         from derive.infer.information.designs import inverse
 
+        is_symbolic = _stays_symbolic(n, at, plan)
+        size = 1 if is_symbolic else n
+        point, experiment, names = self._numeric(at, size, plan, data, formula, normalise)
+        slopes = _slopes(function, functions, names)
         rows = np.array(
             [[point.value(z, "the function's slope") for z in row] for row in slopes.tolist()]
         )
         point.require_all_used(used)
         bound = rows @ inverse(experiment.information()) @ rows.T
+        if is_symbolic:
+            return (sp.Float(bound[0, 0]) if is_scalar else sp.Matrix(bound)) / n
         return float(bound[0, 0]) if is_scalar else bound
 
     def bias(
@@ -136,6 +129,9 @@ class TheoryMethods(Declared):
         """
         if at is None:
             return self._symbolic(n, plan, data, formula, normalise).bias()
+        if _stays_symbolic(n, at, plan):
+            one = self.bias(at=at, plan=plan, data=data, formula=formula, normalise=normalise)
+            return sp.Matrix(one) / n
         point, experiment, _ = self._numeric(at, n, plan, data, formula, normalise)
         point.require_all_used()
         return experiment.bias()
@@ -185,3 +181,26 @@ class TheoryMethods(Declared):
         return point, *read_experiment(
             self._declaration, lambda: self._pipeline.kernels, *arguments
         )
+
+
+def _stays_symbolic(n: Any, at: Any, plan: Any) -> bool:
+    """Whether `n` is a symbol that `at` leaves open, and the information is proportional to it."""
+    plans = plan if isinstance(plan, list | tuple) else [plan]
+    if not isinstance(n, sp.Expr) or any(isinstance(each, TypeII) for each in plans):
+        return False
+    given = {getattr(key, "name", key) for key in at} if isinstance(at, Mapping) else set()
+    return bool(n.free_symbols) and not any(z.name in given for z in n.free_symbols)
+
+
+def _slopes(given: Any, functions: list[sp.Expr], names: list[str]) -> sp.Matrix:
+    """Each function's derivatives in the symbols with these names; the identity if none given."""
+    if given is None:
+        return sp.eye(len(names))
+    used = {symbol.name: symbol for each in functions for symbol in each.free_symbols}
+    if not used.keys() & set(names):
+        raise ModelError(f"the function to bound uses none of: {', '.join(names)}.")
+    from derive.symbolic.theory.averages import derivative
+
+    return sp.Matrix(
+        [[derivative(each, used[z]) if z in used else 0 for z in names] for each in functions]
+    )

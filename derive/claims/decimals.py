@@ -42,11 +42,11 @@ def rounded_floats(claimed: sp.Expr, derived: sp.Expr) -> list[sp.Float]:
         holders += [limit for each in side.atoms(ExprWithLimits) for limit in each.limits]
         exact |= {abs(each) for holder in holders for each in holder.atoms(sp.Float)}
     exponents = {each for power in claimed.atoms(sp.Pow) for each in power.exp.atoms(sp.Float)}
-    exact |= {abs(each) for each in exponents | right if _is_binary(each)}
+    exact |= {abs(each) for each in exponents | right if is_binary(each)}
     own = {each for each in left if abs(each) not in exact}
     others = {each for each in right if not own or typed(each)[2] >= _DOUBLE_DIGITS}
     return sorted(each for each in own | others if abs(each) not in exact)
 
 
-def _is_binary(number: sp.Float) -> bool:
+def is_binary(number: sp.Float) -> bool:
     return 8 % typed(number)[0].denominator == 0

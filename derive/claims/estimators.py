@@ -29,7 +29,7 @@ def mle(claimed: Any, model: Any, n: Any = None, where: Any = None, **options: A
     likelihood = likelihood_of(model)
     estimates = _estimates(claimed, likelihood)
     has_rows = any(formula.has(Mean) for formula in estimates.values())
-    sizes = (len(estimates) + 1, len(estimates) + 3) if has_rows else (1,)
+    sizes = (len(estimates) + 1, len(estimates) + 4) if has_rows else (1,)
     if any(domain.free_symbols & estimates.keys() for domain in likelihood.support):
         verdict = Verdict(
             "undecided", "the support moves with a parameter, so the score need not vanish"

@@ -1,18 +1,28 @@
-"""Claims about a model's derivatives and density. Nothing here uses the engine's own rules."""
+"""Claims about a model's derivatives and density. No value comes from the engine's own rules."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
 from derive.claims import arguments
+from derive.claims.comparison import constant_value
+from derive.claims.decimals import is_binary
 from derive.claims.referee import verify
+from derive.claims.region import Region
 from derive.claims.verdict import Verdict, weakest
 from derive.declare.checks import named
 from derive.declare.declarations import Likelihood
 from derive.declare.domains import assumed_domain
 from derive.errors import ModelError
+from derive.symbolic.bounded import within
+from derive.symbolic.theory.averages import derivative
+from derive.symbolic.theory.regularity import require_regular
+
+_MASS_DIGITS = 6
+_MASS_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,9 @@ def likelihood_of(model: Any) -> Likelihood:
     found = model if isinstance(model, Likelihood) else getattr(model, "_likelihood", None)
     if not isinstance(found, Likelihood):
         raise ModelError(f"this claim is about a derive.Model, not {type(model).__name__}.")
-    return found
+    # sympy would round the square root that 0.5*log(2) becomes in the density.
+    halves = {z: sp.Rational(z) for z in found.loglik.atoms(sp.Float) if is_binary(z)}
+    return replace(found, loglik=found.loglik.xreplace(halves))
 
 
 def parameter_space(likelihood: Likelihood) -> sp.Basic:
@@ -106,17 +118,48 @@ def verify_within(
     return verify(claimed, derived, [space, arguments.condition(where)], **options)
 
 
+def verify_under(
+    law: Law, claimed: Any, derived: Any, where: Any = None, **options: Any
+) -> Verdict:
+    """For an expectation, which means nothing unless the density integrates to one."""
+    verdict = verify_within(law.where, claimed, derived, where, **options)
+    mass = (
+        _mass(law, arguments.condition([law.where, arguments.condition(where)]))
+        if verdict
+        else None
+    )
+    if mass is None or abs(mass - 1) < 10 ** (1 - _MASS_DIGITS):
+        return verdict
+    reason = (
+        f"the density integrates to {float(abs(mass)):.6g}, not to 1, so this is no expectation"
+    )
+    return Verdict("undecided", reason, verdict.claimed, verdict.derived)
+
+
+@lru_cache(maxsize=64)
+def _mass(law: Law, where: sp.Basic) -> Any:
+    """The total probability at one ordinary point; None if it is not soon found."""
+    total = law.expectation(sp.S.One)
+    point = Region(total.free_symbols | where.free_symbols, where, {}).draw()
+    if point is None:
+        return None
+    there = total.xreplace({symbol: sp.Rational(value) for symbol, value in point.items()})
+    return within(_MASS_SECONDS, lambda: constant_value(there, _MASS_DIGITS))
+
+
 def score(claimed: Any, model: Any, wrt: Any = None, **options: Any) -> Verdict:
     likelihood = likelihood_of(model)
     params = likelihood.params if wrt is None else [named(wrt, likelihood.params, "wrt=")]
-    derived = sp.Matrix([likelihood.loglik.diff(symbol) for symbol in params])
+    derived = sp.Matrix([derivative(likelihood.loglik, symbol) for symbol in params])
     space = parameter_space(likelihood) & sample_space(likelihood)
     return verify_within(space, claimed, derived if len(derived) > 1 else derived[0], **options)
 
 
 def hessian(claimed: Any, model: Any, wrt: Any = None, **options: Any) -> Verdict:
     likelihood = likelihood_of(model)
-    derived = _entries(likelihood, wrt, lambda first, second: likelihood.loglik.diff(first, second))
+    derived = _entries(
+        likelihood, wrt, lambda a, b: derivative(derivative(likelihood.loglik, a), b)
+    )
     space = parameter_space(likelihood) & sample_space(likelihood)
     return verify_within(space, claimed, derived, **options)
 
@@ -124,9 +167,14 @@ def hessian(claimed: Any, model: Any, wrt: Any = None, **options: Any) -> Verdic
 def information(claimed: Any, model: Any, wrt: Any = None, **options: Any) -> Verdict:
     """The mean square of the score, which is right at a kink too, unlike the mean Hessian."""
     likelihood, law = likelihood_of(model), law_of(model)
-    slope = {symbol: likelihood.loglik.diff(symbol) for symbol in likelihood.params}
+    try:
+        require_regular(likelihood)
+    except ModelError as error:
+        cause = str(error).partition(". ")[0]
+        return Verdict("undecided", f"{cause}, so Fisher information does not apply", claimed)
+    slope = {symbol: derivative(likelihood.loglik, symbol) for symbol in likelihood.params}
     derived = _entries(likelihood, wrt, lambda a, b: law.expectation(slope[a] * slope[b]))
-    return verify_within(law.where, claimed, derived, **options)
+    return verify_under(law, claimed, derived, **options)
 
 
 def _entries(likelihood: Likelihood, wrt: Any, entry: Any) -> Any:

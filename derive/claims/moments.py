@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.utilities.iterables import multiset_partitions
 
 from derive.claims import arguments
-from derive.claims.likelihoods import Law, law_of, verify_within
+from derive.claims.likelihoods import Law, law_of, verify_under
 from derive.claims.verdict import Verdict
 from derive.declare.mean import Mean
 from derive.errors import ModelError
@@ -52,7 +52,7 @@ def moment(
             "sufficient statistic, and give that statistic's density as the law",
             claimed,
         )
-    return replace(verify_within(law.where, claimed, derived, **options), derived=derived)
+    return replace(verify_under(law, claimed, derived, **options), derived=derived)
 
 
 def _over_rows(quantity: sp.Expr, law: Law, n: sp.Expr) -> sp.Expr:

@@ -38,6 +38,7 @@ class Design:
     has_features: bool = False
 
 
+_SWEEPS = 12
 _SMALL: tuple[Fraction | int, ...] = (0, 1, -1, 2, -2, Fraction(1, 2), *range(3, 13), -3)
 CLOSED_FORM = Design(
     16, 16, 5, (1, -1, 2, -2, 3, -3, 6, -6, 12, -12, 30, -30), _SMALL, (9, 40), 48, True
@@ -73,6 +74,9 @@ def _all(region: Region, sides: Sequence[sp.Expr], design: Design) -> Iterator[S
     kinks = list(dict.fromkeys(kink for side in sides for kink in switches(side)))
     yield from _branches(region, sides, bases)
     yield from _along_axes(region, sides, kinks, bases, design)
+    yield from _pockets(region, kinks, bases)
+    if design is QUADRATURE:
+        yield from _between_poles(region, sides, bases[0])
     if len(kinks) > 1 and len(region.symbols) > 1:
         yield from _corners(region, kinks, bases[0], design.corners)
     yield from _small_values(region, bases, design)
@@ -152,6 +156,40 @@ def _along_axes(
                     yield from _moved(
                         region, base, {symbol: value}, "extreme" if power else "special"
                     )
+
+
+def _between_poles(region: Region, sides: Sequence[sp.Expr], base: Point) -> Iterator[Sample]:
+    """A closed form outlives its integral: past a pole, as a rule, the integral diverges."""
+    closed = [side for side in sides if not side.has(sp.Integral, sp.Sum)]
+    poles = [each for side in closed for each in features(side)]
+    edges = switches(region.where)
+    for symbol in region.symbols:
+        own = [pole for pole in poles if symbol in pole.free_symbols]
+        for low, high in cells(region.marks(symbol, base, edges, own)) if own else ():
+            is_visited = (low is None or low < base[symbol]) and (
+                high is None or base[symbol] < high
+            )
+            if not is_visited:
+                moves = {symbol: region.inside(symbol, (low, high))}
+                yield from _moved(region, base, moves, "special")
+
+
+def _pockets(region: Region, kinks: Sequence[sp.Expr], bases: Sequence[Point]) -> Iterator[Sample]:
+    """A kink in several symbols may enclose a region that no axis crosses: walk to its middle."""
+    for kink in kinks:
+        slopes = {s: kink.diff(s) for s in region.symbols if s in kink.free_symbols}
+        curved = {s: slope for s, slope in slopes.items() if s in slope.free_symbols}
+        point = dict(bases[0])
+        for symbol, slope in [*curved.items()] * _SWEEPS if len(curved) > 1 else ():
+            turns = [
+                snapped(symbol, Fraction(float(z)))
+                for z in solved(slope, symbol, point) or ()
+                if abs(z) < 1e300
+            ]
+            allowed = [turn for turn in turns if admits(symbol, turn)] or [point[symbol]]
+            point[symbol] = min(allowed, key=lambda turn: abs(turn - point[symbol]))
+        if point != bases[0] and region.holds(point):
+            yield Sample(point, "special")
 
 
 def _near_ends(symbol: sp.Symbol, cell: Cell, share: Fraction) -> Iterator[Fraction]:

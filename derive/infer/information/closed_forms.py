@@ -59,10 +59,18 @@ def _derived_formulas(
             return None
     except ModelError:
         return None  # the model may still be sound at the point asked for
+    # A parameter declared with no range was taken to lie where its logarithm is real.
+    needs = table.needs.union(
+        room
+        for symbol, declared in zip(declaration.params, declaration.bounds, strict=True)
+        if (span := theory.facts.range_of(symbol)) != declared
+        for room in (symbol - span.low, span.high - symbol)
+        if not room.has(sp.oo)
+    )
     if not with_skewness:
-        return list(table.matrix()), table.needs
+        return list(table.matrix()), needs
     skew = skewness(table, theory.third, declaration.params)
-    return [*table.matrix(), *skew.values()], table.needs | theory.third.needs
+    return [*table.matrix(), *skew.values()], needs | theory.third.needs
 
 
 def closed_moments(

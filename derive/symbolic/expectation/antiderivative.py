@@ -10,8 +10,9 @@ from derive.symbolic.bounded import within
 from derive.symbolic.expectation.cells import SWITCHES
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
 from derive.symbolic.expectation.facts import Facts, by_cases
+from derive.symbolic.expectation.floats import exact
 from derive.symbolic.expectation.integral import Integrator
-from derive.symbolic.expectation.law import Law, exact
+from derive.symbolic.expectation.law import Law
 from derive.symbolic.expectation.means import holds
 from derive.symbolic.expectation.probes import probe
 from derive.symbolic.expectation.quadrature import QuadratureError

@@ -13,6 +13,7 @@ from derive.declare.mean import Mean
 
 _DIGITS = (40, 80, 160, 320, 640)
 _AGREEMENT = 1e-18
+_MOST_BITS = 4096
 
 _LOGIC: dict[Any, Callable[..., Any]] = {
     sp.Lt: lambda a, b: a < b,
@@ -112,7 +113,7 @@ def precisely(e: sp.Basic, values: Mapping[sp.Symbol, Any]) -> float:
     for digits in _DIGITS:
         with mpmath.workdps(digits):
             try:
-                now = _in_mpmath(e, {symbol: mpmath.mpmathify(z) for symbol, z in values.items()})
+                now = in_mpmath(e, {symbol: mpmath.mpmathify(z) for symbol, z in values.items()})
             except (ZeroDivisionError, ValueError, TypeError, mpmath.libmp.NoConvergence):
                 now = None
             if now is not None and not mpmath.isfinite(now):
@@ -131,28 +132,38 @@ def _real(z: Any) -> float:
     return float(z.real) if abs(z.imag) <= 1e-25 * abs(z.real) else math.nan
 
 
+def _exp(z: Any) -> Any:
+    """mpmath would work to as many bits as the argument has, and could not be interrupted."""
+    if mpmath.isfinite(z) and mpmath.mag(z) > _MOST_BITS:
+        return mpmath.inf if z > 0 else mpmath.mpf(0)
+    return mpmath.exp(z)
+
+
 _MPMATH: dict[Any, Callable[..., Any]] = {
     **_LOGIC,
-    **{getattr(sp, name): getattr(mpmath, name) for name in ("exp", "log", "gamma", "loggamma")},
+    **{getattr(sp, name): getattr(mpmath, name) for name in ("log", "gamma", "loggamma")},
     **{getattr(sp, name): getattr(mpmath, name) for name in ("erf", "erfc", "factorial", "beta")},
+    sp.exp: _exp,
+    sp.Abs: abs,
     sp.Pow: mpmath.power,
     sp.binomial: mpmath.binomial,
     sp.polygamma: lambda order, z: mpmath.psi(int(order), z),
 }
 
 
-def _in_mpmath(e: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
+def in_mpmath(e: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
+    """`e` at the working precision. `known` gives the symbols, and is added to."""
     if e in known:
         return known[e]
     if isinstance(e, sp.logic.boolalg.BooleanAtom):
         result: Any = bool(e)
     elif isinstance(e, sp.Piecewise):
-        chosen = next((each.expr for each in e.args if _in_mpmath(each.cond, known)), sp.nan)
-        result = _in_mpmath(chosen, known)
+        chosen = next((each.expr for each in e.args if in_mpmath(each.cond, known)), sp.nan)
+        result = in_mpmath(chosen, known)
     elif e.is_Atom:
         result = e._to_mpmath(mpmath.mp.prec, allow_ints=False)
     elif e.func in _MPMATH or e.is_Function:
-        args = [_in_mpmath(argument, known) for argument in e.args]
+        args = [in_mpmath(argument, known) for argument in e.args]
         result = _MPMATH[e.func](*args) if e.func in _MPMATH else _by_sympy(e.func, args)
     else:
         raise TooHard

@@ -55,6 +55,34 @@ def is_chain(e: sp.Basic, x: sp.Symbol) -> bool:
     return isinstance(e, kinds) and len(inner) == 1 and is_chain(inner[0], x)
 
 
+def inverses(chain: sp.Expr, x: sp.Symbol, value: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    """The values of x at which `chain` equals `value`."""
+    if chain == x:
+        return [value]
+    inner = next(argument for argument in chain.args if argument.has(x))
+    if chain.is_Add:
+        values = [value - (chain - inner)]
+    elif chain.is_Mul:
+        values = [value / (chain / inner)]
+    elif isinstance(chain, sp.log):
+        values = [sp.exp(value)]
+    elif chain.exp == inner:
+        values = [sp.log(value) / sp.log(chain.base)]
+    else:
+        power = chain.exp
+        root = (
+            (1 / value) ** (-1 / power)
+            if power.could_extract_minus_sign()
+            else value ** (1 / power)
+        )
+        values = (
+            [root, -root]
+            if power.is_integer and abs(power) != 1 and not facts.positive(inner)
+            else [root]
+        )
+    return [root for each in values for root in inverses(inner, x, each, facts)]
+
+
 def frames_of(
     chain: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, facts: Facts
 ) -> list[Frame]:

@@ -17,6 +17,7 @@ from derive.symbolic.bounded import within
 from derive.symbolic.expectation.cells import Cell, cells
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
 from derive.symbolic.expectation.facts import Facts, Undecided, above_zero, by_cases
+from derive.symbolic.expectation.floats import exact
 from derive.symbolic.expectation.integral import Integrator, Outcome, limits_of, unevaluated
 from derive.symbolic.expectation.probes import probe
 from derive.symbolic.expectation.quadrature import Array, Integrals, Line, QuadratureError
@@ -71,8 +72,11 @@ class Law:
     def knowing(self, integrals: Mapping[sp.Expr, sp.Expr]) -> "Law":
         """The same law, told some integrals that may close others, such as the score's zero."""
         told = copy.copy(self)
-        told._known = dict(integrals)
+        told._known, told._integrators = dict(integrals), self._integrators
         return told
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_integrators": {}}  # caches, which cannot be pickled
 
     def symbols(self, *factors: sp.Expr) -> set[sp.Symbol]:
         """The symbols that an integral of the factors depends on."""
@@ -239,11 +243,6 @@ class Law:
         return over_cells(field, self.cells_at(values, *factors), values, len(factors))
 
 
-def exact(e: sp.Expr) -> sp.Expr:
-    """`e` with each float as the decimal that it prints as, so that 0.5 cancels against 1/2."""
-    return e.xreplace({z: sp.Rational(repr(float(z))) for z in e.atoms(sp.Float)})
-
-
 def logarithm(e: sp.Expr, facts: Facts) -> sp.Expr:
     """log(e), taken factor by factor so that nothing overflows."""
     if isinstance(e, sp.Piecewise):
@@ -281,6 +280,9 @@ def _strongest(needs: set[sp.Expr], facts: Facts) -> frozenset[sp.Expr]:
     """The conditions that no other implies."""
     kept: list[sp.Expr] = []
     for need in sp.ordered(needs):
+        scale, power = need.as_coeff_Mul()
+        if scale > 0 and power.is_Pow and power.exp.is_even and power.exp.is_negative:
+            continue  # positive wherever it is defined
         if not any(facts.positive(other - need) is False for other in kept):
             kept = [other for other in kept if facts.positive(need - other) is not False] + [need]
     return frozenset(kept)

@@ -8,6 +8,7 @@ import sympy as sp
 
 from derive.errors import ModelError
 from derive.symbolic.expectation.evaluate import TooHard, precisely
+from derive.symbolic.expectation.existence import plainly_diverges
 from derive.symbolic.expectation.law import Derived, Diverges, Law
 from derive.symbolic.expectation.quadrature import ACCURACY, QuadratureError
 from derive.symbolic.expectation.regions import MOST_VARIABLES, Values
@@ -98,6 +99,8 @@ class Means:
         """The mean at a point. `derived` tells where it exists."""
         exists = holds(derived.needs, values)
         try:
+            if plainly_diverges(self.law, factor, values):
+                raise QuadratureError("tail")
             found = self.law.quadrature([sp.S.One, factor], values)
             mass = found.checked()[0]
         except (QuadratureError, TooHard) as error:

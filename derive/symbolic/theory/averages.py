@@ -7,22 +7,42 @@ from itertools import chain
 import sympy as sp
 
 from derive.declare.declarations import Likelihood
+from derive.declare.domains import Domain
 from derive.declare.mean import Mean
 from derive.symbolic.expectation.evaluate import TooHard
 from derive.symbolic.expectation.facts import Facts
-from derive.symbolic.expectation.law import exact, with_logs_split
+from derive.symbolic.expectation.floats import exact
+from derive.symbolic.expectation.law import with_logs_split
 from derive.symbolic.expectation.terms import Expander, product
 
 _MOST_BRANCHES = 16
 
 
 def facts_of(likelihood: Likelihood) -> Facts:
+    return Facts(_ranges(likelihood))
+
+
+@lru_cache(maxsize=64)
+def _ranges(likelihood: Likelihood) -> dict[sp.Symbol, Domain]:
+    """As declared, but a symbol declared with no range is kept to where its logarithm is real."""
     ranges = zip(
         (*likelihood.params, *likelihood.response),
         (*likelihood.bounds, *likelihood.support),
         strict=True,
     )
-    return Facts(dict(ranges))
+    facts = Facts(dict(ranges))
+    line = Domain(-sp.oo, sp.oo)
+    unbounded = {symbol for symbol, span in facts.ranges.items() if span == line}
+    if not unbounded or likelihood.loglik.has(sp.Piecewise):
+        return facts.ranges
+    split = with_logs_split(exact(likelihood.loglik), facts)
+    for call in sp.ordered(split.atoms(sp.log, sp.loggamma)):
+        top, bottom = call.args[0].as_numer_denom()
+        gap, symbols = top * bottom, call.free_symbols
+        is_linear = len(symbols) == 1 and symbols <= unbounded and gap.diff(*symbols).is_number
+        if is_linear and facts.positive(gap) is None:
+            facts = facts.assuming(gap, True)
+    return facts.ranges
 
 
 @lru_cache(maxsize=64)

@@ -147,12 +147,21 @@ def _equation(unknown: sp.Symbol, score: sp.Expr, facts: Facts) -> sp.Expr:
             f"the likelihood does not change with {unknown.name!r} once the other parameters are "
             "estimated, so it is not identified. Fix it, or merge it with another parameter."
         )
-    if facts.sign(short):
+    kept = sp.Mul(*(z for z in sp.Mul.make_args(short) if not (facts.sign(z) or _divides(z))))
+    if kept.is_number or _never_vanishes(kept, facts):
         raise ModelError(
             f"the score of {unknown.name!r} is never zero, so its estimate is at an edge, as when "
             "the support depends on it. The score equations cannot give it: use fit()."
         )
-    return sp.Mul(*(z for z in sp.Mul.make_args(short) if not (facts.sign(z) or _divides(z))))
+    return kept
+
+
+def _never_vanishes(score: sp.Expr, facts: Facts) -> bool:
+    """Away from the steps of the likelihood, every row pulls the same way."""
+    row = score.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    row = row.args[0] if isinstance(row, Mean) else row
+    pulls = [each.expr for each in row.args] if isinstance(row, sp.Piecewise) else [row]
+    return {facts.sign(pull) for pull in pulls if pull != 0} in ({1}, {-1})
 
 
 def _divides(factor: sp.Expr) -> bool:

@@ -1,13 +1,14 @@
 """What `expect` and `sampling_moments` return."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
 
 from derive.declare.mean import Mean
 from derive.errors import ModelError
+from derive.symbolic.expectation.existence import plainly_diverges
 from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.law import Derived, Diverges
 from derive.symbolic.expectation.means import Means, closed_value, holds
@@ -17,6 +18,7 @@ from derive.symbolic.theory.values import Point, require_inside
 from derive.symbolic.typeset import latex, plain_text
 
 _LARGEST_WRITTEN_OUT = 200  # sympy would multiply out the gamma function of a larger n
+_VARIANCE = "the estimator's variance"
 
 
 class Expectation:
@@ -91,12 +93,12 @@ class SamplingMoments:
         estimator: sp.Expr,
         target: sp.Expr | None,
         params: set[sp.Symbol],
-        in_law: Callable[[sp.Expr], sp.Expr],
+        in_law: Mapping[sp.Expr, sp.Expr],
     ) -> None:
         self._moments, self._target, self._params = moments, target, params
         is_random = [*moments.means.law.region, Mean]
         self._constant, self._random = _split(estimator, is_random)
-        self._draw = in_law(self._random)
+        self._draw = self._random.xreplace(in_law)
 
     @property
     def _aim(self) -> sp.Expr:
@@ -168,17 +170,22 @@ class Moments:
         return result
 
     def _of(self, factors: list[sp.Expr], what: str) -> list[Derived]:
+        law = self.means.law
         try:
-            return self.means.of(factors)
+            found = self.means.of(factors)
+            is_settled = found[-1].is_closed or law.symbols(*factors)
+            if is_settled or not plainly_diverges(law, factors[-1], {}):
+                return found
         except Diverges:
-            raise Diverges(f"{what} does not exist: its integral diverges.") from None
+            pass
+        raise Diverges(f"{what} does not exist: its integral diverges.")
 
     def mean(self, e: sp.Expr, what: str, plus: sp.Expr = sp.S.Zero) -> Expectation:
         (first,) = self._of([e], what)
         return self._result(
             first.value + plus,
             [first],
-            lambda at: self.means.by_quadrature(e + plus, first, at, what),
+            partial(self.means.by_quadrature, e + plus, first, what=what),
             e,
             plus,
         )
@@ -191,24 +198,26 @@ class Moments:
         return self._result(
             top / first.value,
             [first],
-            lambda at: 1 / self.means.by_quadrature(e / top, first, at, what),
+            partial(_reciprocal, partial(self.means.by_quadrature, e / top, first, what=what)),
             e,
             top,
         )
 
     def spread(self, e: sp.Expr, centre: sp.Expr | None) -> Expectation:
         """The mean square about `centre`, or about the mean."""
-        what = "the estimator's variance"
-        first, second = self._of([e, e**2], what)
+        first, second = self._of([e, e**2], _VARIANCE)
         about = first.value if centre is None else centre
-
-        def by_quadrature(values: Values) -> float:
-            middle = (
-                sp.Float(self.means.by_quadrature(e, first, values, what))
-                if centre is None
-                else centre
-            )
-            return self.means.by_quadrature((e - middle) ** 2, second, values, what)
-
         value = second.value - 2 * about * first.value + about**2
+        by_quadrature = partial(self._spread_at, e, centre, first, second)
         return self._result(value, [first, second], by_quadrature, e, about)
+
+    def _spread_at(
+        self, e: sp.Expr, centre: sp.Expr | None, first: Derived, second: Derived, values: Values
+    ) -> float:
+        if centre is None:
+            centre = sp.Float(self.means.by_quadrature(e, first, values, _VARIANCE))
+        return self.means.by_quadrature((e - centre) ** 2, second, values, _VARIANCE)
+
+
+def _reciprocal(mean: Callable[[Values], float], values: Values) -> float:
+    return 1 / mean(values)

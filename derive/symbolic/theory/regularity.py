@@ -28,8 +28,9 @@ def law_of(likelihood: Likelihood) -> Law:
             "response=, and support= if its assumptions do not give its range."
         )
     density = sp.Piecewise((_exponential(prepared(likelihood)), likelihood.region), (0, True))
-    support = dict(zip(likelihood.response, likelihood.support, strict=True))
-    return Law(density, support, facts_of(likelihood), whole=likelihood.data)
+    facts = facts_of(likelihood)
+    support = {symbol: facts.range_of(symbol) for symbol in likelihood.response}
+    return Law(density, support, facts, whole=likelihood.data)
 
 
 def _exponential(loglik: sp.Expr) -> sp.Expr:

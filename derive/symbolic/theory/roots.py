@@ -5,7 +5,7 @@ import sympy as sp
 from derive.symbolic.expectation.evaluate import TooHard
 from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.fractions import factored
-from derive.symbolic.expectation.frames import is_chain
+from derive.symbolic.expectation.frames import inverses, is_chain
 from derive.symbolic.expectation.terms import ONE, Expander, Terms, product
 from derive.symbolic.expectation.tidy import Mask
 
@@ -32,45 +32,18 @@ def candidate_roots(e: sp.Expr, unknown: sp.Symbol, facts: Facts) -> list[sp.Exp
     inner = {z for z in sp.preorder_traversal(e) if is_chain(z, unknown) and not z.is_Mul}
     for chain in list(sp.ordered(inner))[:_MOST_SUBSTITUTIONS]:
         v = sp.Dummy("v", positive=True) if facts.positive(chain) else sp.Dummy("v", real=True)
-        inverses = _inverses(chain, unknown, v, facts)
-        if len(inverses) != 1:
+        found = inverses(chain, unknown, v, facts)
+        if len(found) != 1:
             continue
+        (inverse,) = found
         try:
-            terms = Expander([v], facts).terms(e.xreplace({unknown: inverses[0]}))
+            terms = Expander([v], facts).terms(e.xreplace({unknown: inverse}))
         except TooHard:
             continue
         found = _two_terms(terms, v, facts) or _quadratic(terms, v, facts) or _lambert(terms, v)
         if found:
-            return [inverses[0].xreplace({v: root}) for root in found]
+            return [inverse.xreplace({v: root}) for root in found]
     return None
-
-
-def _inverses(chain: sp.Expr, x: sp.Symbol, value: sp.Expr, facts: Facts) -> list[sp.Expr]:
-    """The values of x at which `chain` equals `value`."""
-    if chain == x:
-        return [value]
-    inner = next(argument for argument in chain.args if argument.has(x))
-    if chain.is_Add:
-        values = [value - (chain - inner)]
-    elif chain.is_Mul:
-        values = [value / (chain / inner)]
-    elif isinstance(chain, sp.log):
-        values = [sp.exp(value)]
-    elif chain.exp == inner:
-        values = [sp.log(value) / sp.log(chain.base)]
-    else:
-        power = chain.exp
-        root = (
-            (1 / value) ** (-1 / power)
-            if power.could_extract_minus_sign()
-            else value ** (1 / power)
-        )
-        values = (
-            [root, -root]
-            if power.is_integer and abs(power) != 1 and not facts.positive(inner)
-            else [root]
-        )
-    return [root for each in values for root in _inverses(inner, x, each, facts)]
 
 
 def _two_terms(terms: Terms, v: sp.Symbol, facts: Facts) -> list[sp.Expr]:
@@ -78,7 +51,7 @@ def _two_terms(terms: Terms, v: sp.Symbol, facts: Facts) -> list[sp.Expr]:
         return []
     (first, a), (second, b) = terms.items()
     ratio = sp.powsimp(product(first) / product(second))
-    return _inverses(ratio, v, -b / a, facts) if is_chain(ratio, v) else []
+    return inverses(ratio, v, -b / a, facts) if is_chain(ratio, v) else []
 
 
 def _quadratic(terms: Terms, v: sp.Symbol, facts: Facts) -> list[sp.Expr]:
@@ -93,7 +66,7 @@ def _quadratic(terms: Terms, v: sp.Symbol, facts: Facts) -> list[sp.Expr]:
     c, b, a = powers[low], powers[middle], powers[high]
     root = sp.sqrt(sp.expand(b**2 - 4 * a * c))
     values = [(-b + sign * root) / (2 * a) for sign in (1, -1)]
-    return [z for value in values for z in _inverses(v ** (high - middle), v, value, facts)]
+    return [z for value in values for z in inverses(v ** (high - middle), v, value, facts)]
 
 
 def _lambert(terms: Terms, v: sp.Symbol) -> list[sp.Expr]:
