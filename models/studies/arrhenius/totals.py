@@ -115,5 +115,5 @@ def _from_lives(
             "no fewer than are listed. If it counts this row's units, call the column 'count'.",
         )
         np.maximum.at(last, level_of, np.where(failed > 0, time, 0))
-        total = total + unlisted * last
+        return failures, total + unlisted * last
     return failures, total

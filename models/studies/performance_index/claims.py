@@ -8,7 +8,6 @@ import numpy as np
 import sympy as sp
 from scipy.optimize import brentq
 
-import derive
 from derive import Mean, TypeII, expect, sampling_moments
 from derive.claims import Claims
 
@@ -212,7 +211,7 @@ T = sp.symbols("T1:4", positive=True)
 
 def type_two_statistic() -> sp.Expr:
     """The number of failures times the fitted scale to the power of the shape."""
-    fitted = derive.models.weibull.mle(censored=True).closed[scale]
+    fitted = weibull_known_shape.mle(censored=True, constants=["shape"]).closed[scale]
     rows = [(T[0], 1), (T[1], 1), (T[1], 0)]
 
     def mean(term: sp.Expr) -> sp.Expr:

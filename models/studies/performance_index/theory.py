@@ -29,4 +29,4 @@ def moments(estimator: str = "mle") -> Any:
 @cache
 def maximum_likelihood() -> sp.Expr:
     """(7): the index, at the scale that is best for the given shape."""
-    return index.subs(derive.models.weibull.mle().closed)
+    return index.subs(weibull_known_shape.mle(constants=["shape"]).closed)
