@@ -9,17 +9,17 @@ from typing import Any
 
 from derive.api.columns import as_columns
 from derive.api.fit import Fit
-from derive.api.fit_display import printable
 from derive.api.model import Model
 from derive.api.nesting import check_same_data
 from derive.errors import DataError, DeriveError, FitError, ModelError
+from derive.exports import Exportable, aligned
 
 _NUMBERS = ("n_params", "loglik", "aic", "bic", "delta", "weight")
 _FORMATS = ("d", ".4f", ".3f", ".3f", ".3f", ".3f")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Exportable):
     """`fits` is in order, the best first. `failures` holds the error of each model with no fit."""
 
     fits: dict[str, Fit]
@@ -78,13 +78,10 @@ class Comparison:
     def __repr__(self) -> str:
         rows = self.to_dict()
         table = [["model", *_NUMBERS]] + [
-            [printable(name), *map(format, (rows[name][key] for key in _NUMBERS), _FORMATS)]
+            [name, *map(format, (rows[name][key] for key in _NUMBERS), _FORMATS)]
             for name in self.fits
         ]
-        first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
-        lines = [
-            "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in table
-        ]
+        lines = aligned(table)
         lines += [
             f"{name}: boundary" for name, fit in self.fits.items() if fit.status == "boundary"
         ]

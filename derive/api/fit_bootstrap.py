@@ -1,8 +1,9 @@
 """Make a fit's bootstrap replicates, and fit them all with `fit_many`."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
-from numbers import Integral
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,10 @@ import numpy as np
 from derive.api.fit_intervals import Options
 from derive.api.fit_sandwich import cluster_codes
 from derive.api.fitted import Fitted
+from derive.api.scenario import Scenario
+from derive.declare.plans import TypeI
 from derive.errors import FitError, ModelError
+from derive.infer.arguments import generator, one_seed, whole_number
 from derive.infer.bootstrap import Replicates
 from derive.infer.censoring import Censoring
 from derive.infer.quantities import Coefficients
@@ -27,19 +31,10 @@ Draw = Callable[[int], tuple[dict[str, Any], Array | None]]  # so many replicate
 def bootstrap_replicates(
     fit: Fitted, method: str, confidence: Confidence, options: Options
 ) -> Replicates:
-    total = options.replicates
-    least = int(np.ceil(1 / min(confidence.tail, 0.5) - 1 - 1e-9))
-    if isinstance(total, bool) or not isinstance(total, Integral) or total < max(least, 2):
-        raise ModelError(
-            f"replicates must be a whole number, and at least {max(least, 2):,} for this level, "
-            f"not {total!r}."
-        )
-    try:
-        random = np.random.default_rng(options.seed)
-    except (TypeError, ValueError):
-        raise ModelError(
-            f"seed must be a whole number from 0 up, or a NumPy Generator, not {options.seed!r}."
-        ) from None
+    least = max(int(np.ceil(1 / min(confidence.tail, 0.5) - 1 - 1e-9)), 2)
+    total = whole_number(options.replicates, "replicates", least, " for this level")
+    seed = one_seed(options.seed, options.rng)
+    random = generator(0 if seed is None else seed)
     template = _Template(fit)
     if method == "resample":
         draw, rows, notes = template.resampler(options.cluster, random)
@@ -48,7 +43,7 @@ def bootstrap_replicates(
     coefficients = Coefficients.of(fit._intake.kernels.params, template.names.values())
     parts, failures, each = [], Counter[str](), max(1, _ROWS_AT_ONCE // rows)
     for done in range(0, total, each):
-        fits = template.refit(*draw(min(each, int(total) - done)))
+        fits = template.refit(*draw(min(each, total - done)))
         parts.append([part[fits.ok] for part in coefficients.on_links(fits.params, fits.cov)])
         failures.update(fits.status[~fits.ok].tolist())
     if failures:
@@ -133,24 +128,21 @@ class _Template:
         responses = () if self.is_life else [each.name for each in model._declaration.response]
         window = {k: v for k, v in self.rows.life.items() if k in ("entry", "cutoff")}
         given = {k: v[units] for k, v in (self.columns | window).items() if k not in responses}
-        censoring, notes = None, []
+        staged = partial(Scenario, model, self.params, units.size, data=given, formula=self.formula)
+        scenario, censoring, horizon, notes = staged(plan), None, math.inf, []
         if self.is_life and plan is None:
             censoring = self._censoring(units)
             notes = [f"The test was simulated as the data show it: {censoring}."]
+            if scenario.never_failing:  # so the test must end: when the real one did
+                ages = np.append(self.fit.data["lower"], self.fit.data["upper"])
+                horizon = float(ages[np.isfinite(ages)].max())
+                scenario = staged(TypeI(horizon))
 
         def draw(replicates: int) -> tuple[dict[str, Any], None]:
-            drawn = model.simulate(
-                self.params,
-                units.size,
-                plan=plan,
-                replicates=replicates,
-                data=given,
-                formula=self.formula or None,
-                seed=random,
-            )
-            data = given | dict(drawn)
+            data = given | scenario.draw(random, replicates)
             if censoring is not None:
-                data["lower"], data["upper"] = censoring.observe(drawn["lower"], random)
+                lower, data["upper"] = censoring.observe(data["upper"], random)
+                data["lower"] = np.minimum(lower, horizon)
             return data, None
 
         return draw, units.size, notes

@@ -1,37 +1,29 @@
 """A fit as a table, a frame, or JSON."""
 
 import html
-import json
 import math
 from typing import Any
 
 from derive.api.fitted import Fitted
+from derive.exports import Exportable, aligned, plain_values, printable
 
 _HEADINGS = ("parameter", "estimate", "std. error")
 
 
-def printable(name: str) -> str:
-    """A name with its control characters spelled out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
-
-
-class DisplayMethods(Fitted):
+class DisplayMethods(Fitted, Exportable):
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values, ready for JSON: None stands for NaN."""
         return {
             "model": self.model.name,
             "status": self.status,
             "params": dict(self.params),
-            "se": {name: _finite(value) for name, value in self.se.items()},
+            "se": plain_values(self.se),
             "loglik": self.loglik,
             "n": self.n,
-            "cov": [[_finite(value) for value in row] for row in self.cov.tolist()],
+            "cov": plain_values(self.cov),
             "fixed": list(self.fixed),
             "notes": list(self.notes),
         }
-
-    def to_json(self) -> str:
-        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def to_frame(self) -> Any:
         """A pandas frame of `estimate` and `se`, indexed by parameter."""
@@ -55,9 +47,7 @@ class DisplayMethods(Fitted):
         ]
 
     def __repr__(self) -> str:
-        rows = [_HEADINGS, *self._cells()]
-        a, b, c = (max(map(len, column)) for column in zip(*rows, strict=True))
-        table = [f"{name:<{a}}  {value:>{b}}  {error:>{c}}" for name, value, error in rows]
+        table = aligned([_HEADINGS, *self._cells()])
         return "\n".join([self._title(), *table, *map(printable, self.notes)])
 
     def _repr_html_(self) -> str:
@@ -72,7 +62,3 @@ class DisplayMethods(Fitted):
             f"<table><caption>{html.escape(self._title())}</caption>"
             f"<thead>{row('th', _HEADINGS)}</thead><tbody>{body}</tbody></table>{notes}</div>"
         )
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None

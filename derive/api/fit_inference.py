@@ -81,12 +81,12 @@ class InferenceMethods(Fitted):
         bounds: tuple[Any, Any] | None = None,
         **options: Any,
     ) -> "Estimate":
-        """The `.value`, `.se`, `.low` and `.high` of a name or a sympy function of the parameters.
+        """The `.value`, `.se`, `.low` and `.high` of any function of the parameters.
 
-        A coefficient is the symbol of its name, as in `sp.Symbol("scale.arr")`. `at` gives values
-        to covariates and to any other symbol; arrays there give arrays of results. The interval
-        stays inside the function's range, which is worked out unless `bounds` states it. See
-        `confint` for the methods and their options.
+        `what` is a name, a sympy expression, or text such as "exp(2*scale.arr)". In sympy, a
+        coefficient is the symbol of its name. `at` gives values to covariates and to any other
+        symbol; arrays there give arrays of results. The interval stays inside the function's
+        range, which is worked out unless `bounds` states it. See `confint` for the methods.
         """
         return self._estimated(self._layout.request(what, at, bounds), level, method, side, options)
 

@@ -23,7 +23,7 @@ from derive.solve.kernels import Array
 
 T = TypeVar("T")
 
-_BOOTSTRAP = ("replicates", "seed", "percentile")
+_BOOTSTRAP = ("replicates", "seed", "rng", "percentile")
 METHODS = {  # with the options that each takes
     "profile": (),
     "wald": (),
@@ -44,7 +44,8 @@ _LOCAL = "The likelihood is higher elsewhere, but has no maximum there. The fit 
 @dataclass(frozen=True)
 class Options:
     replicates: Any = 1999
-    seed: Any = 0
+    seed: Any = None
+    rng: Any = None
     percentile: bool = False
     plan: Any = None
     cluster: Any = None
@@ -78,6 +79,17 @@ def coefficient_basis(fit: Fitted) -> Array:
     """The reported coefficients' link values are this times the solver's point."""
     design = fit._problem.design
     return design.basis[list(design.slots.values())]
+
+
+def natural_errors(fit: Fitted, covariance: Array) -> tuple[dict[str, float], Array]:
+    """An `se` and a `cov` like the fit's own, from another covariance of the solver's point."""
+    design, basis = fit._problem.design, coefficient_basis(fit)
+    with np.errstate(all="ignore"):
+        linked = basis @ np.nan_to_num(covariance) @ basis.T
+        slopes = design.natural(fit._point)[1][list(design.slots.values())]
+        slopes = np.where(np.isnan(fit.cov.diagonal()), np.nan, slopes)
+        errors = np.sqrt(linked.diagonal()) * np.abs(slopes)
+        return dict(zip(fit.names, errors.tolist(), strict=True)), linked * slopes * slopes[:, None]
 
 
 def summit_of(fit: Fitted, is_local: bool = False) -> Summit:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from derive.api.fit_intervals import coefficient_basis, from_the_top
 from derive.api.fit_settings import Request
 from derive.api.fitted import Fitted
 from derive.errors import ModelError
+from derive.infer.arguments import whole_number
 from derive.infer.contours import grid_heights
 from derive.infer.profile import Profile
 from derive.infer.quantities import identity
@@ -116,8 +116,7 @@ def _profile(fit: Fitted, summit: Summit, request: Request) -> Profile:
 
 def _spanning(profile: Profile, z: float, points: int) -> Array:
     """Link values across the interval, in the order of their values, the estimate among them."""
-    if not isinstance(points, Integral) or points < 3:
-        raise ModelError(f"points must be a whole number from 3 up, not {points!r}.")
+    points = whole_number(points, "points", 3)
     origin = None if math.isnan(profile.link) else profile.origin(z)
     if origin is None:
         raise ModelError(f"{profile.quantity.name} has no finite values near the fit to profile.")

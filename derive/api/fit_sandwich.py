@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from derive.api.fit_intervals import coefficient_basis, summit_of
+from derive.api.fit_intervals import natural_errors, summit_of
 from derive.api.fitted import Fitted
 from derive.errors import DataError
 from derive.infer.sandwich import Sandwich, sandwich_covariance
@@ -23,16 +23,9 @@ def solver_sandwich(fit: Fitted, cluster: Any) -> tuple[Array, float]:
 
 
 def named_sandwich(fit: Fitted, cluster: Any) -> Sandwich:
-    design = fit._problem.design
     with np.errstate(all="ignore"):
         covariance, count = solver_sandwich(fit, cluster)
-        basis = coefficient_basis(fit)
-        linked = basis @ np.nan_to_num(covariance) @ basis.T
-        slopes = design.natural(fit._point)[1][list(design.slots.values())]
-        slopes = np.where(np.isnan(fit.cov.diagonal()), np.nan, slopes)
-        errors = np.sqrt(linked.diagonal()) * np.abs(slopes)
-        cov = linked * slopes * slopes[:, None]
-    return Sandwich(dict(zip(fit.names, errors.tolist(), strict=True)), cov, count)
+    return Sandwich(*natural_errors(fit, covariance), count)
 
 
 def cluster_codes(fit: Fitted, cluster: Any) -> Array:
@@ -55,7 +48,14 @@ def cluster_codes(fit: Fitted, cluster: Any) -> Array:
 
 
 def _column(fit: Fitted, name: str) -> Any:
-    given = fit._intake.given
+    intake, remedy = fit._intake, "Give the labels themselves as cluster=, one for each row."
+    given = intake.given
+    if name not in given and hasattr(fit, "_stored"):
+        raise DataError(f"a pickled fit keeps only the columns that it used. {remedy}", column=name)
     if name not in given:
         raise missing_column(name, given)
+    for key in intake.columns.keys() & set(given) if intake.table is None else ():
+        now, then = np.asarray(given[key]), intake.columns[key]
+        if now.dtype.kind in "fiub" and now.ndim and not np.array_equal(now, then, equal_nan=True):
+            raise DataError(f"the data have been changed since the fit. {remedy}")
     return given[name]

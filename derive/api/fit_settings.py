@@ -48,12 +48,12 @@ class Layout:
         return list(dict.fromkeys([*read, *self.own]))
 
     def request(self, what: Any, at: Any = None, bounds: Any = None) -> Request:
-        """For a name, or a sympy expression of parameters, coefficients and data."""
+        """For a name, or an expression of parameters, coefficients and data, as sympy or text."""
         if isinstance(what, str):
-            what = sp.Symbol(what)
+            what = self._read(what)
         if not isinstance(what, sp.Expr) or what.is_Matrix:
             raise ModelError(
-                f"give a parameter's name or one sympy expression, not {type(what).__name__}."
+                f"give a parameter's name or one expression, not {type(what).__name__}."
             )
         symbols = sorted(what.free_symbols, key=lambda symbol: symbol.name)
         params = {p.name: j for j, p in enumerate(self.kernels.params)}
@@ -79,6 +79,17 @@ class Layout:
             what, inputs, dict(zip(data, constants.T, strict=True)), bounds
         )
         return setting.request(Quantity(str(what), scale, function, rows, scales, constants))
+
+    def _read(self, text: str) -> sp.Expr:
+        names = [*self.coefficients.names, *self.formulas, *self.covariates]
+        if text in names:
+            return sp.Symbol(text)
+        from derive.declare.text import parse_quantity
+
+        try:
+            return parse_quantity(text, names)
+        except ModelError as error:
+            raise ModelError(f"{error}\nThe names are: {', '.join(names)}.") from None
 
     def _lowered(
         self, what: sp.Expr, inputs: list[str], data: dict[str, Array], bounds: Any

@@ -65,7 +65,7 @@ class FittingMethods(Declared):
         except FitError as error:
             raise explained(error, intake) from None
         if intake.table is not None and intake.table is not data:
-            solution = replace(solution, notes=(*solution.notes, *intake.table.notes))
+            solution = replace(solution, notes=(*solution.notes, *intake.table.remarks))
         return Fit(self, solution, held, intake, problem, maximum)
 
     def fit_many(

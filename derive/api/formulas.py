@@ -55,7 +55,9 @@ def apply_formula(text: Any, data: Mapping[Any, Any], shape: tuple[int, ...]) ->
     if not isinstance(text, str) or not text.strip():
         raise ModelError(f'a formula must be text such as "x + C(site)", not {text!r}.')
     names = _plain_terms(text)
-    variables = _variables(_needed(text, data) if names is None else names, data, shape, text)
+    variables = _variables(
+        needed_columns(text, data) if names is None else names, data, shape, text
+    )
     if names is not None and all(_is_numeric(values) for values in variables.values()):
         return _plain(text, variables, shape)
     return _by_formulaic(text, variables, shape)
@@ -99,7 +101,7 @@ def _parsed(text: str) -> Any:
     return parsed
 
 
-def _needed(text: str, data: Mapping[Any, Any]) -> list[str]:
+def needed_columns(text: str, data: Mapping[Any, Any]) -> list[str]:
     """The columns that a formula reads."""
     from formulaic.transforms import TRANSFORMS
 

@@ -73,18 +73,18 @@ def take_in(
         columns = life_columns(given, time) if kernels.is_life else {}
         if table is not None:
             table.check_distinct(own)
-        columns |= {name: _numbers(given, name) for name in own if name not in columns}
+        columns |= {name: numbers_in(given, name) for name in own if name not in columns}
         if isinstance(weights, str):
             if weights == "count" and "count" in columns and kernels.is_life:
                 raise ModelError(
                     "a Lifetime already weights each row by 'count'. Leave weights= out."
                 )
-            weights = _numbers(given, weights)
+            weights = numbers_in(given, weights)
         columns = {name: _private(values) for name, values in columns.items()}
         rows = read_rows(kernels, columns, weights := _private(weights), dimensions)
         formulas = {
             name: _formula(text, _Private(given), rows.shape)
-            for name, text in _by_parameter(kernels, formula).items()
+            for name, text in texts_by_parameter(kernels, formula).items()
         }
     return Intake(kernels, rows, formulas, columns, weights, given)
 
@@ -102,7 +102,7 @@ def _formula(text: Any, given: Mapping[Any, Any], shape: tuple[int, ...]) -> For
     return apply_formula(text, given, shape[1:]).on(given, shape)
 
 
-def _numbers(given: Mapping[Any, Any], name: str) -> np.ndarray:
+def numbers_in(given: Mapping[Any, Any], name: str) -> np.ndarray:
     if isinstance(given, Table):
         return given.numbers(name)
     if name not in given:
@@ -132,7 +132,7 @@ class _Private(Mapping[Any, Any]):
         return _private(self._columns[name])
 
 
-def _by_parameter(kernels: Kernels, formula: Any) -> dict[str, Any]:
+def texts_by_parameter(kernels: Kernels, formula: Any) -> dict[str, Any]:
     if formula is None:
         return {}
     names = [parameter.name for parameter in kernels.params]

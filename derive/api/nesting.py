@@ -1,6 +1,6 @@
 """The likelihood-ratio test, with the checks that make it valid."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy import special
 
 from derive.api.fit_inference import InferenceMethods
 from derive.errors import ModelError
+from derive.exports import Exportable
 from derive.solve.kernels import Array
 from derive.solve.life_rows import truncation_window
 
@@ -24,16 +25,13 @@ _ASSUMED = (
 
 
 @dataclass(frozen=True)
-class LikelihoodRatio:
+class LikelihoodRatio(Exportable):
     """`statistic` is twice the gain in log-likelihood, on `df` degrees of freedom."""
 
     statistic: float
     df: int
     pvalue: float
     notes: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
     def __repr__(self) -> str:
         line = f"likelihood ratio {self.statistic:.6g} on {self.df} df, p = {self.pvalue:.4g}"

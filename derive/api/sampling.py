@@ -7,7 +7,7 @@ import numpy as np
 
 from derive.api.declared import Declared
 from derive.declare.plans import Plan
-from derive.errors import ModelError
+from derive.infer.arguments import generator, one_seed, whole_number
 
 if TYPE_CHECKING:
     from derive.infer.planning import PlannedTest
@@ -37,9 +37,9 @@ class SamplingMethods(Declared):
         `seed`, or `rng`, is a whole number or a NumPy Generator. A likelihood that does not
         integrate to one is refused, unless `normalise` says to divide it by its integral.
         """
-        from derive.api.scenario import Scenario, generator, whole_number
+        from derive.api.scenario import Scenario
 
-        random = generator(_one_seed(seed, rng))
+        random = generator(one_seed(seed, rng))
         if replicates is not None:
             replicates = whole_number(replicates, "replicates")
         scenario = Scenario(self, params, n, plan, data, formula, normalise)
@@ -82,13 +82,13 @@ class SamplingMethods(Declared):
         number of replicates done. The other arguments are those of `simulate` and `fit`.
         """
         from derive.api.experiments.studying import prepare_job, run_study
-        from derive.api.scenario import Scenario, whole_number
+        from derive.api.scenario import Scenario
         from derive.infer.results import Confidence
 
         replicates = whole_number(replicates, "replicates")
         scenario = Scenario(self, params, n, plan, data, formula, normalise)
         asked = quantities, intervals, interval_options, Confidence(level, side)
-        job = prepare_job(scenario, replicates, *asked, start, fix, backend, _one_seed(seed, rng))
+        job = prepare_job(scenario, replicates, *asked, start, fix, backend, one_seed(seed, rng))
         return run_study(job, replicates, executor, progress)
 
     def precision(
@@ -186,9 +186,3 @@ class SamplingMethods(Declared):
         planner = Planner(self, params, of, plan, data, formula, fix, level)
         wanted = planner.wanted_variance(goal) if goal or n is None else None
         return planner.allocation(wanted, n, least)
-
-
-def _one_seed(seed: Any, rng: Any) -> Any:
-    if seed is not None and rng is not None:
-        raise ModelError("seed and rng are two names for one thing. Give only one.")
-    return rng if seed is None else seed

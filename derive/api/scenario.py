@@ -10,10 +10,11 @@ import numpy as np
 
 from derive.api.columns import as_columns
 from derive.api.formulas import Formula, apply_formula
-from derive.api.intake import _by_parameter, _numbers
+from derive.api.intake import numbers_in, texts_by_parameter
 from derive.declare.declarations import LifeLaw
-from derive.declare.plans import Plan, checked_count
+from derive.declare.plans import Plan
 from derive.errors import DataError, ModelError
+from derive.infer.arguments import whole_number
 from derive.infer.sampling.censoring import Censoring, plan_symbols
 from derive.infer.sampling.lives import LifeSampler
 from derive.infer.sampling.responses import ResponseSampler
@@ -24,22 +25,6 @@ from derive.solve.groups import _check_domain
 from derive.solve.kernels import Array, Kernels
 from derive.solve.life_rows import RIGHT_CENSORED, truncation_window
 from derive.solve.rows import flattened, refuse
-
-
-def whole_number(given: Any, what: str) -> int:
-    count = checked_count(given, what)
-    if not isinstance(count, int):
-        raise ModelError(f"{what} must be a whole number here, not the symbol {given}.")
-    return count
-
-
-def generator(seed: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise ModelError(
-            f"seed must be a whole number from 0 up, or a NumPy Generator, not {seed!r}."
-        ) from None
 
 
 class Scenario:
@@ -59,15 +44,15 @@ class Scenario:
         self.kernels: Kernels = model._pipeline.kernels
         self._own = self._own_columns()
         given = {} if data is None else as_columns(data)
-        texts = _by_parameter(self.kernels, formula)
+        texts = texts_by_parameter(self.kernels, formula)
         words = set(re.findall(r"\w+", " ".join(map(str, texts.values()))))
         if "count" in given and "count" not in {*words, *(c.name for c in self.kernels.columns)}:
             given = _Repeated(given)
         window = [name for name in ("entry", "cutoff") if self.kernels.is_life and name in given]
-        read = {name: _numbers(given, name) for name in (*self._own, *window)}
+        read = {name: numbers_in(given, name) for name in (*self._own, *window)}
         names = [parameter.name for parameter in self.kernels.params]
         timed = [name for name in plan_symbols(plan) if name not in names]
-        self._numbers = read | {name: _numbers(given, name) for name in timed}
+        self._numbers = read | {name: numbers_in(given, name) for name in timed}
         self.shape = _shape(n, given, self._numbers, words)
         self.n = self.shape[-1]
         self.formulas: dict[str, Formula] = {
@@ -165,13 +150,13 @@ class Scenario:
             raise ModelError(refusal)
         if refusal or not kernels.is_life:
             return ResponseSampler(self.model._likelihood, kernels, self.settings, self.normalise)
-        sampler = LifeSampler(declaration, kernels, self.settings)
-        if sampler.never_failing and self.plan is None:
-            raise ModelError(
-                f"a share of {sampler.never_failing:.3g} of the units never fails, so a test with "
-                "no plan would never end. Give one, such as plan=derive.TypeI(time)."
-            )
-        return sampler
+        return LifeSampler(declaration, kernels, self.settings)
+
+    @property
+    def never_failing(self) -> float:
+        """The largest share, among the rows, of units that never fail."""
+        with np.errstate(all="ignore"):
+            return self._sampler.never_failing if isinstance(self._sampler, LifeSampler) else 0.0
 
     @cached_property
     def _censoring(self) -> Censoring:
@@ -184,6 +169,11 @@ class Scenario:
             raise DataError(
                 f"the data have the shape {self.shape}, but {shape} is to be drawn. "
                 "Give each column one value a row, or set replicates to match."
+            )
+        if self.plan is None and self.never_failing:
+            raise ModelError(
+                f"a share of {self.never_failing:.3g} of the units never fails, so a test with "
+                "no plan would never end. Give one, such as plan=derive.TypeI(time)."
             )
         size = math.prod(shape)
         rows = np.tile(np.arange(self.settings.size), size // self.settings.size)
@@ -225,7 +215,7 @@ class _Repeated(Mapping[Any, Any]):
     """Data with a row for each unit that `count` stands for."""
 
     def __init__(self, columns: Mapping[Any, Any]) -> None:
-        self._columns, counts = columns, np.atleast_1d(_numbers(columns, "count"))
+        self._columns, counts = columns, np.atleast_1d(numbers_in(columns, "count"))
         is_whole = (counts >= 0) & (counts == np.floor(counts)) & np.isfinite(counts)
         refuse(~is_whole.ravel(), counts.ravel(), "count", "is not a whole number of units.")
         self._rows = counts.size

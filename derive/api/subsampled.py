@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from derive.api.fit_intervals import coefficient_basis, estimates, summit_of
+from derive.api.fit_intervals import estimates, natural_errors, summit_of
 from derive.api.fit_predictions import Predictions
 from derive.api.fit_settings import Layout, Request
 from derive.errors import DataError, ModelError
+from derive.exports import Exportable
 from derive.infer.results import Estimate, Intervals
 from derive.infer.subsample import Stratum, subsample_covariance
 
 _NOTE = "The standard errors allow for the subsample."
 
 
-class SubsampleFit:
+class SubsampleFit(Exportable):
     """Has a fit's `params`, `se`, `cov`, `status`, `loglik` and `notes`.
 
     Its intervals are Wald intervals on each quantity's link scale. A weighted likelihood has no
@@ -29,13 +30,7 @@ class SubsampleFit:
         self._fit, self._life = fit, _checked_life(fit.model, life)
         with np.errstate(all="ignore"):
             self._covariance = subsample_covariance(summit_of(fit).covariance, strata)
-            design, basis = fit._problem.design, coefficient_basis(fit)
-            linked = basis @ np.nan_to_num(self._covariance) @ basis.T
-            slopes = design.natural(fit._point)[1][list(design.slots.values())]
-            slopes = np.where(np.isnan(fit.cov.diagonal()), np.nan, slopes)
-            errors = np.sqrt(linked.diagonal()) * np.abs(slopes)
-            self.cov: np.ndarray = linked * slopes * slopes[:, None]
-        self.se: dict[str, float] = dict(zip(fit.names, errors.tolist(), strict=True))
+        self.se, self.cov = natural_errors(fit, self._covariance)
         self.params: dict[str, float] = dict(fit.params)
         self.status: str = fit.status
         self.loglik: float = fit.loglik

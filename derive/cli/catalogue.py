@@ -12,8 +12,8 @@ from derive.cli.terminal import show, show_json
 def catalogue(as_json: AsJson = False) -> None:
     """List the shipped models and studies."""
     shipped = import_module("derive.models")
-    models = {name: _summary(shipped, shipped._HOMES[name]) for name in shipped.__all__}
-    studies = {name: _summary(shipped, f".studies.{name}") for name in shipped.STUDIES}
+    models = {name: module_summary(shipped, shipped._HOMES[name]) for name in shipped.__all__}
+    studies = {name: module_summary(shipped, f".studies.{name}") for name in shipped.STUDIES}
     if as_json:
         show_json({"models": models, "families": shipped.FAMILIES, "studies": studies})
         return
@@ -31,7 +31,7 @@ def catalogue(as_json: AsJson = False) -> None:
     show("\n\n".join(blocks))
 
 
-def _summary(package: ModuleType, relative_name: str) -> str:
+def module_summary(package: ModuleType, relative_name: str) -> str:
     """A module's first line of documentation, read without waiting for it to declare its models."""
     stem = Path(package.__path__[0], *relative_name.strip(".").split("."))
     file = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")

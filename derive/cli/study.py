@@ -6,7 +6,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from derive.cli.catalogue import _summary
+from derive.cli.catalogue import module_summary
 
 
 class _Studies(TyperGroup):
@@ -27,7 +27,9 @@ class _Studies(TyperGroup):
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         shipped = import_module("derive.models")
-        rows = [(n.replace("_", "-"), _summary(shipped, f".studies.{n}")) for n in shipped.STUDIES]
+        rows = [
+            (n.replace("_", "-"), module_summary(shipped, f".studies.{n}")) for n in shipped.STUDIES
+        ]
         with formatter.section("Studies"):
             formatter.write_dl(rows)
 

@@ -1,13 +1,12 @@
 """What a command prints: results on stdout, remarks on stderr, and never a control code."""
 
 import io
-import json
-import math
 import os
 import re
 import sys
-from collections.abc import Mapping
 from typing import Any
+
+from derive.exports import strict_json
 
 NO_RESULT, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
 
@@ -27,7 +26,7 @@ def show(text: object) -> None:
 
 def show_json(result: Any) -> None:
     """Print strict JSON, with null for NaN and the infinities."""
-    show(json.dumps(_strict(result), indent=2, allow_nan=False))
+    show(strict_json(result))
 
 
 def remark(kind: str, text: str) -> None:
@@ -43,13 +42,3 @@ def tolerate_any_encoding() -> None:
 
 def _printable(text: str) -> str:
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
-
-
-def _strict(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _strict(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

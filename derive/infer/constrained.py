@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from derive.infer.quantities import Quantity, identity
-from derive.infer.summit import Summit
+from derive.infer.summit import AT_POLE, Summit
 from derive.solve.kernels import Array
 from derive.solve.newton import OUT_OF_STEPS, UNDEFINED
 from derive.solve.problem import Ascent
 
 _STIFFNESS = 20.0  # the penalty's width is this many times less than the profile's
 _NUDGE = 1e-5
+_SECOND_LOOK = 150  # evaluations; a climb that needs more is chasing a pole of the likelihood
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Station:
     tangent: Array  # how the point moves with the link
     is_smooth: bool = True  # Newton's method converged; if not, a bound or an edge stopped it
     is_settled: bool = True  # if not, the true drop may be less
+    is_pole: bool = False  # the likelihood has no bound here, and `drop` is a matter of rounding
 
 
 class Constraint:
@@ -95,7 +97,12 @@ class Constraint:
     def afresh(self, known: Station, start: Array, width: float) -> Station | None:
         """The same station, climbed to from another point."""
         goal = self._goal(known.link, known.slope, width)
-        return self._station(goal, self._climb(goal, start))
+        goal.allowance = _SECOND_LOOK
+        try:
+            ascent = self._climb(goal, start)
+        except _SpentError:
+            return None
+        return None if ascent.outcome == AT_POLE else self._station(goal, ascent)
 
     def _goal(self, target: float, slope: float, width: float) -> "_Penalised":
         variance = (width / _STIFFNESS) ** 2
@@ -130,6 +137,10 @@ class Constraint:
             bend = -tangent @ hessian @ tangent
         if not (math.isfinite(value) and math.isfinite(link)):
             return None
+        if ascent.outcome == AT_POLE:
+            return Station(
+                link, summit.value - value, 0.0, 0.0, point, 0 * point, False, True, True
+            )
         drop = summit.drop(point, value)
         found = Station(link, drop, slope, bend, point, tangent, ascent.converged)
         if not (ascent.converged and np.isfinite([bend, *tangent]).all()):
@@ -137,7 +148,13 @@ class Constraint:
         return replace(found, is_settled=ascent.outcome != OUT_OF_STEPS)
 
 
+class _SpentError(Exception):
+    """A climb has used up its evaluations."""
+
+
 class _Penalised:
+    allowance = math.inf
+
     def __init__(self, constraint: Constraint, target: float, variance: float) -> None:
         self.constraint, self.target, self.variance = constraint, target, variance
 
@@ -146,6 +163,9 @@ class _Penalised:
         value, gradient, hessian = summit.problem.evaluate(point)
         if not math.isfinite(value):
             return value, gradient, hessian
+        self.allowance -= 1
+        if self.allowance < 0:
+            raise _SpentError
         link, normal, curvature = self.constraint.derivatives(point)
         self.constraint.meet(link, summit.value - value)
         pull = (link - self.target) / self.variance
@@ -157,6 +177,10 @@ class _Penalised:
 
 
 def _higher(best: Ascent | None, other: Ascent) -> Ascent:
+    """A pole counts only if there is no maximum to follow."""
+    if best is not None and AT_POLE in (best.outcome, other.outcome):
+        pole, rival = (best, other) if best.outcome == AT_POLE else (other, best)
+        return rival if rival.converged else pole
     if best is None or other.value > best.value + 1e-9:
         return other
     return other if other.converged and other.value > best.value - 1e-9 else best

@@ -3,11 +3,13 @@
 With m the median, E (T - m)^k is the integral of k (t - m)^(k-1) S(t) above m, less that of
 k (t - m)^(k-1) F(t) below it. Past the range of floating point, a tail is taken to be a power of
 age: that power decides whether the moment is infinite, and gives the remainder if it is not.
+A density that is a bell in the logarithm of age out there is continued as that bell instead.
 """
 
 import math
 
 import numpy as np
+from scipy import special
 
 from derive.infer.life_curves import LifeCurves, Sloped, log_hazard_at
 from derive.infer.quadrature import integrals
@@ -17,6 +19,7 @@ _QUARTILES = log_hazard_at(np.array([0.25, 0.5, 0.75]))
 _EDGES = np.array([0, 1, 2, 3, 4, 5, 6.5, 8, 11, 16, 24, 40, 64, 128, 256, 512, 1024.0])
 _NEGLIGIBLE = -800.0
 _POWER_ROUNDING = 1e-10
+_LOG_AGE_STEP = 50.0
 
 
 def mean_life(curves: LifeCurves, u: Array, own: Array, guess: float = 0.0) -> Sloped:
@@ -113,4 +116,37 @@ class _Tail:
         gradient = rest * (slopes - power * (f_slopes - slopes) / excess)
         # A tail this heavy at the end of floating point has no moment, even if f is lost there.
         is_infinite = (excess < _POWER_ROUNDING) | (log_tail + self.order * log_t > 100)
-        return np.vstack([np.where(is_infinite, math.inf, rest), gradient])
+        as_power = np.vstack([np.where(is_infinite, math.inf, rest), gradient])
+        bell = self._log_density_parabola(owners, t)
+        # The bell must hold all of the tail, which it does not if some units never fail.
+        is_bell = (bell[2, 0] > _POWER_ROUNDING) & (abs(_log_area(*bell)[0] - log_tail) < 1e-8)
+        area = _log_area(*bell, tilt=self.order)
+        beyond, at_edge = (np.exp(each + self.order * log_t) for each in (area[0], log_tail))
+        as_bell = np.vstack([beyond - at_edge, beyond * area[1:] - at_edge * slopes])
+        return np.where(is_bell, as_bell, as_power)
+
+    def _log_density_parabola(self, owners: Array, t: Array) -> Array:
+        """The height, slope and downward bend at `t` of the log density of log age.
+
+        Each has its gradient under it.
+        """
+        heights = []
+        for back in range(3):
+            age = t * math.exp(-back * _LOG_AGE_STEP)
+            log_f, slopes = self.curves.log_density(self.u[:, owners], age, self.own[:, owners])
+            heights.append(np.vstack([log_f + np.log(np.abs(age)), slopes]))
+        here, before, earlier = heights
+        slope = (3 * here - 4 * before + earlier) / (2 * _LOG_AGE_STEP)
+        return np.array([here, slope, (2 * before - here - earlier) / _LOG_AGE_STEP**2])
+
+
+def _log_area(height: Array, slope: Array, bend: Array, tilt: float = 0.0) -> Array:
+    """The log of the integral of exp(height + (slope + tilt) x - bend x^2 / 2) over x > 0.
+
+    Each argument, and the result, has its gradient under it.
+    """
+    b, c = slope[0] + tilt, bend[0]
+    log_area = special.log_ndtr(b / np.sqrt(c)) + b * b / (2 * c) + np.log(2 * math.pi / c) / 2
+    mean = (b + np.exp(-log_area)) / c
+    square = (1 + b * mean) / c
+    return np.vstack([height[0] + log_area, height[1:] + mean * slope[1:] - square * bend[1:] / 2])

@@ -76,7 +76,8 @@ def hazard(curves: LifeCurves, law: LifeLaw) -> Measure:
     def link(u: Array, given: Array) -> Sloped:
         value, gradient = formula(u, given)
         t = given[0]
-        if (is_first := (t == curves.ages.low) & np.isnan(value)).any():
+        is_lost = np.isnan(value) | (np.isfinite(value) & np.isnan(gradient).any(0))
+        if (is_first := (t == curves.ages.low) & is_lost).any():
             value[is_first], gradient[:, is_first] = _limit(
                 formula, u[:, is_first], given[:, is_first]
             )

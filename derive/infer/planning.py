@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from derive.infer.results import Confidence, _plain
+from derive.exports import Exportable, aligned, plain_values
+from derive.infer.results import Confidence
 from derive.solve.kernels import Array
 
 _WORST_CONDITION = 1e12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlannedTest:
+class PlannedTest(Exportable):
     """A test, and the precision expected of it. `n`, `plan` and `data` are as `study` takes them.
 
     `low` and `high` are the Wald limits, were the estimate to equal the planning value.
@@ -39,7 +40,7 @@ class PlannedTest:
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
         plan = self.plan and {"kind": type(self.plan).__name__, **vars(self.plan)}
-        return _plain(vars(self) | {"plan": plan})
+        return plain_values(vars(self) | {"plan": plan})
 
     def __repr__(self) -> str:
         failures = "" if self.failures is None else f", {self.failures:.1f} failures expected"
@@ -49,8 +50,7 @@ class PlannedTest:
             f"{self.quantity} = {self.value:.6g}: std. error {self.se:.4g}, {limits}",
         ]
         columns = [[name, *map(str, values)] for name, values in (self.data or {}).items()]
-        columns = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-        return "\n".join([*lines, *map("  ".join, zip(*columns, strict=True)), *self.notes])
+        return "\n".join([*lines, *aligned(zip(*columns, strict=True), False), *self.notes])
 
 
 def variances(information: Array, slopes: Array) -> Array:

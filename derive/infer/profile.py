@@ -140,7 +140,7 @@ class Profile:
         return self.quantity.scale.link == "identity"
 
     def drops(self, links: Array, z: float = 3.0) -> Array:
-        """The profile's fall at each link value; inf where no point gives that value."""
+        """The profile's fall at each link value; inf where no point gives it, NaN at a pole."""
         drops = np.where(links == self.link, 0.0, math.inf)
         origin = None if self.is_constant or math.isnan(self.link) else self.origin(z)
         if origin is None:
@@ -159,6 +159,8 @@ class Profile:
             found = self.constraint.station(target, near, reach)
             if found is None:
                 break
+            if found.is_pole:
+                return near, math.nan
             near, gap = found, link - found.link
             if abs(gap) < _NEAR * self.width:
                 return near, near.drop + gap * (near.slope + gap * near.bend / 2)

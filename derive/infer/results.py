@@ -1,7 +1,7 @@
 """Intervals and estimates, as the user receives them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from statistics import NormalDist
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from derive.errors import ModelError
+from derive.exports import Exportable, aligned, plain_values
 
 SIDES = ("both", "lower", "upper")
 
@@ -43,7 +44,7 @@ class Confidence:
         return self.side != ("lower" if (direction > 0) == rises else "upper")
 
     def __str__(self) -> str:
-        return f"{100 * self.level:.6g}%" + ("" if self.side == "both" else f" {self.side}")
+        return f"{100 * self.level:.12g}%" + ("" if self.side == "both" else f" {self.side}")
 
 
 class Interval(tuple[float, float]):
@@ -73,13 +74,13 @@ class Interval(tuple[float, float]):
         return f"({low}, {high}) [{Confidence(self.level, self.side)} {self.method}]"
 
 
-class Intervals(dict[str, Interval]):
+class Intervals(dict[str, Interval], Exportable):
     """An `Interval` for each name."""
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """Plain values, ready for JSON: None stands for an infinite or missing end."""
         return {
-            name: _plain({"low": each.low, "high": each.high, **vars(each)})
+            name: plain_values({"low": each.low, "high": each.high, **vars(each)})
             for name, each in self.items()
         }
 
@@ -94,16 +95,15 @@ class Intervals(dict[str, Interval]):
     def __repr__(self) -> str:
         if not self:
             return "{}"
-        first, names = next(iter(self.values())), ["parameter", *self]
-        columns = [[name.ljust(max(map(len, names))) for name in names]]
-        for place, heading in enumerate(("low", "high")):
-            columns += [[heading, *(_end(x[place], x.open[place]) for x in self.values())]]
+        first = next(iter(self.values()))
+        rows = [(name, *map(_end, each, each.open)) for name, each in self.items()]
         title = f"{Confidence(first.level, first.side)} {first.method} limits"
-        return _table(title, columns, [note for each in self.values() for note in each.notes])
+        notes = dict.fromkeys(note for each in self.values() for note in each.notes)
+        return "\n".join([title, *aligned([("parameter", "low", "high"), *rows]), *notes])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(Exportable):
     """A quantity's `value`, standard error `se`, and interval from `low` to `high`.
 
     Each is a number, or an array if a time or a covariate was. `open` marks each end that does
@@ -133,10 +133,6 @@ class Estimate:
         vars(interval).update({name: getattr(self, name) for name in shared})
         return interval
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON: None stands for an infinite or missing number."""
-        return _plain(vars(self))
-
     def to_frame(self) -> Any:
         """A pandas frame, with a row for each time or setting."""
         import pandas as pd
@@ -156,13 +152,7 @@ class Estimate:
             ends = map(_end, self._flat(getattr(self, name)), self._flat(is_open))
             columns += [[name, *ends]]
         title = f"{self.name}, with {Confidence(self.level, self.side)} {self.method} limits"
-        return _table(title, columns, self.notes)
-
-
-def _table(title: str, columns: list[list[str]], notes: Iterable[str]) -> str:
-    widths = [max(map(len, column)) for column in columns]
-    rows = ["  ".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True)]
-    return "\n".join([title, *rows, *dict.fromkeys(notes)])
+        return "\n".join([title, *aligned(zip(*columns, strict=True), False), *self.notes])
 
 
 def _cell(value: Any, digits: int = 7) -> str:
@@ -174,13 +164,3 @@ def _cell(value: Any, digits: int = 7) -> str:
 def _end(value: Any, is_open: Any) -> str:
     text = _cell(value) if np.ndim(value) == 0 else str(value)
     return f"{text} (open)" if np.ndim(is_open) == 0 and is_open else text
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from derive.exports import Exportable
 from derive.solve.kernels import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Sandwich:
+class Sandwich(Exportable):
     """`cov` is in the order of `se`. `clusters` is the number of independent groups."""
 
     se: dict[str, float]

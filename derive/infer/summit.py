@@ -11,11 +11,13 @@ import numpy as np
 
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import STEP_LIMIT, Maximum
-from derive.solve.newton import OUT_OF_STEPS, STOPPED, WORK_MATRICES, WORK_VECTORS, climb
+from derive.solve.newton import OUT_OF_STEPS, STOPPED, UNDEFINED, WORK_MATRICES, WORK_VECTORS, climb
 from derive.solve.problem import Ascent, Problem
 
 _SLIGHT_DROP, _ONE_ERROR_DROP = 0.02, 0.5
 _MOST_ROUNDS = 12
+
+AT_POLE = UNDEFINED + 1  # an outcome beside Newton's own: only rounding stopped the rise
 
 
 class HigherPointError(Exception):
@@ -99,7 +101,7 @@ class Summit:
     def climb(self, objective: Any, start: Array, free: Array) -> Ascent:
         """Newton's method on anything with `evaluate`, following edges and kinks if it can."""
         best, kernels = self._newton(objective, start, free), self.problem.kernels
-        if best.outcome == OUT_OF_STEPS:
+        if best.outcome == OUT_OF_STEPS and not self._is_at_pole(best):
             best = self._newton(objective, best.point, free, 4 * STEP_LIMIT)
         if not (kernels.moving_support or kernels.has_kinks):
             return best
@@ -108,6 +110,8 @@ class Summit:
             before = best.value
             if best.converged or not math.isfinite(before):
                 break
+            if self._is_at_pole(best):
+                return replace(best, outcome=AT_POLE)
             for slot in np.flatnonzero(free[: len(kernels.params)]):
                 rest = free & (np.arange(free.size) != slot)
                 along = self._newton(objective, best.point, rest)
@@ -116,6 +120,17 @@ class Summit:
             if best.value < before + self.noise:
                 return replace(best, outcome=STOPPED)
         return best
+
+    def _is_at_pole(self, ascent: Ascent) -> bool:
+        """Back from a pole on an edge, the likelihood falls as a logarithm, and not as a line."""
+        kernels, point = self.problem.kernels, ascent.point
+        if not kernels.moving_support:
+            return False
+        nudges = np.diag(2.0**20 * np.spacing(point))[: len(kernels.params)]
+        nudges = np.vstack([nudges, -nudges])
+        heights = self.problem.values(np.vstack([point, point + nudges, point + 2 * nudges]))
+        near, far = np.split(heights[0] - heights[1:], 2)
+        return bool(((near > 1e-4) & (near < far) & (far < 1.5 * near)).any())
 
     def _newton(self, objective: Any, start: Array, free: Array, limit: int = STEP_LIMIT) -> Ascent:
         if objective is self.problem:

@@ -13,6 +13,10 @@ _FARTHEST_LINK, _FARTHEST_WIDTHS = 700.0, 1e15
 _LEVEL = 1e-7  # a drop that changes by less, over a doubled distance, has levelled off
 
 _LOST = "The profile could not be followed to an end, which is therefore reported as open."
+_POLE = (
+    "The profile runs into a pole, where the likelihood has no bound, so that end is open. "
+    "Data given as intervals have no pole."
+)
 _UNSETTLED = "The maximisation at an end did not converge, so the interval may be too short."
 
 
@@ -34,6 +38,7 @@ class Walk:
         self.constraint, self.width, self.wanted = constraint, width, z * z / 2
         self.inner = self.latest = origin
         self.outer: Station | None = None
+        self.pole = way * math.inf  # the nearest link at which the likelihood has no bound
         self.stride = self.width * min(z, 2.0)  # the longest next step from `inner`
         self.slack = 1.0  # loosens or tightens the penalty
         self.flats = self.stalls = 0
@@ -77,6 +82,9 @@ class Walk:
             self.flats = 0 if self.latest.is_smooth else 1 - self.flats
             move = move if 0 < move < gap and not self.flats else gap / 2
         move = min(move, self.stride) if move > 0 else self.stride
+        if outer is None and self._ahead(self.pole) < min(self.width, self._reach) / 16:
+            return self._open(_POLE)
+        move = move if outer is not None else min(move, self._ahead(self.pole) / 2)
         target = inner.link + self.way * move
         is_outer_nearer = (
             outer is not None and outer.is_smooth and move > 0.9 * self._ahead(outer.link)
@@ -85,6 +93,9 @@ class Walk:
         found = self.constraint.station(target, near, self._reach)
         if self.constraint.least_infinite_drop[self.way] < self.wanted:
             return self._open()
+        if found is not None and found.is_pole:
+            self.pole, self.outer, self.latest = target, None, inner
+            return None
         if self.is_levelling and self.outer is None and not (found and found.is_settled):
             return self._open()  # as on the way to a pole, where rounding ends the walk
         if found is None or (

@@ -34,6 +34,17 @@ def names_a_marker(header: object) -> bool:
     return bool(_ASKS_FOR_SURVIVAL.search(name) or _ASKS_FOR_FAILURE.search(name))
 
 
+def asks_if_failed(header: object) -> bool:
+    """Whether 1, true or yes under this header can only mean a failure."""
+    return plain(header).rstrip("?") in ("failed", "isfailed", "hasfailed", "died", "dead")
+
+
+def hold_an_event_word(cells: Iterable[Cell]) -> bool:
+    """Whether one of a few codes speaks of failure or survival, as in Pass and Fail."""
+    codes = {_code(cell) for cell in cells}
+    return 1 < len(codes) <= 4 and any(len(code) > 1 for code in codes & (_FAILED | _SURVIVED))
+
+
 def are_event_words(cells: Iterable[Cell]) -> bool:
     """Whether these cells speak of failure and survival, whatever their column is called."""
     codes = {_code(cell) for cell in cells} - {""}

@@ -8,7 +8,14 @@ import numpy as np
 
 from derive.errors import DataError
 from derive.readers.cells import Cell, Cells, Notation, tidy
-from derive.readers.events import STATE_THE_SENSE, are_event_words, names_a_marker, read_events
+from derive.readers.events import (
+    STATE_THE_SENSE,
+    are_event_words,
+    asks_if_failed,
+    hold_an_event_word,
+    names_a_marker,
+    read_events,
+)
 from derive.readers.layout import SAMPLE_ROWS
 from derive.readers.names import LIFE_NAMES, listing, matches, quoted
 from derive.readers.table import Table
@@ -78,11 +85,13 @@ def _event_by_another_name(
 ) -> tuple[tuple[str, Any], ...]:
     """The one column that tells failures from survivors, if its sense is `stated` or plain.
 
-    It is plain when both header and cells say so: a grade may be C or F too.
+    It is plain when both header and cells say so (a grade may be C or F too), or under `failed`.
     """
-    signs = {key: named + are_event_words(_some_words(data, key)) for key, named in others}
+    words = {key: _some_words(data, key) for key, _ in others}
+    signs = {key: named + are_event_words(words[key]) for key, named in others}
     markers = [key for key, count in signs.items() if count]
-    if len(markers) == 1 and (stated or signs[markers[0]] == 2):
+    markers = markers or [key for key in words if words[key] and hold_an_event_word(words[key])]
+    if len(markers) == 1 and (stated or signs[markers[0]] == 2 or asks_if_failed(markers[0])):
         return (("event", markers[0]),)
     if markers:
         raise _unmapped_marker(markers)

@@ -111,6 +111,11 @@ class Table(Mapping[str, np.ndarray]):
         """The columns and constants that nothing has asked for."""
         return [name for name in self if name not in self._used]
 
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The notes, and what is unused: a count under another name would change the answer."""
+        return (*self.notes, *([f"not used: {listing(self.unused)}"] if self.unused else []))
+
     def place(self, row: int | None = None, column: str | None = None) -> str:
         """Where a 0-based data row and a column are, in the file's own terms."""
         parts = [self.source]

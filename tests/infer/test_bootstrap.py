@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from infer.samples import COMPLETE, LIVES, STRESSED, fitted, uniform
+from infer.samples import COMPLETE, LIVES, STRESSED, cure, fitted, uniform
 from scipy import stats
 
 import derive
@@ -95,6 +95,13 @@ def test_failed_units_draw_their_censoring_from_kaplan_meier():
     assert (stops[:, [1, 3, 4]] == [2, 4, 99]).all()
     chances = [np.mean(stops[:, unit] == age) for unit, age in ((0, 2), (0, 4), (2, 2), (2, 4))]
     assert chances == pytest.approx([1 / 4, 3 / 8, 0, 1 / 2], abs=0.03)
+
+
+def test_units_that_never_fail_are_censored_when_the_data_were():
+    fit = fitted(cure, LIVES, fix={"k": 3, "s": 80})
+    options = {"level": 0.8, "method": "bootstrap", "replicates": 19, "percentile": True}
+    stated = fit.confint(plan=derive.TypeI(150), rng=np.random.default_rng(0), **options)
+    assert fit.confint(**options) == stated
 
 
 def test_refusals():

@@ -169,3 +169,19 @@ def test_command_line(tmp_path):
     assert "--at temp=VALUE" in run(*command).stderr
     text = run("fit", "weibull", file, "--intervals", "wald", "--reliability", 500).stdout
     assert "reliability, with 95% wald limits" in text
+
+
+def test_a_mean_that_rests_on_ages_beyond_floating_point():
+    fit = fitted("lognormal", {"time": [1e-15, 1.0, 1e17]})
+    mu, sigma = fit.params.values()
+    assert sigma**2 > 710
+    found, slopes = fit.mean_life(**WALD), np.array([1, sigma])
+    assert math.log(found.value) == pytest.approx(mu + sigma**2 / 2, rel=1e-10)
+    assert found.se / found.value == pytest.approx(math.sqrt(slopes @ fit.cov @ slopes), rel=1e-8)
+
+
+def test_the_hazard_at_age_zero_has_an_error():
+    model = derive.Lifetime(t, [s, k], cumulative_hazard=t / s + (t / 12) ** k)
+    fit = fitted(model, {"time": [0.5, 2, *COMPLETE["time"]]})
+    found, scale = fit.hazard(0, **WALD), fit.params["s"]
+    assert (found.value, found.se) == pytest.approx((1 / scale, fit.se["s"] / scale**2))

@@ -178,3 +178,12 @@ def test_curve_and_contour_are_fits_with_values_held():
     held = fitted("weibull", STRESSED, formula="temp", fix=fix)
     assert grid.loglik[1, 3] == pytest.approx(held.loglik, abs=1e-8)
     assert max(grid.loglik[[0, -1]].max(), grid.loglik[:, [0, -1]].max()) < grid.cutoff(0.99)
+
+
+def test_a_profile_that_runs_into_a_pole_is_open():
+    """Below a shape of 1, the density at the threshold is infinite."""
+    lives = 50 * np.random.default_rng(5).gamma(3, size=40)
+    fit = fitted("weibull3", {"time": np.minimum(lives, 220), "event": lives < 220})
+    found = fit.confint(names="shape", side="lower")["shape"]
+    assert (found.low, found.open[0]) == (0, True)
+    assert any("pole" in note for note in found.notes)

@@ -5,8 +5,9 @@ interval-censored rows (it does not sum to zero), so that sign was turned before
 """
 
 import numpy as np
+import pandas as pd
 import pytest
-from infer.samples import LIVES, fitted
+from infer.samples import LIVES, STRESSED, fitted
 from scipy import stats
 
 import derive
@@ -52,3 +53,12 @@ def test_cluster_by_name():
     labels = list("aabbcc")
     fit = fitted("weibull", {**LIVES, "lot": labels})
     assert fit.sandwich("lot").se == fit.sandwich(labels).se != fit.sandwich().se
+
+
+def test_clusters_are_not_read_from_a_frame_that_has_changed():
+    frame = pd.DataFrame(STRESSED)
+    fit = fitted("weibull", frame)
+    assert fit.sandwich("temp").clusters == 3
+    frame[:] = frame[::-1].to_numpy()
+    with pytest.raises(derive.DataError, match="changed since the fit"):
+        fit.sandwich("temp")

@@ -102,7 +102,7 @@ def test_results_travel(fit):
         (lambda fit: fit.confint(method="exact"), "method must be one of"),
         (lambda fit: fit.confint(side="left"), "side must be"),
         (lambda fit: fit.confint(method="wald", seed=1), "goes with bootstrap or resample"),
-        (lambda fit: fit.confint(method="resample", replicates=10), "at least 39"),
+        (lambda fit: fit.confint(method="resample", replicates=10), "from 39 up"),
         (lambda fit: fit.estimate("q"), "not one of: k, s"),
         (lambda fit: fit.estimate(k, at={"temp": 1}), "nothing depends"),
         (lambda fit: fit.estimate(k * sp.Symbol("x")), "depends on 'x'"),
@@ -113,3 +113,20 @@ def test_results_travel(fit):
 def test_refusals(fit, ask, message):
     with pytest.raises(derive.ModelError, match=message):
         ask(fit)
+
+
+def test_a_quantity_as_text_may_name_any_coefficient():
+    fit = fitted("weibull", STRESSED, formula="C(temp)")
+    found = fit.estimate("exp(-scale.C(temp)[T.150])^2", method="wald")
+    slope, error = (each["scale.C(temp)[T.150]"] for each in (fit.params, fit.se))
+    assert (found.value, found.se) == pytest.approx(np.exp(-2 * slope) * np.array([1, 2 * error]))
+    with pytest.raises(derive.ModelError, match=r"The names are: scale\.Intercept"):
+        fit.estimate("2*scale.tmp")
+
+
+def test_every_result_is_strict_json():
+    fit, held = fitted("weibull", LIVES), fitted("weibull", LIVES, fix={"shape": 1})
+    bound = fit.quantile(0.1, method="wald", side="lower")
+    for result in (fit, bound, fit.confint(method="wald"), fit.sandwich(), fit.lr_test(held)):
+        assert json.loads(result.to_json()) == result.to_dict()
+    assert bound.to_dict()["high"] is None

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from readers.saved_forms import EVENT, FORMS, ROWS, TIME, as_parquet, text, workbook
 
+import derive
 from derive.readers import delimited, life_columns, read_table
 
 
@@ -120,3 +121,12 @@ def test_a_large_file_takes_the_bulk_route_and_loses_no_digit(tmp_path, monkeypa
 def test_any_floats_come_back_exactly(values, gap):
     content = f"x{gap}y\n" + "".join(f"{value!r}{gap}1\n" for value in values)
     assert read_table(io.StringIO(content))["x"].tolist() == values
+
+
+def test_one_under_the_header_failed_is_a_failure(read):
+    assert life_columns(read("time,Failed?\n5,1\n7,0\n"))["event"].tolist() == [True, False]
+
+
+def test_a_fit_of_a_path_names_the_columns_that_it_left(tmp_path):
+    (file := tmp_path / "a.csv").write_text("time,Qty\n5,1\n7,30\n")
+    assert derive.models.exponential.fit(file, backend="numpy").notes == ("not used: 'Qty'",)

@@ -11,6 +11,7 @@ REFUSED = {
     "censored as 0/1": (text("time,censored"), "'censored' may tell .* never guessed"),
     "status as 0/1": (text("time,Status"), "'Status' may tell"),
     "words under any header": (text("time,why", codes="SF"), "'why' may tell"),
+    "pass and fail": (text("time,Result", codes=["Pass", "Fail"]), "'Result' may tell"),
     "codes 1 and 2": (text(codes="12"), "In R, 2 marks a failure"),
     "F beside 1": ("time,event\n1,F\n2,1\n", "F may be 'failed' or 'false'"),
     "unknown code": ("time,event\n1,1\n2,maybe\n", "row 3, column 'event': 'maybe'"),

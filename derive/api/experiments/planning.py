@@ -11,11 +11,12 @@ import numpy as np
 from derive.api.columns import as_columns
 from derive.api.experiments.forecast import Target, experiment_of, free_coefficients
 from derive.api.experiments.questions import question
-from derive.api.intake import _numbers
-from derive.api.scenario import Scenario, whole_number
+from derive.api.intake import numbers_in
+from derive.api.scenario import Scenario
 from derive.declare.plans import Inspection, TypeI, TypeII
 from derive.errors import ModelError
 from derive.infer import planning
+from derive.infer.arguments import whole_number
 from derive.infer.life_curves import LifeCurves, log_hazard_at
 from derive.infer.planning import PlannedTest
 from derive.infer.results import Confidence
@@ -49,7 +50,7 @@ class Planner:
     ) -> None:
         given = {} if data is None else as_columns(data)
         columns = {name: getattr(given, "frame", given)[name] for name in given if name != "count"}
-        counts = _numbers(given, "count") if "count" in given else np.ones(())
+        counts = numbers_in(given, "count") if "count" in given else np.ones(())
         levels = max([counts.size, *(np.size(values) for values in columns.values())])
         self.scenario = scenario = Scenario(model, params, levels, plan, columns, formula)
         self.shares = np.broadcast_to(counts, levels).astype(float)
@@ -259,7 +260,7 @@ class Planner:
     def allocation(self, wanted: float | None, n: Any, least: Any) -> PlannedTest:
         if self.shares.size < 2:
             raise ModelError("there is nothing to allocate. List two or more levels in data=.")
-        least = 0 if least == 0 else whole_number(least, "least")
+        least = whole_number(least, "least", 0)
         levels, fewest = self._by_level(), least * self.shares.size
         if math.isinf(planning.variances(levels.sum(0), self.slopes)):
             raise _unidentified()

@@ -19,8 +19,9 @@ from derive.api.experiments.forecast import (
 )
 from derive.api.experiments.questions import questions
 from derive.api.fit_intervals import METHODS
-from derive.api.scenario import Scenario, generator
+from derive.api.scenario import Scenario
 from derive.errors import DataError, DeriveError, ModelError
+from derive.infer.arguments import generator
 from derive.infer.results import Confidence
 from derive.infer.studies.results import Study
 from derive.infer.studies.running import in_order, progress_bar
@@ -60,6 +61,8 @@ def prepare_job(
     options = by_name(options, "interval_options")
     for name in options.keys() - {option for method in methods for option in METHODS[method]}:
         raise ModelError(f"none of the interval methods asked for takes the option {name!r}.")
+    if "rng" in options:
+        raise ModelError("a study seeds each replicate's bootstrap itself. Give it seed= instead.")
     truths = {
         k: Target(scenario, each.request(scenario).quantity).value for k, each in asked.items()
     }

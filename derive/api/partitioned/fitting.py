@@ -11,8 +11,8 @@ import numpy as np
 from derive.api.columns import as_columns
 from derive.api.explanations import explained
 from derive.api.fit import Fit
-from derive.api.formulas import Formula, _needed
-from derive.api.intake import Intake, _by_parameter
+from derive.api.formulas import Formula, needed_columns
+from derive.api.intake import Intake, texts_by_parameter
 from derive.api.partitioned.coding import Coding, without_rows
 from derive.api.partitioned.partitions import Partitions
 from derive.api.resident import resident
@@ -39,7 +39,7 @@ def fit_partitioned(
         frame, weights = frame.assign(**{_WEIGHTS: weights}), _WEIGHTS
     if not (weights is None or isinstance(weights, str)):
         raise ModelError("with a Dask DataFrame, weights must be one of its columns, or its name.")
-    texts = _by_parameter(pipeline.kernels, formula)
+    texts = texts_by_parameter(pipeline.kernels, formula)
     partitions = Partitions(frame[_columns_read(model, list(frame.columns), texts, weights)])
     intake, origins = _sampled(model, partitions, texts, weights)
     held = {f"{k}.{c}": 1.0 for k, each in intake.formulas.items() for c in each.offsets} | held
@@ -70,7 +70,7 @@ def _columns_read(model: Any, headers: list[Any], texts: dict[str, Any], weights
     kernels = model._pipeline.kernels
     names = {column.name for column in kernels.columns[2 * kernels.is_life :]} | {weights} - {None}
     for text in texts.values():
-        names |= set(_needed(text, dict.fromkeys(headers)) if isinstance(text, str) else ())
+        names |= set(needed_columns(text, dict.fromkeys(headers)) if isinstance(text, str) else ())
     if kernels.is_life:
         found = {name: matches(name, headers) for name in LIFE_NAMES}
         if not (found["lower"] and found["upper"]) and not (found["time"] and found["event"]):

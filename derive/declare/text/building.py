@@ -82,7 +82,7 @@ class Builder:
         match node.kind:
             case "number":
                 return self._number(node)
-            case "name" if node.text in CONSTANTS:
+            case "name" if node.text in CONSTANTS and node.text not in self.source.names:
                 return CONSTANTS[node.text]
             case "name":
                 return self.symbols.get(node.text, sp.Symbol(node.text, real=True))

@@ -49,10 +49,14 @@ class Node:
 
 @dataclass(frozen=True)
 class Source:
-    """A piece of the user's text, and what to call it in a message."""
+    """A piece of the user's text, and what to call it in a message.
+
+    Each of `names` is read as one name, whatever signs it holds.
+    """
 
     text: str
     what: str
+    names: tuple[str, ...] = ()
 
     def error(self, at: int, problem: str) -> ModelError:
         start = max(at - 40, 0)
@@ -73,10 +77,14 @@ class Source:
 
 
 def _tokens(source: Source) -> Iterator[Token]:
-    for found in _TOKEN.finditer(source.text.rstrip()):
+    known = "|".join(map(re.escape, sorted(source.names, key=len, reverse=True)))
+    pattern = re.compile(rf"\s*(?P<known>{known})(?!\w)|{_TOKEN.pattern}") if known else _TOKEN
+    for found in pattern.finditer(source.text.rstrip()):
         kind = str(found.lastgroup)
         text, at = _SPELLINGS.get(found[kind], found[kind]), found.start(kind)
-        if kind == "number":
+        if kind == "known":
+            yield Token("name", found[kind], at)
+        elif kind == "number":
             yield Token(kind, text, at)
         elif text in _SIGNS:
             yield Token("sign", text, at)

@@ -1,6 +1,6 @@
 """Put expressions and declarations together into a model's arguments, or a claim."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy as sp
@@ -51,6 +51,13 @@ def parse_life_law(
         **_parameter_arguments(parameters, symbols),
         "support": None if interval.closure in _SIGNS else interval,
     }
+
+
+def parse_quantity(text: str, names: Iterable[str]) -> sp.Expr:
+    """A function of a fit's parameters. `names` may hold signs, as `scale.C(site)[T.b]` does."""
+    source = Source(text, "the quantity", tuple(names))
+    symbols = {name: sp.Symbol(name, real=True) for name in source.names}
+    return Builder(source, symbols).expression(source.tree())
 
 
 def parse_claim(

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from derive.infer.results import Confidence, _plain
+from derive.exports import Exportable, aligned, plain_values
+from derive.infer.results import Confidence
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Performance:
 
 
 @dataclass(frozen=True, repr=False)
-class Study:
+class Study(Exportable):
     """`study[name]` is a parameter's or quantity's `Performance`. `statuses` counts the fits."""
 
     model: str
@@ -65,7 +66,7 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON: None stands for a missing number."""
-        return _plain(asdict(self) | {"failed": self.failed})
+        return plain_values(asdict(self) | {"failed": self.failed})
 
     def to_frame(self) -> Any:
         """A pandas frame, with a row for each quantity."""
@@ -98,7 +99,7 @@ class Study:
                 misses = (_figure(share, ".4f") for share in (found.too_low, found.too_high))
                 rate = _with_error(found.rate, found.se, ".4f", ".4f")
                 intervals.append((name, kind, rate, *misses))  # type: ignore[arg-type]
-        lines += _table(moments) + (["", *_table(intervals)] if intervals[1:] else [])
+        lines += aligned(moments) + (["", *aligned(intervals)] if intervals[1:] else [])
         return "\n".join([*lines, "", "Each ± is a Monte Carlo standard error.", *self.notes])
 
 
@@ -110,10 +111,3 @@ def _with_error(value: float, error: float, style: str = ".4g", error_style: str
     if math.isnan(error):
         return _figure(value, style)
     return f"{_figure(value, style)} ± {float(format(error, error_style)):{style}}"
-
-
-def _table(rows: list[Any]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    ]
