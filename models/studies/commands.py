@@ -20,7 +20,7 @@ def fitting(file: str, reading: DataOptions, expected: list[str], as_json: bool)
     """The file's table. Afterwards, reports a failed fit or unused columns as `derive fit` does."""
     from derive.readers.names import listing
 
-    if reading.failed or reading.censored:
+    if "event" not in expected and (reading.failed or reading.censored):
         raise DeriveError(
             "this study reads no column of events. Leave out --failed and --censored."
         )

@@ -10,8 +10,7 @@ from derive.cli.terminal import show, show_json
 from derive.errors import DeriveError
 
 from .. import arrhenius as study
-from ..commands import Level, Seed, numbers, show_csv
-from ..life_commands import fitting_lives
+from ..commands import Level, Seed, fitting, numbers, show_csv
 
 app = typer.Typer(help="Exact intervals from an accelerated test, Type II censored.")
 
@@ -41,7 +40,7 @@ def fit(
     """Estimate the activation energy and the mean life in use."""
     from .totals import COLUMNS
 
-    with fitting_lives(file, reading, COLUMNS, as_json) as table:
+    with fitting(file, reading, COLUMNS, as_json) as table:
         result = study.estimate(table, unit=unit, use=numbers(use or (), "--use"), level=level)
     if as_json:
         show_json(result.to_dict())

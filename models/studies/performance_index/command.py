@@ -10,8 +10,7 @@ from derive.cli.options import AsJson, option, with_option_groups
 from derive.cli.terminal import show, show_json
 
 from .. import performance_index as study
-from ..commands import Level, Seed, show_csv
-from ..life_commands import fitting_lives
+from ..commands import Level, Seed, fitting, show_csv
 
 app = typer.Typer(help="The lifetime performance index of a Weibull life.")
 
@@ -41,7 +40,7 @@ def fit(
     reading: DataOptions,
 ) -> None:
     """Estimate the index, with its lower bound and what both mean."""
-    with fitting_lives(file, reading, _COLUMNS, as_json) as table:
+    with fitting(file, reading, _COLUMNS, as_json) as table:
         result = study.estimate(
             table, limit=limit, shape=shape, units=units, required=required, level=level
         )
