@@ -3,26 +3,16 @@
 Lee and Yun (2002), Exponential lifetime estimation with unequal interval censoring.
 """
 
-from importlib import import_module
-from typing import Any
+from ..exports import lazily
 
-_HOMES = {
-    "estimate": ".estimation",
-    "bound": ".schedules",
-    "simulate": ".schedules",
-    "cheapest_schedule": ".planning",
-    "plot_schedule": ".figures",
-    "plot_bounds": ".figures",
-}
-
-__all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
-
-
-def __dir__() -> list[str]:
-    return sorted(_HOMES)
+__all__, __getattr__, __dir__ = lazily(
+    __name__,
+    {
+        "estimate": ".estimation",
+        "bound": ".schedules",
+        "simulate": ".schedules",
+        "cheapest_schedule": ".planning",
+        "plot_schedule": ".figures",
+        "plot_bounds": ".figures",
+    },
+)
