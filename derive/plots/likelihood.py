@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _MANY_ROWS = 20_000  # beyond this a likelihood is costly and smooth, so a spline fills it in
 _FEW_POINTS, _FILLED_POINTS = 7, 61
+_BEYOND = 1.3  # a profile's reach, as a multiple of its interval's
 _WIDE = 8.0  # a ratio of values that calls for a log scale
 
 
@@ -26,9 +27,10 @@ def free_names(fit: "LifeMethods") -> list[str]:
 def plot_profile(fit: "LifeMethods", ax: Any, what: Any, at: Any, level: float) -> Any:
     if what is None:
         what = (free_names(fit) or fit.names)[0]
-    span, is_large = 1 - (1 - Confidence(level).level) / 5, _is_large(fit)
-    curve = fit.profile(what, at=at, level=span, points=_FEW_POINTS if is_large else 41)
-    limits = fit.estimate(what, level, "profile", at=at)
+    limits, is_large = fit.estimate(what, level, "profile", at=at), _is_large(fit)
+    points = _FEW_POINTS if is_large else 41
+    values = _around(limits, fit._layout.request(what, at).quantity.scale, points)
+    curve = fit.profile(what, values, at=at, level=level, points=points)
     x, drops = curve.values, curve.loglik - curve.maximum
     if is_large:
         x, drops = _filled(x, drops, 0)
@@ -45,6 +47,17 @@ def plot_profile(fit: "LifeMethods", ax: Any, what: Any, at: Any, level: float) 
     _log_if_wide(ax, "x", x)
     title = f"Profile likelihood of {curve.name}"
     return finish(ax, title, curve.name, "log-likelihood, less its maximum", limits.notes)
+
+
+def _around(limits: Any, scale: Any, points: int) -> Array | None:
+    """Values a little beyond both ends of an interval, if it has two. Far beyond may be slow."""
+    if np.ndim(limits.value) or any(limits.open):
+        return None
+    low, middle, high = scale.to_link(np.array([limits.low, limits.value, limits.high]))
+    steps = np.linspace(-_BEYOND, _BEYOND, points)
+    values = scale.from_link(middle + steps * np.where(steps < 0, middle - low, high - middle))
+    is_sound = (np.diff(values) > 0).all() and scale.low < values[0] and values[-1] < scale.high
+    return values if is_sound else None
 
 
 def plot_contour(fit: "LifeMethods", ax: Any, x: Any, y: Any, levels: Any) -> Any:
@@ -94,5 +107,5 @@ def _filled(x: Array, heights: Array, axis: int) -> tuple[Array, Array]:
 def _log_if_wide(ax: Any, which: str, values: Array) -> None:
     """Values that are spread on a log link have steps that grow with them."""
     low, middle, high = values[[0, values.size // 2, -1]]
-    if high > _WIDE * low > 1e-30 * high > 0 and high - middle > 2 * (middle - low):
+    if high > _WIDE * low > 1e-100 * high > 0 and high - middle > 2 * (middle - low):
         log_axis(ax, which)

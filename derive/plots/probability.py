@@ -27,7 +27,10 @@ def plot_probability(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
     reference = max(range(len(levels)), key=lambda k: _failures(observed, levels[k]))
     origin = min(law.support()[0] for law in laws)
     is_new = not _has_paper(ax)
-    ages, paper = _paper(ax, laws[reference], origin)
+    # A threshold may be estimated at the first failure, which a log scale from there would lose.
+    first, last = observed.lives.upper.min(), observed.age_range[1]
+    is_touched = origin != 0 and first - origin < 1e-6 * (last - origin)
+    ages, paper = _paper(ax, laws[reference], -math.inf if is_touched else origin)
     estimates = [
         anchored(observed.lives.take(level.rows), law) if level.rows.size else None
         for level, law in zip(levels, laws, strict=True)
@@ -35,7 +38,7 @@ def plot_probability(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
     points = [_points(steps, ages, paper) for steps in estimates]
     heights = _height_range(np.concatenate([p for _, p in points]), laws[reference], paper)
     seen = np.concatenate([*(t for t, _ in points), *(law.ppf(heights) for law in laws)])
-    seen = seen[np.isfinite(seen) & (seen > origin)]
+    seen = seen[np.isfinite(seen) & (ages.forward(seen) > ages.forward(-math.inf))]
     grid = ages.spread(seen.min(), seen.max(), CURVE_POINTS, 0.03)
     grid = np.clip(grid, observed.kernels.earliest_time, math.inf)
     limits = [grid[0], grid[-1]], heights

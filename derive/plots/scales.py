@@ -86,7 +86,7 @@ def set_scale(ax: Any, which: str, scale: Scale, ticks: str = "even", origin: fl
         set_kind("log")
     else:
         set_kind("function", functions=(scale.forward, scale.inverse))
-    axis.set_major_locator(_RoundTicks(scale, ticks, origin, 9 if which == "x" else 15))
+    axis.set_major_locator(_RoundTicks(scale, ticks, origin, 0.7 if which == "x" else 1.1))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(_percent if ticks == "probability" else _number))
 
@@ -109,11 +109,14 @@ def _number(value: float, _: Any) -> str:
 class _RoundTicks(Locator):
     """The roundest values that leave room for their labels, on any scale and at any zoom."""
 
-    def __init__(self, scale: Scale, kind: str, origin: float, most: int) -> None:
-        self.scale, self.kind, self.origin, self.most = scale, kind, origin, most
+    def __init__(self, scale: Scale, kind: str, origin: float, density: float) -> None:
+        self.scale, self.kind, self.origin, self.density = scale, kind, origin, density
+        self.most = 9
 
     def __call__(self) -> Any:
-        return self.tick_values(*self.axis.get_view_interval())  # type: ignore[union-attr]
+        axis: Any = self.axis
+        self.most = int(np.clip(self.density * axis.get_tick_space(), 4, 15))
+        return self.tick_values(*axis.get_view_interval())
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         low, high = sorted((vmin, vmax))

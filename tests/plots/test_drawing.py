@@ -185,3 +185,11 @@ def test_bad_requests_are_explained_and_leave_no_figure(stressed, method, option
     with pytest.raises(derive.DeriveError, match=message):
         getattr(stressed, method)(**options)
     assert plt.get_fignums() == before
+
+
+def test_a_threshold_at_the_first_failure_keeps_every_point_in_view():
+    t, a, b = sp.symbols("t a b", positive=True)
+    fit = fitted(derive.Lifetime(t, [a, b], survival=sp.exp(-(t - b) / a)), {"time": [3, 4, 6, 9]})
+    ax = fit.plot_probability(axes())
+    assert ax.get_xscale() == "linear"
+    assert ax.lines[1].get_xdata().tolist() == [3, 4, 6, 9]
