@@ -62,9 +62,8 @@ def nonparametric(lives: Lives) -> Steps:
     while not (kept := cells.largest_linked(lives.units)).all():
         cells = _Cells(lives := lives.take(kept))
     if (lost := units - lives.units.sum()) > 0:
-        notes.append(
-            f"The points leave out {lost:g} unit{'s' * int(lost != 1)}, with no risk set in common with the rest."
-        )
+        some = "1 unit" if lost == 1 else f"{lost:g} units"
+        notes.append(f"The points leave out {some}, with no risk set in common with the rest.")
     has_intervals = ((lives.lower < lives.upper) & (lives.upper < lives.cutoff)).any()
     method = "Turnbull" if has_intervals else "Kaplan–Meier"
     if (masses := cells.product_limit()) is None:
