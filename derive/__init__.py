@@ -6,9 +6,21 @@ from typing import TYPE_CHECKING, Any
 from derive.errors import DataError, DeriveError, FitError, ModelError
 
 if TYPE_CHECKING:
+    from derive import claims as claims
+    from derive.api.combinators import competing_risks as competing_risks
+    from derive.api.combinators import cure_fraction as cure_fraction
+    from derive.api.combinators import mixture as mixture
+    from derive.api.comparison import compare as compare
+    from derive.api.expectation import expect as expect
+    from derive.api.expectation import sampling_moments as sampling_moments
     from derive.api.lifetime import Lifetime as Lifetime
     from derive.api.model import Model as Model
+    from derive.claims import verify as verify
     from derive.declare.mean import Mean as Mean
+    from derive.declare.plans import Inspection as Inspection
+    from derive.declare.plans import TypeI as TypeI
+    from derive.declare.plans import TypeII as TypeII
+    from derive.readers import read_table as read_table
 
 __version__ = "0.1.0"
 

@@ -39,7 +39,7 @@ def bootstrap_replicates(
     if method == "resample":
         draw, rows, notes = template.resampler(options.cluster, random)
     else:
-        draw, rows, notes = template.simulator(options.plan, random)
+        draw, rows, notes = template.simulator(options, random)
     coefficients = Coefficients.of(fit._intake.kernels.params, template.names.values())
     parts, failures, each = [], Counter[str](), max(1, _ROWS_AT_ONCE // rows)
     for done in range(0, total, each):
@@ -117,8 +117,15 @@ class _Template:
 
         return draw, self.rows.size, []
 
-    def simulator(self, plan: Any, random: np.random.Generator) -> tuple[Draw, int, list[str]]:
-        counts, model = self._counts(), self.fit.model
+    def simulator(
+        self, options: Options, random: np.random.Generator
+    ) -> tuple[Draw, int, list[str]]:
+        counts, model, plan = self._counts(), self.fit.model, options.plan
+        if not (self.is_life or model._declaration.response):
+            raise ModelError(
+                "this bootstrap simulates the model, which does not say which data are random. "
+                'Declare response=, or use method="resample".'
+            )
         if counts.sum() > _MOST_UNITS:
             raise ModelError(
                 f"simulating {counts.sum():,} units again and again would take too long. With so "
@@ -128,7 +135,15 @@ class _Template:
         responses = () if self.is_life else [each.name for each in model._declaration.response]
         window = {k: v for k, v in self.rows.life.items() if k in ("entry", "cutoff")}
         given = {k: v[units] for k, v in (self.columns | window).items() if k not in responses}
-        staged = partial(Scenario, model, self.params, units.size, data=given, formula=self.formula)
+        staged = partial(
+            Scenario,
+            model,
+            self.params,
+            units.size,
+            data=given,
+            formula=self.formula,
+            normalise=options.normalise,
+        )
         scenario, censoring, horizon, notes = staged(plan), None, math.inf, []
         if self.is_life and plan is None:
             censoring = self._censoring(units)

@@ -53,8 +53,8 @@ class InferenceMethods(Fitted):
                      quantile. If that finds a higher maximum, the fit moves there and warns.
         "wald"       the estimate and its standard error, on the link scale.
         "sandwich"   the same, with robust errors; `cluster`, a column or its name.
-        "bootstrap"  refit data simulated from the fit; `replicates`, `seed`, `percentile`, and
-                     `plan`, which is otherwise read from the data's censoring.
+        "bootstrap"  refit data simulated from the fit; `replicates`, `seed`, `percentile`,
+                     `normalise`, and `plan`, which is otherwise read from the data's censoring.
         "resample"   refit units drawn with replacement; `replicates`, `seed`, `percentile`,
                      `cluster`.
         """

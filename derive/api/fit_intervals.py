@@ -28,7 +28,7 @@ METHODS = {  # with the options that each takes
     "profile": (),
     "wald": (),
     "sandwich": ("cluster",),
-    "bootstrap": (*_BOOTSTRAP, "plan"),
+    "bootstrap": (*_BOOTSTRAP, "plan", "normalise"),
     "resample": (*_BOOTSTRAP, "cluster"),
 }
 _MOST_RESTARTS = 10
@@ -48,6 +48,7 @@ class Options:
     rng: Any = None
     percentile: bool = False
     plan: Any = None
+    normalise: bool = False
     cluster: Any = None
 
 

@@ -25,6 +25,9 @@ class _Commands(TyperGroup):
         except FitError as error:
             terminal.remark("no estimate", str(error))
             raise typer.Exit(terminal.NO_RESULT) from error
+        except MemoryError as error:
+            terminal.remark("error", "there is not enough memory for this. Ask for fewer rows.")
+            raise typer.Exit(terminal.BAD_INPUT) from error
         except DeriveError as error:
             terminal.remark("error", str(error))
             raise typer.Exit(terminal.BAD_INPUT) from error

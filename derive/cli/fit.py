@@ -1,16 +1,17 @@
 """`derive fit`."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
-from derive.cli.inference_options import InferenceOptions
+from derive.cli.inference_options import METHODS, InferenceOptions, covariates_of
 from derive.cli.model_options import ModelOptions
 from derive.cli.options import AsJson, Backend, named_numbers, option, with_option_groups
+from derive.cli.predictions import PredictionOptions
 from derive.cli.terminal import remark, show, show_json
+from derive.cli.wording import advising_options, in_options
 from derive.errors import DataError, DeriveError, FitError
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 
 @with_option_groups
+@advising_options
 def fit(
     *,
     arguments: Annotated[
@@ -52,14 +54,17 @@ def fit(
     as_json: AsJson = False,
     text: ModelOptions,
     inference: InferenceOptions,
+    predictions: PredictionOptions,
     reading: DataOptions,
 ) -> None:
     """Fit a model to a data file by maximum likelihood."""
     from derive.readers.names import listing
 
-    name, file = _model_and_file(arguments, text)
+    name, file = _model_and_file(arguments, text, inference.intervals)
     started, fixed = named_numbers(start, "--start"), named_numbers(fix, "--fix")
     _check_outputs(plot, report)
+    if not (plot or report):
+        predictions.refuse_idle_setting()
     model = text.model(name)
     table = _table(model, file, reading, is_typed=text.is_given)
     formulas = formulas_by_parameter(formula, [symbol.name for symbol in model.params], table)
@@ -74,18 +79,13 @@ def fit(
         )
     except FitError as error:
         if as_json:
-            show_json(
-                {"status": error.status, "reason": error.reason, "parameters": error.parameters}
-            )
+            reason = in_options(error.reason, text.is_given)
+            show_json({"status": error.status, "reason": reason, "parameters": error.parameters})
         raise
+    inferred = inference.results(result, predictions)  # first, since a profile may move the fit
     if table.unused:  # a count or an entry age under another name would change the answer
         remark("note", f"{table.source}: not used: {listing(table.unused)}")
-    use = None
-    if (plot or report) and inference.at:
-        use = inference._setting(result)
-        if not (inference.quantile or inference.reliability):
-            inference = replace(inference, at=None)
-    inferred = inference.results(result)  # first, since a profile may move the fit
+    use = predictions.setting(covariates_of(result)) or None
     level = 0.95 if inference.level is None else inference.level
     try:
         if report:
@@ -96,7 +96,7 @@ def fit(
         if as_json:
             show_json(result.to_dict() | {name: each.to_dict() for name, each in inferred.items()})
         else:
-            show("\n\n".join(map(str, [result, *inferred.values()])))
+            show(in_options("\n\n".join(map(str, [result, *inferred.values()]))))
 
 
 def _check_outputs(plot: str | None, report: str | None) -> None:
@@ -131,12 +131,16 @@ def _table(model: "Model", file: str, reading: DataOptions, is_typed: bool) -> "
     return table
 
 
-def _model_and_file(arguments: list[str], text: ModelOptions) -> tuple[str | None, str]:
+def _model_and_file(
+    arguments: list[str], text: ModelOptions, intervals: str | None
+) -> tuple[str | None, str]:
     if len(arguments) == 2:
         return arguments[0], arguments[1]
     if len(arguments) == 1 and text.is_given:
         return None, arguments[0]
     quoting = " Put quotes around text that holds spaces." if len(arguments) > 2 else ""
+    if quoting and intervals:
+        quoting += f" --intervals takes one of: {', '.join(METHODS)}."
     raise DeriveError(
         "fit takes a model and a data file, as in `derive fit MODEL data.csv`, but was given "
         f"{', '.join(map(repr, arguments))}.{quoting}"

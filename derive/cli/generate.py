@@ -7,10 +7,12 @@ import typer
 from derive.cli.model_options import ModelOptions
 from derive.cli.options import Backend, ModelName, option, with_option_groups
 from derive.cli.terminal import NO_RESULT, remark, show
+from derive.cli.wording import advising_options
 from derive.errors import DeriveError
 
 
 @with_option_groups
+@advising_options
 def generate(
     *,
     name: ModelName = None,

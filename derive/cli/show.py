@@ -7,9 +7,11 @@ import typer
 from derive.cli import terminal
 from derive.cli.model_options import ModelOptions
 from derive.cli.options import ModelName, with_option_groups
+from derive.cli.wording import advising_options
 
 
 @with_option_groups
+@advising_options
 def show(
     *,
     name: ModelName = None,

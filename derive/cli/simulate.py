@@ -1,7 +1,6 @@
 """`derive simulate`."""
 
 import contextlib
-import math
 import re
 from collections.abc import Iterator
 from typing import Annotated, Any
@@ -13,12 +12,15 @@ from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
 from derive.cli.model_options import ModelOptions
 from derive.cli.options import AsJson, Backend, ModelName, named_numbers, option, with_option_groups
+from derive.cli.predictions import PredictionOptions
+from derive.cli.wording import advising_options, in_options
 from derive.errors import DeriveError
 
 Texts = list[str] | None
 
 
 @with_option_groups
+@advising_options
 def simulate(
     *,
     name: ModelName = None,
@@ -47,20 +49,15 @@ def simulate(
     formula: Annotated[
         Texts, option("--formula", "[NAME=]F", "Covariates on the first parameter or NAME.")
     ] = None,
-    quantity: Annotated[
-        Texts, option("--quantity", "TEXT", "Also study a function of the parameters. Repeatable.")
-    ] = None,
-    quantile: Annotated[
-        list[float] | None, option("--quantile", "P", "Or a quantile of life: 0.1 for B10.")
-    ] = None,
-    reliability: Annotated[
-        list[float] | None, option("--reliability", "TIME", "Or the reliability at a time.")
-    ] = None,
-    at: Annotated[
-        Texts, option("--at", "NAME=VALUE", "A covariate's value for those. Repeatable.")
-    ] = None,
     interval: Annotated[
-        Texts, option("--interval", "METHOD", "wald (the default), profile, ... Repeatable.")
+        Texts,
+        typer.Option(
+            "--interval",
+            "--intervals",
+            metavar="METHOD",
+            help="wald (the default), profile, ... Repeatable.",
+            show_default=False,
+        ),
     ] = None,
     level: Annotated[float, typer.Option("--level", metavar="P", help="Of the intervals.")] = 0.95,
     side: Annotated[
@@ -76,6 +73,7 @@ def simulate(
         Backend | None, option("--backend", "numpy|numba", "By default, chosen by size.")
     ] = None,
     as_json: AsJson = False,
+    predictions: PredictionOptions,
     text: ModelOptions,
     reading: DataOptions,
 ) -> None:
@@ -87,6 +85,9 @@ def simulate(
         example = ",".join(f"{each}=1" for each in names)
         raise DeriveError(f"the true parameters are not given. Give them, as in --true {example}.")
     data: Any = named_numbers(reading.constants, "--set") if file is None else reading.table(file)
+    formulas = formulas_by_parameter(formula, names, data)
+    words = re.findall(r"\w+", " ".join(formulas.values())) if file else []
+    covariates = {word: data[word] for word in words if word in data}
     with _processes(workers) as executor:
         study = model.study(
             truth,
@@ -94,8 +95,8 @@ def simulate(
             replicates=replicates,
             plan=_plan(stop_at, failures, inspect),
             data=data,
-            formula=formulas_by_parameter(formula, names, data) or None,
-            quantities=_quantities(quantity or [], quantile or [], reliability or [], _at(at)),
+            formula=formulas or None,
+            quantities=_quantities(predictions, [*names, *truth], covariates),
             intervals=[each.strip() for some in interval or ["wald"] for each in some.split(",")],
             level=level,
             side=side,
@@ -109,7 +110,7 @@ def simulate(
     if as_json:
         terminal.show_json(study.to_dict())
     else:
-        terminal.show(study)
+        terminal.show(in_options(str(study)))
     if study.failed == study.replicates:
         terminal.remark("no estimate", "every replicate failed.")
         raise typer.Exit(terminal.NO_RESULT)
@@ -129,40 +130,18 @@ def _plan(time: float | None, failures: int | None, times: str | None) -> Any:
     return Inspection(numbers)
 
 
-def _at(texts: Texts) -> dict[str, Any] | None:
-    values: dict[str, Any] = {}
-    for text in (each for some in texts or () for each in re.split(r",(?=[^,]*=)", some)):
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not (name and value):
-            raise DeriveError(f"--at takes a name and a value, as in --at volts=5, not {text!r}.")
-        values[name] = value
-        with contextlib.suppress(ValueError):
-            values[name] = float(value) if math.isfinite(float(value)) else value
-    return values or None
-
-
 def _quantities(
-    texts: list[str], fractions: list[float], times: list[float], at: dict[str, Any] | None
+    asked: PredictionOptions, names: list[str], columns: dict[str, Any]
 ) -> dict[str, Any]:
     from derive.api.experiments.questions import Question
 
-    calls = {text: ("estimate", _expression(text)) for text in texts}
-    calls |= {f"B{100 * each:g}": ("quantile", each) for each in fractions}
-    calls |= {f"R({each:g})": ("reliability", each) for each in times}
-    if at and not calls:
-        raise DeriveError("--at is for --quantity, --quantile or --reliability. Add one of them.")
-    return {label: Question(how, (what,), {"at": at}) for label, (how, what) in calls.items()}
-
-
-def _expression(text: str) -> Any:
-    import sympy as sp
-
-    from derive.cli.typed import read_in_time
-    from derive.declare.text import parse_claim
-
-    parsed = read_in_time(lambda: parse_claim(text, "0"))[0]
-    # A claim's decimals are kept apart from arithmetic, with only the digits typed.
-    return parsed.xreplace({each: sp.Rational(str(each)) for each in parsed.atoms(sp.Float)}).doit()
+    asked.refuse_idle_setting()
+    calls: dict[str, Any] = {k: ("estimate", v) for k, v in asked.expressions(names).items()}
+    calls |= {f"B{100 * each:g}": ("quantile", each) for each in asked.quantile or ()}
+    calls |= {f"R({each:g})": ("reliability", each) for each in asked.reliability or ()}
+    calls |= {"mean life": ("mean_life",)} if asked.mean_life else {}
+    options = {"at": asked.setting(columns) or None}
+    return {label: Question(call[0], call[1:], options) for label, call in calls.items()}
 
 
 @contextlib.contextmanager

@@ -2,7 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from infer.samples import COMPLETE, LIVES, STRESSED, cure, fitted, uniform
+import sympy as sp
+from infer.samples import COMPLETE, LIVES, STRESSED, cure, fitted, s, uniform, x
 from scipy import stats
 
 import derive
@@ -102,6 +103,13 @@ def test_units_that_never_fail_are_censored_when_the_data_were():
     options = {"level": 0.8, "method": "bootstrap", "replicates": 19, "percentile": True}
     stated = fit.confint(plan=derive.TypeI(150), rng=np.random.default_rng(0), **options)
     assert fit.confint(**options) == stated
+
+
+def test_a_likelihood_without_its_constant_can_be_normalised():
+    whole, bare = (derive.Model(each - sp.log(s) - x / s, [s], x) for each in (0, 5))
+    options, data = {"level": 0.8, "method": "bootstrap", "replicates": 19}, {"x": [1.0, 2, 6]}
+    found = fitted(bare, data).confint(normalise=True, **options)["s"]
+    assert found == pytest.approx(fitted(whole, data).confint(**options)["s"], rel=1e-6)
 
 
 def test_refusals():

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from readers.saved_forms import EVENT, FORMS, ROWS, TIME, as_parquet, text, workbook
 
 import derive
-from derive.readers import delimited, life_columns, read_table
+from derive.readers import delimited, read_table
+from derive.readers.life import life_columns
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -5,7 +5,8 @@ import pytest
 from readers.saved_forms import CLEAN, FORMS, ROWS, text, workbook
 
 from derive import DataError
-from derive.readers import delimited, life_columns, read_table
+from derive.readers import delimited, read_table
+from derive.readers.life import life_columns
 
 REFUSED = {
     "censored as 0/1": (text("time,censored"), "'censored' may tell .* never guessed"),

@@ -102,7 +102,8 @@ class Job:
         plan = None if plan_symbols(scenario.plan) else scenario.plan
         for k in np.flatnonzero(fits.ok).tolist() if slow else ():
             data = scenario.columns | {name: values[k] for name, values in drawn.items()}
-            offered = {"seed": self.seed + 1 + run[k], "plan": plan, **self.options}
+            offered = {"seed": self.seed + 1 + run[k], "plan": plan}
+            offered |= {"normalise": scenario.normalise, **self.options}
             try:
                 fit = scenario.model.fit(
                     data,

@@ -1,0 +1,49 @@
+"""Restate the engine's advice, which names Python's keywords, in the command's own options."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import Any
+
+from derive.errors import DeriveError
+
+_OF_A_RUN = {name: f"--{name}" for name in ("fix", "start", "formula", "weights", "at", "cluster")}
+_OF_A_RUN |= {"data": "--data"}
+# A model in a Python file is mended there, so these apply only to a model given as text.
+_OF_A_TEXT = {name: f"--{name}" for name in ("response", "survival", "cdf", "pdf", "hazard")}
+_OF_A_TEXT |= {"cumulative_hazard": "--cumulative-hazard", "support": "--response"}
+_OF_A_TEXT |= {"bounds": "--param"}
+
+_KEYWORD = re.compile(r"(?<= )([a-z_]+)=(?=[.,;:]?(?:\s|$))")
+_PHRASES = {
+    r" \(in Python,[^()]*(?:\([^()]*\)[^()]*)*\)": "",
+    r"^(fix|start|formula|at) (?=names|gives)": r"--\1 ",
+    r"^params (?=names|gives|has)": "--true ",
+    r"(?<= )at=\{'([^']*)': \.\.\.\}": r"--at \1=VALUE",
+    r'(?<= )method="(\w+)"': r"--intervals \1",
+    r"plan=derive\.TypeI\(time\)": "--stop-at TIME",
+    r"State the test with plan=, or use": "Use",
+    r"Give n\.": "Give -n.",
+    r"with derive\.Lifetime, or give(.*)fit\.estimate": r"with --survival, or give\1--quantity",
+}
+
+
+def in_options(message: str, is_typed: bool = False) -> str:
+    for pattern, phrase in _PHRASES.items():
+        message = re.sub(pattern, phrase, message)
+    flags = _OF_A_RUN | (_OF_A_TEXT if is_typed else {})
+    return _KEYWORD.sub(lambda found: flags.get(found[1], found[0]), message)
+
+
+def advising_options(command: Callable[..., None]) -> Callable[..., None]:
+    """For a command that takes a model as `text`: reword the errors that leave it."""
+
+    @functools.wraps(command)
+    def reworded(**given: Any) -> None:
+        try:
+            command(**given)
+        except DeriveError as error:
+            error.args = (in_options(str(error), given["text"].is_given),)
+            raise
+
+    return reworded
