@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from derive.api.combinators import competing_risks as competing_risks
     from derive.api.combinators import cure_fraction as cure_fraction
     from derive.api.combinators import mixture as mixture
-    from derive.api.comparison import compare as compare
     from derive.api.expectation import expect as expect
     from derive.api.expectation import sampling_moments as sampling_moments
+    from derive.api.inference.comparison import compare as compare
     from derive.api.lifetime import Lifetime as Lifetime
     from derive.api.model import Model as Model
     from derive.claims import verify as verify
@@ -36,7 +36,7 @@ _HOMES = {
     "cure_fraction": "derive.api.combinators",
     "mixture": "derive.api.combinators",
     "read_table": "derive.readers",
-    "compare": "derive.api.comparison",
+    "compare": "derive.api.inference.comparison",
     "expect": "derive.api.expectation",
     "sampling_moments": "derive.api.expectation",
     "verify": "derive.claims",

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from derive.api.columns import as_columns
-from derive.api.formulas import apply_formula
+from derive.api.data.columns import as_columns
+from derive.api.data.formulas import apply_formula
 from derive.declare.declarations import Declaration, LifeLaw
 from derive.declare.domains import assumed_domain
 from derive.declare.plans import Inspection, Plan, TypeI, TypeII

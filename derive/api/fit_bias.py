@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from derive.api.fitted import Fitted
+from derive.api.fit.fitted import Fitted
 from derive.declare.declarations import LifeLaw
 from derive.declare.plans import Inspection, Plan, TypeI
 from derive.errors import ModelError

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from derive.api.data.explanations import explained
+from derive.api.data.intake import Intake, placing, take_in
 from derive.api.declared import Declared
-from derive.api.explanations import explained
-from derive.api.intake import Intake, placing, take_in
 from derive.declare.declarations import LifeLaw
 from derive.errors import DeriveError, FitError
 from derive.output import write_atomically

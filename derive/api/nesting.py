@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from derive.api.fit_inference import InferenceMethods
+from derive.api.fit.inference import InferenceMethods
 from derive.errors import ModelError
 from derive.exports import Exportable
 from derive.solve.kernels import Array

@@ -37,7 +37,7 @@ class SamplingMethods(Declared):
         `seed`, or `rng`, is a whole number or a NumPy Generator. A likelihood that does not
         integrate to one is refused, unless `normalise` says to divide it by its integral.
         """
-        from derive.api.scenario import Scenario
+        from derive.api.experiments.scenario import Scenario
 
         random = generator(one_seed(seed, rng))
         if replicates is not None:
@@ -81,8 +81,8 @@ class SamplingMethods(Declared):
         seed, the results do not depend on it. `progress` is True, False, or a function of the
         number of replicates done. The other arguments are those of `simulate` and `fit`.
         """
+        from derive.api.experiments.scenario import Scenario
         from derive.api.experiments.studying import prepare_job, run_study
-        from derive.api.scenario import Scenario
         from derive.infer.results import Confidence
 
         replicates = whole_number(replicates, "replicates")

@@ -102,7 +102,7 @@ def fit(
 def _check_outputs(plot: str | None, report: str | None) -> None:
     if plot is None and report is None:
         return
-    from derive.api.fit_plots import PLOT_SUFFIXES, REPORT_SUFFIXES, checked_path
+    from derive.api.fit.plots import PLOT_SUFFIXES, REPORT_SUFFIXES, checked_path
 
     for path, suffixes in ((plot, PLOT_SUFFIXES), (report, REPORT_SUFFIXES)):
         if path is not None:

@@ -14,7 +14,7 @@ from derive.plots.scales import LINEAR, log_axis, logarithmic
 from derive.solve.kernels import Array
 
 if TYPE_CHECKING:
-    from derive.api.fit_life import LifeMethods
+    from derive.api.fit.life import LifeMethods
 
 _MOST_ROWS = 400  # over which the density is averaged
 _MOST_BARS = 80

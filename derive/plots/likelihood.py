@@ -12,7 +12,7 @@ from derive.plots.scales import log_axis
 from derive.solve.kernels import Array
 
 if TYPE_CHECKING:
-    from derive.api.fit_life import LifeMethods
+    from derive.api.fit.life import LifeMethods
 
 _MANY_ROWS = 20_000  # beyond this a likelihood is costly and smooth, so a spline fills it in
 _FEW_POINTS, _FILLED_POINTS = 7, 61

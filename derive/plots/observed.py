@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from derive.errors import ModelError
-from derive.infer.life_curves import LifeCurves
+from derive.infer.life.curves import LifeCurves
 from derive.plots.nonparametric import Lives
 from derive.solve.kernels import Array
 from derive.solve.life_rows import truncation_window
 
 if TYPE_CHECKING:
-    from derive.api.fit_life import LifeMethods
+    from derive.api.fit.life import LifeMethods
 
 MOST_LEVELS = 8
 _FEWEST_UNITS = 3  # at a setting, on average, for it to be drawn as a sample of its own

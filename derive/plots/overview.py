@@ -18,7 +18,7 @@ from derive.plots.likelihood import free_names
 from derive.plots.observed import Observed
 
 if TYPE_CHECKING:
-    from derive.api.fit_plots import PlotMethods
+    from derive.api.fit.plots import PlotMethods
 
 Panels = dict[str, Callable[..., Any]]  # by title; each takes `ax=`
 

@@ -12,7 +12,7 @@ from derive.report import tables
 from derive.report.markup import formula, number, paragraph, text
 
 if TYPE_CHECKING:
-    from derive.api.fit_life import LifeMethods
+    from derive.api.fit.life import LifeMethods
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """

@@ -11,7 +11,7 @@ from derive.solve.estimate import natural_derivatives
 from derive.solve.life_rows import truncation_window
 
 if TYPE_CHECKING:
-    from derive.api.fit_life import LifeMethods
+    from derive.api.fit.life import LifeMethods
 
 _FRACTIONS = {"1% failed (B1)": 0.01, "10% failed (B10)": 0.1, "half failed (median)": 0.5}
 _MOST_CORRELATED = 16

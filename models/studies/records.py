@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from derive import DataError, read_table
-from derive.api.columns import as_columns
-from derive.api.intake import placing
+from derive.api.data.columns import as_columns
+from derive.api.data.intake import placing
 from derive.readers import Table
 from derive.solve.rows import missing_column, numeric_column
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from derive.api.experiments.questions import Question
-from derive.api.fit_intervals import METHODS, estimates
-from derive.api.fit_settings import Request
+from derive.api.experiments.scenario import Scenario
+from derive.api.inference.intervals import METHODS, estimates
+from derive.api.inference.requests import Request
 from derive.api.resident import resident
-from derive.api.scenario import Scenario
 from derive.errors import FitError
 from derive.infer.quantities import Coefficients
 from derive.infer.results import Confidence

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from derive.api.scenario import Scenario
+from derive.api.experiments.scenario import Scenario
 from derive.declare.plans import Inspection, TypeI, TypeII
 from derive.errors import ModelError
 from derive.infer.information.designs import Experiment, inverse

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from derive.api.columns import as_columns
+from derive.api.data.columns import as_columns
+from derive.api.data.intake import numbers_in
 from derive.api.experiments.forecast import Target, experiment_of, free_coefficients
 from derive.api.experiments.questions import question
-from derive.api.intake import numbers_in
-from derive.api.scenario import Scenario
+from derive.api.experiments.scenario import Scenario
 from derive.declare.plans import Inspection, TypeI, TypeII
 from derive.errors import ModelError
 from derive.infer import planning
 from derive.infer.arguments import whole_number
-from derive.infer.life_curves import LifeCurves, log_hazard_at
+from derive.infer.life.curves import LifeCurves, log_hazard_at
 from derive.infer.planning import PlannedTest
 from derive.infer.results import Confidence
 from derive.infer.sampling.censoring import plan_times

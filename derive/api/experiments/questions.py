@@ -6,9 +6,9 @@ from typing import Any
 
 import sympy as sp
 
-from derive.api.fit_life import LifeMethods
-from derive.api.fit_settings import Layout, Request
-from derive.api.scenario import Scenario
+from derive.api.experiments.scenario import Scenario
+from derive.api.fit.life import LifeMethods
+from derive.api.inference.requests import Layout, Request
 from derive.errors import ModelError
 
 _METHODS = (

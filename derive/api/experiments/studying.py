@@ -18,8 +18,8 @@ from derive.api.experiments.forecast import (
     free_coefficients,
 )
 from derive.api.experiments.questions import questions
-from derive.api.fit_intervals import METHODS
-from derive.api.scenario import Scenario
+from derive.api.experiments.scenario import Scenario
+from derive.api.inference.intervals import METHODS
 from derive.errors import DataError, DeriveError, ModelError
 from derive.infer.arguments import generator
 from derive.infer.results import Confidence

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from formulaic.parser.types import Factor, Term
 
-from derive.api.columns import as_columns
-from derive.api.formulas import (
+from derive.api.data.columns import as_columns
+from derive.api.data.formulas import (
     Formula,
     _by_formulaic,
     _unusable,

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from derive.api.columns import as_columns
-from derive.api.explanations import explained
+from derive.api.data.columns import as_columns
+from derive.api.data.explanations import explained
+from derive.api.data.formulas import Formula, needed_columns
+from derive.api.data.intake import Intake, texts_by_parameter
 from derive.api.fit import Fit
-from derive.api.formulas import Formula, needed_columns
-from derive.api.intake import Intake, texts_by_parameter
 from derive.api.partitioned.coding import Coding, without_rows
 from derive.api.partitioned.partitions import Partitions
 from derive.api.resident import resident

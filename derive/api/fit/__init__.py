@@ -1,0 +1,10 @@
+"""The result of `model.fit`."""
+
+from derive.api.fit.display import DisplayMethods
+from derive.api.fit.plots import PlotMethods
+from derive.api.fit.subsample import SubsampleMethods
+from derive.api.fit_bias import BiasMethods
+
+
+class Fit(BiasMethods, DisplayMethods, PlotMethods, SubsampleMethods):
+    """An estimate: `params`, `se`, `cov`, `loglik`, `status`, and all that follows from them."""

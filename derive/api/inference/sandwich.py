@@ -1,0 +1,61 @@
+"""A fit's sandwich covariance, and the clusters that it sums over."""
+
+from typing import Any
+
+import numpy as np
+
+from derive.api.fit.fitted import Fitted
+from derive.api.inference.intervals import natural_errors, summit_of
+from derive.errors import DataError
+from derive.infer.sandwich import Sandwich, sandwich_covariance
+from derive.solve.kernels import Array
+from derive.solve.rows import missing_column
+
+
+def solver_sandwich(fit: Fitted, cluster: Any) -> tuple[Array, float]:
+    """The covariance of the solver's point, and the number of independent groups."""
+    weights, bread = fit.weights, summit_of(fit).covariance
+    codes = None if cluster is None else cluster_codes(fit, cluster)
+    count = (
+        fit.n if codes is None else np.unique(codes if weights is None else codes[weights > 0]).size
+    )
+    return sandwich_covariance(bread, fit._problem.row_scores(fit._point), weights, codes), count
+
+
+def named_sandwich(fit: Fitted, cluster: Any) -> Sandwich:
+    with np.errstate(all="ignore"):
+        covariance, count = solver_sandwich(fit, cluster)
+    return Sandwich(*natural_errors(fit, covariance), count)
+
+
+def cluster_codes(fit: Fitted, cluster: Any) -> Array:
+    """Each row's cluster, numbered from 0."""
+    import pandas as pd
+
+    name = cluster if isinstance(cluster, str) else "cluster"
+    labels = _column(fit, cluster) if isinstance(cluster, str) else cluster
+    rows = fit._intake.rows.size
+    if np.shape(labels) != (rows,):
+        problem = f"it has the shape {np.shape(labels)}. Give one label for each of {rows} rows."
+        raise DataError(problem, column=name)
+    codes = pd.factorize(pd.Series(labels))[0]
+    if (codes < 0).any():
+        raise DataError("the label is missing. Name the row's cluster.", int(codes.argmin()), name)
+    counted = codes if fit.weights is None else codes[fit.weights > 0]
+    if counted.min() == counted.max():
+        raise DataError("one cluster can show no spread. Give at least two.", column=name)
+    return codes
+
+
+def _column(fit: Fitted, name: str) -> Any:
+    intake, remedy = fit._intake, "Give the labels themselves as cluster=, one for each row."
+    given = intake.given
+    if name not in given and hasattr(fit, "_stored"):
+        raise DataError(f"a pickled fit keeps only the columns that it used. {remedy}", column=name)
+    if name not in given:
+        raise missing_column(name, given)
+    for key in intake.columns.keys() & set(given) if intake.table is None else ():
+        now, then = np.asarray(given[key]), intake.columns[key]
+        if now.dtype.kind in "fiub" and now.ndim and not np.array_equal(now, then, equal_nan=True):
+            raise DataError(f"the data have been changed since the fit. {remedy}")
+    return given[name]

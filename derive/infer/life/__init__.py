@@ -1,0 +1,1 @@
+"""What a life law predicts, with gradients: probabilities, quantiles and moments."""

@@ -1,0 +1,152 @@
+"""The moments of any life law, by integrating its tails outward from the median.
+
+With m the median, E (T - m)^k is the integral of k (t - m)^(k-1) S(t) above m, less that of
+k (t - m)^(k-1) F(t) below it. Past the range of floating point, a tail is taken to be a power of
+age: that power decides whether the moment is infinite, and gives the remainder if it is not.
+A density that is a bell in the logarithm of age out there is continued as that bell instead.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from derive.infer.life.curves import LifeCurves, Sloped, log_hazard_at
+from derive.infer.life.quadrature import integrals
+from derive.solve.kernels import LINK_AT_BOUND, Array
+
+_QUARTILES = log_hazard_at(np.array([0.25, 0.5, 0.75]))
+_EDGES = np.array([0, 1, 2, 3, 4, 5, 6.5, 8, 11, 16, 24, 40, 64, 128, 256, 512, 1024.0])
+_NEGLIGIBLE = -800.0
+_POWER_ROUNDING = 1e-10
+_LOG_AGE_STEP = 50.0
+
+
+def mean_life(curves: LifeCurves, u: Array, own: Array, guess: float = 0.0) -> Sloped:
+    median, (moment, gradient) = moment_about_median(curves, u, own, 1, guess)
+    return median + moment, gradient
+
+
+def moment_about_median(
+    curves: LifeCurves, u: Array, own: Array, order: int, guess: float = 0.0
+) -> tuple[Array, Sloped]:
+    """The median, and E (T - median)^order with its gradient, the median being held."""
+    size = u.shape[1]
+    wanted = np.repeat(_QUARTILES, size)
+    links = curves.quantile(np.tile(u, 3), wanted, np.tile(own, 3), guess)[0].reshape(3, size)
+    centre, spread = links[1], np.abs(links[2] - links[0]) / 2
+    spread = np.where(np.isfinite(spread) & (spread > 0), spread, 1.0)
+    table = np.full((1 + len(u), size), np.nan)
+    table[0] = np.where(np.isinf(centre), curves.ages.from_link(centre) ** order, np.nan)
+    if (ok := np.isfinite(centre)).any():
+        above, below = (
+            _Tail(curves, u[:, ok], own[:, ok], centre[ok], spread[ok], side, order).integral()
+            for side in (1, -1)
+        )
+        table[:, ok] = above + (-1) ** order * below
+    gradient = np.where(np.isfinite(table[0]), table[1:], np.nan)
+    return curves.ages.from_link(centre), (table[0], gradient)
+
+
+class _Tail:
+    """One side of the median. The link of age is centre + spread * sinh(y), for y from 0 up."""
+
+    def __init__(
+        self,
+        curves: LifeCurves,
+        u: Array,
+        own: Array,
+        centre: Array,
+        spread: Array,
+        side: int,
+        order: int,
+    ) -> None:
+        self.curves, self.u, self.own, self.order = curves, u, own, order
+        self.centre, self.stride = centre, spread * side * curves.forward
+        self.median = curves.ages.from_link(centre)
+        self.log_tail = curves.log_survival if side > 0 else curves.log_cdf
+        self.is_endless = math.isinf(curves.ages.high if side > 0 else curves.ages.low)
+        is_linked = np.array([p.link != "identity" for p in curves.kernels.params])
+        on_bound = (np.abs(u[is_linked]) >= LINK_AT_BOUND).any(0)
+        # A share of units on its bound of 0 is held as 1e-130, which must not count as immortals.
+        self.floor = np.where(on_bound, 10 - LINK_AT_BOUND, -math.inf)
+
+    def _at(self, owners: Array, y: Array) -> tuple[Array, Array, Sloped]:
+        """Ages, the log of the integrand's other factors, and the log of the tail."""
+        z = self.centre[owners] + self.stride[owners] * np.sinh(y)
+        t = self.curves.ages.from_link(z)
+        log_rest = np.log(np.abs(self.curves.ages.slope(z) * self.stride[owners] * np.cosh(y)))
+        if self.order > 1:
+            gap = np.abs(t - self.median[owners])
+            log_rest += math.log(self.order) + (self.order - 1) * np.log(gap)
+        value, slopes = self.log_tail(self.u[:, owners], t, self.own[:, owners])
+        return t, log_rest, (np.where(value < self.floor[owners], -math.inf, value), slopes)
+
+    def _integrand(self, owners: Array, y: Array) -> Array:
+        _, log_rest, (log_tail, slopes) = self._at(owners, y)
+        height = np.where(log_tail == -math.inf, 0.0, np.exp(log_tail + log_rest))
+        return np.vstack([height, np.where(height == 0, 0.0, height * slopes)])
+
+    def integral(self) -> Array:
+        count = self.centre.size
+        every = np.arange(count)
+        last = np.arcsinh((self.curves.farthest * np.sign(self.stride) - self.centre) / self.stride)
+        edges = np.minimum(_EDGES, np.minimum(last, 700.0)[:, None])
+        _, log_rest, (log_tail, _) = self._at(np.repeat(every, _EDGES.size), edges.ravel())
+        is_spent = (log_tail + log_rest < _NEGLIGIBLE) | (log_tail == -math.inf)
+        is_spent = np.logical_or.accumulate(is_spent.reshape(edges.shape) & (edges > 0), axis=1)
+        owners, panels = np.nonzero(~is_spent[:, :-1] & (np.diff(edges) > 0))
+        remainder = np.zeros((1 + len(self.u), count))
+        if self.is_endless and (heavy := every[~is_spent[:, -1]]).size:
+            remainder[:, heavy] = self._remainder(heavy, edges[heavy, -1])
+        is_needed = np.isfinite(remainder[0, owners])
+        if not is_needed.any():
+            return remainder
+        owners, panels = owners[is_needed], panels[is_needed]
+        ends = edges[owners, panels], edges[owners, panels + 1]
+        return remainder + integrals(self._integrand, owners, *ends, count)
+
+    def _remainder(self, owners: Array, y: Array) -> Array:
+        t, _, (log_tail, slopes) = self._at(owners, y)
+        log_f, f_slopes = self.curves.log_density(self.u[:, owners], t, self.own[:, owners])
+        log_t = np.log(np.abs(t))
+        power = np.exp(log_f - log_tail + log_t)
+        excess = power - self.order
+        rest = self.order * np.exp(log_tail + self.order * log_t) / excess
+        gradient = rest * (slopes - power * (f_slopes - slopes) / excess)
+        # A tail this heavy at the end of floating point has no moment, even if f is lost there.
+        is_infinite = (excess < _POWER_ROUNDING) | (log_tail + self.order * log_t > 100)
+        as_power = np.vstack([np.where(is_infinite, math.inf, rest), gradient])
+        bell = self._log_density_parabola(owners, t)
+        # The bell must hold all of the tail, which it does not if some units never fail.
+        is_bell = (bell[2, 0] > _POWER_ROUNDING) & (abs(_log_area(*bell)[0] - log_tail) < 1e-8)
+        area = _log_area(*bell, tilt=self.order)
+        beyond, at_edge = (np.exp(each + self.order * log_t) for each in (area[0], log_tail))
+        as_bell = np.vstack([beyond - at_edge, beyond * area[1:] - at_edge * slopes])
+        return np.where(is_bell, as_bell, as_power)
+
+    def _log_density_parabola(self, owners: Array, t: Array) -> Array:
+        """The height, slope and downward bend at `t` of the log density of log age.
+
+        Each has its gradient under it.
+        """
+        heights = []
+        for back in range(3):
+            age = t * math.exp(-back * _LOG_AGE_STEP)
+            log_f, slopes = self.curves.log_density(self.u[:, owners], age, self.own[:, owners])
+            heights.append(np.vstack([log_f + np.log(np.abs(age)), slopes]))
+        here, before, earlier = heights
+        slope = (3 * here - 4 * before + earlier) / (2 * _LOG_AGE_STEP)
+        return np.array([here, slope, (2 * before - here - earlier) / _LOG_AGE_STEP**2])
+
+
+def _log_area(height: Array, slope: Array, bend: Array, tilt: float = 0.0) -> Array:
+    """The log of the integral of exp(height + (slope + tilt) x - bend x^2 / 2) over x > 0.
+
+    Each argument, and the result, has its gradient under it.
+    """
+    b, c = slope[0] + tilt, bend[0]
+    log_area = special.log_ndtr(b / np.sqrt(c)) + b * b / (2 * c) + np.log(2 * math.pi / c) / 2
+    mean = (b + np.exp(-log_area)) / c
+    square = (1 + b * mean) / c
+    return np.vstack([height[0] + log_area, height[1:] + mean * slope[1:] - square * bend[1:] / 2])

@@ -1,0 +1,186 @@
+"""The highest likelihood at a given value of a quantity.
+
+A coordinate is simply held. Any other quantity is pulled to its target by a quadratic penalty.
+Wherever the penalised maximum lands, it is exactly the constrained maximum for the value that the
+quantity has there, and the pull is the profile's slope. So the target need never be met exactly.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from derive.infer.profiles.summit import AT_POLE, Summit
+from derive.infer.quantities import Quantity, identity
+from derive.solve.kernels import Array
+from derive.solve.newton import OUT_OF_STEPS, UNDEFINED
+from derive.solve.problem import Ascent
+
+_STIFFNESS = 20.0  # the penalty's width is this many times less than the profile's
+_NUDGE = 1e-5
+_SECOND_LOOK = 150  # evaluations; a climb that needs more is chasing a pole of the likelihood
+
+
+@dataclass(frozen=True)
+class Station:
+    """A point on a profile. `drop` is the fall in log-likelihood from the maximum."""
+
+    link: float
+    drop: float
+    slope: float  # of the drop, in the link
+    bend: float  # its second derivative
+    point: Array
+    tangent: Array  # how the point moves with the link
+    is_smooth: bool = True  # Newton's method converged; if not, a bound or an edge stopped it
+    is_settled: bool = True  # if not, the true drop may be less
+    is_pole: bool = False  # the likelihood has no bound here, and `drop` is a matter of rounding
+
+
+class Constraint:
+    """One quantity, of the solver's point."""
+
+    def __init__(self, summit: Summit, quantity: Quantity) -> None:
+        self.summit, self.quantity, self.inputs = summit, quantity, quantity.inputs[0]
+        used = np.flatnonzero(self.inputs[0])
+        self.slot = int(used[0]) if quantity.function is identity and used.size == 1 else None
+        self.least_infinite_drop = {1: math.inf, -1: math.inf}  # of the points met, by sign
+        spreads = np.abs(self.inputs) @ summit.errors
+        is_linked = [scale.link != "identity" for scale in quantity.input_scales]
+        sizes = np.diag(_NUDGE * np.where(is_linked, np.minimum(spreads, 1.0), spreads))
+        self._nudges = np.hstack([np.zeros((len(sizes), 1)), sizes, -sizes])
+        self._constants = np.tile(quantity.constants.T, self._nudges.shape[1])
+
+    def meet(self, link: float, drop: float) -> None:
+        """Note a point in passing: one of high likelihood and infinite value opens an end."""
+        if math.isinf(link):
+            sign = int(np.sign(link))
+            self.least_infinite_drop[sign] = min(self.least_infinite_drop[sign], drop)
+
+    def derivatives(self, point: Array) -> tuple[float, Array, Array]:
+        """The link, its exact gradient, and a Hessian by differences, which only guides steps."""
+        width = len(self.inputs)
+        inputs = (self.inputs @ point)[:, None] + self._nudges
+        link, gradient = self.quantity.function(inputs, self._constants)
+        ahead, behind = slice(1, width + 1), slice(width + 1, None)
+        lengths = (inputs[:, ahead] - inputs[:, behind]).diagonal()
+        hessian = (gradient[:, ahead] - gradient[:, behind]) / lengths
+        hessian = np.where(np.isfinite(hessian), hessian, 0.0)
+        hessian = self.inputs.T @ (hessian + hessian.T) @ self.inputs / 2
+        return float(link[0]), gradient[:, 0] @ self.inputs, hessian
+
+    def station(self, target: float, near: Station, width: float) -> Station | None:
+        """The profile at or close to `target`; None if the likelihood is undefined there."""
+        move = target - near.link
+        goal = self._goal(target, near.slope + near.bend * move, width)
+        best = None
+        for start in (near.point + move * near.tangent, near.point):
+            best = _higher(best, self._climb(goal, start))
+            if not near.tangent.any() or (best.converged and self._has_arrived(best, move, near)):
+                break
+        assert best is not None
+        if not best.converged:
+            # A coordinate that has run to a bound cannot come back by itself.
+            is_far = np.abs(near.point - self.summit.home) > 8
+            released = np.where(
+                is_far & self.summit.problem.design.linked, self.summit.home, near.point
+            )
+            if (released != near.point).any():
+                best = _higher(best, self._climb(goal, released))
+        return self._station(goal, best)
+
+    def _has_arrived(self, ascent: Ascent, move: float, near: Station) -> bool:
+        """A long step along the tangent may leap a pole of the quantity."""
+        if self.quantity.function is identity:
+            return True
+        return (self.derivatives(ascent.point)[0] - near.link) * move > 0
+
+    def afresh(self, known: Station, start: Array, width: float) -> Station | None:
+        """The same station, climbed to from another point."""
+        goal = self._goal(known.link, known.slope, width)
+        goal.allowance = _SECOND_LOOK
+        try:
+            ascent = self._climb(goal, start)
+        except _SpentError:
+            return None
+        return None if ascent.outcome == AT_POLE else self._station(goal, ascent)
+
+    def _goal(self, target: float, slope: float, width: float) -> "_Penalised":
+        variance = (width / _STIFFNESS) ** 2
+        is_pulled = self.slot is None and math.isfinite(slope)
+        return _Penalised(self, target + (slope * variance if is_pulled else 0.0), variance)
+
+    def _climb(self, goal: "_Penalised", start: Array) -> Ascent:
+        summit = self.summit
+        if self.slot is None:
+            return summit.climb(goal, start, summit.free)
+        start, rest = start.copy(), summit.free.copy()
+        start[self.slot], rest[self.slot] = goal.target / self.inputs[0, self.slot], False
+        return summit.climb(summit.problem, start, rest)
+
+    def _station(self, goal: "_Penalised", ascent: Ascent) -> Station | None:
+        if ascent.outcome == UNDEFINED:
+            return None
+        point, summit = ascent.point, self.summit
+        value, gradient, hessian = summit.problem.evaluate(point)
+        inverse = ascent.covariance if ascent.converged else np.zeros_like(hessian)
+        if self.slot is None:
+            link, normal, _ = self.derivatives(point)
+            slope, tangent = (goal.target - link) / goal.variance, inverse @ normal
+            spread = normal @ tangent
+            tangent, bend = tangent / spread, 1 / spread - 1 / goal.variance
+        else:
+            unit = self.inputs[0, self.slot]
+            link, slope = goal.target, -gradient[self.slot] / unit
+            tangent = inverse @ np.nan_to_num(hessian[self.slot])
+            tangent[self.slot] = 1.0
+            tangent /= unit
+            bend = -tangent @ hessian @ tangent
+        if not (math.isfinite(value) and math.isfinite(link)):
+            return None
+        if ascent.outcome == AT_POLE:
+            return Station(
+                link, summit.value - value, 0.0, 0.0, point, 0 * point, False, True, True
+            )
+        drop = summit.drop(point, value)
+        found = Station(link, drop, slope, bend, point, tangent, ascent.converged)
+        if not (ascent.converged and np.isfinite([bend, *tangent]).all()):
+            found = replace(found, bend=0.0, tangent=np.zeros_like(point))
+        return replace(found, is_settled=ascent.outcome != OUT_OF_STEPS)
+
+
+class _SpentError(Exception):
+    """A climb has used up its evaluations."""
+
+
+class _Penalised:
+    allowance = math.inf
+
+    def __init__(self, constraint: Constraint, target: float, variance: float) -> None:
+        self.constraint, self.target, self.variance = constraint, target, variance
+
+    def evaluate(self, point: Array) -> tuple[float, Array, Array]:
+        summit = self.constraint.summit
+        value, gradient, hessian = summit.problem.evaluate(point)
+        if not math.isfinite(value):
+            return value, gradient, hessian
+        self.allowance -= 1
+        if self.allowance < 0:
+            raise _SpentError
+        link, normal, curvature = self.constraint.derivatives(point)
+        self.constraint.meet(link, summit.value - value)
+        pull = (link - self.target) / self.variance
+        return (
+            value - pull * (link - self.target) / 2,
+            gradient - pull * normal,
+            hessian - pull * curvature - np.outer(normal, normal / self.variance),
+        )
+
+
+def _higher(best: Ascent | None, other: Ascent) -> Ascent:
+    """A pole counts only if there is no maximum to follow."""
+    if best is not None and AT_POLE in (best.outcome, other.outcome):
+        pole, rival = (best, other) if best.outcome == AT_POLE else (other, best)
+        return rival if rival.converged else pole
+    if best is None or other.value > best.value + 1e-9:
+        return other
+    return other if other.converged and other.value > best.value - 1e-9 else best

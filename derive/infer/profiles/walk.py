@@ -1,0 +1,180 @@
+"""One side of a profile, followed outward until it has fallen far enough, or never will."""
+
+import math
+from typing import NamedTuple
+
+from derive.infer.profiles.constrained import Constraint, Station
+from derive.solve.kernels import Array
+
+_MOST_STATIONS = 150
+_CLOSE = 1e-5  # of the profile's width; one more Newton step squares the error
+_COLLAPSED = 1e-11
+_FARTHEST_LINK, _FARTHEST_WIDTHS = 700.0, 1e15
+_LEVEL = 1e-7  # a drop that changes by less, over a doubled distance, has levelled off
+
+_LOST = "The profile could not be followed to an end, which is therefore reported as open."
+_POLE = (
+    "The profile runs into a pole, where the likelihood has no bound, so that end is open. "
+    "Data given as intervals have no pole."
+)
+_UNSETTLED = "The maximisation at an end did not converge, so the interval may be too short."
+
+
+class End(NamedTuple):
+    """An end on the link scale, infinite if there is none, and the last point inside it."""
+
+    link: float
+    point: Array
+    note: str = ""
+
+
+class Walk:
+    """Newton's method on the signed root, kept inside a bracket."""
+
+    def __init__(
+        self, constraint: Constraint, origin: Station, width: float, way: int, z: float
+    ) -> None:
+        self.origin, self.way, self.z = origin, way, z
+        self.constraint, self.width, self.wanted = constraint, width, z * z / 2
+        self.inner = self.latest = origin
+        self.outer: Station | None = None
+        self.pole = way * math.inf  # the nearest link at which the likelihood has no bound
+        self.stride = self.width * min(z, 2.0)  # the longest next step from `inner`
+        self.slack = 1.0  # loosens or tightens the penalty
+        self.flats = self.stalls = 0
+        self.second_looks, self.is_levelling = 4, False
+        is_linked = constraint.quantity.scale.link != "identity"
+        self.stride = min(self.stride, 4.0) if is_linked else self.stride
+        far = _FARTHEST_LINK if is_linked else abs(origin.link) + _FARTHEST_WIDTHS * self.width
+        self.farthest = far
+
+    def end(self) -> End:
+        for _ in range(_MOST_STATIONS):
+            end = self._advance()
+            if end is not None:
+                return end
+        return self._open(_LOST)
+
+    def _open(self, note: str = "") -> End:
+        return End(self.way * math.inf, self.inner.point, note)
+
+    @property
+    def _reach(self) -> float:
+        return (min(self.width, self.stride) + abs(self.inner.link - self.origin.link)) * self.slack
+
+    def _ahead(self, link: float) -> float:
+        return self.way * (link - self.inner.link)
+
+    def _newton_step(self, station: Station) -> float:
+        if not (station.drop > 0 and station.slope * self.way > 0):
+            return self.way * math.inf
+        root = math.sqrt(2 * station.drop)
+        return (self.z - root) * root / station.slope
+
+    def _advance(self) -> End | None:
+        inner, outer = self.inner, self.outer
+        move = self._ahead(self.latest.link + self._newton_step(self.latest))
+        if outer is not None:
+            gap = self._ahead(outer.link)
+            if gap < _COLLAPSED * self.width + 1e-15 * abs(inner.link):
+                return self._across_jump(outer)
+            # Off a smooth stretch the slope may mislead, so every other step is a bisection.
+            self.flats = 0 if self.latest.is_smooth else 1 - self.flats
+            move = move if 0 < move < gap and not self.flats else gap / 2
+        move = min(move, self.stride) if move > 0 else self.stride
+        if outer is None and self._ahead(self.pole) < min(self.width, self._reach) / 16:
+            return self._open(_POLE)
+        move = move if outer is not None else min(move, self._ahead(self.pole) / 2)
+        target = inner.link + self.way * move
+        is_outer_nearer = (
+            outer is not None and outer.is_smooth and move > 0.9 * self._ahead(outer.link)
+        )
+        near = outer if outer is not None and is_outer_nearer else inner
+        found = self.constraint.station(target, near, self._reach)
+        if self.constraint.least_infinite_drop[self.way] < self.wanted:
+            return self._open()
+        if found is not None and found.is_pole:
+            self.pole, self.outer, self.latest = target, None, inner
+            return None
+        if self.is_levelling and self.outer is None and not (found and found.is_settled):
+            return self._open()  # as on the way to a pole, where rounding ends the walk
+        if found is None or (
+            found.drop > self.wanted and not (found.is_settled and self._ahead(found.link) >= 0)
+        ):
+            return self._shortened(move, found)
+        if found.is_smooth and abs(self._newton_step(found)) < _CLOSE * min(
+            self.width, self._reach
+        ):
+            return self._confirmed(found, found.link + self._newton_step(found))
+        if abs(found.drop - self.wanted) < self.constraint.summit.noise:
+            return self._confirmed(found, found.link)
+        if found.drop > self.wanted:
+            return self._outside(found)
+        return self._inside(found, move)
+
+    def _shortened(self, move: float, failed: Station | None) -> End | None:
+        self.stride = move / 4
+        if self.stride > _COLLAPSED * self.width + 1e-15 * abs(self.inner.link):
+            return None
+        if failed is None and self.constraint.summit.problem.kernels.moving_support:
+            return End(self.inner.link, self.inner.point)  # beyond it, some row is impossible
+        return self._open(_LOST)
+
+    def _outside(self, found: Station) -> End | None:
+        if self.outer is not None and self._ahead(found.link) >= self._ahead(self.outer.link):
+            if self.slack < 1e-4:
+                return self._across_jump(self.outer)
+            self.slack /= 10  # the penalty is too weak to hold the climb between the two
+            self.latest = self.inner
+        else:
+            self.outer = self.latest = found
+        return None
+
+    def _inside(self, found: Station, move: float) -> End | None:
+        gained, reach = self._ahead(found.link), self._reach
+        if self.outer is not None and self._ahead(self.outer.link) <= gained:
+            self.outer = None
+        if self.outer is None:
+            is_far = abs(found.link - self.origin.link) > 4 * min(self.width, 1e3 * self.stride)
+            fall = abs(found.drop - self.inner.drop) if is_far and gained > reach / 2 else math.inf
+            is_flat, self.is_levelling = fall < _LEVEL, 1e3 * fall < self.wanted - found.drop
+            self.flats = self.flats + 1 if is_flat else 0
+            if self.flats >= 2 or self.way * found.link >= self.farthest:
+                self.inner = found
+                return self._open()
+        # The quantity may have a bound of its own, at which it stays however hard it is pulled.
+        self.stalls = self.stalls + 1 if gained < _COLLAPSED * self.width + 1e-8 * move else 0
+        if self.stalls >= 3:
+            if self.outer is not None:
+                return self._across_jump(self.outer)
+            is_known = (
+                found.is_settled and self.constraint.least_infinite_drop[self.way] == math.inf
+            )
+            return End(found.link, found.point) if is_known else self._open(_LOST)
+        self.inner = self.latest = found if gained > 0 else self.inner
+        self.stride = max(self.stride, 3 * move)
+        return None
+
+    def _across_jump(self, outer: Station) -> End | None:
+        """The two sides have met with no crossing: the outer one may be on a lower ridge."""
+        again = self.constraint.afresh(outer, self.inner.point, self._reach)
+        if again is not None and again.drop < self.wanted and self._is_worth_another(again):
+            return None
+        is_settled = self.inner.is_settled and outer.is_settled
+        return End(outer.link, self.inner.point, "" if is_settled else _UNSETTLED)
+
+    def _confirmed(self, found: Station, link: float) -> End | None:
+        """The end, unless a climb from the estimate finds a higher ridge at the same value."""
+        again = self.constraint.afresh(found, self.constraint.summit.home, self._reach)
+        is_higher = again is not None and again.drop < found.drop - 1e-5
+        if again is not None and is_higher and self._is_worth_another(again):
+            return None
+        return End(link, found.point, "" if found.is_settled else _UNSETTLED)
+
+    def _is_worth_another(self, better: Station) -> bool:
+        if not self.second_looks or self._ahead(better.link) < -_CLOSE * self.width:
+            return False
+        self.second_looks -= 1
+        self.inner = self.latest = better
+        self.outer, self.stride, self.stalls = None, max(self.stride, self.width), 0
+        return True
