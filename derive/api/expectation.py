@@ -16,7 +16,7 @@ from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.law import Law
 from derive.symbolic.expectation.means import Means
 from derive.symbolic.theory.averages import derivative, prepared
-from derive.symbolic.theory.exact_moments import Expectation, Moments, SamplingMoments
+from derive.symbolic.theory.exact_moments import Expectation, Expectations, SamplingMoments
 from derive.symbolic.theory.regularity import is_regular, law_of
 from derive.symbolic.theory.statistic import law_of_mean
 from derive.symbolic.theory.values import checked_size
@@ -39,7 +39,7 @@ def expect(
     e = _checked(given, means, "the function")
     if e.has(Mean):
         raise ModelError("expect takes one row's function. For a Mean, use sampling_moments.")
-    return Moments(means, {}).mean(e, f"the mean of {function}")
+    return Expectations(means, {}).mean(e, f"the mean of {function}")
 
 
 def sampling_moments(
@@ -69,7 +69,7 @@ def sampling_moments(
     if not e.has(Mean):
         if n is not None:
             raise ModelError("n is the number of rows in a Mean, but the estimator has no Mean.")
-        return SamplingMoments(Moments(means, {}), e, aim, params, {})
+        return SamplingMoments(Expectations(means, {}), e, aim, params, {})
     responses = list(means.law.region)
     e = e.replace(lambda z: isinstance(z, Mean) and not z.has(*responses), lambda z: z.args[0])
     statistics, w = e.atoms(Mean), sp.Dummy()
@@ -84,7 +84,7 @@ def sampling_moments(
     rows = size if size.is_Symbol and size.is_positive else sp.Dummy("n", positive=True)
     derived, statistic = law_of_mean(means, mean.args[0], rows)
     given = {} if rows is size else {rows: size}
-    moments = Moments(Means(derived), given)
+    moments = Expectations(Means(derived), given)
     return SamplingMoments(moments, e, aim, params, {mean: statistic})
 
 

@@ -110,7 +110,8 @@ def _once(pair: Pair, point: Point, effort: Effort) -> tuple[Outcome, float, boo
         is_close = gap.is_zero or (left.is_nonzero and gap.bound <= left.size - pair.bits)
         # Past the digits asked, a quadrature's estimate of its own error is not worth a dispute.
         if gap.is_nonzero and not (is_close and pair.is_costly):
-            outcome = Outcome("differ", values)
+            first, second = (side.mid if side.is_nonzero else mp.zero for side in (left, right))
+            outcome = Outcome("differ", (first, second))
         elif is_close:
             outcome = Outcome("agree", values)
         else:

@@ -20,6 +20,7 @@ from derive.declare.declarations import Likelihood
 from derive.declare.mean import Mean
 from derive.errors import ModelError
 from derive.symbolic.bounded import within
+from derive.symbolic.theory.averages import derivative
 
 _DATA_SETS = 8
 _RIVALS = 24
@@ -98,7 +99,7 @@ class _Sample:
 
     def verdicts(self, options: dict[str, Any]) -> Iterator[Verdict]:
         for symbol in self.estimates:
-            score = self.loglik.diff(symbol).xreplace(self.estimates)
+            score = derivative(self.loglik, symbol).xreplace(self.estimates)
             verdict = verify(0, score, self.where, **{"prove": False, **options})
             if verdict.status == "refuted" and verdict.values:
                 place = verdict.reason.partition(": ")[0]

@@ -8,6 +8,7 @@ import sympy as sp
 
 from derive.claims import points
 from derive.claims.comparison import Pair
+from derive.claims.constancy import needs_varying_floats
 from derive.claims.decimals import rounded_floats, typed
 from derive.claims.precise.evaluation import Point
 from derive.claims.region import Region
@@ -17,6 +18,8 @@ from derive.claims.verdict import Verdict, describe_point, describe_values
 from derive.symbolic.bounded import within
 
 DIGITS, NESTED_DIGITS = 50, 15
+_FEW_DIGITS = 12
+_FITTING_SECONDS = 5.0
 _SHORT = 10_000  # a decimal with no larger terms is written into the formula as a fraction
 
 
@@ -63,6 +66,11 @@ class Formula:
             doubt = f"time ran out, with agreement at {count} points; allow more with seconds="
         elif not doubt and any(map(_is_complex, self.symbols)):
             doubt = "it agrees for real values, but a symbol is declared complex"
+        elif not doubt and self._varies(findings):
+            doubt = (
+                "each point agrees within the rounding of the floats, but no fixed values of them "
+                "fit all points. If they are exact, write them as fractions"
+            )
         if doubt:
             return Verdict("undecided", doubt, points=count, skipped=findings.skipped)
         digits, how = self.pair.digits, f"{self.pair.digits} digits"
@@ -80,6 +88,12 @@ class Formula:
             digits=digits,
             skipped=findings.skipped,
         )
+
+    def _varies(self, findings: Findings) -> bool:
+        rounded = [point for point, outcome in findings.agreed if outcome.kind == "rounded"]
+        if not rounded or self.typed_digits is None or self.typed_digits > _FEW_DIGITS:
+            return False
+        return bool(within(_FITTING_SECONDS, lambda: needs_varying_floats(self.pair, rounded)))
 
     def _region(self, pin: Point) -> Region:
         return Region(self.symbols, self.where, {**self.floats, **pin})

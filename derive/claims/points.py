@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import count, islice, product
+from itertools import combinations, count, islice, product
 from typing import Literal, NamedTuple
 
 import sympy as sp
@@ -39,6 +39,7 @@ class Design:
 
 
 _SWEEPS = 12
+_COINCIDENCES = 4
 _SMALL: tuple[Fraction | int, ...] = (0, 1, -1, 2, -2, Fraction(1, 2), *range(3, 13), -3)
 CLOSED_FORM = Design(
     16, 16, 5, (1, -1, 2, -2, 3, -3, 6, -6, 12, -12, 30, -30), _SMALL, (9, 40), 48, True
@@ -80,6 +81,8 @@ def _all(region: Region, sides: Sequence[sp.Expr], design: Design) -> Iterator[S
     if len(kinks) > 1 and len(region.symbols) > 1:
         yield from _corners(region, kinks, bases[0], design.corners)
     yield from _small_values(region, bases, design)
+    if design is not NESTED:
+        yield from _coincidences(region, sides, bases[0])
     stride = (len(region.symbols) + 3) // 4  # many symbols take turns at the orders of magnitude
     for turn, power in enumerate(design.powers):
         for at, symbol in enumerate(region.symbols):
@@ -121,6 +124,17 @@ def _small_values(region: Region, bases: Sequence[Point], design: Design) -> Ite
         for values in islice(product(range(4), repeat=len(integers)), 64):
             moves = {s: Fraction(value) for s, value in zip(integers, values, strict=True)}
             yield from _moved(region, bases[0], moves, "special")
+
+
+def _coincidences(region: Region, sides: Sequence[sp.Expr], base: Point) -> Iterator[Sample]:
+    """A count equal to another, or to a number in the claim: there orthogonality fails, say."""
+    counts = [symbol for symbol in region.symbols if symbol.is_integer]
+    for pair in islice(combinations(counts, 2), _COINCIDENCES):
+        yield from _moved(region, base, dict.fromkeys(pair, Fraction(3)), "special")
+    numbers = {abs(each.p) for side in sides for each in side.atoms(sp.Integer)}
+    usable = sorted(number for number in numbers if 2 < number <= 100)
+    for symbol, number in islice(product(counts, usable), _COINCIDENCES):
+        yield from _moved(region, base, {symbol: Fraction(number)}, "special")
 
 
 def _along_axes(

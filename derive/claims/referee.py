@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import reduce
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -19,6 +20,7 @@ from derive.claims.verdict import Verdict, describe_point, weakest
 from derive.declare.mean import Mean
 from derive.errors import ModelError
 from derive.symbolic.bounded import within
+from derive.symbolic.theory.averages import derivative
 
 _PROOF_SECONDS = 0.3
 
@@ -115,8 +117,10 @@ def _judge(
 def _worked_out(claim: sp.Tuple) -> sp.Tuple:
     def worked(node: sp.Expr) -> sp.Expr:
         try:
+            if isinstance(node, sp.Derivative) and node.has(sp.Abs) and not node.has(AppliedUndef):
+                return reduce(derivative, node.variables, node.expr)  # of a real modulus
             return node.doit(deep=False)
-        except (NotImplementedError, ValueError, sp.PoleError):
+        except (NotImplementedError, TypeError, ValueError, sp.PoleError):
             return node
 
     kinds = sp.Derivative | sp.Limit | sp.Subs | sp.Determinant | sp.Trace

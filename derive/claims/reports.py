@@ -11,6 +11,7 @@ import sympy as sp
 from derive.claims.running import Result
 from derive.claims.verdict import Verdict
 from derive.symbolic import typeset
+from derive.symbolic.typeset import escape
 
 Section = tuple[str, Sequence[Result]]
 
@@ -18,7 +19,7 @@ _LONGEST_FORMULA = 400  # characters of LaTeX that still fit a table
 _MARKUP = re.compile(r"([\\`*_\[\]<>|$&#~])")
 
 
-def verdict_record(verdict: Verdict) -> dict[str, Any]:
+def _verdict_record(verdict: Verdict) -> dict[str, Any]:
     """Numbers are floats; a formula is text. `values` are both sides at the counterexample."""
     claimed, derived = _plain(verdict.claimed), _plain(verdict.derived)
     if verdict.values and verdict.entry is None and _is_constant(verdict.claimed, verdict.derived):
@@ -43,11 +44,11 @@ def record(title: str, result: Result) -> dict[str, Any]:
     return {
         "source": title,
         "label": result.label,
-        **verdict_record(left_out if result.verdict is None else result.verdict),
+        **_verdict_record(left_out if result.verdict is None else result.verdict),
         "verdict": result.status,
         "expected": result.expected,
         "as_expected": result.as_expected,
-        "correction": None if result.correction is None else verdict_record(result.correction),
+        "correction": None if result.correction is None else _verdict_record(result.correction),
         "note": result.note,
     }
 
@@ -90,9 +91,9 @@ def status(result: Result) -> str:
 def markdown(sections: Sequence[Section]) -> str:
     parts = []
     for title, results in sections:
-        rows = [map(_escaped, (r.label, status(r), _finding(r))) for r in results]
+        rows = [map(_in_markdown, (r.label, status(r), _finding(r))) for r in results]
         parts += [
-            f"# {_escaped(title)}",
+            f"# {_in_markdown(title)}",
             summary(results),
             _table(("claim", "verdict", "finding"), rows),
         ]
@@ -105,7 +106,9 @@ def errata_table(results: Sequence[Result]) -> str:
     def formula(text: str) -> str:
         return "$" + text.replace(r"\|", r"\Vert ").replace("|", r"\vert ") + "$"
 
-    rows = [_erratum(result, _escaped, formula) for result in results if result.verdict is not None]
+    rows = [
+        _erratum(result, _in_markdown, formula) for result in results if result.verdict is not None
+    ]
     return _table(("claim", "as printed", "should be", "finding"), rows) if rows else "No errata.\n"
 
 
@@ -117,22 +120,18 @@ def latex(sections: Sequence[Section]) -> str:
         r"\begin{document}",
     ]
     for title, results in sections:
-        lines += [rf"\section*{{{_tex(title)}}}", _tex(summary(results)), ""]
+        lines += [rf"\section*{{{escape(title)}}}", escape(summary(results)), ""]
         lines += [r"\begin{longtable}{p{0.2\linewidth}p{0.15\linewidth}p{0.55\linewidth}}"]
         lines += [r"claim & verdict & finding \\ \hline \endhead"]
         lines += [
-            " & ".join(map(_tex, (r.label, status(r), _finding(r)))) + r" \\" for r in results
+            " & ".join(map(escape, (r.label, status(r), _finding(r)))) + r" \\" for r in results
         ]
         lines += [r"\end{longtable}"]
         for result in (each for each in results if each.status == "refuted"):
-            label, printed, mended, _ = _erratum(result, _tex, lambda text: rf"\[{text}\]")
+            label, printed, mended, _ = _erratum(result, escape, lambda text: rf"\[{text}\]")
             lines += [rf"\paragraph{{Erratum: {label}}} As printed: {printed}"]
             lines += [f"Should be: {mended}" if mended else "", ""]
     return "\n".join([*lines, r"\end{document}", ""])
-
-
-def _tex(text: str) -> str:
-    return typeset.escape(text).replace("±", r"$\pm$")
 
 
 def _finding(result: Result) -> str:
@@ -172,7 +171,7 @@ def _numbers(value: Any) -> str:
     return "" if value is None or not math.isfinite(value) else f"{value:.8g}"
 
 
-def _escaped(text: str) -> str:
+def _in_markdown(text: str) -> str:
     return _MARKUP.sub(r"\\\1", typeset.printable(text))
 
 

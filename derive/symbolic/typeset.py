@@ -37,6 +37,25 @@ _IN_FORMULA = {
     " ": r"\ ",
     **{character: "\\" + character for character in "&%$#_{}"},
 }
+# pdfLaTeX stops at these signs, unless they are given as commands.
+_SIGNS = {
+    "\N{MINUS SIGN}": "-",
+    "\N{MULTIPLICATION SIGN}": r"\times",
+    "\N{PRIME}": r"{}^\prime",
+    "±": r"\pm",
+    "≤": r"\leq",
+    "≥": r"\geq",
+    "≠": r"\neq",
+    "≈": r"\approx",
+    "∞": r"\infty",
+    "√": r"\surd",
+    "∂": r"\partial",
+    "∈": r"\in",
+    "∑": r"\sum",
+    "∫": r"\int",
+    "\N{SCRIPT SMALL L}": r"\ell",
+    **{chr(ord("₀") + digit): f"{{}}_{digit}" for digit in range(10)},
+}
 _SIMPLE_NAME = re.compile(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))?")
 
 
@@ -51,9 +70,11 @@ def plain_text(expression: Any) -> str:
 
 
 def escape(text: str) -> str:
-    """`text` for LaTeX's text mode. Greek letters are set as mathematics."""
+    """`text` for LaTeX's text mode. Greek letters and signs are set as mathematics."""
     return "".join(
-        rf"\ensuremath{{{greek}}}" if (greek := _greek(letter)) else _SPECIAL.get(letter, letter)
+        rf"\ensuremath{{{command}}}"
+        if (command := _command(letter))
+        else _SPECIAL.get(letter, letter)
         for letter in printable(text)
     )
 
@@ -100,6 +121,11 @@ class _Printer(LatexPrinter):
         power = "" if exp is None else f"^{{{exp}}}"
         return rf"{_upright(name)}{power}\left({', '.join(map(self._print, call.args))}\right)"
 
+    def _print_beta(self, call: sp.beta, exp: str | None = None) -> str:
+        # sympy's own printer leaves the arguments as plain text.
+        power = "" if exp is None else f"^{{{exp}}}"
+        return rf"\operatorname{{B}}{power}\left({', '.join(map(self._print, call.args))}\right)"
+
     def _print_str(self, text: str) -> str:
         return _upright(text)
 
@@ -109,7 +135,7 @@ def _word(word: str) -> str:
         return tex_greek_dictionary.get(word, "\\" + word)
     if word.isascii() and (len(word) == 1 or word.isdigit()):
         return word
-    return (len(word) == 1 and _greek(word)) or _upright(word)
+    return (len(word) == 1 and _command(word)) or _upright(word)
 
 
 def _upright(name: str) -> str:
@@ -117,15 +143,16 @@ def _upright(name: str) -> str:
 
 
 def _letter(letter: str) -> str:
-    if greek := _greek(letter):
-        return f"{{{greek}}}"
+    if command := _command(letter):
+        return f"{{{command}}}"
     return _IN_FORMULA.get(letter, letter if letter.isascii() else rf"\text{{{letter}}}")
 
 
-def _greek(letter: str) -> str | None:
+def _command(letter: str) -> str | None:
+    """For math mode, if this is a Greek letter or a sign."""
     match = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, ""))
     if not match:
-        return None
+        return _SIGNS.get(letter)
     name = match[2].lower().replace("lamda", "lambda")
     name = name if match[1] == "SMALL" else name.capitalize()
     return tex_greek_dictionary.get(name, "\\" + name)

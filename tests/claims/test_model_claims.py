@@ -65,8 +65,9 @@ def test_claim_about_a_model(method, right, wrong, rest, options):
 
 
 def test_the_reciprocal_of_a_mean_needs_no_sampling_law():
-    options = {"n": 5, "target": 1 / s, "at": {s: 2}, "digits": 3, "prove": False}
-    assert judged("bias", 1 / (4 * s), 1 / Mean(t), exponential, **options).status == "confirmed"
+    die = (sp.Rational(1, 3), (n, 1, 3))
+    pairs = sum(sp.Rational(2, a + b) for a in (1, 2, 3) for b in (1, 2, 3)) / 9
+    assert judged("mean", pairs, 1 / Mean(n), die, n=2, prove=False).status == "confirmed"
     assert judged("mean", s, sp.sin(Mean(t)), exponential, n=5).status == "undecided"
 
 
@@ -136,3 +137,28 @@ def test_a_rare_event_that_did_not_occur_refutes_nothing():
 def test_a_malformed_claim_is_an_error(method, arguments, options, words):
     with pytest.raises(ModelError, match=words):
         judged(method, *arguments, **options)
+
+
+@pytest.mark.parametrize(
+    ("method", "claimed", "rest", "words"),
+    [
+        ("information", 1 / s**2, [Model(-sp.log(s), [s], t, support=(0, s))], "support"),
+        ("information", 2 / s**2, [Model(sp.log(2 * s) - s * t, [s], t)], "integrates to 2"),
+        ("mean", 2 / s, [t, (2 * s * sp.exp(-s * t), (t, 0, sp.oo))], "integrates to 2"),
+    ],
+)
+def test_an_integral_that_is_no_expectation_is_not_confirmed(method, claimed, rest, words):
+    verdict = judged(method, claimed, *rest, at={s: 3}, prove=False)
+    assert verdict.status == "undecided"
+    assert words in verdict.reason
+
+
+def test_a_kink_in_symbols_without_assumptions_is_differentiated():
+    x, m = sp.symbols("x m")
+    laplace = Model(-abs(x - m) - sp.log(2), [m], x)
+    assert judged("score", sp.sign(x - m), laplace)
+
+
+def test_an_estimator_is_tried_on_odd_and_even_samples():
+    wrong_if_odd = {s: Mean(t) * (1 + sp.Mod(n, 2))}
+    assert judged("mle", wrong_if_odd, exponential, n=n).status == "refuted"

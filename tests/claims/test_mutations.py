@@ -124,8 +124,20 @@ def test_identity_that_sympy_cannot_simplify_is_confirmed(claimed, derived, wher
         (sp.Mod(n, 1000), n),
         (sp.cos(2 * sp.pi * x), 1),
         (sp.oo, x),
+        (sp.Integral(sp.cos(n * u) * sp.cos(j * u), (u, 0, sp.pi)), 0),
+        (sp.Integral(sp.cos(n * u) * sp.cos(7 * u), (u, 0, sp.pi)), 0),
+        (sp.Heaviside((u - 3) ** 2 + (v - 7) ** 2 + (u - 3) * (v - 7) - HALF**12), 1),
+        (sp.gamma(k - HALF**10), sp.Integral(x ** (k - 1 - HALF**10) * sp.exp(-x), (x, 0, sp.oo))),
     ],
     ids=str,
 )
 def test_well_hidden_difference_is_found(claimed, derived):
     assert derive.verify(claimed, derived).status == "refuted"
+
+
+def test_the_rounding_of_a_float_does_not_excuse_an_error_that_varies():
+    verdict = derive.verify(2.0 * s / n, 2 * s / (n + sp.Rational(1, 100)))
+    assert verdict.status == "undecided"
+    assert "no fixed values" in verdict.reason
+    derived = sp.pi / 3 * s ** (sp.S.One / 3) + sp.log(sp.S(29) / 10) * k
+    assert derive.verify(1.05 * s**0.333 + 1.06 * k, derived).status == "confirmed"

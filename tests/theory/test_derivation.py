@@ -7,6 +7,13 @@ from theory.laws import MODELS, a, x
 
 from derive import Model
 from derive.symbolic.bounded import within
+from derive.symbolic.typeset import escape, latex
+
+
+def test_latex_leaves_no_sign_that_pdflatex_lacks():
+    a, b = sp.symbols("λ alpha")
+    assert latex(sp.beta(b, a) ** 2) == r"\operatorname{B}^{2}\left(\alpha, \lambda\right)"
+    assert escape("θ ≥ √2").isascii()
 
 
 def test_the_text_holds_every_step():

@@ -63,7 +63,12 @@ def test_two_responses_on_an_ordered_region():
     assert ordered.information() == sp.diag(1 / a**2, 1 / b**2)
 
 
-def test_two_responses_by_quadrature():
+@pytest.fixture
+def no_closed_forms(monkeypatch):
+    monkeypatch.setattr("derive.infer.information.designs.closed_moments", lambda *_: None)
+
+
+def test_two_responses_by_quadrature(no_closed_forms):
     # Gumbel's bivariate exponential has no closed information; scipy integrates it here.
     from scipy import integrate
 
@@ -74,7 +79,7 @@ def test_two_responses_by_quadrature():
     assert model.information(at={p: 0.4})[0, 0] == pytest.approx(expected, rel=1e-7)
 
 
-def test_quadrature_finds_a_distant_second_peak():
+def test_quadrature_finds_a_distant_second_peak(no_closed_forms):
     bell = [exp(-((y - centre) ** 2) / 2) / sp.sqrt(2 * sp.pi) for centre in (mu, nu)]
     mixture = Model(log(bell[0] / 4 + 3 * bell[1] / 4), [mu, nu], y)
     found = mixture.information(at={mu: -300, nu: 500})

@@ -84,7 +84,9 @@ def rounded(mid: Any, error: float = NOTHING, lost_bits: int = 1) -> Ball:
 
 def rational(value: Fraction) -> Ball:
     top, bottom = value.numerator, value.denominator
-    ball = Ball(mp.make_mpf(libmp.from_rational(top, bottom, mp.prec, "n")))
+    twos = (bottom & -bottom).bit_length() - 1  # mpmath would strip them a byte at a time
+    quotient = libmp.from_rational(top, bottom >> twos, mp.prec, "n")
+    ball = Ball(mp.make_mpf(libmp.mpf_shift(quotient, -twos)))
     if bottom & (bottom - 1) or top.bit_length() > mp.prec:
         ball.error = ball.size - mp.prec
     if max(top.bit_length(), bottom.bit_length()) <= EXACT_BITS:

@@ -1,7 +1,7 @@
 """Information and bias of a whole design: rows of settings, covariates and plans."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from derive.symbolic.theory.cumulants import DEPENDENT, KINKED, one_row
 from derive.symbolic.theory.regularity import has_kinks, require_regular
 
 _WORST_CONDITION = 1e13
+_STEP = 1e-12
 _MOST_QUADRATURES = 20_000
 
 
@@ -102,15 +103,31 @@ class Experiment:
             closed = closed_moments(declaration, few, self.normalise, with_skewness)
             if closed is not None:
                 return closed.through(np.where(is_linked, slopes, 1), np.where(is_linked, bends, 0))
-        if with_skewness and any(
-            np.any((value == z.low) | (value == z.high))
+        ends = [
+            (value == z.low) * 1.0 - (value == z.high)
             for z, value in zip(params, natural, strict=True)
-        ):
+        ]
+        if with_skewness and np.any(ends):
             raise ModelError("first-order bias is not defined for a parameter on its bound.")
-        linked = self._by_quadrature(rows, with_skewness)
-        return linked.through(
+        found = self._by_quadrature(rows, with_skewness).through(
             np.where(is_linked, 1, 1 / slopes), np.where(is_linked, 0, -bends / slopes)
         )
+        if np.any(ends) and not is_linked[np.any(ends, axis=1)].any():
+            self._require_limit(found, [float(inwards[0]) for inwards in ends])
+        return found
+
+    def _require_limit(self, on_bound: Moments, inwards: list[float]) -> None:
+        """Quadrature stands very near a bound, not on it: a step further in must change nothing."""
+        moved = [
+            given + side * _STEP * np.maximum(1, np.abs(given))
+            for given, side in zip(self.coefficients, inwards, strict=True)
+        ]
+        inside = replace(self, coefficients=moved)._moments(False)
+        there, near = (np.diagonal(z.information, axis1=-2, axis2=-1) for z in (on_bound, inside))
+        if np.any(there > 1.1 * near + _STEP):
+            raise ModelError(
+                "the information is infinite with a parameter on its bound. Give a value inside it."
+            )
 
     def _by_quadrature(self, rows: Mapping[sp.Symbol, Array], with_skewness: bool) -> Moments:
         if self.normalise and any(self.plans):

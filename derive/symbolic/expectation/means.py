@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import sympy as sp
@@ -10,11 +11,14 @@ from derive.errors import ModelError
 from derive.symbolic.expectation.evaluate import TooHard, precisely
 from derive.symbolic.expectation.existence import plainly_diverges
 from derive.symbolic.expectation.law import Derived, Diverges, Law
+from derive.symbolic.expectation.probes import far_probes
 from derive.symbolic.expectation.quadrature import ACCURACY, QuadratureError
 from derive.symbolic.expectation.regions import MOST_VARIABLES, Values
 from derive.symbolic.expectation.tidy import tidy
 
-MASS_TOLERANCE = 1e-6  # lets a constant be typed as a decimal
+_MASS_TOLERANCE = 1e-6  # lets a constant be typed as a decimal
+_FAR_TOLERANCE = 1e-2  # the error in such a decimal may grow with a parameter
+_STRETCHES = (0.03, 30, 1e-3, 1e3)
 _OVERFLOWS = 1e30  # an integrand that fails beyond here has overflowed
 
 _MEND = (
@@ -64,11 +68,7 @@ class Means:
                 )
                 continue
             try:
-                if found.is_closed:
-                    mass = precisely(found.value, values)
-                else:
-                    (mass,) = self.law.quadrature([sp.S.One], values).checked()
-                mass += precisely(self._elsewhere, values)
+                mass = self._mass_at(found, values)
             except (QuadratureError, TooHard) as error:
                 failures.append(unreachable("the density's integral", error, values))
                 if getattr(error, "kind", "") == "undefined":
@@ -78,6 +78,24 @@ class Means:
                     require_unit_mass(mass, values)
         if len(failures) == len(probes):
             raise ModelError(f"the density is not known to integrate to one: {failures[0]}")
+        if not self._normalise and (found.is_closed or len(self.law.region) == 1):
+            self._try_far_out(found, probes[0])
+
+    def _try_far_out(self, found: Derived, usual: dict[sp.Symbol, float]) -> None:
+        """A tail that was cut off may hold no mass at ordinary values, and most of it at others."""
+        stretches = _STRETCHES if found.is_closed else _STRETCHES[:2]
+        for values in far_probes(usual, self.law.facts, stretches):
+            with suppress(QuadratureError, TooHard):
+                mass = self._mass_at(found, values) if holds(found.needs, values) else 1
+                if abs(mass - 1) > _FAR_TOLERANCE:
+                    require_unit_mass(mass, values)
+
+    def _mass_at(self, found: Derived, values: Values) -> float:
+        if found.is_closed:
+            mass = precisely(found.value, values)
+        else:
+            (mass,) = self.law.quadrature([sp.S.One], values).checked()
+        return mass + precisely(self._elsewhere, values)
 
     def of(self, factors: Sequence[sp.Expr]) -> list[Derived]:
         mass, law = self.mass, self.law
@@ -131,7 +149,7 @@ def place(values: Values) -> str:
 
 
 def require_unit_mass(mass: float, values: Values) -> None:
-    if not abs(mass - 1) <= MASS_TOLERANCE:
+    if not abs(mass - 1) <= _MASS_TOLERANCE:
         raise ModelError(
             f"the density does not integrate to one: it gives {mass:.7g}{place(values)}. {_MEND}"
         )

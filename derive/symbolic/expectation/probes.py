@@ -2,7 +2,8 @@
 
 import math
 import random
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
 
 import sympy as sp
 
@@ -32,6 +33,19 @@ def probe(
     for symbol in sorted(symbols, key=str):
         choose(symbol)
     return values
+
+
+def far_probes(
+    values: Mapping[sp.Symbol, float], facts: Facts, stretches: Iterable[float]
+) -> Iterator[dict[sp.Symbol, float]]:
+    """`values`, with one unbounded symbol at a time moved out from its end, or in towards it."""
+    spans = {symbol: facts.range_of(symbol) for symbol in sorted(values, key=str)}
+    bounding = set().union(*(span.free_symbols for span in spans.values()))
+    for (symbol, span), stretch in product(spans.items(), stretches):
+        is_whole = span.integer or values[symbol].is_integer()
+        if span.high == sp.oo and not (is_whole or span.free_symbols or symbol in bounding):
+            end = 0.0 if span.low == -sp.oo else float(span.low)
+            yield {**values, symbol: end + (values[symbol] - end) * stretch}
 
 
 def _inside(

@@ -84,10 +84,10 @@ class Reduction:
             roots = [root for found in each for root in found or ()]
             root = self._trials.maximiser(roots, score, unknown)
             if root is not None:
-                yield unknown, tidy_root(root, self.facts)
+                yield unknown, _tidy_root(root, self.facts)
 
 
-def tidy_root(root: sp.Expr, facts: Facts) -> sp.Expr:
+def _tidy_root(root: sp.Expr, facts: Facts) -> sp.Expr:
     """Tidied inside a root or logarithm, which stays whole."""
     if root.is_Pow and not root.exp.is_Integer:
         base = tidy(root.base, facts)
@@ -117,7 +117,7 @@ def _estimator(likelihood: Likelihood, constants: tuple[sp.Symbol, ...]) -> Esti
     closed: dict[sp.Symbol, sp.Expr] = {}
     for unknown, root in reversed(solved.items()):
         plain = root.xreplace(closed)
-        closed[unknown] = within(_SECONDS, partial(tidy_root, plain, facts)) or plain
+        closed[unknown] = within(_SECONDS, partial(_tidy_root, plain, facts)) or plain
     reduced = within(_SECONDS, lambda: [_equation(z, e, facts) for z, e in scores.items()])
     return Estimator(
         {symbol: _with_floats(closed[symbol]) for symbol in likelihood.params if symbol in closed},

@@ -89,7 +89,7 @@ class SamplingMoments:
 
     def __init__(
         self,
-        moments: "Moments",
+        moments: "Expectations",
         estimator: sp.Expr,
         target: sp.Expr | None,
         params: set[sp.Symbol],
@@ -150,7 +150,9 @@ def _split(e: sp.Expr, random: list[Any]) -> tuple[sp.Expr, sp.Expr]:
     return constant, rest
 
 
-class Moments:
+class Expectations:
+    """Makes each `Expectation` under one law. `given` holds the value of a stand-in for n."""
+
     def __init__(self, means: Means, given: Mapping[sp.Symbol, sp.Expr]) -> None:
         self.means, self._given = means, given
 
