@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from derive.solve.kernels import Array
+from derive.solve.kinks import kinked_top, last_rising, slope_after
 from derive.solve.problem import Ascent, Problem
 from derive.solve.verdicts import cornered, unbounded
 
@@ -20,34 +21,48 @@ class Corner:
 
 
 def find_corner(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
-    """The coordinates in which the slope stops abruptly, moved exactly to where it does."""
-    if not (problem.kernels.moving_support or problem.kernels.has_kinks):
-        _refuse_poles(problem, ascent, free)
-        return None
-    nudges = _blocked_nudges(problem, ascent, free)
+    """The coordinates in which the slope stops abruptly, moved exactly to where it does.
+
+    Moving one coordinate at a time finds the best corner only if each is stopped on its own.
+    """
+    _refuse_poles(problem, ascent, free)
+    kernels = problem.kernels
+    wall = _at_walls(problem, ascent, free) if kernels.moving_support or kernels.has_kinks else None
+    return wall or (_on_kink(problem, ascent, free) if kernels.has_kinks else None)
+
+
+def _at_walls(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    design, point, nudges = problem.design, ascent.point, _blocked_nudges(problem, ascent, free)
     if not nudges:
         return None
-    _refuse_poles(problem, ascent, free)
-    design, point, walls = problem.design, ascent.point, []
     for slot, nudge in nudges.items():
-        if not math.isfinite(_slope(problem, point, slot, nudge)):
-            walls.append(slot)
-        point = _bisected(problem, point, slot, nudge)
-    names = " and ".join(design.name_of(slot) for slot in nudges)
-    # Moving one coordinate at a time finds the best corner only if each is stopped on its own.
-    is_plain = all(design.parameter_at(slot) for slot in nudges) and len(nudges) - len(walls) < 2
-    if not is_plain or (walls and not _are_walls_square(problem, ascent, point, free, nudges)):
+        point = last_rising(problem, point, slot, nudge)
+    if not (
+        all(map(design.parameter_at, nudges)) and _are_walls_square(problem, point, free, nudges)
+    ):
         raise cornered(design, list(nudges))
-    place = "where the support meets the data" if walls else "on a kink of the likelihood"
-    return Corner(point, tuple(nudges), f"The maximum in {names} is {place}: no standard error.")
+    names = " and ".join(map(design.name_of, nudges))
+    note = f"The maximum in {names} is where the support meets the data: no standard error."
+    return Corner(point, tuple(nudges), note)
 
 
-def _slope(problem: Problem, point: Array, slot: int, move: float) -> float:
-    """The slope in one coordinate after a move in it; NaN if the likelihood is undefined there."""
-    moved = point.copy()
-    moved[slot] += move
-    value, gradient, _ = problem.evaluate(moved)
-    return float(gradient[slot]) if math.isfinite(value) else math.nan
+def _on_kink(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    design = problem.design
+    tops = {
+        j: top
+        for j in np.flatnonzero(free).tolist()
+        if (top := kinked_top(problem, ascent.point, j))
+    }
+    if not tops:
+        return None
+    (slot, ends), *others = tops.items()
+    if others or not design.parameter_at(slot):
+        raise cornered(design, list(tops))
+    name, (low, high) = design.name_of(slot), sorted(design.natural(end)[0][slot] for end in ends)
+    note = f"The maximum in {name} is on a kink of the likelihood: no standard error."
+    if not math.isclose(low, high, rel_tol=1e-9, abs_tol=1e-15):
+        note = f"Any {name} from {low:.7g} to {high:.7g} is a maximum: no standard error."
+    return Corner((ends[0] + ends[1]) / 2, (slot,), note)
 
 
 def _nudge(problem: Problem, ascent: Ascent, slot: int) -> float:
@@ -59,14 +74,9 @@ def _nudge(problem: Problem, ascent: Ascent, slot: int) -> float:
 def _blocked_nudges(problem: Problem, ascent: Ascent, free: Array) -> dict[int, float]:
     nudges = {}
     for slot in np.flatnonzero(free & (ascent.gradient != 0)).tolist():
-        slope, nudge = ascent.gradient[slot], _nudge(problem, ascent, slot)
-        expected = 1 + ascent.hessian[slot, slot] * nudge / slope
+        nudge = _nudge(problem, ascent, slot)
         is_short = abs(nudge) < 1e-2 * max(abs(ascent.point[slot]), abs(ascent.start[slot]), 1e-4)
-        if (
-            is_short
-            and expected > 0.9
-            and not _slope(problem, ascent.point, slot, nudge) / slope > 0
-        ):
+        if is_short and math.isnan(slope_after(problem, ascent.point, slot, nudge)):
             nudges[int(slot)] = nudge
     return nudges
 
@@ -79,25 +89,14 @@ def _refuse_poles(problem: Problem, ascent: Ascent, free: Array) -> None:
         gap = slope / ascent.hessian[slot, slot]  # to the pole, if it is one
         if abs(gap) > 1e-8 * max(abs(ascent.point[slot]), abs(ascent.start[slot])):
             continue
-        near, far = (_slope(problem, ascent.point, slot, -gap * k) / slope for k in (9, 99))
+        near, far = (slope_after(problem, ascent.point, slot, -gap * k) / slope for k in (9, 99))
         if 0.07 < near < 0.13 and 0 < far < 0.02:
             limit = problem.design.natural(ascent.point)[0][slot]
             raise unbounded(problem.design, slot, math.copysign(1, slope), limit, is_wall=True)
 
 
-def _bisected(problem: Problem, point: Array, slot: int, nudge: float) -> Array:
-    point, beyond = point.copy(), point[slot] + nudge
-    for _ in range(64):
-        move = (beyond - point[slot]) / 2
-        if _slope(problem, point, slot, move) * nudge > 0:
-            point[slot] += move
-        else:
-            beyond = point[slot] + move
-    return point
-
-
 def _are_walls_square(
-    problem: Problem, ascent: Ascent, point: Array, free: Array, nudges: dict[int, float]
+    problem: Problem, point: Array, free: Array, nudges: dict[int, float]
 ) -> bool:
     """Whether every move that is not straight into a wall is possible."""
     moves = np.diag(1e-6 * np.maximum(np.abs(point), problem.design.linked))

@@ -40,6 +40,14 @@ class Solutions:
         """Which data sets have an estimate."""
         return ~np.isnan(self.loglik)
 
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each data set."""
+        import pandas as pd
+
+        errors = {f"se({name})": values for name, values in self.se.items()}
+        parts = {"status": self.status, "loglik": self.loglik}, self.params, errors
+        return pd.concat(map(pd.DataFrame, parts), axis=1).rename_axis("replicate")
+
     def __len__(self) -> int:
         return len(self.status)
 

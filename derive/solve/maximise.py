@@ -243,11 +243,11 @@ def _with_pinned(
     inner = _settled(problem, _continued(problem, ascent, rest, point), rest)
     if not math.isfinite(inner.ascent.value) or inner.ascent.value < ascent.value - 1e-4:
         raise not_converged(problem.design, ascent)
-    for slot in slots:
+    if abs(point[slots[0]]) != LINK_AT_BOUND:
         # Moving the others may have freed a coordinate that was caught on a corner.
-        if abs(point[slot]) != LINK_AT_BOUND:
-            released = checked_climb(problem, inner.ascent.point, free)
-            if released.value > inner.ascent.value + 1e-6:
-                return _settled(problem, replace(released, start=ascent.start), free)
-            break
+        released = checked_climb(problem, inner.ascent.point, free)
+        corner = None if inner.pinned else find_corner(problem, released, free)
+        height = released.value if corner is None else problem.values(corner.point[None])[0]
+        if height > inner.ascent.value + 1e-7:
+            return _settled(problem, replace(released, start=ascent.start), free)
     return Maximum(inner.ascent, (*slots, *inner.pinned), (note, *inner.notes))

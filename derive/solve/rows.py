@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -35,7 +36,7 @@ class Rows:
 def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int = 1) -> Rows:
     """Scalars are repeated down the rows, and one data set's columns across replicates."""
     own = [column.name for column in kernels.columns[2 * kernels.is_life :]]
-    life = _life_names(data) if kernels.is_life else []
+    life = _life_names(data, own) if kernels.is_life else []
     arrays = {name: numeric_column(data, name) for name in (*life, *own)}
     extra = {} if weights is None else {"weights": _as_numbers(weights, "weights")}
     shape = _common_shape([*arrays.items(), *extra.items()], dimensions)
@@ -56,7 +57,7 @@ def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int 
     return Rows(tuple(flat[name] for name in own), ends, combined, shape)
 
 
-def _life_names(data: Any) -> list[str]:
+def _life_names(data: Any, own: list[str]) -> list[str]:
     names = column_names(data)
     if "lower" in names or "upper" in names:
         if "time" in names and "event" in names:
@@ -64,6 +65,12 @@ def _life_names(data: Any) -> list[str]:
         ends = ["lower", "upper"]
     elif "time" in names:
         ends = ["time", "event"] if "event" in names else ["time"]
+        for name in names if ends == ["time"] else ():
+            if name not in own and re.search("event|cens|status|fail|susp", str(name).lower()):
+                raise DataError(
+                    f"there is no column 'event', yet {name!r} may tell failures from survivors. "
+                    "Add 'event', with 1 for a failure and 0 for a survivor."
+                )
     else:
         raise DataError(
             "life data need the columns 'time' and 'event', or 'lower' and 'upper'; "

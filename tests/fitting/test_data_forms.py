@@ -83,6 +83,12 @@ def test_any_one_function_gives_every_kind_of_row(form):
     assert value == pytest.approx(np.log(rows) @ data["count"], rel=1e-13)
 
 
+def test_a_pdf_whose_integral_is_an_incomplete_beta_function():
+    model = derive.Lifetime(t, [a, b], pdf=t ** (a - 1) * (1 + t) ** (-a - b) / sp.beta(a, b))
+    value = model.evaluate([2.5, 3.5], {"time": 4, "event": 0})[0]
+    assert value == pytest.approx(stats.betaprime.logsf(4, 2.5, 3.5), rel=1e-12)
+
+
 def test_rows_of_several_kinds_and_a_constant():
     failed, limit = sp.Symbol("failed"), sp.Symbol("limit", positive=True)
     loglik = sp.Piecewise((sp.log(a) - a * t, sp.Eq(failed, 1)), (-a * limit, True))

@@ -162,6 +162,16 @@ def test_a_maximum_on_an_edge_or_kink(model, expected):
     assert list(fit.params.values()) == pytest.approx(expected, rel=1e-11)
 
 
+@pytest.mark.parametrize("size", [4, 50])
+def test_the_median_of_an_even_number_of_values(size):
+    fit = Model(-sp.log(a) - abs(y - mu) / a, [mu, a]).fit(X[:size])
+    middle = np.median(X[:size])
+    assert fit.status == "boundary" and "Any mu from" in fit.notes[0]
+    assert list(fit.params.values()) == pytest.approx(
+        [middle, np.abs(X[:size] - middle).mean()], rel=1e-9
+    )
+
+
 def test_a_slanted_edge_is_not_mistaken_for_the_maximum():
     model = Model(-sp.log(a), [mu, a], y, support=sp.Interval(mu - a, mu + a))
     assert failure(model, PILED_UP).status == "not_converged"

@@ -83,6 +83,7 @@ def test_many_runs_of_replicates_keep_their_order():
     lives = np.random.default_rng(3).exponential(size=(9000, 20))
     many = derive.models.exponential.fit_many({"time": lives})
     np.testing.assert_allclose(many.params["scale"], lives.mean(1), rtol=1e-12)
+    assert list(many.to_frame()) == ["status", "loglik", "scale", "se(scale)"]
     np.testing.assert_allclose(many.se["scale"], lives.mean(1) / 20**0.5, rtol=1e-9)
 
 

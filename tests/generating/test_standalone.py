@@ -59,6 +59,8 @@ def test_a_module_gives_the_same_answers_and_diagnoses():
     with pytest.raises(solver.FitError) as raised:
         solver.fit({"time": [8, 9, 15], "event": [0, 0, 1]})
     assert raised.value.status == "no_finite_maximum"
+    with pytest.raises(solver.DataError, match="'Censored' may tell"):
+        solver.fit({"time": [8, 9], "Censored": [0, 1]})
     with pytest.raises(solver.DataError, match="row 2"):
         solver.fit({"time": [8, -9]})
 

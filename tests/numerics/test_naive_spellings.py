@@ -192,6 +192,16 @@ CASES = {
         [a, b],
         [([1, 2], {x: 900}), ([2, 1], {x: 900}), ([1, 2], {x: 1e-14}), ([1, NARROW], {x: 2})],
     ),
+    "maxwell": (
+        log(1 - erf(x / (sqrt(2) * a)) + sqrt(2 / pi) * x * exp(-(x**2) / (2 * a**2)) / a),
+        [a],
+        [([1], {x: 30}), ([1], {x: 1e-3})],
+    ),
+    "constant bessel": (
+        log(exp(-x / a - a / x) / (2 * a * sp.besselk(sp.Rational(1, 3), 2))),
+        [a],
+        [([1], {x: 900})],
+    ),
     "sech": (
         log(1 / sp.cosh((y - m) / a) / a),
         [m, a],

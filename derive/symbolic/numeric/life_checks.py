@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import mpmath
 import sympy as sp
@@ -15,6 +16,7 @@ from derive.symbolic.life_functions import survival
 
 _TRIAL_SIZES = (1.3, 0.7, 2.9)
 _SLACK = 1e-6
+_MODULES = [{"regularised": partial(mpmath.betainc, regularized=True)}, "mpmath"]
 
 
 def check_life_law(law: LifeLaw) -> None:
@@ -50,8 +52,10 @@ def _survivals(law: LifeLaw) -> Iterator[tuple[float, float]]:
     domains = dict(zip(law.params, law.bounds, strict=True))
     domains |= {symbol: assumed_domain(symbol) for symbol in law.covariates}
     try:
-        parts = [survival(law), law.support.low, law.support.high]
-        alive, *ends = (sp.lambdify([law.time, *domains], e, "mpmath", dummify=True) for e in parts)
+        # sympy would print this one as mpmath's unregularised function.
+        plain = survival(law).replace(sp.betainc_regularized, sp.Function("regularised"))
+        parts = [plain, law.support.low, law.support.high]
+        alive, *ends = (sp.lambdify([law.time, *domains], e, _MODULES, dummify=True) for e in parts)
     except Exception:  # a function that mpmath lacks: the kernels will say so
         return
     for size in _TRIAL_SIZES:

@@ -40,8 +40,8 @@ class Logarithms:
         self.distances: dict[sp.Symbol, list[tuple[sp.Expr, int, Node]]] = {}
 
     def _of(self, e: sp.Expr) -> Node:
-        if e.is_Number:
-            return self._value(sp.log(e)) if e.is_positive else log(self._value(e))
+        if e.is_Number or (isinstance(e, sp.besseli | sp.besselk) and e.is_number):
+            return self._value(sp.log(e)) if e.evalf().is_positive else log(self._value(e))
         near_bound = self.of_distance_to_bound(e)
         if near_bound is not None and near_bound[0] > 0:
             return near_bound[1]
@@ -138,6 +138,9 @@ class Logarithms:
             a, b = map(self._value, gap[1:])
             rest = log_complement(call("log_scaled_ndtr", b) - call("log_scaled_ndtr", a))
             return self.of(gap[0]) + call("log_ndtr", a) + rest
+        merged = patterns.with_other_tail(e)
+        if merged is not None and self._signs.of(merged) > 0:
+            return self.of(merged)
         pairs = patterns.weighted_complements(e, self._signs, self._lowering.params)
         if pairs is not None:
             return reduce(log_sum, (self.of(w) + self._of_complement(p) for w, p in pairs))

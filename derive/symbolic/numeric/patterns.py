@@ -6,7 +6,7 @@ from itertools import combinations
 import sympy as sp
 
 from derive.symbolic.numeric.signs import Signs, holds_exponential, is_exponential
-from derive.symbolic.numeric.standard_forms import NormalCdf
+from derive.symbolic.numeric.standard_forms import GammaTail, NormalCdf
 
 _MOST_TERMS = 16  # pairs of terms are compared, so long sums are left alone
 
@@ -141,6 +141,18 @@ def normal_gap(total: sp.Add) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
         is_candidate = weight.is_positive and isinstance(ratio, sp.exp) and sp.count_ops(a + b) < 60
         if is_candidate and sp.expand(ratio.exp - (b**2 - a**2) / 2) == 0:
             return weight, a, b
+    return None
+
+
+def with_other_tail(total: sp.Add) -> sp.Expr | None:
+    """A sum with c - c * P, for a tail probability P, written as c times the other tail."""
+    constant, rest = total.as_coeff_Add()
+    for term in sp.Add.make_args(rest) if constant else ():
+        tail = -term / constant
+        if isinstance(tail, NormalCdf):
+            return rest - term + constant * NormalCdf(-tail.args[0])
+        if isinstance(tail, GammaTail):
+            return rest - term + constant * GammaTail(1 - tail.args[0], *tail.args[1:])
     return None
 
 
