@@ -27,7 +27,7 @@ CLASSES = {
     "fit.profile()": "infer.profiles.curves.ProfileCurve",
     "fit.contour()": "infer.profiles.curves.Contour",
     "fit.sandwich()": "infer.sandwich.Sandwich",
-    "fit.lr_test()": "api.nesting.LikelihoodRatio",
+    "fit.lr_test()": "api.inference.nesting.LikelihoodRatio",
     "derive.compare()": "api.inference.comparison.Comparison",
 }
 # The engine works with these too, so only some of their names are public.

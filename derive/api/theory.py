@@ -173,7 +173,7 @@ class TheoryMethods(Declared):
     def _numeric(
         self, at: Any, n: Any, plan: Any, data: Any, formula: Any, normalise: bool
     ) -> tuple["Point", "Experiment", list[str]]:
-        from derive.api.design_intake import read_experiment
+        from derive.api.data.design import read_experiment
         from derive.symbolic.theory.values import Point, checked_size
 
         point, size = Point(at), checked_size(n)

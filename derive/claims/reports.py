@@ -10,6 +10,7 @@ import sympy as sp
 
 from derive.claims.running import Result
 from derive.claims.verdict import Verdict
+from derive.exports import printable
 from derive.symbolic import typeset
 from derive.symbolic.typeset import escape
 
@@ -172,7 +173,7 @@ def _numbers(value: Any) -> str:
 
 
 def _in_markdown(text: str) -> str:
-    return _MARKUP.sub(r"\\\1", typeset.printable(text))
+    return _MARKUP.sub(r"\\\1", printable(text))
 
 
 def _table(header: Sequence[str], rows: Sequence[Any]) -> str:

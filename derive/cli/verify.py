@@ -97,7 +97,7 @@ def _listed(what: list[str], where: list[str]) -> list["Claims"]:
 def _run(claims: "Claims", full: bool, is_quiet: bool) -> list["Result"]:
     """Each row is printed as it is settled; a terminal also shows the claim in hand."""
     from derive.claims import reports
-    from derive.symbolic.typeset import printable
+    from derive.exports import printable
 
     width = min(max(len(claim.label) for claim in claims), _WIDEST_LABEL)
     if claims.title and not is_quiet:

@@ -11,8 +11,8 @@ from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 
 from derive.errors import ModelError
+from derive.exports import printable
 from derive.solve.kernels import Array
-from derive.symbolic.typeset import printable
 
 PANEL_INCHES = (6.4, 4.6)
 MARKERS = "osD^vPX*"

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from derive.symbolic.typeset import printable
+from derive.exports import printable
 
 _MATH_TAG = re.compile(r"m[a-z]+")
 _BARS = ("\u2015", "\u00af", "\u203e")

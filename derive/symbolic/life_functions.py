@@ -1,13 +1,15 @@
 """The survival function, density and hazard of a life law, from whichever form was declared."""
 
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from derive.declare.declarations import LifeLaw, Likelihood
 from derive.declare.domains import Domain
-from derive.symbolic.expectation.facts import Facts
-from derive.symbolic.expectation.tidy import tidy
+
+if TYPE_CHECKING:
+    from derive.symbolic.expectation.facts import Facts
 
 _LARGEST_TIDIED = 120  # operations
 
@@ -38,6 +40,8 @@ def density(law: LifeLaw) -> sp.Expr:
     slope = -survival(law).diff(law.time)
     if not slope.is_Add or sp.count_ops(slope) > _LARGEST_TIDIED:
         return slope
+    from derive.symbolic.expectation.tidy import tidy
+
     # The product rule leaves terms of opposite sign, which would cancel in floating point.
     short = tidy(slope, _facts(law))
     if short.is_Add:
@@ -72,7 +76,9 @@ def _logarithm(e: sp.Expr) -> sp.Expr:
     return sp.Add(sp.expand_log(sp.log(rest)), *exponents)
 
 
-def _facts(law: LifeLaw) -> Facts:
+def _facts(law: LifeLaw) -> "Facts":
+    from derive.symbolic.expectation.facts import Facts
+
     return Facts({**dict(zip(law.params, law.bounds, strict=True)), law.time: law.support})
 
 

@@ -8,6 +8,8 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dictionary
 from sympy.printing.str import StrPrinter
 
+from derive.exports import printable
+
 _SPECIAL = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -76,14 +78,6 @@ def escape(text: str) -> str:
         if (command := _command(letter))
         else _SPECIAL.get(letter, letter)
         for letter in printable(text)
-    )
-
-
-def printable(text: str) -> str:
-    """`text` on one line, with control characters spelt out so that no terminal obeys them."""
-    return "".join(
-        letter if letter.isprintable() else " " if letter.isspace() else ascii(letter)[1:-1]
-        for letter in text
     )
 
 

@@ -1,9 +1,9 @@
 """The result of `model.fit`."""
 
+from derive.api.fit.bias import BiasMethods
 from derive.api.fit.display import DisplayMethods
 from derive.api.fit.plots import PlotMethods
 from derive.api.fit.subsample import SubsampleMethods
-from derive.api.fit_bias import BiasMethods
 
 
 class Fit(BiasMethods, DisplayMethods, PlotMethods, SubsampleMethods):

@@ -7,8 +7,8 @@ from derive.api.fit.fitted import Fitted
 from derive.errors import ModelError
 
 if TYPE_CHECKING:
+    from derive.api.inference.nesting import LikelihoodRatio
     from derive.api.inference.requests import Layout, Request
-    from derive.api.nesting import LikelihoodRatio
     from derive.infer.profiles.curves import Contour, ProfileCurve
     from derive.infer.results import Estimate, Intervals
     from derive.infer.sandwich import Sandwich
@@ -145,6 +145,6 @@ class InferenceMethods(Fitted):
 
         The result has `.statistic`, `.df`, `.pvalue` and `.notes`.
         """
-        from derive.api.nesting import likelihood_ratio
+        from derive.api.inference.nesting import likelihood_ratio
 
         return likelihood_ratio(self, other)

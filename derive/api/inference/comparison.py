@@ -9,8 +9,8 @@ from typing import Any
 
 from derive.api.data.columns import as_columns
 from derive.api.fit import Fit
+from derive.api.inference.nesting import check_same_data
 from derive.api.model import Model
-from derive.api.nesting import check_same_data
 from derive.errors import DataError, DeriveError, FitError, ModelError
 from derive.exports import Exportable, aligned
 

@@ -10,6 +10,7 @@ import sympy as sp
 from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.declare.domains import Domain
 from derive.errors import ModelError
+from derive.exports import printable
 from derive.symbolic import life_functions
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.facts import Facts, above_zero
@@ -18,7 +19,7 @@ from derive.symbolic.theory.averages import derivative, facts_of, prepared
 from derive.symbolic.theory.cumulants import cumulants, one_row
 from derive.symbolic.theory.estimator import estimator
 from derive.symbolic.theory.sample import Sample
-from derive.symbolic.typeset import escape, latex, plain_text, printable
+from derive.symbolic.typeset import escape, latex, plain_text
 
 _SECONDS = 5.0  # for each section
 _LONGEST_SHOWN = 400  # operations

@@ -19,7 +19,7 @@ class BiasMethods(Fitted):
         The bias of censored data depends on how they came to be censored, so they need the test's
         `plan`: `TypeI(time)` or `Inspection(times)`, or a list with one for each row.
         """
-        from derive.api.design_intake import read_plans
+        from derive.api.data.design import read_plans
         from derive.infer.information.designs import Experiment
         from derive.symbolic.theory.cumulants import one_row
         from derive.symbolic.theory.values import Point
