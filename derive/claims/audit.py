@@ -12,6 +12,7 @@ from derive.claims.precise.landmarks import switches
 from derive.claims.verdict import Verdict, weakest
 from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.symbolic import life_functions
+from derive.symbolic.theory.averages import derivative
 
 _DIGITS = 20
 
@@ -93,13 +94,13 @@ def _identities(
     ):
         for symbol in (each for each in model.params if each not in kept):
             yield f"{name}, {symbol.name}", f"{why} moves with {symbol.name}"
-    slope = {symbol: loglik.diff(symbol) for symbol in regular}
+    slope = {symbol: derivative(loglik, symbol) for symbol in regular}
 
     def mean_score(symbol: sp.Symbol) -> Verdict:
         return equal(sp.S.Zero, law.expectation(slope[symbol]), f"the mean score in {symbol.name}")
 
     def identity(a: sp.Symbol, b: sp.Symbol) -> Verdict:
-        gap = law.expectation(slope[a] * slope[b] + slope[a].diff(b))
+        gap = law.expectation(slope[a] * slope[b] + derivative(slope[a], b))
         return equal(sp.S.Zero, gap, f"the mean of score × score + Hessian in {a.name}, {b.name}")
 
     if regular:

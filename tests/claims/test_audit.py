@@ -46,3 +46,8 @@ def test_a_kernel_wrong_in_the_eighth_digit_on_one_branch_is_caught(part):
 
     model = Faulty(sp.Piecewise((-sp.log(s) - t / s, sp.Eq(d, 1)), (-t / s, True)), [s])
     assert list(statuses(model.check()).values()) == ["confirmed", "refuted"]
+
+
+def test_a_kink_in_symbols_without_assumptions_passes():
+    x, m = sp.symbols("x m")
+    assert Model(-abs(x - m) - sp.log(2), [m], x).check([])
