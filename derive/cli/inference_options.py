@@ -56,7 +56,7 @@ class InferenceOptions:
     def results(self, fit: "Fit", asked: PredictionOptions) -> dict[str, Any]:
         """The intervals and predictions that were asked for, under their keys in the JSON."""
         given = {k: v for k, v in vars(self).items() if v is not None and k != "intervals"}
-        options = given | {"method": self.method}
+        options: dict[str, Any] = given | {"method": self.method}
         results: dict[str, Any] = {}
         if self.intervals or (given and not asked.is_asked):
             results["intervals"] = fit.confint(**options)

@@ -187,3 +187,15 @@ def test_a_profile_that_runs_into_a_pole_is_open():
     found = fit.confint(names="shape", side="lower")["shape"]
     assert (found.low, found.open[0]) == (0, True)
     assert any("pole" in note for note in found.notes)
+
+
+def test_a_plateau_along_a_curved_ridge_is_open():
+    """As the threshold falls without end, the law tends to the smallest extreme value."""
+    lives = np.random.default_rng(77).lognormal(math.log(30), 0.8, 242)[212:]
+    lower = np.floor(np.minimum(lives, stop := np.quantile(lives, 0.85)) / 8) * 8
+    data = {"lower": lower, "upper": np.where(lives < stop, lower + 8, math.inf)}
+    fit = fitted("weibull3", data)
+    limit = fitted("smallest_extreme_value", data | {"lower": np.where(lower, lower, -math.inf)})
+    assert 2 * (fit.loglik - limit.loglik) < 3.84
+    found = fit.confint(names=["scale", "threshold"])
+    assert (found["scale"].open, found["threshold"].open) == ((False, True), (True, False))

@@ -119,8 +119,8 @@ class _Tail:
         as_power = np.vstack([np.where(is_infinite, math.inf, rest), gradient])
         bell = self._log_density_parabola(owners, t)
         # The bell must hold all of the tail, which it does not if some units never fail.
-        is_bell = (bell[2, 0] > _POWER_ROUNDING) & (abs(_log_area(*bell)[0] - log_tail) < 1e-8)
-        area = _log_area(*bell, tilt=self.order)
+        is_bell = (bell[2, 0] > _POWER_ROUNDING) & (abs(_log_area(bell)[0] - log_tail) < 1e-8)
+        area = _log_area(bell, tilt=self.order)
         beyond, at_edge = (np.exp(each + self.order * log_t) for each in (area[0], log_tail))
         as_bell = np.vstack([beyond - at_edge, beyond * area[1:] - at_edge * slopes])
         return np.where(is_bell, as_bell, as_power)
@@ -140,11 +140,12 @@ class _Tail:
         return np.array([here, slope, (2 * before - here - earlier) / _LOG_AGE_STEP**2])
 
 
-def _log_area(height: Array, slope: Array, bend: Array, tilt: float = 0.0) -> Array:
+def _log_area(parabola: Array, tilt: float = 0.0) -> Array:
     """The log of the integral of exp(height + (slope + tilt) x - bend x^2 / 2) over x > 0.
 
-    Each argument, and the result, has its gradient under it.
+    Each of the three, and the result, has its gradient under it.
     """
+    height, slope, bend = parabola
     b, c = slope[0] + tilt, bend[0]
     log_area = special.log_ndtr(b / np.sqrt(c)) + b * b / (2 * c) + np.log(2 * math.pi / c) / 2
     mean = (b + np.exp(-log_area)) / c

@@ -59,7 +59,7 @@ def spanning(profile: Profile, z: float, points: int) -> Array:
         raise ModelError(f"{profile.quantity.name} has no finite values near the fit to profile.")
     ends, scale = np.array([profile.end(way, z).link for way in (-1, 1)]), profile.quantity.scale
     if math.isinf(profile.link) and np.isfinite(span := np.sort(scale.from_link(ends))).all():
-        return scale.to_link(np.linspace(*span, points))  # from the bound that the fit rests on
+        return scale.to_link(np.linspace(span[0], span[1], points))  # from the fit's bound
     lengths = np.abs(ends - origin.link).tolist()
     usual = _OPEN_SPAN * min([z * profile.width, *(each for each in lengths if each > 0)])
     below, above = (each if math.isfinite(each) else usual for each in lengths)

@@ -16,6 +16,7 @@ from derive.solve.problem import Ascent, Problem
 
 _SLIGHT_DROP, _ONE_ERROR_DROP = 0.02, 0.5
 _MOST_ROUNDS = 12
+_HOPELESS_DROP = 100.0  # for a climb that has used all its steps
 
 AT_POLE = UNDEFINED + 1  # an outcome beside Newton's own: only rounding stopped the rise
 
@@ -101,6 +102,8 @@ class Summit:
     def climb(self, objective: Any, start: Array, free: Array) -> Ascent:
         """Newton's method on anything with `evaluate`, following edges and kinks if it can."""
         best, kernels = self._newton(objective, start, free), self.problem.kernels
+        if best.outcome == OUT_OF_STEPS and self._is_hopeless(best):
+            return best
         if best.outcome == OUT_OF_STEPS and not self._is_at_pole(best):
             best = self._newton(objective, best.point, free, 4 * STEP_LIMIT)
         if not (kernels.moving_support or kernels.has_kinks):
@@ -120,6 +123,9 @@ class Summit:
             if best.value < before + self.noise:
                 return replace(best, outcome=STOPPED)
         return best
+
+    def _is_hopeless(self, ascent: Ascent) -> bool:
+        return bool(self.problem.values(ascent.point[None])[0] < self.value - _HOPELESS_DROP)
 
     def _is_at_pole(self, ascent: Ascent) -> bool:
         """Back from a pole on an edge, the likelihood falls as a logarithm, and not as a line."""

@@ -36,14 +36,15 @@ class Walk:
     ) -> None:
         self.origin, self.way, self.z = origin, way, z
         self.constraint, self.width, self.wanted = constraint, width, z * z / 2
-        self.inner = self.latest = origin
+        self.inner = self.latest = self.plateau = origin
         self.outer: Station | None = None
+        self.leap = 0.0  # how far `outer` was from the station that it was climbed to from
         self.pole = way * math.inf  # the nearest link at which the likelihood has no bound
         self.stride = self.width * min(z, 2.0)  # the longest next step from `inner`
         self.slack = 1.0  # loosens or tightens the penalty
         self.flats = self.stalls = 0
         self.second_looks, self.is_levelling = 4, False
-        is_linked = constraint.quantity.scale.link != "identity"
+        self.is_linked = is_linked = constraint.quantity.scale.link != "identity"
         self.stride = min(self.stride, 4.0) if is_linked else self.stride
         far = _FARTHEST_LINK if is_linked else abs(origin.link) + _FARTHEST_WIDTHS * self.width
         self.farthest = far
@@ -128,6 +129,7 @@ class Walk:
             self.latest = self.inner
         else:
             self.outer = self.latest = found
+            self.leap = self._ahead(found.link)
         return None
 
     def _inside(self, found: Station, move: float) -> End | None:
@@ -138,8 +140,16 @@ class Walk:
             is_far = abs(found.link - self.origin.link) > 4 * min(self.width, 1e3 * self.stride)
             fall = abs(found.drop - self.inner.drop) if is_far and gained > reach / 2 else math.inf
             is_flat, self.is_levelling = fall < _LEVEL, 1e3 * fall < self.wanted - found.drop
+            before, now = self.way * self.inner.slope, abs(found.slope)
+            if fall < math.inf and before > now > 0:  # a dying slope has about this much left
+                left = now * gained / math.log(before / now)
+                self.is_levelling |= 20 * left < self.wanted - found.drop
             self.flats = self.flats + 1 if is_flat else 0
-            if self.flats >= 2 or self.way * found.link >= self.farthest:
+            if (
+                self.flats >= 2
+                or self._has_levelled(found)
+                or self.way * found.link >= self.farthest
+            ):
                 self.inner = found
                 return self._open()
         # The quantity may have a bound of its own, at which it stays however hard it is pulled.
@@ -153,13 +163,39 @@ class Walk:
             return End(found.link, found.point) if is_known else self._open(_LOST)
         self.inner = self.latest = found if gained > 0 else self.inner
         self.stride = max(self.stride, 3 * move)
-        return None
+        return None if self.outer is None else self._doubted(self.outer)
+
+    def _has_levelled(self, found: Station) -> bool:
+        """Whether the fall has all but stopped, so that no end is within floating point.
+
+        A walk that went on would meet rounding error, and might take that for an end.
+        """
+        room = min(self.wanted - found.drop, found.drop - self.origin.drop)
+        if not 1e3 * abs(found.drop - self.plateau.drop) < room:
+            self.plateau = found
+        began, now = (abs(each.link - self.origin.link) for each in (self.plateau, found))
+        return began > 0 and (now > began + 4 if self.is_linked else now > 20 * began)
+
+    def _doubted(self, outer: Station) -> End | None:
+        """A long leap may land on a lower ridge. If the slope here belies it, climb again."""
+        gap = self._ahead(outer.link)
+        if not (gap < self.leap / 3 and self.way * self._newton_step(self.inner) > 4 * gap):
+            return None
+        self.leap = gap
+        again = self.constraint.station(outer.link, self.inner, self._reach)
+        if again is None or again.is_pole or again.drop >= self.wanted:
+            return None
+        self.outer = None
+        return self._inside(again, gap)
 
     def _across_jump(self, outer: Station) -> End | None:
         """The two sides have met with no crossing: the outer one may be on a lower ridge."""
         again = self.constraint.afresh(outer, self.inner.point, self._reach)
-        if again is not None and again.drop < self.wanted and self._is_worth_another(again):
-            return None
+        if again is not None and again.drop < self.wanted:
+            if self._is_worth_another(again):
+                return None
+            if not self.second_looks:
+                return self._open(_LOST)
         is_settled = self.inner.is_settled and outer.is_settled
         return End(outer.link, self.inner.point, "" if is_settled else _UNSETTLED)
 
