@@ -22,7 +22,7 @@ _PER_THREAD = threading.local()
 
 def _address(array: Array) -> int:
     if array.flags.writeable and array.size:  # the same answer, several times sooner
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
     return array.ctypes.data
 
 

@@ -129,7 +129,7 @@ def _first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
 
 def unknown_count(problem: Problem, given: Array) -> int:
     """How many parameters have no start value."""
-    return np.count_nonzero(np.isnan(given[: len(problem.kernels.params)]))
+    return sum(map(math.isnan, given[: len(problem.kernels.params)].tolist()))
 
 
 def _searched_ascents(

@@ -28,7 +28,7 @@ a, b, n, z = sp.symbols("a b n z")
             stats.binom(2, 0.3),
         ),
     ],
-    ids=str,
+    ids=lambda each: str(each).partition(" object at")[0],
 )
 def test_the_log_likelihood_is_scipys(variable, values, law):
     x = law.rvs(20, random_state=0)

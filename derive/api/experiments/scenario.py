@@ -21,7 +21,7 @@ from derive.infer.sampling.responses import ResponseSampler
 from derive.infer.sampling.settings import Settings
 from derive.solve.design import Design
 from derive.solve.estimate import by_name
-from derive.solve.groups import _check_domain
+from derive.solve.groups import check_domain
 from derive.solve.kernels import Array, Kernels
 from derive.solve.life_rows import RIGHT_CENSORED, truncation_window
 from derive.solve.rows import flattened, refuse
@@ -133,7 +133,7 @@ class Scenario:
         flat = {name: flattened(each, self.shape) for name, each in self._numbers.items()}
         for domain in self.kernels.columns[2 * self.kernels.is_life :]:
             if domain.name in self._own:
-                _check_domain(domain, flat[domain.name], None)
+                check_domain(domain, flat[domain.name], None)
         flat |= {
             name: ends
             for name, ends in zip(("entry", "cutoff"), truncation_window(flat, size), strict=True)

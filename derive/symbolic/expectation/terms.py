@@ -120,6 +120,8 @@ class Expander:
         return added(parts)
 
     def _raised(self, factored: Factored, exponent: sp.Expr) -> Factored:
+        if exponent.is_Number and abs(exponent) > 10_000 and abs(factored[0]) != 1:
+            raise TooHard  # no time limit can interrupt a huge integer power
         coefficient, powers = factored if exponent.is_integer else self._positive_factors(factored)
         return coefficient**exponent, {a: plain(p * exponent) for a, p in powers.items()}
 

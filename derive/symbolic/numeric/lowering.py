@@ -19,6 +19,7 @@ from derive.symbolic.numeric.signs import Signs, is_exponential
 from derive.symbolic.numeric.standard_forms import Log, LogFall, in_standard_form
 
 _LARGEST_PRODUCT_POWER = 8
+_LARGEST_PLAIN_POWER = 100  # past this, a power magnifies the rounding of 1 + x too much
 
 
 class Lowering:
@@ -114,7 +115,12 @@ class Lowering:
         if e.exp == sp.S.Half:
             return call("sqrt", base)
         exponent = self.value(e.exp)
-        return exp(self.log(e)) if exponent.varies else call("power", base, exponent)
+        if exponent.varies:
+            return exp(self.log(e))
+        plain = call("power", base, exponent)
+        if e.base.is_Add and e.exp.is_number and e.exp > _LARGEST_PLAIN_POWER:
+            return select(base > 0.5, exp(exponent * self.log(e.base)), plain)
+        return plain
 
     def branches(self, e: sp.Piecewise, lower: Callable[[sp.Expr], Node]) -> Node:
         result = self.graph.node(math.nan)
