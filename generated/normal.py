@@ -1197,7 +1197,7 @@ def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
         gathered = {place: columns[place][index] for place in term.needs}
         for place, values in gathered.items():
             if place >= 2 * kernels.is_life:
-                _check_domain(kernels.columns[place], values, index)
+                check_domain(kernels.columns[place], values, index)
         weights = None
         if rows.weights is not None or sign < 0:
             units = sign if rows.weights is None else sign * rows.weights[index]
@@ -1230,7 +1230,7 @@ def _masks(kernels: Kernels, rows: Rows) -> Iterator[tuple[int, Array, Sequence[
     if left.any():
         row = int(left.argmax())
         for column, values in zip(kernels.columns, rows.columns, strict=True):
-            _check_domain(column, values[row : row + 1], [row])
+            check_domain(column, values[row : row + 1], [row])
         raise DataError(
             f"the model gives no probability to {describe_row(kernels, rows, row)}: no branch of "
             "it applies, or the row is outside its support. Correct the row, or add a branch.",
@@ -1238,7 +1238,7 @@ def _masks(kernels: Kernels, rows: Rows) -> Iterator[tuple[int, Array, Sequence[
         )
 
 
-def _check_domain(column: Column, values: Array, index: Any) -> None:
+def check_domain(column: Column, values: Array, index: Any) -> None:
     if not (column.admits(values.min()) and column.admits(values.max())):
         refuse(
             np.isnan(values),
@@ -2393,7 +2393,7 @@ def _first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
 
 def unknown_count(problem: Problem, given: Array) -> int:
     """How many parameters have no start value."""
-    return np.count_nonzero(np.isnan(given[: len(problem.kernels.params)]))
+    return sum(map(math.isnan, given[: len(problem.kernels.params)].tolist()))
 
 
 def _searched_ascents(
