@@ -211,7 +211,7 @@ def interval_censored_kernel(u, features, value_only=False):
     t7 = 0.21132486540518713 * t6
     t8 = 0.7886751345948129 * t6
     t9 = 0.5 * t6
-    t10 = 0.0 < (-(t4 + t5))
+    t10 = (-(t4 + t5)) > 0.0
     t11 = np.where(t10, t5, -t4)
     t12 = np.where(t10, t4, -t5)
     t13 = t7 - t11
@@ -245,10 +245,10 @@ def interval_censored_kernel(u, features, value_only=False):
     t41 = t35 + t39
     t42 = t9 * t41
     t43 = np.where(t40, -t42, -t31)
-    t44 = 750.0 < (-t43)
+    t44 = (-t43) > 750.0
     t45 = np.expm1(t43)
     t46 = np.exp(t43)
-    t47 = np.where(1.0 < (-t43), (t46 - (1.0 + t45)) * (1.0 / t45), 0.0)
+    t47 = np.where((-t43) > 1.0, (t46 - (1.0 + t45)) * (1.0 / t45), 0.0)
     value = t22 + np.where(t44, 0.0, np.log(-t45) + t47)
     if value_only:
         return (value,)

@@ -86,7 +86,7 @@ def rows_1_kernel(u, features, value_only=False):
     t4 = t2 + (t0 + t1)
     t5 = f0 * t0
     t6 = u0 - u1
-    t7 = 0.0 < (-t6)
+    t7 = (-t6) > 0.0
     t8 = np.exp(-np.abs(t6))
     t9 = t5 + f1 * t3 - (np.log(t3) + np.log(t4)) + (np.where(t7, -t6, 0.0) + np.log1p(t8))
     value = -t9
@@ -107,7 +107,7 @@ def rows_1_kernel(u, features, value_only=False):
     t22 = t16 - t2 * (t12 * t16) + (t17 - t2 * (t10 * t17))
     t23 = 1.0 / (1.0 + t8)
     t24 = np.where(t7, 1.0, t8) * t23
-    t25 = t24 * (t23 * np.where(0.0 < t6, 1.0, t8))
+    t25 = t24 * (t23 * np.where(t6 > 0.0, 1.0, t8))
     score_0 = -(t5 - t11 - t24)
     score_1 = -(t15 - (t13 + t14) + t24)
     score_2 = -(t18 - (t16 + t17))
@@ -122,7 +122,7 @@ def rows_1_kernel(u, features, value_only=False):
 
 def rows_2_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (1.0 < columns[0])) & (columns[0] == 2.0)
+    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & (columns[0] == 2.0)
     return t0
 
 
@@ -143,7 +143,7 @@ def rows_2_kernel(u, features, value_only=False):
     t4 = u0 - u1
     t5 = f1 * t1
     t6 = np.exp(-np.abs(t4))
-    t7 = 0.0 < t4
+    t7 = t4 > 0.0
     t8 = t0 + t2
     t9 = t5 + f0 * t8 - (np.log(t3) + np.log(t8)) + (np.log1p(t6) + np.where(t7, t4, 0.0))
     value = -t9
@@ -158,7 +158,7 @@ def rows_2_kernel(u, features, value_only=False):
     t16 = t11 * t13
     t17 = 1.0 / (1.0 + t6)
     t18 = t17 * np.where(t7, 1.0, t6)
-    t19 = np.where(0.0 < (-t4), 1.0, t6) * t17 * t18
+    t19 = np.where((-t4) > 0.0, 1.0, t6) * t17 * t18
     t20 = 1.0 / t8
     t21 = t0 * t20
     t22 = t2 * t20
@@ -180,7 +180,7 @@ def rows_2_kernel(u, features, value_only=False):
 
 def rows_3_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (1.0 < columns[0])) & ((columns[0] < 2.0) | (2.0 < columns[0]))
+    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
     return t0 & (columns[0] == 3.0)
 
 
@@ -200,7 +200,7 @@ def rows_3_kernel(u, features, value_only=False):
     t3 = t2 + (t0 + t1)
     t4 = f1 * t0
     t5 = u0 - u1
-    t6 = 0.0 < (-t5)
+    t6 = (-t5) > 0.0
     t7 = np.exp(-np.abs(t5))
     t8 = np.where(t6, -t5, 0.0) + np.log1p(t7) - (np.log(t3) - (t4 + f0 * (t1 + t2)))
     value = -t8
@@ -214,7 +214,7 @@ def rows_3_kernel(u, features, value_only=False):
     t14 = t9 * t11
     t15 = 1.0 / (1.0 + t7)
     t16 = np.where(t6, 1.0, t7) * t15
-    t17 = t16 * (t15 * np.where(0.0 < t5, 1.0, t7))
+    t17 = t16 * (t15 * np.where(t5 > 0.0, 1.0, t7))
     t18 = f0 * t1
     t19 = f0 * t2
     score_0 = -(t4 - t10 - t16)
@@ -231,8 +231,8 @@ def rows_3_kernel(u, features, value_only=False):
 
 def rows_4_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (1.0 < columns[0])) & ((columns[0] < 2.0) | (2.0 < columns[0]))
-    t1 = (t0 & ((columns[0] < 3.0) | (3.0 < columns[0]))) & (columns[0] == 4.0)
+    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
+    t1 = (t0 & ((columns[0] < 3.0) | (columns[0] > 3.0))) & (columns[0] == 4.0)
     return t1
 
 
@@ -253,7 +253,7 @@ def rows_4_kernel(u, features, value_only=False):
     t4 = u0 - u1
     t5 = f1 * t1
     t6 = np.exp(-np.abs(t4))
-    t7 = 0.0 < t4
+    t7 = t4 > 0.0
     t8 = np.log1p(t6) + np.where(t7, t4, 0.0) - (np.log(t3) - (t5 + f0 * (t0 + t2)))
     value = -t8
     if value_only:
@@ -266,7 +266,7 @@ def rows_4_kernel(u, features, value_only=False):
     t14 = t9 * t11
     t15 = 1.0 / (1.0 + t6)
     t16 = t15 * np.where(t7, 1.0, t6)
-    t17 = np.where(0.0 < (-t4), 1.0, t6) * t15 * t16
+    t17 = np.where((-t4) > 0.0, 1.0, t6) * t15 * t16
     t18 = f0 * t2
     t19 = f0 * t0
     score_0 = -(t16 - (t10 - t19))
@@ -283,8 +283,8 @@ def rows_4_kernel(u, features, value_only=False):
 
 def rows_5_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (1.0 < columns[0])) & ((columns[0] < 2.0) | (2.0 < columns[0]))
-    t1 = (t0 & ((columns[0] < 3.0) | (3.0 < columns[0]))) & ((columns[0] < 4.0) | (4.0 < columns[0]))
+    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
+    t1 = (t0 & ((columns[0] < 3.0) | (columns[0] > 3.0))) & ((columns[0] < 4.0) | (columns[0] > 4.0))
     return t1 & (columns[0] == 5.0)
 
 
@@ -320,9 +320,9 @@ def rows_5_kernel(u, features, value_only=False):
 
 def rows_6_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (1.0 < columns[0])) & ((columns[0] < 2.0) | (2.0 < columns[0]))
-    t1 = (t0 & ((columns[0] < 3.0) | (3.0 < columns[0]))) & ((columns[0] < 4.0) | (4.0 < columns[0]))
-    t2 = (t1 & ((columns[0] < 5.0) | (5.0 < columns[0]))) & (columns[0] == 6.0)
+    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
+    t1 = (t0 & ((columns[0] < 3.0) | (columns[0] > 3.0))) & ((columns[0] < 4.0) | (columns[0] > 4.0))
+    t2 = (t1 & ((columns[0] < 5.0) | (columns[0] > 5.0))) & (columns[0] == 6.0)
     return t2
 
 
@@ -342,11 +342,11 @@ def rows_6_kernel(u, features, value_only=False):
     t3 = t0 + t1
     t4 = t2 + t3
     t5 = f0 * t0
-    t6 = 750.0 < t5
-    t7 = (t5 < 1e-290) & (0.0 < f0)
+    t6 = t5 > 750.0
+    t7 = (t5 < 1e-290) & (f0 > 0.0)
     t8 = np.exp(-t5)
     t9 = np.expm1(-t5)
-    t10 = np.where(1.0 < t5, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)
+    t10 = np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)
     t11 = np.where(t7, u0 + f1, np.where(t6, 0.0, np.log(-t9) + t10))
     value = -(f0 * (t1 + t2) - (np.log(t4) - np.log(t3) + t11))
     if value_only:
@@ -383,9 +383,9 @@ def rows_6_kernel(u, features, value_only=False):
 
 def rows_7_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (1.0 < columns[0])) & ((columns[0] < 2.0) | (2.0 < columns[0]))
-    t1 = (t0 & ((columns[0] < 3.0) | (3.0 < columns[0]))) & ((columns[0] < 4.0) | (4.0 < columns[0]))
-    t2 = (t1 & ((columns[0] < 5.0) | (5.0 < columns[0]))) & ((columns[0] < 6.0) | (6.0 < columns[0]))
+    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
+    t1 = (t0 & ((columns[0] < 3.0) | (columns[0] > 3.0))) & ((columns[0] < 4.0) | (columns[0] > 4.0))
+    t2 = (t1 & ((columns[0] < 5.0) | (columns[0] > 5.0))) & ((columns[0] < 6.0) | (columns[0] > 6.0))
     return t2 & (columns[0] == 7.0)
 
 
@@ -405,11 +405,11 @@ def rows_7_kernel(u, features, value_only=False):
     t3 = t0 + t1
     t4 = t2 + t3
     t5 = f0 * t1
-    t6 = 750.0 < t5
-    t7 = (t5 < 1e-290) & (0.0 < f0)
+    t6 = t5 > 750.0
+    t7 = (t5 < 1e-290) & (f0 > 0.0)
     t8 = np.exp(-t5)
     t9 = np.expm1(-t5)
-    t10 = np.where(1.0 < t5, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)
+    t10 = np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)
     t11 = np.where(t7, u1 + f1, np.where(t6, 0.0, np.log(-t9) + t10))
     value = -(f0 * (t0 + t2) - (np.log(t4) - np.log(t3) + t11))
     if value_only:

@@ -96,7 +96,7 @@ def rows_1_kernel(u, features, value_only=False):
 
 def rows_2_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (1.0 < columns[1])) & (columns[1] == 2.0)
+    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & (columns[1] == 2.0)
     return t0
 
 
@@ -128,7 +128,7 @@ def rows_2_kernel(u, features, value_only=False):
 
 def rows_3_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (1.0 < columns[1])) & ((columns[1] < 2.0) | (2.0 < columns[1]))
+    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
     return t0 & (columns[1] == 3.0)
 
 
@@ -160,8 +160,8 @@ def rows_3_kernel(u, features, value_only=False):
 
 def rows_4_edge_3_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (1.0 < columns[1])) & ((columns[1] < 2.0) | (2.0 < columns[1]))
-    t1 = (t0 & ((columns[1] < 3.0) | (3.0 < columns[1]))) & (columns[1] == 4.0)
+    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
+    t1 = (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & (columns[1] == 4.0)
     return t1 & (columns[5] == np.inf)
 
 
@@ -193,8 +193,8 @@ def rows_4_edge_3_kernel(u, features, value_only=False):
 
 def rows_4_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (1.0 < columns[1])) & ((columns[1] < 2.0) | (2.0 < columns[1]))
-    t1 = (t0 & ((columns[1] < 3.0) | (3.0 < columns[1]))) & (columns[1] == 4.0)
+    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
+    t1 = (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & (columns[1] == 4.0)
     return t1
 
 
@@ -218,18 +218,18 @@ def rows_4_kernel(u, features, value_only=False):
     t1 = t0 * (u0 - f2)
     t2 = np.exp(-t1)
     t3 = t0 * f3
-    t4 = 0.0 < t3
+    t4 = t3 > 0.0
     t5 = np.where(t4, -1.0, 1.0)
     t6 = np.where(t4, -(t0 * (u0 - f1)), -t1)
     t7 = np.exp(t6)
     t8 = t3 * t5
     t9 = t5 * np.expm1(t8)
     t10 = t7 * t9
-    t11 = 750.0 < t10
-    t12 = (t10 < 1e-290) & (0.0 < t9)
+    t11 = t10 > 750.0
+    t12 = (t10 < 1e-290) & (t9 > 0.0)
     t13 = np.exp(-t10)
     t14 = np.expm1(-t10)
-    t15 = np.where(1.0 < t10, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0)
+    t15 = np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0)
     t16 = np.where(t12, t6 + np.log(t9), np.where(t11, 0.0, np.log(-t14) + t15))
     value = f0 - (t2 - t16)
     if value_only:
@@ -268,8 +268,8 @@ def rows_4_kernel(u, features, value_only=False):
 
 def rows_5_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (1.0 < columns[1])) & ((columns[1] < 2.0) | (2.0 < columns[1]))
-    t1 = (t0 & ((columns[1] < 3.0) | (3.0 < columns[1]))) & ((columns[1] < 4.0) | (4.0 < columns[1]))
+    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
+    t1 = (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & ((columns[1] < 4.0) | (columns[1] > 4.0))
     return t1 & (columns[1] == 5.0)
 
 
@@ -305,9 +305,9 @@ def rows_5_kernel(u, features, value_only=False):
 
 def rows_6_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (1.0 < columns[1])) & ((columns[1] < 2.0) | (2.0 < columns[1]))
-    t1 = (t0 & ((columns[1] < 3.0) | (3.0 < columns[1]))) & ((columns[1] < 4.0) | (4.0 < columns[1]))
-    t2 = (t1 & ((columns[1] < 5.0) | (5.0 < columns[1]))) & (columns[1] == 6.0)
+    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
+    t1 = (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & ((columns[1] < 4.0) | (columns[1] > 4.0))
+    t2 = (t1 & ((columns[1] < 5.0) | (columns[1] > 5.0))) & (columns[1] == 6.0)
     return t2
 
 
@@ -338,9 +338,9 @@ def rows_6_kernel(u, features, value_only=False):
 
 def rows_7_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (1.0 < columns[1])) & ((columns[1] < 2.0) | (2.0 < columns[1]))
-    t1 = (t0 & ((columns[1] < 3.0) | (3.0 < columns[1]))) & ((columns[1] < 4.0) | (4.0 < columns[1]))
-    t2 = (t1 & ((columns[1] < 5.0) | (5.0 < columns[1]))) & ((columns[1] < 6.0) | (6.0 < columns[1]))
+    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
+    t1 = (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & ((columns[1] < 4.0) | (columns[1] > 4.0))
+    t2 = (t1 & ((columns[1] < 5.0) | (columns[1] > 5.0))) & ((columns[1] < 6.0) | (columns[1] > 6.0))
     return t2 & (columns[1] == 7.0)
 
 

@@ -79,12 +79,12 @@ def rows_kernel(u, features, value_only=False):
     f4 = features[4]
     t0 = np.exp(-u0)
     t1 = f1 * t0
-    t2 = 750.0 < t1
-    t3 = (t1 < 1e-290) & (0.0 < f1)
+    t2 = t1 > 750.0
+    t3 = (t1 < 1e-290) & (f1 > 0.0)
     t4 = t0 * f3
     t5 = np.exp(-t1)
     t6 = np.expm1(-t1)
-    t7 = np.where(1.0 < t1, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)
+    t7 = np.where(t1 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)
     t8 = np.where(t3, -(u0 - f2), np.where(t2, 0.0, np.log(-t6) + t7))
     value = f4 + (t4 + f0 * t8)
     if value_only:

@@ -169,7 +169,7 @@ def interval_censored_kernel(u, features, value_only=False):
     t4 = 0.21132486540518713 * t3
     t5 = 0.7886751345948129 * t3
     t6 = 0.5 * t3
-    t7 = 0.0 < (t1 + t2)
+    t7 = (t1 + t2) > 0.0
     t8 = np.where(t7, -t2, t1)
     t9 = np.where(t7, -t1, t2)
     t10 = t4 + t8
@@ -202,10 +202,10 @@ def interval_censored_kernel(u, features, value_only=False):
     t37 = (np.abs(t28) < (0.001 * np.abs(t19))) & (np.abs(t32 - t36) < (0.004 * np.abs(t32)))
     t38 = t6 * (t32 + t36)
     t39 = np.where(t37, t38, -t28)
-    t40 = 750.0 < (-t39)
+    t40 = (-t39) > 750.0
     t41 = np.expm1(t39)
     t42 = np.exp(t39)
-    t43 = np.where(1.0 < (-t39), (t42 - (1.0 + t41)) * (1.0 / t41), 0.0)
+    t43 = np.where((-t39) > 1.0, (t42 - (1.0 + t41)) * (1.0 / t41), 0.0)
     value = t19 + np.where(t40, 0.0, np.log(-t41) + t43)
     if value_only:
         return (value,)

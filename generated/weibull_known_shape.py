@@ -110,11 +110,11 @@ def left_censored_kernel(u, features, value_only=False):
     f1 = features[1]
     t0 = f0 * (u0 - f1)
     t1 = np.exp(-t0)
-    t2 = 750.0 < t1
+    t2 = t1 > 750.0
     t3 = t1 < 1e-290
     t4 = np.exp(-t1)
     t5 = np.expm1(-t1)
-    t6 = np.where(1.0 < t1, (t4 - (1.0 + t5)) * (1.0 / t5), 0.0)
+    t6 = np.where(t1 > 1.0, (t4 - (1.0 + t5)) * (1.0 / t5), 0.0)
     t7 = np.where(t3, -t0, np.where(t2, 0.0, np.log(-t5) + t6))
     value = t7
     if value_only:
@@ -135,7 +135,7 @@ def interval_censored_features(columns):
     t2 = (-(columns[0] - columns[1])) / columns[0]
     t3 = np.where(np.abs(t2) < 0.5, np.log1p(t2), -(t0 - t1))
     t4 = columns[2] * t3
-    t5 = np.where(0.0 < t4, -1.0, 1.0)
+    t5 = np.where(t4 > 0.0, -1.0, 1.0)
     t6 = t5 * np.expm1(t4 * t5)
     return (columns[2], t0, t1, t4, t6, np.log(t6))
 
@@ -151,14 +151,14 @@ def interval_censored_kernel(u, features, value_only=False):
     f5 = features[5]
     t0 = f0 * (u0 - f1)
     t1 = np.exp(-t0)
-    t2 = np.where(0.0 < f3, -(f0 * (u0 - f2)), -t0)
+    t2 = np.where(f3 > 0.0, -(f0 * (u0 - f2)), -t0)
     t3 = np.exp(t2)
     t4 = t3 * f4
-    t5 = 750.0 < t4
-    t6 = (t4 < 1e-290) & (0.0 < f4)
+    t5 = t4 > 750.0
+    t6 = (t4 < 1e-290) & (f4 > 0.0)
     t7 = np.exp(-t4)
     t8 = np.expm1(-t4)
-    t9 = np.where(1.0 < t4, (t7 - (1.0 + t8)) * (1.0 / t8), 0.0)
+    t9 = np.where(t4 > 1.0, (t7 - (1.0 + t8)) * (1.0 / t8), 0.0)
     t10 = np.where(t6, t2 + f5, np.where(t5, 0.0, np.log(-t8) + t9))
     value = -(t1 - t10)
     if value_only:

@@ -17,6 +17,7 @@ _FUNCTIONS = {
     "select": "np.where",
 }
 _INFIX = {"less": "<", "less_equal": "<=", "equal": "==", "and": "&", "or": "|"}
+_MIRRORED = {"less": ">", "less_equal": ">=", "equal": "=="}
 _LOOSE, _SUM, _PRODUCT, _ATOM = range(4)
 _LONGEST_INLINED = 48
 
@@ -70,6 +71,8 @@ class Statements:
                 return f"1.0 / {self._text(a, _ATOM)}", _PRODUCT
             case "item":
                 return f"{self._text(a, _ATOM)}[{node.detail}]", _ATOM
+            case op if op in _MIRRORED and a.is_constant:
+                return f"{self._text(b, _ATOM)} {_MIRRORED[op]} {self._text(a)}", _LOOSE
             case op if op in _INFIX:
                 return f"{self._text(a, _ATOM)} {_INFIX[op]} {self._text(b, _ATOM)}", _LOOSE
         return self._call(node), _ATOM
