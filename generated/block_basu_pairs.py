@@ -414,7 +414,7 @@ def hessian_entry(size: int, row: int, column: int) -> int:
 
 # --- The coordinates that the solver works in, and how they map to named coefficients.
 
-_ROWS_FOR_SCALE = 4096
+_ROWS_FOR_SCALE = 2048
 
 
 @dataclass(frozen=True)
@@ -558,15 +558,16 @@ def _link_value(parameter: Parameter, value: float, what: str, on_bound: bool) -
 
 def _standardiser(column: Array, centred: bool) -> tuple[float, float]:
     """A centre and the reciprocal of a spread. Rough ones will do."""
-    for values in (column[:: column.size // _ROWS_FOR_SCALE + 1], column):
+    centre = 0.0
+    for values in (column[:: column.size // _ROWS_FOR_SCALE + 1].copy(), column):
+        if not np.isfinite(values).all():
+            break  # refused later, with its row
         is_constant = values.min() == values.max()
         centre = float(values[0] if is_constant else values.mean()) if centred else 0.0
         largest = float(np.abs(values - centre).max())
-        if not math.isfinite(largest):
-            break
         if largest > 0:
             return centre, 1 / (largest * math.sqrt((((values - centre) / largest) ** 2).mean()))
-    return (centre if math.isfinite(centre) else 0.0), 1.0
+    return centre, 1.0
 
 
 # --- Newton's method with a trust region. Every test in it is free of units.
@@ -587,7 +588,7 @@ def evaluate_into(objective: Any, point: Array, gradient: Array, hessian: Array)
 
 
 def row_dot(matrix: Array, row: int, vector: Array, start: int, stop: int) -> float:
-    return matrix[row, start:stop] @ vector[start:stop] if stop > start else 0.0
+    return matrix[row, start:stop].dot(vector[start:stop]) if stop > start else 0.0
 
 
 def _restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
@@ -1096,7 +1097,7 @@ def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
         term = kernels.terms[number]
         if term.refusal:
             raise ModelError(term.refusal)
-        gathered = {place: columns[place][index] for place in term.needs}
+        gathered = {place: columns[place].take(index) for place in term.needs}
         for place, values in gathered.items():
             if place >= 2 * kernels.is_life:
                 check_domain(kernels.columns[place], values, index)

@@ -28,3 +28,5 @@ def main() -> None:
             f"{type(error).__name__}: {error}\nSet DERIVE_TRACEBACK=1 to see where it arose.",
         )
         sys.exit(terminal.INTERNAL_ERROR)
+    finally:
+        gc.freeze()  # spares the exit a last walk through all of sympy

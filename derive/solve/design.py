@@ -15,7 +15,7 @@ import numpy as np
 from derive.errors import ModelError
 from derive.solve.kernels import LINK_AT_BOUND, Array, Parameter
 
-_ROWS_FOR_SCALE = 4096
+_ROWS_FOR_SCALE = 2048
 
 
 @dataclass(frozen=True)
@@ -159,12 +159,13 @@ def _link_value(parameter: Parameter, value: float, what: str, on_bound: bool) -
 
 def _standardiser(column: Array, centred: bool) -> tuple[float, float]:
     """A centre and the reciprocal of a spread. Rough ones will do."""
-    for values in (column[:: column.size // _ROWS_FOR_SCALE + 1], column):
+    centre = 0.0
+    for values in (column[:: column.size // _ROWS_FOR_SCALE + 1].copy(), column):
+        if not np.isfinite(values).all():
+            break  # refused later, with its row
         is_constant = values.min() == values.max()
         centre = float(values[0] if is_constant else values.mean()) if centred else 0.0
         largest = float(np.abs(values - centre).max())
-        if not math.isfinite(largest):
-            break
         if largest > 0:
             return centre, 1 / (largest * math.sqrt((((values - centre) / largest) ** 2).mean()))
-    return (centre if math.isfinite(centre) else 0.0), 1.0
+    return centre, 1.0

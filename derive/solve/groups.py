@@ -35,7 +35,7 @@ def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
         term = kernels.terms[number]
         if term.refusal:
             raise ModelError(term.refusal)
-        gathered = {place: columns[place][index] for place in term.needs}
+        gathered = {place: columns[place].take(index) for place in term.needs}
         for place, values in gathered.items():
             if place >= 2 * kernels.is_life:
                 check_domain(kernels.columns[place], values, index)

@@ -25,7 +25,7 @@ def evaluate_into(objective: Any, point: Array, gradient: Array, hessian: Array)
 
 
 def row_dot(matrix: Array, row: int, vector: Array, start: int, stop: int) -> float:
-    return matrix[row, start:stop] @ vector[start:stop] if stop > start else 0.0
+    return matrix[row, start:stop].dot(vector[start:stop]) if stop > start else 0.0
 
 
 def _restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:

@@ -9,6 +9,7 @@ random = np.random.default_rng(2)
 TWO_KINDS = np.r_[10 * random.weibull(3, 80), 40 * random.weibull(5, 120)]
 
 
+@np.errstate(all="ignore")
 def polished(loglik, truth):
     """scipy's maximum, found from the values that made the data."""
     best = optimize.minimize(
