@@ -23,8 +23,6 @@ from derive.solve.jit_tools import (
     vector_at,
 )
 
-_PREFETCH_ROWS = 160
-
 
 def lane_row_numbers(builder: Any, address: Any, first: Any) -> list[Any]:
     rows = builder.gep(builder.inttoptr(address, ir.IntType(32).as_pointer()), [first])
@@ -38,14 +36,6 @@ def gathered_lanes(builder: Any, address: Any, offset: Any, numbers: list[Any]) 
     for lane, number in enumerate(numbers):
         value = builder.load(builder.gep(column, [number]))
         vector = builder.insert_element(vector, value, offset.type(lane))
-    # The processor's own prefetch is thrown by the gaps that other kinds of row leave.
-    for number in numbers[3::4]:
-        ahead = builder.gep(column, [builder.add(number, offset.type(_PREFETCH_ROWS))])
-        hints = [ir.IntType(32)(hint) for hint in (0, 3, 1)]  # to read, into the nearest cache
-        kind = ir.FunctionType(ir.VoidType(), [each.type for each in (ahead, *hints)])
-        builder.call(
-            builder.module.declare_intrinsic("llvm.prefetch.p0", (), kind), [ahead, *hints]
-        )
     return Register(builder, vector)
 
 
