@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -137,3 +138,12 @@ def test_models_fits_and_errors_survive_pickling():
     assert again.model.fit(DATA).params["a"] == pytest.approx(174 / 6, rel=1e-12)
     error = pickle.loads(pickle.dumps(derive.FitError("not_identified", "why", ("a",))))
     assert (error.status, error.parameters) == ("not_identified", ("a",))
+
+
+def test_pickles_of_the_first_format_still_open():
+    stored = pickle.loads((Path(__file__).parent / "stored" / "format_1.pickle").read_bytes())
+    life, plain = stored["life"], stored["plain"]
+    assert life.params == pytest.approx(BY_SITE, rel=1e-12)
+    assert life.mean_life(at={"site": "b"}).value == pytest.approx(95 / 2, rel=1e-9)
+    assert plain.params["a"] == pytest.approx(3 / 8, rel=1e-12)
+    assert plain.model.information() == sp.Matrix([1 / a**2])
