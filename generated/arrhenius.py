@@ -2461,4 +2461,4 @@ KERNELS = Kernels(
     ),
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "c8b2ad6393f07c7eb721ab332cbc8f00"  # a hash of what this was made from
+DECLARATION = "673cacb287eaea01f3aceea4e6f694e2"  # a hash of what this was made from

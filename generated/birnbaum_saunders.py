@@ -2696,4 +2696,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "b10b81d4a23102e524429821f3d9de30"  # a hash of what this was made from
+DECLARATION = "ebdd74c20f67b19a845e324d32c0e967"  # a hash of what this was made from

@@ -2806,4 +2806,4 @@ KERNELS = Kernels(
         Term('rows_7', (1,), rows_7_features, rows_7_kernel, rows_7_applies),
     ),
 )
-DECLARATION = "d9072919dc4cc95611077e4ae7c54d2a"  # a hash of what this was made from
+DECLARATION = "beb5119d921827d51edbdaecd6a2987e"  # a hash of what this was made from

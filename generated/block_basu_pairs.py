@@ -2527,4 +2527,4 @@ KERNELS = Kernels(
         Term('rows_2', (0, 1), rows_2_features, rows_2_kernel, rows_2_applies),
     ),
 )
-DECLARATION = "1d2e2355362cc9946413a1582b486b38"  # a hash of what this was made from
+DECLARATION = "4e3b991885efde7187def63bcca38dce"  # a hash of what this was made from

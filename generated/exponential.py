@@ -2514,4 +2514,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0,), is_complete=True),
 )
-DECLARATION = "724b7b37f5c968c700adc0ebdfc56ace"  # a hash of what this was made from
+DECLARATION = "1ea02ab7e839f200cc7c5ae917862a13"  # a hash of what this was made from

@@ -2785,4 +2785,4 @@ KERNELS = Kernels(
     ),
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "457e8fd39c2555380d0988c15274d858"  # a hash of what this was made from
+DECLARATION = "da245464734f2843791f7207278c94b6"  # a hash of what this was made from

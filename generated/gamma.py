@@ -3400,4 +3400,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "46296ade0e40229d1a54e1d0baed1cdd"  # a hash of what this was made from
+DECLARATION = "f7e7d8e8000f94b33d4c42d8c5829132"  # a hash of what this was made from

@@ -3671,4 +3671,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1, 2), is_complete=True),
 )
-DECLARATION = "3cbfa11001937a7fcb8020f7d68c601b"  # a hash of what this was made from
+DECLARATION = "59b64231b9ba1efd8d5cf531498df2d6"  # a hash of what this was made from

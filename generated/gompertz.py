@@ -2607,4 +2607,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "30e816e26b383faa61f1c78cdc66c33a"  # a hash of what this was made from
+DECLARATION = "1a42461deb3fdeddb5db62400ba62967"  # a hash of what this was made from

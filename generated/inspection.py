@@ -2467,4 +2467,4 @@ KERNELS = Kernels(
     ),
     start=StartRule(start_rule, (0,), is_complete=True),
 )
-DECLARATION = "6fe62387f1a9bba52ee36e219aad5613"  # a hash of what this was made from
+DECLARATION = "2727c98b409ef44a4faff3408ad12678"  # a hash of what this was made from

@@ -3175,4 +3175,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "aaf27c25fc496d495ac3ab3fb86aedfa"  # a hash of what this was made from
+DECLARATION = "bfe615ea127abae782a55f4a68fa25be"  # a hash of what this was made from

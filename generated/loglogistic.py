@@ -2597,4 +2597,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "8b5d15ae148c7109efaf17b669397f6b"  # a hash of what this was made from
+DECLARATION = "6f87f728eaaf476fe80fc54a9424a3e8"  # a hash of what this was made from

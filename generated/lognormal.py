@@ -2633,4 +2633,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "ac3633cf1c9d9b9d01343f85c26754ff"  # a hash of what this was made from
+DECLARATION = "c53bd350223a9a833ac15e5743144304"  # a hash of what this was made from

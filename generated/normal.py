@@ -2628,4 +2628,4 @@ KERNELS = Kernels(
     earliest_time=-np.inf,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "72e49875e4b2739900ecb795c4c889f1"  # a hash of what this was made from
+DECLARATION = "8b44de2e4a45aa5c3c17472766fd364b"  # a hash of what this was made from

@@ -2577,4 +2577,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "adddc444d2ae601dd0e6909fad0dd58a"  # a hash of what this was made from
+DECLARATION = "ae924412bab7e9fdae459b2625b64010"  # a hash of what this was made from

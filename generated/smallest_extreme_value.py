@@ -2575,4 +2575,4 @@ KERNELS = Kernels(
     earliest_time=-np.inf,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "7db812017fb8d6c2589a567f8c00ff5d"  # a hash of what this was made from
+DECLARATION = "66d65b06501b47a17dae7a2be19572d7"  # a hash of what this was made from

@@ -2577,4 +2577,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "e4b93e408b39a7c0bfbda109613f59dd"  # a hash of what this was made from
+DECLARATION = "4174171367c48dba1af819cc870949a3"  # a hash of what this was made from

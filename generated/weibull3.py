@@ -2704,4 +2704,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0, 1, 2), is_complete=True),
     moving_support=True,
 )
-DECLARATION = "3c6645251e7522f2652864bd22ebd484"  # a hash of what this was made from
+DECLARATION = "86e6098e88c14c45ec41a7f1e0f3eaaa"  # a hash of what this was made from

@@ -2539,4 +2539,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0,), is_complete=True),
 )
-DECLARATION = "679616c7e4f4a087c962eecd12261acd"  # a hash of what this was made from
+DECLARATION = "670d4f32ade1303394d18ac24394c69f"  # a hash of what this was made from

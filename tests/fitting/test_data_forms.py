@@ -143,7 +143,7 @@ def test_models_fits_and_errors_survive_pickling():
 def test_pickles_of_the_first_format_still_open():
     stored = pickle.loads((Path(__file__).parent / "stored" / "format_1.pickle").read_bytes())
     life, plain = stored["life"], stored["plain"]
-    assert life.params == pytest.approx(BY_SITE, rel=1e-12)
+    assert list(life.params.values()) == pytest.approx(list(BY_SITE.values()), rel=1e-12)
     assert life.mean_life(at={"site": "b"}).value == pytest.approx(95 / 2, rel=1e-9)
     assert plain.params["a"] == pytest.approx(3 / 8, rel=1e-12)
     assert plain.model.information() == sp.Matrix([1 / a**2])

@@ -109,3 +109,10 @@ def test_shipped_solvers_are_current_and_used():
     for name in derive.models.__all__:
         kernels = getattr(derive.models, name)._pipeline.kernels
         assert type(kernels).__module__ == f"derive.generated.{name}"
+
+
+def test_equal_models_have_one_source_however_their_symbols_were_made():
+    brief = sp.symbols("t a", positive=True)
+    spelled_out = [sp.Symbol(symbol.name, **symbol.assumptions0) for symbol in brief]
+    first, second = (derive.Model(sp.log(a) - a * t, [a]).source() for t, a in (brief, spelled_out))
+    assert first == second
