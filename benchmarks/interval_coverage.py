@@ -1,6 +1,6 @@
 """How often each interval method covers a Weibull B10 life.
 
-    python benchmarks/interval_coverage.py [--tests 700] [--replicates 399]
+    python benchmarks/interval_coverage.py [--tests 3000] [--replicates 399]
 
 Each test puts 50 units on trial and stops at failure 5, 10 or 30. Every method is unchanged by a
 power or a multiple of time, so the result holds for any true scale and shape.
@@ -53,7 +53,7 @@ def run(failures: int, tests: int, replicates: int) -> tuple[dict[str, Counter],
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--tests", type=int, default=700)
+    parser.add_argument("--tests", type=int, default=3000)
     parser.add_argument("--replicates", type=int, default=399)
     given = parser.parse_args()
     run(FAILURES[-1], 1, given.replicates)  # so that compiling is not timed
