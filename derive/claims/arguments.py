@@ -12,8 +12,7 @@ from sympy.logic.boolalg import Boolean
 from derive.claims.decimals import typed
 from derive.claims.precise.evaluation import Point
 from derive.claims.region import admits
-from derive.declare.checks import named
-from derive.declare.limits import check_size
+from derive.declare.checks import named, scalar_expression
 from derive.errors import ModelError
 
 
@@ -38,17 +37,8 @@ def side(given: Any, what: str) -> Any:
 
 
 def _scalar(given: Any, what: str) -> sp.Expr:
-    try:
-        expression = sp.sympify(given, strict=True)
-    except sp.SympifyError:
-        expression = None
-    if not isinstance(expression, sp.Expr) or expression.is_Matrix:
-        raise ModelError(
-            f"{what} must be a sympy expression, a number or a matrix, not {type(given).__name__}. "
-            "Build it from sympy symbols; give an equation as its two sides."
-        )
-    check_size(expression, what)
-    return expression
+    remedy = "Build it from sympy symbols; give an equation as its two sides."
+    return scalar_expression(given, what, "a sympy expression, a number or a matrix", remedy)
 
 
 def condition(where: Any) -> Boolean:

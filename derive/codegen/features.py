@@ -1,19 +1,15 @@
 """Find the work that depends on data alone, which is done once and not at every iteration."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from derive.symbolic.numeric.graph import DATA, Node, in_order
 
 
-def _frontier(roots: Sequence[Node], is_hoisted: Callable[[Node], bool]) -> list[Node]:
-    """The hoisted nodes that `roots` use directly."""
-    users = in_order(roots, lambda node: not is_hoisted(node))
-    used = {*roots, *(argument for node in users for argument in node.args)}
-    return sorted(filter(is_hoisted, used), key=lambda node: node.index)
-
-
 def features(entries: Sequence[Node]) -> list[Node]:
-    return _frontier(entries, _is_feature)
+    """The nodes of data alone that `entries` use directly."""
+    users = in_order(entries, lambda node: not _is_feature(node))
+    used = {*entries, *(argument for node in users for argument in node.args)}
+    return sorted(filter(_is_feature, used), key=lambda node: node.index)
 
 
 def _is_feature(node: Node) -> bool:

@@ -81,18 +81,22 @@ def declare_life_law(
     )
 
 
-def checked_expression(given: Any, what: str) -> sp.Expr:
+def scalar_expression(given: Any, what: str, wanted: str, remedy: str) -> sp.Expr:
     """`given` as a scalar sympy expression of a size that can be handled. Text is never run."""
     try:
         expression = sp.sympify(given, strict=True)
     except sp.SympifyError:
         expression = None
     if not isinstance(expression, sp.Expr) or expression.is_Matrix:
-        raise ModelError(
-            f"{what} must be one sympy expression, not {type(given).__name__}. "
-            "Build it from sympy symbols and functions."
-        )
+        raise ModelError(f"{what} must be {wanted}, not {type(given).__name__}. {remedy}")
     check_size(expression, what)
+    return expression
+
+
+def checked_expression(given: Any, what: str) -> sp.Expr:
+    """`given` as an expression for one row, in functions that have a definition."""
+    remedy = "Build it from sympy symbols and functions."
+    expression = scalar_expression(given, what, "one sympy expression", remedy)
     for call in expression.atoms(AppliedUndef):
         raise ModelError(
             f"{what} calls {call.func.__name__!r}, which has no definition and cannot be "

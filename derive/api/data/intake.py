@@ -16,7 +16,7 @@ from derive.readers.table import Table
 from derive.solve.design import Design
 from derive.solve.estimate import by_name
 from derive.solve.kernels import Kernels
-from derive.solve.rows import Rows, missing_column, numeric_column, read_rows
+from derive.solve.rows import Rows, numeric_column, read_rows
 
 _COPIED_ROWS = 100_000  # up to here a fit keeps its own copy, so later edits cannot reach it
 
@@ -105,8 +105,6 @@ def _formula(text: Any, given: Mapping[Any, Any], shape: tuple[int, ...]) -> For
 def numbers_in(given: Mapping[Any, Any], name: str) -> np.ndarray:
     if isinstance(given, Table):
         return given.numbers(name)
-    if name not in given:
-        raise missing_column(name, given)
     return numeric_column(given, name)
 
 
@@ -138,7 +136,7 @@ def texts_by_parameter(kernels: Kernels, formula: Any) -> dict[str, Any]:
     names = [parameter.name for parameter in kernels.params]
     if not isinstance(formula, Mapping):
         return {names[0]: formula}
-    texts = {getattr(key, "name", key): text for key, text in formula.items()}
+    texts = by_name(formula, "formula")
     for name in texts.keys() - set(names):
         raise ModelError(f"formula names {name!r}, which is not one of: {', '.join(names)}.")
     return {name: texts[name] for name in names if name in texts}
