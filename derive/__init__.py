@@ -4,25 +4,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from derive.errors import DataError, DeriveError, FitError, ModelError
+from derive.stored import open_former_pickles
 
 if TYPE_CHECKING:
     from derive import claims as claims
     from derive.api.combinators import competing_risks as competing_risks
     from derive.api.combinators import cure_fraction as cure_fraction
     from derive.api.combinators import mixture as mixture
+    from derive.api.comparison import compare as compare
     from derive.api.expectation import expect as expect
     from derive.api.expectation import sampling_moments as sampling_moments
-    from derive.api.inference.comparison import compare as compare
     from derive.api.lifetime import Lifetime as Lifetime
     from derive.api.model import Model as Model
     from derive.claims import verify as verify
+    from derive.data.files import read_table as read_table
     from derive.declare.mean import Mean as Mean
     from derive.declare.plans import Inspection as Inspection
     from derive.declare.plans import TypeI as TypeI
     from derive.declare.plans import TypeII as TypeII
-    from derive.readers import read_table as read_table
 
 __version__ = "0.1.0"
+
+open_former_pickles()
 
 # Loaded on first use, so that `import derive` and `derive --help` do not wait for sympy.
 _HOMES = {
@@ -35,8 +38,8 @@ _HOMES = {
     "competing_risks": "derive.api.combinators",
     "cure_fraction": "derive.api.combinators",
     "mixture": "derive.api.combinators",
-    "read_table": "derive.readers",
-    "compare": "derive.api.inference.comparison",
+    "read_table": "derive.data.files",
+    "compare": "derive.api.comparison",
     "expect": "derive.api.expectation",
     "sampling_moments": "derive.api.expectation",
     "verify": "derive.claims",

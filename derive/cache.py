@@ -13,7 +13,7 @@ from pathlib import Path
 from derive.errors import DeriveError
 from derive.output import write_atomically
 
-_STAGES = ("declare", "symbolic", "codegen", "solve")
+_STAGES = ("declare", "symbolic", "kernels", "codegen", "solve", "numerics")
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 

@@ -5,8 +5,10 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from derive.stored import Storable
 
-class Exportable:
+
+class Exportable(Storable):
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON: None stands for an infinite or missing number."""
         return plain_values(vars(self))

@@ -5,8 +5,11 @@ import errno
 import os
 import stat
 from pathlib import Path
+from typing import Any
 
 from derive.errors import DeriveError
+
+PLOT_SUFFIXES, REPORT_SUFFIXES = (".png", ".svg", ".pdf"), (".html", ".htm")
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
@@ -47,3 +50,22 @@ def _replace(target: Path, data: bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def checked_path(path: Any, suffixes: tuple[str, ...]) -> Path:
+    """Refuse now a path that could not be written once the work is done."""
+    if not isinstance(path, str | os.PathLike):
+        raise DeriveError(f"path must be a file's name, not {type(path).__name__}.")
+    file = Path(path)
+    folder = Path(os.path.realpath(file)).parent
+    if file.suffix.lower() not in suffixes:
+        problem = f"its name must end in {' or '.join(suffixes)}"
+    elif os.path.isdir(file):
+        problem = "it is a folder"
+    elif not os.path.isdir(folder):
+        problem = "its folder does not exist"
+    elif not os.access(folder, os.W_OK) or (os.path.exists(file) and not os.access(file, os.W_OK)):
+        problem = "it is read-only"
+    else:
+        return file
+    raise DeriveError(f"cannot write {os.fspath(path)}: {problem}. Choose another path.")

@@ -1,16 +1,20 @@
 """The stages, in order.
 
-1. declare   a user's arguments  -> a Declaration, checked and frozen
-2. symbolic  a Declaration       -> a Program: each kind of row's value, score and Hessian
-3. codegen   a Program           -> kernels in Python, which NumPy runs or numba compiles
-4. solve     that source, data   -> a Problem, and its maximum or a diagnosis
-5. infer     a maximum           -> intervals, predictions and studies
+1. declare   a user's arguments   -> a Declaration, checked and frozen
+2. kernels   a Declaration        -> a Program: each kind of row's value, score and Hessian
+3. codegen   a Program            -> Kernels in Python, which NumPy runs or numba compiles
+4. data      Kernels, a table     -> an Intake: typed rows, and the formulas applied to them
+5. solve     Kernels, an Intake   -> a Problem, and its maximum or a diagnosis
 
-A Pipeline takes one declaration through stages 2 and 3, doing each only when it must.
+A Pipeline takes one declaration through them, doing each only when it must. It ends in a Fitted,
+of which intervals, predictions and pictures are functions.
 """
 
+import math
 from collections import Counter
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -18,17 +22,25 @@ import sympy as sp
 
 from derive.cache import cache_key, recall, remember
 from derive.codegen.loader import run_source
-from derive.declare.declarations import Declaration
+from derive.data.explanations import explained
+from derive.data.formulas import Formula
+from derive.data.intake import Intake, placing, take_in
+from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.declare.fingerprint import fingerprint
-from derive.errors import ModelError
-from derive.solve.design import Design
-from derive.solve.kernels import Kernels
+from derive.errors import FitError, ModelError
+from derive.solve.estimate import Solution, by_name, natural_derivatives, solve_problem
+from derive.solve.kernels import Array, Kernels
+from derive.solve.many import Solutions, solve_many
+from derive.solve.maximise import Maximum
 from derive.solve.problem import SMALL_ROWS, Problem
-from derive.solve.rows import Rows
+from derive.solve.rows.columns import Rows
+from derive.solve.rows.design import Design
+from derive.stored import Storable, store_by_name
+from derive.symbolic.life_functions import one_row
 
 if TYPE_CHECKING:
-    from derive.solve.machine_code import MachineCode
-    from derive.symbolic.numeric.program import Program
+    from derive.kernels.program import Program
+    from derive.solve.native.machine_code import MachineCode
 
 TARGETS = ("numpy", "numba")
 
@@ -37,14 +49,33 @@ _ROWS_WORTH_COMPILING = 250_000
 _ROWS_PER_FIT = 8_000
 
 
-class Pipeline:
+class Pipeline(Storable):
     def __init__(self, declaration: Declaration) -> None:
         self.declaration = declaration
         self._rows_fitted: Counter[Any] = Counter()
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Derived and compiled code are found again by the declaration's hash.
+        return {"declaration": self.declaration}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Pipeline.__init__(self, state["declaration"])
+
+    @property
+    def name(self) -> str:
+        return self.declaration.name
+
+    @property
+    def life(self) -> LifeLaw | None:
+        return self.declaration if isinstance(self.declaration, LifeLaw) else None
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return one_row(self.declaration)
+
     @cached_property
     def program(self) -> "Program":
-        from derive.symbolic.numeric.program import derive_program
+        from derive.kernels.program import derive_program
 
         return derive_program(self.declaration)
 
@@ -55,7 +86,7 @@ class Pipeline:
 
     @cached_property
     def machine_code(self) -> "MachineCode":
-        from derive.compile_cache import CachedMachineCode
+        from derive.codegen.machine_cache import CachedMachineCode
 
         return CachedMachineCode(self.kernels)
 
@@ -64,9 +95,58 @@ class Pipeline:
             backend = "numba" if self._is_worth_compiling(rows, design) else "numpy"
         if _checked_target(backend, "backend") == "numpy":
             return Problem(self.kernels, rows, design)
-        from derive.solve.compiled_problem import CompiledProblem
+        from derive.solve.native.problem import CompiledProblem
 
         return CompiledProblem(self.kernels, rows, design, self.machine_code)
+
+    def take_in(
+        self, data: Any, formula: Any = None, weights: Any = None, dimensions: int = 1
+    ) -> Intake:
+        time = self.life.time.name if self.life else None
+        return take_in(self.kernels, data, formula, weights, time, dimensions)
+
+    def fit(
+        self,
+        data: Any,
+        formula: Any = None,
+        start: Any = None,
+        fix: Any = None,
+        weights: Any = None,
+        backend: str | None = None,
+    ) -> "Fitted":
+        intake = self.take_in(data, formula, weights)
+        held = intake.held(fix)
+        problem = self.problem(intake.rows, intake.design(held), backend)
+        try:
+            with placing(intake.table):
+                solution, maximum = solve_problem(problem, by_name(start, "start"), held)
+        except FitError as error:
+            raise explained(error, intake) from None
+        if intake.table is not None and intake.table is not data:
+            solution = replace(solution, notes=(*solution.notes, *intake.table.remarks))
+        return Fitted.of(self, solution, held, intake, problem, maximum)
+
+    def fit_many(
+        self,
+        data: Any,
+        formula: Any = None,
+        start: Any = None,
+        fix: Any = None,
+        weights: Any = None,
+        backend: str | None = None,
+    ) -> Solutions:
+        intake = self.take_in(data, formula, weights, 2)
+        held = intake.held(fix)
+        problem = self.problem(intake.rows, intake.design(held), backend)
+        return solve_many(problem, by_name(start, "start"), held)
+
+    def evaluate(
+        self, params: Any, data: Any, formula: Any, weights: Any, backend: str
+    ) -> tuple[float, Array, Array]:
+        intake = self.take_in(data, formula, weights)
+        problem = self.problem(intake.rows, intake.design({}), backend)
+        with placing(intake.table):
+            return natural_derivatives(problem, params)
 
     def standalone_source(self, target: str) -> str:
         from derive.codegen.module import module_source
@@ -82,7 +162,7 @@ class Pipeline:
         return self._rows_fitted[use] >= _ROWS_WORTH_COMPILING and self.kernels.compilable
 
     @cached_property
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         return fingerprint(self.declaration)
 
     def _shipped_kernels(self) -> Kernels | None:
@@ -92,10 +172,10 @@ class Pipeline:
             module = import_module(f"derive.generated.{self.declaration.name}")
         except ImportError:
             return None
-        return module.KERNELS if self._fingerprint == module.DECLARATION else None
+        return module.KERNELS if self.fingerprint == module.DECLARATION else None
 
     def _kernel_source(self) -> str:
-        key = cache_key(self._fingerprint, sp.__version__)
+        key = cache_key(self.fingerprint, sp.__version__)
         stored = recall(key)
         if stored is None:
             from derive.codegen.kernel_source import kernel_source
@@ -108,3 +188,95 @@ def _checked_target(name: Any, what: str) -> str:
     if name not in TARGETS:
         raise ModelError(f'{what} must be "numpy" or "numba", not {name!r}.')
     return name
+
+
+def resident(model: Pipeline) -> Pipeline:
+    """The first pipeline of this declaration that a worker has seen, so that it compiles once."""
+    return _shelf(model.declaration).setdefault("model", model)
+
+
+@lru_cache(maxsize=16)
+def _shelf(declaration: Declaration) -> dict[str, Pipeline]:
+    return {}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fitted(Solution):
+    """An estimate, with the model and the rows that it came from."""
+
+    model: Pipeline
+    fixed: dict[str, float]
+    intake: Intake
+    problem: Problem
+    climbed: Maximum | None  # None for a stored estimate, which climbs again if it must
+    is_local: bool = False  # whether profiles are to pass over higher points
+
+    @classmethod
+    def of(
+        cls,
+        model: Pipeline,
+        solution: Solution,
+        held: Mapping[str, Any],
+        intake: Intake,
+        problem: Problem,
+        maximum: Maximum | None,
+    ) -> "Fitted":
+        fixed = {name: float(value) for name, value in held.items()}
+        own: Any = vars(solution)
+        return cls(**own, model=model, fixed=fixed, intake=intake, problem=problem, climbed=maximum)
+
+    @cached_property
+    def maximum(self) -> Maximum:
+        return self.climbed or solve_problem(self.problem, self.params, self.fixed)[1]
+
+    @property
+    def point(self) -> Array:
+        """The estimate in the solver's coordinates."""
+        return self.maximum.ascent.point
+
+    @property
+    def kernels(self) -> Kernels:
+        return self.model.kernels
+
+    @property
+    def rows(self) -> Rows:
+        return self.intake.rows
+
+    @property
+    def designs(self) -> dict[str, Formula]:
+        return self.intake.formulas
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.params)
+
+    @property
+    def n(self) -> float:
+        units = self.problem.weight
+        return round(units) if abs(units - round(units)) < 1e-12 * units else units
+
+    @property
+    def n_params(self) -> int:
+        return len(self.params) - len(self.fixed)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return self.n_params * math.log(self.n) - 2 * self.loglik
+
+    @cached_property
+    def data(self) -> dict[str, Any]:
+        """The model's columns, with lives as `lower`, `upper` and `count`."""
+        columns, own = dict(self.intake.columns), self.kernels.own_names
+        if lives := self.intake.lives:
+            columns = {k: v for k, v in columns.items() if k in own or k not in ("time", "event")}
+            columns |= {"lower": lives[0], "upper": lives[1]}
+            if self.rows.weights is not None:
+                columns["count"] = self.rows.weights
+        return columns
+
+
+store_by_name(Solutions)

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanFunction
 
-from derive.api.declared import Declared
+from derive.api.model import Model
 from derive.declare.checks import checked_expression, declare_likelihood
 from derive.declare.domains import Domain
 from derive.declare.mean import Mean
@@ -65,7 +65,7 @@ def sampling_moments(
     aim = None if target is None else _checked(target, means, "the target")
     if aim is not None and aim.has(*means.law.region, Mean):
         raise ModelError("the target must be a function of the parameters, not of the data.")
-    params = set(law.params) if isinstance(law, Declared) else set()
+    params = set(law.params) if isinstance(law, Model) else set()
     if not e.has(Mean):
         if n is not None:
             raise ModelError("n is the number of rows in a Mean, but the estimator has no Mean.")
@@ -89,7 +89,7 @@ def sampling_moments(
 
 
 def _means_under(law: Any, response: Any, support: Any, normalise: bool) -> Means:
-    if isinstance(law, Declared):
+    if isinstance(law, Model):
         if response is not None or support is not None:
             raise ModelError("a model has its own response and support. Leave them out here.")
         row = law._likelihood
@@ -99,7 +99,7 @@ def _means_under(law: Any, response: Any, support: Any, normalise: bool) -> Mean
     density = checked_expression(law, "the density")
     if response is None:
         raise ModelError("name the random symbol of the density, as in expect(f, density, x).")
-    # Declared as a likelihood in a parameter of no account, it gets a model's checks.
+    # Model as a likelihood in a parameter of no account, it gets a model's checks.
     unused = sp.Dummy("unused")
     row = declare_likelihood(density + unused, unused, response, support=support)
     spans = dict(zip(row.response, row.support, strict=True))

@@ -3,6 +3,7 @@
 from importlib import import_module
 from pathlib import Path
 
+from derive.codegen.module import BANNER, package_sources
 from derive.output import write_atomically
 
 
@@ -11,7 +12,8 @@ def _differences() -> dict[Path, str | None]:
     models = import_module("derive.models")
     folder = Path(next(iter(import_module("derive.generated").__path__)))
     wanted: dict[Path, str | None] = {f: None for f in folder.glob("*.py") if f.stem != "__init__"}
-    wanted |= {folder / f"{name}.py": getattr(models, name).source() for name in models.__all__}
+    programs = {name: getattr(models, name)._pipeline.program for name in models.__all__}
+    wanted |= {folder / f"{name}.py": text for name, text in package_sources(programs).items()}
     return {
         file: source
         for file, source in sorted(wanted.items())
@@ -24,8 +26,6 @@ def stale_generated() -> list[Path]:
 
 
 def refresh_generated() -> list[Path]:
-    from derive.codegen.module import BANNER
-
     differences = _differences()
     for file, source in differences.items():
         if source is not None:

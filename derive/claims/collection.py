@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, TypedDict, Unpack
 
-from derive.claims import estimators, figures, likelihoods, moments, simulations
+from derive.claims.kinds import estimators, figures, likelihoods, moments, simulations
 from derive.claims.referee import verify
 from derive.claims.running import EXPECTATIONS, Claim, Result, resolved
 from derive.claims.verdict import Verdict

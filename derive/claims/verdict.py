@@ -7,11 +7,13 @@ from typing import Any, Literal
 import mpmath
 import sympy as sp
 
+from derive.stored import Storable
+
 Status = Literal["proved", "confirmed", "refuted", "undecided"]
 
 
 @dataclass(frozen=True, repr=False)
-class Verdict:
+class Verdict(Storable):
     """True if the claim is proved or confirmed.
 
     `claimed` and `derived` are the two sides. A refuted claim has `values`, both sides at the

@@ -10,7 +10,7 @@ from derive.cli.terminal import remark
 from derive.errors import DataError
 
 if TYPE_CHECKING:
-    from derive.readers import Table
+    from derive.data.files import Table
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class DataOptions:
 
     def table(self, file: str, expected: Iterable[str] = ()) -> "Table":
         """The data of `file`, or of standard input for "-". Assumptions are noted on stderr."""
-        from derive.readers import read_table
+        from derive.data.files import read_table
 
         if file == "-" and (sys.stdin is None or sys.stdin.isatty()):
             raise DataError("nothing is piped to standard input. Pipe the data in, or name a file.")

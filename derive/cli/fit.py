@@ -16,7 +16,7 @@ from derive.errors import DataError, DeriveError, FitError
 
 if TYPE_CHECKING:
     from derive.api.model import Model
-    from derive.readers import Table
+    from derive.data.files import Table
 
 
 @with_option_groups
@@ -58,7 +58,7 @@ def fit(
     reading: DataOptions,
 ) -> None:
     """Fit a model to a data file by maximum likelihood."""
-    from derive.readers.names import listing
+    from derive.data.files.names import listing
 
     name, file = _model_and_file(arguments, text, inference.intervals)
     started, fixed = named_numbers(start, "--start"), named_numbers(fix, "--fix")
@@ -102,7 +102,7 @@ def fit(
 def _check_outputs(plot: str | None, report: str | None) -> None:
     if plot is None and report is None:
         return
-    from derive.api.fit.plots import PLOT_SUFFIXES, REPORT_SUFFIXES, checked_path
+    from derive.output import PLOT_SUFFIXES, REPORT_SUFFIXES, checked_path
 
     for path, suffixes in ((plot, PLOT_SUFFIXES), (report, REPORT_SUFFIXES)):
         if path is not None:

@@ -55,7 +55,7 @@ class PredictionOptions:
 
     def setting(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         """The values of --at. Names match `columns` as headers do; labels there stay labels."""
-        from derive.readers.names import matches
+        from derive.data.files.names import matches
 
         setting: dict[str, Any] = {}
         known = list(columns)

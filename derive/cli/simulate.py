@@ -133,7 +133,7 @@ def _plan(time: float | None, failures: int | None, times: str | None) -> Any:
 def _quantities(
     asked: PredictionOptions, names: list[str], columns: dict[str, Any]
 ) -> dict[str, Any]:
-    from derive.api.experiments.questions import Question
+    from derive.infer.questions import Question
 
     asked.refuse_idle_setting()
     calls: dict[str, Any] = {k: ("estimate", v) for k, v in asked.expressions(names).items()}

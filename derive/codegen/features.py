@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from derive.symbolic.numeric.graph import DATA, Node, in_order
+from derive.kernels.graph import DATA, Node, in_order
 
 
 def features(entries: Sequence[Node]) -> list[Node]:

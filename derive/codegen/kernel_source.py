@@ -9,9 +9,9 @@ from derive.codegen.features import entry_names, features, leaves
 from derive.codegen.statements import Statements, as_tuple, function, number
 from derive.declare.declarations import LifeLaw
 from derive.declare.domains import Domain, assumed_domain
-from derive.symbolic.numeric.graph import Node, in_order
-from derive.symbolic.numeric.library import LIBRARY
-from derive.symbolic.numeric.program import Kernel, Program
+from derive.kernels.graph import Node, in_order
+from derive.kernels.library import LIBRARY
+from derive.kernels.program import Kernel, Program
 
 
 def kernel_source(program: Program) -> str:

@@ -46,7 +46,8 @@ def _assigned(nodes: Iterable[ast.AST]) -> set[str]:
 
 @cache
 def _library() -> _Library:
-    files = [_PACKAGE / "errors.py", *sorted((_PACKAGE / "solve").rglob("*.py"))]
+    rooms = (sorted((_PACKAGE / room).rglob("*.py")) for room in ("numerics", "solve"))
+    files = [_PACKAGE / "errors.py", *(file for room in rooms for file in room)]
     imports = {"special": ("scipy", "special")}
     definitions: dict[str, list[_Definition]] = {}
     needs: dict[str, list[str]] = {}
@@ -80,6 +81,12 @@ def solver_names() -> list[str]:
     """Every top-level name of the solver and of its imports. They share one namespace."""
     library = _library()
     return [*(name for each in library.definitions for name in each.defines), *library.imports]
+
+
+def borrowed(own_source: str) -> list[str]:
+    """The solver's names that `own_source` reads or passes on."""
+    errors = {"DataError", "FitError", "ModelError"}
+    return sorted(errors | names_used(ast.parse(own_source)).intersection(solver_names()))
 
 
 def linked(own_source: str) -> tuple[str, str]:

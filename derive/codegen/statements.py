@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from derive.symbolic.numeric.graph import Node, in_order, signed
-from derive.symbolic.numeric.library import LIBRARY
+from derive.kernels.graph import Node, in_order, signed
+from derive.kernels.library import LIBRARY
 
 _FUNCTIONS = {
     **{op: f"np.{op}" for op in ("sqrt", "abs", "sign", "power", "exp", "log", "log1p", "expm1")},

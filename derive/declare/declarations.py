@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import sympy as sp
 
 from derive.declare.domains import Domain
+from derive.stored import Storable
 
 FORMS = ("survival", "cdf", "pdf", "hazard", "cumulative_hazard")
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class Likelihood(Storable):
     """One row's log-likelihood."""
 
     name: str
@@ -31,7 +32,7 @@ class Likelihood:
 
 
 @dataclass(frozen=True)
-class LifeLaw:
+class LifeLaw(Storable):
     """A distribution of life, given by one of `FORMS`."""
 
     name: str

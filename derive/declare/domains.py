@@ -6,10 +6,11 @@ from typing import Any
 import sympy as sp
 
 from derive.errors import ModelError
+from derive.stored import Storable
 
 
 @dataclass(frozen=True)
-class Domain:
+class Domain(Storable):
     """An interval of reals, or of integers. A response's ends may hold other symbols."""
 
     low: sp.Expr

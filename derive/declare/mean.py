@@ -4,8 +4,10 @@ from typing import Any
 
 import sympy as sp
 
+from derive.stored import Storable
 
-class Mean(sp.Function):
+
+class Mean(Storable, sp.Function):
     """The mean of an expression over the rows of a data set."""
 
     nargs = 1

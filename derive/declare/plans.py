@@ -9,10 +9,11 @@ from typing import Any
 import sympy as sp
 
 from derive.errors import ModelError
+from derive.stored import Storable
 
 
 @dataclass(frozen=True)
-class TypeI:
+class TypeI(Storable):
     """The test stops at `time`, a number or a symbol; survivors are censored there."""
 
     time: Any
@@ -22,7 +23,7 @@ class TypeI:
 
 
 @dataclass(frozen=True)
-class TypeII:
+class TypeII(Storable):
     """The test stops at failure number `failures`; survivors are censored there."""
 
     failures: Any
@@ -32,7 +33,7 @@ class TypeII:
 
 
 @dataclass(frozen=True)
-class Inspection:
+class Inspection(Storable):
     """Units are looked at only at `times`, and not replaced; survivors are censored at the last."""
 
     times: tuple[Any, ...]

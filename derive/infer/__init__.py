@@ -1,1 +1,1 @@
-"""Stage 5: intervals, tests, simulation and planning."""
+"""Intervals, tests and predictions, as functions of a `Fitted`."""

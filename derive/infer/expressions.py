@@ -12,13 +12,13 @@ from derive.declare.declarations import Likelihood
 from derive.declare.domains import Domain, assumed_domain
 from derive.infer.quantities import LinkFunction
 from derive.infer.ranges import value_range
+from derive.kernels.graph import Graph, Node, rewritten
+from derive.kernels.primitives import spelled_out
+from derive.kernels.program import linked_lowering
+from derive.kernels.signs import Signs
+from derive.kernels.singularities import without_singularities
+from derive.kernels.standard_forms import Log, in_standard_form
 from derive.solve.kernels import Array, Parameter
-from derive.symbolic.numeric.graph import Graph, Node, rewritten
-from derive.symbolic.numeric.primitives import spelled_out
-from derive.symbolic.numeric.program import linked_lowering
-from derive.symbolic.numeric.signs import Signs
-from derive.symbolic.numeric.singularities import without_singularities
-from derive.symbolic.numeric.standard_forms import Log, in_standard_form
 
 Inputs = tuple[tuple[sp.Symbol, Domain], ...]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from derive.symbolic.numeric.standard_forms import TAILS, Log
+from derive.kernels.standard_forms import TAILS, Log
 
 Range = tuple[float, float]
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from derive.errors import ModelError
 from derive.exports import Exportable, aligned, plain_values
+from derive.stored import Storable
 
 SIDES = ("both", "lower", "upper")
 
@@ -47,7 +48,7 @@ class Confidence:
         return f"{100 * self.level:.12g}%" + ("" if self.side == "both" else f" {self.side}")
 
 
-class Interval(tuple[float, float]):
+class Interval(Storable, tuple[float, float]):
     """The pair (low, high), with its `method`, `level`, `side` and `notes`.
 
     An end that does not exist is the limit of the domain, such as 0 or inf, and is marked in the

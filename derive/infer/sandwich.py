@@ -1,11 +1,16 @@
 """The sandwich covariance, which holds even if the model is wrong or rows come in clusters."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from derive.errors import DataError
 from derive.exports import Exportable
+from derive.infer.standing import natural_errors, summit_of
+from derive.pipeline import Fitted
 from derive.solve.kernels import Array
+from derive.solve.rows.columns import missing_column
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,3 +36,52 @@ def sandwich_covariance(
     if clusters is not None:
         influence = weighted = np.column_stack([np.bincount(clusters, each) for each in weighted.T])
     return np.where(unknown, np.nan, weighted.T @ influence)
+
+
+def solver_sandwich(fit: Fitted, cluster: Any) -> tuple[Array, float]:
+    """The covariance of the solver's point, and the number of independent groups."""
+    weights, bread = fit.rows.weights, summit_of(fit).covariance
+    codes = None if cluster is None else cluster_codes(fit, cluster)
+    count = (
+        fit.n if codes is None else np.unique(codes if weights is None else codes[weights > 0]).size
+    )
+    return sandwich_covariance(bread, fit.problem.row_scores(fit.point), weights, codes), count
+
+
+def named_sandwich(fit: Fitted, cluster: Any) -> Sandwich:
+    with np.errstate(all="ignore"):
+        covariance, count = solver_sandwich(fit, cluster)
+    return Sandwich(*natural_errors(fit, covariance), count)
+
+
+def cluster_codes(fit: Fitted, cluster: Any) -> Array:
+    """Each row's cluster, numbered from 0."""
+    import pandas as pd
+
+    name = cluster if isinstance(cluster, str) else "cluster"
+    labels = _column(fit, cluster) if isinstance(cluster, str) else cluster
+    rows = fit.rows.size
+    if np.shape(labels) != (rows,):
+        problem = f"it has the shape {np.shape(labels)}. Give one label for each of {rows} rows."
+        raise DataError(problem, column=name)
+    codes = pd.factorize(pd.Series(labels))[0]
+    if (codes < 0).any():
+        raise DataError("the label is missing. Name the row's cluster.", int(codes.argmin()), name)
+    counted = codes if fit.rows.weights is None else codes[fit.rows.weights > 0]
+    if counted.min() == counted.max():
+        raise DataError("one cluster can show no spread. Give at least two.", column=name)
+    return codes
+
+
+def _column(fit: Fitted, name: str) -> Any:
+    intake, remedy = fit.intake, "Give the labels themselves as cluster=, one for each row."
+    given = intake.given
+    if name not in given and intake.is_restored:
+        raise DataError(f"a pickled fit keeps only the columns that it used. {remedy}", column=name)
+    if name not in given:
+        raise missing_column(name, given)
+    for key in intake.columns.keys() & set(given) if intake.table is None else ():
+        now, then = np.asarray(given[key]), intake.columns[key]
+        if now.dtype.kind in "fiub" and now.ndim and not np.array_equal(now, then, equal_nan=True):
+            raise DataError(f"the data have been changed since the fit. {remedy}")
+    return given[name]

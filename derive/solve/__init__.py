@@ -1,1 +1,1 @@
-"""Stage 4: maximise a likelihood. Generated modules embed this code, so it never imports sympy."""
+"""Maximise a likelihood. Generated modules embed this code, so it never imports sympy."""

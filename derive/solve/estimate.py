@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from derive.errors import ModelError
-from derive.solve.design import Design
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import Maximum, maximise
 from derive.solve.problem import Problem
+from derive.solve.rows.design import Design
 
 
 @dataclass(frozen=True, eq=False)

@@ -123,6 +123,15 @@ class Kernels:
     def is_life(self) -> bool:
         return self.earliest_time is not None
 
+    @lazy_attribute
+    def own_columns(self) -> tuple[Column, ...]:
+        """The columns that the model names: all but the two ends of a life."""
+        return self.columns[2 * self.is_life :]
+
+    @lazy_attribute
+    def own_names(self) -> list[str]:
+        return [column.name for column in self.own_columns]
+
 
 def hessian_entry(size: int, row: int, column: int) -> int:
     """Where a Hessian element stands among a kernel's results."""

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from derive.errors import DataError, FitError
-from derive.solve.design import Covariates, Design
 from derive.solve.estimate import solve_problem
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import MOST_RULED_ALONE, STEP_LIMIT, maximise, unknown_count
 from derive.solve.newton import CONVERGED, DOUBTFUL, STOPPED
 from derive.solve.problem import PART_ROWS, Ascents, Problem
+from derive.solve.rows.design import Covariates, Design
 from derive.solve.search import ruled_constants, searched_starts
 from derive.solve.threads import in_threads
 

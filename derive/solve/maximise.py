@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from derive.errors import DataError, FitError
-from derive.solve.corners import find_corner
-from derive.solve.divergence import refuse_divergence, refuse_long_journeys
-from derive.solve.flatness import Flatness, open_sides, survey_flatness
+from derive.solve.diagnose.corners import find_corner
+from derive.solve.diagnose.divergence import refuse_divergence, refuse_long_journeys
+from derive.solve.diagnose.flatness import Flatness, open_sides, survey_flatness
+from derive.solve.diagnose.profiles import is_stationary
+from derive.solve.diagnose.summits import is_summit, off_saddle
+from derive.solve.diagnose.verdicts import UnboundedError, not_converged, not_identified, runs_away
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.newton import OUT_OF_STEPS, UNDEFINED
 from derive.solve.problem import Ascent, Problem
-from derive.solve.profiles import is_stationary
 from derive.solve.search import nowhere_finite, ruled_start, searched_starts
-from derive.solve.summits import is_summit, off_saddle
-from derive.solve.verdicts import UnboundedError, not_converged, not_identified, runs_away
 
 STEP_LIMIT = 100
 MOST_RULED_ALONE = 2  # with more parameters, a start rule's summit is often not the only one

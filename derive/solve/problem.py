@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from derive.errors import DataError
-from derive.solve.design import Design
-from derive.solve.groups import Group, group_rows
 from derive.solve.kernels import Array, Kernels, hessian_entry
 from derive.solve.lazy import lazy_attribute
 from derive.solve.newton import DOUBTFUL, WORK_MATRICES, WORK_VECTORS, climb
-from derive.solve.rows import Rows, refuse
+from derive.solve.rows.columns import Rows, refuse
+from derive.solve.rows.design import Design
+from derive.solve.rows.groups import Group, group_rows
 from derive.solve.threads import in_threads
 
 PART_ROWS = 65_536  # the fixed unit of work for a thread

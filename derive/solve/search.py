@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from derive.errors import DataError, FitError
-from derive.solve.groups import describe_row
 from derive.solve.kernels import Array, Kernels, Parameter
-from derive.solve.life_rows import typical_times
 from derive.solve.problem import Problem
-from derive.solve.rows import Rows
+from derive.solve.rows.columns import Rows
+from derive.solve.rows.groups import describe_row
+from derive.solve.rows.life import typical_times
 
 _SEARCH_ROWS = 400
 _DRAWS = 200

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from derive.errors import ModelError
-from derive.solve.design import Covariates, Design
 from derive.solve.kernels import Kernels
 from derive.solve.problem import Problem
-from derive.solve.rows import flattened, numeric_column, read_rows
+from derive.solve.rows.columns import flattened, numeric_column, read_rows
+from derive.solve.rows.design import Covariates, Design
 
 
 def plain_problem(kernels: Kernels, data: Any, covariates: Any, held: Mapping[str, Any]) -> Problem:

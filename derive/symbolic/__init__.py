@@ -1,1 +1,1 @@
-"""Stage 2: the mathematics that follows from a declaration."""
+"""The mathematics that follows from a declaration."""

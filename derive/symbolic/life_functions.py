@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.declare.declarations import LifeLaw, Likelihood
+from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.declare.domains import Domain
 
 if TYPE_CHECKING:
@@ -58,6 +58,10 @@ def exact_likelihood(law: LifeLaw) -> Likelihood:
     """The likelihood of one exactly observed life."""
     loglik = _logarithm(density(law))
     return Likelihood(law.name, loglik, law.params, law.bounds, (law.time,), (law.support,))
+
+
+def one_row(declaration: Declaration) -> Likelihood:
+    return exact_likelihood(declaration) if isinstance(declaration, LifeLaw) else declaration
 
 
 def right_censored_likelihood(law: LifeLaw) -> Likelihood:

@@ -18,7 +18,7 @@ Seed = Annotated[int | None, option("--seed", "N", "Makes the draw repeatable.")
 @contextlib.contextmanager
 def fitting(file: str, reading: DataOptions, expected: list[str], as_json: bool) -> Iterator[Any]:
     """The file's table. Afterwards, reports a failed fit or unused columns as `derive fit` does."""
-    from derive.readers.names import listing
+    from derive.data.files.names import listing
 
     if "event" not in expected and (reading.failed or reading.censored):
         raise DeriveError(

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from derive import DataError, read_table
-from derive.api.data.columns import as_columns
-from derive.api.data.intake import placing
-from derive.readers import Table
-from derive.solve.rows import missing_column, numeric_column
+from derive.data.columns import as_columns
+from derive.data.files import Table
+from derive.data.intake import placing
+from derive.solve.rows.columns import missing_column, numeric_column
 
 
 class Records:

@@ -3,7 +3,7 @@ import shlex
 
 import pytest
 from cli.running import run
-from readers.saved_forms import CLEAN, text
+from data.saved_forms import CLEAN, text
 
 HEAD = "import sympy as sp, derive\nx, a, b = sp.symbols('x a b', positive=True)\n"
 FILES = {

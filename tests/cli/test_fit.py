@@ -4,7 +4,7 @@ import math
 import mpmath
 import pytest
 from cli.running import run, run_json
-from readers.saved_forms import CLEAN, EVENT, FORMS, ROWS, TIME, text, workbook
+from data.saved_forms import CLEAN, EVENT, FORMS, ROWS, TIME, text, workbook
 
 FAILURES = sum(EVENT)
 RATE = FAILURES / sum(TIME)

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from readers.saved_forms import CLEAN
+from data.saved_forms import CLEAN
 
 LISTS_IMPORTS = """
 import atexit, sys

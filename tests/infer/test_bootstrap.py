@@ -8,7 +8,7 @@ from scipy import stats
 
 import derive
 from derive import pipeline
-from derive.infer.censoring import Censoring
+from derive.infer.bootstrap.censoring import Censoring
 
 INF = math.inf
 

@@ -10,8 +10,9 @@ from scipy import special, stats
 
 import derive
 from derive.infer.ranges import value_range
+from derive.infer.requests import Layout
 from derive.infer.wald import wald_many
-from derive.symbolic.numeric.standard_forms import in_standard_form
+from derive.kernels.standard_forms import in_standard_form
 
 Z = stats.norm.ppf(0.975) * np.array([-1, 1])
 
@@ -80,7 +81,7 @@ def test_many_fits_at_once():
     events = np.array([[1] * 8, [0] * 8, [1] * 8])
     fits = derive.models.weibull.fit_many({"time": times, "event": events}, backend="numpy")
     last = fitted("weibull", {"time": times[2]})
-    limits = wald_many(last._layout.coefficients, fits, "shape")
+    limits = wald_many(Layout.of(last._fitted).coefficients, fits, "shape")
     assert np.isnan(limits.low[1])
     assert (limits.low[2], limits.high[2]) == pytest.approx(last.confint(method="wald")["shape"])
 

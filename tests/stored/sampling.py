@@ -144,6 +144,10 @@ def facts(value, depth=0):
 
 if __name__ == "__main__":
     samples = models_and_theory() | fits_and_inference() | studies()
-    stored = {name: (pickle.dumps(each, 4), facts(each)) for name, each in samples.items()}
+    stored = {}
+    for name, each in samples.items():
+        facts(each)  # so that what a result works out on first use is stored too
+        packed = pickle.dumps(each, 4)
+        stored[name] = packed, facts(pickle.loads(packed))
     with gzip.GzipFile(sys.argv[1], "wb", mtime=0) as file:
         pickle.dump(stored, file, 4)

@@ -41,7 +41,7 @@ def samples(case: Case, columns: dict) -> Callable:
 
 def one_pass(case: Case, columns: dict) -> Callable:
     result = _model(case.law).fit(pd.DataFrame(columns, copy=False), formula=case.formula)
-    return lambda: result._problem.evaluate(result._point)[0]
+    return lambda: result._fitted.problem.evaluate(result._fitted.point)[0]
 
 
 def new_model(case: Case, columns: dict) -> Callable:

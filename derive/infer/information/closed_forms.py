@@ -12,8 +12,9 @@ from derive.errors import ModelError
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
 from derive.symbolic.expectation.quadrature import Array
+from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.asymptotics import skewness
-from derive.symbolic.theory.cumulants import cumulants, one_row
+from derive.symbolic.theory.cumulants import cumulants
 
 _FEW_ROWS = 4
 _MANY_ROWS = 500

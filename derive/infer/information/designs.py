@@ -13,8 +13,9 @@ from derive.errors import ModelError
 from derive.infer.information.closed_forms import Moments, closed_moments
 from derive.infer.information.units import Unit, link_value
 from derive.solve.kernels import Array, Kernels, Parameter
+from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.asymptotics import SINGULAR
-from derive.symbolic.theory.cumulants import DEPENDENT, KINKED, one_row
+from derive.symbolic.theory.cumulants import DEPENDENT, KINKED
 from derive.symbolic.theory.regularity import has_kinks, require_regular
 
 _WORST_CONDITION = 1e13

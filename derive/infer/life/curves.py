@@ -10,7 +10,7 @@ import numpy as np
 
 from derive.infer.life.integrated_tails import log_tail
 from derive.solve.kernels import Array, Kernels, Parameter
-from derive.solve.life_rows import EXACT, LEFT_CENSORED, RIGHT_CENSORED
+from derive.solve.rows.life import EXACT, LEFT_CENSORED, RIGHT_CENSORED
 
 Sloped = tuple[Array, Array]  # values (N,), and their gradients in u
 

@@ -8,22 +8,30 @@ from scipy import stats
 
 from derive.infer.life.curves import LifeCurves, log_hazard_at
 from derive.infer.life.moments import moment_about_median
+from derive.pipeline import Pipeline
 from derive.solve.kernels import Array
+from derive.stored import Storable
 
 
-def frozen_distribution(model: Any, u: Array, own: Array) -> Any:
+def frozen_distribution(model: Pipeline, u: Array, own: Array) -> Any:
     """`u` holds the parameters' link values, and `own` the values of the law's data symbols."""
-    law, params = model._declaration, model._pipeline.kernels.params
+    law, params = model.life, model.kernels.params
+    assert law is not None
     values = [float(each.from_link(link)) for each, link in zip(params, u, strict=True)]
     known = dict(zip((*law.params, *law.covariates), (*values, *own), strict=True))
     low, high = (float(end.subs(known)) for end in (law.support.low, law.support.high))
     return _FittedLife(model=model, u=u, own=own, a=low, b=high, name=model.name)()
 
 
-class _FittedLife(stats.rv_continuous):
-    def __init__(self, model: Any, u: Array, own: Array, **options: Any) -> None:
+class _FittedLife(Storable, stats.rv_continuous):
+    def __init__(self, model: Pipeline, u: Array, own: Array, **options: Any) -> None:
         self._model, self._u, self._own = model, u, own
         super().__init__(**options)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Format 1 held the user's model, and not its pipeline.
+        model = getattr(state["_model"], "_pipeline", state["_model"])
+        super().__setstate__(state | {"_model": model})
 
     def _updated_ctor_param(self) -> dict[str, Any]:
         # Freezing builds a new instance from these.
@@ -35,7 +43,7 @@ class _FittedLife(stats.rv_continuous):
 
     @property
     def _curves(self) -> LifeCurves:
-        return LifeCurves(self._model._pipeline.kernels)
+        return LifeCurves(self._model.kernels)
 
     def _along(self, curve: Any, x: Any) -> Array:
         flat = np.ravel(x).astype(float)

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from derive.errors import ModelError
-from derive.infer.arguments import whole_number
 from derive.infer.profiles.profile import Profile
 from derive.infer.results import Confidence
+from derive.sampling.arguments import whole_number
 from derive.solve.kernels import Array
+from derive.stored import Storable
 
 _OPEN_SPAN = 3.0  # an open side is drawn this many times as long as a normal one
 
 
 @dataclass(frozen=True, eq=False)
-class ProfileCurve:
+class ProfileCurve(Storable):
     """`loglik` at each of `values`; `maximum` is the fit's, which is reached at `estimate`."""
 
     name: str
@@ -36,7 +37,7 @@ class ProfileCurve:
 
 
 @dataclass(frozen=True, eq=False)
-class Contour:
+class Contour(Storable):
     """`loglik[i, j]` is at `y[i]` and `x[j]`."""
 
     names: tuple[str, str]

@@ -1,4 +1,4 @@
-"""The special functions that NumPy kernels call. `jit_special` compiles the same formulas.
+"""The special functions that NumPy kernels call. `native.special` compiles the same formulas.
 
 Like ufuncs, they broadcast, and leave floating-point warnings to the caller's `np.errstate`.
 """

@@ -1,4 +1,4 @@
-"""The array operations under the special functions. Each has a scalar form in `jit_special`."""
+"""The array operations under the special functions. Each has a scalar form in `native.special`."""
 
 from collections.abc import Callable
 from typing import Any

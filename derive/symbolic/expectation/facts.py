@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from derive.declare.domains import Domain, assumed_domain
+from derive.stored import Storable
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles
 
 T = TypeVar("T")
@@ -24,7 +25,7 @@ class Undecided(Exception):
         self.gap = gap
 
 
-class Facts:
+class Facts(Storable):
     """Every symbol is real. A continuous one lies strictly inside its range."""
 
     def __init__(

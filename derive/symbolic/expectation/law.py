@@ -13,6 +13,7 @@ import sympy as sp
 
 from derive.declare.domains import Domain
 from derive.errors import ModelError
+from derive.stored import Storable
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.cells import Cell, cells
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
@@ -35,7 +36,7 @@ class Diverges(ModelError):
 
 
 @dataclass(frozen=True)
-class Derived:
+class Derived(Storable):
     """An integral's value, which holds where every one of `needs` is positive."""
 
     value: sp.Expr
@@ -55,7 +56,7 @@ class Derived:
         return sp.And(*map(above_zero, self.needs))
 
 
-class Law:
+class Law(Storable):
     """A density on a region. Symbols in `whole` are data, which may have to be whole numbers."""
 
     def __init__(

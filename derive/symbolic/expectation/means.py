@@ -8,6 +8,7 @@ from functools import cached_property
 import sympy as sp
 
 from derive.errors import ModelError
+from derive.stored import Storable
 from derive.symbolic.expectation.evaluate import TooHard, precisely
 from derive.symbolic.expectation.existence import plainly_diverges
 from derive.symbolic.expectation.law import Derived, Diverges, Law
@@ -27,7 +28,7 @@ _MEND = (
 )
 
 
-class Means:
+class Means(Storable):
     """`elsewhere` is probability that lies outside the law's region, as survivors do."""
 
     def __init__(

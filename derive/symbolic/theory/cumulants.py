@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement, pairwise
 
 import sympy as sp
 
-from derive.declare.declarations import Declaration, LifeLaw, Likelihood
+from derive.declare.declarations import Declaration, LifeLaw
 from derive.declare.domains import Domain
 from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import ModelError
@@ -16,7 +16,7 @@ from derive.symbolic.expectation.law import Derived, Diverges, Law
 from derive.symbolic.expectation.means import Means, place
 from derive.symbolic.expectation.quadrature import QuadratureError
 from derive.symbolic.expectation.tidy import tidy
-from derive.symbolic.life_functions import exact_likelihood, hazard, survival
+from derive.symbolic.life_functions import hazard, one_row, survival
 from derive.symbolic.theory.averages import derivative, facts_of, prepared
 from derive.symbolic.theory.regularity import has_kinks, law_of, require_regular
 
@@ -49,10 +49,6 @@ class Table:
     def matrix(self) -> sp.Matrix:
         size = 1 + max(max(index) for index in self.entries)
         return sp.Matrix(size, size, lambda i, j: self[i, j])
-
-
-def one_row(declaration: Declaration) -> Likelihood:
-    return exact_likelihood(declaration) if isinstance(declaration, LifeLaw) else declaration
 
 
 def checked_plan(declaration: Declaration, plan: object) -> Plan | None:

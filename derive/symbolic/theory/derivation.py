@@ -11,12 +11,14 @@ from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.declare.domains import Domain
 from derive.errors import ModelError
 from derive.exports import printable
+from derive.stored import Storable
 from derive.symbolic import life_functions
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.facts import Facts, above_zero
 from derive.symbolic.expectation.tidy import tidy
+from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.averages import derivative, facts_of, prepared
-from derive.symbolic.theory.cumulants import cumulants, one_row
+from derive.symbolic.theory.cumulants import cumulants
 from derive.symbolic.theory.estimator import estimator
 from derive.symbolic.theory.sample import Sample
 from derive.symbolic.typeset import escape, latex, plain_text
@@ -28,7 +30,7 @@ _WIDTH = 96
 
 
 @dataclass(frozen=True)
-class Item:
+class Item(Storable):
     """A formula, whose `latex` is for math mode, or a remark, whose `latex` is for text mode."""
 
     text: str
@@ -40,7 +42,7 @@ Section = tuple[str, tuple[Item, ...]]
 
 
 @dataclass(frozen=True, repr=False)
-class Derivation:
+class Derivation(Storable):
     name: str
     sections: tuple[Section, ...]
 

@@ -3,16 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from typing import Any
 
 import sympy as sp
 
-from derive.declare.declarations import Likelihood
+from derive.declare.checks import named
+from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.declare.domains import assumed_domain
 from derive.declare.mean import Mean
 from derive.errors import ModelError
+from derive.stored import Storable
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.tidy import tidy, upright
+from derive.symbolic.life_functions import one_row, right_censored_likelihood
 from derive.symbolic.theory.averages import Averager, derivative, facts_of, prepared
 from derive.symbolic.theory.moment_equations import solved_by_moments
 from derive.symbolic.theory.roots import candidate_roots, expanded, vanishing_factors
@@ -26,7 +30,7 @@ _LARGEST_TIDIED = 90
 
 
 @dataclass(frozen=True)
-class Estimator:
+class Estimator(Storable):
     """The maximum likelihood estimator, as far as it has a closed form.
 
     `closed` gives parameters in terms of means and of the `unknowns`, which solve `equations`.
@@ -175,3 +179,14 @@ def _statistics(likelihood: Likelihood, means: set[sp.Expr]) -> list[sp.Expr]:
     if any(each.has(*likelihood.params) for each in (*means, *edges)):
         return []
     return list(sp.ordered(means))
+
+
+def declared_estimator(declaration: Declaration, censored: bool, constants: Any) -> Estimator:
+    row = one_row(declaration)
+    if censored:
+        if not isinstance(declaration, LifeLaw):
+            raise ModelError("censored=True is for a Lifetime. A Model spells out censoring.")
+        row = right_censored_likelihood(declaration)
+    keys = [constants] if isinstance(constants, str | sp.Symbol) else constants
+    settings = [symbol for symbol in row.data if symbol not in row.response]
+    return estimator(row, list(dict.fromkeys(named(key, settings, "constants") for key in keys)))

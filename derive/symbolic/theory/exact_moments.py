@@ -8,6 +8,7 @@ import sympy as sp
 
 from derive.declare.mean import Mean
 from derive.errors import ModelError
+from derive.stored import Storable
 from derive.symbolic.expectation.existence import plainly_diverges
 from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.law import Derived, Diverges
@@ -21,7 +22,7 @@ _LARGEST_WRITTEN_OUT = 200  # sympy would multiply out the gamma function of a l
 _VARIANCE = "the estimator's variance"
 
 
-class Expectation:
+class Expectation(Storable):
     """An exact `value`, which holds under `condition`. It may keep an Integral or a Sum."""
 
     def __init__(
@@ -84,7 +85,7 @@ class Expectation:
         return f"$${latex(self.value)}{tail}$$"
 
 
-class SamplingMoments:
+class SamplingMoments(Storable):
     """Each moment is an `Expectation`, found when asked for: one may exist without another."""
 
     def __init__(
@@ -150,7 +151,7 @@ def _split(e: sp.Expr, random: list[Any]) -> tuple[sp.Expr, sp.Expr]:
     return constant, rest
 
 
-class Expectations:
+class Expectations(Storable):
     """Makes each `Expectation` under one law. `given` holds the value of a stand-in for n."""
 
     def __init__(self, means: Means, given: Mapping[sp.Symbol, sp.Expr]) -> None:
@@ -221,5 +222,9 @@ class Expectations:
         return self.means.by_quadrature((e - centre) ** 2, second, values, _VARIANCE)
 
 
-def _reciprocal(mean: Callable[[Values], float], values: Values) -> float:
-    return 1 / mean(values)
+class Reciprocal(Storable):
+    def __call__(self, mean: Callable[[Values], float], values: Values) -> float:
+        return 1 / mean(values)
+
+
+_reciprocal = Reciprocal()  # format 1 names it

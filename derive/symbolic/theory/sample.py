@@ -7,8 +7,9 @@ import sympy as sp
 from derive.declare.declarations import Declaration
 from derive.declare.plans import TypeII
 from derive.errors import ModelError
+from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.asymptotics import Inverse, guarded, skewness
-from derive.symbolic.theory.cumulants import DEPENDENT, Table, checked_plan, cumulants, one_row
+from derive.symbolic.theory.cumulants import DEPENDENT, Table, checked_plan, cumulants
 
 
 class Sample:

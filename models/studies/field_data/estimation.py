@@ -13,7 +13,7 @@ from .model import checked_life, pseudo_likelihood
 from .rows import FOLLOWED, OUTCOMES, WithStandIns, read_counts, read_rows, require_units
 
 if TYPE_CHECKING:
-    from derive.api.inference.subsampled import SubsampleFit
+    from derive.api.subsample import SubsampleFit
 
 
 def fit(

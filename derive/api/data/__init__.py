@@ -1,1 +1,0 @@
-"""Take in a user's data: columns, formulas, and the place of each row in its file."""

@@ -1,0 +1,207 @@
+"""Maximise a likelihood that is summed over the partitions of a Dask DataFrame."""
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from derive.cluster.coding import Coding, without_rows
+from derive.cluster.distributed import DistributedProblem, RowsElsewhereError, rows_elsewhere
+from derive.cluster.partitions import Partitions
+from derive.data.columns import as_columns
+from derive.data.explanations import explained
+from derive.data.files.names import LIFE_NAMES, matches
+from derive.data.formulas import Formula, needed_columns
+from derive.data.intake import Intake, texts_by_parameter
+from derive.errors import DataError, FitError, ModelError
+from derive.pipeline import Fitted, Pipeline, resident
+from derive.solve.estimate import by_name, solve_problem
+from derive.solve.kernels import Array
+from derive.solve.problem import Problem
+from derive.solve.rows.design import Design
+from derive.solve.search import nowhere_finite
+
+SAMPLE_ROWS = 16_384  # about this many rows are brought here, to choose start values
+_ROWS_WORTH_COMPILING = 10_000_000  # each worker compiles for itself
+_WEIGHTS = "(weights)"
+
+
+def fit_partitioned(
+    model: Pipeline,
+    frame: Any,
+    formula: Any,
+    start: Any,
+    fix: Any,
+    weights: Any,
+    backend: str | None,
+) -> Fitted:
+    held, start = by_name(fix, "fix"), by_name(start, "start")
+    if hasattr(weights, "to_delayed"):
+        frame, weights = frame.assign(**{_WEIGHTS: weights}), _WEIGHTS
+    if not (weights is None or isinstance(weights, str)):
+        raise ModelError("with a Dask DataFrame, weights must be one of its columns, or its name.")
+    texts = texts_by_parameter(model.kernels, formula)
+    partitions = Partitions(frame[_columns_read(model, list(frame.columns), texts, weights)])
+    intake, origins = _sampled(model, partitions, texts, weights)
+    held = intake.held(held)
+    design = intake.design(held)
+    if backend is None:
+        is_large = partitions.size >= _ROWS_WORTH_COMPILING and model.kernels.compilable
+        backend = "numba" if is_large else "numpy"
+    model.problem(intake.rows, design, backend)  # which refuses an unknown backend
+    local = model.problem(intake.rows, design, "numpy")
+    formulas = {name: without_rows(each) for name, each in intake.formulas.items()}
+    partitions.convert(partial(_Shard, model, formulas, weights, _coordinates(design), backend))
+    problem = DistributedProblem(local, partial(_ask_problems, partitions), backend)
+    try:
+        solution, maximum = solve_problem(problem, start, held)
+    except FitError as error:
+        raise explained(error, intake) from None
+    except RowsElsewhereError as error:
+        raise _nowhere_finite(partitions, error.point, design, start | held) from None
+    problem.is_started = True
+    if origins.size == partitions.size:  # the sample is the whole, so nothing need be withheld
+        return Fitted.of(model, solution, held, intake, local, maximum)
+    withheld: Any = _IntakeElsewhere(intake)
+    return Fitted.of(model, solution, held, withheld, problem, maximum)
+
+
+def _columns_read(
+    model: Pipeline, headers: list[Any], texts: dict[str, Any], weights: Any
+) -> list[Any]:
+    """Leave out the columns that are surely not read. With one missing, an error lists them all."""
+    kernels = model.kernels
+    names = set(kernels.own_names) | {weights} - {None}
+    for text in texts.values():
+        names |= set(needed_columns(text, dict.fromkeys(headers)) if isinstance(text, str) else ())
+    if kernels.is_life:
+        found = {name: matches(name, headers) for name in LIFE_NAMES}
+        if not (found["lower"] and found["upper"]) and not (found["time"] and found["event"]):
+            return headers
+        names |= {headers[place] for places in found.values() for place in places}
+    return [header for header in headers if header in names] if names <= set(headers) else headers
+
+
+def _sampled(
+    model: Pipeline, partitions: Partitions, texts: dict[str, Any], weights: Any
+) -> tuple[Intake, Array]:
+    """A sample with every level and extreme in it, and its rows' numbers in the whole."""
+    share = min(1.0, SAMPLE_ROWS / partitions.size)
+    rows = partitions.ask(partial(_sample_rows, model, weights, share))
+    sample, origins = partitions.gather(rows)
+    with partitions.placing(origins):
+        codings = {name: Coding(text, sample, partitions) for name, text in texts.items()}
+    if share < 1 and any(coding.has_levels for coding in codings.values()):
+        rows = partitions.ask(partial(_with_witnesses, model, list(codings.values())), rows)
+        sample, origins = partitions.gather(rows)
+    with partitions.placing(origins):
+        formulas = {name: coding.formula(sample) for name, coding in codings.items()}
+        return replace(model.take_in(sample, None, weights), formulas=formulas), origins
+
+
+def _sample_rows(model: Pipeline, weights: Any, share: float, frame: Any) -> Array:
+    intake, size = resident(model).take_in(frame, None, weights), len(frame)
+    rows = [*np.random.default_rng(0).choice(size, round(share * size), replace=False)]
+    rows.append(intake.seen.argmax())
+    for column in (*intake.rows.columns, *intake.rows.life.values()):
+        usable = np.isfinite(column)
+        rows += [
+            np.where(usable, column, np.inf).argmin(),
+            np.where(usable, column, -np.inf).argmax(),
+        ]
+    return np.unique(rows)
+
+
+def _with_witnesses(model: Pipeline, codings: list[Coding], frame: Any, rows: Array) -> Array:
+    failed = resident(model).take_in(frame).seen
+    return np.unique([*rows, *(row for each in codings for row in each.witnesses(frame, failed))])
+
+
+def _coordinates(design: Design) -> Design:
+    """The design without its rows."""
+    bare: Any = copy.copy(design)
+    bare.columns, bare.covariates = [], dict.fromkeys(design.covariates)
+    return bare
+
+
+@dataclass(eq=False)
+class _Shard:
+    """One partition. Its problem is built where it is used, and is never sent."""
+
+    model: Pipeline
+    formulas: Mapping[str, Formula]
+    weights: str | None
+    coordinates: Design
+    backend: str
+    frame: Any
+
+    @cached_property
+    def problem(self) -> Problem:
+        model, design = resident(self.model), copy.copy(self.coordinates)
+        rows, columns = model.take_in(self.frame, None, self.weights).rows, as_columns(self.frame)
+        design.columns = [
+            np.ascontiguousarray(column, dtype=float)
+            for formula in self.formulas.values()
+            for column in formula.on(columns, rows.shape).covariates.columns.values()
+        ]
+        return model.problem(rows, design, self.backend)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "problem"}
+
+    def __sizeof__(self) -> int:
+        return int(2 * self.frame.memory_usage().sum())  # for Dask, which moves what seems small
+
+
+def _ask_problems(partitions: Partitions, question: Callable[[Problem], Any]) -> list[Any]:
+    return partitions.ask(partial(_of_problem, question))
+
+
+def _of_problem(question: Callable[[Problem], Any], shard: _Shard) -> Any:
+    return question(shard.problem)
+
+
+def _nowhere_finite(
+    partitions: Partitions, point: Any, design: Design, named: Mapping[str, Any]
+) -> Exception:
+    """No start worked. Ask each partition whether one of its rows is the cause."""
+    given = np.zeros(design.size) if named else np.full(design.size, np.nan)
+    try:
+        _ask_problems(partitions, partial(_refuse_impossible_rows, point, given))
+    except DataError as error:
+        return error
+    return FitError(
+        "not_converged",
+        "the log-likelihood is not finite at any start that was tried. Check the model's signs "
+        "and bounds and any fixed values, or give start values at which it is finite.",
+    )
+
+
+def _refuse_impossible_rows(point: Array, given: Array, problem: Problem) -> None:
+    points = point + np.random.default_rng(0).normal(0, 3, (20, point.size))
+    if isinstance(error := nowhere_finite(problem, np.vstack([point, points]), given), DataError):
+        raise error
+
+
+class _IntakeElsewhere:
+    """The coding of the data, without the sample, which must not pass for the whole."""
+
+    def __init__(self, intake: Intake) -> None:
+        self.kernels, self.table = intake.kernels, None
+        self.formulas = {
+            name: _FormulaElsewhere(**vars(without_rows(each)))
+            for name, each in intake.formulas.items()
+        }
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        rows_elsewhere()
+
+
+class _FormulaElsewhere(Formula):
+    def matrix(self) -> Array:
+        rows_elsewhere()

@@ -1,0 +1,1 @@
+"""Files, frames and formulas in; typed rows out."""

@@ -1,0 +1,164 @@
+"""CSV and its kin: text with one row to a line."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+from derive.data.files.cells import tidy
+from derive.data.files.layout import SAMPLE_ROWS, Layout, Row, find_layout, is_empty, table_of
+from derive.data.files.names import quoted
+from derive.data.files.numerals import is_number
+from derive.data.files.table import Table
+from derive.errors import DataError
+
+_NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_ONE_COLUMN = "\x1f"  # a separator that no file of one column holds
+# Below this size, importing pyarrow takes longer than reading the file without it.
+BULK_CHARACTERS = 400_000
+
+
+def read_delimited(
+    text: str,
+    source: str,
+    delimiter: str | None,
+    decimal: str | None,
+    header_row: int | None,
+    expected: Collection[str],
+    as_typed: Collection[str],
+) -> Table:
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.removesuffix("\x1a")
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
+        delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
+    sampled = SAMPLE_ROWS + max(header_row or 0, 0)
+    lines = list(islice(_lines(text), sampled))
+    delimiter = _checked(delimiter) if delimiter else _separator(lines, decimal)
+    head = list(islice(_rows(_lines(text), delimiter, source), sampled))
+    layout = find_layout(head, source, header_row, expected)
+    _check_quotes(head, layout, delimiter, source)
+    table = None
+    if len(text) > BULK_CHARACTERS and delimiter != " ":
+        from derive.data.files.bulk import read_bulk
+
+        table = read_bulk(text, head, layout, source, delimiter, decimal, as_typed)
+    if table is None:
+        rows = list(_rows(io.StringIO(text), delimiter, source))
+        _check_quotes(rows, layout, delimiter, source)
+        _check_widths(rows, layout, source)
+        table = table_of(rows, layout, source)
+    return replace(table, delimiter=delimiter)
+
+
+def _checked(delimiter: str) -> str:
+    delimiter = _NAMED.get(delimiter.lower(), delimiter)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise DataError(
+            f"{quoted(delimiter)} cannot separate columns. Give one character, 'tab' or 'space'."
+        )
+    return delimiter
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Lazily, for a look at the top of a large file."""
+    return (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
+def _rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    done = 0
+    try:
+        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
+            yield [tidy(cell) for cell in row]
+            done += 1
+    except csv.Error:
+        raise _open_quote(source, done + 1) from None
+
+
+def _separator(lines: list[str], decimal: str | None) -> str:
+    """The separator that best cuts the lines into numbers, with names above them."""
+
+    def cut(delimiter: str) -> tuple[list[list[bool]], bool]:
+        """For each row that is split, which cells are numbers; and whether names match them."""
+        try:
+            rows = [row for row in _rows(lines, delimiter, "") if not is_empty(row)]
+        except DataError:
+            return [], False
+        split = [[is_number(cell) for cell in row] for row in rows if len(row) > 1]
+        widths = Counter(len(row) for row in split if any(row)).most_common(1)
+        named = any(not any(row) and (not widths or len(row) == widths[0][0]) for row in split)
+        return split, named
+
+    def merit(delimiter: str) -> tuple[int, bool, float, int]:
+        split, named = cuts[delimiter]
+        share = sum(map(sum, split)) / max(sum(map(len, split)), 1)
+        return sum(map(any, split)), named, share, len(split)
+
+    cuts = {delimiter: cut(delimiter) for delimiter in "\t;|, "}
+    best = max("\t;|,", key=merit)
+    if not (merit(best)[0] and cuts[best][1]):
+        if merit(" ")[0] and cuts[" "][1]:
+            return " "
+        single = any(is_number(tidy(line.strip('"\n'))) for line in lines)
+        if single and (not merit(best)[0] or (decimal and best == ",")):
+            return _ONE_COLUMN
+    return best if cuts[best][0] else ","
+
+
+def _open_quote(source: str, row_number: int) -> DataError:
+    return DataError(
+        'a quotation mark (") opens here and takes in the rows below. Close it, or remove it.',
+        place=f"{source}, row {row_number}",
+    )
+
+
+def _check_quotes(rows: list[Row], layout: Layout, delimiter: str, source: str) -> None:
+    """A line break within quotes is lawful, unless what follows it is itself a row of data."""
+    width = len(layout.headers)
+    for at, row in enumerate(rows):
+        for cell in row:
+            if isinstance(cell, str) and "\n" in cell:
+                for line in cell.split("\n")[1:]:
+                    parts = line.split(delimiter)
+                    # A second stray mark cuts the line short, but then the cell spans a whole row.
+                    whole = len(parts) >= width or cell.count(delimiter) == width - 1
+                    if whole and any(is_number(part.strip()) for part in parts):
+                        raise _open_quote(source, at + 1)
+
+
+def _check_widths(rows: list[Row], layout: Layout, source: str) -> None:
+    """A row of another length than the header may have its cells under the wrong names."""
+    body = [(at, rows[at]) for at in range(layout.start, len(rows)) if not is_empty(rows[at])]
+    width = len(layout.headers)
+    lengths = Counter(len(row) for _, row in body)
+    if lengths.keys() <= {width}:
+        return
+    # Only a column of remarks may be left off the end of a row.
+    needed = 1 + max(
+        (
+            i
+            for _, row in body[:SAMPLE_ROWS]
+            for i, cell in enumerate(row[:width])
+            if is_number(cell)
+        ),
+        default=0,
+    )
+    for at, row in body:
+        place = f"{source}, row {at + 1}"
+        cells = f"{len(row)} cell{'s' * (len(row) != 1)}, but the header has {width}"
+        if len(row) > width and (len(lengths) > 1 or not is_empty(row[width:])):
+            remedy = "Name every column, and put quotes around a cell that holds the separator."
+            if width == 1:
+                remedy += " If these are single numbers, state their decimal mark with --decimal."
+            raise DataError(f"this row has {cells}. {remedy}", place=place)
+        if len(row) < needed:
+            raise DataError(
+                f"this row, which starts with {quoted(row[0])}, has {cells}. Write a separator "
+                "for each blank cell, or delete the row if it is not data.",
+                place=place,
+            )

@@ -1,0 +1,137 @@
+"""Find the header among titles and remarks, and the data below it."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from derive.data.files.cells import Cell, Cells, as_text
+from derive.data.files.names import LIFE_NAMES, plain, quoted
+from derive.data.files.numerals import is_number, numeral
+from derive.data.files.table import Column, Table
+from derive.errors import DataError
+
+Row = Sequence[Cell]
+
+SAMPLE_ROWS = 200
+
+_SUMMARIES = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "mean", "average"}
+_SUMMARIES |= {"합계", "총계", "평균"}
+_SPOILT_NUMBER = re.compile(r"^#|\b\d")  # such as #DIV/0! or "about 12"
+_NAME_THE_HEADER = "give its number with --header-row (in Python, header_row=)"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The header, and the 0-based position of the first row that may hold data."""
+
+    headers: list[str]
+    start: int
+    notes: tuple[str, ...]
+
+
+def is_empty(row: Row) -> bool:
+    return row.count("") == len(row)
+
+
+def find_layout(
+    rows: Sequence[Row], source: str, header_row: int | None, expected: Collection[str]
+) -> Layout:
+    """`rows` are the first of a file; `expected` are names that its header is likely to hold."""
+    if all(map(is_empty, rows)):
+        raise DataError("it is empty. Give a row of column names, then the data.", place=source)
+    if header_row is None:
+        at = _header_position(rows[:SAMPLE_ROWS], source, expected)
+    elif 1 <= header_row <= len(rows) and not is_empty(rows[header_row - 1]):
+        at = header_row - 1
+    else:
+        raise DataError(
+            f"row {header_row} holds nothing, so it is not the header. Count rows from 1.",
+            place=source,
+        )
+    notes = []
+    if header_row is None and not all(map(is_empty, rows[:at])):
+        notes.append(f"row {at + 1} is the header; what stands above it is not read")
+    start = at + 1
+    if start < len(rows) and _holds_units(rows[start]):
+        notes.append(f"row {start + 1} holds units and is not read")
+        start += 1
+    return Layout([" ".join(as_text(cell).split()) for cell in rows[at]], start, tuple(notes))
+
+
+def _header_position(rows: Sequence[Row], source: str, expected: Collection[str]) -> int:
+    """The row with the most names, of those above the first that is surely data."""
+    numbers = [{i for i, cell in enumerate(row) if is_number(cell)} for row in rows]
+    texts = [{i for i, cell in enumerate(row) if numeral(cell).is_text} for row in rows]
+    numeric = set().union(*numbers)
+    body = [row for row, held in zip(rows, numbers, strict=True) if held] or rows
+    width = max(len(row) for row in body[len(body) // 2 :])
+    wanted = {plain(name) for name in (*LIFE_NAMES, *expected)}
+    best, best_names = None, set[str]()
+    for at, row in enumerate(rows):
+        names = {plain(row[i]) for i in texts[at] if i < width and _is_name(str(row[i]))}
+        is_detail = len(numbers[at]) == len(texts[at]) == 1 and min(texts[at]) < min(numbers[at])
+        if best is None and len(row) - row.count("") == len(numbers[at]) == 1 < width:
+            continue  # a title such as 2024
+        if numbers[at] and (best_names & wanted or not (is_detail or texts[at] & numeric)):
+            break
+        if numbers[at] and (is_detail or 2 * len(names) < len(numbers[at])):
+            continue  # such as "Units tested, 40"
+        score, best_score = ((len(each), len(each & wanted)) for each in (names, best_names))
+        # Of equals the lower is the header, if it follows no data and names a column of numbers.
+        heads_numbers = any(not _SPOILT_NUMBER.search(str(row[i])) for i in texts[at] & numeric)
+        is_lower = heads_numbers and names != best_names and not numbers[at - 1]
+        if score > best_score or (score == best_score and is_lower):
+            best, best_names = at, names
+    if best is None:
+        raise DataError(
+            "no row of column names stands above the data. Add one, such as time,event; "
+            f"or, if there is one, {_NAME_THE_HEADER}.",
+            place=source,
+        )
+    return best
+
+
+def _is_name(text: str) -> bool:
+    return any(map(str.isalpha, text)) and text[0] not in "([" and not text.endswith(":")
+
+
+def _holds_units(row: Row) -> bool:
+    filled = [as_text(cell) for cell in row if cell not in ("", "-")]
+    return not is_empty(row) and all(
+        text[0] + text[-1] in ("()", "[]") and not any(map(str.isdigit, text[1:2]))
+        for text in filled
+    )
+
+
+def table_of(rows: Sequence[Row], layout: Layout, source: str) -> Table:
+    """The table that all the `rows` of a file hold."""
+    kept = [at for at in range(layout.start, len(rows)) if not is_empty(rows[at])]
+    body = [rows[at] for at in kept]
+    width = max(map(len, [layout.headers, *body]))
+    contents = [Cells.of(row[i] if i < len(row) else "" for row in body) for i in range(width)]
+    if body:
+        refuse_summary(body[-1], contents, f"{source}, row {kept[-1] + 1}")
+    headers = layout.headers + [""] * (width - len(layout.headers))
+    columns = [
+        Column(name := header or f"column {position + 1}", name, cells)
+        for position, (header, cells) in enumerate(zip(headers, contents, strict=True))
+        if header or list(cells.values) != [""]
+    ]
+    return Table(source, tuple(columns), [at + 1 for at in kept], layout.notes)
+
+
+def refuse_summary(last: Row, contents: Sequence[object], place: str) -> None:
+    """A row of totals would pass for one more unit, if its label is in an unused column."""
+    for cell, cells in zip(last, contents, strict=False):
+        if (
+            plain(cell).rstrip(":") in _SUMMARIES
+            and isinstance(cells, Cells)
+            and (cells.codes == cells.codes[-1]).sum() == 1
+        ):
+            raise DataError(
+                f"the last row is labelled {quoted(cell)}, so it seems to sum up the others. "
+                "Delete it; or, if it is data, change its label.",
+                place=place,
+            )
+        if cell != "":
+            return

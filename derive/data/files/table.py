@@ -1,0 +1,216 @@
+"""The columns of a file, each read when it is first used."""
+
+import contextlib
+import difflib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from derive.data.files.cells import Cells, Notation, tidy
+from derive.data.files.events import read_events
+from derive.data.files.names import listing, matches, plain, quoted
+from derive.errors import DataError
+from derive.stored import Storable
+
+
+@dataclass(frozen=True)
+class Column(Storable):
+    """`name` is what the column is looked up by, and `header` what the file calls it."""
+
+    name: str
+    header: str
+    content: Cells | np.ndarray
+    is_labels: bool = False
+    mark: str | None = None  # the decimal mark, where text has been read into an array already
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table(Storable, Mapping[str, np.ndarray]):
+    """Columns by name, whatever their case and spacing.
+
+    Numbers are float64, NaN where missing; labels are object arrays of str, None where missing.
+    A fault in a column is raised only when that column is used. `notes` says what was skipped or
+    assumed in reading.
+    """
+
+    source: str
+    columns: tuple[Column, ...]
+    row_numbers: Sequence[int] | np.ndarray
+    notes: tuple[str, ...] = ()
+    delimiter: str | None = None
+    decimal: str | None = None
+    failed: tuple[str, ...] = ()  # the codes of the event column, where the user states them
+    censored: tuple[str, ...] = ()
+    constants: Mapping[str, float] = field(default_factory=dict)
+    _read: dict[str, np.ndarray] = field(default_factory=dict, init=False)
+    _used: set[str] = field(default_factory=set, init=False)
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*(column.name for column in self.columns), *self.constants]))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and bool(matches(name, self))
+
+    def __repr__(self) -> str:
+        return f"<Table {self.source}: {len(self.row_numbers)} rows of {listing(self)}>"
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._read:
+            if name not in self:
+                raise KeyError(name)
+            self._read[name] = self._values(name)
+        return self._read[name]
+
+    def _values(self, name: str) -> np.ndarray:
+        column = self.column(name)
+        cells = column.content
+        if isinstance(cells, np.ndarray):
+            return cells
+        option = f"--labels {quoted(column.name)} (in Python, labels=[{quoted(column.name)}])"
+        with self.placing(name):
+            if column.is_labels:
+                return cells.labels()
+            if cells.is_numeric:
+                return cells.numbers(self.notation, remedy=f" If these are labels, give {option}.")
+            return cells.labels(remedy=f" If they do differ, give {option}.")
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A column that must be numeric; a DataError names the first cell that is not."""
+        remedy = (
+            f" Map one with --column {name}=HEADER (in Python, columns=), "
+            f"or give a constant with --set {name}=NUMBER."
+        )
+        cells = self.column(name, remedy).content
+        in_words = isinstance(cells, Cells) and not cells.is_numeric
+        if plain(name) == "event" and (in_words or self.failed or self.censored):
+            return self.events(name).astype(float)
+        if isinstance(cells, np.ndarray):
+            return cells
+        with self.placing(name):
+            return cells.numbers(self.notation)
+
+    def events(self, name: str) -> np.ndarray:
+        """A column of event codes: True for each failure."""
+        column = self.column(name)
+        cells = column.content
+        if isinstance(cells, np.ndarray):
+            if not cells.ndim:
+                return cells
+            values, codes = np.unique(cells, return_inverse=True)
+            cells = Cells([tidy(value) for value in values], codes)
+        with self.placing(name):
+            return read_events(cells, column.header, self.failed, self.censored)
+
+    @property
+    def unused(self) -> list[str]:
+        """The columns and constants that nothing has asked for."""
+        return [name for name in self if name not in self._used]
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The notes, and what is unused: a count under another name would change the answer."""
+        return (*self.notes, *([f"not used: {listing(self.unused)}"] if self.unused else []))
+
+    def place(self, row: int | None = None, column: str | None = None) -> str:
+        """Where a 0-based data row and a column are, in the file's own terms."""
+        parts = [self.source]
+        if row is not None:
+            parts.append(f"row {self.row_numbers[row]}")
+        if column is not None:
+            found = matches(column, (known.name for known in self.columns))
+            parts.append(f"column {quoted(self.columns[found[0]].header if found else column)}")
+        return ", ".join(parts)
+
+    @contextlib.contextmanager
+    def placing(self, column: str) -> Iterator[None]:
+        """Give a DataError raised within the place of its row in `column`."""
+        try:
+            yield
+        except DataError as error:
+            raise DataError(
+                error.problem, error.row, column, self.place(error.row, column)
+            ) from None
+
+    def column(self, name: str, remedy: str = "") -> Column:
+        """The one column that `name` stands for, as yet unread."""
+        known = [*self.columns]
+        known += [Column(key, key, np.array(value)) for key, value in self.constants.items()]
+        found = [known[position] for position in matches(name, (each.name for each in known))]
+        if len(found) > 1:
+            raise DataError(
+                f"{len(found)} columns could be {quoted(name)}: "
+                f"{listing(each.header for each in found)}. Give them different names.",
+                column=name,
+                place=self.source,
+            )
+        if not found:
+            spellings = {plain(each): each for each in self}
+            close = difflib.get_close_matches(plain(name), spellings, n=1)
+            hint = f" Did you mean {quoted(spellings[close[0]])}?" if close else ""
+            raise DataError(
+                f"there is no column {quoted(name)}. The columns are {listing(self)}.{hint}"
+                + remedy,
+                column=name,
+                place=self.source,
+            )
+        self._used.add(found[0].name)
+        return found[0]
+
+    def check_distinct(self, names: Iterable[str]) -> None:
+        """Refuse to let two names, such as t and T, quietly stand for one column."""
+        taken: dict[str, str] = {}
+        for name in names:
+            if name in self and (first := taken.setdefault(self.column(name).name, name)) != name:
+                raise DataError(
+                    f"{quoted(first)} and {quoted(name)} would both be read from this column. "
+                    "Give each a column of exactly its name, or map them with --column NAME=HEADER "
+                    "(in Python, columns=).",
+                    column=name,
+                    place=self.place(column=name),
+                )
+
+    def renamed(self, columns: Mapping[str, str]) -> "Table":
+        """With the file's columns under our names. A column that had such a name is hidden."""
+        chosen = {ours: self.column(theirs) for ours, theirs in columns.items()}
+        kept = []
+        for column in self.columns:
+            names = [ours for ours, source in chosen.items() if source is column]
+            kept += [replace(column, name=name) for name in names]
+            if not names and column.name not in chosen:
+                kept.append(column)
+        return replace(self, columns=tuple(kept))
+
+    def with_constants(self, constants: Mapping[str, float]) -> "Table":
+        """With scalars beside the columns; each is looked up as a 0-dimensional array."""
+        for name in constants.keys() & {column.name for column in self.columns}:
+            raise DataError(
+                f"{quoted(name)} is given both as a column and as a constant. Give it once.",
+                column=name,
+                place=self.source,
+            )
+        scalars = {name: float(value) for name, value in constants.items()}
+        return replace(self, constants={**self.constants, **scalars})
+
+    @property
+    def notation(self) -> Notation:
+        return Notation(self.decimal, self._implied_marks)
+
+    def _implied_marks(self) -> tuple[str | None, str | None]:
+        """The decimal marks by which to read 1.234 and 1,234, from the rest of the file."""
+        contents = [column.content for column in self.columns if not column.is_labels]
+        typed = [cells for cells in contents if isinstance(cells, Cells) and cells.is_numeric]
+        proved = {column.mark for column in self.columns} | {cells.mark for cells in typed}
+        if "," not in proved:
+            grouped = self.delimiter == "," and any(cells.groups_thousands for cells in typed)
+            point = "." if "." in proved or grouped else None
+            # Semicolons are the habit of the countries that write a thousand as 1.000.
+            return point if self.delimiter == ";" else ".", point
+        if "." in proved:
+            return None, None
+        return None if self.delimiter == "," else ",", ","

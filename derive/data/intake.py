@@ -1,0 +1,171 @@
+"""Bind a model to the user's data: its rows, its formulas, and where in a file each came from."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from derive.data.columns import as_columns
+from derive.data.files.life import life_columns
+from derive.data.files.table import Table
+from derive.data.formulas import Formula, apply_formula
+from derive.errors import DataError, ModelError
+from derive.solve.estimate import by_name
+from derive.solve.kernels import Array, Kernels
+from derive.solve.rows.columns import Rows, numeric_column, read_rows
+from derive.solve.rows.design import Design
+from derive.solve.rows.life import life_intervals
+
+_COPIED_ROWS = 100_000  # up to here a fit keeps its own copy, so later edits cannot reach it
+
+
+@dataclass(frozen=True)
+class Intake:
+    kernels: Kernels
+    rows: Rows
+    formulas: dict[str, Formula]  # by parameter name
+    columns: dict[str, Any]  # what the model itself reads, as it was given
+    weights: Any
+    given: Mapping[Any, Any]  # all of the user's columns
+    is_restored: bool = False  # from a pickle, which keeps only the columns that were used
+
+    @property
+    def table(self) -> Table | None:
+        return self.given if isinstance(self.given, Table) else None
+
+    @property
+    def units(self) -> Array:
+        """The number of units that each row stands for."""
+        return np.ones(self.rows.size) if self.rows.weights is None else self.rows.weights
+
+    @cached_property
+    def lives(self) -> tuple[Array, Array] | None:
+        """Each row's lower and upper end, infinite where open; None unless the rows are lives."""
+        return life_intervals(self.kernels, self.rows.life) if self.rows.life else None
+
+    @property
+    def seen(self) -> Array:
+        """The rows that count, and whose outcome was seen: of lives, those that failed."""
+        return (self.units > 0) & (self.lives is None or np.isfinite(self.lives[1]))
+
+    def held(self, fix: Any) -> dict[str, Any]:
+        """The values that the user fixed, and each offset's coefficient of one."""
+        offsets = {f"{name}.{c}": 1.0 for name, each in self.formulas.items() for c in each.offsets}
+        return offsets | by_name(fix, "fix")
+
+    def design(self, held: Mapping[str, Any]) -> Design:
+        params = self.kernels.params
+        if not self.formulas:
+            return _plain_design(self.kernels)
+        covariates = {
+            j: self.formulas[p.name].covariates
+            for j, p in enumerate(params)
+            if p.name in self.formulas
+        }
+        return Design(params, covariates, held)
+
+
+@lru_cache(maxsize=64)
+def _plain_design(kernels: Kernels) -> Design:
+    return Design(kernels.params, {})
+
+
+def take_in(
+    kernels: Kernels,
+    data: Any,
+    formula: Any = None,
+    weights: Any = None,
+    time: str | None = None,
+    dimensions: int = 1,
+) -> Intake:
+    """`time` is a life model's own name for its times."""
+    own = kernels.own_names
+    only = own[0] if len(own) == 1 and not kernels.is_life else None if own else "time"
+    given = as_columns(data, only, own)
+    table = given if isinstance(given, Table) else None
+    with placing(table):
+        columns = life_columns(given, time) if kernels.is_life else {}
+        if table is not None:
+            table.check_distinct(own)
+        columns |= {name: numbers_in(given, name) for name in own if name not in columns}
+        if isinstance(weights, str):
+            if weights == "count" and "count" in columns and kernels.is_life:
+                raise ModelError(
+                    "a Lifetime already weights each row by 'count'. Leave weights= out."
+                )
+            weights = numbers_in(given, weights)
+        columns = {name: _private(values) for name, values in columns.items()}
+        rows = read_rows(kernels, columns, weights := _private(weights), dimensions)
+        formulas = {
+            name: _formula(text, _Private(given), rows.shape)
+            for name, text in texts_by_parameter(kernels, formula).items()
+        }
+    return Intake(kernels, rows, formulas, columns, weights, given)
+
+
+def _formula(text: Any, given: Mapping[Any, Any], shape: tuple[int, ...]) -> Formula:
+    """Transforms such as scale(x) learn from the data, and must learn from one set's rows."""
+    formula = apply_formula(text, given, shape)
+    if len(shape) == 1 or formula.spec is None or not formula.spec.transform_state:
+        return formula
+    if any(np.ndim(given[name]) == 2 for name in formula.variables):
+        raise ModelError(
+            f"the formula {text!r} has a transform that would differ between the data sets. "
+            "Apply it beforehand, or give its columns the shape (rows,)."
+        )
+    return apply_formula(text, given, shape[1:]).on(given, shape)
+
+
+def numbers_in(given: Mapping[Any, Any], name: str) -> np.ndarray:
+    if isinstance(given, Table):
+        return given.numbers(name)
+    return numeric_column(given, name)
+
+
+def _private(values: Any) -> Any:
+    is_small = isinstance(values, np.ndarray) and values.size <= _COPIED_ROWS
+    return values.copy() if is_small else values
+
+
+class _Private(Mapping[Any, Any]):
+    def __init__(self, columns: Mapping[Any, Any]) -> None:
+        self._columns, self.frame = columns, getattr(columns, "frame", columns)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
+
+    def __getitem__(self, name: Any) -> Any:
+        return _private(self._columns[name])
+
+
+def texts_by_parameter(kernels: Kernels, formula: Any) -> dict[str, Any]:
+    if formula is None:
+        return {}
+    names = [parameter.name for parameter in kernels.params]
+    if not isinstance(formula, Mapping):
+        return {names[0]: formula}
+    texts = by_name(formula, "formula")
+    for name in texts.keys() - set(names):
+        raise ModelError(f"formula names {name!r}, which is not one of: {', '.join(names)}.")
+    return {name: texts[name] for name in names if name in texts}
+
+
+@contextlib.contextmanager
+def placing(table: Table | None) -> Iterator[None]:
+    """Restate a DataError's row and column in the terms of the file that they came from."""
+    try:
+        yield
+    except DataError as error:
+        if table is None or error.place.startswith(table.source):
+            raise
+        place = table.place(error.row, error.column)
+        raise DataError(error.problem, error.row, error.column, place) from None

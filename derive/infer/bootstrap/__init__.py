@@ -1,0 +1,1 @@
+"""Limits from refitting simulated or resampled data."""

@@ -1,0 +1,179 @@
+"""Make a fit's bootstrap replicates, and fit them all with `fit_many`."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from derive.declare.plans import TypeI
+from derive.errors import FitError, ModelError
+from derive.infer.bootstrap.censoring import Censoring
+from derive.infer.bootstrap.limits import Replicates
+from derive.infer.methods import Options
+from derive.infer.quantities import Coefficients
+from derive.infer.results import Confidence
+from derive.infer.sandwich import cluster_codes
+from derive.pipeline import Fitted
+from derive.sampling.arguments import generator, one_seed, whole_number
+from derive.sampling.scenario import Scenario
+from derive.solve.kernels import Array
+from derive.solve.rows.life import truncation_window
+
+_ROWS_AT_ONCE = 1_000_000
+_MOST_UNITS = 20_000_000
+
+Draw = Callable[[int], tuple[dict[str, Any], Array | None]]  # so many replicates: data and weights
+
+
+def bootstrap_replicates(
+    fit: Fitted, method: str, confidence: Confidence, options: Options
+) -> Replicates:
+    least = max(int(np.ceil(1 / min(confidence.tail, 0.5) - 1 - 1e-9)), 2)
+    total = whole_number(options.replicates, "replicates", least, " for this level")
+    seed = one_seed(options.seed, options.rng)
+    random = generator(0 if seed is None else seed)
+    template = _Template(fit)
+    if method == "resample":
+        draw, rows, notes = template.resampler(options.cluster, random)
+    else:
+        draw, rows, notes = template.simulator(options, random)
+    coefficients = Coefficients.of(fit.kernels.params, template.names.values())
+    parts, failures, each = [], Counter[str](), max(1, _ROWS_AT_ONCE // rows)
+    for done in range(0, total, each):
+        fits = template.refit(*draw(min(each, total - done)))
+        parts.append([part[fits.ok] for part in coefficients.on_links(fits.params, fits.cov)])
+        failures.update(fits.status[~fits.ok].tolist())
+    if failures:
+        counts = ", ".join(f"{count:,} {status}" for status, count in failures.most_common())
+        if failures.total() == total:
+            reason = f"no bootstrap replicate had an estimate ({counts}). Use another method."
+            raise FitError("not_converged", reason)
+        notes += [
+            f"{failures.total():,} of {total:,} replicates had no estimate ({counts}); "
+            "the limits rest on the others."
+        ]
+    points, covariances = map(np.concatenate, zip(*parts, strict=True))
+    return Replicates(points, covariances, dict(failures), tuple(notes))
+
+
+class _Template:
+    """The fit's model and data, with each formula replaced by its plain columns.
+
+    A spline or a centred term then keeps the coding that it had in the fit.
+    """
+
+    def __init__(self, fit: Fitted) -> None:
+        self.fit, self.rows = fit, fit.rows
+        self.is_life = fit.kernels.is_life
+        own = fit.kernels.own_names
+        self.columns = dict(zip(own, self.rows.columns, strict=True))
+        self.formula: dict[str, str] = {}
+        self.names = {name: name for name in fit.names}
+        for parameter, formula in fit.designs.items():
+            terms = ["1" if formula.covariates.intercept else "0"]
+            for name, column in formula.covariates.columns.items():
+                terms.append(plain := f"_covariate{len(self.columns)}")
+                self.columns[plain] = column
+                self.names[f"{parameter}.{name}"] = f"{parameter}.{plain}"
+            self.formula[parameter] = " + ".join(terms)
+        self.params = {self.names[name]: value for name, value in fit.params.items()}
+
+    def refit(self, data: dict[str, Any], weights: Array | None) -> Any:
+        fixed = {self.names[name]: value for name, value in self.fit.fixed.items()}
+        start = {name: value for name, value in self.params.items() if name not in fixed}
+        # An edge moves with the data, and the fitted one may shut a replicate's rows out.
+        start = {} if self.fit.kernels.moving_support else start
+        return self.fit.model.fit_many(
+            data, formula=self.formula or None, start=start, fix=fixed, weights=weights
+        )
+
+    def _counts(self) -> Array:
+        weights = self.rows.weights
+        if weights is None:
+            return np.ones(self.rows.size, dtype=np.int64)
+        if (weights != np.floor(weights)).any():
+            raise ModelError(
+                "a bootstrap draws whole units, but some counts or weights are fractions. Use "
+                'method="sandwich", or method="resample" with cluster=.'
+            )
+        return weights.astype(np.int64)
+
+    def resampler(self, cluster: Any, random: np.random.Generator) -> tuple[Draw, int, list[str]]:
+        """A replicate is the same rows with new weights, so a large count costs nothing."""
+        weights = self.fit.intake.units
+        if cluster is None:
+            codes, counts, each = np.arange(self.rows.size), self._counts(), np.ones(weights.size)
+        else:
+            codes, each = cluster_codes(self.fit, cluster), weights
+            counts = (np.bincount(codes, weights) > 0).astype(np.int64)
+        data = {**self.columns, **self.rows.life}
+
+        def draw(replicates: int) -> tuple[dict[str, Any], Array]:
+            drawn = random.multinomial(counts.sum(), counts / counts.sum(), replicates)
+            return data, drawn[:, codes] * each
+
+        return draw, self.rows.size, []
+
+    def simulator(
+        self, options: Options, random: np.random.Generator
+    ) -> tuple[Draw, int, list[str]]:
+        counts, model, plan = self._counts(), self.fit.model, options.plan
+        if not (self.is_life or model.likelihood.response):
+            raise ModelError(
+                "this bootstrap simulates the model, which does not say which data are random. "
+                'Declare response=, or use method="resample".'
+            )
+        if counts.sum() > _MOST_UNITS:
+            raise ModelError(
+                f"simulating {counts.sum():,} units again and again would take too long. With so "
+                'many, method="profile" is accurate, and method="resample" is quick.'
+            )
+        units = np.repeat(np.arange(self.rows.size), counts)
+        responses = () if self.is_life else [each.name for each in model.likelihood.response]
+        window = {k: v for k, v in self.rows.life.items() if k in ("entry", "cutoff")}
+        given = {k: v[units] for k, v in (self.columns | window).items() if k not in responses}
+        staged = partial(
+            Scenario,
+            model,
+            self.params,
+            units.size,
+            data=given,
+            formula=self.formula,
+            normalise=options.normalise,
+        )
+        scenario, censoring, horizon, notes = staged(plan), None, math.inf, []
+        if self.is_life and plan is None:
+            censoring = self._censoring(units)
+            notes = [f"The test was simulated as the data show it: {censoring}."]
+            if scenario.never_failing:  # so the test must end: when the real one did
+                ages = np.append(self.fit.data["lower"], self.fit.data["upper"])
+                horizon = float(ages[np.isfinite(ages)].max())
+                scenario = staged(TypeI(horizon))
+
+        def draw(replicates: int) -> tuple[dict[str, Any], None]:
+            data = given | scenario.draw(random, replicates)
+            if censoring is not None:
+                lower, data["upper"] = censoring.observe(data["upper"], random)
+                data["lower"] = np.minimum(lower, horizon)
+            return data, None
+
+        return draw, units.size, notes
+
+    def _censoring(self, units: Array) -> Censoring:
+        entry, cutoff = (each[units] for each in truncation_window(self.rows.life, self.rows.size))
+        lower, upper = (self.fit.data[end][units] for end in ("lower", "upper"))
+        support = self.fit.kernels.columns[0]
+        is_exact = lower == upper
+        is_early = ~is_exact & (lower <= np.maximum(entry, support.low)) & np.isfinite(upper)
+        if ((upper >= cutoff) & ~is_exact & np.isfinite(cutoff)).any() or (
+            np.isfinite(entry).any() and (np.isfinite(upper) & ~is_exact).any()
+        ):
+            raise ModelError(
+                "the data do not show how they were censored: they are both truncated and in "
+                'intervals. State the test with plan=, or use method="resample".'
+            )
+        lower = np.where(is_early, -np.inf, lower)
+        return Censoring(lower, upper, entry, [column[units] for column in self.columns.values()])

@@ -1,0 +1,109 @@
+"""A fit's estimates, less their first-order bias."""
+
+from typing import Any
+
+import numpy as np
+
+from derive.declare.declarations import LifeLaw
+from derive.declare.plans import Inspection, Plan, TypeI
+from derive.errors import ModelError
+from derive.infer.information.designs import Experiment
+from derive.infer.information.reading import read_plans
+from derive.pipeline import Fitted
+from derive.symbolic.life_functions import one_row
+from derive.symbolic.theory.values import Point
+
+_BOOTSTRAP = "Estimate the bias with the bootstrap instead."
+
+
+def bias_corrected(fit: Fitted, plan: Any, normalise: bool) -> dict[str, float]:
+    if fit.status != "converged":
+        raise ModelError(f"first-order bias is not defined on a boundary. {_BOOTSTRAP}")
+    declaration, data, size = fit.model.declaration, fit.data, fit.rows.size
+    plans = read_plans(declaration, plan, Point({}))
+    if len(plans) not in (1, size):
+        raise ModelError(f"there are {len(plans)} plans for {size} rows. Give one, or one a row.")
+    units = fit.intake.units
+    if np.any(units != np.round(units)):
+        raise ModelError(f"the Cox-Snell formula needs whole counts, not weights. {_BOOTSTRAP}")
+    if isinstance(declaration, LifeLaw):
+        _require_planned(data, plans, units > 0, fit.kernels.columns[0].low)
+    row, kept = one_row(declaration), units > 0
+    names, matrices = [], []
+    for symbol in declaration.params:
+        design = fit.designs.get(symbol.name)
+        names.append([f"{symbol.name}.{z}" for z in design.names] if design else [symbol.name])
+        matrices.append(design.matrix()[kept] if design else None)
+    experiment = Experiment(
+        declaration,
+        lambda: fit.kernels,
+        [np.array([fit.params[name] for name in own]) for own in names],
+        matrices,
+        {
+            symbol: np.broadcast_to(np.asarray(data[symbol.name], dtype=float), size)[kept]
+            for symbol in row.data
+            if symbol not in row.response
+        },
+        units[kept],
+        plans if len(plans) == 1 else [plans[place] for place in kept.nonzero()[0]],
+        normalise,
+    )
+    order = [name for own in names for name in own]
+    free = np.array([name not in fit.fixed for name in order])
+    biases = dict(zip(order, experiment.bias(free) if free.any() else 0 * free, strict=True))
+    corrected = {name: value - float(biases[name]) for name, value in fit.params.items()}
+    for parameter in fit.kernels.params:
+        value = corrected.get(parameter.name)
+        is_estimated = value is not None and parameter.name not in fit.fixed
+        if is_estimated and not parameter.low < corrected[parameter.name] < parameter.high:
+            raise ModelError(
+                f"the correction would move {parameter.name!r} to {value:g}, outside its "
+                f"range: the sample is too small for a first-order bias. {_BOOTSTRAP}"
+            )
+    return corrected
+
+
+def _require_planned(
+    data: dict[str, Any], plans: list[Plan | None], counted: np.ndarray, low: float
+) -> None:
+    """Refuse life data that the stated plans could not have produced."""
+    entry, cutoff = (
+        np.asarray(data.get(name, np.nan), dtype=float) for name in ("entry", "cutoff")
+    )
+    if np.any((entry > low) & (entry != 0)) or np.any(np.isfinite(cutoff)):
+        raise ModelError(f"the bias under truncation is not derived. {_BOOTSTRAP}")
+    lower, upper = data["lower"], data["upper"]
+    if len(plans) == 1:
+        possible = _is_possible(plans[0], lower, upper, low)
+    else:
+        rows = zip(plans, lower, upper, strict=True)
+        possible = np.array([_is_possible(plan, a, b, low) for plan, a, b in rows])
+    if (strays := (counted & ~possible).nonzero()[0]).size:
+        row = int(strays[0])
+        if plans[row % len(plans)] is None:
+            raise ModelError(
+                f"row {row + 1} is censored, and the bias depends on how. State the test's plan, "
+                "as in plan=derive.TypeI(time) or plan=derive.Inspection(times); if the censoring "
+                "followed no such plan, use the bootstrap."
+            )
+        raise ModelError(
+            f"row {row + 1}, from {lower[row]:g} to {upper[row]:g}, could not have come from "
+            f"{plans[row % len(plans)]}. Give the plan that the test followed."
+        )
+
+
+def _is_possible(plan: Plan | None, lower: Any, upper: Any, low: float) -> Any:
+    def near(a: Any, b: float) -> Any:
+        return np.isclose(a, b, rtol=1e-9, atol=0)
+
+    if isinstance(plan, TypeI):
+        return np.where(
+            lower == upper, upper <= plan.time, near(lower, plan.time) & np.isinf(upper)
+        )
+    if isinstance(plan, Inspection):
+        starts, ends = [low, *plan.times], [*plan.times, np.inf]
+        begun = np.maximum(lower, low)
+        return np.any(
+            [near(begun, a) & near(upper, b) for a, b in zip(starts, ends, strict=True)], 0
+        )
+    return (lower == upper) | (plan is not None)

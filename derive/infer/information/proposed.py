@@ -1,0 +1,103 @@
+"""Information, bounds and bias as they are asked for: in symbols, or at given values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from derive.declare.checks import checked_expression
+from derive.declare.plans import TypeII
+from derive.errors import ModelError
+from derive.infer.information.designs import Experiment, inverse
+from derive.infer.information.reading import read_experiment
+from derive.pipeline import Pipeline
+from derive.symbolic.theory.averages import derivative
+from derive.symbolic.theory.sample import Sample
+from derive.symbolic.theory.values import Point, checked_size
+
+
+@dataclass(frozen=True)
+class Proposed:
+    """`n` rows of a model, under a plan and a design. The fields are `Model.information`'s."""
+
+    model: Pipeline
+    at: Any
+    n: Any
+    plan: Any
+    data: Any
+    formula: Any
+    normalise: bool
+
+    def information(self) -> Any:
+        if self.at is None:
+            return self._sample().information()
+        point, experiment, _ = self.numeric()
+        point.require_all_used()
+        found = experiment.information()
+        return sp.Matrix(found) * self.n if self._size_stays_symbolic else found
+
+    def bias(self) -> Any:
+        if self.at is None:
+            return self._sample().bias()
+        point, experiment, _ = self.numeric()
+        point.require_all_used()
+        found = experiment.bias()
+        return sp.Matrix(found) / self.n if self._size_stays_symbolic else found
+
+    def crlb(self, function: Any) -> Any:
+        is_scalar = function is not None and not isinstance(function, list | tuple | sp.MatrixBase)
+        given = [function] if is_scalar else [] if function is None else function
+        functions = [checked_expression(each, "the function to bound") for each in given]
+        used = {symbol.name: symbol for each in functions for symbol in each.free_symbols}
+        params = self.model.declaration.params
+        if self.at is None:
+            own = {used[z.name]: z for z in params if z.name in used}
+            slopes = _slopes(function, functions, [z.name for z in params]).xreplace(own)
+            bound = self._sample().bound(slopes)
+            return bound[0] if is_scalar else bound
+        point, experiment, names = self.numeric()
+        slopes = _slopes(function, functions, names)
+        rows = np.array(
+            [[point.value(z, "the function's slope") for z in row] for row in slopes.tolist()]
+        )
+        point.require_all_used(used)
+        bound = rows @ inverse(experiment.information()) @ rows.T
+        if self._size_stays_symbolic:
+            return (sp.Float(bound[0, 0]) if is_scalar else sp.Matrix(bound)) / self.n
+        return float(bound[0, 0]) if is_scalar else bound
+
+    def numeric(self) -> tuple[Point, Experiment, list[str]]:
+        """The values, the experiment at them, and the names of its coefficients."""
+        point, size = Point(self.at), checked_size(1 if self._size_stays_symbolic else self.n)
+        arguments = point, size, self.plan, self.data, self.formula, self.normalise
+        model = self.model
+        return point, *read_experiment(model.declaration, lambda: model.kernels, *arguments)
+
+    def _sample(self) -> Sample:
+        if self.data is not None or self.formula is not None:
+            raise ModelError("data= and formula= give numbers, so they need at= as well.")
+        return Sample(self.model.declaration, checked_size(self.n), self.plan, self.normalise)
+
+    @property
+    def _size_stays_symbolic(self) -> bool:
+        """Whether `n` is a symbol that `at` leaves open, and information is proportional to it."""
+        n, at, plan = self.n, self.at, self.plan
+        plans = plan if isinstance(plan, list | tuple) else [plan]
+        if not isinstance(n, sp.Expr) or any(isinstance(each, TypeII) for each in plans):
+            return False
+        given = {getattr(key, "name", key) for key in at} if isinstance(at, Mapping) else set()
+        return bool(n.free_symbols) and not any(z.name in given for z in n.free_symbols)
+
+
+def _slopes(given: Any, functions: list[sp.Expr], names: list[str]) -> sp.Matrix:
+    """Each function's derivatives in the symbols with these names; the identity if none given."""
+    if given is None:
+        return sp.eye(len(names))
+    used = {symbol.name: symbol for each in functions for symbol in each.free_symbols}
+    if not used.keys() & set(names):
+        raise ModelError(f"the function to bound uses none of: {', '.join(names)}.")
+    return sp.Matrix(
+        [[derivative(each, used[z]) if z in used else 0 for z in names] for each in functions]
+    )

@@ -1,0 +1,173 @@
+"""Apply an interval method to a fit."""
+
+import math
+from dataclasses import fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from derive.errors import ModelError
+from derive.infer.bootstrap.limits import Replicates, bootstrap_ends
+from derive.infer.methods import METHODS, Options
+from derive.infer.profiles.profile import Profile
+from derive.infer.profiles.summit import Summit
+from derive.infer.quantities import Quantity, identity
+from derive.infer.requests import Layout, Request
+from derive.infer.results import Confidence, Estimate, Intervals
+from derive.infer.sandwich import solver_sandwich
+from derive.infer.standing import LOCAL, coefficient_basis, summit_of
+from derive.infer.wald import link_errors, natural_error, one_or_two_sided
+from derive.pipeline import Fitted
+from derive.solve.kernels import Array
+
+_NO_ERROR = (
+    "There is no standard error on a boundary or at an infinite value, and so no Wald interval. "
+    'Use method="profile".'
+)
+_ON_BOUNDARY = "The fit is on a boundary, where the stated level is only a rough guide."
+
+
+def estimates(
+    fit: Fitted,
+    requests: list[Request],
+    level: Any,
+    method: Any,
+    side: Any,
+    options: dict[str, Any],
+) -> list[Estimate]:
+    confidence = Confidence(level, side)
+    if not isinstance(method, str) or method not in METHODS:
+        raise ModelError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
+    for name in options.keys() - set(METHODS[method]):
+        takers = " or ".join(each for each, taken in METHODS.items() if name in taken)
+        known = ", ".join(field.name for field in fields(Options))
+        remedy = f"It goes with {takers}." if takers else f"The methods' options are: {known}."
+        raise ModelError(f"method {method!r} takes no option {name!r}. {remedy}")
+    with np.errstate(all="ignore"):
+        session = _Session(fit, summit_of(fit), method, confidence, Options(**options))
+        return [session.estimate(request) for request in requests]
+
+
+def confint(
+    fit: Fitted, level: Any, method: Any, side: Any, names: Any, options: dict[str, Any]
+) -> Intervals:
+    wanted = fit.names if names is None else names
+    wanted = [wanted] if isinstance(wanted, str) or hasattr(wanted, "is_Symbol") else wanted
+    wanted, layout = [getattr(name, "name", name) for name in wanted], Layout.of(fit)
+    for name in wanted:
+        if name not in fit.params:
+            raise ModelError(f"{name!r} is not one of: {', '.join(fit.names)}.")
+    found = estimates(fit, [layout.request(n) for n in wanted], level, method, side, options)
+    return Intervals({each.name: each.interval for each in found})
+
+
+class _Session:
+    """One method on one fit. Whatever several quantities can share is computed once."""
+
+    def __init__(
+        self, fit: Fitted, summit: Summit, method: str, confidence: Confidence, options: Options
+    ) -> None:
+        self.fit, self.summit, self.method = fit, summit, method
+        self.confidence, self.options = confidence, options
+        self.basis, self.covariance = coefficient_basis(fit), summit.covariance
+        if method == "sandwich":
+            self.covariance = solver_sandwich(fit, options.cluster)[0]
+
+    @cached_property
+    def replicates(self) -> Replicates:
+        from derive.infer.bootstrap.replicating import bootstrap_replicates
+
+        return bootstrap_replicates(self.fit, self.method, self.confidence, self.options)
+
+    def estimate(self, request: Request) -> Estimate:
+        quantity, notes = request.quantity, list[str]()
+        rebased = quantity.rebased(self.basis)
+        link, error = (
+            each[0] for each in link_errors(rebased, self.summit.point[None], self.covariance[None])
+        )
+        se, failures = natural_error(quantity, link, error), {}
+        if self.method == "profile":
+            below, above = self._profiled(rebased, notes)
+        elif self.method in ("wald", "sandwich"):
+            below, above = link - self.confidence.z * error, link + self.confidence.z * error
+            notes += [_NO_ERROR] * bool(np.isnan(error[~np.isnan(link)]).any())
+        else:
+            below, above, se = self._bootstrapped(quantity, link, error, notes)
+            failures = self.replicates.failures
+        notes += [_ON_BOUNDARY] * bool(self.summit.pinned) + [LOCAL] * self.summit.is_local
+        if np.isnan(link).all():
+            raise ModelError(
+                f"{quantity.name} is undefined, or outside its bounds, at the estimate."
+            )
+        notes += ["The quantity is undefined at the estimate."] * bool(np.isnan(link).any())
+        value = quantity.scale.from_link(link)
+        low, high = one_or_two_sided(quantity, self.confidence, below, above)
+        if quantity.name in self.fit.params and quantity.function is identity:
+            # Exactly as reported, with no rounding from the link and back.
+            exact = self.fit.params[quantity.name]
+            value, low, high = (np.where(x == value, exact, x) for x in (value, low, high))
+            notes += [f"{quantity.name} is fixed."] * (quantity.name in self.fit.fixed)
+        is_open = self._open_ends(quantity, below, above, link)
+
+        def shaped(values: Array) -> Any:
+            return values.reshape(request.shape) if request.shape else values.item()
+
+        return Estimate(
+            quantity.name,
+            shaped(value),
+            shaped(se),
+            shaped(low),
+            shaped(high),
+            self.method,
+            self.confidence.level,
+            self.confidence.side,
+            (shaped(is_open[0]), shaped(is_open[1])),
+            request.at or {},
+            tuple(dict.fromkeys(note for note in notes if note)),
+            failures,
+        )
+
+    def _open_ends(
+        self, quantity: Quantity, below: Array, above: Array, link: Array
+    ) -> list[Array]:
+        """An end at a bound that the parameter may rest on exists; so does the estimate."""
+        flags = [
+            ((end == way * math.inf) & (end != link) & (not quantity.scale.limit(way)[1]))
+            | (not self.confidence.wants(way, quantity.rises))
+            for way, end in ((-1, below), (1, above))
+        ]
+        return flags if quantity.rises else flags[::-1]
+
+    def _profiled(self, quantity: Quantity, notes: list[str]) -> Array:
+        ends = np.full((2, len(quantity)), np.nan)
+        for k in range(len(quantity)):
+            profile = Profile(self.summit, quantity[k])
+            for place, way in enumerate((-1, 1)):
+                if self.confidence.wants(way, quantity.rises):
+                    end = profile.end(way, self.confidence.z)
+                    ends[place, k] = end.link
+                    notes.append(end.note)
+        return ends
+
+    def _bootstrapped(
+        self, quantity: Quantity, link: Array, error: Array, notes: list[str]
+    ) -> Array:
+        results, options = np.empty((3, len(quantity))), self.options
+        is_free = [name not in self.fit.fixed for name in self.fit.names]
+        is_cornered = len(self.summit.pinned) > len(self.summit.on_bounds)
+        notes += self.replicates.notes
+        for k in range(len(quantity)):
+            if not quantity.inputs[k][:, is_free].any() or (math.isinf(link[k]) and error[k] == 0):
+                results[:, k] = link[k], link[k], 0.0
+                continue
+            # At an edge of the support every replicate errs to one side, so percentiles would too.
+            style = "basic" if is_cornered and math.isnan(error[k]) else "studentised"
+            # A cluster's units are not independent, so the model's errors cannot studentise them.
+            style = "percentile" if options.percentile or options.cluster is not None else style
+            ends = bootstrap_ends(
+                self.replicates, quantity[k], link[k], error[k], self.confidence, style
+            )
+            results[:, k] = ends[:3]
+            notes += ends.notes
+        return results

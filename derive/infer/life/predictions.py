@@ -1,0 +1,112 @@
+"""Check what is asked of a fitted life law, and state it as a quantity."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from derive.errors import ModelError
+from derive.infer.life import quantities as life_quantities
+from derive.infer.life.curves import LifeCurves
+from derive.infer.life.quantities import Measure
+from derive.infer.quantities import Quantity
+from derive.infer.requests import Layout, Request, Setting
+from derive.infer.standing import coefficient_basis
+from derive.pipeline import Fitted
+from derive.solve.kernels import Array
+
+
+class Predictions:
+    def __init__(self, layout: Layout) -> None:
+        if layout.model.life is None:
+            raise ModelError(
+                f"{layout.model.name} is not a Lifetime, so it has no life to predict. Declare it "
+                "with derive.Lifetime, or give the formula to fit.estimate."
+            )
+        self.layout, self.law, self.curves = layout, layout.model.life, LifeCurves(layout.kernels)
+
+    def reliability(self, time: Any, *, at: Any = None) -> Request:
+        measure = life_quantities.reliability(self.curves)
+        return self._request("reliability", measure, at, time=self._ages(time, "time"))
+
+    def conditional_reliability(self, time: Any, age: Any, *, at: Any = None) -> Request:
+        further, age = _numbers(time, "time"), self._ages(age, "age")
+        if (further < 0).any():
+            raise ModelError("time is the further time to be survived, so it cannot be negative.")
+        measure = life_quantities.conditional_reliability(self.curves)
+        return self._request("conditional reliability", measure, at, time=further, age=age)
+
+    def hazard(self, time: Any, *, at: Any = None) -> Request:
+        measure = life_quantities.hazard(self.curves, self.law)
+        return self._request("hazard", measure, at, time=self._ages(time, "time"))
+
+    def quantile(self, fraction: Any, *, at: Any = None) -> Request:
+        measure = life_quantities.quantile(self.curves)
+        return self._request("quantile", measure, at, fraction=_fractions(fraction))
+
+    def mean_life(self, *, at: Any = None) -> Request:
+        return self._request("mean life", life_quantities.mean(self.curves), at)
+
+    def acceleration_factor(self, use: Any, stress: Any, *, fraction: Any = 0.5) -> Request:
+        if not self.layout.covariates:
+            raise ModelError("an acceleration factor needs a stress. Fit with formula=.")
+        asked = {"fraction": _fractions(fraction)}
+        settings = {"use": Setting(self.layout, use), "stress": Setting(self.layout, stress)}
+        shown = {
+            f"{k}.{name}": v for k, each in settings.items() for name, v in each.values.items()
+        }
+        sides = [Setting(self.layout, each, asked=asked | shown) for each in (use, stress)]
+        scale, function = life_quantities.acceleration(self.curves)
+        own = [side.table(self.layout.own) for side in sides]
+        quantity = Quantity(
+            "acceleration factor",
+            scale,
+            function,
+            np.concatenate([side.parameters() for side in sides], 1),
+            2 * self.layout.kernels.params,
+            np.column_stack([sides[0].flat(asked["fraction"]), *own]),
+        )
+        return replace(sides[0].request(quantity), at=shown | asked)
+
+    def _request(self, name: str, measure: Measure, at: Any, **asked: Array) -> Request:
+        setting = Setting(self.layout, at, asked=asked)
+        constants = np.column_stack(
+            [*map(setting.flat, asked.values()), setting.table(self.layout.own)]
+        )
+        params = self.layout.kernels.params
+        return setting.request(Quantity(name, *measure, setting.parameters(), params, constants))
+
+    def _ages(self, given: Any, what: str) -> Array:
+        ages, earliest = _numbers(given, what), self.layout.kernels.earliest_time
+        if (ages < earliest).any():
+            raise ModelError(f"{what} cannot be below {earliest:g}, where time begins.")
+        return ages
+
+
+def distribution(fit: Fitted, at: Any) -> Any:
+    from derive.infer.life.distribution import frozen_distribution
+
+    layout = Predictions(Layout.of(fit)).layout
+    if (setting := Setting(layout, at)).size > 1:
+        raise ModelError("a distribution is for one setting. Give each covariate one value.")
+    u = setting.parameters()[0] @ (coefficient_basis(fit) @ fit.point)
+    return frozen_distribution(fit.model, u, setting.table(layout.own)[0])
+
+
+def _numbers(given: Any, what: str) -> Array:
+    try:
+        is_time = np.asarray(given).dtype.kind in "mMc"
+        numbers = np.array(math.nan if is_time else given, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.array(math.nan)
+    if np.isnan(numbers).any():
+        raise ModelError(f"{what} must be a number or an array of numbers, not {given!r}.")
+    return numbers
+
+
+def _fractions(given: Any) -> Array:
+    fractions = _numbers(given, "fraction")
+    if not ((fractions > 0) & (fractions < 1)).all():
+        raise ModelError(f"fraction must lie between 0 and 1, as 0.1 does for B10, not {given!r}.")
+    return fractions

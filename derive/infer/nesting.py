@@ -1,0 +1,156 @@
+"""The likelihood-ratio test, with the checks that make it valid."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from derive.errors import ModelError
+from derive.exports import Exportable
+from derive.pipeline import Fitted
+from derive.solve.kernels import Array
+from derive.solve.rows.life import truncation_window
+
+_ROUNDING = 1e-7
+_SPANNED = 1e-6
+_ON_BOUNDARY = (
+    "A parameter is on its bound, where the chi-square law does not hold. The p-value is usually "
+    "too large: for one parameter held on its bound, by a factor of 2."
+)
+_ASSUMED = (
+    "The models differ, and the smaller is taken to be a special case of the larger. If it is "
+    "one only at a bound or in a limit, the chi-square law does not hold."
+)
+
+
+@dataclass(frozen=True)
+class LikelihoodRatio(Exportable):
+    """`statistic` is twice the gain in log-likelihood, on `df` degrees of freedom."""
+
+    statistic: float
+    df: int
+    pvalue: float
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        line = f"likelihood ratio {self.statistic:.6g} on {self.df} df, p = {self.pvalue:.4g}"
+        return "\n".join([line, *self.notes])
+
+
+def likelihood_ratio(first: Fitted, second: Fitted) -> LikelihoodRatio:
+    check_same_data(first, second)
+    small, large = sorted((first, second), key=lambda fit: fit.n_params)
+    df, gain = large.n_params - small.n_params, large.loglik - small.loglik
+    if df == 0:
+        raise ModelError(
+            "the fits have as many parameters as each other, so neither is nested in the other. "
+            "Compare their aic."
+        )
+    if gain < -_ROUNDING - 1e-12 * abs(small.loglik):
+        raise ModelError(
+            "the fit with more parameters has the lower likelihood, so the other is not nested in "
+            "it, or it is at a local maximum. Compare their aic, or give it a better start."
+        )
+    notes = []
+    if small.model.fingerprint != large.model.fingerprint:
+        notes.append(_ASSUMED)
+    else:
+        _check_nested(small, large)
+    if _touches_bound(small, large):
+        notes.append(_ON_BOUNDARY)
+    statistic = max(2 * gain, 0.0)
+    return LikelihoodRatio(statistic, df, float(special.chdtrc(df, statistic)), tuple(notes))
+
+
+def check_same_data(first: Fitted, second: Fitted) -> None:
+    """Covariates may differ, and so may the order and the grouping of rows."""
+    a, b = _observations(first), _observations(second)
+    shared = sorted(a.keys() & b.keys())
+    is_same = bool(shared) and all(_responses(fit) <= set(shared) for fit in (first, second))
+    if is_same:
+        (rows, units), (other_rows, other_units) = (
+            _tally(first, a, shared),
+            _tally(second, b, shared),
+        )
+        is_same = np.array_equal(rows, other_rows, equal_nan=True)
+        is_same = is_same and np.allclose(units, other_units, rtol=1e-12, atol=0)
+    if not is_same:
+        raise ModelError(
+            "the fits are to different data, so their likelihoods cannot be compared. Fit both to "
+            "the same rows, with the same response and weights."
+        )
+
+
+def _responses(fit: Fitted) -> set[str]:
+    if fit.kernels.is_life:
+        return {"lower", "upper", "entry", "cutoff"}
+    return {symbol.name for symbol in fit.model.likelihood.response}
+
+
+def _observations(fit: Fitted) -> dict[str, Array]:
+    kernels, rows = fit.kernels, fit.rows
+    if not kernels.is_life:
+        return {c.name: values for c, values in zip(kernels.columns, rows.columns, strict=True)}
+    entry, cutoff = truncation_window(rows.life, rows.size)
+    lower, upper = fit.data["lower"], fit.data["upper"]
+    return {"lower": lower, "upper": upper, "entry": entry, "cutoff": cutoff}
+
+
+def _tally(fit: Fitted, columns: dict[str, Array], names: list[str]) -> tuple[Array, Array]:
+    """The distinct rows, in order, and the units in each."""
+    table = np.nan_to_num(
+        [columns[name] for name in names], nan=-np.inf, posinf=np.inf, neginf=-np.inf
+    )
+    weights = fit.intake.units
+    table, weights = table[:, weights > 0], weights[weights > 0]
+    order = np.lexsort(table)
+    table = table[:, order]
+    firsts = np.flatnonzero(np.append(True, (table[:, 1:] != table[:, :-1]).any(0)))
+    return table[:, firsts], np.add.reduceat(weights[order], firsts)
+
+
+def _check_nested(small: Fitted, large: Fitted) -> None:
+    """For one model: every set of link values that the smaller allows, the larger must."""
+    mine, theirs = _observations(small), _observations(large)
+    if not all(np.array_equal(mine[name], theirs[name], equal_nan=True) for name in mine):
+        return  # the rows are in another order, so they cannot be paired
+    for parameter in small.kernels.params:
+        (columns, offset), (wider, other_offset) = (
+            _predictor(f, parameter) for f in (small, large)
+        )
+        targets = np.column_stack([columns, offset - other_offset])
+        rest = (
+            targets - wider @ np.linalg.lstsq(wider, targets, rcond=None)[0]
+            if wider.size
+            else targets
+        )
+        if (np.abs(rest).max(0) > _SPANNED * np.abs(targets).max(0) + 1e-12).any():
+            raise ModelError(
+                f"the fits are not nested: the smaller allows values of {parameter.name} that the "
+                "larger does not. Compare their aic."
+            )
+
+
+def _predictor(fit: Fitted, parameter: Any) -> tuple[Array, Array]:
+    """A parameter's link value in each row: its free columns, scaled, and its fixed part."""
+    name, size = parameter.name, fit.rows.size
+    if name not in fit.designs:
+        with np.errstate(all="ignore"):
+            held = (
+                np.clip(parameter.to_link(fit.fixed[name]), -1e300, 1e300)
+                if name in fit.fixed
+                else 0
+            )
+        return np.ones((size, int(name not in fit.fixed))), np.full(size, held)
+    formula = fit.designs[name]
+    values = np.array([fit.fixed.get(f"{name}.{each}", np.nan) for each in formula.names])
+    matrix = formula.matrix()
+    free = matrix[:, np.isnan(values)]
+    return free / np.maximum(np.abs(free).max(0), 1e-300), matrix @ np.nan_to_num(values)
+
+
+def _touches_bound(small: Fitted, large: Fitted) -> bool:
+    held = {name: value for name, value in small.fixed.items() if name not in large.fixed}
+    ends = [held.get(p.name) in (p.low, p.high) for p in small.kernels.params]
+    return "boundary" in (small.status, large.status) or any(ends)

@@ -1,0 +1,131 @@
+"""Split a declaration into kinds of row, each with one branch-free expression."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+
+import sympy as sp
+
+from derive.declare.declarations import LifeLaw, Likelihood
+from derive.kernels import patterns
+from derive.kernels.standard_forms import Log, LogFall, in_standard_form
+from derive.symbolic.life_functions import density, survival
+
+_MOST_KINDS = 32  # past this, branches stay in the kernel as selections
+_MOST_EDGE_COLUMNS = 3
+
+
+@dataclass(frozen=True)
+class RowKind:
+    label: str
+    loglik: sp.Expr
+    conditions: tuple[tuple[sp.Basic, bool], ...] = ()  # each known to hold, or known to fail
+    edges: Mapping[sp.Symbol, float] = field(default_factory=dict)  # columns at 0 or infinity
+
+
+def likelihood_kinds(likelihood: Likelihood) -> list[RowKind]:
+    """Rows that belong to no kind are outside the model, and are refused as data."""
+    inside = [
+        domain.contains(symbol)
+        for symbol, domain in zip(likelihood.response, likelihood.support, strict=True)
+        if domain.free_symbols
+    ]
+    loglik = _only_where(sp.And(likelihood.region, *inside), in_standard_form(likelihood.loglik))
+    params = set(likelihood.params)
+    branches = list(_branches(loglik, params, (), _MOST_KINDS))
+    return [
+        RowKind(f"rows_{number}" if len(branches) > 1 else "rows", expression, conditions, edges)
+        for number, (expression, conditions) in enumerate(branches, 1)
+        for edges in _edges(expression, params)
+    ]
+
+
+def _only_where(condition: sp.Basic, loglik: sp.Expr) -> sp.Expr:
+    return sp.Piecewise((loglik, in_standard_form(condition)), (-sp.oo, True))
+
+
+def _branches(
+    loglik: sp.Expr, params: set[sp.Symbol], path: tuple[tuple[sp.Basic, bool], ...], room: int
+) -> Iterator[tuple[sp.Expr, tuple[tuple[sp.Basic, bool], ...]]]:
+    if loglik in (-sp.oo, sp.nan, Log(0)):
+        return
+    for node in sp.preorder_traversal(loglik):
+        if not isinstance(node, sp.Piecewise) or len(node.args) > room:
+            continue
+        if any(branch.cond.free_symbols & params for branch in node.args):
+            continue
+        for branch in node.args:
+            chosen = loglik.xreplace({node: branch.expr})
+            yield from _branches(
+                chosen, params, (*path, (branch.cond, True)), room // len(node.args)
+            )
+            path = (*path, (branch.cond, False))
+        return
+    yield loglik, path
+
+
+def _edges(loglik: sp.Expr, params: set[sp.Symbol]) -> Iterator[dict[sp.Symbol, float]]:
+    """Zero and infinity are ordinary values for an interval's end or a power's base.
+
+    The general formula gives 0 * inf there, so such rows get kernels of their own. The general
+    kernel comes last.
+    """
+    values: dict[sp.Symbol, set[float]] = {}
+    for node in sp.preorder_traversal(loglik):
+        if isinstance(node, sp.Pow) and node.exp.free_symbols & params:
+            for factor in sp.Mul.make_args(node.base):
+                values.setdefault(factor, set()).add(0.0)
+        elif isinstance(node, sp.Add) and (fall := patterns.as_fall(node)) is not None:
+            for end in (fall.start, fall.end):
+                for symbol in end.free_symbols:
+                    values.setdefault(symbol, set()).update({0.0, math.inf, -math.inf})
+    columns = sorted((s for s in values if s.is_Symbol and s not in params), key=lambda s: s.name)
+    options = [
+        [*(value for value in sorted(values[symbol]) if _may_be(symbol, value)), None]
+        for symbol in columns[:_MOST_EDGE_COLUMNS]
+    ]
+    for choice in product(*options):
+        yield {s: value for s, value in zip(columns, choice, strict=False) if value is not None}
+
+
+def _may_be(symbol: sp.Symbol, value: float) -> bool:
+    if value == 0:
+        return symbol.is_zero is not False
+    return not (symbol.is_extended_nonnegative if value < 0 else symbol.is_extended_nonpositive)
+
+
+def life_kinds(law: LifeLaw, lower: sp.Symbol, upper: sp.Symbol) -> list[RowKind]:
+    """Exact, right-, left- and interval-censored rows, in that order.
+
+    Truncation needs no more: it subtracts the same terms, taken at the ends of the window.
+    """
+    time, support = law.time, law.support
+    alive, failing = in_standard_form(survival(law)), in_standard_form(density(law))
+    # Ends that are numbers are dealt with when the data are read.
+    low = support.low if support.low.free_symbols else -sp.oo
+    high = support.high if support.high.free_symbols else sp.oo
+
+    def begun(age: sp.Symbol) -> sp.Basic:
+        return sp.true if low == -sp.oo else age > low
+
+    def unfinished(age: sp.Symbol) -> sp.Basic:
+        return sp.true if high == sp.oo else age < high
+
+    def within(age: sp.Symbol, value: sp.Expr, before: sp.Expr, after: sp.Expr) -> sp.Expr:
+        branches = (before, ~begun(age)), (after, ~unfinished(age)), (value, True)
+        return sp.Piecewise(*branches)
+
+    outside = sp.Or(
+        sp.false if low == -sp.oo else lower < low, sp.false if high == sp.oo else lower > high
+    )
+    exact = sp.Piecewise((-sp.oo, outside), (Log(failing.xreplace({time: lower})), True))
+    right = within(lower, Log(alive.xreplace({time: lower})), 0, -sp.oo)
+    left = within(upper, Log(1 - alive.xreplace({time: upper})), -sp.oo, 0)
+    between = sp.Piecewise(
+        (left, ~begun(lower)),
+        (right, ~unfinished(upper)),
+        (LogFall(alive, time, lower, upper), True),
+    )
+    labels = "exact", "right_censored", "left_censored", "interval_censored"
+    return [RowKind(*pair) for pair in zip(labels, (exact, right, left, between), strict=True)]

@@ -1,0 +1,1 @@
+"""Why a climb did not end at an ordinary maximum."""

@@ -1,0 +1,109 @@
+"""Maxima with no tangent: against the edge of a moving support, or on a kink."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from derive.solve.diagnose.kinks import kinked_top, last_rising, slope_after
+from derive.solve.diagnose.verdicts import cornered, unbounded
+from derive.solve.kernels import Array
+from derive.solve.problem import Ascent, Problem
+
+_GAIN_OF_A_NUDGE = 1e-7
+
+
+@dataclass(frozen=True)
+class Corner:
+    point: Array
+    slots: tuple[int, ...]
+    note: str
+
+
+def find_corner(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    """The coordinates in which the slope stops abruptly, moved exactly to where it does.
+
+    Moving one coordinate at a time finds the best corner only if each is stopped on its own.
+    """
+    _refuse_poles(problem, ascent, free)
+    kernels = problem.kernels
+    wall = _at_walls(problem, ascent, free) if kernels.moving_support or kernels.has_kinks else None
+    return wall or (_on_kink(problem, ascent, free) if kernels.has_kinks else None)
+
+
+def _at_walls(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    design, point, nudges = problem.design, ascent.point, _blocked_nudges(problem, ascent, free)
+    if not nudges:
+        return None
+    for slot, nudge in nudges.items():
+        point = last_rising(problem, point, slot, nudge)
+    if not (
+        all(map(design.parameter_at, nudges)) and _are_walls_square(problem, point, free, nudges)
+    ):
+        raise cornered(design, list(nudges))
+    names = " and ".join(map(design.name_of, nudges))
+    note = f"The maximum in {names} is where the support meets the data: no standard error."
+    return Corner(point, tuple(nudges), note)
+
+
+def _on_kink(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    design = problem.design
+    tops = {
+        j: top
+        for j in np.flatnonzero(free).tolist()
+        if (top := kinked_top(problem, ascent.point, j))
+    }
+    if not tops:
+        return None
+    (slot, ends), *others = tops.items()
+    if others or not design.parameter_at(slot):
+        raise cornered(design, list(tops))
+    name, (low, high) = design.name_of(slot), sorted(design.natural(end)[0][slot] for end in ends)
+    note = f"The maximum in {name} is on a kink of the likelihood: no standard error."
+    if not math.isclose(low, high, rel_tol=1e-9, abs_tol=1e-15):
+        note = f"Any {name} from {low:.7g} to {high:.7g} is a maximum: no standard error."
+    return Corner((ends[0] + ends[1]) / 2, (slot,), note)
+
+
+def _nudge(problem: Problem, ascent: Ascent, slot: int) -> float:
+    slope = ascent.gradient[slot]
+    size = max(abs(ascent.point[slot]), float(problem.design.linked[slot]))
+    return math.copysign(max(_GAIN_OF_A_NUDGE / abs(slope), 1e-13 * size), slope)
+
+
+def _blocked_nudges(problem: Problem, ascent: Ascent, free: Array) -> dict[int, float]:
+    nudges = {}
+    for slot in np.flatnonzero(free & (ascent.gradient != 0)).tolist():
+        nudge = _nudge(problem, ascent, slot)
+        is_short = abs(nudge) < 1e-2 * max(abs(ascent.point[slot]), abs(ascent.start[slot]), 1e-4)
+        if is_short and math.isnan(slope_after(problem, ascent.point, slot, nudge)):
+            nudges[int(slot)] = nudge
+    return nudges
+
+
+def _refuse_poles(problem: Problem, ascent: Ascent, free: Array) -> None:
+    """Raise if a slope grows without limit as its coordinate nears a wall just ahead."""
+    steep = ascent.gradient**2 > 1e-6 * np.abs(ascent.hessian.diagonal())
+    for slot in np.flatnonzero(free & steep & (ascent.hessian.diagonal() > 0)).tolist():
+        slope = ascent.gradient[slot]
+        gap = slope / ascent.hessian[slot, slot]  # to the pole, if it is one
+        if abs(gap) > 1e-8 * max(abs(ascent.point[slot]), abs(ascent.start[slot])):
+            continue
+        near, far = (slope_after(problem, ascent.point, slot, -gap * k) / slope for k in (9, 99))
+        if 0.07 < near < 0.13 and 0 < far < 0.02:
+            limit = problem.design.natural(ascent.point)[0][slot]
+            raise unbounded(problem.design, slot, math.copysign(1, slope), limit, is_wall=True)
+
+
+def _are_walls_square(
+    problem: Problem, point: Array, free: Array, nudges: dict[int, float]
+) -> bool:
+    """Whether every move that is not straight into a wall is possible."""
+    moves = np.diag(1e-6 * np.maximum(np.abs(point), problem.design.linked))
+    ways = [
+        point + side * moves[slot]
+        for slot in np.flatnonzero(free).tolist()
+        for side in (1, -1)
+        if side * nudges.get(slot, 0.0) <= 0
+    ]
+    return bool(np.isfinite(problem.values(np.array(ways))).all())

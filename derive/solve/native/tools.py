@@ -1,0 +1,77 @@
+"""The few machine operations that numba has no spelling for."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from derive.solve.rows.groups import VECTOR_ROWS
+
+# A block's covariates and results stay in cache. At a power of two, they would evict one another.
+BLOCK_ROWS = 520
+
+LOOP_SIGNATURE = types.float64(*[types.intp] * 11)
+ZERO_LANES = ir.VectorType(ir.DoubleType(), VECTOR_ROWS)(0.0)
+instructions: Any = intrinsic  # whose stubs take the typing context for an argument
+JIT_OPTIONS: Any = {"error_model": "numpy", "fastmath": False, "_nrt": False}
+
+
+def in_vectors(builder: Any, count: Any) -> Any:
+    """A loop over rows, which runs on to a whole vector."""
+    return cgutils.for_range_slice(builder, count.type(0), count, count.type(VECTOR_ROWS))
+
+
+def vector_at(builder: Any, doubles: Any, start: Any) -> Any:
+    """A pointer to the vector that begins at an element of an array."""
+    return builder.bitcast(builder.gep(doubles, [start]), ZERO_LANES.type.as_pointer())
+
+
+def all_lanes(builder: Any, scalar: Any) -> Any:
+    blank = ir.VectorType(scalar.type, VECTOR_ROWS)(ir.Undefined)
+    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), VECTOR_ROWS)(0))
+
+
+def lane_sum(builder: Any, vector: Any) -> Any:
+    """In halves, in one fixed order."""
+    while (half := vector.type.count // 2) > 0:
+        mask = ir.VectorType(ir.IntType(32), half)
+        low, high = (
+            builder.shuffle_vector(vector, vector, mask(list(range(at, at + half))))
+            for at in (0, half)
+        )
+        vector = builder.fadd(low, high)
+    return builder.extract_element(vector, ir.IntType(32)(0))
+
+
+def _pointer_maker(element: Any) -> Any:
+    def pointer_at(context: Any, address: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
+
+        return types.CPointer(element)(types.intp), emit
+
+    return intrinsic(pointer_at)
+
+
+doubles_at = _pointer_maker(types.float64)
+integers_at = _pointer_maker(types.intp)
+row_numbers_at = _pointer_maker(types.int32)
+
+
+@instructions
+def call_at(context: Any, address: Any, arguments: Any) -> Any:
+    """Call a compiled function of integers by its address, so one driver serves every model."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, args[1])
+        kind = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
+
+    return types.float64(types.intp, types.UniTuple(types.intp, len(arguments))), emit
+
+
+def doubles_from(builder: Any, address: Any) -> Any:
+    return builder.inttoptr(address, ir.DoubleType().as_pointer())

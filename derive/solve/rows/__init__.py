@@ -1,0 +1,1 @@
+"""Rows of data, and the coordinates that their covariates give."""

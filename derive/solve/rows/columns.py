@@ -1,0 +1,165 @@
+"""The user's columns as arrays of one length."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from derive.errors import DataError
+from derive.solve.kernels import Array, Kernels
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Flat columns, as the user named them. `life` is empty unless the model is a life model."""
+
+    columns: tuple[Array, ...]
+    life: Mapping[str, Array]
+    weights: Array | None
+    shape: tuple[int, ...]  # (rows,), or (replicates, rows) before flattening
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def take(self, index: Any) -> "Rows":
+        columns = tuple(column[index] for column in self.columns)
+        life = {name: column[index] for name, column in self.life.items()}
+        weights = None if self.weights is None else self.weights[index]
+        return Rows(columns, life, weights, next(iter((*columns, *life.values()))).shape)
+
+
+def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int = 1) -> Rows:
+    """Scalars are repeated down the rows, and one data set's columns across replicates."""
+    own = kernels.own_names
+    life = _life_names(data, own) if kernels.is_life else []
+    arrays = {name: numeric_column(data, name) for name in (*life, *own)}
+    extra = {} if weights is None else {"weights": _as_numbers(weights, "weights")}
+    shape = _common_shape([*arrays.items(), *extra.items()], dimensions)
+    flat = {
+        name: flattened(array, shape, name == "event" and name not in own)
+        for name, array in arrays.items()
+    }
+    units = {name: flattened(array, shape) for name, array in extra.items()}
+    if "count" in life:
+        units["count"] = flat["count"]
+    combined = None
+    for name, array in units.items():
+        if not (array.min() >= 0 and array.max() < math.inf):
+            bad = ~(array >= 0) | np.isinf(array)
+            refuse(bad, array, name, "is not a number of units. Give zero or more.")
+        combined = array if combined is None else combined * array
+    ends = {name: flat[name] for name in life if name != "count"}
+    return Rows(tuple(flat[name] for name in own), ends, combined, shape)
+
+
+def _life_names(data: Any, own: list[str]) -> list[str]:
+    names = column_names(data)
+    if "lower" in names or "upper" in names:
+        if "time" in names and "event" in names:
+            raise DataError("there are both lower/upper and time/event columns. Keep one pair.")
+        ends = ["lower", "upper"]
+    elif "time" in names:
+        ends = ["time", "event"] if "event" in names else ["time"]
+        for name in names if ends == ["time"] else ():
+            if name not in own and re.search("event|cens|status|fail|susp", str(name).lower()):
+                raise DataError(
+                    f"there is no column 'event', yet {name!r} may tell failures from survivors. "
+                    "Add 'event', with 1 for a failure and 0 for a survivor."
+                )
+    else:
+        raise DataError(
+            "life data need the columns 'time' and 'event', or 'lower' and 'upper'; "
+            f"these have {_listed(names)}. Rename the columns."
+        )
+    return ends + [name for name in ("entry", "cutoff", "count") if name in names]
+
+
+def column_names(data: Any) -> Any:
+    if isinstance(data, Mapping):
+        return data
+    names = getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", None)
+    if names is None:
+        raise DataError(f"data must be a dict of columns or a frame, not {type(data).__name__}.")
+    return list(names)
+
+
+def _listed(names: Iterable[Any]) -> str:
+    return ", ".join(repr(name) for name in names) or "no columns"
+
+
+def missing_column(name: str, names: Iterable[Any]) -> DataError:
+    close = difflib.get_close_matches(name, [str(each) for each in names], 1)
+    hint = f"Is it {close[0]!r}? Rename that" if close else "Add it, as a column or a constant"
+    return DataError(f"the data have no column {name!r}; they have {_listed(names)}. {hint}.")
+
+
+def numeric_column(data: Any, name: str) -> Array:
+    names = column_names(data)
+    if name not in names:
+        raise missing_column(name, names)
+    return _as_numbers(data[name], name)
+
+
+def _as_numbers(values: Any, name: str) -> Array:
+    if type(values) is np.ndarray and values.dtype.kind in "fiub":
+        return values
+    if np.ma.isMaskedArray(values):
+        return np.ma.filled(values.astype(float), np.nan)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise DataError("its rows differ in length. Give one number a row.", column=name) from None
+    if array.dtype.kind in "fiub":
+        return array
+    if array.dtype.kind in "mMc":
+        raise DataError(
+            f"it holds {array.dtype} values. Convert them to real numbers, such as hours.",
+            column=name,
+        )
+    numbers = np.empty(array.size)
+    for row, cell in enumerate(array.ravel().tolist()):
+        try:
+            numbers[row] = np.nan if cell is None or str(cell) in ("", "<NA>") else float(cell)
+        except (TypeError, ValueError):
+            raise DataError(f"{cell!r} is not a number. Correct it.", row, name) from None
+    return numbers.reshape(array.shape)
+
+
+def _common_shape(arrays: list[tuple[str, Array]], dimensions: int) -> tuple[int, ...]:
+    longest, reference = max(arrays, key=lambda pair: pair[1].ndim)
+    shape = reference.shape or (1,)
+    if len(shape) != dimensions:
+        wanted = "one value a row" if dimensions == 1 else "the shape (replicates, rows)"
+        raise DataError(f"it has the shape {reference.shape}. Give it {wanted}.", column=longest)
+    for name, array in arrays:
+        if array.shape not in (shape, (), shape[-1:], (shape[0], 1)[: 2 * (dimensions - 1)]):
+            raise DataError(
+                f"it has the shape {array.shape}, but {longest!r} has {shape}. "
+                "Give every column one value a row, or a single number.",
+                column=name,
+            )
+    if 0 in shape:
+        raise DataError("there are no rows. Give at least one.", column=longest)
+    return shape
+
+
+def flattened(array: Array, shape: tuple[int, ...], keep_type: bool = False) -> Array:
+    if not keep_type and array.dtype != np.float64:
+        array = array.astype(np.float64)
+    if array.ndim == 0:
+        return np.broadcast_to(array, (math.prod(shape),))
+    return (array if array.shape == shape else np.broadcast_to(array, shape)).reshape(-1)
+
+
+def refuse(bad: Array, values: Array, column: str, problem: str, rows: Any = None) -> None:
+    """Raise for the first bad row, if there is one. `rows` maps a subset back to all rows."""
+    if bad.any():
+        first = int(bad.argmax())
+        value = float(values[first])
+        shown = "a missing value" if math.isnan(value) else f"{value:.15g}"
+        raise DataError(f"{shown} {problem}", first if rows is None else int(rows[first]), column)
