@@ -1,5 +1,6 @@
 """The errors that users see. Each message names the cause and the remedy."""
 
+from collections.abc import Collection, Iterable
 from typing import Any
 
 
@@ -53,3 +54,9 @@ class FitError(DeriveError, RuntimeError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.status, self.reason, self.parameters, self.direction)
+
+
+def require_among(names: Iterable[Any], known: Collection[str], what: str) -> None:
+    for name in names:
+        if name not in known:
+            raise ModelError(f"{what} names {name!r}, which is not one of: {', '.join(known)}.")

@@ -93,7 +93,7 @@ class Pipeline(Storable):
     def problem(self, rows: Rows, design: Design, backend: str | None = None) -> Problem:
         if backend is None:
             backend = "numba" if self._is_worth_compiling(rows, design) else "numpy"
-        if _checked_target(backend, "backend") == "numpy":
+        if checked_target(backend, "backend") == "numpy":
             return Problem(self.kernels, rows, design)
         from derive.solve.native.problem import CompiledProblem
 
@@ -151,7 +151,7 @@ class Pipeline(Storable):
     def standalone_source(self, target: str) -> str:
         from derive.codegen.module import module_source
 
-        if _checked_target(target, "target") == "numba":
+        if checked_target(target, "target") == "numba":
             _ = self.machine_code  # which refuses a model that cannot be compiled
         return module_source(self.program, target)
 
@@ -184,7 +184,7 @@ class Pipeline(Storable):
         return stored.decode()
 
 
-def _checked_target(name: Any, what: str) -> str:
+def checked_target(name: Any, what: str) -> str:
     if name not in TARGETS:
         raise ModelError(f'{what} must be "numpy" or "numba", not {name!r}.')
     return name

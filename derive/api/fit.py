@@ -465,7 +465,7 @@ class Fit(Exportable):
         return self._apply(Question(what, of, at).answer, *how)
 
     def _draw(self, kind: str, ax: Any, *asked: Any) -> Any:
-        from derive.present.plots.single import draw
+        from derive.present.plots.overview import draw
 
         return self._apply(draw, kind, asked, ax)
 

@@ -1,6 +1,5 @@
 """Check what is handed to `verify`."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from itertools import product
@@ -12,7 +11,7 @@ from sympy.logic.boolalg import Boolean
 from derive.claims.decimals import typed
 from derive.claims.precise.evaluation import Point
 from derive.claims.region import admits
-from derive.declare.checks import named, scalar_expression
+from derive.declare.checks import check_distinct_names, named, scalar_expression
 from derive.errors import ModelError
 
 
@@ -76,13 +75,8 @@ def _within(symbol: Any, given: Any) -> Boolean:
 
 
 def check_names(symbols: Iterable[sp.Basic]) -> None:
-    names = Counter(s.name for s in symbols if isinstance(s, sp.Symbol) and not s.is_Dummy)
-    for name, times in names.items():
-        if times > 1:
-            raise ModelError(
-                f"two different symbols are named {name!r}: their assumptions differ. "
-                "Create the symbol once and use it on both sides."
-            )
+    named = (s for s in symbols if isinstance(s, sp.Symbol) and not s.is_Dummy)
+    check_distinct_names(named, "on both sides")
 
 
 def pins(at: Any, symbols: set[sp.Symbol]) -> list[Point]:

@@ -13,7 +13,7 @@ from derive.cluster.distributed import DistributedProblem, RowsElsewhereError, r
 from derive.cluster.partitions import Partitions
 from derive.data.columns import as_columns
 from derive.data.explanations import explained
-from derive.data.files.names import LIFE_NAMES, matches
+from derive.data.files.life import life_headers
 from derive.data.formulas import Formula, needed_columns
 from derive.data.intake import Intake, texts_by_parameter
 from derive.errors import DataError, FitError, ModelError
@@ -43,7 +43,7 @@ def fit_partitioned(
         frame, weights = frame.assign(**{_WEIGHTS: weights}), _WEIGHTS
     if not (weights is None or isinstance(weights, str)):
         raise ModelError("with a Dask DataFrame, weights must be one of its columns, or its name.")
-    texts = texts_by_parameter(model.kernels, formula)
+    texts = texts_by_parameter(model.kernels.params, formula)
     partitions = Partitions(frame[_columns_read(model, list(frame.columns), texts, weights)])
     intake, origins = _sampled(model, partitions, texts, weights)
     held = intake.held(held)
@@ -78,10 +78,7 @@ def _columns_read(
     for text in texts.values():
         names |= set(needed_columns(text, dict.fromkeys(headers)) if isinstance(text, str) else ())
     if kernels.is_life:
-        found = {name: matches(name, headers) for name in LIFE_NAMES}
-        if not (found["lower"] and found["upper"]) and not (found["time"] and found["event"]):
-            return headers
-        names |= {headers[place] for places in found.values() for place in places}
+        names |= life_headers(headers)
     return [header for header in headers if header in names] if names <= set(headers) else headers
 
 

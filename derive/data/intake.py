@@ -1,7 +1,7 @@
 """Bind a model to the user's data: its rows, its formulas, and where in a file each came from."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,12 +12,13 @@ from derive.data.columns import as_columns
 from derive.data.files.life import life_columns
 from derive.data.files.table import Table
 from derive.data.formulas import Formula, apply_formula
-from derive.errors import DataError, ModelError
+from derive.errors import DataError, ModelError, require_among
 from derive.solve.estimate import by_name
 from derive.solve.kernels import Array, Kernels
 from derive.solve.rows.columns import Rows, numeric_column, read_rows
 from derive.solve.rows.design import Design
-from derive.solve.rows.life import life_intervals
+from derive.solve.rows.headers import WINDOW
+from derive.solve.rows.life import life_intervals, truncation_window
 
 _COPIED_ROWS = 100_000  # up to here a fit keeps its own copy, so later edits cannot reach it
 
@@ -41,6 +42,23 @@ class Intake:
         """The number of units that each row stands for."""
         return np.ones(self.rows.size) if self.rows.weights is None else self.rows.weights
 
+    @property
+    def own(self) -> dict[str, Array]:
+        """The columns that the model names."""
+        return dict(zip(self.kernels.own_names, self.rows.columns, strict=True))
+
+    @property
+    def window(self) -> tuple[Array, Array]:
+        """Each row's entry and cutoff, infinite where it has none."""
+        return truncation_window(self.rows.life, self.rows.size)
+
+    @property
+    def observations(self) -> dict[str, Array]:
+        """What a likelihood is of: each life with its window, or else all the model's columns."""
+        if self.lives is None:
+            return self.own
+        return dict(zip(("lower", "upper", *WINDOW), (*self.lives, *self.window), strict=True))
+
     @cached_property
     def lives(self) -> tuple[Array, Array] | None:
         """Each row's lower and upper end, infinite where open; None unless the rows are lives."""
@@ -53,19 +71,21 @@ class Intake:
 
     def held(self, fix: Any) -> dict[str, Any]:
         """The values that the user fixed, and each offset's coefficient of one."""
-        offsets = {f"{name}.{c}": 1.0 for name, each in self.formulas.items() for c in each.offsets}
-        return offsets | by_name(fix, "fix")
+        return offsets_of(self.formulas) | by_name(fix, "fix")
 
     def design(self, held: Mapping[str, Any]) -> Design:
-        params = self.kernels.params
-        if not self.formulas:
-            return _plain_design(self.kernels)
-        covariates = {
-            j: self.formulas[p.name].covariates
-            for j, p in enumerate(params)
-            if p.name in self.formulas
-        }
-        return Design(params, covariates, held)
+        return design_of(self.kernels, self.formulas, held)
+
+
+def offsets_of(formulas: Mapping[str, Formula]) -> dict[str, float]:
+    return {f"{name}.{c}": 1.0 for name, each in formulas.items() for c in each.offsets}
+
+
+def design_of(kernels: Kernels, formulas: Mapping[str, Formula], held: Mapping[str, Any]) -> Design:
+    if not formulas:
+        return _plain_design(kernels)
+    names = [parameter.name for parameter in kernels.params]
+    return Design(kernels.params, {names.index(k): v.covariates for k, v in formulas.items()}, held)
 
 
 @lru_cache(maxsize=64)
@@ -81,18 +101,18 @@ def take_in(
     time: str | None = None,
     dimensions: int = 1,
 ) -> Intake:
-    """`time` is a life model's own name for its times."""
+    """`time` is a life model's own name for its times, and None for any other model."""
     own = kernels.own_names
-    only = own[0] if len(own) == 1 and not kernels.is_life else None if own else "time"
+    only = None if len(own) > 1 or (own and time is not None) else own[0] if own else "time"
     given = as_columns(data, only, own)
     table = given if isinstance(given, Table) else None
     with placing(table):
-        columns = life_columns(given, time) if kernels.is_life else {}
+        columns = life_columns(given, time) if time is not None else {}
         if table is not None:
             table.check_distinct(own)
         columns |= {name: numbers_in(given, name) for name in own if name not in columns}
         if isinstance(weights, str):
-            if weights == "count" and "count" in columns and kernels.is_life:
+            if weights == "count" and "count" in columns and time is not None:
                 raise ModelError(
                     "a Lifetime already weights each row by 'count'. Leave weights= out."
                 )
@@ -101,7 +121,7 @@ def take_in(
         rows = read_rows(kernels, columns, weights := _private(weights), dimensions)
         formulas = {
             name: _formula(text, _Private(given), rows.shape)
-            for name, text in texts_by_parameter(kernels, formula).items()
+            for name, text in texts_by_parameter(kernels.params, formula).items()
         }
     return Intake(kernels, rows, formulas, columns, weights, given)
 
@@ -147,15 +167,14 @@ class _Private(Mapping[Any, Any]):
         return _private(self._columns[name])
 
 
-def texts_by_parameter(kernels: Kernels, formula: Any) -> dict[str, Any]:
+def texts_by_parameter(params: Iterable[Any], formula: Any) -> dict[str, Any]:
     if formula is None:
         return {}
-    names = [parameter.name for parameter in kernels.params]
+    names = [parameter.name for parameter in params]
     if not isinstance(formula, Mapping):
         return {names[0]: formula}
     texts = by_name(formula, "formula")
-    for name in texts.keys() - set(names):
-        raise ModelError(f"formula names {name!r}, which is not one of: {', '.join(names)}.")
+    require_among(texts, names, "formula")
     return {name: texts[name] for name in names if name in texts}
 
 

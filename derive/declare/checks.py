@@ -13,7 +13,7 @@ from derive.declare.domains import Domain, parameter_domain, response_domain
 from derive.declare.implied_support import implied_support
 from derive.declare.limits import MAX_PARAMETERS, check_size
 from derive.declare.mean import Mean
-from derive.errors import ModelError
+from derive.errors import ModelError, require_among
 
 
 def declare_likelihood(
@@ -35,7 +35,7 @@ def declare_likelihood(
     declared = Likelihood(
         name, expression, parameters, _bounds(parameters, bounds), responses, domains, region
     )
-    _check_distinct_names({*declared.data, *parameters})
+    check_distinct_names({*declared.data, *parameters})
     rule = _start_rule(start, parameters, declared.data)
     return Likelihood(**{**vars(declared), "start": rule})
 
@@ -59,7 +59,7 @@ def declare_life_law(
     expression = checked_expression(forms[given[0]], what)
     if not isinstance(time, sp.Symbol):
         raise ModelError(f"time must be one sympy symbol, not {time!r}.")
-    _check_distinct_names(expression.free_symbols | {time})
+    check_distinct_names(expression.free_symbols | {time})
     if time not in expression.free_symbols and given[0] != "hazard":
         raise ModelError(f"{what} does not depend on the time {time.name!r}. Write it with it.")
     domain = response_domain(time, support)
@@ -114,8 +114,7 @@ def named(key: Any, symbols: Iterable[sp.Symbol], what: str) -> sp.Symbol:
     """The one of `symbols` that `key`, a symbol or a name, stands for."""
     by_name = {symbol.name: symbol for symbol in symbols}
     name = getattr(key, "name", key)
-    if name not in by_name:
-        raise ModelError(f"{what} names {name!r}, which is not one of: {', '.join(by_name)}.")
+    require_among([name], by_name, what)
     return by_name[name]
 
 
@@ -142,7 +141,7 @@ def _parameters(params: Any, used: set[sp.Symbol], what: str) -> tuple[sp.Symbol
             f"{len(parameters)} parameters are too many: the limit is {MAX_PARAMETERS}. "
             "Put covariates in formula=, whose coefficients do not count."
         )
-    _check_distinct_names(used | set(parameters))
+    check_distinct_names(used | set(parameters))
     for symbol in parameters:
         if symbol not in used:
             raise ModelError(
@@ -152,12 +151,12 @@ def _parameters(params: Any, used: set[sp.Symbol], what: str) -> tuple[sp.Symbol
     return parameters
 
 
-def _check_distinct_names(symbols: set[sp.Symbol]) -> None:
+def check_distinct_names(symbols: Iterable[sp.Symbol], where: str = "everywhere") -> None:
     for name, times in Counter(symbol.name for symbol in symbols).items():
         if times > 1:
             raise ModelError(
                 f"two different symbols are named {name!r}: their assumptions differ. "
-                "Create the symbol once and use it everywhere."
+                f"Create the symbol once and use it {where}."
             )
 
 

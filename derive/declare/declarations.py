@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from derive.declare.domains import Domain
+from derive.errors import ModelError
 from derive.stored import Storable
 
 FORMS = ("survival", "cdf", "pdf", "hazard", "cumulative_hazard")
@@ -30,6 +31,13 @@ class Likelihood(Storable):
         symbols = symbols.union(*(domain.free_symbols for domain in self.support))
         return tuple(sorted(symbols - set(self.params), key=lambda symbol: symbol.name))
 
+    own_data = data  # the columns that the model names
+
+    @property
+    def settings(self) -> tuple[sp.Symbol, ...]:
+        """The data that are not random."""
+        return tuple(symbol for symbol in self.data if symbol not in self.response)
+
 
 @dataclass(frozen=True)
 class LifeLaw(Storable):
@@ -50,5 +58,17 @@ class LifeLaw(Storable):
         symbols = self.expression.free_symbols | self.support.free_symbols
         return tuple(sorted(symbols - {self.time, *self.params}, key=lambda symbol: symbol.name))
 
+    own_data = settings = covariates
+
+    @property
+    def response(self) -> tuple[sp.Symbol, ...]:
+        return (self.time,)
+
 
 Declaration = Likelihood | LifeLaw
+
+
+def require_life(declaration: Declaration, refusal: str) -> LifeLaw:
+    if not isinstance(declaration, LifeLaw):
+        raise ModelError(refusal)
+    return declaration

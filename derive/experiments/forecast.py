@@ -1,6 +1,5 @@
 """What large-sample theory expects of a quantity's estimate."""
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -49,10 +48,6 @@ class Target:
         return float(self.slopes @ biases + bend / 2)
 
 
-def free_coefficients(scenario: Scenario, held: Collection[str]) -> Array:
-    return np.array([name not in held for name in scenario.params])
-
-
 def covariance_from(information: Array, free: Array) -> Array:
     covariance = np.zeros_like(information)
     covariance[np.ix_(free, free)] = inverse(information[np.ix_(free, free)])
@@ -61,7 +56,7 @@ def covariance_from(information: Array, free: Array) -> Array:
 
 def experiment_of(scenario: Scenario, plan: Any, counts: Array | None = None) -> Experiment:
     """The scenario as the theory takes it. `counts` gives the units in each row."""
-    if {"entry", "cutoff"} & set(scenario.columns) and scenario.kernels.is_life:
+    if scenario.window:
         raise ModelError("the information is not derived for truncated lives.")
     if len(scenario.shape) > 1:
         raise ModelError("the replicates have different covariates, and so no one information.")

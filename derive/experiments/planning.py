@@ -10,11 +10,13 @@ import numpy as np
 
 from derive.data.columns import as_columns
 from derive.data.intake import numbers_in
+from derive.declare.declarations import require_life
 from derive.declare.plans import Inspection, TypeI, TypeII
-from derive.errors import ModelError
+from derive.errors import ModelError, require_among
 from derive.experiments import searches
-from derive.experiments.forecast import Target, experiment_of, free_coefficients
+from derive.experiments.forecast import Target, experiment_of
 from derive.experiments.searches import PlannedTest
+from derive.infer.information.reading import rows_of
 from derive.infer.life.curves import LifeCurves, log_hazard_at
 from derive.infer.questions import question
 from derive.infer.results import Confidence
@@ -65,14 +67,11 @@ class Planner:
                 )
         held = [fix] if isinstance(fix, str) else list(fix or ())
         held = list(by_name(dict.fromkeys(held), "fix"))
-        for name in set(held) - set(scenario.params):
-            raise ModelError(
-                f"fix names {name!r}, which is not one of: {', '.join(scenario.params)}."
-            )
+        require_among(held, scenario.params, "fix")
         asked = question(of)
         self.name, self.confidence = str(asked), Confidence(level)
         self.target = Target(scenario, asked.planned(scenario).quantity)
-        self.free = free_coefficients(scenario, [*held, *scenario.offsets])
+        self.free = np.array([name not in (*held, *scenario.offsets) for name in scenario.params])
         self.slopes = self.target.slopes[self.free]
         if not (np.isfinite([self.target.value, *self.slopes]).all() and self.slopes.any()):
             raise ModelError(
@@ -111,17 +110,7 @@ class Planner:
     def _by_level(self) -> Array:
         """One unit's information at each level."""
         whole = experiment_of(self.scenario, self.scenario.plan)
-        size = whole.units.size
-        alone = (
-            replace(
-                whole,
-                matrices=[None if each is None else each[k : k + 1] for each in whole.matrices],
-                settings={symbol: each[k : k + 1] for symbol, each in whole.settings.items()},
-                units=np.ones(1),
-                plans=[whole.plans[k % len(whole.plans)]],
-            )
-            for k in range(size)
-        )
+        alone = (replace(rows_of(whole, [k]), units=np.ones(1)) for k in range(whole.units.size))
         found = np.array([each.information()[np.ix_(self.free, self.free)] for each in alone])
         return np.broadcast_to(found, (self.shares.size, *found.shape[1:]))
 
@@ -161,7 +150,7 @@ class Planner:
     def _life(self) -> tuple[LifeCurves, Array, Array]:
         """The curves, with each level's link values and data."""
         kernels, settings = self.scenario.kernels, self.scenario.settings
-        own = [settings.values[column.name] for column in kernels.columns[2:]]
+        own = [settings.values[name] for name in kernels.own_names]
         table = np.array([np.broadcast_to(each, settings.size) for each in (*settings.links, *own)])
         return LifeCurves(kernels), table[: len(kernels.params)], table[len(kernels.params) :]
 
@@ -216,8 +205,8 @@ class Planner:
         return self.planned(plan, self.counts(n))
 
     def test_length(self, wanted: float, counts: Array, stop: Any, inspections: Any) -> PlannedTest:
-        if not self.scenario.kernels.is_life:
-            raise ModelError("only a Lifetime has a test length. Declare it with derive.Lifetime.")
+        refusal = "only a Lifetime has a test length. Declare it with derive.Lifetime."
+        require_life(self.scenario.model.declaration, refusal)
         if stop not in ("time", "failures") or (stop == "failures" and inspections is not None):
             raise ModelError('stop must be "time" or, with no inspections, "failures".')
         units, ways = counts.astype(float), f"with {counts.sum():,} units"

@@ -12,18 +12,14 @@ import numpy as np
 
 from derive.errors import DataError, DeriveError, ModelError
 from derive.experiments.batches import Job, tally_packed
-from derive.experiments.forecast import (
-    Target,
-    covariance_from,
-    experiment_of,
-    free_coefficients,
-)
+from derive.experiments.forecast import Target, covariance_from, experiment_of
 from derive.experiments.results import Study
 from derive.experiments.running import in_order, progress_bar
 from derive.experiments.tallies import Tally, coverage, performance
 from derive.infer.methods import METHODS
 from derive.infer.questions import questions
 from derive.infer.results import Confidence
+from derive.pipeline import checked_target
 from derive.sampling.arguments import generator
 from derive.sampling.scenario import Scenario
 from derive.solve.estimate import by_name
@@ -74,8 +70,7 @@ def prepare_job(
         is_large = replicates >= _FITS_WORTH_COMPILING
         is_large |= replicates * scenario.n >= _ROWS_WORTH_COMPILING
         backend = "numba" if is_large and scenario.kernels.compilable else "numpy"
-    if backend not in ("numpy", "numba"):
-        raise ModelError(f'backend must be "numpy" or "numba", not {backend!r}.')
+    checked_target(backend, "backend")
     random = generator(seed)
     seed = int(seed if isinstance(seed, int | np.integer) else random.integers(2**53))
     return Job(
@@ -163,7 +158,7 @@ def _theory(job: Job, notes: list[str]) -> tuple[list[float], list[float]]:
     """Each quantity's Cramér-Rao bound and Cox-Snell bias; NaN, with a note, if there is none."""
     scenario = job.scenario
     targets = [Target(scenario, each.planned(scenario).quantity) for each in job.questions.values()]
-    free = free_coefficients(scenario, job.held)
+    free = np.array([name not in job.held for name in scenario.params])
     found: list[list[float]] = []
 
     def derive() -> bool:

@@ -10,7 +10,6 @@ from derive.errors import ModelError
 from derive.exports import Exportable
 from derive.pipeline import Fitted
 from derive.solve.kernels import Array
-from derive.solve.rows.life import truncation_window
 
 _ROUNDING = 1e-7
 _SPANNED = 1e-6
@@ -65,7 +64,7 @@ def likelihood_ratio(first: Fitted, second: Fitted) -> LikelihoodRatio:
 
 def check_same_data(first: Fitted, second: Fitted) -> None:
     """Covariates may differ, and so may the order and the grouping of rows."""
-    a, b = _observations(first), _observations(second)
+    a, b = first.intake.observations, second.intake.observations
     shared = sorted(a.keys() & b.keys())
     is_same = bool(shared) and all(_responses(fit) <= set(shared) for fit in (first, second))
     if is_same:
@@ -83,18 +82,9 @@ def check_same_data(first: Fitted, second: Fitted) -> None:
 
 
 def _responses(fit: Fitted) -> set[str]:
-    if fit.kernels.is_life:
-        return {"lower", "upper", "entry", "cutoff"}
+    if fit.intake.lives:
+        return set(fit.intake.observations)
     return {symbol.name for symbol in fit.model.likelihood.response}
-
-
-def _observations(fit: Fitted) -> dict[str, Array]:
-    kernels, rows = fit.kernels, fit.rows
-    if not kernels.is_life:
-        return {c.name: values for c, values in zip(kernels.columns, rows.columns, strict=True)}
-    entry, cutoff = truncation_window(rows.life, rows.size)
-    lower, upper = fit.data["lower"], fit.data["upper"]
-    return {"lower": lower, "upper": upper, "entry": entry, "cutoff": cutoff}
 
 
 def _tally(fit: Fitted, columns: dict[str, Array], names: list[str]) -> tuple[Array, Array]:
@@ -112,7 +102,7 @@ def _tally(fit: Fitted, columns: dict[str, Array], names: list[str]) -> tuple[Ar
 
 def _check_nested(small: Fitted, large: Fitted) -> None:
     """For one model: every set of link values that the smaller allows, the larger must."""
-    mine, theirs = _observations(small), _observations(large)
+    mine, theirs = small.intake.observations, large.intake.observations
     if not all(np.array_equal(mine[name], theirs[name], equal_nan=True) for name in mine):
         return  # the rows are in another order, so they cannot be paired
     for parameter in small.kernels.params:

@@ -45,8 +45,8 @@ class Question:
 
     def request(self, layout: Layout) -> Request:
         """What is asked, without the arguments that only say how to find its interval."""
-        is_life = self.method != "estimate"
-        ask = getattr(Predictions(layout), self.method) if is_life else layout.request
+        is_plain = self.method == "estimate"
+        ask = layout.request if is_plain else getattr(Predictions(layout), self.method)
         taken = inspect.signature(ask).parameters
         needed = sum(each.default is each.empty for each in taken.values())
         return ask(*self.args[:needed], **{k: v for k, v in self.kwargs.items() if k in taken})

@@ -192,11 +192,14 @@ def _named_values(at: Any, known: list[str]) -> dict[str, Any]:
     if not (isinstance(at, Mapping) or hasattr(at, "columns")):
         raise ModelError(f"at must be a dict of values by name, or a frame, not {at!r}.")
     given = as_columns(at)
-    for name in given if isinstance(at, dict) else ():
-        if name not in known:
-            listed = f"Use: {', '.join(known)}." if known else "This fit has no covariates."
-            raise ModelError(f"at names {name!r}, on which nothing depends. {listed}")
+    require_covariates(given if isinstance(at, dict) else (), known, "at")
     return {name: np.asarray(given[name])[()] for name in given if name in known}
+
+
+def require_covariates(names: Any, known: Any, what: str) -> None:
+    for name in (name for name in names if name not in known):
+        listed = f"Use: {', '.join(known)}." if known else "This fit has no covariates."
+        raise ModelError(f"{what} names {name!r}, on which nothing depends. {listed}")
 
 
 def _signed_symbol(name: str, values: Array) -> sp.Symbol:

@@ -10,8 +10,8 @@ import numpy as np
 
 from derive.data.columns import as_columns
 from derive.data.formulas import Formula, apply_formula
-from derive.data.intake import numbers_in, texts_by_parameter
-from derive.declare.declarations import LifeLaw
+from derive.data.intake import design_of, numbers_in, offsets_of, texts_by_parameter
+from derive.declare.declarations import require_life
 from derive.declare.plans import Plan
 from derive.errors import DataError, ModelError
 from derive.pipeline import Pipeline
@@ -23,8 +23,8 @@ from derive.sampling.settings import Settings
 from derive.solve.estimate import by_name
 from derive.solve.kernels import Array, Kernels
 from derive.solve.rows.columns import flattened, refuse
-from derive.solve.rows.design import Design
 from derive.solve.rows.groups import check_domain
+from derive.solve.rows.headers import WINDOW
 from derive.solve.rows.life import RIGHT_CENSORED, truncation_window
 
 
@@ -43,14 +43,22 @@ class Scenario:
     ) -> None:
         self.model, self.plan, self.normalise = model, plan, normalise
         self.kernels: Kernels = model.kernels
-        self._own = self._own_columns()
+        if not model.declaration.response:
+            raise ModelError("the model does not say which data are random. Declare response=.")
+        if plan is not None:
+            require_life(
+                model.declaration,
+                "a plan censors lives, and only a Lifetime can fit those. Declare the law with "
+                "derive.Lifetime, or give no plan.",
+            )
+        self._own = [symbol.name for symbol in model.declaration.settings]
         given = {} if data is None else as_columns(data)
-        texts = texts_by_parameter(self.kernels, formula)
+        texts = texts_by_parameter(self.kernels.params, formula)
         words = set(re.findall(r"\w+", " ".join(map(str, texts.values()))))
         if "count" in given and "count" not in {*words, *(c.name for c in self.kernels.columns)}:
             given = _Repeated(given)
-        window = [name for name in ("entry", "cutoff") if self.kernels.is_life and name in given]
-        read = {name: numbers_in(given, name) for name in (*self._own, *window)}
+        self.window = [name for name in WINDOW if self.kernels.is_life and name in given]
+        read = {name: numbers_in(given, name) for name in (*self._own, *self.window)}
         names = [parameter.name for parameter in self.kernels.params]
         timed = [name for name in plan_symbols(plan) if name not in names]
         self._numbers = read | {name: numbers_in(given, name) for name in timed}
@@ -68,13 +76,12 @@ class Scenario:
         self.read = {name: spread[name] for name in read}  # what the model itself reads
         self.columns: dict[str, Any] = variables | self.read  # what a fit reads
         self.given = variables | spread  # and the plan's times
-        self.offsets = {f"{k}.{c}": 1.0 for k, each in self.formulas.items() for c in each.offsets}
-        covariates = {names.index(name): each.covariates for name, each in self.formulas.items()}
-        self.design = Design(self.kernels.params, covariates)
+        self.offsets = offsets_of(self.formulas)
+        self.design = design_of(self.kernels, self.formulas, {})
         self.params = self._checked(params)
         with np.errstate(all="ignore"):
             self.point = self.design.point_from(self.params, "params", on_bound=True)
-            self.settings = self._settings(window)
+            self.settings = self._settings()
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -90,20 +97,7 @@ class Scenario:
 
     @property
     def uniforms_per_replicate(self) -> int:
-        return self.n * (1 if self.model.life else len(self.model.likelihood.response))
-
-    def _own_columns(self) -> list[str]:
-        declaration = self.model.declaration
-        if isinstance(declaration, LifeLaw):
-            return [symbol.name for symbol in declaration.covariates]
-        if not declaration.response:
-            raise ModelError("the model does not say which data are random. Declare response=.")
-        if self.plan is not None:
-            raise ModelError(
-                "a plan censors lives, and only a Lifetime can fit those. Declare the law with "
-                "derive.Lifetime, or give no plan."
-            )
-        return [symbol.name for symbol in declaration.data if symbol not in declaration.response]
+        return self.n * len(self.model.declaration.response)
 
     def _checked(self, params: Any) -> dict[str, float]:
         names = list(self.design.slots)
@@ -119,7 +113,7 @@ class Scenario:
                 )
         return {name: float(given[name]) for name in names}
 
-    def _settings(self, window: list[str]) -> Settings:
+    def _settings(self) -> Settings:
         design, size = self.design, math.prod(self.shape)
         for name, column in zip(design.labels, design.columns, strict=True):
             refuse(
@@ -135,11 +129,8 @@ class Scenario:
         for domain in self.kernels.own_columns:
             if domain.name in self._own:
                 check_domain(domain, flat[domain.name], None)
-        flat |= {
-            name: ends
-            for name, ends in zip(("entry", "cutoff"), truncation_window(flat, size), strict=True)
-            if name in window
-        }
+        ends = dict(zip(WINDOW, truncation_window(flat, size), strict=True))
+        flat |= {name: ends[name] for name in self.window}
         values |= {k: np.asarray(v[0]) if (v == v[0]).all() else v for k, v in flat.items()}
         return Settings(size, tuple(links), values)
 
@@ -147,7 +138,7 @@ class Scenario:
     def _sampler(self) -> LifeSampler | ResponseSampler:
         life, kernels = self.model.life, self.kernels
         refusal = life and kernels.terms[RIGHT_CENSORED].refusal
-        if refusal and (self.plan is not None or {"entry", "cutoff"} & set(self.columns)):
+        if refusal and (self.plan is not None or self.window):
             raise ModelError(refusal)
         if refusal or life is None:
             return ResponseSampler(self.model.likelihood, kernels, self.settings, self.normalise)

@@ -5,23 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from derive.errors import ModelError
+from derive.errors import DataError, ModelError, require_among
 from derive.solve.kernels import Kernels
 from derive.solve.problem import Problem
-from derive.solve.rows.columns import flattened, numeric_column, read_rows
+from derive.solve.rows.columns import column_names, flattened, numeric_column, read_rows
 from derive.solve.rows.design import Covariates, Design
+from derive.solve.rows.headers import names_a_marker
 
 
 def plain_problem(kernels: Kernels, data: Any, covariates: Any, held: Mapping[str, Any]) -> Problem:
     """`covariates` maps a parameter's name to the names of numeric columns."""
+    _refuse_markers(kernels, column_names(data))
     rows = read_rows(kernels, data)
     numbers = {parameter.name: j for j, parameter in enumerate(kernels.params)}
     chosen = {}
     for name, labels in (covariates or {}).items():
-        if name not in numbers:
-            raise ModelError(
-                f"covariates names {name!r}, which is not one of: {', '.join(numbers)}."
-            )
+        require_among([name], numbers, "covariates")
         labels = [labels] if isinstance(labels, str) else labels
         columns = {label: np.asarray(numeric_column(data, label)) for label in labels}
         for label, column in columns.items():
@@ -31,3 +30,15 @@ def plain_problem(kernels: Kernels, data: Any, covariates: Any, held: Mapping[st
             {label: flattened(column, rows.shape) for label, column in columns.items()}
         )
     return Problem(kernels, rows, Design(kernels.params, chosen, held))
+
+
+def _refuse_markers(kernels: Kernels, names: Any) -> None:
+    """The library also judges a column by its cells. Without that, part of a word is enough."""
+    is_bare = kernels.is_life and {"time", "event", "lower", "upper"} & set(names) == {"time"}
+    for name in names if is_bare else ():
+        is_hinted = any(z in str(name).lower() for z in ("event", "cens", "status", "fail", "susp"))
+        if name not in kernels.own_names and (is_hinted or names_a_marker(name)):
+            raise DataError(
+                f"there is no column 'event', yet {name!r} may tell failures from survivors. "
+                "Add 'event', with 1 for a failure and 0 for a survivor."
+            )

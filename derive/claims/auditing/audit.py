@@ -69,11 +69,7 @@ def _identities(
     declaration: Declaration, seconds: float
 ) -> Iterator[tuple[str, Callable[[], Verdict] | str]]:
     """Each check, or why it does not apply."""
-    model = (
-        life_functions.exact_likelihood(declaration)
-        if isinstance(declaration, LifeLaw)
-        else declaration
-    )
+    model = life_functions.one_row(declaration)
     names = "normalisation", "zero mean score", "information identity"
     if not model.response:
         yield from ((name, "the model declares no response") for name in names)

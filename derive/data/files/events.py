@@ -1,14 +1,14 @@
 """The words and codes by which people tell a failure from a survivor."""
 
-import re
 from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from derive.data.files.cells import Cell, Cells, as_text
-from derive.data.files.names import listing, plain, quoted
+from derive.data.files.names import listing, quoted
 from derive.data.files.numerals import numeral
 from derive.errors import DataError
+from derive.solve.rows.headers import ASKS_FOR_SURVIVAL, plain
 
 _FAILED = {"f", "fail", "failed", "failure", "dead", "died", "death", "event", "exact", "고장"}
 _SURVIVED = {"s", "susp", "suspended", "suspension", "c", "cens", "censor", "censored"}
@@ -16,22 +16,10 @@ _SURVIVED |= {"rightcensored", "alive", "survived", "survivor", "running", "runo
 # These answer the question that the header asks, so their sense depends on it.
 _YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "no", "n"}
 
-_ASKS_FOR_SURVIVAL = re.compile(r"(?<!li)cens(?!us)|zensi|suspen|alive|runout|survived|중단|절단")
-_ASKS_FOR_FAILURE = re.compile(
-    r"status|^events?(?![a-z])|event(type|flag|code|ind|obs|occ)|fail(ed|ure|s)?($|[^a-z]|flag|ind)"
-    r"|^(state|dead|died|death|delta|observed|outcome|broken?|f/s|fors)($|[^a-z])|고장여부|^고장$|상태"
-)
-
 STATE_THE_SENSE = (
     "Say which code marks a failure, as in --failed 1, or a survivor, as in --censored 1 "
     "(in Python, read_table(..., failed=1), or pass a column 'event' that is 1 for a failure)."
 )
-
-
-def names_a_marker(header: object) -> bool:
-    """Whether a column with this header probably tells failures from survivors."""
-    name = plain(header)
-    return bool(_ASKS_FOR_SURVIVAL.search(name) or _ASKS_FOR_FAILURE.search(name))
 
 
 def asks_if_failed(header: object) -> bool:
@@ -88,7 +76,7 @@ def read_events(
 
 def _customary(present: set[str], header: str) -> tuple[set[str], set[str]]:
     answers = present & (_YES | _NO)
-    if _ASKS_FOR_SURVIVAL.search(plain(header)) and (answers or present == {"f"}):
+    if ASKS_FOR_SURVIVAL.search(plain(header)) and (answers or present == {"f"}):
         raise DataError(
             f"under this header, {listing(sorted(answers or present))} may mark either failures "
             f"or survivors: programs differ. {STATE_THE_SENSE}"

@@ -5,10 +5,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from derive.data.files.cells import Cell, Cells, as_text
-from derive.data.files.names import LIFE_NAMES, plain, quoted
+from derive.data.files.names import quoted
 from derive.data.files.numerals import is_number, numeral
 from derive.data.files.table import Column, Table
 from derive.errors import DataError
+from derive.solve.rows.headers import LIFE_NAMES, plain
 
 Row = Sequence[Cell]
 

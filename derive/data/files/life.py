@@ -12,13 +12,13 @@ from derive.data.files.events import (
     are_event_words,
     asks_if_failed,
     hold_an_event_word,
-    names_a_marker,
     read_events,
 )
 from derive.data.files.layout import SAMPLE_ROWS
-from derive.data.files.names import LIFE_NAMES, listing, matches, quoted
+from derive.data.files.names import listing, matches, quoted
 from derive.data.files.table import Table
 from derive.errors import DataError
+from derive.solve.rows.headers import LIFE_NAMES, names_a_marker
 
 _NUMERIC_KINDS = "fiub"
 
@@ -205,3 +205,11 @@ def _completed(
                 row=int(rows[0]),
             )
     return columns
+
+
+def life_headers(headers: list[Any]) -> set[Any]:
+    """Those that `life_columns` may read: all of them, unless a whole pair of ends is named."""
+    found = {name: matches(name, headers) for name in LIFE_NAMES}
+    if not (found["lower"] and found["upper"]) and not (found["time"] and found["event"]):
+        return set(headers)
+    return {headers[place] for places in found.values() for place in places}

@@ -1,17 +1,8 @@
 """Column names, compared as people mean them."""
 
-import re
-import unicodedata
 from collections.abc import Iterable
 
-LIFE_NAMES = ("lower", "upper", "time", "event", "count", "entry", "cutoff")
-
-_SPACING = re.compile(r"[\s_\u200b\ufeff]+|(?<=[a-z])-(?=[a-z])")
-
-
-def plain(name: object) -> str:
-    """`name` without its case and spacing."""
-    return _SPACING.sub("", unicodedata.normalize("NFKC", str(name)).casefold())
+from derive.solve.rows.headers import plain
 
 
 def matches(name: str, names: Iterable[object]) -> list[int]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from derive.data.files.cells import Cells, Notation, tidy
 from derive.data.files.events import read_events
-from derive.data.files.names import listing, matches, plain, quoted
+from derive.data.files.names import listing, matches, quoted
 from derive.errors import DataError
+from derive.solve.rows.headers import plain
 from derive.stored import Storable
 
 

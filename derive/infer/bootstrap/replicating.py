@@ -20,7 +20,7 @@ from derive.pipeline import Fitted
 from derive.sampling.arguments import generator, one_seed, whole_number
 from derive.sampling.scenario import Scenario
 from derive.solve.kernels import Array
-from derive.solve.rows.life import truncation_window
+from derive.solve.rows.headers import WINDOW
 
 _ROWS_AT_ONCE = 1_000_000
 _MOST_UNITS = 20_000_000
@@ -67,9 +67,7 @@ class _Template:
 
     def __init__(self, fit: Fitted) -> None:
         self.fit, self.rows = fit, fit.rows
-        self.is_life = fit.kernels.is_life
-        own = fit.kernels.own_names
-        self.columns = dict(zip(own, self.rows.columns, strict=True))
+        self.columns = fit.intake.own
         self.formula: dict[str, str] = {}
         self.names = {name: name for name in fit.names}
         for parameter, formula in fit.designs.items():
@@ -121,7 +119,7 @@ class _Template:
         self, options: Options, random: np.random.Generator
     ) -> tuple[Draw, int, list[str]]:
         counts, model, plan = self._counts(), self.fit.model, options.plan
-        if not (self.is_life or model.likelihood.response):
+        if not model.declaration.response:
             raise ModelError(
                 "this bootstrap simulates the model, which does not say which data are random. "
                 'Declare response=, or use method="resample".'
@@ -132,9 +130,9 @@ class _Template:
                 'many, method="profile" is accurate, and method="resample" is quick.'
             )
         units = np.repeat(np.arange(self.rows.size), counts)
-        responses = () if self.is_life else [each.name for each in model.likelihood.response]
-        window = {k: v for k, v in self.rows.life.items() if k in ("entry", "cutoff")}
-        given = {k: v[units] for k, v in (self.columns | window).items() if k not in responses}
+        responses = {symbol.name for symbol in model.declaration.response}
+        given = {k: v[units] for k, v in self.columns.items() if k not in responses}
+        given |= {k: v[units] for k, v in self.rows.life.items() if k in WINDOW}
         staged = partial(
             Scenario,
             model,
@@ -145,7 +143,7 @@ class _Template:
             normalise=options.normalise,
         )
         scenario, censoring, horizon, notes = staged(plan), None, math.inf, []
-        if self.is_life and plan is None:
+        if self.rows.life and plan is None:
             censoring = self._censoring(units)
             notes = [f"The test was simulated as the data show it: {censoring}."]
             if scenario.never_failing:  # so the test must end: when the real one did
@@ -163,8 +161,7 @@ class _Template:
         return draw, units.size, notes
 
     def _censoring(self, units: Array) -> Censoring:
-        entry, cutoff = (each[units] for each in truncation_window(self.rows.life, self.rows.size))
-        lower, upper = (self.fit.data[end][units] for end in ("lower", "upper"))
+        lower, upper, entry, cutoff = (z[units] for z in self.fit.intake.observations.values())
         support = self.fit.kernels.columns[0]
         is_exact = lower == upper
         is_early = ~is_exact & (lower <= np.maximum(entry, support.low)) & np.isfinite(upper)

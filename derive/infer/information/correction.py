@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from derive.declare.declarations import LifeLaw
 from derive.declare.plans import Inspection, Plan, TypeI
 from derive.errors import ModelError
 from derive.infer.information.designs import Experiment
-from derive.infer.information.reading import read_plans
+from derive.infer.information.reading import predictors, read_plans, require_plans, rows_of
 from derive.pipeline import Fitted
-from derive.symbolic.life_functions import one_row
+from derive.solve.rows.headers import WINDOW
 from derive.symbolic.theory.values import Point
 
 _BOOTSTRAP = "Estimate the bias with the bootstrap instead."
@@ -21,34 +20,18 @@ def bias_corrected(fit: Fitted, plan: Any, normalise: bool) -> dict[str, float]:
         raise ModelError(f"first-order bias is not defined on a boundary. {_BOOTSTRAP}")
     declaration, data, size = fit.model.declaration, fit.data, fit.rows.size
     plans = read_plans(declaration, plan, Point({}))
-    if len(plans) not in (1, size):
-        raise ModelError(f"there are {len(plans)} plans for {size} rows. Give one, or one a row.")
+    require_plans(plans, size)
     units = fit.intake.units
     if np.any(units != np.round(units)):
         raise ModelError(f"the Cox-Snell formula needs whole counts, not weights. {_BOOTSTRAP}")
-    if isinstance(declaration, LifeLaw):
+    if fit.intake.lives:
         _require_planned(data, plans, units > 0, fit.kernels.columns[0].low)
-    row, kept = one_row(declaration), units > 0
-    names, matrices = [], []
-    for symbol in declaration.params:
-        design = fit.designs.get(symbol.name)
-        names.append([f"{symbol.name}.{z}" for z in design.names] if design else [symbol.name])
-        matrices.append(design.matrix()[kept] if design else None)
-    experiment = Experiment(
-        declaration,
-        lambda: fit.kernels,
-        [np.array([fit.params[name] for name in own]) for own in names],
-        matrices,
-        {
-            symbol: np.broadcast_to(np.asarray(data[symbol.name], dtype=float), size)[kept]
-            for symbol in row.data
-            if symbol not in row.response
-        },
-        units[kept],
-        plans if len(plans) == 1 else [plans[place] for place in kept.nonzero()[0]],
-        normalise,
+    order, coefficients, matrices = predictors(declaration, fit.designs, fit.params.__getitem__)
+    settings = {symbol: fit.intake.own[symbol.name] for symbol in fit.model.likelihood.settings}
+    whole = Experiment(
+        declaration, lambda: fit.kernels, coefficients, matrices, settings, units, plans, normalise
     )
-    order = [name for own in names for name in own]
+    experiment = rows_of(whole, np.flatnonzero(units > 0))
     free = np.array([name not in fit.fixed for name in order])
     biases = dict(zip(order, experiment.bias(free) if free.any() else 0 * free, strict=True))
     corrected = {name: value - float(biases[name]) for name, value in fit.params.items()}
@@ -67,9 +50,7 @@ def _require_planned(
     data: dict[str, Any], plans: list[Plan | None], counted: np.ndarray, low: float
 ) -> None:
     """Refuse life data that the stated plans could not have produced."""
-    entry, cutoff = (
-        np.asarray(data.get(name, np.nan), dtype=float) for name in ("entry", "cutoff")
-    )
+    entry, cutoff = (np.asarray(data.get(name, np.nan), dtype=float) for name in WINDOW)
     if np.any((entry > low) & (entry != 0)) or np.any(np.isfinite(cutoff)):
         raise ModelError(f"the bias under truncation is not derived. {_BOOTSTRAP}")
     lower, upper = data["lower"], data["upper"]

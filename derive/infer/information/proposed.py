@@ -72,8 +72,7 @@ class Proposed:
         """The values, the experiment at them, and the names of its coefficients."""
         point, size = Point(self.at), checked_size(1 if self._size_stays_symbolic else self.n)
         arguments = point, size, self.plan, self.data, self.formula, self.normalise
-        model = self.model
-        return point, *read_experiment(model.declaration, lambda: model.kernels, *arguments)
+        return point, *read_experiment(self.model, *arguments)
 
     def _sample(self) -> Sample:
         if self.data is not None or self.formula is not None:

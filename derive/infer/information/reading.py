@@ -2,41 +2,37 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from derive.data.columns import as_columns
-from derive.data.formulas import apply_formula
-from derive.declare.declarations import Declaration, LifeLaw
+from derive.data.formulas import Formula, apply_formula
+from derive.data.intake import texts_by_parameter
+from derive.declare.declarations import Declaration
 from derive.declare.domains import assumed_domain
 from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import DataError, ModelError
 from derive.infer.information.designs import Experiment
-from derive.solve.kernels import Array, Kernels
+from derive.pipeline import Pipeline
+from derive.solve.kernels import Array
 from derive.solve.rows.columns import numeric_column
-from derive.symbolic.life_functions import one_row
+from derive.solve.rows.headers import WINDOW
 from derive.symbolic.theory.cumulants import checked_plan
 from derive.symbolic.theory.regularity import require_regular
 from derive.symbolic.theory.values import Point, require_inside
 
 
 def read_experiment(
-    declaration: Declaration,
-    kernels: Callable[[], Kernels],
-    point: Point,
-    n: Any,
-    plan: Any,
-    data: Any,
-    formula: Any,
-    normalise: bool,
+    model: Pipeline, point: Point, n: Any, plan: Any, data: Any, formula: Any, normalise: bool
 ) -> tuple[Experiment, list[str]]:
     """The experiment, and the names of its coefficients in order."""
-    row = one_row(declaration)
+    declaration, row = model.declaration, model.likelihood
     require_regular(row)
     columns = {} if data is None else as_columns(data, None)
-    for name in ("entry", "cutoff") if isinstance(declaration, LifeLaw) else ():
+    for name in WINDOW if model.life else ():
         if name in columns:
             raise ModelError(
                 f"the design has the column {name!r}, but information and bias under truncation "
@@ -46,22 +42,17 @@ def read_experiment(
     plans = _row_by_row(plan, columns, size, point) or read_plans(declaration, plan, point)
     checked_plan(declaration, plans[0])
     size = len(plans) if size == 1 else size
-    if len(plans) not in (1, size):
-        raise ModelError(f"there are {len(plans)} plans for {size} rows. Give one, or one a row.")
-    texts = _by_parameter(declaration, formula)
-    coefficients, matrices, names = [], [], []
-    for symbol, span in zip(declaration.params, declaration.bounds, strict=True):
-        applied = (
-            apply_formula(texts[symbol.name], columns, (size,)) if symbol.name in texts else None
-        )
-        own = [symbol.name] if applied is None else [f"{symbol.name}.{z}" for z in applied.names]
-        coefficients.append(np.array([point.number(name) for name in own]))
-        matrices.append(None if applied is None else applied.matrix())
-        names += own
-        if applied is None:
-            require_inside(symbol, coefficients[-1], span)
+    require_plans(plans, size)
+    texts = texts_by_parameter(declaration.params, formula)
+    formulas = {name: apply_formula(text, columns, (size,)) for name, text in texts.items()}
+    names, coefficients, matrices = predictors(declaration, formulas, point.number)
+    for symbol, span, value in zip(
+        declaration.params, declaration.bounds, coefficients, strict=True
+    ):
+        if symbol.name not in formulas:
+            require_inside(symbol, value, span)
     settings = {}
-    for symbol in (symbol for symbol in row.data if symbol not in row.response):
+    for symbol in row.settings:
         is_column = symbol.name in columns and symbol.name not in point
         values = _column(columns, symbol.name, size) if is_column else point.number(symbol.name)
         settings[symbol] = np.broadcast_to(values, size)
@@ -71,9 +62,42 @@ def read_experiment(
         raise DataError("each must be a finite number from 0 up.", column="count")
     units = counts * point.value(n, "n")
     experiment = Experiment(
-        declaration, kernels, coefficients, matrices, settings, units, plans, normalise
+        declaration,
+        lambda: model.kernels,
+        coefficients,
+        matrices,
+        settings,
+        units,
+        plans,
+        normalise,
     )
     return experiment, names
+
+
+def predictors(
+    declaration: Declaration, formulas: Mapping[str, Formula], value: Callable[[str], float]
+) -> tuple[list[str], list[Array], list[Array | None]]:
+    """The names of all the coefficients; then each parameter's coefficients, and its matrix."""
+    applied = {symbol.name: formulas.get(symbol.name) for symbol in declaration.params}
+    names = [[f"{k}.{z}" for z in each.names] if each else [k] for k, each in applied.items()]
+    coefficients = [np.array([value(name) for name in own]) for own in names]
+    matrices = [each.matrix() if each else None for each in applied.values()]
+    return [name for own in names for name in own], coefficients, matrices
+
+
+def rows_of(whole: Experiment, rows: Any) -> Experiment:
+    return replace(
+        whole,
+        matrices=[None if each is None else each[rows] for each in whole.matrices],
+        settings={symbol: each[rows] for symbol, each in whole.settings.items()},
+        units=whole.units[rows],
+        plans=whole.plans if len(whole.plans) == 1 else [whole.plans[row] for row in rows],
+    )
+
+
+def require_plans(plans: list[Plan | None], size: int) -> None:
+    if len(plans) not in (1, size):
+        raise ModelError(f"there are {len(plans)} plans for {size} rows. Give one, or one a row.")
 
 
 def read_plans(declaration: Declaration, given: Any, point: Point) -> list[Plan | None]:
@@ -115,13 +139,3 @@ def _column(columns: Mapping[str, Any], name: str, size: int) -> Array:
             f"it has {values.size} values for {size} rows. Give one a row.", column=name
         )
     return np.broadcast_to(values, size)
-
-
-def _by_parameter(declaration: Declaration, formula: Any) -> dict[str, Any]:
-    names = [symbol.name for symbol in declaration.params]
-    if not isinstance(formula, Mapping):
-        return {} if formula is None else {names[0]: formula}
-    texts = {str(getattr(key, "name", key)): text for key, text in formula.items()}
-    for name in texts.keys() - set(names):
-        raise ModelError(f"formula names {name!r}, which is not one of: {', '.join(names)}.")
-    return texts

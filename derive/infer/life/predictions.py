@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.declare.declarations import require_life
 from derive.errors import ModelError
 from derive.infer.life import quantities as life_quantities
 from derive.infer.life.curves import LifeCurves
@@ -19,12 +20,12 @@ from derive.solve.kernels import Array
 
 class Predictions:
     def __init__(self, layout: Layout) -> None:
-        if layout.model.life is None:
-            raise ModelError(
-                f"{layout.model.name} is not a Lifetime, so it has no life to predict. Declare it "
-                "with derive.Lifetime, or give the formula to fit.estimate."
-            )
-        self.layout, self.law, self.curves = layout, layout.model.life, LifeCurves(layout.kernels)
+        self.law = require_life(
+            layout.model.declaration,
+            f"{layout.model.name} is not a Lifetime, so it has no life to predict. Declare it "
+            "with derive.Lifetime, or give the formula to fit.estimate.",
+        )
+        self.layout, self.curves = layout, LifeCurves(layout.kernels)
 
     def reliability(self, time: Any, *, at: Any = None) -> Request:
         measure = life_quantities.reliability(self.curves)

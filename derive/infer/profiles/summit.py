@@ -21,8 +21,8 @@ _HOPELESS_DROP = 100.0  # for a climb that has used all its steps
 AT_POLE = UNDEFINED + 1  # an outcome beside Newton's own: only rounding stopped the rise
 
 
-class HigherPointError(Exception):
-    """A point was met whose likelihood is higher than the fit's."""
+class HigherPointError(BaseException):
+    """A point is higher than the fit. It is no fault, so `except Exception` must let it pass."""
 
     def __init__(self, point: Array) -> None:
         self.point = point

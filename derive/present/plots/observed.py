@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from derive.declare.declarations import require_life
 from derive.errors import ModelError
 from derive.infer.life.curves import LifeCurves
+from derive.infer.requests import require_covariates
 from derive.pipeline import Fitted
 from derive.present.plots.nonparametric import Lives
 from derive.solve.kernels import Array
-from derive.solve.rows.life import truncation_window
 
 MOST_LEVELS = 8
 _FEWEST_UNITS = 3  # at a setting, on average, for it to be drawn as a sample of its own
@@ -39,22 +40,20 @@ def described(at: Mapping[str, Any]) -> str:
 class Observed:
     def __init__(self, fit: Fitted) -> None:
         self.fit, self.kernels, self.rows = fit, fit.kernels, fit.rows
-        self.count = fit.intake.units
-        own = self.kernels.own_columns
-        self.own = {each.name: values for each, values in zip(own, self.rows.columns, strict=True)}
+        self.count, self.own = fit.intake.units, fit.intake.own
 
     @classmethod
     def of_life(cls, fit: Fitted) -> "Observed":
-        if not fit.kernels.is_life:
-            raise ModelError(
-                f"{fit.model.name} is not a Lifetime, so it has no life to draw. Use plot_density "
-                "or plot_profile, or declare it with derive.Lifetime."
-            )
+        require_life(
+            fit.model.declaration,
+            f"{fit.model.name} is not a Lifetime, so it has no life to draw. Use plot_density "
+            "or plot_profile, or declare it with derive.Lifetime.",
+        )
         return cls(fit)
 
     @cached_property
     def lives(self) -> Lives:
-        data, window = self.fit.data, truncation_window(self.rows.life, self.rows.size)
+        data, window = self.fit.data, self.fit.intake.window
         support = self.kernels.columns[0]
         lower, upper = data["lower"], data["upper"]
         # An interval that reaches an end of the support is open there.
@@ -129,9 +128,7 @@ class Observed:
         if not (at is None or isinstance(at, Mapping)):
             raise ModelError(f"{what} must be a dict of values by name, or a frame, not {at!r}.")
         given = {str(key): value for key, value in (at or {}).items()}
-        for name in given.keys() - set(known):
-            listed = f"Use: {', '.join(known)}." if known else "This fit has no covariates."
-            raise ModelError(f"{what} names {name!r}, on which nothing depends. {listed}")
+        require_covariates(given, known, what)
         return given
 
     def _setting(self, row: int) -> dict[str, Any]:

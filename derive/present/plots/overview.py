@@ -17,15 +17,34 @@ from derive.infer.requests import Layout
 from derive.infer.results import Confidence
 from derive.output import PLOT_SUFFIXES, checked_path, write_atomically
 from derive.pipeline import Fitted
-from derive.present.plots import single
-from derive.present.plots.canvas import PANEL_INCHES, as_plain_text, literal
-from derive.present.plots.density import response_of
-from derive.present.plots.likelihood import free_names
+from derive.present.plots import curves, density, likelihood, probability, stress
+from derive.present.plots.bands import Bands
+from derive.present.plots.canvas import PANEL_INCHES, as_plain_text, drawing, literal
 from derive.present.plots.observed import Observed
 
 Panels = dict[str, Callable[..., Any]]  # by title; each takes `ax=`
 
 _MOST_STRESSES, _MOST_PROFILES = 2, 6
+_BANDED: dict[str, Any] = {
+    "probability": probability.plot_probability,
+    "survival": curves.plot_survival,
+    "hazard": curves.plot_hazard,
+    "life_stress": stress.plot_life_stress,
+}
+_PLAIN: dict[str, Any] = {
+    "residuals": lambda fit, ax: probability.plot_residuals(Observed.of_life(fit), ax),
+    "density": lambda fit, ax: density.plot_density(Observed(fit), ax),
+    "profile": likelihood.plot_profile,
+    "contour": likelihood.plot_contour,
+}
+
+
+def draw(fit: Fitted, kind: str, asked: tuple[Any, ...], ax: Any) -> Any:
+    """`asked` are the plot's own arguments; for one with bands, then level, method and options."""
+    with drawing(ax) as ax:
+        if kind in _PLAIN:
+            return _PLAIN[kind](fit, ax, *asked)
+        return _BANDED[kind](Observed.of_life(fit), ax, *asked[:-3], Bands(*asked[-3:]))
 
 
 def panels(fit: Fitted, level: float, use: Any) -> Panels:
@@ -39,16 +58,16 @@ def panels(fit: Fitted, level: float, use: Any) -> Panels:
             chosen[f"Life against {name}"] = "life_stress", name, use, None, (0.1, 0.5, 0.9), *bands
         chosen["Survival"] = "survival", None, *bands
         chosen["Hazard"] = "hazard", None, *bands
-    elif response_of(fit):
+    elif density.response_of(fit):
         chosen["Fitted distribution"] = ("density",)
-    free = free_names(fit)
+    free = likelihood.free_names(fit)
     if len(free) == 2:
         chosen["Joint likelihood regions"] = "contour", None, None, (0.5, 0.9, 0.95, 0.99)
     # With many coefficients, the law's own parameters say most about the likelihood's shape.
     kept = sorted(free, key=lambda name: "." in name)[:_MOST_PROFILES]
     for name in (name for name in free if name in kept):
         chosen[f"Profile of {name}"] = "profile", name, None, level
-    return {title: partial(single.draw, fit, each[0], each[1:]) for title, each in chosen.items()}
+    return {title: partial(draw, fit, each[0], each[1:]) for title, each in chosen.items()}
 
 
 def plot(fit: Fitted, path: Any, level: float, use: Any) -> Figure:

@@ -10,7 +10,6 @@ import numpy as np
 
 from derive.errors import DeriveError
 from derive.infer.intervals import confint
-from derive.infer.profiles.summit import HigherPointError
 from derive.output import REPORT_SUFFIXES, checked_path, write_atomically
 from derive.pipeline import Fitted, Pipeline
 from derive.present.plots.overview import Panels, panel_svg, panels
@@ -56,20 +55,18 @@ def report(fit: Fitted, path: Any, level: float, method: str, use: Any) -> Path:
 def page(
     fit: Fitted, level: float, method: str, use: Mapping[str, Any] | None, pictures: Panels
 ) -> str:
-    is_life = fit.kernels.is_life
     # The intervals come first, since a profile may move the fit and start the page again.
     results = _part("The estimates", partial(tables.estimates, fit, level, method))
-    if is_life and (use or not any(formula.variables for formula in fit.designs.values())):
-        results += _titled("Life", partial(tables.lives, fit, level, method, use))
-    plots = "".join(_part(title, partial(_image, title, draw)) for title, draw in pictures.items())
     checks = {
         "Maximum": partial(tables.criteria, fit),
         "Gradient": partial(tables.gradient, fit),
         "Correlations": partial(tables.correlations, fit),
-        **(
-            {"Fit to the nonparametric estimate": partial(tables.agreement, fit)} if is_life else {}
-        ),
     }
+    if fit.kernels.is_life:
+        checks["Fit to the nonparametric estimate"] = partial(tables.agreement, fit)
+        if use or not any(formula.variables for formula in fit.designs.values()):
+            results += _titled("Life", partial(tables.lives, fit, level, method, use))
+    plots = "".join(_part(title, partial(_image, title, draw)) for title, draw in pictures.items())
     sections = {
         "Estimates": results,
         "Data": _part("The summary", partial(tables.data, fit)),
@@ -99,8 +96,6 @@ def _part(title: str, make: Callable[[], str]) -> str:
     try:
         with np.errstate(all="ignore"):
             return make()
-    except HigherPointError:
-        raise
     except Exception as error:
         fault = (
             "" if isinstance(error, DeriveError) else f"a fault in derive, {type(error).__name__}: "

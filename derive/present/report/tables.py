@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from derive.infer.intervals import confint
-from derive.infer.profiles.summit import HigherPointError
 from derive.infer.questions import predict
 from derive.pipeline import Fitted
 from derive.present.plots.agreement import gaps
 from derive.present.plots.observed import Observed
 from derive.present.report.markup import notes, number, paragraph, table
 from derive.solve.estimate import natural_derivatives
-from derive.solve.rows.life import truncation_window
 
 _FRACTIONS = {"1% failed (B1)": 0.01, "10% failed (B10)": 0.1, "half failed (median)": 0.5}
 _MOST_CORRELATED = 16
@@ -34,8 +32,6 @@ def estimates(fit: Fitted, level: float, method: str) -> str:
     cells: dict[str, list[str]] = {}
     try:
         intervals = confint(fit, level, method, "both", None, {})
-    except HigherPointError:
-        raise
     except Exception as error:
         remarks = [f"No intervals: {error}"]
     else:
@@ -129,10 +125,9 @@ def data(fit: Fitted) -> str:
     count = fit.intake.units
     source = "" if intake.table is None else f"{intake.table.source}: "
     parts = [paragraph(f"{source}{intake.rows.size:,} rows, {number(fit.n, 12)} units.", "plain")]
-    if intake.kernels.is_life:
+    if intake.lives:
         parts.append(_kinds_of_row(fit, count))
-    own = intake.kernels.own_columns
-    columns = {each.name: values for each, values in zip(own, intake.rows.columns, strict=True)}
+    columns = intake.own
     columns |= {k: np.asarray(v) for f in fit.designs.values() for k, v in f.variables.items()}
     numeric = {k: v.astype(float) for k, v in columns.items() if v.dtype.kind in "fiub"}
     if numeric:
@@ -143,8 +138,8 @@ def data(fit: Fitted) -> str:
 
 
 def _kinds_of_row(fit: Fitted, count: np.ndarray) -> str:
-    lower, upper, support = fit.data["lower"], fit.data["upper"], fit.kernels.columns[0]
-    entry, cutoff = truncation_window(fit.rows.life, count.size)
+    lower, upper, entry, cutoff = fit.intake.observations.values()
+    support = fit.kernels.columns[0]
     is_exact = lower == upper
     has_lower, has_upper = ~is_exact & (lower > support.low), ~is_exact & (upper < support.high)
     kinds = {

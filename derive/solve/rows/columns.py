@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 
 from derive.errors import DataError
 from derive.solve.kernels import Array, Kernels
+from derive.solve.rows.headers import WINDOW
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Rows:
 def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int = 1) -> Rows:
     """Scalars are repeated down the rows, and one data set's columns across replicates."""
     own = kernels.own_names
-    life = _life_names(data, own) if kernels.is_life else []
+    life = _life_names(column_names(data)) if kernels.is_life else []
     arrays = {name: numeric_column(data, name) for name in (*life, *own)}
     extra = {} if weights is None else {"weights": _as_numbers(weights, "weights")}
     shape = _common_shape([*arrays.items(), *extra.items()], dimensions)
@@ -57,26 +57,19 @@ def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int 
     return Rows(tuple(flat[name] for name in own), ends, combined, shape)
 
 
-def _life_names(data: Any, own: list[str]) -> list[str]:
-    names = column_names(data)
+def _life_names(names: Any) -> list[str]:
     if "lower" in names or "upper" in names:
         if "time" in names and "event" in names:
             raise DataError("there are both lower/upper and time/event columns. Keep one pair.")
         ends = ["lower", "upper"]
     elif "time" in names:
         ends = ["time", "event"] if "event" in names else ["time"]
-        for name in names if ends == ["time"] else ():
-            if name not in own and re.search("event|cens|status|fail|susp", str(name).lower()):
-                raise DataError(
-                    f"there is no column 'event', yet {name!r} may tell failures from survivors. "
-                    "Add 'event', with 1 for a failure and 0 for a survivor."
-                )
     else:
         raise DataError(
             "life data need the columns 'time' and 'event', or 'lower' and 'upper'; "
             f"these have {_listed(names)}. Rename the columns."
         )
-    return ends + [name for name in ("entry", "cutoff", "count") if name in names]
+    return ends + [name for name in (*WINDOW, "count") if name in names]
 
 
 def column_names(data: Any) -> Any:

@@ -37,7 +37,7 @@ def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
             raise ModelError(term.refusal)
         gathered = {place: columns[place].take(index) for place in term.needs}
         for place, values in gathered.items():
-            if place >= 2 * kernels.is_life:
+            if place >= len(columns) - len(rows.columns):  # the ends of a life are checked apart
                 check_domain(kernels.columns[place], values, index)
         weights = None
         if rows.weights is not None or sign < 0:

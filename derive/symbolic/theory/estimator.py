@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from derive.declare.checks import named
-from derive.declare.declarations import Declaration, LifeLaw, Likelihood
+from derive.declare.declarations import Declaration, Likelihood, require_life
 from derive.declare.domains import assumed_domain
 from derive.declare.mean import Mean
 from derive.errors import ModelError
@@ -184,9 +184,7 @@ def _statistics(likelihood: Likelihood, means: set[sp.Expr]) -> list[sp.Expr]:
 def declared_estimator(declaration: Declaration, censored: bool, constants: Any) -> Estimator:
     row = one_row(declaration)
     if censored:
-        if not isinstance(declaration, LifeLaw):
-            raise ModelError("censored=True is for a Lifetime. A Model spells out censoring.")
-        row = right_censored_likelihood(declaration)
+        refusal = "censored=True is for a Lifetime. A Model spells out censoring."
+        row = right_censored_likelihood(require_life(declaration, refusal))
     keys = [constants] if isinstance(constants, str | sp.Symbol) else constants
-    settings = [symbol for symbol in row.data if symbol not in row.response]
-    return estimator(row, list(dict.fromkeys(named(key, settings, "constants") for key in keys)))
+    return estimator(row, list(dict.fromkeys(named(z, row.settings, "constants") for z in keys)))

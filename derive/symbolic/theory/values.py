@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from derive.declare.domains import Domain
-from derive.errors import ModelError
+from derive.errors import ModelError, require_among
 from derive.symbolic.expectation.evaluate import precisely
 
 
@@ -46,9 +46,7 @@ class Point:
         return value
 
     def require_all_used(self, also: Iterable[str] = ()) -> None:
-        known = [*self._used, *also]
-        for name in self._given.keys() - set(known):
-            raise ModelError(f"at names {name!r}, which is not one of: {', '.join(known)}.")
+        require_among(self._given, [*self._used, *also], "at")
 
 
 def require_inside(symbol: sp.Symbol, values: Any, span: Domain) -> None:
