@@ -6,6 +6,7 @@ import difflib
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -72,6 +73,12 @@ class FitError(DeriveError, RuntimeError):
         return type(self), (self.status, self.reason, self.parameters, self.direction)
 
 
+def require_among(names: Iterable[Any], known: Collection[str], what: str) -> None:
+    for name in names:
+        if name not in known:
+            raise ModelError(f"{what} names {name!r}, which is not one of: {', '.join(known)}.")
+
+
 # --- An attribute that is computed on first use.
 
 Value = TypeVar("Value")
@@ -134,6 +141,28 @@ def in_threads(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
     if errors:
         raise errors[min(errors)]
     return results
+
+
+# --- The headers of life data. They are here because generated modules need them too.
+
+WINDOW = ("entry", "cutoff")
+_SPACING = re.compile(r"[\s_\u200b\ufeff]+|(?<=[a-z])-(?=[a-z])")
+ASKS_FOR_SURVIVAL = re.compile(r"(?<!li)cens(?!us)|zensi|suspen|alive|runout|survived|중단|절단")
+ASKS_FOR_FAILURE = re.compile(
+    r"status|^events?(?![a-z])|event(type|flag|code|ind|obs|occ)|fail(ed|ure|s)?($|[^a-z]|flag|ind)"
+    r"|^(state|dead|died|death|delta|observed|outcome|broken?|f/s|fors)($|[^a-z])|고장여부|^고장$|상태"
+)
+
+
+def plain(name: object) -> str:
+    """`name` without its case and spacing."""
+    return _SPACING.sub("", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def names_a_marker(header: object) -> bool:
+    """Whether a column with this header probably tells failures from survivors."""
+    name = plain(header)
+    return bool(ASKS_FOR_SURVIVAL.search(name) or ASKS_FOR_FAILURE.search(name))
 
 
 # --- The array operations under the special functions. Each has a scalar form in `native.special`.
@@ -757,7 +786,7 @@ class Rows:
 def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int = 1) -> Rows:
     """Scalars are repeated down the rows, and one data set's columns across replicates."""
     own = kernels.own_names
-    life = _life_names(data, own) if kernels.is_life else []
+    life = _life_names(column_names(data)) if kernels.is_life else []
     arrays = {name: numeric_column(data, name) for name in (*life, *own)}
     extra = {} if weights is None else {"weights": _as_numbers(weights, "weights")}
     shape = _common_shape([*arrays.items(), *extra.items()], dimensions)
@@ -778,26 +807,19 @@ def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int 
     return Rows(tuple(flat[name] for name in own), ends, combined, shape)
 
 
-def _life_names(data: Any, own: list[str]) -> list[str]:
-    names = column_names(data)
+def _life_names(names: Any) -> list[str]:
     if "lower" in names or "upper" in names:
         if "time" in names and "event" in names:
             raise DataError("there are both lower/upper and time/event columns. Keep one pair.")
         ends = ["lower", "upper"]
     elif "time" in names:
         ends = ["time", "event"] if "event" in names else ["time"]
-        for name in names if ends == ["time"] else ():
-            if name not in own and re.search("event|cens|status|fail|susp", str(name).lower()):
-                raise DataError(
-                    f"there is no column 'event', yet {name!r} may tell failures from survivors. "
-                    "Add 'event', with 1 for a failure and 0 for a survivor."
-                )
     else:
         raise DataError(
             "life data need the columns 'time' and 'event', or 'lower' and 'upper'; "
             f"these have {_listed(names)}. Rename the columns."
         )
-    return ends + [name for name in ("entry", "cutoff", "count") if name in names]
+    return ends + [name for name in (*WINDOW, "count") if name in names]
 
 
 def column_names(data: Any) -> Any:
@@ -1273,7 +1295,7 @@ def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
             raise ModelError(term.refusal)
         gathered = {place: columns[place].take(index) for place in term.needs}
         for place, values in gathered.items():
-            if place >= 2 * kernels.is_life:
+            if place >= len(columns) - len(rows.columns):  # the ends of a life are checked apart
                 check_domain(kernels.columns[place], values, index)
         weights = None
         if rows.weights is not None or sign < 0:
@@ -1955,14 +1977,12 @@ def nowhere_finite(problem: Problem, points: Array, given: Array) -> Exception:
 
 def plain_problem(kernels: Kernels, data: Any, covariates: Any, held: Mapping[str, Any]) -> Problem:
     """`covariates` maps a parameter's name to the names of numeric columns."""
+    _refuse_markers(kernels, column_names(data))
     rows = read_rows(kernels, data)
     numbers = {parameter.name: j for j, parameter in enumerate(kernels.params)}
     chosen = {}
     for name, labels in (covariates or {}).items():
-        if name not in numbers:
-            raise ModelError(
-                f"covariates names {name!r}, which is not one of: {', '.join(numbers)}."
-            )
+        require_among([name], numbers, "covariates")
         labels = [labels] if isinstance(labels, str) else labels
         columns = {label: np.asarray(numeric_column(data, label)) for label in labels}
         for label, column in columns.items():
@@ -1972,6 +1992,18 @@ def plain_problem(kernels: Kernels, data: Any, covariates: Any, held: Mapping[st
             {label: flattened(column, rows.shape) for label, column in columns.items()}
         )
     return Problem(kernels, rows, Design(kernels.params, chosen, held))
+
+
+def _refuse_markers(kernels: Kernels, names: Any) -> None:
+    """The library also judges a column by its cells. Without that, part of a word is enough."""
+    is_bare = kernels.is_life and {"time", "event", "lower", "upper"} & set(names) == {"time"}
+    for name in names if is_bare else ():
+        is_hinted = any(z in str(name).lower() for z in ("event", "cens", "status", "fail", "susp"))
+        if name not in kernels.own_names and (is_hinted or names_a_marker(name)):
+            raise DataError(
+                f"there is no column 'event', yet {name!r} may tell failures from survivors. "
+                "Add 'event', with 1 for a failure and 0 for a survivor."
+            )
 
 
 # --- The highest point with one more coordinate held: the diagnoses' measuring tool.
