@@ -18,6 +18,7 @@ lint: $(VENV)/.development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python -m pytest -q tests/test_layout.py
 	$(BIN)/derive generate --check
 
 $(BIN)/python:

@@ -1,13 +1,14 @@
 """Read a data file as the options describe it."""
 
+import contextlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from derive.cli.options import named_numbers, option
-from derive.cli.terminal import remark
-from derive.errors import DataError
+from derive.cli.terminal import remark, showing_failure
+from derive.errors import DataError, DeriveError
 
 if TYPE_CHECKING:
     from derive.data.files import Table
@@ -69,6 +70,18 @@ class DataOptions:
             remark("note", f"{table.source}: {note}")
         return table.with_constants(constants)
 
+    @contextlib.contextmanager
+    def fitting(self, file: str, expected: list[str], as_json: bool) -> Iterator["Table"]:
+        """The table. Afterwards, reports a failed fit or unused columns as `derive fit` does."""
+        if "event" not in expected and (self.failed or self.censored):
+            raise DeriveError(
+                "this study reads no column of events. Leave out --failed and --censored."
+            )
+        table = self.table(file, expected)
+        with showing_failure(as_json):
+            yield table
+        note_unused(table)
+
     def _headers(self) -> dict[str, str]:
         headers: dict[str, str] = {}
         for text in self.column or ():
@@ -82,3 +95,10 @@ class DataOptions:
                 raise DataError(f"--column gives {name!r} twice. Give it once.")
             headers[name] = header
         return headers
+
+
+def note_unused(table: "Table") -> None:
+    from derive.data.files.names import listing
+
+    if table.unused:  # a count or an entry age under another name would change the answer
+        remark("note", f"{table.source}: not used: {listing(table.unused)}")

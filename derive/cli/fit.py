@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from derive.cli.data_options import DataOptions
+from derive.cli.data_options import DataOptions, note_unused
 from derive.cli.formulas import formulas_by_parameter
 from derive.cli.inference_options import METHODS, InferenceOptions, covariates_of
 from derive.cli.model_options import ModelOptions
 from derive.cli.options import AsJson, Backend, named_numbers, option, with_option_groups
 from derive.cli.predictions import PredictionOptions
-from derive.cli.terminal import remark, show, show_json
+from derive.cli.terminal import show, show_json, showing_failure
 from derive.cli.wording import advising_options, in_options
-from derive.errors import DataError, DeriveError, FitError
+from derive.errors import DataError, DeriveError
 
 if TYPE_CHECKING:
     from derive.api.model import Model
@@ -58,8 +58,6 @@ def fit(
     reading: DataOptions,
 ) -> None:
     """Fit a model to a data file by maximum likelihood."""
-    from derive.data.files.names import listing
-
     name, file = _model_and_file(arguments, text, inference.intervals)
     started, fixed = named_numbers(start, "--start"), named_numbers(fix, "--fix")
     _check_outputs(plot, report)
@@ -68,7 +66,7 @@ def fit(
     model = text.model(name)
     table = _table(model, file, reading, is_typed=text.is_given)
     formulas = formulas_by_parameter(formula, [symbol.name for symbol in model.params], table)
-    try:
+    with showing_failure(as_json, lambda reason: in_options(reason, text.is_given)):
         result = model.fit(
             table,
             formula=formulas or None,
@@ -77,14 +75,8 @@ def fit(
             backend=backend and backend.value,
             weights=weights,
         )
-    except FitError as error:
-        if as_json:
-            reason = in_options(error.reason, text.is_given)
-            show_json({"status": error.status, "reason": reason, "parameters": error.parameters})
-        raise
     inferred = inference.results(result, predictions)  # first, since a profile may move the fit
-    if table.unused:  # a count or an entry age under another name would change the answer
-        remark("note", f"{table.source}: not used: {listing(table.unused)}")
+    note_unused(table)
     use = predictions.setting(covariates_of(result)) or None
     level = 0.95 if inference.level is None else inference.level
     try:

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import derive
+import derive.toolkit
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs/api.md").read_text(encoding="utf-8")
 SECTIONS = {part.partition("\n")[0].strip("`"): part for part in PAGE.split("\n## ")[1:]}
@@ -87,14 +88,24 @@ def test_modules_models_and_fits(fit):
     assert listed("A fit") == public(fit)
 
 
+def test_toolkit():
+    assert listed("derive.toolkit") == set(derive.toolkit.__all__)
+    members = {names[0]: set(has) for names, _, has in rows("derive.toolkit") if has}
+    assert members == {
+        "Records": public(derive.toolkit.Records({"x": [1]}, "x")),
+        "DataOptions": public(derive.toolkit.DataOptions),
+    }
+
+
 def test_results(results):
     documented = {calls[0]: set(names) for calls, names in rows("Results")}
     real = {call: public(result) for call, result in results.items()}
     assert documented == real | {call: real[call] & documented[call] for call in PARTLY_PUBLIC}
 
 
-def test_type_checkers_see_every_lazy_name():
-    nodes = ast.walk(ast.parse(Path(derive.__file__).read_text(encoding="utf-8")))
+@pytest.mark.parametrize("module", [derive, derive.toolkit])
+def test_type_checkers_see_every_lazy_name(module):
+    nodes = ast.walk(ast.parse(Path(module.__file__).read_text(encoding="utf-8")))
     imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
     homes = {alias.name: node.module for node in imports for alias in node.names}
-    assert derive._HOMES.items() <= homes.items()
+    assert module._HOMES.items() <= homes.items()

@@ -4,13 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
-from derive.cli.data_options import DataOptions
-from derive.cli.options import AsJson, option, with_option_groups
-from derive.cli.terminal import show, show_json
-from derive.errors import DeriveError
+from derive import DeriveError
+from derive.toolkit import AsJson, DataOptions, option, show, with_option_groups
 
 from .. import arrhenius as study
-from ..commands import Level, Seed, fitting, numbers, show_csv
+from ..commands import Level, Replicates, Seed, numbers, show_records
 
 app = typer.Typer(help="Exact intervals from an accelerated test, Type II censored.")
 
@@ -40,12 +38,9 @@ def fit(
     """Estimate the activation energy and the mean life in use."""
     from .totals import COLUMNS
 
-    with fitting(file, reading, COLUMNS, as_json) as table:
+    with reading.fitting(file, COLUMNS, as_json) as table:
         result = study.estimate(table, unit=unit, use=numbers(use or (), "--use"), level=level)
-    if as_json:
-        show_json(result.to_dict())
-    else:
-        show(result)
+    show(result, as_json)
 
 
 @app.command()
@@ -61,7 +56,7 @@ def simulate(
 ) -> None:
     """Print the lives of a simulated test, as CSV."""
     design = _design(temperatures, failures=failures, units=units)
-    (show_json if as_json else show_csv)(study.simulate(beta1, beta2, design, unit=unit, seed=seed))
+    show_records(study.simulate(beta1, beta2, design, unit=unit, seed=seed), as_json)
 
 
 @app.command()
@@ -71,7 +66,7 @@ def coverage(
     failures: Failures,
     use: Annotated[float, option("--use", "NUMBER", "The temperature in use.")],
     level: Level = 0.95,
-    replicates: Annotated[int, typer.Option("--replicates", help="Tests to simulate.")] = 2000,
+    replicates: Replicates = 2000,
     seed: Seed = None,
     as_json: AsJson = False,
 ) -> None:
@@ -82,7 +77,7 @@ def coverage(
     )
     error = (level * (1 - level) / replicates) ** 0.5
     if as_json:
-        show_json({"level": level, "replicates": replicates, "se": error, **rates})
+        show({"level": level, "replicates": replicates, "se": error, **rates}, as_json)
         return
     show(f"coverage of {100 * level:g}% intervals in {replicates:,} tests (std. error {error:.2g})")
     show(f"{'':6}{'beta1':>8}{'beta2':>8}{'mean life':>11}")

@@ -7,9 +7,9 @@ import numpy as np
 
 import derive
 from derive import DataError, FitError
+from derive.toolkit import Records
 
 from ..arguments import finite, fraction, generator
-from ..records import Records
 from .model import arrhenius
 from .pivots import Pivots
 from .totals import centred

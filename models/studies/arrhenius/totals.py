@@ -7,9 +7,9 @@ import numpy as np
 
 import derive
 from derive import DataError, ModelError
+from derive.toolkit import Records
 
 from ..life_tests import counts, fits_type_two
-from ..records import Records
 from .model import BOLTZMANN
 
 COLUMNS = ["temperature", "failures", "total_time", "time", "event", "count", "units"]

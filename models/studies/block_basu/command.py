@@ -6,12 +6,10 @@ from typing import Annotated
 
 import typer
 
-from derive.cli.data_options import DataOptions
-from derive.cli.options import AsJson, option, with_option_groups
-from derive.cli.terminal import show, show_json
+from derive.toolkit import AsJson, DataOptions, option, show, with_option_groups
 
 from .. import block_basu as study
-from ..commands import Level, Seed, fitting, numbers, show_csv
+from ..commands import Level, Replicates, Seed, numbers, show_records
 
 app = typer.Typer(help="Two components that share a load, in a test stopped at a set time.")
 
@@ -44,12 +42,9 @@ def fit(
     """Estimate the three rates, with the paper's closed forms beside them."""
     is_word = unknown is None or unknown.isalpha()
     treatment = unknown if is_word else numbers([str(unknown)], "--unknown")
-    with fitting(file, reading, ["x", "y", "end"], as_json) as table:
+    with reading.fitting(file, ["x", "y", "end"], as_json) as table:
         result = study.estimate(table, end=end, unknown=treatment, level=level)
-    if as_json:
-        show_json(result.to_dict())
-    else:
-        show(result)
+    show(result, as_json)
 
 
 @app.command()
@@ -63,7 +58,7 @@ def simulate(
 ) -> None:
     """Print the records of a simulated test, as CSV."""
     drawn = study.simulate(numbers([rates], "--rates"), systems, end, hide=hide, seed=seed)
-    (show_json if as_json else show_csv)(drawn)
+    show_records(drawn, as_json)
 
 
 @app.command()
@@ -74,7 +69,7 @@ def impute(
     estimator: Annotated[
         Estimator, typer.Option("--estimator", help="The paper's, or the true maximum.")
     ] = Estimator.closed_forms,
-    replicates: Annotated[int, typer.Option("--replicates", help="Tests to simulate.")] = 1000,
+    replicates: Replicates = 1000,
     seed: Seed = None,
     as_json: AsJson = False,
 ) -> None:
@@ -93,7 +88,4 @@ def impute(
         seed=seed,
         progress=progress if sys.stderr.isatty() else None,
     )
-    if as_json:
-        show_json(result.to_dict())
-    else:
-        show(result)
+    show(result, as_json)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from derive import ModelError
+from derive.toolkit import Records
 
 from ..arguments import finite
-from ..records import Records
 
 COLUMNS = ["x", "y", "end"]
 NAMES = ("lambda1", "lambda2", "lambda12")

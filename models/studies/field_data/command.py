@@ -5,14 +5,20 @@ from typing import Annotated, Any
 
 import typer
 
-from derive.cli.data_options import DataOptions
-from derive.cli.formulas import formulas_by_parameter
-from derive.cli.options import AsJson, named_numbers, option, with_option_groups
-from derive.cli.terminal import show, show_json
-from derive.errors import DeriveError
+from derive import DeriveError
+from derive.toolkit import (
+    AsJson,
+    DataOptions,
+    formulas_by_parameter,
+    load_model,
+    named_numbers,
+    option,
+    show,
+    with_option_groups,
+)
 
 from .. import field_data as study
-from ..commands import Level, Seed, fitting, numbers, show_csv
+from ..commands import Level, Seed, numbers, show_records
 
 app = typer.Typer(help="Life from warranty claims, later reports and a follow-up sample.")
 
@@ -70,8 +76,6 @@ def fit(
     reading: DataOptions,
 ) -> None:
     """Fit a life distribution to field records, with intervals and percentiles."""
-    from derive.cli.loading import load_model
-
     fractions = numbers(quantile or (), "--quantile")
     if at and not fractions:
         raise DeriveError(
@@ -81,7 +85,7 @@ def fit(
         raise DeriveError("a quantile depends on the covariates. Give them, as in --at x=1.")
     law = load_model(life)
     reading = replace(reading, labels=[*(reading.labels or ()), "kind"])
-    with fitting(file, reading, ["kind", "time", "lower", "upper", "wear"], as_json) as table:
+    with reading.fitting(file, ["kind", "time", "lower", "upper", "wear"], as_json) as table:
         result = study.fit(
             table,
             law,
@@ -101,7 +105,7 @@ def fit(
     quantiles = [result.quantile(fractions, level, at=each) for each in settings if fractions]
     if as_json:
         extra = {"intervals": intervals.to_dict(), "quantiles": [q.to_dict() for q in quantiles]}
-        show_json(result.to_dict() | extra)
+        show(result.to_dict() | extra, as_json)
         return
     width = max(map(len, intervals))
     limits = "\n".join(f"{name:{width}}  {interval!r}" for name, interval in intervals.items())
@@ -133,8 +137,6 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Print simulated field records, as CSV."""
-    from derive.cli.loading import load_model
-
     law = load_model(life)
     table: Any = {} if covariates is None else DataOptions().table(covariates)
     records = study.simulate(
@@ -151,7 +153,7 @@ def simulate(
         formula=formulas_by_parameter(formula, [p.name for p in law.params], table) or None,
         seed=seed,
     )
-    (show_json if as_json else show_csv)(records)
+    show_records(records, as_json)
 
 
 def _setting(text: str, table: Any) -> dict[str, Any]:

@@ -1,19 +1,16 @@
 """Fit a life distribution to field records."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from derive import DataError, Lifetime, ModelError
+from derive.toolkit import Records
 
 from ...families.weibull import weibull
-from ..records import Records
 from .model import checked_life, pseudo_likelihood
 from .rows import FOLLOWED, OUTCOMES, WithStandIns, read_counts, read_rows, require_units
-
-if TYPE_CHECKING:
-    from derive.api.subsample import SubsampleFit
 
 
 def fit(
@@ -31,7 +28,7 @@ def fit(
     start: Mapping[Any, float] | None = None,
     fix: Mapping[Any, float] | None = None,
     backend: str | None = None,
-) -> "SubsampleFit":
+) -> Any:
     """Maximise the pseudo-likelihood. The errors and intervals allow for the follow-up sample.
 
     `data`, a dict, frame or path, has a row for each unit that was reported or followed up, out of

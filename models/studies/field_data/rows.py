@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from derive import DataError
+from derive.toolkit import Records
 
-from ..records import Records
 from .model import Kind
 
 RECORDED = [kind for kind in Kind if kind is not Kind.unreported]

@@ -1,16 +1,14 @@
 """`derive study inspection`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from derive.cli.data_options import DataOptions
-from derive.cli.options import AsJson, option, with_option_groups
-from derive.cli.terminal import show, show_json
-from derive.errors import DeriveError
+from derive import DeriveError
+from derive.toolkit import AsJson, DataOptions, option, show, with_option_groups
 
 from .. import inspection as study
-from ..commands import Level, Seed, fitting, numbers, show_csv
+from ..commands import Level, Seed, numbers, show_records
 
 app = typer.Typer(help="Mean life from failures counted at inspections, with replacement.")
 
@@ -35,9 +33,9 @@ def fit(
     reading: DataOptions,
 ) -> None:
     """Estimate the mean life, with its interval and Cramér-Rao bound."""
-    with fitting(file, reading, ["failures", "time", "width", "units"], as_json) as table:
+    with reading.fitting(file, ["failures", "time", "width", "units"], as_json) as table:
         result = study.estimate(table, units=units, level=level)
-    _show(result, as_json)
+    show(result, as_json)
 
 
 @app.command()
@@ -47,10 +45,9 @@ def bound(
     """Give the precision that a schedule would reach."""
     variance = study.bound(mean_life, numbers([widths], "--widths"), units) / repeat
     error = variance**0.5
-    if as_json:
-        show_json({"bound": variance, "se": error, "precision": error / mean_life})
-    else:
-        show(f"Cramér-Rao bound {variance:.7g}: std. error {error:.4g}, {error / mean_life:.2%}")
+    values = {"bound": variance, "se": error, "precision": error / mean_life}
+    text = f"Cramér-Rao bound {variance:.7g}: std. error {error:.4g}, {error / mean_life:.2%}"
+    show(values if as_json else text, as_json)
 
 
 @app.command()
@@ -82,7 +79,7 @@ def plan(
         max_units=max_units,
         max_duration=max_duration,
     )
-    _show(schedule, as_json)
+    show(schedule, as_json)
 
 
 @app.command()
@@ -98,13 +95,4 @@ def simulate(
     spans = numbers([widths], "--widths")
     if len(spans) * repeat > 1_000_000:
         raise DeriveError("that is over a million inspections. Give a smaller --repeat.")
-    (show_json if as_json else show_csv)(
-        study.simulate(mean_life, spans * repeat, units, seed=seed)
-    )
-
-
-def _show(result: Any, as_json: bool) -> None:
-    if as_json:
-        show_json(result.to_dict())
-    else:
-        show(result)
+    show_records(study.simulate(mean_life, spans * repeat, units, seed=seed), as_json)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from derive import DataError, FitError, ModelError
+from derive.toolkit import Records
 
-from ..records import Records
 from .model import inspection
 from .schedules import bound
 

@@ -5,12 +5,10 @@ from typing import Annotated
 
 import typer
 
-from derive.cli.data_options import DataOptions
-from derive.cli.options import AsJson, option, with_option_groups
-from derive.cli.terminal import show, show_json
+from derive.toolkit import AsJson, DataOptions, option, show, with_option_groups
 
 from .. import performance_index as study
-from ..commands import Level, Seed, fitting, show_csv
+from ..commands import Level, Seed, show_records
 
 app = typer.Typer(help="The lifetime performance index of a Weibull life.")
 
@@ -40,14 +38,11 @@ def fit(
     reading: DataOptions,
 ) -> None:
     """Estimate the index, with its lower bound and what both mean."""
-    with fitting(file, reading, _COLUMNS, as_json) as table:
+    with reading.fitting(file, _COLUMNS, as_json) as table:
         result = study.estimate(
             table, limit=limit, shape=shape, units=units, required=required, level=level
         )
-    if as_json:
-        show_json(result.to_dict())
-    else:
-        show(result)
+    show(result, as_json)
 
 
 @app.command()
@@ -93,11 +88,9 @@ def simulate(
 ) -> None:
     """Print the lives of a simulated test, as CSV."""
     drawn = study.simulate(scale, shape, units, failures=failures, seed=seed)
-    (show_json if as_json else show_csv)(drawn)
+    show_records(drawn, as_json)
 
 
 def _show_numbers(values: dict[str, float], as_json: bool) -> None:
-    if as_json:
-        show_json(values)
-    else:
-        show("\n".join(f"{name.replace('_', ' '):18}{each:.7g}" for name, each in values.items()))
+    text = "\n".join(f"{name.replace('_', ' '):18}{each:.7g}" for name, each in values.items())
+    show(values if as_json else text, as_json)

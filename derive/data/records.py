@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from derive import DataError, read_table
 from derive.data.columns import as_columns
-from derive.data.files import Table
+from derive.data.files import Table, read_table
 from derive.data.intake import placing
+from derive.errors import DataError
 from derive.solve.rows.columns import missing_column, numeric_column
 
 
