@@ -1,6 +1,6 @@
 """Fit the polynomials of the vectorised elementary functions, and print the module that holds them.
 
-python benchmarks/fit_coefficients.py > derive/solve/jit_special/coefficients.py
+python benchmarks/fit_coefficients.py > derive/solve/native/special/coefficients.py
 """
 
 import mpmath as mp

@@ -3,10 +3,12 @@
 import json
 import os
 import runpy
+import shutil
 import subprocess
 import sys
 from collections import Counter
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -40,6 +42,30 @@ def test_a_module_needs_neither_sympy_nor_derive(tmp_path, target, model):
     assert status == "converged"
     assert params == pytest.approx({"scale": scale, "shape": shape}, rel=1e-3)
     assert loglik == pytest.approx(life.logpdf([2, 3, 6]).sum() + life.logsf(8), rel=1e-12)
+
+
+IMPORT_ALONE = """
+import importlib, json, sys
+sys.modules.update(dict.fromkeys("derive sympy mpmath numba pandas formulaic".split()))
+solver, data = importlib.import_module(sys.argv[1]), json.loads(sys.argv[2])
+found = solver.fit(data).params
+sums = [f({"scale": 5}, data) for f in (solver.loglik, solver.score, solver.hessian)]
+print(json.dumps([found["scale"], sums[0], sums[1][0], sums[2][0][0]]))
+"""
+
+
+@pytest.mark.parametrize("name", ["solvers.exponential", "exponential"])
+def test_a_shipped_module_needs_only_the_shared_solver(tmp_path, name):
+    shipped, folder = Path(import_module("derive.generated").__file__).parent, tmp_path / "solvers"
+    is_member = "." in name
+    folder.mkdir()
+    for file in ["exponential.py", "_solver.py"] + ["__init__.py"] * is_member:
+        shutil.copy(shipped / file, folder)
+    command = [sys.executable, "-W", "error", "-c", IMPORT_ALONE, name, json.dumps(LIVES)]
+    found = json.loads(subprocess.check_output(command, cwd=tmp_path if is_member else folder))
+    # Three failures in a total time of 19.
+    sums = [-3 * np.log(5) - 19 / 5, -3 / 5 + 19 / 5**2, 3 / 5**2 - 2 * 19 / 5**3]
+    assert found == pytest.approx([19 / 3, *sums], rel=1e-9)
 
 
 def test_a_module_gives_the_same_answers_and_diagnoses():
