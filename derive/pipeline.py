@@ -247,6 +247,11 @@ class Fitted(Solution):
         return self.intake.formulas
 
     @property
+    def variables(self) -> dict[str, Any]:
+        """The columns that the formulas read."""
+        return {k: v for formula in self.designs.values() for k, v in formula.variables.items()}
+
+    @property
     def names(self) -> tuple[str, ...]:
         return tuple(self.params)
 

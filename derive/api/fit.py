@@ -472,13 +472,12 @@ class Fit(Exportable):
     # A pickle holds plain values only, so that later releases can open it. The rest is rebuilt.
 
     def __getstate__(self) -> dict[str, Any]:
-        intake, formulas = self._fitted.intake, self.designs
-        data = {k: v for formula in formulas.values() for k, v in formula.variables.items()}
+        intake = self._fitted.intake
         return {
             "format": 1,
             "model": self.model,
-            "data": data | intake.columns,
-            "formula": {name: formula.text for name, formula in formulas.items()},
+            "data": self._fitted.variables | intake.columns,
+            "formula": {name: formula.text for name, formula in self.designs.items()},
             "weights": intake.weights,
             "fixed": self.fixed,
             **{name: getattr(self, name) for name in _RESULTS},

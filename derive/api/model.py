@@ -20,6 +20,7 @@ from derive.stored import Storable
 
 if TYPE_CHECKING:
     from derive.claims.auditing.audit import Audit
+    from derive.experiments.planning import Planner
     from derive.experiments.results import Study
     from derive.experiments.searches import PlannedTest
     from derive.infer.information.proposed import Proposed
@@ -354,9 +355,7 @@ class Model(Storable):
         `data` lists the levels of any covariates; its `count`, if any, shares the units among
         them. `fix` names parameters that are taken as known.
         """
-        from derive.experiments.planning import Planner
-
-        planner = Planner(self._pipeline, params, of, plan, data, formula, fix, level)
+        planner = self._planner(params, of, plan, data, formula, fix, level)
         return planner.planned(plan, planner.counts(n))
 
     def sample_size(
@@ -377,9 +376,7 @@ class Model(Storable):
         `ratio` (of that interval's upper end to the estimate, on a log scale). A goal that cannot
         be reached raises `ModelError`, with the best that can.
         """
-        from derive.experiments.planning import Planner
-
-        planner = Planner(self._pipeline, params, of, plan, data, formula, fix, level)
+        planner = self._planner(params, of, plan, data, formula, fix, level)
         return planner.sample_size(planner.wanted_variance(goal))
 
     def test_length(
@@ -401,9 +398,7 @@ class Model(Storable):
         It stops at a "time", or at a number of "failures". With `inspections`, the units are
         looked at only that many times, evenly spaced.
         """
-        from derive.experiments.planning import Planner
-
-        planner = Planner(self._pipeline, params, of, None, data, formula, fix, level)
+        planner = self._planner(params, of, None, data, formula, fix, level)
         wanted = planner.wanted_variance(goal)
         return planner.test_length(wanted, planner.counts(n), stop, inspections)
 
@@ -426,9 +421,7 @@ class Model(Storable):
         With a goal in place of `n`, as for `sample_size`, the fewest units that reach it. Each
         level gets at least `least`.
         """
-        from derive.experiments.planning import Planner
-
-        planner = Planner(self._pipeline, params, of, plan, data, formula, fix, level)
+        planner = self._planner(params, of, plan, data, formula, fix, level)
         wanted = planner.wanted_variance(goal) if goal or n is None else None
         return planner.allocation(wanted, n, least)
 
@@ -441,6 +434,11 @@ class Model(Storable):
     @property
     def _likelihood(self) -> Likelihood:
         return self._pipeline.likelihood
+
+    def _planner(self, *arguments: Any) -> "Planner":
+        from derive.experiments.planning import Planner
+
+        return Planner(self._pipeline, *arguments)
 
     def _proposed(self, *arguments: Any) -> "Proposed":
         from derive.infer.information.proposed import Proposed

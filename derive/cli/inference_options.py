@@ -7,11 +7,12 @@ from typer.core import TyperCommand
 
 from derive.cli.options import option
 from derive.cli.predictions import PredictionOptions
+from derive.infer import methods
 
 if TYPE_CHECKING:
     from derive.api.fit import Fit
 
-METHODS = ("profile", "wald", "sandwich", "bootstrap", "resample")  # the first is the default
+METHODS = tuple(methods.METHODS)  # the first is the default
 
 
 class WithOptionalMethod(TyperCommand):
@@ -82,4 +83,4 @@ class _Estimates(list[Any]):
 
 
 def covariates_of(fit: "Fit") -> dict[str, Any]:
-    return {k: v for formula in fit.designs.values() for k, v in formula.variables.items()}
+    return fit._fitted.variables

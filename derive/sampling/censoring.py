@@ -10,6 +10,7 @@ from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import DataError, ModelError
 from derive.sampling.settings import Settings
 from derive.solve.kernels import Array
+from derive.solve.rows.headers import WINDOW
 
 
 def plan_times(plan: Plan | None) -> tuple[Any, ...]:
@@ -40,9 +41,7 @@ class Censoring:
         self._plan = plan
         self._times = [shaped(settings.value_of(time)) for time in plan_times(plan)]
         self._window: Mapping[str, Array] = {
-            name: shaped(settings.values[name])
-            for name in ("entry", "cutoff")
-            if name in settings.values
+            name: shaped(settings.values[name]) for name in WINDOW if name in settings.values
         }
         if isinstance(plan, TypeII) and plan.failures not in range(1, shape[-1] + 1):
             raise ModelError(

@@ -14,6 +14,7 @@ from derive.sampling.regions import regions
 from derive.sampling.settings import Settings, term_value
 from derive.sampling.tables import TOTAL_TOLERANCE, Landmarks, Table
 from derive.solve.kernels import Array, Kernels
+from derive.solve.rows.groups import term_masks
 
 _TABLE_SETTINGS = 2048
 _MOST_UNLIMITED = 3  # each multiplies the work by some hundreds
@@ -136,12 +137,9 @@ class ResponseSampler:
         """The log density; -inf where no branch of the likelihood applies."""
         columns = [settings.values[name] for name in self._names]
         terms = self._kernels.terms[: 1 if self._kernels.is_life else None]
-        logs, left = np.full(shape, -np.inf), np.ones(shape, dtype=bool)
-        for term in terms:
-            mask = left if term.applies is None else left & (term.applies(columns) != 0)
-            if mask.any():
-                np.copyto(logs, term_value(term, settings.links, columns), where=mask)
-                left = left & ~mask
+        logs = np.full(shape, -np.inf)
+        for number, mask in term_masks(terms, columns, np.ones(shape, dtype=bool)):
+            np.copyto(logs, term_value(terms[number], settings.links, columns), where=mask)
         return logs
 
 

@@ -14,6 +14,7 @@ from derive.present.plots.curves import age_axis
 from derive.present.plots.observed import Observed
 from derive.present.plots.scales import LINEAR, log_axis, logarithmic
 from derive.solve.kernels import Array
+from derive.solve.rows.groups import term_masks
 
 _MOST_ROWS = 400  # over which the density is averaged
 _MOST_BARS = 80
@@ -124,12 +125,10 @@ def _mean_density(observed: Observed, name: str, grid: Array) -> Array:
     columns = [responses if k == name else v[each] for k, v in observed.own.items()]
     links, density = observed.links(each), np.zeros(each.size)
     left = observed.kernels.columns[list(observed.own).index(name)].admits(responses)
-    for term in observed.kernels.terms:
-        mask = left if term.applies is None else left & (term.applies(columns) != 0)
-        if mask.any() and not term.refusal:
+    for number, mask in term_masks(observed.kernels.terms, columns, left):
+        if not (term := observed.kernels.terms[number]).refusal:
             features = term.features([column[mask] for column in columns])
             density[mask] = np.exp(term.kernel(links[:, mask], features, True)[0])
-        left = left & ~mask
     density = np.where(np.isfinite(density), density, 0.0)
     return np.average(density.reshape(rows.size, -1), 0, weights)
 

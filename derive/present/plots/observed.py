@@ -53,9 +53,8 @@ class Observed:
 
     @cached_property
     def lives(self) -> Lives:
-        data, window = self.fit.data, self.fit.intake.window
+        lower, upper, *window = self.fit.intake.observations.values()
         support = self.kernels.columns[0]
-        lower, upper = data["lower"], data["upper"]
         # An interval that reaches an end of the support is open there.
         is_exact = lower == upper
         lower = np.where(is_exact | (lower > support.low), lower, -math.inf)
@@ -71,7 +70,7 @@ class Observed:
     @cached_property
     def covariates(self) -> dict[str, Array]:
         """The formulas' variables, and those of a life law's own columns that vary."""
-        read = {k: np.asarray(v) for f in self.fit.designs.values() for k, v in f.variables.items()}
+        read = {k: np.asarray(v) for k, v in self.fit.variables.items()}
         own = self.own if self.kernels.is_life else {}
         return {k: v for k, v in own.items() if v.min() < v.max()} | read
 

@@ -64,7 +64,7 @@ def page(
     }
     if fit.kernels.is_life:
         checks["Fit to the nonparametric estimate"] = partial(tables.agreement, fit)
-        if use or not any(formula.variables for formula in fit.designs.values()):
+        if use or not fit.variables:
             results += _titled("Life", partial(tables.lives, fit, level, method, use))
     plots = "".join(_part(title, partial(_image, title, draw)) for title, draw in pictures.items())
     sections = {

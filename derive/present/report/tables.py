@@ -121,14 +121,12 @@ def agreement(fit: Fitted) -> str:
 
 
 def data(fit: Fitted) -> str:
-    intake = fit.intake
-    count = fit.intake.units
+    intake, count = fit.intake, fit.intake.units
     source = "" if intake.table is None else f"{intake.table.source}: "
     parts = [paragraph(f"{source}{intake.rows.size:,} rows, {number(fit.n, 12)} units.", "plain")]
     if intake.lives:
         parts.append(_kinds_of_row(fit, count))
-    columns = intake.own
-    columns |= {k: np.asarray(v) for f in fit.designs.values() for k, v in f.variables.items()}
+    columns = intake.own | {k: np.asarray(v) for k, v in fit.variables.items()}
     numeric = {k: v.astype(float) for k, v in columns.items() if v.dtype.kind in "fiub"}
     if numeric:
         rows = [(name, *_summary(values, count)) for name, values in numeric.items()]
