@@ -1316,14 +1316,22 @@ def _padded(values: Sequence[Any], size: int) -> Array:
     return table
 
 
+def term_masks(terms: Sequence[Term], columns: Any, left: Array) -> Iterator[tuple[int, Array]]:
+    """The number of each term that takes some of the rows in `left`, with those rows."""
+    for number, term in enumerate(terms):
+        mask = left if term.applies is None else left & (term.applies(columns) != 0)
+        if mask.any():
+            yield number, mask
+        left = left & ~mask
+
+
 def _masks(kernels: Kernels, rows: Rows) -> Iterator[tuple[int, Array, Sequence[Array], float]]:
     if kernels.is_life:
         for number, mask, lower, upper, sign in life_masks(kernels, rows.life):
             yield number, mask, (lower, upper, *rows.columns), sign
         return
     left = np.ones(rows.size, dtype=bool)
-    for number, term in enumerate(kernels.terms):
-        mask = left if term.applies is None else left & (term.applies(rows.columns) != 0)
+    for number, mask in term_masks(kernels.terms, rows.columns, left):
         yield number, mask, rows.columns, 1.0
         left = left & ~mask
     if left.any():
