@@ -18,6 +18,7 @@ from derive.kernels.program import linked_lowering
 from derive.kernels.signs import Signs
 from derive.kernels.singularities import without_singularities
 from derive.kernels.standard_forms import Log, in_standard_form
+from derive.numerics.links import LINKS
 from derive.solve.kernels import Array, Parameter
 
 Inputs = tuple[tuple[sp.Symbol, Domain], ...]
@@ -50,13 +51,8 @@ def link_function(
 
 def _link_of(expression: sp.Expr, scale: Parameter) -> sp.Expr:
     """`scale.to_link`, left for the lowering to take in log space."""
-    low, high = (
-        sp.Rational(end) if math.isfinite(end) else None for end in (scale.low, scale.high)
-    )
-    if high is None:
-        return expression if low is None else Log(expression - low)
-    room = Log(high - expression)
-    return room if low is None else Log(expression - low) - room
+    low, high = (sp.Rational(z) if math.isfinite(z) else None for z in (scale.low, scale.high))
+    return LINKS[low is not None, high is not None].to_link(expression, low, high, Log)
 
 
 def _compiled(entries: list[Node], names: dict[Node, str]) -> LinkFunction:

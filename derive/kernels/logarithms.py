@@ -1,40 +1,34 @@
 """The logarithm of an expression, found without ever forming the expression itself."""
 
-from __future__ import annotations
-
 import math
+from collections.abc import Callable
 from functools import cache, reduce
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from derive.kernels import patterns
-from derive.kernels.graph import (
-    Node,
-    call,
-    exp,
-    log,
-    product,
-    select,
-    signed,
-    terms,
-    total,
-)
+from derive.kernels.differences import Differences
+from derive.kernels.graph import Graph, Node, call, exp, log, product, select, signed, terms, total
 from derive.kernels.library import ScaledBesselI, ScaledBesselK
 from derive.kernels.primitives import log_complement, log_sum, softplus
-from derive.kernels.signs import holds_exponential
+from derive.kernels.signs import Signs, holds_exponential
 from derive.kernels.standard_forms import BetaTail, GammaTail, NormalCdf
-
-if TYPE_CHECKING:
-    from derive.kernels.lowering import Lowering
 
 
 class Logarithms:
     """Every result is NaN where the expression is negative, just as its plain logarithm is."""
 
-    def __init__(self, lowering: Lowering) -> None:
-        self._lowering, self._graph, self._signs = lowering, lowering.graph, lowering.signs
-        self._value = lowering.value
+    def __init__(
+        self,
+        graph: Graph,
+        signs: Signs,
+        params: frozenset[sp.Symbol],
+        value: Callable[[sp.Expr], Node],
+        branches: Callable[[sp.Piecewise, Callable[[sp.Expr], Node]], Node],
+        differences: Callable[[patterns.Fall], tuple[sp.Expr, Differences]],
+    ) -> None:
+        self._graph, self._signs, self._params = graph, signs, params
+        self._value, self._branches, self._differences = value, branches, differences
         self.of = cache(self._of)
         # For each bounded parameter: (bound, side) and the log of its distance from that bound.
         self.distances: dict[sp.Symbol, list[tuple[sp.Expr, int, Node]]] = {}
@@ -54,7 +48,7 @@ class Logarithms:
         if isinstance(e, sp.Add):
             return self._of_sum(e)
         if isinstance(e, sp.Piecewise):
-            return self._lowering.branches(e, self.of)
+            return self._branches(e, self.of)
         return self._of_function(e)
 
     def of_distance_to_bound(self, e: sp.Expr) -> tuple[int, Node] | None:
@@ -116,7 +110,7 @@ class Logarithms:
         if isinstance(e, sp.Pow):
             return self._value(e.exp) * self._of_negated(e.base)
         if isinstance(e, sp.Piecewise):
-            return self._lowering.branches(e, lambda branch: self.of(-branch))
+            return self._branches(e, lambda branch: self.of(-branch))
         return (
             self.of(-e) if isinstance(e, sp.Add | sp.Mul) or e.is_Number else log(-self._value(e))
         )
@@ -141,7 +135,7 @@ class Logarithms:
         merged = patterns.with_other_tail(e)
         if merged is not None and self._signs.of(merged) > 0:
             return self.of(merged)
-        pairs = patterns.weighted_complements(e, self._signs, self._lowering.params)
+        pairs = patterns.weighted_complements(e, self._signs, self._params)
         if pairs is not None:
             return reduce(log_sum, (self.of(w) + self._of_complement(p) for w, p in pairs))
         sides = [self._signs.of(term) for term in e.args]
@@ -180,7 +174,7 @@ class Logarithms:
             return self._graph.node(0), self._value(e)
         fall, pair = patterns.as_fall(e), patterns.opposed_pair(e, self._signs)
         if fall is not None and (side := self._signs.of(fall.shape)):
-            shape, differences = self._lowering.differences(fall)
+            shape, differences = self._differences(fall)
             before, _, change = differences.ends_and_change(self.of(shape * side))
             return _scaled_expm1(change, before, self._graph.node(-side))
         if pair is not None and pair[2] == 0:
@@ -194,7 +188,7 @@ class Logarithms:
         """log(shape(start) - shape(end)). `is_positive` vouches for the shape's sign."""
         if fall.hole not in fall.shape.free_symbols:
             return self._graph.node(-math.inf)
-        shape, differences = self._lowering.differences(fall)
+        shape, differences = self._differences(fall)
         hole = next(iter(shape.free_symbols - fall.shape.free_symbols))
         moving = shape.as_independent(hole, as_Add=True)[1]
         weight, core = moving.as_independent(hole, as_Add=False)

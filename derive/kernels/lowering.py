@@ -35,7 +35,9 @@ class Lowering:
         self.graph, self.leaves, self.signs, self.params = graph, dict(leaves), signs, params
         self.derivative = Differentiator(self._library_partial)
         self.value = cache(self._value)
-        self.logarithms = Logarithms(self)
+        self.logarithms = Logarithms(
+            graph, signs, params, self.value, self.branches, self.differences
+        )
         self.log = self.logarithms.of
 
     def _value(self, e: sp.Expr) -> Node:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
+from itertools import compress
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -19,6 +20,7 @@ from derive.kernels.row_kinds import RowKind, life_kinds, likelihood_kinds
 from derive.kernels.signs import Signs
 from derive.kernels.singularities import without_singularities
 from derive.kernels.standard_forms import in_standard_form
+from derive.numerics.links import LINKS
 from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.starts import closed_form_starts
 
@@ -137,20 +139,11 @@ def linked_lowering(
     lowering = Lowering(variables[0].graph, columns, signs, frozenset(declaration.params))
     for symbol, domain, u in zip(declaration.params, declaration.bounds, variables, strict=True):
         low, high = float(domain.low), float(domain.high)
-        if math.isfinite(low) and math.isfinite(high):
-            value, width = low + (high - low) * call("sigmoid", u), math.log(high - low)
-            distances = [
-                (domain.low, 1, width - softplus(-u)),
-                (domain.high, -1, width - softplus(u)),
-            ]
-        elif math.isfinite(low):
-            value, distances = low + exp(u), [(domain.low, 1, u)]
-        elif math.isfinite(high):
-            value, distances = high - exp(u), [(domain.high, -1, u)]
-        else:
-            value, distances = u, []
-        lowering.leaves[symbol] = value
-        lowering.logarithms.distances[symbol] = distances
+        ends = math.isfinite(low), math.isfinite(high)
+        lowering.leaves[symbol] = LINKS[ends].from_link(u, low, high, exp, partial(call, "sigmoid"))
+        logs = [math.log(high - low) - softplus(z) for z in (-u, u)] if all(ends) else [u, u]
+        distances = zip((domain.low, domain.high), (1, -1), logs, strict=True)
+        lowering.logarithms.distances[symbol] = list(compress(distances, ends))
     return lowering
 
 

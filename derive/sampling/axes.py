@@ -1,10 +1,10 @@
 """A response's range, mapped to a line on which every order of magnitude has room."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from derive.numerics.links import Line
 from derive.sampling.settings import picked
 from derive.solve.kernels import Array
 
@@ -12,59 +12,34 @@ _FURTHEST = 700.0  # whose exponential is still a float
 _CLOSEST_SPACINGS = 16
 
 
-@dataclass(frozen=True)
-class Axis:
+class Axis(Line):
     """The ends are infinite for every setting or for none. Whole numbers keep their own line."""
 
-    low: Array
-    high: Array
-    integer: bool = False
+    def __init__(self, low: Array, high: Array, integer: bool = False) -> None:
+        super().__init__(low, high)
+        self.integer = integer
+        self._way = 1 if self.ends[0] else -1  # a link falls towards a lone high end; an axis rises
 
     def take(self, index: Any) -> "Axis":
         return Axis(picked(self.low, index), picked(self.high, index), self.integer)
 
-    @property
-    def ends(self) -> tuple[bool, bool]:
-        """Whether each end is finite."""
-        return bool(np.isfinite(self.low).all()), bool(np.isfinite(self.high).all())
-
     def value(self, z: Array) -> Array:
         if self.integer:
             return z
-        match self.ends:
-            case True, True:
-                gap = (self.high - self.low) / (1 + np.exp(np.abs(z)))
-                return np.where(z < 0, self.low + gap, self.high - gap)
-            case True, False:
-                return self.low + np.exp(z)
-            case False, True:
-                return self.high - np.exp(-z)
-            case _:
-                return np.sinh(z)
+        return super().value(self._way * z) if any(self.ends) else np.sinh(z)
 
     def place(self, x: Array) -> Array:
-        """The inverse of `value`; infinite or NaN outside the range."""
         if self.integer:
             return x
-        has_low, has_high = self.ends
-        if not (has_low or has_high):
-            return np.arcsinh(x)
-        above = np.log(x - self.low) if has_low else 0.0
-        return np.asarray(above - (np.log(self.high - x) if has_high else 0.0))
+        return self._way * super().place(x) if any(self.ends) else np.arcsinh(x)
 
     def log_stretch(self, x: Array) -> Array:
         """The log of the derivative of `value`, taken at `x` as it was rounded."""
         if self.integer:
             return np.zeros(())
-        match self.ends:
-            case True, True:
-                return np.log((x - self.low) * ((self.high - x) / (self.high - self.low)))
-            case True, False:
-                return np.log(x - self.low)
-            case False, True:
-                return np.log(self.high - x)
-            case _:
-                return np.log(np.hypot(1, x))
+        if all(self.ends):
+            return np.log((x - self.low) * ((self.high - x) / (self.high - self.low)))
+        return super().place(x) if any(self.ends) else np.log(np.hypot(1, x))
 
     def reach(self) -> tuple[Array, Array]:
         """The outermost places whose values floating point can tell from the ends."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from derive.declare.declarations import LifeLaw
 from derive.errors import DataError, ModelError
+from derive.numerics.roots import rising_roots
 from derive.sampling.axes import Axis
 from derive.sampling.interpolation import Interpolated
 from derive.sampling.inversion import inverse_steps, inverted
@@ -149,47 +150,30 @@ class LifeSampler:
         return agrees
 
     def _solved(self, settings: Array, target: Array) -> Array:
-        """Newton's method on the log of the cumulative hazard, kept inside a shrinking bracket."""
+        """Roots in the log of the cumulative hazard, each bracketed by two places of the grid."""
         distinct, which = np.unique(settings, return_inverse=True)
         places, logs = self._on_grid(distinct)
         step = (logs[which, 1:-1] > target[:, None]).sum(axis=1)
         low, high = places[which, step], places[which, step + 1]
         before, after = (np.log(logs[which, k] / target) for k in (step, step + 1))
         z = low - (high - low) * before / (after - before)
-        lives, pending, stride = np.empty(target.size), np.arange(target.size), high - low
         z = np.where((low < z) & (z < high), z, (low + high) / 2)
-        while pending.size:
-            axis = self._axis.take(settings)
-            times = lives[pending] = axis.inside(axis.value(z))
-            alive, failing = (self._term(k, settings, times) for k in (RIGHT_CENSORED, EXACT))
-            miss = np.log(np.abs(alive) / -target)
-            low, high = np.where(miss < 0, z, low), np.where(miss < 0, high, z)
-            move = miss * alive * np.exp(alive - failing - axis.log_stretch(times))
-            is_newton = (low < z + move) & (z + move < high) & (np.abs(move) < stride / 2)
-            onward = np.where(is_newton, z + move, (low + high) / 2)
-            is_spent = high - low <= 1e-15 * np.abs(z) + 1e-300
-            if is_spent.any():
-                is_inner = (step > 0) & (step < _GRID.size - 2)
-                self._refuse_jumps(is_spent & is_inner, settings, times, alive, failing, target)
-            going = ~(np.abs(miss) < _TOLERANCE) & ~is_spent
-            stride = np.where(is_newton, np.abs(move), high - low)
-            z, low, high, stride, step, settings, target, pending = (
-                each[going] for each in (onward, low, high, stride, step, settings, target, pending)
-            )
-        return lives
+        lives, log_alive, log_failing = np.empty((3, target.size))
 
-    def _refuse_jumps(
-        self,
-        among: Array,
-        settings: Array,
-        times: Array,
-        alive: Array,
-        failing: Array,
-        target: Array,
-    ) -> None:
-        blur = 1e-6 + 1e3 * np.exp(failing) * np.abs(np.spacing(times))
-        jumps = among & ~(np.abs(np.exp(alive) - np.exp(target)) < blur)
-        if jumps.any():
+        def miss_and_step(live: Array, z: Array) -> tuple[Array, Array]:
+            own = settings[live]
+            axis = self._axis.take(own)
+            times = axis.inside(axis.value(z))
+            alive, failing = (self._term(k, own, times) for k in (RIGHT_CENSORED, EXACT))
+            lives[live], log_alive[live], log_failing[live] = times, alive, failing
+            miss = np.log(np.abs(alive) / -target[live])
+            return miss, miss * alive * np.exp(alive - failing - axis.log_stretch(times))
+
+        rising_roots(miss_and_step, z, _TOLERANCE, low, high)
+        blur = 1e-6 + 1e3 * np.exp(log_failing) * np.abs(np.spacing(lives))
+        jumps = ~(np.abs(np.exp(log_alive) - np.exp(target)) < np.fmax(blur, 1e-6))
+        if (jumps := jumps & (step > 0) & (step < _GRID.size - 2)).any():
             bad = int(jumps.argmax())
-            fault = f"it jumps, or is undefined, at the time {times[bad]:.6g}"
+            fault = f"it jumps, or is undefined, at the time {lives[bad]:.6g}"
             raise self._not_a_law(settings[bad], fault)
+        return lives

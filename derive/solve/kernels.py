@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from derive.numerics.arrays import Array as Array
+from derive.numerics.links import LINKS, Link, logistic_share
 from derive.solve.lazy import lazy_attribute
-
-Array = np.ndarray
 
 # How far out on the link scale a bound itself is placed. The gap, 1e-130, changes no digit.
 LINK_AT_BOUND = 300.0
@@ -27,32 +27,25 @@ class Parameter:
 
     @lazy_attribute
     def link(self) -> str:
-        return ("identity", "log", "logit")[(self.low > -math.inf) + (self.high < math.inf)]
+        return self._map.name
+
+    @property
+    def _map(self) -> Link:
+        return LINKS[self.low > -math.inf, self.high < math.inf]
 
     def to_link(self, value: Any) -> Any:
-        if self.high == math.inf:
-            return value if self.low == -math.inf else np.log(value - self.low)
-        room = np.log(self.high - value)
-        return room if self.low == -math.inf else np.log(value - self.low) - room
+        return self._map.to_link(value, self.low, self.high, np.log)
 
     def from_link(self, u: Any) -> Any:
-        if self.high == math.inf:
-            return u if self.low == -math.inf else self.low + np.exp(u)
-        if self.low == -math.inf:
-            return self.high - np.exp(u)
-        return self.low + (self.high - self.low) / (1 + np.exp(-u))
+        return self._map.from_link(u, self.low, self.high, np.exp, logistic_share)
 
     def slope(self, u: Any) -> Any:
         """The derivative of `from_link`."""
-        if self.link == "logit":
-            return (self.high - self.low) / (2 + 2 * np.cosh(u))
-        if self.link == "identity":
-            return np.ones_like(u)
-        return np.exp(u) if self.high == math.inf else -np.exp(u)
+        return self._map.slope(u, self.low, self.high)
 
-    def bend(self, u: float) -> float:
+    def bend(self, u: Any) -> Any:
         """The second derivative of `from_link`, over the first."""
-        return -math.tanh(u / 2) if self.link == "logit" else float(self.link == "log")
+        return self._map.bend(u)
 
     def limit(self, direction: float) -> tuple[float, bool]:
         """Where the value goes as its link runs in a direction, and whether it may rest there."""

@@ -9,9 +9,9 @@ import sympy as sp
 
 from derive.declare.declarations import Declaration
 from derive.errors import ModelError
+from derive.numerics.arrays import Array
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
-from derive.symbolic.expectation.quadrature import Array
 from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.asymptotics import skewness
 from derive.symbolic.theory.cumulants import cumulants

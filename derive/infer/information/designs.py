@@ -95,7 +95,7 @@ class Experiment:
         ]
         links = [link_value(z, value) for z, value in zip(params, natural, strict=True)]
         slopes = np.column_stack([z.slope(u) for z, u in zip(params, links, strict=True)])
-        bends = np.column_stack([_bend(z, u) for z, u in zip(params, links, strict=True)])
+        bends = np.column_stack([z.bend(u) for z, u in zip(params, links, strict=True)])
         is_linked = np.array([matrix is not None for matrix in self.matrices])
         rows = {**dict(zip(declaration.params, natural, strict=True)), **self.settings}
         if not any(self.plans):
@@ -155,10 +155,6 @@ class Experiment:
         }
         skewness = np.array([found[key].skewness for key in keys]) if with_skewness else None
         return Moments(np.array([found[key].information for key in keys]), skewness)
-
-
-def _bend(parameter: Parameter, u: Array) -> Array:
-    return -np.tanh(u / 2) if parameter.link == "logit" else np.full(u.shape, parameter.bend(0.0))
 
 
 def inverse(information: Array) -> Array:

@@ -12,11 +12,12 @@ from derive.declare.declarations import Declaration, LifeLaw
 from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import ModelError
 from derive.infer.information.closed_forms import Moments, unpacked
+from derive.numerics.arrays import Array
+from derive.numerics.quadrature import Integrals, QuadratureError, integrate
 from derive.solve.kernels import Kernels, hessian_entry
 from derive.solve.rows.life import EXACT, INTERVAL_CENSORED, LEFT_CENSORED, RIGHT_CENSORED
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles
 from derive.symbolic.expectation.means import place, require_unit_mass, unreachable
-from derive.symbolic.expectation.quadrature import Array, Integrals, QuadratureError, integrate
 from derive.symbolic.expectation.regions import MOST_VARIABLES, Values, over_cells
 from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.cumulants import require_zero_score

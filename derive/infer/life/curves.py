@@ -9,12 +9,12 @@ import math
 import numpy as np
 
 from derive.infer.life.integrated_tails import log_tail
+from derive.numerics.roots import rising_roots
 from derive.solve.kernels import Array, Kernels, Parameter
 from derive.solve.rows.life import EXACT, LEFT_CENSORED, RIGHT_CENSORED
 
 Sloped = tuple[Array, Array]  # values (N,), and their gradients in u
 
-_MOST_STEPS = 400
 _SOLVED, _FAR = 1e-12, 20.0  # misses in the log cumulative hazard
 _NEARLY_ONE = -1e-250  # above this, log S has lost digits to underflow, and log F serves
 
@@ -73,49 +73,23 @@ class LifeCurves:
     def quantile(self, u: Array, log_hazard: Array, own: Array, guess: float = 0.0) -> Sloped:
         """The link of the age at which the log cumulative hazard reaches `log_hazard`.
 
-        It is infinite if so many never fail. The method is Newton's, kept inside a bracket.
+        It is infinite if so many never fail.
         """
-        size = log_hazard.size
-        found, gradient = np.full(size, np.nan), np.full(u.shape, np.nan)
-        live, z = np.arange(size), np.full(size, guess * self.forward)
-        low, high = np.full(size, -math.inf), np.full(size, math.inf)
-        last, reach, is_lost = np.full(size, math.inf), 4.0, np.zeros(size, dtype=bool)
-        for _ in range(_MOST_STEPS):
-            miss, rise, slopes = self._miss(u, z * self.forward, own, log_hazard)
-            low, high = np.where(miss < 0, z, low), np.where(miss < 0, high, z)
-            is_lost = np.where(miss < 0, is_lost, np.isnan(miss))  # undefined at the high end
-            # Far from the root the slope is a difference of huge logarithms, and mere noise.
-            step = np.where(np.abs(miss) < _FAR, -miss / rise, np.nan)
-            middle = low / 2 + high / 2
-            is_bracketed = np.isfinite(middle)
-            is_solved = (np.abs(miss) < _SOLVED) | ((z + step == z) & (np.abs(miss) < 1e-3))
-            is_solved |= is_bracketed & ((middle <= low) | (middle >= high))
-            is_beyond = (low >= self.farthest) | (high <= -self.farthest)
-            if (done := is_solved | is_beyond).any():
-                root = np.where(is_solved, z, z * math.inf)
-                found[live[done]] = np.where(is_lost & ~(np.abs(miss) < 1e-3), np.nan, root)[done]
-                gradient[:, live[done]] = np.where(is_solved, -slopes / rise, np.nan)[:, done]
-                if done.all():
-                    break
-                state = live, z, low, high, last, log_hazard, step, middle, is_bracketed
-                live, z, low, high, last, log_hazard, step, middle, is_bracketed = (
-                    each[~done] for each in state
-                )
-                u, own, is_lost = u[:, ~done], own[:, ~done], is_lost[~done]
-            is_newton = (z + step > low) & (z + step < high)
-            is_newton &= np.abs(step) < np.where(is_bracketed, last / 2, reach)
-            outward = np.where(np.isinf(high), reach, -reach)
-            step = np.where(is_newton, step, np.where(is_bracketed, middle - z, outward))
-            z, last = np.clip(z + step, -self.farthest, self.farthest), np.abs(step)
-            reach = min(reach * max(2.0, reach**0.1), self.farthest)
-        return found * self.forward, gradient * self.forward
+        gradient = np.full(u.shape, np.nan)
 
-    def _miss(self, u: Array, z: Array, own: Array, wanted: Array) -> tuple[Array, Array, Array]:
-        """How far log H is above the wanted value, and its slopes in age and in u."""
-        t = self.ages.from_link(z)
-        log_h, slopes = self.log_cumulative_hazard(u, t, own)
-        log_rate = self.log_density(u, t, own)[0] + np.exp(log_h)
-        return log_h - wanted, np.exp(log_rate - log_h + np.log(np.abs(self.ages.slope(z)))), slopes
+        def miss_and_step(which: Array, place: Array) -> tuple[Array, Array]:
+            z, their_u, their_own = place * self.forward, u[:, which], own[:, which]
+            t = self.ages.from_link(z)
+            log_h, slopes = self.log_cumulative_hazard(their_u, t, their_own)
+            log_rate = self.log_density(their_u, t, their_own)[0] + np.exp(log_h)
+            rise = np.exp(log_rate - log_h + np.log(np.abs(self.ages.slope(z))))
+            miss, gradient[:, which] = log_h - log_hazard[which], -slopes / rise
+            # Far from the root the slope is a difference of huge logarithms, and mere noise.
+            return miss, np.where(np.abs(miss) < _FAR, -miss / rise, np.nan)
+
+        start = np.full(log_hazard.size, guess * self.forward)
+        found = rising_roots(miss_and_step, start, _SOLVED, farthest=self.farthest)
+        return found * self.forward, np.where(np.isfinite(found), gradient * self.forward, np.nan)
 
 
 def log_hazard_at(failed: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from derive.infer.life.quadrature import integrals
+from derive.numerics.quadrature import over_panels
 from derive.solve.kernels import Array, Parameter
 
 _OFFSETS = 2.0 ** np.arange(-44, 12, 2)
@@ -48,9 +48,8 @@ def log_tail(
         return np.vstack([mass, np.where(mass > 0, mass * table[1:], 0.0)])
 
     owners = np.repeat(every, _EDGES.size - 1)
-    sums = integrals(
-        integrand, owners, np.tile(_EDGES[:-1], t.size), np.tile(_EDGES[1:], t.size), t.size
-    )
+    ends = np.tile(_EDGES[:-1], t.size), np.tile(_EDGES[1:], t.size)
+    sums = over_panels(integrand, owners, *ends, t.size, most_rough=100, steering=1)[0]
     value, gradient = height + np.log(sums[0] * np.abs(stride)), sums[1:] / sums[0]
     is_wanted = (stride * ages.slope(0.0) > 0) == is_upper
     other = np.vstack([np.log1p(-np.exp(value)), -gradient / np.expm1(-value)])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from derive.infer.life.curves import LifeCurves, Sloped, log_hazard_at
-from derive.infer.life.quadrature import integrals
+from derive.numerics.quadrature import over_panels
 from derive.solve.kernels import LINK_AT_BOUND, Array
 
 _QUARTILES = log_hazard_at(np.array([0.25, 0.5, 0.75]))
@@ -104,7 +104,8 @@ class _Tail:
             return remainder
         owners, panels = owners[is_needed], panels[is_needed]
         ends = edges[owners, panels], edges[owners, panels + 1]
-        return remainder + integrals(self._integrand, owners, *ends, count)
+        sums = over_panels(self._integrand, owners, *ends, count, most_rough=100, steering=1)
+        return remainder + sums[0]
 
     def _remainder(self, owners: Array, y: Array) -> Array:
         t, _, (log_tail, slopes) = self._at(owners, y)

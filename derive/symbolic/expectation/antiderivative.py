@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from derive.declare.domains import Domain
+from derive.numerics.quadrature import QuadratureError
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.cells import SWITCHES
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
@@ -15,7 +16,6 @@ from derive.symbolic.expectation.integral import Integrator
 from derive.symbolic.expectation.law import Law
 from derive.symbolic.expectation.means import holds
 from derive.symbolic.expectation.probes import probe
-from derive.symbolic.expectation.quadrature import QuadratureError
 from derive.symbolic.expectation.tidy import tidy
 
 _SECONDS_IN_ALL = 5.0

@@ -13,6 +13,8 @@ import sympy as sp
 
 from derive.declare.domains import Domain
 from derive.errors import ModelError
+from derive.numerics.arrays import Array
+from derive.numerics.quadrature import Integrals, QuadratureError, ScannedLine
 from derive.stored import Storable
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.cells import Cell, cells
@@ -21,7 +23,6 @@ from derive.symbolic.expectation.facts import Facts, Undecided, above_zero, by_c
 from derive.symbolic.expectation.floats import exact
 from derive.symbolic.expectation.integral import Integrator, Outcome, limits_of, unevaluated
 from derive.symbolic.expectation.probes import probe
-from derive.symbolic.expectation.quadrature import Array, Integrals, Line, QuadratureError
 from derive.symbolic.expectation.regions import MOST_VARIABLES, Values, over_cells
 from derive.symbolic.expectation.terms import Expander
 from derive.symbolic.expectation.tidy import tidy
@@ -204,9 +205,9 @@ class Law(Storable):
         for cell in self.cells_at(values):
             point: dict[sp.Symbol, Any] = probe(cell, self.facts.including(cell), 0, given=values)
             x, span = list(cell.items())[-1]
-            line = Line(*map(in_doubles(point), (span.low, span.high)))
+            line = ScannedLine(*map(in_doubles(point), (span.low, span.high)))
             with np.errstate(all="ignore"):
-                points = line.point(line.scan)[0]
+                points = line.value(line.scan)
             points = points[
                 (np.abs(points) < 1e12) & (points > line.low + 1e-9) & (points < line.high - 1e-9)
             ]

@@ -8,12 +8,12 @@ from functools import cached_property
 import sympy as sp
 
 from derive.errors import ModelError
+from derive.numerics.quadrature import ACCURACY, QuadratureError
 from derive.stored import Storable
 from derive.symbolic.expectation.evaluate import TooHard, precisely
 from derive.symbolic.expectation.existence import plainly_diverges
 from derive.symbolic.expectation.law import Derived, Diverges, Law
 from derive.symbolic.expectation.probes import far_probes
-from derive.symbolic.expectation.quadrature import ACCURACY, QuadratureError
 from derive.symbolic.expectation.regions import MOST_VARIABLES, Values
 from derive.symbolic.expectation.tidy import tidy
 

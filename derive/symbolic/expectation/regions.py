@@ -10,17 +10,17 @@ import numpy as np
 import sympy as sp
 
 from derive.declare.domains import Domain
-from derive.symbolic.expectation.cells import Cell
-from derive.symbolic.expectation.evaluate import in_doubles
-from derive.symbolic.expectation.quadrature import (
+from derive.numerics.arrays import Array
+from derive.numerics.quadrature import (
     ACCURACY,
-    Array,
     Integrals,
     Integrand,
-    Line,
     QuadratureError,
+    ScannedLine,
     integrate,
 )
+from derive.symbolic.expectation.cells import Cell
+from derive.symbolic.expectation.evaluate import in_doubles
 from derive.symbolic.expectation.summation import summed
 
 Values = Mapping[sp.Symbol, Any]
@@ -121,13 +121,12 @@ class _Outer:
     def _inner_integrals(
         self, points: Array, y: sp.Symbol, span: Domain, step: float
     ) -> tuple[Array, Array]:
-        line = Line(*(end[:, None] for end in self._ends(points, span)))
+        line = ScannedLine(*(end[:, None] for end in self._ends(points, span)))
 
         def sampled(v: Array) -> tuple[Array, Array]:
-            inner, slope = line.point(v)
-            at = {self._x: np.repeat(points, v.shape[1]), y: inner.ravel()}
+            at = {self._x: np.repeat(points, v.shape[1]), y: line.value(v).ravel()}
             log_weights, rows = self._field({**self._values, **at})
-            heights = log_weights.reshape(v.shape) + slope
+            heights = log_weights.reshape(v.shape) + line.log_slope(v)
             return np.where(heights < np.inf, heights, -np.inf), rows.reshape(-1, *v.shape)
 
         grid, every = (

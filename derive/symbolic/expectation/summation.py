@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from derive.symbolic.expectation.quadrature import (
+from derive.numerics.quadrature import (
     AIM,
     NEGLIGIBLE,
     Integrals,

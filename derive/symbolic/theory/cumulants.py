@@ -11,10 +11,10 @@ from derive.declare.declarations import Declaration, LifeLaw
 from derive.declare.domains import Domain
 from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import ModelError
+from derive.numerics.quadrature import QuadratureError
 from derive.symbolic.expectation.evaluate import TooHard
 from derive.symbolic.expectation.law import Derived, Diverges, Law
 from derive.symbolic.expectation.means import Means, place
-from derive.symbolic.expectation.quadrature import QuadratureError
 from derive.symbolic.expectation.tidy import tidy
 from derive.symbolic.life_functions import hazard, one_row, survival
 from derive.symbolic.theory.averages import derivative, facts_of, prepared

@@ -1,7 +1,8 @@
-"""Vectorised quadrature of many functions against one weight, wherever that weight lies.
+"""Adaptive Clenshaw-Curtis quadrature of arrays. scipy's rules take one abscissa a call.
 
-The range is mapped to the whole line, the weight's peak is found by zooming, and adaptive
-Clenshaw-Curtis panels cover the line on a sinh scale around the peak.
+`over_panels` does many integrals at once, each over its own finite panels. `integrate` takes many
+functions against one weight, over any range and wherever that weight lies: the range is mapped to
+the whole line, the peak is found by zooming, and panels cover the line on a sinh scale around it.
 """
 
 import math
@@ -11,14 +12,16 @@ from typing import Any
 
 import numpy as np
 
-Array = np.ndarray
+from derive.numerics.arrays import Array
+from derive.numerics.links import Line
+
 Integrand = Callable[[Array], tuple[Array, Array]]  # points -> log weights, and a row a function
 
 ACCURACY = 1e-7  # the largest error accepted, relative to the integral of the absolute value
 AIM = 1e-11
 NEGLIGIBLE = 1e-18
 _FAR_DOWN = 100.0  # in log weight
-_MOST_PANELS = 3000
+_MOST_PANELS = 3000  # for each integral
 _SCAN = np.sinh(np.linspace(-1, 1, 161) * 7.2)
 _WIDE_SCAN = np.sinh(np.linspace(-1, 1, 241) * 60)
 _STEPS = np.array([*range(1, 9), *range(10, 50, 2), 50, 60, 80, 110, 150, 220, 330, 480, 690.0])
@@ -61,42 +64,70 @@ def _clenshaw_curtis(order: int) -> tuple[Array, Array]:
     return nodes, np.linalg.solve(np.polynomial.chebyshev.chebvander(nodes, order).T, moments)
 
 
-_NODES, _FINE = _clenshaw_curtis(32)
+_PANEL_NODES, _FINE = _clenshaw_curtis(32)
 _COARSE = _clenshaw_curtis(16)[1]
 
 
-class Line:
-    """A range, or a column of like ranges, as the image of the whole line.
+def over_panels(
+    integrand: Callable[[Array, Array], Array],
+    owners: Array,
+    low: Array,
+    high: Array,
+    count: int,
+    most_rough: float = math.inf,
+    steering: int | None = None,
+    paired: bool = False,
+) -> Array:
+    """Sum the integrals of `integrand(owners, y)`, a row a function, over each owner's panels.
 
-    `least` and `most` keep points off the ends.
+    Returns (3, functions, count): the values, their errors, and the integrals of absolute values.
+    Panels are split until the first `steering` functions settle, or an owner has over `most_rough`
+    to split at once, which means that rounding error is being chased. `paired` is as in
+    `integrate`.
     """
+    centres, halves = (high + low) / 2, (high - low) / 2
+    done: Array | float = 0.0
+    used = np.zeros(count)
+
+    def by_owner(found: Array, owners: Array) -> Array:
+        rows = 3 * found.shape[1]
+        slots = count * np.arange(rows)[:, None] + owners
+        return np.bincount(slots.ravel(), found.ravel(), rows * count).reshape(3, -1, count)
+
+    while True:
+        y = centres[:, None] + halves[:, None] * _PANEL_NODES
+        samples = integrand(np.repeat(owners, _PANEL_NODES.size), y.ravel()).reshape(-1, *y.shape)
+        fine = samples @ _FINE * halves
+        errors = np.abs(fine - samples[..., ::2] @ _COARSE * halves)
+        found = np.array([fine, errors, np.abs(samples) @ _FINE * halves])
+        if paired:
+            steering = len(fine) // 2
+            found[1, steering:], found[2, :steering] = 0, fine[steering:]
+        totals = done + by_owner(found, owners)
+        used += np.bincount(owners, minlength=count)
+        rough = (errors[:steering] > AIM * totals[2, :steering][:, owners]).any(axis=0)
+        rough &= (halves > 1e-14) & (used[owners] <= _MOST_PANELS)
+        rough &= np.bincount(owners, rough)[owners] <= most_rough
+        if not rough.any():
+            return totals
+        done = done + by_owner(found[..., ~rough], owners[~rough])
+        pieces = 2 if used.max() < 100 else 4
+        offsets = np.linspace(-1, 1, 2 * pieces + 1)[1::2]
+        centres = (centres[rough, None] + halves[rough, None] * offsets).ravel()
+        owners, halves = np.repeat(owners[rough], pieces), np.repeat(halves[rough] / pieces, pieces)
+
+
+class ScannedLine(Line):
+    """`least` and `most` keep points off the ends, and `scan` spreads between them."""
 
     def __init__(self, low: Any, high: Any) -> None:
-        self.low, self.high = low, high
-        self.has_low, self.has_high = bool(np.isfinite(low).all()), bool(np.isfinite(high).all())
-        self.ends = self.has_low + self.has_high
-        width = high - low if self.ends == 2 else 1.0
+        super().__init__(low, high)
+        ends = sum(self.ends)
+        width = high - low if ends == 2 else 1.0
         near, far = (np.log(np.maximum(1e-300, 4e-16 * np.abs(z) / width)) for z in (low, high))
-        self.least: Any = (-1e300, np.minimum(near, far), np.minimum(near, -1))[self.ends]
-        self.most: Any = (1e300, 690.0, np.maximum(-far, 1))[self.ends]
-        self.scan = np.clip(_SCAN if self.ends else _WIDE_SCAN, self.least, self.most)
-
-    def point(self, v: Array) -> tuple[Array, Array]:
-        """The points, and the log of the map's slope."""
-        if self.ends == 0:
-            return v, np.zeros_like(v)
-        if self.ends == 1:
-            return (self.low + np.exp(v) if self.has_low else self.high - np.exp(v)), v
-        width, small = self.high - self.low, np.exp(-np.abs(v))
-        gap = width * small / (1 + small)
-        slope = np.log(width) - np.abs(v) - 2 * np.log1p(small)
-        return np.where(v < 0, self.low + gap, self.high - gap), slope
-
-    def places(self, points: Sequence[float]) -> Array:
-        x = np.array([point for point in points if self.low < point < self.high])
-        above = np.log(x - self.low) if self.low > -math.inf else 0
-        below = np.log(self.high - x) if self.high < math.inf else 0
-        return np.clip((x, above + below, above - below)[self.ends], self.least, self.most)
+        self.least: Any = (-1e300, np.minimum(near, far), np.minimum(near, -1))[ends]
+        self.most: Any = (1e300, 690.0, np.maximum(-far, 1))[ends]
+        self.scan = np.clip(_SCAN if ends else _WIDE_SCAN, self.least, self.most)
 
 
 def peak(height: Callable[[Array], Array], grid: Array) -> tuple[float, float, float]:
@@ -121,29 +152,37 @@ def integrate(
     judged by, and need no accuracy themselves.
     """
     with np.errstate(all="ignore"):
-        return _integrate(integrand, Line(low, high), marks, paired)
+        return _integrate(integrand, ScannedLine(low, high), marks, paired)
 
 
-def _integrate(integrand: Integrand, line: Line, marks: Sequence[float], paired: bool) -> Integrals:
+def _integrate(
+    integrand: Integrand, line: ScannedLine, marks: Sequence[float], paired: bool
+) -> Integrals:
     def height(v: Array) -> Array:
-        x, slope = line.point(v)
-        return integrand(x)[0] + slope
+        return integrand(line.value(v))[0] + line.log_slope(v)
 
-    marked = line.places(marks)
+    inside = np.array([mark for mark in marks if line.low < mark < line.high])
+    marked = np.clip(line.place(inside), line.least, line.most)
     scan = line.scan
     centre, width, top = peak(height, np.unique(np.concatenate([scan, marked])))
 
     def weighted(t: Array) -> Array:
-        x, slope = line.point(centre + width * np.sinh(t))
-        log_weight, values = integrand(x)
-        weight = np.exp(log_weight + slope - top + np.log(np.cosh(t)))
+        v = centre + width * np.sinh(t)
+        log_weight, values = integrand(line.value(v))
+        weight = np.exp(log_weight + line.log_slope(v) - top + np.log(np.cosh(t)))
         return np.where(weight == 0, 0, weight * values)
 
     def place(t: float) -> float:
-        return float(line.point(np.array(centre + width * math.sinh(t)))[0])
+        return float(line.value(np.array(centre + width * math.sinh(t))))
+
+    def defined(_: Array, t: Array) -> Array:
+        samples = weighted(t)
+        if not np.isfinite(samples).all():
+            raise QuadratureError("undefined", place(t[~np.isfinite(samples).all(axis=0)][0]))
+        return samples
 
     if top == -math.inf:
-        log_weight, values = integrand(line.point(scan)[0])
+        log_weight, values = integrand(line.value(scan))
         if np.isnan(log_weight).all():
             raise QuadratureError("undefined", place(0))
         return Integrals(top, *np.zeros((3, len(values))))
@@ -159,10 +198,11 @@ def _integrate(integrand: Integrand, line: Line, marks: Sequence[float], paired:
             t = np.linspace(edges[end], edges[end + inward], 33)
             found = np.abs(weighted(t))
             seen = int(found.any(axis=0).argmax())
-            log_weights = integrand(line.point(centre + width * np.sinh([0, t[seen]]))[0])[0]
+            log_weights = integrand(line.value(centre + width * np.sinh([0, t[seen]])))[0]
             if abs(log_weights[1] - log_weights[0]) > _FAR_DOWN:
                 cut_off[side] = np.nan_to_num(found[:, seen])
-    values, errors, sizes = _panels(weighted, edges[first : last + 1], place, paired)
+    panels = np.zeros(last - first, dtype=int), edges[first:last], edges[first + 1 : last + 1]
+    values, errors, sizes = over_panels(defined, *panels, 1, paired=paired)[..., 0]
     for side, end, beyond in ((0, first, first - 1), (1, last, last + 1)):
         if np.any(cut_off[side] > ACCURACY * sizes):
             if not 0 <= beyond < edges.size:
@@ -185,32 +225,3 @@ def _relevant(sizes: Array, middle: int) -> tuple[int, int, Array]:
     first = max(start + matters.min(initial=middle - start) - 1, start)
     last = min(start + matters.max(initial=middle - start) + 1, stop - 1)
     return first, last, sizes[:, [first, last]].T
-
-
-def _panels(
-    weighted: Callable[[Array], Array], edges: Array, place: Callable[[float], float], paired: bool
-) -> tuple[Array, Array, Array]:
-    centres, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-    done: Array | float = 0.0
-    used = 0
-    while True:
-        t = centres[:, None] + halves[:, None] * _NODES
-        samples = weighted(t.ravel()).reshape(-1, *t.shape)
-        if not np.isfinite(samples).all():
-            raise QuadratureError("undefined", place(t[~np.isfinite(samples).all(axis=0)][0]))
-        fine = samples @ _FINE * halves
-        errors = np.abs(fine - samples[..., ::2] @ _COARSE * halves)
-        found = np.array([fine, errors, np.abs(samples) @ _FINE * halves])
-        if paired:
-            half = len(fine) // 2
-            errors[half:], found[1, half:], found[2, :half] = 0, 0, fine[half:]
-        totals = done + found.sum(axis=2)
-        rough = (errors > AIM * totals[2][:, None]).any(axis=0) & (halves > 1e-14)
-        used += centres.size
-        if not rough.any() or used > _MOST_PANELS:
-            return totals[0], totals[1], totals[2]
-        done = done + found[..., ~rough].sum(axis=2)
-        pieces = 2 if used < 100 else 4
-        offsets = np.linspace(-1, 1, 2 * pieces + 1)[1::2]
-        centres = (centres[rough, None] + halves[rough, None] * offsets).ravel()
-        halves = np.repeat(halves[rough] / pieces, pieces)
