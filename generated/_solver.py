@@ -79,6 +79,11 @@ def require_among(names: Iterable[Any], known: Collection[str], what: str) -> No
             raise ModelError(f"{what} names {name!r}, which is not one of: {', '.join(known)}.")
 
 
+# --- The type of an array of any shape.
+
+Array = np.ndarray
+
+
 # --- An attribute that is computed on first use.
 
 Value = TypeVar("Value")
@@ -214,135 +219,57 @@ def power_series(table: tuple, order: int, x: Any) -> Any:
     return total
 
 
-# --- How generated code describes a model to the solver.
-
-Array = np.ndarray
-# How far out on the link scale a bound itself is placed. The gap, 1e-130, changes no digit.
-LINK_AT_BOUND = 300.0
+# --- The links, which map a range onto the whole line.
 
 
-@dataclass(frozen=True)
-class Parameter:
-    """A parameter, and the link that maps its range onto the whole line."""
+class Link(NamedTuple):
+    """Its functions take (x or u, low, high), then the elementary functions that they need.
+
+    So one table serves numbers, formulas and the nodes of a kernel.
+    """
 
     name: str
-    low: float
-    high: float
-    low_attainable: bool = False
-    high_attainable: bool = False
-
-    @lazy_attribute
-    def link(self) -> str:
-        return ("identity", "log", "logit")[(self.low > -math.inf) + (self.high < math.inf)]
-
-    def to_link(self, value: Any) -> Any:
-        if self.high == math.inf:
-            return value if self.low == -math.inf else np.log(value - self.low)
-        room = np.log(self.high - value)
-        return room if self.low == -math.inf else np.log(value - self.low) - room
-
-    def from_link(self, u: Any) -> Any:
-        if self.high == math.inf:
-            return u if self.low == -math.inf else self.low + np.exp(u)
-        if self.low == -math.inf:
-            return self.high - np.exp(u)
-        return self.low + (self.high - self.low) / (1 + np.exp(-u))
-
-    def slope(self, u: Any) -> Any:
-        """The derivative of `from_link`."""
-        if self.link == "logit":
-            return (self.high - self.low) / (2 + 2 * np.cosh(u))
-        if self.link == "identity":
-            return np.ones_like(u)
-        return np.exp(u) if self.high == math.inf else -np.exp(u)
-
-    def bend(self, u: float) -> float:
-        """The second derivative of `from_link`, over the first."""
-        return -math.tanh(u / 2) if self.link == "logit" else float(self.link == "log")
-
-    def limit(self, direction: float) -> tuple[float, bool]:
-        """Where the value goes as its link runs in a direction, and whether it may rest there."""
-        falls = self.low == -math.inf and self.high < math.inf
-        if (direction > 0) != falls:
-            return self.high, self.high_attainable
-        return self.low, self.low_attainable
+    to_link: Callable[..., Any]  # needs log
+    from_link: Callable[..., Any]  # needs exp and the logistic function
+    slope: Callable[..., Any]  # the derivative of `from_link`, for numbers
+    bend: Callable[..., Any]  # of u alone: the second derivative over the first
 
 
-@dataclass(frozen=True)
-class Column:
-    """A data column, and the values that it may hold."""
-
-    name: str
-    low: float
-    high: float
-    low_closed: bool
-    high_closed: bool
-    integer: bool
-
-    def admits(self, values: Any) -> Any:
-        above = (
-            values >= self.low if self.low_closed or self.low == -math.inf else values > self.low
-        )
-        below = (
-            values <= self.high if self.high_closed or self.high == math.inf else values < self.high
-        )
-        return above & below
-
-    def __str__(self) -> str:
-        ends = f"{'(['[self.low_closed]}{self.low:g}, {self.high:g}{')]'[self.high_closed]}"
-        return f"whole numbers in {ends}" if self.integer else ends
-
-
-@dataclass(frozen=True)
-class Term:
-    """The functions for one kind of row. A row takes the first term that applies to it."""
-
-    label: str
-    needs: tuple[int, ...] = ()
-    features: Any = None
-    kernel: Any = None
-    applies: Callable[..., Any] | None = None
-    refusal: str = ""
+# By whether the low end, and the high end, is finite.
+LINKS = {
+    (False, False): Link(
+        "identity",
+        lambda x, low, high, log: x,
+        lambda u, low, high, exp, logistic: u,
+        lambda u, low, high: np.ones_like(u),
+        np.zeros_like,
+    ),
+    (True, False): Link(
+        "log",
+        lambda x, low, high, log: log(x - low),
+        lambda u, low, high, exp, logistic: low + exp(u),
+        lambda u, low, high: np.exp(u),
+        np.ones_like,
+    ),
+    (False, True): Link(
+        "log",
+        lambda x, low, high, log: log(high - x),
+        lambda u, low, high, exp, logistic: high - exp(u),
+        lambda u, low, high: -np.exp(u),
+        np.ones_like,
+    ),
+    (True, True): Link(
+        "logit",
+        lambda x, low, high, log: log(x - low) - log(high - x),
+        lambda u, low, high, exp, logistic: low + (high - low) * logistic(u),
+        lambda u, low, high: (high - low) / (2 + 2 * np.cosh(u)),
+        lambda u: -np.tanh(u / 2),
+    ),
+}
 
 
-@dataclass(frozen=True)
-class StartRule:
-    function: Callable[..., tuple[Any, ...]]
-    gives: tuple[int, ...]
-    is_complete: bool  # otherwise it refines the result of a search
-
-
-@dataclass(frozen=True, eq=False)
-class Kernels:
-    """A whole model. A life model has an `earliest_time`, and its first columns are the ends."""
-
-    params: tuple[Parameter, ...]
-    columns: tuple[Column, ...]
-    terms: tuple[Term, ...]
-    earliest_time: float | None = None
-    start: StartRule | None = None
-    moving_support: bool = False
-    has_kinks: bool = False
-    compilable: bool = True  # whether numba has every function that the kernels call
-
-    @property
-    def is_life(self) -> bool:
-        return self.earliest_time is not None
-
-    @lazy_attribute
-    def own_columns(self) -> tuple[Column, ...]:
-        """The columns that the model names: all but the two ends of a life."""
-        return self.columns[2 * self.is_life :]
-
-    @lazy_attribute
-    def own_names(self) -> list[str]:
-        return [column.name for column in self.own_columns]
-
-
-def hessian_entry(size: int, row: int, column: int) -> int:
-    """Where a Hessian element stands among a kernel's results."""
-    high, low = max(row, column), min(row, column)
-    return 1 + size + high * (high + 1) // 2 + low
+def logistic_share(u: Any) -> Any:
+    return 1 / (1 + np.exp(-u))
 
 
 # --- The log-gamma function, its derivatives, and its differences.
@@ -541,6 +468,201 @@ def gamma_moments(gap: Any, x: Any, reach: Any) -> Any:
     mass = sums[..., 0]
     mean = sums[..., 1] / mass
     return mass * np.abs(reach), mean * reach, (sums[..., 2] / mass - mean * mean) * reach * reach
+
+
+# --- How generated code describes a model to the solver.
+
+# How far out on the link scale a bound itself is placed. The gap, 1e-130, changes no digit.
+LINK_AT_BOUND = 300.0
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter, and the link that maps its range onto the whole line."""
+
+    name: str
+    low: float
+    high: float
+    low_attainable: bool = False
+    high_attainable: bool = False
+
+    @lazy_attribute
+    def link(self) -> str:
+        return self._map.name
+
+    @property
+    def _map(self) -> Link:
+        return LINKS[self.low > -math.inf, self.high < math.inf]
+
+    def to_link(self, value: Any) -> Any:
+        return self._map.to_link(value, self.low, self.high, np.log)
+
+    def from_link(self, u: Any) -> Any:
+        return self._map.from_link(u, self.low, self.high, np.exp, logistic_share)
+
+    def slope(self, u: Any) -> Any:
+        """The derivative of `from_link`."""
+        return self._map.slope(u, self.low, self.high)
+
+    def bend(self, u: Any) -> Any:
+        """The second derivative of `from_link`, over the first."""
+        return self._map.bend(u)
+
+    def limit(self, direction: float) -> tuple[float, bool]:
+        """Where the value goes as its link runs in a direction, and whether it may rest there."""
+        falls = self.low == -math.inf and self.high < math.inf
+        if (direction > 0) != falls:
+            return self.high, self.high_attainable
+        return self.low, self.low_attainable
+
+
+@dataclass(frozen=True)
+class Column:
+    """A data column, and the values that it may hold."""
+
+    name: str
+    low: float
+    high: float
+    low_closed: bool
+    high_closed: bool
+    integer: bool
+
+    def admits(self, values: Any) -> Any:
+        above = (
+            values >= self.low if self.low_closed or self.low == -math.inf else values > self.low
+        )
+        below = (
+            values <= self.high if self.high_closed or self.high == math.inf else values < self.high
+        )
+        return above & below
+
+    def __str__(self) -> str:
+        ends = f"{'(['[self.low_closed]}{self.low:g}, {self.high:g}{')]'[self.high_closed]}"
+        return f"whole numbers in {ends}" if self.integer else ends
+
+
+@dataclass(frozen=True)
+class Term:
+    """The functions for one kind of row. A row takes the first term that applies to it."""
+
+    label: str
+    needs: tuple[int, ...] = ()
+    features: Any = None
+    kernel: Any = None
+    applies: Callable[..., Any] | None = None
+    refusal: str = ""
+
+
+@dataclass(frozen=True)
+class StartRule:
+    function: Callable[..., tuple[Any, ...]]
+    gives: tuple[int, ...]
+    is_complete: bool  # otherwise it refines the result of a search
+
+
+@dataclass(frozen=True, eq=False)
+class Kernels:
+    """A whole model. A life model has an `earliest_time`, and its first columns are the ends."""
+
+    params: tuple[Parameter, ...]
+    columns: tuple[Column, ...]
+    terms: tuple[Term, ...]
+    earliest_time: float | None = None
+    start: StartRule | None = None
+    moving_support: bool = False
+    has_kinks: bool = False
+    compilable: bool = True  # whether numba has every function that the kernels call
+
+    @property
+    def is_life(self) -> bool:
+        return self.earliest_time is not None
+
+    @lazy_attribute
+    def own_columns(self) -> tuple[Column, ...]:
+        """The columns that the model names: all but the two ends of a life."""
+        return self.columns[2 * self.is_life :]
+
+    @lazy_attribute
+    def own_names(self) -> list[str]:
+        return [column.name for column in self.own_columns]
+
+
+def hessian_entry(size: int, row: int, column: int) -> int:
+    """Where a Hessian element stands among a kernel's results."""
+    high, low = max(row, column), min(row, column)
+    return 1 + size + high * (high + 1) // 2 + low
+
+
+# --- Logs of the regularised incomplete gamma and beta functions, with derivatives in the shapes.
+
+_TAIL_SERIES_BELOW = 2.0
+# The lower tail is the longer, so just below the mode the upper one is integrated in its place.
+_DOWNWARD_BELOW = -1.0
+_TAIL_DEPTH = 38.0  # the quadrature stops where the log-density has fallen by this much
+
+
+def gamma_tails(a: Any, log_x: Any) -> Any:
+    """log P(a, x) and its first two derivatives in a; then the same for Q = 1 - P."""
+    a, log_x = as_floats(np.where(a > 0, a, np.nan)), as_floats(log_x)
+    x = np.exp(log_x)
+    is_small = x < _TAIL_SERIES_BELOW
+    value, da, daa = by_case(is_small, gamma_by_series, gamma_by_quadrature, (a, x, log_x))
+    other, odds = tail_complement(value)
+    other_da = -odds * da
+    other_daa = other_da * (da - other_da) - odds * daa
+    is_lower = is_small | (x - a < _DOWNWARD_BELOW)
+    return (
+        np.where(is_lower, value, other),
+        np.where(is_lower, da, other_da),
+        np.where(is_lower, daa, other_daa),
+        np.where(is_lower, other, value),
+        np.where(is_lower, other_da, da),
+        np.where(is_lower, other_daa, daa),
+    )
+
+
+def tail_complement(log_p: Any) -> Any:
+    """log(1 - p) and p/(1 - p)."""
+    p, rest = np.exp(log_p), -np.expm1(log_p)
+    return np.where(p < 0.5, np.log1p(-p), np.log(rest)), p / rest
+
+
+def gamma_by_series(a: Any, x: Any, log_x: Any) -> Any:
+    total, da, daa = gamma_series_sums(a, x)
+    da, daa = da / (1.0 + total), daa / (1.0 + total)
+    return (
+        a * log_x - loggamma_1p(a) + np.log1p(total),
+        np.maximum(log_x, -1e300) - polygamma(0, 1.0 + a) + da,  # finite, for the complement
+        daa - da * da - polygamma(1, 1.0 + a),
+    )
+
+
+def tail_reach(slope: Any, curvature: Any) -> Any:
+    """A distance s within which the log-density falls by _TAIL_DEPTH.
+
+    The curvature decays no faster than exp(-s), so the fall exceeds slope s + curvature s²/(2 + s).
+    """
+    half = 0.5 * slope - 0.25 * _TAIL_DEPTH
+    root = np.hypot(half, np.sqrt(slope + curvature) * np.sqrt(0.5 * _TAIL_DEPTH))
+    return _TAIL_DEPTH / (half + root)
+
+
+def gamma_by_quadrature(a: Any, x: Any, log_x: Any) -> Any:
+    finite = np.minimum(x, 1e300)
+    gap = finite - a
+    is_downward = gap < _DOWNWARD_BELOW
+    reach = shorter = tail_reach(np.where(is_downward, -gap, gap), finite)
+    for _ in range(2):  # upwards the density falls much faster than that bound
+        shorter = np.log1p((_TAIL_DEPTH + a * shorter) / finite)
+    mass, mean, variance = gamma_moments(gap, finite, np.where(is_downward, -reach, shorter))
+    excess, excess_da, excess_daa = loggamma_excess(a)
+    is_far = x > np.minimum(1e290 * a, 1e300)
+    log_ratio = np.where(is_far, np.minimum(log_x, 710.0) - np.log(a), log_of_ratio(a, finite, gap))
+    return (
+        (a * log_ratio - (x - a)) + (np.log(mass) - excess),
+        log_ratio - excess_da + mean,
+        variance - 1.0 / a - excess_daa,
+    )
 
 
 # --- Newton's method with a trust region. Every test in it is free of units.
@@ -1064,78 +1186,6 @@ def _standardiser(column: Array, centred: bool) -> tuple[float, float]:
         if largest > 0:
             return centre, 1 / (largest * math.sqrt((((values - centre) / largest) ** 2).mean()))
     return centre, 1.0
-
-
-# --- Logs of the regularised incomplete gamma and beta functions, with derivatives in the shapes.
-
-_TAIL_SERIES_BELOW = 2.0
-# The lower tail is the longer, so just below the mode the upper one is integrated in its place.
-_DOWNWARD_BELOW = -1.0
-_TAIL_DEPTH = 38.0  # the quadrature stops where the log-density has fallen by this much
-
-
-def gamma_tails(a: Any, log_x: Any) -> Any:
-    """log P(a, x) and its first two derivatives in a; then the same for Q = 1 - P."""
-    a, log_x = as_floats(np.where(a > 0, a, np.nan)), as_floats(log_x)
-    x = np.exp(log_x)
-    is_small = x < _TAIL_SERIES_BELOW
-    value, da, daa = by_case(is_small, gamma_by_series, gamma_by_quadrature, (a, x, log_x))
-    other, odds = tail_complement(value)
-    other_da = -odds * da
-    other_daa = other_da * (da - other_da) - odds * daa
-    is_lower = is_small | (x - a < _DOWNWARD_BELOW)
-    return (
-        np.where(is_lower, value, other),
-        np.where(is_lower, da, other_da),
-        np.where(is_lower, daa, other_daa),
-        np.where(is_lower, other, value),
-        np.where(is_lower, other_da, da),
-        np.where(is_lower, other_daa, daa),
-    )
-
-
-def tail_complement(log_p: Any) -> Any:
-    """log(1 - p) and p/(1 - p)."""
-    p, rest = np.exp(log_p), -np.expm1(log_p)
-    return np.where(p < 0.5, np.log1p(-p), np.log(rest)), p / rest
-
-
-def gamma_by_series(a: Any, x: Any, log_x: Any) -> Any:
-    total, da, daa = gamma_series_sums(a, x)
-    da, daa = da / (1.0 + total), daa / (1.0 + total)
-    return (
-        a * log_x - loggamma_1p(a) + np.log1p(total),
-        np.maximum(log_x, -1e300) - polygamma(0, 1.0 + a) + da,  # finite, for the complement
-        daa - da * da - polygamma(1, 1.0 + a),
-    )
-
-
-def tail_reach(slope: Any, curvature: Any) -> Any:
-    """A distance s within which the log-density falls by _TAIL_DEPTH.
-
-    The curvature decays no faster than exp(-s), so the fall exceeds slope s + curvature s²/(2 + s).
-    """
-    half = 0.5 * slope - 0.25 * _TAIL_DEPTH
-    root = np.hypot(half, np.sqrt(slope + curvature) * np.sqrt(0.5 * _TAIL_DEPTH))
-    return _TAIL_DEPTH / (half + root)
-
-
-def gamma_by_quadrature(a: Any, x: Any, log_x: Any) -> Any:
-    finite = np.minimum(x, 1e300)
-    gap = finite - a
-    is_downward = gap < _DOWNWARD_BELOW
-    reach = shorter = tail_reach(np.where(is_downward, -gap, gap), finite)
-    for _ in range(2):  # upwards the density falls much faster than that bound
-        shorter = np.log1p((_TAIL_DEPTH + a * shorter) / finite)
-    mass, mean, variance = gamma_moments(gap, finite, np.where(is_downward, -reach, shorter))
-    excess, excess_da, excess_daa = loggamma_excess(a)
-    is_far = x > np.minimum(1e290 * a, 1e300)
-    log_ratio = np.where(is_far, np.minimum(log_x, 710.0) - np.log(a), log_of_ratio(a, finite, gap))
-    return (
-        (a * log_ratio - (x - a)) + (np.log(mass) - excess),
-        log_ratio - excess_da + mean,
-        variance - 1.0 / a - excess_daa,
-    )
 
 
 # --- Check life data, and sort its rows into exact, right-, left- and interval-censored.
