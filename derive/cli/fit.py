@@ -4,11 +4,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from derive.cli import options
 from derive.cli.data_options import DataOptions, note_unused
 from derive.cli.formulas import formulas_by_parameter
 from derive.cli.inference_options import METHODS, InferenceOptions, covariates_of
 from derive.cli.model_options import ModelOptions
-from derive.cli.options import AsJson, Backend, named_numbers, option, with_option_groups
+from derive.cli.options import (
+    AsJson,
+    named_numbers,
+    option,
+    with_option_groups,
+)
 from derive.cli.predictions import PredictionOptions
 from derive.cli.terminal import show, show_json, showing_failure
 from derive.cli.wording import advising_options, in_options
@@ -35,16 +41,10 @@ def fit(
         list[str] | None,
         option("--formula", "[NAME=]F", "Covariates on the first parameter or NAME. Repeatable."),
     ] = None,
-    start: Annotated[
-        list[str] | None, option("--start", "NAME=NUMBER", "A start value. Repeatable.")
-    ] = None,
-    fix: Annotated[
-        list[str] | None, option("--fix", "NAME=NUMBER", "Hold a parameter. Repeatable.")
-    ] = None,
+    start: options.Start = None,
+    fix: options.Fix = None,
     weights: Annotated[str | None, option("--weights", "NAME", "A column of row weights.")] = None,
-    backend: Annotated[
-        Backend | None, option("--backend", "numpy|numba", "By default, chosen by size.")
-    ] = None,
+    backend: options.BackendName = None,
     plot: Annotated[
         str | None, option("--plot", "FILE", "Draw the fit, as .png, .svg or .pdf.")
     ] = None,
@@ -102,13 +102,8 @@ def _check_outputs(plot: str | None, report: str | None) -> None:
 
 
 def _table(model: "Model", file: str, reading: DataOptions, is_typed: bool) -> "Table":
-    from derive.declare.declarations import LifeLaw
-
-    declared = model._declaration
-    is_life = isinstance(declared, LifeLaw)
-    symbols = declared.covariates if isinstance(declared, LifeLaw) else declared.data
-    needed = [symbol.name for symbol in symbols]
-    if (reading.failed or reading.censored) and not is_life and "event" not in needed:
+    needed = [symbol.name for symbol in model._declaration.own_data]
+    if (reading.failed or reading.censored) and not model._pipeline.life and "event" not in needed:
         raise DataError(
             "--failed and --censored give the codes of the column 'event', which this model does "
             "not read. Leave them out, or call the indicator `event` in the model."

@@ -35,6 +35,13 @@ def option(name: str, metavar: str, help: str) -> Any:
     return typer.Option(name, metavar=metavar, help=help, show_default=False)
 
 
+Start = Annotated[list[str] | None, option("--start", "NAME=NUMBER", "A start value. Repeatable.")]
+Fix = Annotated[list[str] | None, option("--fix", "NAME=NUMBER", "Hold a parameter. Repeatable.")]
+BackendName = Annotated[
+    Backend | None, option("--backend", "numpy|numba", "By default, chosen by size.")
+]
+
+
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Offer each field of a dataclass parameter as an option, and pass the command the whole."""
     signature = inspect.signature(command, eval_str=True)
@@ -67,7 +74,7 @@ def named_numbers(texts: Iterable[str] | None, flag: str) -> dict[str, float]:
         end = 0
         while end == 0 or end < len(text):
             found = _ASSIGNMENT.match(text, end)
-            if found is None or not math.isfinite(value := _number(found["value"])):
+            if found is None or not math.isfinite(value := read_number(found["value"])):
                 raise DeriveError(
                     f"{flag} takes a name and a finite number, not {text!r}. "
                     f"Write it as in {flag} a=1.5."
@@ -78,7 +85,7 @@ def named_numbers(texts: Iterable[str] | None, flag: str) -> dict[str, float]:
     return values
 
 
-def _number(text: str) -> float:
+def read_number(text: str) -> float:
     try:
         return float(text)
     except ValueError:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
 
-from derive.cli.options import option
+from derive.cli.options import option, read_number
 from derive.cli.typed import read_in_time
 from derive.errors import DeriveError
 
@@ -73,10 +73,7 @@ class PredictionOptions:
 
 
 def _number(name: str, text: str, is_known: bool) -> float | str:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
+    number = read_number(text)
     if is_known and not math.isfinite(number):
         raise DeriveError(f"--at must give {name!r} a number, not {text!r}.")
     return number if math.isfinite(number) else text

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from derive.cli import terminal
+from derive.cli import options, terminal
 from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
 from derive.cli.model_options import ModelOptions
-from derive.cli.options import AsJson, Backend, ModelName, named_numbers, option, with_option_groups
+from derive.cli.options import AsJson, ModelName, named_numbers, option, with_option_groups
 from derive.cli.predictions import PredictionOptions
 from derive.cli.wording import advising_options, in_options
 from derive.errors import DeriveError
@@ -63,15 +63,13 @@ def simulate(
     side: Annotated[
         str, typer.Option("--side", metavar="both|lower|upper", help="Which of their ends.")
     ] = "both",
-    start: Annotated[Texts, option("--start", "NAME=NUMBER", "A start value. Repeatable.")] = None,
-    fix: Annotated[Texts, option("--fix", "NAME=NUMBER", "Hold a parameter. Repeatable.")] = None,
+    start: options.Start = None,
+    fix: options.Fix = None,
     normalise: Annotated[
         bool, typer.Option("--normalise", help="Divide the likelihood by its integral.")
     ] = False,
     workers: Annotated[int | None, option("--workers", "N", "Run in this many processes.")] = None,
-    backend: Annotated[
-        Backend | None, option("--backend", "numpy|numba", "By default, chosen by size.")
-    ] = None,
+    backend: options.BackendName = None,
     as_json: AsJson = False,
     predictions: PredictionOptions,
     text: ModelOptions,
@@ -140,8 +138,8 @@ def _quantities(
     calls |= {f"B{100 * each:g}": ("quantile", each) for each in asked.quantile or ()}
     calls |= {f"R({each:g})": ("reliability", each) for each in asked.reliability or ()}
     calls |= {"mean life": ("mean_life",)} if asked.mean_life else {}
-    options = {"at": asked.setting(columns) or None}
-    return {label: Question(call[0], call[1:], options) for label, call in calls.items()}
+    where = {"at": asked.setting(columns) or None}
+    return {label: Question(call[0], call[1:], where) for label, call in calls.items()}
 
 
 @contextlib.contextmanager

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.linalg import qr
 
 from derive.errors import ModelError
-from derive.infer.profiles.contours import grid_heights
 from derive.infer.profiles.curves import Contour, ProfileCurve, spanning
 from derive.infer.profiles.profile import Profile
 from derive.infer.profiles.summit import Summit
@@ -15,7 +15,7 @@ from derive.infer.requests import Layout, Request
 from derive.infer.results import Confidence
 from derive.infer.standing import coefficient_basis, summit_of
 from derive.pipeline import Fitted
-from derive.solve.kernels import LINK_AT_BOUND
+from derive.solve.kernels import LINK_AT_BOUND, Array
 
 
 def profile_curve(
@@ -69,3 +69,52 @@ def _profile(fit: Fitted, summit: Summit, request: Request) -> Profile:
     if profile.is_constant:
         raise ModelError(f"{request.quantity.name} is fixed, so it has no profile. Free it.")
     return profile
+
+
+class _Plane:
+    """The problem in coordinates of which two, the `pivots`, are the quantities."""
+
+    def __init__(self, summit: Summit, rows: Array) -> None:
+        self.problem = summit.problem
+        usable = rows * summit.free * summit.errors
+        self.pivots = qr(usable / np.abs(usable).max(1, keepdims=True), pivoting=True)[2][:2]
+        self.forward = np.eye(summit.point.size)
+        self.forward[self.pivots] = rows
+        self.back = np.linalg.inv(self.forward)
+
+    def evaluate(self, point: Array) -> tuple[float, Array, Array]:
+        value, gradient, hessian = self.problem.evaluate(self.back @ point)
+        return value, gradient @ self.back, self.back.T @ hessian @ self.back
+
+
+def grid_heights(summit: Summit, rows: Array, xs: Array, ys: Array) -> Array:
+    """Shape (len(ys), len(xs)); -inf where the likelihood is undefined."""
+    plane = _Plane(summit, rows)
+    home, rest = plane.forward @ summit.home, summit.free.copy()
+    rest[plane.pivots] = False
+    grid = np.stack(np.meshgrid(xs, ys), -1)
+    points = np.tile(home, (*grid.shape[:2], 1))
+    points[..., plane.pivots] = grid
+    if not rest.any():
+        heights = summit.problem.values(points.reshape(-1, home.size) @ plane.back.T)
+        heights = heights.reshape(grid.shape[:2])
+    else:
+        heights = np.full(grid.shape[:2], -math.inf)
+        centre = np.array(
+            [
+                np.abs(ys - home[plane.pivots[1]]).argmin(),
+                np.abs(xs - home[plane.pivots[0]]).argmin(),
+            ]
+        )
+        # Outward from the maximum, each climb starting where its inner neighbour ended.
+        for cell in sorted(np.ndindex(heights.shape), key=lambda cell: np.abs(cell - centre).sum()):
+            inner = tuple(cell - np.sign(cell - centre))
+            for near in (points[inner], home):
+                ascent = summit.climb(plane, np.where(rest, near, points[cell]), rest)
+                if ascent.value > heights[cell]:
+                    heights[cell], points[cell] = ascent.value, ascent.point
+                if ascent.converged:
+                    break
+    top = np.unravel_index(heights.argmax(), heights.shape)
+    summit.drop(plane.back @ points[top], heights[top])
+    return heights
