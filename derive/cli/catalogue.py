@@ -6,7 +6,7 @@ from pathlib import Path
 from types import ModuleType
 
 from derive.cli.options import AsJson
-from derive.cli.terminal import show, show_json
+from derive.cli.terminal import show
 
 
 def catalogue(as_json: AsJson = False) -> None:
@@ -15,7 +15,7 @@ def catalogue(as_json: AsJson = False) -> None:
     models = {name: module_summary(shipped, shipped._HOMES[name]) for name in shipped.__all__}
     studies = {name: module_summary(shipped, f".studies.{name}") for name in shipped.STUDIES}
     if as_json:
-        show_json({"models": models, "families": shipped.FAMILIES, "studies": studies})
+        show({"models": models, "families": shipped.FAMILIES, "studies": studies}, as_json)
         return
     sections = {
         "Life distributions": {name: models[name] for name in shipped.FAMILIES},

@@ -16,7 +16,7 @@ from derive.cli.options import (
     with_option_groups,
 )
 from derive.cli.predictions import PredictionOptions
-from derive.cli.terminal import show, show_json, showing_failure
+from derive.cli.terminal import show, showing_failure
 from derive.cli.wording import advising_options, in_options
 from derive.errors import DataError, DeriveError
 
@@ -86,7 +86,7 @@ def fit(
             result.plot(plot, level=level, use=use)
     finally:  # the estimates are not lost with a file
         if as_json:
-            show_json(result.to_dict() | {name: each.to_dict() for name, each in inferred.items()})
+            show(result.to_dict() | {key: v.to_dict() for key, v in inferred.items()}, as_json)
         else:
             show(in_options("\n\n".join(map(str, [result, *inferred.values()]))))
 

@@ -105,10 +105,7 @@ def simulate(
             executor=executor,
             backend=backend and backend.value,
         )
-    if as_json:
-        terminal.show_json(study.to_dict())
-    else:
-        terminal.show(in_options(str(study)))
+    terminal.show(study if as_json else in_options(str(study)), as_json)
     if study.failed == study.replicates:
         terminal.remark("no estimate", "every replicate failed.")
         raise typer.Exit(terminal.NO_RESULT)

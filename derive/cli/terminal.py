@@ -29,11 +29,6 @@ def show(result: Any, as_json: bool = False) -> None:
         sys.exit(PIPE_CLOSED)
 
 
-def show_json(result: Any) -> None:
-    """Print strict JSON, with null for NaN and the infinities."""
-    show(strict_json(result))
-
-
 @contextlib.contextmanager
 def showing_failure(as_json: bool, reworded: Callable[[str], str] = str) -> Iterator[None]:
     """With --json, a failed fit's diagnosis is the result. The error goes on its way."""
@@ -41,8 +36,8 @@ def showing_failure(as_json: bool, reworded: Callable[[str], str] = str) -> Iter
         yield
     except FitError as error:
         if as_json:
-            reason = reworded(error.reason)
-            show_json({"status": error.status, "reason": reason, "parameters": error.parameters})
+            diagnosis = {"status": error.status, "reason": reworded(error.reason)}
+            show(diagnosis | {"parameters": error.parameters}, as_json)
         raise
 
 

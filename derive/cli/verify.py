@@ -55,7 +55,7 @@ def verify(
     is_right = all(result.as_expected for result in results)
     if as_json:
         records = [reports.record(title, result) for title, each in sections for result in each]
-        terminal.show_json({"as_expected": is_right, "claims": records})
+        terminal.show({"as_expected": is_right, "claims": records}, as_json)
     elif len(results) > 1:
         terminal.show(reports.summary(results))
     if report is not None:

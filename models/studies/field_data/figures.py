@@ -4,6 +4,7 @@ from typing import Any
 
 from derive import ModelError
 
+from ..axes import axes
 from . import tables
 
 
@@ -14,10 +15,7 @@ def plot_efficiency(x: int = 0, ax: Any = None) -> Any:
     """
     if x not in (0, 1):
         raise ModelError(f"the example's environments are x = 0 and x = 1, not {x!r}.")
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(6, 4), layout="constrained")[1]
+    ax = axes(ax, (6, 4))
     curves = tables.efficiency(tables.variances(tables.table_3()))[:, int(x) :: 2]
     for chance, curve, marker in zip(tables.REPORT_PROBABILITIES, curves.T, "os^", strict=True):
         ax.plot(tables.FOLLOW_UP_FRACTIONS, curve, marker=marker, label=f"{chance:g}")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..axes import axes
 from . import table
 from .schedules import bound, schedule
 
@@ -12,7 +13,7 @@ from .schedules import bound, schedule
 def plot_schedule(widths: Any, ax: Any = None) -> Any:
     """Figure 1: the inspections along the test, with the width of each interval."""
     spans = schedule(widths, 1)["width"]
-    times, ax = np.append(0, spans.cumsum()), _axes(ax, (7, 1.6))
+    times, ax = np.append(0, spans.cumsum()), axes(ax, (7, 1.6))
     ax.plot(times, 0 * times, "k|-", markersize=14)
     for end, span in zip(times[1:], spans, strict=True):
         if span > times[-1] / 30:  # a narrower one has no room for its label
@@ -30,7 +31,7 @@ def plot_bounds(
     ax: Any = None,
 ) -> Any:
     """Figure 2: the Cramér-Rao bound as each pattern of widths is repeated up to `duration`."""
-    ax = _axes(ax, (7, 4.5))
+    ax = axes(ax)
     longest = max(sum(pattern) for pattern in patterns)
     for place, pattern in enumerate(patterns):
         cycle = sum(pattern)
@@ -49,11 +50,3 @@ def plot_bounds(
     ax.set_ylim(bottom=0)
     ax.legend(ncols=2, fontsize="small")
     return ax
-
-
-def _axes(ax: Any, size: tuple[float, float]) -> Any:
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(figsize=size, layout="constrained")[1]
