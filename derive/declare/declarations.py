@@ -34,6 +34,10 @@ class Likelihood(Storable):
     own_data = data  # the columns that the model names
 
     @property
+    def expression(self) -> sp.Expr:
+        return self.loglik
+
+    @property
     def settings(self) -> tuple[sp.Symbol, ...]:
         """The data that are not random."""
         return tuple(symbol for symbol in self.data if symbol not in self.response)

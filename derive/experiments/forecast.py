@@ -6,7 +6,7 @@ import numpy as np
 
 from derive.declare.plans import Inspection, TypeI, TypeII
 from derive.errors import ModelError
-from derive.infer.information.designs import Experiment, inverse
+from derive.infer.information.designs import Experiment
 from derive.infer.information.proposed import Proposed
 from derive.infer.quantities import Coefficients, Quantity
 from derive.sampling.censoring import plan_symbols, plan_times
@@ -46,12 +46,6 @@ class Target:
         ahead, behind = (self._at(self._truth + side * steps)[1] for side in (1, -1))
         bend = (ahead - behind)[:, free].diagonal() @ errors[free] / 2e-4
         return float(self.slopes @ biases + bend / 2)
-
-
-def covariance_from(information: Array, free: Array) -> Array:
-    covariance = np.zeros_like(information)
-    covariance[np.ix_(free, free)] = inverse(information[np.ix_(free, free)])
-    return covariance
 
 
 def experiment_of(scenario: Scenario, plan: Any, counts: Array | None = None) -> Experiment:

@@ -12,10 +12,11 @@ import numpy as np
 
 from derive.errors import DataError, DeriveError, ModelError
 from derive.experiments.batches import Job, tally_packed
-from derive.experiments.forecast import Target, covariance_from, experiment_of
+from derive.experiments.forecast import Target, experiment_of
 from derive.experiments.results import Study
 from derive.experiments.running import in_order, progress_bar
 from derive.experiments.tallies import Tally, coverage, performance
+from derive.infer.information.designs import covariance_from
 from derive.infer.methods import METHODS
 from derive.infer.questions import questions
 from derive.infer.results import Confidence

@@ -51,7 +51,7 @@ class LifeSampler:
 
     def _term(self, term: int, settings: Array, times: Array) -> Array:
         own = self._settings.take(settings)
-        covariates = [own.values[column.name] for column in self._kernels.columns[2:]]
+        covariates = [own.values[column.name] for column in self._kernels.own_columns]
         value = term_value(self._kernels.terms[term], own.links, [times, times, *covariates])
         return np.broadcast_to(value, times.shape)
 

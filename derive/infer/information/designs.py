@@ -48,8 +48,7 @@ class Experiment:
         moments = self._moments(True)
         information = self._summed(moments.information)
         free = np.ones(len(information), dtype=bool) if free is None else free
-        covariance = np.zeros_like(information)
-        covariance[np.ix_(free, free)] = inverse(information[np.ix_(free, free)])
+        covariance = covariance_from(information, free)
         blocks, pulls = self._blocks(), np.zeros((self.units.size, len(self.matrices)))
         assert moments.skewness is not None
         for j, (rows, left) in enumerate(blocks):
@@ -155,6 +154,12 @@ class Experiment:
         }
         skewness = np.array([found[key].skewness for key in keys]) if with_skewness else None
         return Moments(np.array([found[key].information for key in keys]), skewness)
+
+
+def covariance_from(information: Array, free: Array) -> Array:
+    covariance = np.zeros_like(information)
+    covariance[np.ix_(free, free)] = inverse(information[np.ix_(free, free)])
+    return covariance
 
 
 def inverse(information: Array) -> Array:

@@ -15,6 +15,7 @@ from derive.infer.information.closed_forms import Moments, unpacked
 from derive.numerics.arrays import Array
 from derive.numerics.quadrature import Integrals, QuadratureError, integrate
 from derive.solve.kernels import Kernels, hessian_entry
+from derive.solve.rows.groups import term_masks
 from derive.solve.rows.life import EXACT, INTERVAL_CENSORED, LEFT_CENSORED, RIGHT_CENSORED
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles
 from derive.symbolic.expectation.means import place, require_unit_mass, unreachable
@@ -91,9 +92,7 @@ class Unit:
     def _seen(
         self, integrand: Callable[[Array], tuple[Array, Array]], low: float, high: float
     ) -> Integrals:
-        life = self._declaration
-        assert isinstance(life, LifeLaw)
-        breaks = _breaks(life, self._values)
+        breaks = _breaks(self._declaration, self._values)
         marks = [*breaks, *(float(value) for value in self._values.values())]
         edges = [low, *(point for point in breaks if low < point < high), high]
         parts = [integrate(integrand, a, b, marks) for a, b in pairwise(edges)]
@@ -135,20 +134,16 @@ class Unit:
             shape = np.shape(point[inner])
             columns = [np.broadcast_to(np.float64(point[symbol]), shape) for symbol in data]
             entries = np.zeros((hessian_entry(self._p, self._p - 1, self._p - 1) + 1, *shape))
-            entries[0], left = -math.inf, np.ones(shape, dtype=bool)
-            for number, term in enumerate(terms):
-                mask = left if term.applies is None else left & (term.applies(columns) != 0)
-                if mask.any():
-                    entries[:, mask] = self._entries(number, [each[mask] for each in columns])
-                left = left & ~mask
+            entries[0] = -math.inf
+            for number, mask in term_masks(terms, columns, np.ones(shape, dtype=bool)):
+                entries[:, mask] = self._entries(number, [each[mask] for each in columns])
             return self._rows(entries)
 
         count = 1 + self._p + self._p**2 + self._with_skewness * self._p**3
         return over_cells(field, law.cells_at(self._values), self._values, count)
 
     def _life(self, term: int, lower: Array, upper: Array) -> Array:
-        assert isinstance(self._declaration, LifeLaw)
-        others = [np.full(lower.shape, self._values[z]) for z in self._declaration.covariates]
+        others = [np.full(lower.shape, self._values[z]) for z in self._declaration.settings]
         return self._entries(term, [lower, upper, *others])
 
     def _entries(self, number: int, columns: Sequence[Array]) -> Array:
@@ -179,7 +174,7 @@ def link_value(parameter: Any, value: Any) -> Any:
     return np.nan_to_num(u, posinf=_NEAR_BOUND, neginf=-_NEAR_BOUND)[()]
 
 
-def _breaks(life: LifeLaw, values: Values) -> list[float]:
+def _breaks(life: Declaration, values: Values) -> list[float]:
     """The ages at which the density changes formula."""
     if not life.expression.has(sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.Heaviside, sp.sign):
         return []

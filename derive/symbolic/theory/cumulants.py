@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement, pairwise
 
 import sympy as sp
 
-from derive.declare.declarations import Declaration, LifeLaw
+from derive.declare.declarations import Declaration, LifeLaw, require_life
 from derive.declare.domains import Domain
 from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import ModelError
@@ -58,8 +58,7 @@ def checked_plan(declaration: Declaration, plan: object) -> Plan | None:
         raise ModelError(
             f"plan must be derive.TypeI, derive.TypeII or derive.Inspection, not {plan!r}."
         )
-    if not isinstance(declaration, LifeLaw):
-        raise ModelError("a test plan censors lives. Declare the model as a derive.Lifetime.")
+    require_life(declaration, "a test plan censors lives. Declare the model as a derive.Lifetime.")
     return plan
 
 
