@@ -56,7 +56,7 @@ class Formula:
         return symbol if value > 0 else -symbol
 
     def judge(self, pins: Sequence[Point], deadline: float) -> Verdict:
-        findings, seconds = Findings(), deadline - time.process_time()
+        findings, seconds = Findings(), deadline - time.thread_time()
         within(seconds, lambda: try_points(self.pair, self._samples(pins), findings, seconds))
         if findings.against is not None:
             return self._refutation(findings, pins[0].keys())

@@ -19,12 +19,13 @@ from derive.claims.proof import is_provable
 from derive.claims.verdict import Verdict, describe_point, weakest
 from derive.declare.mean import Mean
 from derive.errors import ModelError
-from derive.symbolic.bounded import within
+from derive.symbolic.bounded import alone, within
 from derive.symbolic.theory.averages import derivative
 
 _PROOF_SECONDS = 0.3
 
 
+@alone()
 def verify(
     claimed: Any,
     derived: Any,
@@ -102,7 +103,7 @@ def _judge(
 ) -> Verdict:
     if claim[0] == claim[1] and not claim[0].has(sp.nan, sp.zoo):
         return Verdict("proved", "the two sides are the same expression")
-    deadline = time.process_time() + seconds
+    deadline = time.thread_time() + seconds
     worked = within(seconds / 2, lambda: _worked_out(claim))
     if worked is None:
         return Verdict("undecided", "a derivative or a limit takes too long to work out")

@@ -46,13 +46,13 @@ def try_points(pair: Pair, samples: Iterable[Sample], findings: Findings, second
             continue
         deep = kind == "ordinary" and len(ordinary) < _DEEP_POINTS and not pair.is_costly
         is_needed = kind != "special" or group is not None
-        start = time.process_time()
+        start = time.thread_time()
         outcome = _timed(pair, point, seconds / 2 if is_needed else _patience(slowest), deep)
         if _note(findings, point, outcome):
             return
         if kind == "ordinary":
             ordinary.append((point, outcome))
-            slowest = max(slowest, 0 if deep else time.process_time() - start)
+            slowest = max(slowest, 0 if deep else time.thread_time() - start)
         if group is not None:
             groups.setdefault(group, []).append(outcome)
     if ordinary and not findings.agreed and all(o.kind == "lopsided" for _, o in ordinary):

@@ -8,6 +8,7 @@ import mpmath
 import sympy as sp
 
 from derive.stored import Storable
+from derive.symbolic.bounded import alone
 
 Status = Literal["proved", "confirmed", "refuted", "undecided"]
 
@@ -78,6 +79,6 @@ def describe_values(claimed: Any, derived: Any) -> str:
 def _short(value: Any) -> str:
     if abs(value.numerator) < 10**9 and value.denominator < 10:
         return str(value)
-    with mpmath.workdps(60):
+    with alone(), mpmath.workdps(60):
         number = mpmath.mpf(value.numerator) / value.denominator
         return mpmath.nstr(number, 50, min_fixed=-5, max_fixed=12)

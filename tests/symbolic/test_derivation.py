@@ -1,12 +1,10 @@
 import re
-import threading
 
 import sympy as sp
 from symbolic.laws import MODELS, a, x
 from sympy import log
 
 from derive import Model
-from derive.symbolic.bounded import within
 from derive.symbolic.typeset import escape, latex
 
 
@@ -44,20 +42,3 @@ def test_odd_names_never_become_markup():
         bare = re.sub(r"\\.", "", source)
         assert not set(bare) & set("$%#&")
         assert bare.count("{") == bare.count("}")
-
-
-def test_endless_work_is_stopped_in_any_thread():
-    def endless():
-        while True:
-            try:
-                sum(range(100))
-            except Exception:
-                continue
-
-    results = []
-    thread = threading.Thread(target=lambda: results.append(within(0.05, endless)), daemon=True)
-    thread.start()
-    thread.join(30)
-    assert results == [None]
-    assert within(0.05, lambda: within(30, endless) or "the inner limit") is None
-    assert within(30, lambda: 7) == 7

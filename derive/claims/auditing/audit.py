@@ -14,6 +14,7 @@ from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.errors import ModelError
 from derive.stored import Storable
 from derive.symbolic import life_functions
+from derive.symbolic.bounded import alone
 from derive.symbolic.theory.averages import derivative
 
 _DIGITS = 20
@@ -48,6 +49,7 @@ def checked_backends(backends: Sequence[str]) -> list[str]:
     return chosen
 
 
+@alone()
 def audit(
     declaration: Declaration, evaluators: Mapping[str, kernels.Evaluate], seconds: float
 ) -> Audit:

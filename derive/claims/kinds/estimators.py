@@ -19,7 +19,7 @@ from derive.declare.checks import named
 from derive.declare.declarations import Likelihood
 from derive.declare.mean import Mean
 from derive.errors import ModelError
-from derive.symbolic.bounded import within
+from derive.symbolic.bounded import alone, within
 from derive.symbolic.theory.averages import derivative
 
 _DATA_SETS = 8
@@ -174,7 +174,7 @@ def _curvature(hessian: sp.Matrix, point: Point) -> int:
     entries = [[rough_value(entry, point) for entry in row] for row in hessian.tolist()]
     if any(entry is None or not entry.is_real for row in entries for entry in row):
         return 0
-    with mp.workdps(70):
+    with alone(), mp.workdps(70):
         matrix = mp.matrix([[entry.mid for entry in row] for row in entries])
         eigenvalues = mp.eigsy(matrix, eigvals_only=True)
         noise = max(abs(value) for value in eigenvalues) * mp.mpf(10) ** -50

@@ -15,6 +15,7 @@ from derive.claims.comparison import constant_value
 from derive.claims.decimals import typed
 from derive.claims.verdict import Verdict
 from derive.errors import ModelError
+from derive.symbolic.bounded import alone
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def printed(claimed: Any, derived: Any, tolerance: Any = None) -> Verdict:
     allowed = None if tolerance is None else np.broadcast_to(table(tolerance), values.shape)
     longest = max(each.digits for each in figures.values())
     wrong, unknown = [], []
-    with mpmath.workdps(longest + 30):
+    with alone(), mpmath.workdps(longest + 30):
         for at in np.ndindex(values.shape):
             value, slack = _number(values[at], longest + 20)
             values[at] = None if value is None else float(value)
