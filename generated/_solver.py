@@ -8,7 +8,8 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent import futures
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -113,9 +114,9 @@ def thread_count() -> int:
 
 
 @cache
-def _thread_pool(process: int, size: int) -> ThreadPoolExecutor:
+def _thread_pool(process: int, size: int) -> "futures.ThreadPoolExecutor":
     """Keyed by process, because a forked child inherits a pool without its threads."""
-    return ThreadPoolExecutor(size, thread_name_prefix="solver")
+    return futures.ThreadPoolExecutor(size, thread_name_prefix="solver")
 
 
 def in_threads(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
@@ -137,10 +138,12 @@ def in_threads(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
                 if errors:
                     return
 
-    pool = _thread_pool(os.getpid(), thread_count() - 1)
-    futures = [pool.submit(drain) for _ in range(helpers)]
+    begun = []
+    with suppress(RuntimeError):  # once the main thread has ended, pools take no more work
+        for _ in range(helpers):
+            begun.append(_thread_pool(os.getpid(), thread_count() - 1).submit(drain))
     drain()
-    for future in futures:
+    for future in begun:
         if not future.cancel():
             future.result()
     if errors:

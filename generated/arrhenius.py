@@ -115,4 +115,4 @@ KERNELS = Kernels(
     ),
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "673cacb287eaea01f3aceea4e6f694e2"  # a hash of what this was made from
+DECLARATION = "a63d92b4e112e33c40541557b3d66af0"  # a hash of what this was made from

@@ -358,4 +358,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "ebdd74c20f67b19a845e324d32c0e967"  # a hash of what this was made from
+DECLARATION = "ce95313ab092f9c7070caa0ca5a1d0db"  # a hash of what this was made from

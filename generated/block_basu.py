@@ -469,4 +469,4 @@ KERNELS = Kernels(
         Term('rows_7', (1,), rows_7_features, rows_7_kernel, rows_7_applies),
     ),
 )
-DECLARATION = "beb5119d921827d51edbdaecd6a2987e"  # a hash of what this was made from
+DECLARATION = "f010e008617a05260da47dd95e1bb26d"  # a hash of what this was made from

@@ -190,4 +190,4 @@ KERNELS = Kernels(
         Term('rows_2', (0, 1), rows_2_features, rows_2_kernel, rows_2_applies),
     ),
 )
-DECLARATION = "4e3b991885efde7187def63bcca38dce"  # a hash of what this was made from
+DECLARATION = "7fb5021daead9f6967f363f509bb3e7e"  # a hash of what this was made from

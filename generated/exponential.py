@@ -177,4 +177,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0,), is_complete=True),
 )
-DECLARATION = "1ea02ab7e839f200cc7c5ae917862a13"  # a hash of what this was made from
+DECLARATION = "e8a802c763494f5b3dd9ec671bbf5878"  # a hash of what this was made from

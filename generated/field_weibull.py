@@ -448,4 +448,4 @@ KERNELS = Kernels(
     ),
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "da245464734f2843791f7207278c94b6"  # a hash of what this was made from
+DECLARATION = "83391967943ea524a34c6b83a1dab61b"  # a hash of what this was made from

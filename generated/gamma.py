@@ -766,4 +766,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "f7e7d8e8000f94b33d4c42d8c5829132"  # a hash of what this was made from
+DECLARATION = "d9fcb9e716276821e6221cb1b31ab9d6"  # a hash of what this was made from

@@ -1037,4 +1037,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1, 2), is_complete=True),
 )
-DECLARATION = "59b64231b9ba1efd8d5cf531498df2d6"  # a hash of what this was made from
+DECLARATION = "e22624eef16e73314f1e4d9033c46ec2"  # a hash of what this was made from

@@ -230,4 +230,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "1a42461deb3fdeddb5db62400ba62967"  # a hash of what this was made from
+DECLARATION = "7c73624af04d6e3a71fbae0d7270c21c"  # a hash of what this was made from

@@ -121,4 +121,4 @@ KERNELS = Kernels(
     ),
     start=StartRule(start_rule, (0,), is_complete=True),
 )
-DECLARATION = "2727c98b409ef44a4faff3408ad12678"  # a hash of what this was made from
+DECLARATION = "03490717aa6670a4bd0e982b044c5729"  # a hash of what this was made from

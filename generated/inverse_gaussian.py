@@ -837,4 +837,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "bfe615ea127abae782a55f4a68fa25be"  # a hash of what this was made from
+DECLARATION = "b59b2d60cdbed0b119e7194852eb120e"  # a hash of what this was made from

@@ -260,4 +260,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "6f87f728eaaf476fe80fc54a9424a3e8"  # a hash of what this was made from
+DECLARATION = "84e0a4af706b326a2267e3175f440267"  # a hash of what this was made from

@@ -295,4 +295,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "c53bd350223a9a833ac15e5743144304"  # a hash of what this was made from
+DECLARATION = "9c6d94874a08025b70afe1d0f361484a"  # a hash of what this was made from

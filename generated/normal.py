@@ -290,4 +290,4 @@ KERNELS = Kernels(
     earliest_time=-np.inf,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "8b44de2e4a45aa5c3c17472766fd364b"  # a hash of what this was made from
+DECLARATION = "8aa0b5cdcc1f700765e3b1d40f2f9a03"  # a hash of what this was made from

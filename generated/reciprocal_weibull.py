@@ -240,4 +240,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "ae924412bab7e9fdae459b2625b64010"  # a hash of what this was made from
+DECLARATION = "8a4c9e8dc60a3fd95ef6e80c1705af42"  # a hash of what this was made from

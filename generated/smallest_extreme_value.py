@@ -238,4 +238,4 @@ KERNELS = Kernels(
     earliest_time=-np.inf,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "66d65b06501b47a17dae7a2be19572d7"  # a hash of what this was made from
+DECLARATION = "593130587c3cbc94691974388629c063"  # a hash of what this was made from

@@ -240,4 +240,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
-DECLARATION = "4174171367c48dba1af819cc870949a3"  # a hash of what this was made from
+DECLARATION = "3d17340101eeda95e59f7c3e8c202c73"  # a hash of what this was made from

@@ -367,4 +367,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0, 1, 2), is_complete=True),
     moving_support=True,
 )
-DECLARATION = "86e6098e88c14c45ec41a7f1e0f3eaaa"  # a hash of what this was made from
+DECLARATION = "a097b75531ab327f45e22e9ec4772180"  # a hash of what this was made from

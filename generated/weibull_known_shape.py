@@ -202,4 +202,4 @@ KERNELS = Kernels(
     earliest_time=0.0,
     start=StartRule(start_rule, (0,), is_complete=True),
 )
-DECLARATION = "670d4f32ade1303394d18ac24394c69f"  # a hash of what this was made from
+DECLARATION = "1e87296a7b400beb868666c5fc64019c"  # a hash of what this was made from
