@@ -1438,6 +1438,8 @@ class Ascent:
     gradient: Array
     hessian: Array
     covariance: Array  # meaningful only if converged
+    error: float = 0.0  # a bound on the rounding error of `value`, once one has been sought
+    met_noise: bool = False  # whether rounding error kept the climb from going on
 
     @property
     def converged(self) -> bool:
