@@ -222,7 +222,10 @@ class Fitted(Solution):
         maximum: Maximum | None,
     ) -> "Fitted":
         fixed = {name: float(value) for name, value in held.items()}
+        remarks = [note for formula in intake.formulas.values() for note in formula.notes]
         own: Any = vars(solution)
+        if remarks:
+            own = own | {"notes": tuple(dict.fromkeys([*solution.notes, *remarks]))}
         return cls(**own, model=model, fixed=fixed, intake=intake, problem=problem, climbed=maximum)
 
     @cached_property

@@ -36,6 +36,7 @@ _HOMES = {
     "infer.sandwich": "Sandwich",
     "pipeline": "Pipeline",
     "solve.many": "Solutions",
+    "solve.rows.coded": "CodedColumns CodedTerm",
     "solve.rows.design": "Covariates",
     "symbolic.expectation.facts": "Facts",
     "symbolic.expectation.law": "Derived Law",

@@ -14,8 +14,9 @@ from derive.cluster.partitions import Partitions
 from derive.data.columns import as_columns
 from derive.data.explanations import explained
 from derive.data.files.life import life_headers
-from derive.data.formulas import Formula, needed_columns
-from derive.data.intake import Intake, texts_by_parameter
+from derive.data.formulas import Formula
+from derive.data.intake import Intake, bare_name, texts_by_parameter
+from derive.data.spelling import needed_columns
 from derive.errors import DataError, FitError, ModelError
 from derive.pipeline import Fitted, Pipeline, resident
 from derive.solve.estimate import by_name, solve_problem
@@ -39,6 +40,10 @@ def fit_partitioned(
     backend: str | None,
 ) -> Fitted:
     held, start = by_name(fix, "fix"), by_name(start, "start")
+    if frame.ndim == 1:
+        if (name := bare_name(model.kernels, model.life is not None)) is None:
+            raise DataError("this model reads several columns. Give a frame, not a Series.")
+        frame = frame.to_frame(name)
     if hasattr(weights, "to_delayed"):
         frame, weights = frame.assign(**{_WEIGHTS: weights}), _WEIGHTS
     if not (weights is None or isinstance(weights, str)):

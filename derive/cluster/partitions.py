@@ -9,6 +9,7 @@ import dask
 import numpy as np
 from dask.dataframe.dispatch import concat
 
+from derive.data.typed import in_order
 from derive.errors import DataError, DeriveError
 
 
@@ -50,7 +51,7 @@ class Partitions:
 
     def gather(self, rows: list[np.ndarray]) -> tuple[Any, np.ndarray]:
         """The given rows of each partition as one frame, with their numbers in the whole."""
-        frame = concat(self.ask(_taken, rows), ignore_order=True)
+        frame = joined(self.ask(_taken, rows))
         return frame, np.concatenate(
             [at + each for at, each in zip(self.starts, rows, strict=True)]
         )
@@ -74,6 +75,17 @@ class Partitions:
         if error.column is not None:
             place += f", column {error.column!r}"
         return DataError(error.problem, row if has_row else None, error.column, place)
+
+
+def joined(pieces: list[Any]) -> Any:
+    """Partitions as one frame. A factor that each coded for itself has its levels sorted."""
+    frame = concat(pieces, ignore_order=True)
+    for name in frame.select_dtypes("category"):
+        first, *others = (piece[name].array for piece in pieces)
+        is_shared = all(each.categories.equals(first.categories) for each in others)
+        levels = first.categories if is_shared else in_order(frame[name].cat.categories)
+        frame[name] = frame[name].cat.set_categories(levels, ordered=first.ordered and is_shared)
+    return frame
 
 
 class _Call:

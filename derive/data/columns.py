@@ -1,4 +1,4 @@
-"""Every kind of data that `fit` accepts, as one mapping from names to NumPy columns."""
+"""Every kind of data that `fit` accepts, as one mapping from names to columns."""
 
 import os
 import sys
@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from derive.data.files import Table, read_table
+from derive.data.typed import unwrapped
 from derive.errors import DataError
 
 
-class FrameColumns(Mapping[Any, Any]):
-    """A pandas, polars or Arrow frame, or a record array. Only the columns used are converted."""
+class Columns(Mapping[Any, Any]):
+    """A dict, a frame or a record array. A column leaves its container only when it is used."""
 
-    def __init__(self, frame: Any, names: Any) -> None:
-        self.frame, self._names = frame, list(names)
+    def __init__(self, source: Any, names: Any) -> None:
+        self._source, self._names = source, list(names)
+        self._index = getattr(source, "index", None) if _is_pandas(source) else None
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._names)
@@ -25,14 +28,40 @@ class FrameColumns(Mapping[Any, Any]):
     def __contains__(self, name: object) -> bool:
         return name in self._names
 
-    def __getitem__(self, name: Any) -> np.ndarray:
+    def __getitem__(self, name: Any) -> Any:
         if self._names.count(name) > 1:
             raise DataError("two columns have this name. Rename one.", column=name)
-        column = self.frame[name]
-        kind = getattr(column, "dtype", None)
-        if not isinstance(kind, np.dtype) and getattr(kind, "kind", "O") in "fiub":
-            return column.to_numpy(dtype=float, na_value=np.nan)  # pandas' nullable numbers
-        return column.to_numpy() if hasattr(column, "to_numpy") else np.asarray(column)
+        values = self._source[name]
+        if type(values) is not np.ndarray:
+            self.check_order(values, name)
+        elif values.dtype != object:
+            return values
+        return unwrapped(values)
+
+    def check_order(self, values: Any, name: Any) -> None:
+        """Rows are paired by position, so a Series whose labels pair them otherwise is refused."""
+        if not (_is_pandas(values) and hasattr(values, "index")):
+            return
+        if self._index is None:
+            self._index = values.index
+        ours, theirs = self._index, values.index
+        if len(ours) == len(theirs) and not ours.equals(theirs) and theirs.isin(ours).all():
+            raise DataError(
+                "its index has the rows in another order than the other columns. Pair them by "
+                "label with .reindex(other.index), or by position with .to_numpy().",
+                column=name,
+            )
+
+
+def _is_pandas(values: Any) -> bool:
+    return type(values).__module__.startswith("pandas")
+
+
+def beside(columns: Mapping[Any, Any], values: Any, name: str) -> Any:
+    """A column that is given apart from the data, as weights may be."""
+    if isinstance(columns, Columns):
+        columns.check_order(values, name)
+    return unwrapped(values)
 
 
 def as_columns(
@@ -40,24 +69,29 @@ def as_columns(
 ) -> Mapping[Any, Any]:
     """`only_column` names a bare list of values, if the model can take one."""
     if type(data) is dict:
-        return {getattr(key, "name", key): values for key, values in data.items()}
+        data = {getattr(key, "name", key): values for key, values in data.items()}
+        return Columns(data, data)
     if isinstance(data, Mapping):
-        return data
+        return data if isinstance(data, Table | Columns) else Columns(data, data)
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
-        from derive.data.files import read_table
-
         return read_table(data, expected=expected)
     stats = sys.modules.get("scipy.stats")
     if stats is not None and isinstance(data, stats.CensoredData):
         return _intervals(data)
     if hasattr(data, "collect") and hasattr(data, "collect_schema"):
         data = data.collect()  # a polars LazyFrame
+    elif hasattr(data, "__dask_graph__"):
+        data = data.compute()
+    if type(data).__module__.startswith("pyarrow") and hasattr(data, "schema"):
+        from derive.data.files.arrow import with_pandas_orders
+
+        data = with_pandas_orders(data.read_all() if hasattr(data, "read_all") else data)
     names = getattr(getattr(data, "dtype", None), "names", None)
     names = names or getattr(data, "column_names", None) or getattr(data, "columns", None)
     if names is not None:
-        return FrameColumns(data, names)
+        return Columns(data, names)
     if only_column and (isinstance(data, list | tuple) or hasattr(data, "__array__")):
-        return {only_column: data}
+        return Columns({only_column: data}, [only_column])
     raise DataError(
         f"data must be a dict of columns, a frame or the path of a file, not {type(data).__name__}."
     )

@@ -4,9 +4,10 @@ import numpy as np
 
 from derive.data.formulas import Formula
 from derive.data.intake import Intake
+from derive.data.typed import as_factor
 from derive.errors import FitError
 
-_MOST_LEVELS = 200
+_MOST_NAMED = 50
 
 
 def explained(error: FitError, intake: Intake) -> FitError:
@@ -32,23 +33,21 @@ def _about_levels(
     counted: np.ndarray,
     failed: np.ndarray | None,
 ) -> list[str]:
-    direction = [error.direction.get(f"{parameter}.{name}", 0.0) for name in formula.names]
-    change = np.abs(formula.matrix() @ direction)
+    direction = {name: error.direction.get(f"{parameter}.{name}", 0.0) for name in formula.names}
+    change = np.abs(np.broadcast_to(formula.covariates.predictor(direction), counted.shape))
     moving = (change > change.max() / 20)[counted]
     facts = []
-    for name, values in formula.variables.items():
-        levels, codes = np.unique(np.asarray(values)[counted].astype(str), return_inverse=True)
-        inside, outside = set(codes[moving]), set(codes[~moving])
-        is_factor = np.asarray(values).dtype.kind != "f" or len(levels) == 2
-        if (
-            is_factor
-            and inside
-            and outside
-            and not inside & outside
-            and len(levels) <= _MOST_LEVELS
-        ):
-            where = f"{name} is {' or '.join(levels[code] for code in sorted(inside))}"
+    for name, values in formula.inputs.items():
+        factor = as_factor(values[counted])
+        inside, outside = np.unique(factor.codes[moving]), np.unique(factor.codes[~moving])
+        has_levels = values.dtype.kind != "f" or len(factor.categories) == 2
+        if has_levels and inside.size and outside.size and not np.isin(inside, outside).any():
+            levels = " or ".join(map(str, factor.categories[inside[:_MOST_NAMED]]))
+            more = f" or {inside.size - _MOST_NAMED:,} more" if inside.size > _MOST_NAMED else ""
             none_failed = failed is not None and not failed[counted][moving].any()
             cause = "No unit failed" if none_failed else "The cause is in the rows"
-            facts.append(f"{cause} where {where}: merge that level with another, or leave it out.")
+            facts.append(
+                f"{cause} where {name} is {levels}{more}: merge that level with another, or leave "
+                "it out."
+            )
     return facts

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from derive.data.columns import as_columns
+from derive.data.columns import as_columns, beside
 from derive.data.files.life import life_columns
 from derive.data.files.table import Table
 from derive.data.formulas import Formula, apply_formula
+from derive.data.typed import private
 from derive.errors import DataError, ModelError, require_among
 from derive.solve.estimate import by_name
 from derive.solve.kernels import Array, Kernels
@@ -19,8 +20,6 @@ from derive.solve.rows.columns import Rows, numeric_column, read_rows
 from derive.solve.rows.design import Design
 from derive.solve.rows.headers import WINDOW
 from derive.solve.rows.life import life_intervals, truncation_window
-
-_COPIED_ROWS = 100_000  # up to here a fit keeps its own copy, so later edits cannot reach it
 
 
 @dataclass(frozen=True)
@@ -103,8 +102,7 @@ def take_in(
 ) -> Intake:
     """`time` is a life model's own name for its times, and None for any other model."""
     own = kernels.own_names
-    only = None if len(own) > 1 or (own and time is not None) else own[0] if own else "time"
-    given = as_columns(data, only, own)
+    given = as_columns(data, bare_name(kernels, time is not None), own)
     table = given if isinstance(given, Table) else None
     with placing(table):
         columns = life_columns(given, time) if time is not None else {}
@@ -117,54 +115,40 @@ def take_in(
                     "a Lifetime already weights each row by 'count'. Leave weights= out."
                 )
             weights = numbers_in(given, weights)
-        columns = {name: _private(values) for name, values in columns.items()}
-        rows = read_rows(kernels, columns, weights := _private(weights), dimensions)
+        elif weights is not None:
+            weights = beside(given, weights, "weights")
+        columns = {name: private(values) for name, values in columns.items()}
+        rows = read_rows(kernels, columns, weights := private(weights), dimensions)
         formulas = {
-            name: _formula(text, _Private(given), rows.shape)
+            name: _formula(text, given, rows.shape)
             for name, text in texts_by_parameter(kernels.params, formula).items()
         }
     return Intake(kernels, rows, formulas, columns, weights, given)
 
 
+def bare_name(kernels: Kernels, is_life: bool) -> str | None:
+    """The column that a bare list of values stands for, if the model reads only one."""
+    own = kernels.own_names
+    return None if len(own) > 1 or (own and is_life) else own[0] if own else "time"
+
+
 def _formula(text: Any, given: Mapping[Any, Any], shape: tuple[int, ...]) -> Formula:
     """Transforms such as scale(x) learn from the data, and must learn from one set's rows."""
     formula = apply_formula(text, given, shape)
-    if len(shape) == 1 or formula.spec is None or not formula.spec.transform_state:
+    if len(shape) == 1 or isinstance(text, Formula) or not formula.learns_from_rows:
         return formula
-    if any(np.ndim(given[name]) == 2 for name in formula.variables):
+    if any(np.ndim(given[name]) == 2 for name in formula.inputs):
         raise ModelError(
             f"the formula {text!r} has a transform that would differ between the data sets. "
             "Apply it beforehand, or give its columns the shape (rows,)."
         )
-    return apply_formula(text, given, shape[1:]).on(given, shape)
+    return apply_formula(text, given, shape[1:]).repeated(shape[0])
 
 
 def numbers_in(given: Mapping[Any, Any], name: str) -> np.ndarray:
     if isinstance(given, Table):
         return given.numbers(name)
     return numeric_column(given, name)
-
-
-def _private(values: Any) -> Any:
-    is_small = isinstance(values, np.ndarray) and values.size <= _COPIED_ROWS
-    return values.copy() if is_small else values
-
-
-class _Private(Mapping[Any, Any]):
-    def __init__(self, columns: Mapping[Any, Any]) -> None:
-        self._columns, self.frame = columns, getattr(columns, "frame", columns)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._columns)
-
-    def __len__(self) -> int:
-        return len(self._columns)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._columns
-
-    def __getitem__(self, name: Any) -> Any:
-        return _private(self._columns[name])
 
 
 def texts_by_parameter(params: Iterable[Any], formula: Any) -> dict[str, Any]:

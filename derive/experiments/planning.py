@@ -10,6 +10,7 @@ import numpy as np
 
 from derive.data.columns import as_columns
 from derive.data.intake import numbers_in
+from derive.data.typed import column_of
 from derive.declare.declarations import require_life
 from derive.declare.plans import Inspection, TypeI, TypeII
 from derive.errors import ModelError, require_among
@@ -52,7 +53,7 @@ class Planner:
         level: Any,
     ) -> None:
         given = {} if data is None else as_columns(data)
-        columns = {name: getattr(given, "frame", given)[name] for name in given if name != "count"}
+        columns = {name: column_of(given, name, True) for name in given if name != "count"}
         counts = numbers_in(given, "count") if "count" in given else np.ones(())
         levels = max([counts.size, *(np.size(values) for values in columns.values())])
         self.scenario = scenario = Scenario(model, params, levels, plan, columns, formula)
@@ -60,7 +61,7 @@ class Planner:
         refuse(~(self.shares >= 0) | np.isinf(self.shares), self.shares, "count", "is not a count.")
         self.given_units = float(self.shares.sum()) if "count" in given or levels > 1 else None
         for each in scenario.formulas.values():
-            if each.spec is not None and any(each.spec.transform_state.values()):
+            if each.learns_from_rows:
                 raise ModelError(
                     f"the coefficients of {each.text!r} would change their meaning with the "
                     "design. Write its centre and scale as numbers, as in I(x - 20)."

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.data.columns import beside
 from derive.errors import DataError
 from derive.exports import Exportable
 from derive.infer.standing import natural_errors, summit_of
@@ -60,6 +61,7 @@ def cluster_codes(fit: Fitted, cluster: Any) -> Array:
 
     name = cluster if isinstance(cluster, str) else "cluster"
     labels = _column(fit, cluster) if isinstance(cluster, str) else cluster
+    labels = beside(fit.intake.given, labels, name)
     rows = fit.rows.size
     if np.shape(labels) != (rows,):
         problem = f"it has the shape {np.shape(labels)}. Give one label for each of {rows} rows."

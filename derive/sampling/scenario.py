@@ -11,6 +11,7 @@ import numpy as np
 from derive.data.columns import as_columns
 from derive.data.formulas import Formula, apply_formula
 from derive.data.intake import design_of, numbers_in, offsets_of, texts_by_parameter
+from derive.data.typed import column_of, is_factor
 from derive.declare.declarations import require_life
 from derive.declare.plans import Plan
 from derive.errors import DataError, ModelError
@@ -68,7 +69,7 @@ class Scenario:
             name: apply_formula(text, given, self.shape) for name, text in texts.items()
         }
         variables = {
-            name: values.reshape(self.shape) if len(self.shape) > 1 else values
+            name: _as_given(values, self.shape)
             for each in self.formulas.values()
             for name, values in each.variables.items()
         }
@@ -195,6 +196,13 @@ class Scenario:
         }
 
 
+def _as_given(values: Any, shape: tuple[int, ...]) -> Any:
+    """A formula's variable as an array, unless that would lose the order of its levels."""
+    if is_factor(values):
+        return values[: shape[-1]]  # such a factor has one dimension, so replicates share it
+    return values.reshape(shape)
+
+
 def _shape(
     n: Any, given: Mapping[Any, Any], numbers: Mapping[str, Array], words: set[str]
 ) -> tuple[int, ...]:
@@ -234,9 +242,10 @@ class _Repeated(Mapping[Any, Any]):
         return name != "count" and name in self._columns
 
     def __getitem__(self, name: Any) -> Any:
-        source = getattr(self._columns, "frame", self._columns)[name]
-        is_factor = str(getattr(source, "dtype", "")) == "category"
-        values = getattr(source, "array", source) if is_factor else np.asarray(self._columns[name])
+        return self.covariate(name, True)
+
+    def covariate(self, name: Any, is_named_factor: bool) -> Any:
+        values = column_of(self._columns, name, is_named_factor)
         if values.shape not in ((), (self._rows,)):
             problem = f"it has the shape {values.shape}, but 'count' has {self._rows} rows."
             raise DataError(f"{problem} Give one value a row.", column=name)

@@ -2,17 +2,23 @@
 
 import contextlib
 import difflib
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from derive.data.files.cells import Cells, Notation, tidy
 from derive.data.files.events import read_events
 from derive.data.files.names import listing, matches, quoted
+from derive.data.typed import as_factor, dates_refused
 from derive.errors import DataError
 from derive.solve.rows.headers import plain
 from derive.stored import Storable
+
+# How a workbook's dates, clock times and durations are spelled as text.
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d |-?\d+ days?, )?\d+:\d\d:\d\d(\.\d+)?")
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,8 @@ class Column(Storable):
     content: Cells | np.ndarray
     is_labels: bool = False
     mark: str | None = None  # the decimal mark, where text has been read into an array already
+    levels: tuple[str, ...] = ()  # in order, where the file states one
+    is_dates: bool | None = None  # None where the file does not say
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,6 +88,20 @@ class Table(Storable, Mapping[str, np.ndarray]):
             if cells.is_numeric:
                 return cells.numbers(self.notation, remedy=f" If these are labels, give {option}.")
             return cells.labels(remedy=f" If they do differ, give {option}.")
+
+    def covariate(self, name: str, is_named_factor: bool = False) -> Any:
+        """A column as numbers, or as a factor with its levels in the file's order."""
+        values, column = self[name], self.column(name)
+        if values.dtype != object:
+            return values
+        factor = as_factor(values)
+        labels, is_dates = set(factor.categories), column.is_dates
+        if is_dates is None:
+            is_dates = self.delimiter is None and bool(labels) and all(map(_DATE.fullmatch, labels))
+        if is_dates and not (is_named_factor or column.is_labels):
+            raise dates_refused(name, self.place(column=name))
+        levels = [level for level in column.levels if level in labels]
+        return factor.reorder_categories(levels, ordered=True) if levels else factor
 
     def numbers(self, name: str) -> np.ndarray:
         """A column that must be numeric; a DataError names the first cell that is not."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from derive.errors import ModelError
 from derive.solve.kernels import LINK_AT_BOUND, Array, Parameter
+from derive.solve.rows.coded import CodedColumns, CodedTerm
 
 _ROWS_FOR_SCALE = 2048
 
@@ -24,6 +25,31 @@ class Covariates:
 
     columns: Mapping[str, Array]
     intercept: bool = True
+
+    @property
+    def plain(self) -> Mapping[str, Array]:
+        """The columns that are held as numbers."""
+        return self.columns.plain if isinstance(self.columns, CodedColumns) else self.columns
+
+    @property
+    def coded(self) -> tuple[CodedTerm, ...]:
+        return self.columns.coded if isinstance(self.columns, CodedColumns) else ()
+
+    def take(self, index: Any) -> "Covariates":
+        plain = {name: column[index] for name, column in self.plain.items()}
+        coded = tuple(term.take(index) for term in self.coded)
+        return Covariates(
+            CodedColumns(self.columns, plain, coded) if coded else plain, self.intercept
+        )
+
+    def predictor(self, coefficients: Mapping[str, float]) -> Any:
+        """Each row's sum of columns times coefficients. One that is not given is zero."""
+        total: Any = coefficients.get("Intercept", 0.0) if self.intercept else 0.0
+        for name, column in self.plain.items():
+            total = total + coefficients.get(name, 0.0) * column
+        for term in self.coded:
+            total = total + term.effect(np.array([coefficients.get(z, 0.0) for z in term.names]))
+        return total
 
 
 class Design:

@@ -1,0 +1,128 @@
+"""A formula's text: the columns that it reads, and what its writer may have meant instead."""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from derive.data.stresses import arrhenius, eyring, inverse_power
+from derive.errors import DeriveError, ModelError
+
+_NAME = r"[^\W\d]\w*"
+_TERM = rf"\s*(?:1|{_NAME})\s*"
+_PLAIN_SUM = re.compile(rf"{_TERM}(?:\+{_TERM})*")
+_QUOTED = re.compile(r"""`.*?`|'.*?'|".*?\"""")
+_SPLINE = "cr({0}, df=3, constraints='center') for a natural spline, or bs({0}, df=4)"
+# Functions of other formula languages, and our spelling of each.
+_OURS = {
+    **dict.fromkeys(("factor", "as.factor", "as_factor", "ordered", "categorical"), "C({0})"),
+    **dict.fromkeys(("ns", "rcs", "s", "pspline"), _SPLINE),
+    "strata": 'C({0}) on each parameter that differs, as in formula={{"shape": "C({0})"}}',
+    "relevel": 'C({0}, contr.treatment("LEVEL"))',
+    "interaction": "a:b",
+    "cluster": 'fit.sandwich(cluster="{0}") after a fit without it',
+    "as.numeric": "{0} alone, once its column holds numbers",
+    "ln": "log({0})",
+}
+
+
+def offset(values: Any) -> Any:
+    """A term whose coefficient is held at 1."""
+    return values
+
+
+# What a formula may call, beside formulaic's own transforms and `np`.
+FUNCTIONS = {each.__name__: each for each in (arrhenius, eyring, inverse_power, offset)}
+
+
+@lru_cache(maxsize=256)
+def plain_terms(text: str) -> tuple[str, ...] | None:
+    """The names in a formula that only adds columns."""
+    if not _PLAIN_SUM.fullmatch(text):
+        return None
+    return tuple(dict.fromkeys(term for each in text.split("+") if (term := each.strip()) != "1"))
+
+
+def is_named_factor(name: str, text: str) -> bool:
+    return "C(" in text and bool(re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text))
+
+
+def parsed(text: str) -> Any:
+    import formulaic
+
+    _refuse_unknown_functions(text)
+    try:
+        formula = formulaic.Formula(text)
+    except Exception as error:
+        raise unusable(text, error) from None
+    if not isinstance(formula, formulaic.SimpleFormula):
+        raise ModelError(
+            f"the formula {text!r} has more than one part. Give only its right-hand side; to put "
+            'it on another parameter, pass a dict such as {"shape": "x"}.'
+        )
+    return formula
+
+
+def _refuse_unknown_functions(text: str) -> None:
+    from formulaic.transforms import TRANSFORMS
+
+    calls = re.findall(rf"(?<![\w.])((?:as\.)?{_NAME})\(\s*({_NAME})?", _QUOTED.sub("x", text))
+    for name, argument in calls:
+        if name not in (*TRANSFORMS, *FUNCTIONS, "and", "or", "not", "in", "if", "else"):
+            ours = _OURS.get(name, f"np.{name}({{0}})" if hasattr(np, name) else None)
+            remedy = (ours or "terms such as `x + log(v) + C(site)`").format(argument or "x")
+            raise ModelError(f"a formula has no function {name}(), as in {text!r}. Write {remedy}.")
+
+
+def needed_columns(text: str, data: Mapping[Any, Any]) -> list[str]:
+    """The columns that a formula reads."""
+    from formulaic.transforms import TRANSFORMS
+
+    known = {*TRANSFORMS, *FUNCTIONS}
+    named = {str(name) for name in parsed(text).required_variables} - known
+    # formulaic passes over a column that is named like a transform, or is inside a stateful one.
+    bare = re.findall(r"(?<![\w.'\"])[^\W\d]\w*\b(?!\s*[(.='\"])", re.sub("`.*?`", "``", text))
+    named |= {name for name in (*bare, *re.findall("`(.*?)`", text)) if name in data}
+    named |= set(re.findall(r"""Q\(['"](.*?)['"]\)""", text))
+    for name in [name for name in named if "." in name and name not in data]:
+        if (owner := name.partition(".")[0]) in data and owner not in ("np", "contr"):
+            named = named - {name} | {owner}  # as in v.mean()
+    return sorted(name for name in named if name in data or name.split(".")[0] not in known)
+
+
+@lru_cache(maxsize=256)
+def idle_powers(text: str) -> tuple[str, ...]:
+    """A note for each power of a lone term: in a formula, that crosses the term with itself."""
+    if not re.search(r"[*^:]", text):
+        return ()
+    from formulaic.parser.algos.tokenize import tokenize
+
+    # Each name or call becomes a number in braces, so that only the formula's operators are left.
+    terms: dict[str, int] = {}
+    outline = "".join(
+        f"{{{terms.setdefault(token.token, len(terms))}}}"
+        if token.kind is not None and token.kind.value in ("name", "python")
+        else token.token
+        for token in tokenize(text)
+    )
+    outline = re.sub(r"\((\{\d+\})\)", r"\1", outline)
+    powers = re.findall(r"\{(\d+)\}(?:(?:\^|\*\*)([2-9])|[*:]\{\1\})", outline)
+    notes = []
+    for number, power in powers:
+        term = list(terms)[int(number)]
+        notes.append(
+            f"In a formula, {term} crossed with itself is {term} alone, so {text!r} fits no power "
+            f"of it. For that, write I({term}**{power or 2})."
+        )
+    return tuple(notes)
+
+
+def unusable(text: str, error: BaseException) -> DeriveError:
+    for each in (error, error.__cause__):
+        if isinstance(each, DeriveError):
+            return each
+    cause = str(error).splitlines()[0] if str(error) else type(error).__name__
+    remedy = "a power as I(x**2)" if "^" in text else "terms such as `x + log(v) + C(site)`"
+    return ModelError(f"the formula {text!r} cannot be used: {cause} Write {remedy}.")
