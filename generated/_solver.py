@@ -885,6 +885,52 @@ def _is_loose(point: Array, linked: Array, hessian: Array, covariance: Array) ->
     return False
 
 
+# --- A factor's columns, held as one code a row.
+
+
+@dataclass(frozen=True, eq=False)
+class CodedTerm:
+    """Columns of which each row is in at most one: a factor, or its product with other terms."""
+
+    names: tuple[str, ...]
+    codes: Array  # int32: each row's column, or -1 for none
+    values: Array | None = None  # what the row holds there, unless that is 1
+
+    def take(self, index: Any) -> "CodedTerm":
+        values = None if self.values is None else self.values[index]
+        return CodedTerm(self.names, self.codes[index], values)
+
+    def column(self, place: int) -> Array:
+        return (self.codes == place) * (1.0 if self.values is None else self.values)
+
+    def effect(self, coefficients: Array) -> Array:
+        """The columns times their coefficients, which lie along the last axis."""
+        padded = np.concatenate([coefficients, np.zeros((*coefficients.shape[:-1], 1))], -1)
+        effect = padded.take(self.codes, -1)
+        return effect if self.values is None else effect * self.values
+
+
+class CodedColumns(Mapping[str, Array]):
+    """Columns by name, in order. One of a coded term is spelled out only if it is asked for."""
+
+    def __init__(
+        self, names: Iterable[str], plain: Mapping[str, Array], coded: tuple[CodedTerm, ...]
+    ) -> None:
+        self._names, self.plain, self.coded = tuple(names), plain, coded
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __getitem__(self, name: str) -> Array:
+        for term in self.coded if name not in self.plain else ():
+            if name in term.names:
+                return term.column(term.names.index(name))
+        return self.plain[name]
+
+
 # --- The user's columns as arrays of one length.
 
 
@@ -1044,6 +1090,31 @@ class Covariates:
 
     columns: Mapping[str, Array]
     intercept: bool = True
+
+    @property
+    def plain(self) -> Mapping[str, Array]:
+        """The columns that are held as numbers."""
+        return self.columns.plain if isinstance(self.columns, CodedColumns) else self.columns
+
+    @property
+    def coded(self) -> tuple[CodedTerm, ...]:
+        return self.columns.coded if isinstance(self.columns, CodedColumns) else ()
+
+    def take(self, index: Any) -> "Covariates":
+        plain = {name: column[index] for name, column in self.plain.items()}
+        coded = tuple(term.take(index) for term in self.coded)
+        return Covariates(
+            CodedColumns(self.columns, plain, coded) if coded else plain, self.intercept
+        )
+
+    def predictor(self, coefficients: Mapping[str, float]) -> Any:
+        """Each row's sum of columns times coefficients. One that is not given is zero."""
+        total: Any = coefficients.get("Intercept", 0.0) if self.intercept else 0.0
+        for name, column in self.plain.items():
+            total = total + coefficients.get(name, 0.0) * column
+        for term in self.coded:
+            total = total + term.effect(np.array([coefficients.get(z, 0.0) for z in term.names]))
+        return total
 
 
 class Design:
