@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from derive.api.comparison import compare as compare
     from derive.api.expectation import expect as expect
     from derive.api.expectation import sampling_moments as sampling_moments
+    from derive.api.latex import from_latex as from_latex
     from derive.api.lifetime import Lifetime as Lifetime
     from derive.api.model import Model as Model
     from derive.claims import verify as verify
@@ -37,6 +38,7 @@ _HOMES = {
     "TypeII": "derive.declare.plans",
     "competing_risks": "derive.api.combinators",
     "cure_fraction": "derive.api.combinators",
+    "from_latex": "derive.api.latex",
     "mixture": "derive.api.combinators",
     "read_table": "derive.data.files",
     "compare": "derive.api.comparison",

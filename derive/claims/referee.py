@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.claims import arguments, instances
+from derive.claims import arguments, instances, text
 from derive.claims.formula import Formula
 from derive.claims.precise.evaluation import Point
 from derive.claims.proof import is_provable
@@ -42,8 +42,10 @@ def verify(
     sums. Symbols are real, within their assumptions and `where`: a condition, a list of them, or
     {symbol: (low, high)}. `at` pins symbols to a value or to each of a list. `digits` is 50, or 15
     for a multiple integral. After `seconds` of processor time, an entry is undecided.
-    `prove=False` leaves out the search for a symbolic proof.
+    `prove=False` leaves out the search for a symbolic proof. The sides and `where` may also be
+    text, in the plain notation or in LaTeX.
     """
+    claimed, derived, where = text.read(claimed, derived, where)
     left, right = (
         arguments.side(claimed, "the claimed side"),
         arguments.side(derived, "the derived side"),

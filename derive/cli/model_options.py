@@ -1,10 +1,11 @@
 """Choose a model: by name, from a Python file, or typed as text."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
+from derive.cli import terminal
 from derive.cli.options import option
-from derive.cli.typed import read_in_time
 from derive.errors import ModelError
 
 if TYPE_CHECKING:
@@ -77,8 +78,14 @@ class ModelOptions:
         from derive.api.lifetime import Lifetime
         from derive.api.model import Model
         from derive.declare.text import parse_life_law, parse_likelihood
+        from derive.declare.text.latex.source import is_latex
+        from derive.symbolic.typed import read_in_time
+        from derive.symbolic.typeset import plain_text
 
-        stated = (getattr(self, form), self.param or (), self.response or (), self.where or ())
-        if form == "loglik":
-            return Model(**read_in_time(lambda: parse_likelihood(*stated)))
-        return Lifetime(**read_in_time(lambda: parse_life_law(form, *stated)))
+        text = getattr(self, form)
+        stated = (text, self.param or (), self.response or (), self.where or ())
+        parse = parse_likelihood if form == "loglik" else partial(parse_life_law, form)
+        arguments = read_in_time(lambda: parse(*stated))
+        if is_latex(text):
+            terminal.remark("read as", plain_text(arguments[form]))
+        return Model(**arguments) if form == "loglik" else Lifetime(**arguments)

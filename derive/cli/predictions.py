@@ -8,7 +8,6 @@ from functools import partial
 from typing import Annotated, Any
 
 from derive.cli.options import option, read_number
-from derive.cli.typed import read_in_time
 from derive.errors import DeriveError
 
 
@@ -50,6 +49,7 @@ class PredictionOptions:
         if not self.quantity:
             return {}
         from derive.declare.text import parse_quantity
+        from derive.symbolic.typed import read_in_time
 
         return {text: read_in_time(partial(parse_quantity, text, names)) for text in self.quantity}
 

@@ -37,6 +37,9 @@ def verify(
     full: Annotated[
         bool, typer.Option("--full", help="Run slow claims too, and simulations at full size.")
     ] = False,
+    latex: Annotated[
+        bool, typer.Option("--latex", help="The two expressions, or one equation, are LaTeX.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Check claims: a paper's formulas and numbers, or that two expressions are equal."""
@@ -49,7 +52,8 @@ def verify(
     from derive.output import write_atomically
 
     sections = [
-        (claims.title, _run(claims, full, as_json)) for claims in _listed(what or [], where or [])
+        (claims.title, _run(claims, full, as_json))
+        for claims in _listed(what or [], where or [], latex)
     ]
     results = [result for _, each in sections for result in each]
     is_right = all(result.as_expected for result in results)
@@ -65,8 +69,8 @@ def verify(
         raise typer.Exit(terminal.NO_RESULT)
 
 
-def _listed(what: list[str], where: list[str]) -> list["Claims"]:
-    from derive.claims import Claims, sources
+def _listed(what: list[str], where: list[str], latex: bool) -> list["Claims"]:
+    from derive.claims import sources
     from derive.cli.loading import load_python_file
 
     def is_source(name: str) -> bool:
@@ -74,14 +78,11 @@ def _listed(what: list[str], where: list[str]) -> list["Claims"]:
             name.lower().endswith(".py") or name.casefold().replace("-", "_") in sources.studies()
         )
 
-    if len(what) == 2 and not any(map(is_source, what)):
-        from derive.cli.typed import read_in_time
-        from derive.declare.text import parse_claim
-
-        claimed, derived, condition = read_in_time(lambda: parse_claim(what[0], what[1], where))
-        typed = Claims("")
-        typed.equal("claim", claimed, derived, where=condition)
-        return [typed]
+    is_relation = len(what) == 1 and (latex or bool({*"=<>\\"} & {*what[0]}))
+    if (len(what) == 2 or is_relation) and not any(map(is_source, what)):
+        return [_typed(what, where, latex)]
+    if latex:
+        raise DeriveError("--latex goes with two expressions, or one equation. Quote each.")
     if where:
         raise DeriveError(
             '--where goes with two expressions, as in: derive verify "sqrt(x^2)" "x".'
@@ -92,6 +93,20 @@ def _listed(what: list[str], where: list[str]) -> list["Claims"]:
     if not found:
         raise DeriveError("there are no shipped studies. Give a claims file, or two expressions.")
     return found
+
+
+def _typed(what: list[str], where: list[str], latex: bool) -> "Claims":
+    from derive.claims import Claims, text
+    from derive.declare.text.latex.source import is_latex
+    from derive.symbolic.typeset import plain_text
+
+    *sides, condition = text.read(what[0], what[1] if what[1:] else None, where, latex)
+    if latex or any(map(is_latex, what)):
+        for side in sides[: len(what)]:
+            terminal.remark("read as", plain_text(side))
+    typed = Claims("")
+    typed.equal("claim", *text.sides(*sides), where=condition)
+    return typed
 
 
 def _run(claims: "Claims", full: bool, is_quiet: bool) -> list["Result"]:

@@ -156,11 +156,11 @@ def test_it_gives_up_when_time_runs_out_and_leaves_mpmath_as_it_was():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"claimed": "__import__('os')", "derived": x}, "sympy expression"),
+        ({"claimed": "__import__('os')", "derived": x}, "not admitted"),
         ({"claimed": sp.Eq(x, y), "derived": x}, "two sides"),
         ({"claimed": sp.Symbol("x"), "derived": x}, "two different symbols"),
         ({"claimed": x, "derived": y, "where": x < 0}, "never hold"),
-        ({"claimed": x, "derived": y, "where": "x > 1"}, "not a condition"),
+        ({"claimed": x, "derived": y, "where": 5}, "not a condition"),
         ({"claimed": x, "derived": n, "at": {n: 0.5}}, "assumptions"),
         ({"claimed": x, "derived": y, "digits": 0}, "digits"),
     ],

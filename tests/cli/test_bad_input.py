@@ -80,7 +80,7 @@ def test_bad_input_exits_with_two_and_names_the_culprit(write, command):
 
 
 def test_text_that_sympy_labours_over_is_refused(monkeypatch):
-    monkeypatch.setattr("derive.cli.typed.MAX_SECONDS", 0.2)
+    monkeypatch.setattr("derive.symbolic.typed.MAX_SECONDS", 0.2)
     result = run("show", "--loglik", "a*((x == 1) == besselk(-1, -1))", "--param", "a")
     assert result.exit_code == 2
     assert "too involved" in result.stderr

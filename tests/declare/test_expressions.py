@@ -50,6 +50,7 @@ REFERENCES = {
     "Ei": mpmath.ei,
     "Phi": mpmath.ncdf,
     "phi": mpmath.npdf,
+    "psi": mpmath.digamma,
     "trigamma": lambda x: mpmath.psi(1, x),
     "logit": lambda p: math.log(p) - math.log1p(-p),
     "expit": lambda x: (1 + math.tanh(x / 2)) / 2,

@@ -1,13 +1,17 @@
 """From a tree to a sympy expression, refusing any step that would be too costly."""
 
 import difflib
+import operator
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from derive.declare.limits import check_size
+from derive.declare.mean import Mean
+from derive.declare.text import calculus
 from derive.declare.text.grammar import Node, Source
 from derive.declare.text.vocabulary import CONSTANTS, FUNCTIONS, function
 from derive.errors import ModelError
@@ -20,6 +24,15 @@ _MAX_RADICAND_DIGITS = 200
 _RELATIONS = {"Eq": "==", "Ne": "!=", "Lt": "<", "Le": "<=", "Gt": ">", "Ge": ">="}
 _LOGIC = {"&": sp.And, "|": sp.Or, "~": sp.Not, "And": sp.And, "Or": sp.Or, "Not": sp.Not}
 _OVER_A_RANGE = {"integral": sp.Integral, "sum": sp.Sum, "product": sp.Product}
+_IN_CLAIMS = {  # and the form of each
+    "mean": "f",
+    "o": "f",
+    "limit": "f, x, point",
+    "subs": "f, x, value",
+    "matrix": "[[a, b], [c, d]]",
+    "det": "matrix",
+    "transpose": "matrix",
+}
 _TOO_LARGE = f"this makes a number of more than {MAX_DIGITS:,} digits. Rescale it, or take logs."
 
 
@@ -29,16 +42,33 @@ class Builder:
     For a claim, calculus is admitted, and decimals stay as typed instead of becoming fractions.
     """
 
-    def __init__(self, source: Source, symbols: Mapping[str, sp.Symbol], claim: bool = False):
+    def __init__(self, source: Source, symbols: Mapping[str, Any], claim: bool = False):
         self.source, self.symbols, self.claim = source, symbols, claim
         self.decimals: dict[sp.Dummy, sp.Float] = {}
 
     def expression(self, node: Node) -> sp.Expr:
-        value = self.value(node)
-        if self.decimals:
-            with sp.evaluate(False):  # arithmetic on a decimal would round it, and hide its digits
-                value = value.xreplace(self.decimals)
-        return value
+        return self._with_decimals(self.value(node))
+
+    def statement(self, node: Node) -> Any:
+        """An expression; or a relation, which is left for the referee to decide."""
+        if node.kind in _LOGIC:
+            return self._with_decimals(self.condition(node))
+        if node.kind != "compare":
+            return self.expression(node)
+        sides = [self.expression(part) for part in node.parts]
+        links = zip(sides, sides[1:], node.signs[1:], strict=False)
+        try:
+            return sp.And(*(sp.Rel(*link, evaluate=False) for link in links))
+        except (TypeError, ValueError):
+            raise self.source.error(node.at, "these cannot be compared. Check them.") from None
+
+    def _with_decimals(self, value: Any) -> Any:
+        if not self.decimals:
+            return value
+        if value.is_Matrix:
+            return value.applyfunc(self._with_decimals)
+        with sp.evaluate(False):  # arithmetic on a decimal would round it, and hide its digits
+            return value.xreplace(self.decimals)
 
     def value(self, node: Node) -> sp.Expr:
         """A condition counts as 1 where it holds, and 0 elsewhere."""
@@ -85,12 +115,23 @@ class Builder:
             case "name" if node.text in CONSTANTS and node.text not in self.source.names:
                 return CONSTANTS[node.text]
             case "name":
-                return self.symbols.get(node.text, sp.Symbol(node.text, real=True))
+                return self._symbol(node.text)
+            case "cell":
+                return self._cell(node)
+            case "list" if self.claim and node.text == "[":
+                rows = [part.parts if part.text == "[" else (part,) for part in node.parts]
+                if len(set(map(len, rows))) > 1:
+                    raise self.source.error(node.at, "these rows differ in length. Fill them.")
+                return sp.ImmutableMatrix([list(map(self._scalar, row)) for row in rows])
             case "sum":
                 terms = [self.value(p) if s == "+" else -self.value(p) for s, p in pairs]
+                if any(term.is_Matrix for term in terms):
+                    return reduce(operator.add, terms)
                 return sp.Add(*self._affordable(terms, node))
             case "product":
-                factors = [self.value(p) if s == "*" else 1 / self.value(p) for s, p in pairs]
+                factors = [self.value(p) if s == "*" else 1 / self._scalar(p) for s, p in pairs]
+                if any(factor.is_Matrix for factor in factors):
+                    return reduce(operator.mul, self._affordable(factors, node))
                 return sp.Mul(*self._affordable(factors, node))
             case "^":
                 if node.parts[0].text == "e" and "e" not in self.symbols:
@@ -99,7 +140,7 @@ class Builder:
                         "'e' is not Euler's number here. Write exp(x) for that; "
                         "if it is a symbol of yours, declare it.",
                     )
-                return self._power(self.value(node.parts[0]), self.value(node.parts[1]), node)
+                return self._power(self.value(node.parts[0]), self._scalar(node.parts[1]), node)
             case "compare":
                 sides = [self.value(part) for part in node.parts]
                 return sp.And(*map(sp.Rel, sides, sides[1:], node.signs[1:]))
@@ -110,6 +151,21 @@ class Builder:
         raise self.source.error(
             node.parts[1].at, "one expression is needed, not a list. The decimal mark is a point."
         )
+
+    def _symbol(self, name: str) -> Any:
+        found = self.symbols.get(name, sp.Symbol(name, real=True))
+        return found.label if isinstance(found, sp.IndexedBase) else found
+
+    def _cell(self, node: Node) -> sp.Expr:
+        base = self.symbols.get(node.text, sp.Symbol(node.text, real=True))
+        base = base if isinstance(base, sp.IndexedBase) else sp.IndexedBase(base)
+        return base[tuple(map(self._scalar, node.parts))]
+
+    def _scalar(self, node: Node) -> sp.Expr:
+        value = self.value(node)
+        if value.is_Matrix:
+            raise self.source.error(node.at, "a matrix cannot come here. Write out its entries.")
+        return value
 
     def _number(self, node: Node) -> sp.Expr:
         mantissa, _, exponent = node.text.lower().partition("e")
@@ -129,6 +185,8 @@ class Builder:
 
     def _power(self, base: sp.Expr, exponent: sp.Expr, node: Node) -> sp.Expr:
         """sympy raises the numbers in a base at once, and exactly."""
+        if base.is_Matrix:
+            return calculus.matrix_power(base, exponent)
         constant = exponent.as_coeff_Add()[0]
         largest = max(_size(constant), _size(exponent), _size(exponent.as_coeff_Mul()[0]) / 10**6)
         if largest > MAX_EXPONENT:
@@ -147,6 +205,8 @@ class Builder:
 
     def _call(self, node: Node) -> Any:
         name, parts = node.text, node.parts
+        if isinstance(own := self.symbols.get(name), sp.FunctionClass):
+            return own(*map(self._scalar, parts))
         if name in _LOGIC:
             return _LOGIC[name](*map(self.condition, parts))
         if name in _RELATIONS and len(parts) == 2:
@@ -158,9 +218,11 @@ class Builder:
             return sp.Piecewise(
                 (self.value(parts[1]), self.condition(parts[0])), (self.value(parts[2]), True)
             )
-        if name.lower() in (*_OVER_A_RANGE, "diff"):
+        if name.lower() in (*_OVER_A_RANGE, "diff", *_IN_CLAIMS):
             return self._calculus(node)
         known = function(name)
+        if known is None and self.claim and node.signs == ("[",):
+            return self._cell(node)
         if known is None:
             close = difflib.get_close_matches(name, [*FUNCTIONS, "Piecewise"], n=1, cutoff=0.7)
             hint = f"Did you mean {close[0]}? " if close else ""
@@ -174,7 +236,9 @@ class Builder:
                 f"{name} takes {low if low == high else f'{low} to {high}'} "
                 f"argument{'s' * (high > 1)}, not {len(parts)}. For a product, write {name}*(...).",
             )
-        arguments = [self.value(part) for part in parts]
+        arguments = [self._scalar(part) for part in parts]
+        if name.lower() == "psi" and len(parts) == 2:
+            known = FUNCTIONS["polygamma"]
         limits = [(known.order, arguments[:1]), (known.largest, arguments)]
         for limit, bounded in limits:
             if (
@@ -215,6 +279,8 @@ class Builder:
                 f"{node.text} cannot be part of a model. Write the expression for one row, in "
                 "closed form: the sum over rows is taken for you.",
             )
+        if name in _IN_CLAIMS:
+            return self._of_a_claim(node)
         if len(parts) < 2:
             form = "f, x" if name == "diff" else "f, (x, low, high)"
             raise self.source.error(node.at, f"write {node.text}({form}).")
@@ -228,6 +294,32 @@ class Builder:
             body = body.diff(self.value(part))
             check_size(body, self.source.what)
         return body
+
+    def _of_a_claim(self, node: Node) -> sp.Expr:
+        name, parts = node.text.lower(), node.parts
+        first = self.value(parts[0])
+        match name, len(parts), bool(first.is_Matrix):
+            case "mean", 1, False:
+                return Mean(first)
+            case "o", 1, False if node.text == "O":
+                if (found := calculus.remainder(first)) is None:
+                    raise self.source.error(
+                        node.at, "it is unclear what tends where. Use a power of one symbol."
+                    )
+                return found
+            case "limit" | "subs", 3, False if parts[1].kind == "name":
+                arguments = (first, *map(self._scalar, parts[1:]))
+                if name == "subs":
+                    return calculus.substituted(*arguments)
+                return calculus.limit(*arguments, "".join({"+", "-"} & set(node.signs)))
+            case "matrix", 1, True:
+                return first
+            case "transpose", 1, True:
+                return first.T
+            case "det", 1, True if first.rows <= calculus.MAX_INVERTED:
+                return first.det(method="berkowitz")
+        spelled = "O" if name == "o" else node.text
+        raise self.source.error(node.at, f"write {spelled}({_IN_CLAIMS[name]}).")
 
     def _items(self, node: Node, count: int, form: str) -> tuple[Node, ...]:
         if node.kind != "list" or len(node.parts) != count:

@@ -32,8 +32,8 @@ class Token(NamedTuple):
 
 @dataclass(frozen=True)
 class Node:
-    """`kind` is "number", "name", "call", "list", "^", "~", or one of the chains "sum", "product",
-    "compare", "&" and "|", whose `signs` stand before each of their `parts`."""
+    """`kind` is "number", "name", "cell", "call", "list", "^", "~", or one of the chains "sum",
+    "product", "compare", "&" and "|", whose `signs` stand before each of their `parts`."""
 
     kind: str
     at: int
@@ -65,7 +65,16 @@ class Source:
             f"{self.what}, at character {at + 1}: {problem}\n  {shown}\n  {' ' * (at - start)}^"
         )
 
+    def too_deep(self, at: int) -> ModelError:
+        return self.error(
+            at, f"this is nested too deeply: the limit is {MAX_NESTING} levels. Simplify it."
+        )
+
     def tree(self) -> Node:
+        self.check_length()
+        return _Parser(self).whole()
+
+    def check_length(self) -> None:
         if len(self.text) > MAX_CHARACTERS:
             raise ModelError(
                 f"{self.what} is too long: the limit is {MAX_CHARACTERS:,} characters. "
@@ -73,7 +82,6 @@ class Source:
             )
         if not self.text.strip():
             raise ModelError(f"{self.what} is empty. Write it out, in quotes.")
-        return _Parser(self).whole()
 
 
 def _tokens(source: Source) -> Iterator[Token]:
@@ -117,10 +125,7 @@ class _Parser:
     def nested(self, rule: Callable[[], Node]) -> Node:
         self.depth += 1
         if self.depth > MAX_NESTING:
-            raise self.source.error(
-                self.next.at,
-                f"this is nested too deeply: the limit is {MAX_NESTING} levels. Simplify it.",
-            )
+            raise self.source.too_deep(self.next.at)
         node = rule()
         self.depth -= 1
         return node
@@ -171,7 +176,7 @@ class _Parser:
         token = self.next
         if opener := self.take(*_CLOSERS):
             parts = self.bracketed(opener)
-            return parts[0] if len(parts) == 1 else Node("list", token.at, parts=parts)
+            return parts[0] if len(parts) == 1 else Node("list", token.at, opener.text, parts)
         if token.kind not in ("number", "name"):
             hint = " For an absolute value, write abs(x)." if token.text == "|" else ""
             found = repr(token.text) if token.text else "the end"
@@ -180,7 +185,7 @@ class _Parser:
             )
         self.pending.pop()
         if token.kind == "name" and (opener := self.take(*_CLOSERS)):
-            return Node("call", token.at, token.text, self.bracketed(opener))
+            return Node("call", token.at, token.text, self.bracketed(opener), (opener.text,))
         return Node(token.kind, token.at, token.text)
 
     def bracketed(self, opener: Token) -> tuple[Node, ...]:

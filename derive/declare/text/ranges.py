@@ -8,6 +8,7 @@ import sympy as sp
 
 from derive.declare.text.building import Builder
 from derive.declare.text.grammar import Node, Source
+from derive.declare.text.latex.source import LatexSource, is_latex
 from derive.declare.text.vocabulary import CONSTANTS
 
 _WORD = re.compile(r"\b(integer|real|positive|negative|nonnegative|nonpositive)\b")
@@ -60,7 +61,10 @@ def split_words(text: str, what: str) -> tuple[Source, Node, frozenset[str]]:
     """The mathematics of a declaration, and the words, such as "integer", before or after it."""
     source = Source(text, what)
     rest = _WORD.sub(lambda word: " " * len(word[0]), text).rstrip(", ")
-    tree = Source(rest, what).tree() if rest.strip() else source.tree()
+    mathematics = Source(rest, what)
+    if is_latex(rest):  # a declaration's \gamma is the symbol that it declares
+        mathematics = LatexSource(rest, what, ("gamma",), is_list=True)
+    tree = mathematics.tree() if rest.strip() else source.tree()
     return source, tree, frozenset(_WORD.findall(text) if rest.strip() else ())
 
 

@@ -1,13 +1,18 @@
 """Put expressions and declarations together into a model's arguments, or a claim."""
 
-from collections.abc import Iterable, Sequence
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 from derive.declare.text.building import Builder
-from derive.declare.text.grammar import Source
+from derive.declare.text.grammar import Node, Source
+from derive.declare.text.latex.names import Usage
+from derive.declare.text.latex.source import LatexSource, is_latex
 from derive.declare.text.ranges import Range, as_range, declared_ranges, items, split_words
 from derive.errors import ModelError
 
@@ -19,7 +24,9 @@ def parse_likelihood(
 ) -> dict[str, Any]:
     """The keyword arguments of a `Model`. Data symbols are real unless `data` says more."""
     parameters, responses, symbols = _declarations(params, response, data)
-    expression = _expression(Source(loglik, "the log-likelihood"), symbols, responses)
+    expression = _expression(
+        _model_source(loglik, "the log-likelihood", symbols), symbols, responses
+    )
     support = {symbols[each.name]: each.interval(symbols) for each in responses if each.ends}
     return {
         "loglik": expression,
@@ -37,8 +44,8 @@ def parse_life_law(
     data: Sequence[str] = (),
 ) -> dict[str, Any]:
     """The keyword arguments of a `Lifetime`. `response` declares the time, an age by default."""
-    source = Source(text, f"the {form.replace('_', ' ')}")
     parameters, times, symbols = _declarations(params, response, data)
+    source = _model_source(text, f"the {form.replace('_', ' ')}", symbols)
     if len(times) > 1:
         raise ModelError("a life distribution has one time. Give --response once.")
     if not times or not (times[0].ends or times[0].words):
@@ -68,6 +75,19 @@ def parse_claim(
     A number with a decimal point is a Float whose precision is its typed digits, and no
     arithmetic is done on it.
     """
+    sides = {"the claimed expression": claimed, "the derived expression": derived}
+    (left, right), where = parse_formulas(sides, conditions)
+    return left, right, where
+
+
+def parse_formulas(
+    texts: Mapping[str, str],
+    conditions: Sequence[str] = (),
+    given: Mapping[str, Any] | None = None,
+    latex: bool = False,
+    may_relate: bool = False,
+) -> tuple[list[Any], Boolean | None]:
+    """The formulas {what: text} in the same symbols, `given` ones first; and what is left."""
     stated, ranges = [], []
     for text in conditions:
         source, tree, words = split_words(text, "the condition")
@@ -79,13 +99,102 @@ def parse_claim(
                     raise source.error(part.at, f'write {min(words)!r} by a name: "n integer".')
                 if found is None or part.kind != "name":
                     stated.append((source, part))
-    symbols = _symbols(ranges)
+    symbols = {**_symbols(ranges), **(given or {})}
+    for each in ranges:
+        if each.words and not all(getattr(symbols[each.name], f"is_{z}") for z in each.words):
+            raise each.source.error(0, "this symbol exists. Say this in its assumptions.")
+    usage = Usage()
+    sources = [
+        _source(text, what, symbols, latex, usage=usage, has_list=bool(symbols))
+        for what, text in texts.items()
+    ]
+    for source in sources:
+        if isinstance(source, LatexSource):
+            source.survey()
+    usage.is_complete = True
+    for name in usage.indices - symbols.keys():
+        symbols[name] = sp.Symbol(name, integer=True)
+    for name in usage.counts - symbols.keys():
+        symbols[name] = sp.Symbol(name, integer=True, positive=True)
     where = sp.And(*(Builder(source, symbols).condition(part) for source, part in stated))
     if where is sp.false:
         raise ModelError("the conditions cannot all hold. Check their directions.")
-    sides = [Source(claimed, "the claimed expression"), Source(derived, "the derived expression")]
-    left, right = (Builder(side, symbols, claim=True).expression(side.tree()) for side in sides)
-    return left, right, None if where is sp.true else where
+    formulas = []
+    for source in sources:
+        builder, tree = Builder(source, symbols, claim=True), _tree(source, symbols)
+        if not may_relate:
+            _refuse_relation(source, tree)
+        formulas.append(builder.statement(tree) if may_relate else builder.expression(tree))
+    return formulas, None if where is sp.true else where
+
+
+def parse_latex(text: str, symbols: Any) -> Any:
+    if not isinstance(text, str):
+        raise ModelError(f"the LaTeX must be text, not {type(text).__name__}. Give a raw string.")
+    if found := re.search(r"[\a\b\f\v]|\t(?=heta|au|imes|ext|ilde|frac)|\r(?=ight|ho)", text):
+        raise Source(text, "the LaTeX").error(
+            found.start(), 'Python has taken a backslash here. Write the string as r"...".'
+        )
+    if isinstance(symbols, str):
+        symbols = symbols.replace(",", " ").split()
+    is_one = isinstance(symbols, sp.Expr | sp.FunctionClass) or not isinstance(symbols, Iterable)
+    given = symbols_by_name([] if symbols is None else [symbols] if is_one else symbols)
+    return parse_formulas({"the LaTeX": text}, (), given, latex=True, may_relate=True)[0][0]
+
+
+def symbols_by_name(holders: Iterable[Any]) -> dict[str, Any]:
+    """Names, and the symbols, samples and undefined functions in sympy objects."""
+    found: dict[str, Any] = {}
+    for holder in holders:
+        if isinstance(holder, str):
+            members = [sp.Symbol(holder, real=True)]
+        elif isinstance(holder, sp.FunctionClass):
+            members = [holder]
+        elif isinstance(holder, sp.Basic | sp.MatrixBase):
+            bases = holder.atoms(sp.IndexedBase)
+            plain = holder.atoms(sp.Symbol) - {base.label for base in bases}
+            functions = {call.func for call in holder.atoms(AppliedUndef)}
+            members = [*bases, *functions, *(z for z in plain if not z.is_Dummy)]
+        else:
+            raise ModelError(f"symbols holds {holder!r}. Give a list of sympy symbols, or names.")
+        for member in members:
+            if found.setdefault(member.name, member) != member:
+                raise ModelError(f"two different symbols are called {member.name!r}. Keep one.")
+    return found
+
+
+def _source(
+    text: str, what: str, symbols: Mapping[str, Any], latex: bool, **options: Any
+) -> Source:
+    if not (latex or is_latex(text)):
+        return Source(text, what)
+    functions = tuple(name for name, z in symbols.items() if isinstance(z, sp.FunctionClass))
+    names = tuple(name for name in symbols if name not in functions)
+    return LatexSource(text, what, names, functions, **options)
+
+
+def _model_source(text: str, what: str, symbols: Mapping[str, Any]) -> Source:
+    return _source(text, what, symbols, False, has_list=True, is_definition=True)
+
+
+def _tree(source: Source, symbols: Mapping[str, Any]) -> Node:
+    tree = source.tree()
+    is_named = any(z.kind == "name" and z.text == "e" for z in tree.walk())
+    is_raised = any(z.kind == "^" and z.parts[0].text == "e" for z in tree.walk())  # an error
+    if is_named and not is_raised and "e" not in symbols:
+        warnings.warn(
+            f"'e' in {source.what} is read as a symbol. For Euler's number write exp(1); "
+            "to keep the symbol, declare it.",
+            stacklevel=2,
+        )
+    return tree
+
+
+def _refuse_relation(source: Source, tree: Node) -> None:
+    if isinstance(source, LatexSource) and tree.kind == "compare":
+        raise source.error(
+            tree.parts[1].at, "one expression is needed here, not a relation. Give one side."
+        )
 
 
 def _symbols(ranges: Sequence[Range]) -> dict[str, sp.Symbol]:
@@ -127,8 +236,10 @@ def _declarations(
 
 
 def _expression(source: Source, symbols: dict[str, sp.Symbol], responses: list[Range]) -> sp.Expr:
-    expression = Builder(source, symbols).expression(source.tree())
-    used = {node.text for node in source.tree().walk() if node.kind == "name"}
+    tree = _tree(source, symbols)
+    _refuse_relation(source, tree)
+    expression = Builder(source, symbols).expression(tree)
+    used = {node.text for node in tree.walk() if node.kind == "name"}
     for each in responses:
         is_flat = source.what == "the hazard" or each.interval(symbols).measure != sp.oo
         if each.name not in used and not is_flat:

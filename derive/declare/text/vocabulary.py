@@ -30,6 +30,10 @@ def _normal_cdf(z: sp.Expr) -> sp.Expr:
     return sp.erfc(-z / sp.sqrt(2)) / 2
 
 
+def _psi(*arguments: sp.Expr) -> sp.Expr:
+    return sp.polygamma(*(0, *arguments)[-2:])
+
+
 def _log_beta(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     return sp.loggamma(a) + sp.loggamma(b) - sp.loggamma(a + b)
 
@@ -48,6 +52,7 @@ FUNCTIONS = {
         name: Function(getattr(sp, name), (2,), 1000, 50)
         for name in ("polygamma", "uppergamma", "lowergamma", "expint", "besseli", "besselk")
     },
+    "psi": Function(_psi, (1, 2), 1000),
     "pow": Function(sp.Pow, (2,)),
     "log": Function(sp.log, (1, 2)),
     "log10": Function(lambda x: sp.log(x, 10)),

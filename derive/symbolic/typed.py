@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from derive.errors import ModelError
+from derive.symbolic.bounded import within
 
 T = TypeVar("T")
 
@@ -12,8 +13,6 @@ MAX_SECONDS = 3.0
 
 def read_in_time(parse: Callable[[], T]) -> T:
     """The result of `parse()`. Size limits alone will not do: sympy can labour over short text."""
-    from derive.symbolic.bounded import within
-
     if (parsed := within(MAX_SECONDS, parse)) is None:
         raise ModelError("this text is too involved to read quickly. Simplify it.")
     return parsed

@@ -1,0 +1,39 @@
+"""Claims handed over as text, in the plain notation or in LaTeX."""
+
+from typing import Any
+
+import sympy as sp
+
+from derive.claims import arguments
+from derive.declare.text import parse_formulas, symbols_by_name
+from derive.errors import ModelError
+from derive.symbolic.typed import read_in_time
+
+
+def read(claimed: Any, derived: Any, where: Any, latex: bool = False) -> tuple[Any, Any, Any]:
+    """The three with any text read, in the symbols of those that are not text."""
+    sides = {"the claimed expression": claimed, "the derived expression": derived}
+    texts = {what: side for what, side in sides.items() if isinstance(side, str)}
+    parts = list(where) if isinstance(where, list | tuple | set) else [where]
+    conditions = [part for part in parts if isinstance(part, str)]
+    if not texts and not conditions:
+        return claimed, derived, where
+    stated = [arguments.condition(part) for part in parts if not isinstance(part, str)]
+    built = [z for what, z in sides.items() if what not in texts and z is not None]
+    known = [z if isinstance(z, sp.Basic) else arguments.side(z, "a side") for z in built]
+    given = symbols_by_name([*known, *stated])
+    formulas, condition = read_in_time(
+        lambda: parse_formulas(texts, conditions, given, latex, may_relate=derived is None)
+    )
+    claimed, derived = (sides | dict(zip(texts, formulas, strict=True))).values()
+    whole = sp.And(*stated, True if condition is None else condition)
+    return claimed, derived, None if whole is sp.true else whole
+
+
+def sides(claimed: Any, derived: Any) -> tuple[Any, Any]:
+    """The two sides of an equation that stands alone."""
+    if derived is not None:
+        return claimed, derived
+    if not isinstance(claimed, sp.Equality):
+        raise ModelError("one equation is needed, or two expressions. Give the other side.")
+    return claimed.lhs, claimed.rhs

@@ -1,0 +1,1 @@
+"""LaTeX to the trees of the plain notation. Where there are two readings, none is guessed."""

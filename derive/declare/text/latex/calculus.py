@@ -1,0 +1,170 @@
+"""Sums, products, integrals, limits and derivatives, and how far each one reaches."""
+
+from typing import TYPE_CHECKING
+
+from derive.declare.text.grammar import Node, Token
+from derive.declare.text.latex import symbols
+from derive.declare.text.latex.cursor import call, chained, names_in, printed
+
+if TYPE_CHECKING:
+    from derive.declare.text.latex.parser import Parser
+
+_SIDES = {r"\downarrow": "+", r"\searrow": "+", r"\uparrow": "-", r"\nearrow": "-"}
+
+
+def operator(parser: "Parser") -> Node:
+    token, scripts = parser.pop(), _scripts(parser)
+    if token.text == r"\lim":
+        return _limit(parser, token, scripts.get("_", []))
+    if token.text == r"\int":
+        return _integral(parser, token, scripts)
+    start = parser.within(scripts["_"], parser.relation) if len(scripts) == 2 else None
+    if start is None or start.signs[1:] != ("==",) or start.parts[0].kind != "name":
+        raise parser.source.error(
+            token.at, f"this needs its index and both limits, as in {token.text}_{{i=1}}^n."
+        )
+    index, end = start.parts[0].text, parser.within(scripts["^"], parser.sum)
+    span = Node("list", token.at, parts=(*start.parts, end))
+    parser.usage.indices.add(index)
+    parser.usage.counts |= names_in(end)
+    outer, parser.ranges = parser.ranges, {**parser.ranges, index: span}
+    body = parser.product()
+    parser.ranges = outer
+    return call("sum" if token.text == r"\sum" else "product", token.at, body, span)
+
+
+def ends_body(parser: "Parser") -> bool:
+    """A sum ends where another over the same index begins; an integral, at its differential."""
+    start = int(parser.sees("*", "/"))
+    if parser.sees(r"\sum", r"\prod", ahead=start) and parser.sees("_", ahead=start + 1):
+        return parser.peek(start + 3).text in parser.ranges
+    return False
+
+
+def _scripts(parser: "Parser") -> dict[str, list[Token]]:
+    scripts: dict[str, list[Token]] = {}
+    while token := parser.take(*({"_", "^"} - scripts.keys())):
+        scripts[token.text] = parser.group()
+    return scripts
+
+
+def _integral(parser: "Parser", token: Token, scripts: dict[str, list[Token]]) -> Node:
+    form = r"this needs both limits and a differential, as in \int_0^1 x \, dx."
+    if len(scripts) < 2:
+        raise parser.source.error(token.at, form)
+    low, high = (parser.within(scripts[mark], parser.sum) for mark in "_^")
+    parser.differentials.append(None)
+    terms, signs = [], []
+    while not terms or (parser.differentials[-1] is None and parser.sees("+", "-")):
+        sign = parser.take("+", "-")
+        signs.append(sign.text if sign else "+")
+        terms.append(parser.product())
+    variable = differential(parser) if sees_differential(parser) else parser.differentials[-1]
+    parser.differentials.pop()
+    if variable is None:
+        raise parser.source.error(token.at, form)
+    span = Node("list", token.at, parts=(variable, low, high))
+    return call("integral", token.at, chained("sum", terms, signs), span)
+
+
+def sees_differential(parser: "Parser") -> bool:
+    is_open = bool(parser.differentials) and parser.differentials[-1] is None
+    if not (is_open and parser.peek().text == "d" and parser.peek(1).kind in ("name", "word")):
+        return False
+    if "d" not in parser.source.names:
+        return parser.peek(1).text != "d"
+    later = [token.text for token in parser.pending[:-2]]  # a declared d is a factor till the last
+    return later.count("d") < len(parser.differentials) + later.count(r"\int")
+
+
+def differential(parser: "Parser") -> Node:
+    parser.pop()
+    return symbols.variable(parser)
+
+
+def _limit(parser: "Parser", token: Token, below: list[Token]) -> Node:
+    arrows = [k for k, each in enumerate(below) if each.text in (r"\to", *_SIDES)]
+    if len(arrows) != 1:
+        raise parser.source.error(token.at, r"this needs its point, as in \lim_{n \to \infty}.")
+    place = arrows[0]
+    side, target = _SIDES.get(below[place].text, ""), below[place + 1 :]
+    for length in (4, 2, 1):
+        mark = printed(target[-length:])
+        if len(target) > length and mark in ("^{+}", "^{-}", "^+", "^-", "+", "-"):
+            side, target = mark.strip("^{}"), target[:-length]
+            break
+    variable = parser.within(below[:place], lambda: symbols.variable(parser))
+    point = parser.within(target, parser.sum)
+    body = parser.product()
+    if parser.sees("+", "-"):
+        _require_outside(parser, variable.text)
+    return Node("call", token.at, "limit", (body, variable, point), (side,))
+
+
+def _require_outside(parser: "Parser", name: str) -> None:
+    level = 0
+    for token in reversed(parser.pending):
+        level += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
+        if level < 0 or token.text in ("==", "<", ">", "<=", ">=", r"\lim"):
+            return
+        if token.text == name:
+            raise parser.source.error(
+                token.at, "this may be inside or outside the limit before it. Add brackets."
+            )
+
+
+def derivative(parser: "Parser") -> Node | None:
+    r"""What follows \frac, if it is a derivative."""
+    mark, at = parser.peek(1).text, parser.peek().at
+    if not parser.sees("{") or mark not in ("d", r"\partial") or mark in parser.source.names:
+        return None
+    before = parser.pending[:]
+    above, below = parser.group()[1:], parser.group()
+    if len(below) < 2 or below[0].text != mark:
+        parser.pending = before
+        return None
+    variables: list[Node] = []
+    orders: list[int] = []
+
+    def order() -> int:
+        text = printed(parser.group()) if parser.take("^") else "1"
+        if text not in ("1", "2", "3", "4"):
+            raise parser.source.error(at, "a derivative's order is 1 to 4. Write it as a digit.")
+        return int(text)
+
+    def denominator() -> Node:
+        while parser.peek().text == mark:
+            parser.pop()
+            variable = symbols.variable(parser)
+            variables.extend([variable] * order())
+        return variables[0]
+
+    def numerator() -> Node:
+        orders.append(order())
+        return variables[0] if parser.peek().kind == "end" else parser.product()
+
+    parser.within(below, denominator)
+    body = parser.within(above, numerator)
+    if body is variables[0]:
+        body = parser.nested(parser.product)
+    if orders[0] != len(variables):
+        raise parser.source.error(at, "the orders above and below differ. Check them.")
+    if not names_in(body) & {each.text for each in variables}:
+        raise parser.source.error(
+            body.at, f"this does not show how it depends on {variables[0].text}. Write it out."
+        )
+    return call("diff", at, body, *variables)
+
+
+def evaluated(parser: "Parser", body: Node) -> Node:
+    """A bracket or a bar with a point below it, or with two points to take the difference at."""
+    at, scripts = parser.peek().at, _scripts(parser)
+    points = [parser.within(scripts[mark], parser.relation) for mark in "^_" if mark in scripts]
+    stated = {z.parts[0].text for z in points if z.signs[1:] == ("==",)}
+    names = stated or (names_in(body) - {"pi", "oo"} if len(points) == 2 else set())
+    if len(names) != 1 or "" in names:
+        raise parser.source.error(at, "say which symbol takes this value, as in _{x=0}.")
+    variable = Node("name", at, names.pop())
+    values = [z.parts[1] if z.signs[1:] == ("==",) else z for z in points]
+    ends = [call("subs", at, body, variable, value) for value in values]
+    return chained("sum", ends, ["+", "-"][: len(ends)])

@@ -1,0 +1,53 @@
+"""Matrices, `cases`, and the intervals in their conditions."""
+
+from typing import TYPE_CHECKING
+
+from derive.declare.text.grammar import Node
+from derive.declare.text.latex.cursor import call, chained
+
+if TYPE_CHECKING:
+    from derive.declare.text.latex.parser import Parser
+
+
+def table(parser: "Parser") -> Node:
+    opener = parser.pop()
+    is_cases, rows = opener.text == "begin cases", []
+    while not rows or (parser.take("\\\\") and not parser.sees("end")):
+        rows.append(_case(parser) if is_cases else _row(parser))
+    parser.close(opener, "end")
+    if is_cases:
+        return call("Piecewise", opener.at, *rows)
+    matrix = call("Matrix", opener.at, Node("list", opener.at, "[", tuple(rows)))
+    return call("det", opener.at, matrix) if opener.text == "begin vmatrix" else matrix
+
+
+def _row(parser: "Parser") -> Node:
+    cells = [parser.sum()]
+    while parser.take("&"):
+        cells.append(parser.sum())
+    return Node("list", cells[0].at, "[", tuple(cells))
+
+
+def _case(parser: "Parser") -> Node:
+    value = parser.sum()
+    while parser.take(",", ";", "&", "if", "for", "when"):
+        pass
+    if token := parser.take("otherwise", "else", "elsewhere"):
+        condition = Node("name", token.at, "otherwise")
+    else:
+        parts = [parser.either()]
+        while parser.take(",") and not parser.sees("\\\\", "end"):
+            parts.append(parser.either())
+        condition = chained("&", parts, ["&"] * len(parts))
+    parser.take(",", ".", ";")
+    return Node("list", value.at, parts=(value, condition))
+
+
+def membership(parser: "Parser", member: Node) -> Node:
+    opener = parser.take("(", "[")
+    ends = parser.nested(parser.listed) if opener else None
+    closer = parser.take(")", "]")
+    if not (opener and closer and ends and ends.kind == "list" and len(ends.parts) == 2):
+        raise parser.source.error(member.at, r"\in needs an interval, such as (0, 1]. Write one.")
+    signs = ("<", "<" if opener.text == "(" else "<=", "<" if closer.text == ")" else "<=")
+    return Node("compare", member.at, parts=(ends.parts[0], member, ends.parts[1]), signs=signs)
