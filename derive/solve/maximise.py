@@ -7,15 +7,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from derive.errors import DataError, FitError
-from derive.solve.diagnose.corners import find_corner
+from derive.solve.diagnose.blur import height_notes, rounding_notes
+from derive.solve.diagnose.corners import Corner, find_corner
 from derive.solve.diagnose.divergence import refuse_divergence, refuse_long_journeys
 from derive.solve.diagnose.flatness import Flatness, open_sides, survey_flatness
+from derive.solve.diagnose.levels import empty_levels
 from derive.solve.diagnose.profiles import is_stationary
-from derive.solve.diagnose.summits import is_summit, off_saddle
-from derive.solve.diagnose.verdicts import UnboundedError, not_converged, not_identified, runs_away
+from derive.solve.diagnose.summits import is_summit, off_saddle, scaled_information
+from derive.solve.diagnose.valleys import follow_valley
+from derive.solve.diagnose.verdicts import (
+    UnboundedError,
+    not_converged,
+    not_identified,
+    point_in_words,
+    runs_away,
+    singular_top,
+)
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.newton import OUT_OF_STEPS, UNDEFINED
 from derive.solve.problem import Ascent, Problem
+from derive.solve.rounding.guard import guarded_climb, height_of, is_higher
 from derive.solve.search import nowhere_finite, ruled_start, searched_starts
 
 STEP_LIMIT = 100
@@ -42,7 +53,7 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
     if problem.size > 2 * _WARM_ROWS:
         ascent = _from_sample(problem, given, free)
         if ascent is not None:
-            return Maximum(ascent)
+            return _summit(problem, ascent, free)
     problem.check()
     ascents = _first_ascents(problem, given, free)
     if not any(ascent.converged for ascent in ascents):
@@ -51,38 +62,45 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
     if best.outcome == UNDEFINED:
         raise nowhere_finite(problem, np.nan_to_num(given)[None], given)
     if best.converged or not any(each.converged for each in ascents):
-        return _settled(problem, best, free)
+        try:
+            return _settled(problem, best, free)
+        except FitError as error:
+            if error.status == "no_finite_maximum" and (empty := empty_levels(problem, best.point)):
+                cause = error.reason.partition(". ")[0]
+                raise FitError(
+                    error.status, f"{cause}. {empty}", error.parameters, error.direction
+                ) from None
+            raise
     summit = _highest([each for each in ascents if each.converged])
     try:
         return _settled(problem, best, free)
     except UnboundedError as error:
         # As for mixtures and thresholds: the infinite peak is degenerate, the local one is sought.
-        return Maximum(summit, notes=(f"This is a local maximum. Elsewhere, {error.cause}.",))
+        return _summit(problem, summit, free, f"This is a local maximum. Elsewhere, {error.cause}.")
     except FitError as error:
-        found, _ = problem.design.natural(summit.point)
-        where = ", ".join(f"{name}={found[at]:.4g}" for name, at in problem.design.slots.items())
+        where = point_in_words(problem.design, summit.point, 4)
         reason = f"{error.reason} A lower, local maximum is reached from the start {where}."
         raise FitError(error.status, reason, error.parameters, error.direction) from None
+
+
+def _summit(problem: Problem, ascent: Ascent, free: Array, *notes: str) -> Maximum:
+    return Maximum(ascent, notes=(*notes, *rounding_notes(problem, ascent, free)))
 
 
 def _highest(ascents: list[Ascent]) -> Ascent:
     """Ties go to a converged climb, then to the earliest, which keeps a mixture's labels steady."""
     if len(ascents) == 1:
         return ascents[0]
-    top = max(ascents, key=lambda each: each.value)
-    level = [each for each in ascents if not _is_higher(top, each)]
+    top = max(ascents, key=height_of)
+    level = [each for each in ascents if not is_higher(top, each)]
     return next((each for each in level if each.converged), level[0])
-
-
-def _is_higher(ascent: Ascent, other: Ascent) -> bool:
-    return ascent.value > other.value + 1e-7 + 1e-12 * abs(other.value)
 
 
 def checked_climb(
     problem: Problem, start: Array, free: Array, limit: int = STEP_LIMIT, floor: Array | None = None
 ) -> Ascent:
     """A climb that counts as converged only if its end is seen to be a true maximum."""
-    ascent = problem.climb(start, free, limit, floor)
+    ascent = guarded_climb(problem, start, free, limit, floor)
     if ascent.converged and not is_summit(problem, ascent, free):
         return replace(ascent, outcome=OUT_OF_STEPS)
     return ascent
@@ -140,7 +158,7 @@ def _searched_ascents(
     for start in searched_starts(problem, given, min(4 * max(unknown, 1), 24)):
         ascents.append(checked_climb(problem, start, free))
         best = _highest(ascents)
-        agreeing = sum(each.converged and not _is_higher(best, each) for each in ascents)
+        agreeing = sum(each.converged and not is_higher(best, each) for each in ascents)
         is_unanimous = agreeing == len(ascents)
         if agreeing >= min(unknown + 1, 6) + 2 * (not is_unanimous):
             break
@@ -159,7 +177,7 @@ def _further_ascents(
     if is_users and not ascents[-1].converged:
         for start, floor in _shaken(problem, best.start, free):
             ascents.append(checked_climb(problem, start, free, 4 * STEP_LIMIT, floor))
-            if ascents[-1].converged and not _is_higher(_highest(ascents), ascents[-1]):
+            if ascents[-1].converged and not is_higher(_highest(ascents), ascents[-1]):
                 return ascents
     was_searched = not is_users and len(failed) > 1
     if not (ascents[-1].converged or was_searched):
@@ -192,10 +210,10 @@ def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
     """Take a climb that did not converge on to a maximum, or else raise the diagnosis."""
     for restarts_left in range(_RESTARTS, -1, -1):
         if ascent.converged:
-            return Maximum(ascent)
+            return _summit(problem, ascent, free)
         corner = find_corner(problem, ascent, free)
         if corner is not None:
-            return _with_pinned(problem, ascent, corner.point, free, corner.slots, corner.note)
+            return _with_pinned(problem, ascent, free, corner)
         refuse_divergence(problem, ascent, free)
         higher = off_saddle(problem, ascent, free) if restarts_left else None
         if higher is None:
@@ -205,9 +223,24 @@ def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
             higher = flatness.higher
         ascent = _continued(problem, ascent, free, higher)
     if ascent.converged:
-        return Maximum(ascent)
-    refuse_long_journeys(problem, ascent, free)
-    raise not_converged(problem.design, ascent)
+        return _summit(problem, ascent, free)
+    return _along_valley(problem, ascent, free, not_converged(problem.design, ascent))
+
+
+def _along_valley(problem: Problem, ascent: Ascent, free: Array, otherwise: FitError) -> Maximum:
+    """The last resort: walk a profile to its top, or far enough to see that it has none."""
+    valley = follow_valley(problem, ascent, free)
+    if valley is None:
+        refuse_long_journeys(problem, ascent, free)
+        raise otherwise
+    if valley.onward is not None:
+        side = math.copysign(1, valley.onward[valley.slot])
+        raise runs_away(problem.design, valley.onward, {valley.slot: side})
+    if valley.is_singular:
+        _, vectors, scale = scaled_information(ascent)
+        slots = np.flatnonzero(np.abs(vectors[:, 0]) > 0.1).tolist()
+        raise singular_top(problem.design, valley.end, vectors[:, 0] * scale, slots)
+    return Maximum(valley.end, notes=height_notes(problem, valley.end))
 
 
 def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatness) -> Maximum:
@@ -220,7 +253,7 @@ def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatne
         point[slot] = side * LINK_AT_BOUND
         if problem.values(point[None])[0] > ascent.value - 1e-4:
             note = f"{parameter.name} is on its bound, so it has no standard error."
-            return _with_pinned(problem, ascent, point, free, (slot,), note)
+            return _with_pinned(problem, ascent, free, Corner(point, (slot,), note))
     if abs(ascent.value) < 1e-8 * min(problem.weight, 1e3):
         # Every row has probability one, which is reached only in a limit.
         sides = open_sides(problem, ascent, free)
@@ -228,26 +261,25 @@ def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatne
             raise runs_away(design, np.array([sides.get(j, 0.0) for j in range(free.size)]), sides)
     if flatness.runaways:
         raise runs_away(design, flatness.direction, flatness.runaways)
-    refuse_long_journeys(problem, ascent, free)
-    if not is_stationary(ascent, free, within=1e-5):
-        raise not_converged(design, ascent)
-    raise not_identified(design, flatness.direction, flatness.ridge)
+    verdict = not_converged(design, ascent)
+    if is_stationary(ascent, free, within=1e-5):
+        verdict = not_identified(design, flatness.direction, flatness.ridge)
+    return _along_valley(problem, ascent, free, verdict)
 
 
-def _with_pinned(
-    problem: Problem, ascent: Ascent, point: Array, free: Array, slots: tuple[int, ...], note: str
-) -> Maximum:
+def _with_pinned(problem: Problem, ascent: Ascent, free: Array, corner: Corner) -> Maximum:
     """Maximise in the other coordinates."""
-    rest = free.copy()
+    rest, point, slots = free.copy(), corner.point, corner.slots
     rest[list(slots)] = False
     inner = _settled(problem, _continued(problem, ascent, rest, point), rest)
-    if not math.isfinite(inner.ascent.value) or inner.ascent.value < ascent.value - 1e-4:
+    has_fallen = inner.ascent.value < ascent.value - 1e-4 and not corner.is_searched
+    if has_fallen or not math.isfinite(inner.ascent.value):
         raise not_converged(problem.design, ascent)
-    if abs(point[slots[0]]) != LINK_AT_BOUND:
+    if abs(point[slots[0]]) != LINK_AT_BOUND and not corner.is_searched:
         # Moving the others may have freed a coordinate that was caught on a corner.
         released = checked_climb(problem, inner.ascent.point, free)
-        corner = None if inner.pinned else find_corner(problem, released, free)
-        height = released.value if corner is None else problem.values(corner.point[None])[0]
+        other = None if inner.pinned else find_corner(problem, released, free)
+        height = released.value if other is None else problem.values(other.point[None])[0]
         if height > inner.ascent.value + 1e-7:
             return _settled(problem, replace(released, start=ascent.start), free)
-    return Maximum(inner.ascent, (*slots, *inner.pinned), (note, *inner.notes))
+    return Maximum(inner.ascent, (*slots, *inner.pinned), (corner.note, *inner.notes))

@@ -7,6 +7,7 @@ import numpy as np
 from derive.errors import DataError, FitError
 from derive.solve.kernels import Array, Kernels, Parameter
 from derive.solve.problem import Problem
+from derive.solve.rounding.guard import least_values
 from derive.solve.rows.columns import Rows
 from derive.solve.rows.groups import describe_row
 from derive.solve.rows.life import typical_times
@@ -115,11 +116,14 @@ def searched_starts(problem: Problem, given: Array, wanted: int) -> list[Array]:
         values = sample.values(points)
         if np.count_nonzero(np.isfinite(values)) >= wanted:
             break
-    order = np.argsort(-values, kind="stable")[:wanted]
+    order = np.argsort(-values, kind="stable")[: 2 * wanted]
+    order = order[np.argsort(-least_values(sample, points[order]), kind="stable")[:wanted]]
     starts = [points[place] for place in order if np.isfinite(values[place])]
     if not starts:
         raise nowhere_finite(problem, points[:20], given)
-    starts[0] = _swept(sample, starts[0], pools)
+    swept = _swept(sample, starts[0], pools)
+    before, after = least_values(sample, np.array([starts[0], swept]))
+    starts[0] = swept if after >= before - 0.5 * len(pools) else starts[0]
     if kernels.start is not None:
         ruled = starts[0].copy()
         ruled[unknown] = ruled_constants(kernels, sample.rows, ruled[: len(kernels.params)])[

@@ -172,9 +172,10 @@ def test_the_median_of_an_even_number_of_values(size):
     )
 
 
-def test_a_slanted_edge_is_not_mistaken_for_the_maximum():
-    model = Model(-sp.log(a), [mu, a], y, support=sp.Interval(mu - a, mu + a))
-    assert failure(model, PILED_UP).status == "not_converged"
+def test_a_maximum_where_two_slanted_edges_meet():
+    fit = Model(-sp.log(a), [mu, a], y, support=sp.Interval(mu - a, mu + a)).fit(PILED_UP)
+    assert fit.status == "boundary"
+    assert list(fit.params.values()) == pytest.approx([17.55, 7.45], rel=1e-10)
 
 
 def test_the_highest_of_several_summits_is_found():

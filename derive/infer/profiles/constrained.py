@@ -12,12 +12,15 @@ import numpy as np
 
 from derive.infer.profiles.summit import AT_POLE, Summit
 from derive.infer.quantities import Quantity, identity
+from derive.solve.diagnose.blur import is_extreme
 from derive.solve.kernels import Array
-from derive.solve.newton import OUT_OF_STEPS, UNDEFINED
+from derive.solve.newton import CONVERGED, OUT_OF_STEPS, UNDEFINED
 from derive.solve.problem import Ascent
+from derive.solve.rounding.bounds import value_error
 
 _STIFFNESS = 20.0  # the penalty's width is this many times less than the profile's
 _NUDGE = 1e-5
+_UNKNOWN = 0.05  # a drop with a larger rounding error says nothing
 _SECOND_LOOK = 150  # evaluations; a climb that needs more is chasing a pole of the likelihood
 
 
@@ -34,6 +37,7 @@ class Station:
     is_smooth: bool = True  # Newton's method converged; if not, a bound or an edge stopped it
     is_settled: bool = True  # if not, the true drop may be less
     is_pole: bool = False  # the likelihood has no bound here, and `drop` is a matter of rounding
+    error: float = 0.0  # a bound on the rounding error of `drop`, where there was cause to seek one
 
 
 class Constraint:
@@ -41,6 +45,7 @@ class Constraint:
 
     def __init__(self, summit: Summit, quantity: Quantity) -> None:
         self.summit, self.quantity, self.inputs = summit, quantity, quantity.inputs[0]
+        self.unknowns = 0  # how many stations were lost in rounding error
         used = np.flatnonzero(self.inputs[0])
         self.slot = int(used[0]) if quantity.function is identity and used.size == 1 else None
         self.least_infinite_drop = {1: math.inf, -1: math.inf}  # of the points met, by sign
@@ -141,8 +146,15 @@ class Constraint:
             return Station(
                 link, summit.value - value, 0.0, 0.0, point, 0 * point, False, True, True
             )
-        drop = summit.drop(point, value)
-        found = Station(link, drop, slope, bend, point, tangent, ascent.converged)
+        drop, error = summit.drop(point, value), 0.0
+        if ascent.outcome != CONVERGED or is_extreme(summit.problem, point, hessian):
+            error = value_error(summit.problem, point)
+            # On an edge, rounding may decide whether a row is possible, but not its likelihood.
+            error = 0.0 if error == math.inf and summit.problem.kernels.moving_support else error
+            if error > _UNKNOWN + abs(drop) / 10 and error > 10 * summit.error:
+                self.unknowns += 1
+                return None
+        found = Station(link, drop, slope, bend, point, tangent, ascent.converged, error=error)
         if not (ascent.converged and np.isfinite([bend, *tangent]).all()):
             found = replace(found, bend=0.0, tangent=np.zeros_like(point))
         return replace(found, is_settled=ascent.outcome != OUT_OF_STEPS)

@@ -13,6 +13,7 @@ from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import STEP_LIMIT, Maximum
 from derive.solve.newton import OUT_OF_STEPS, STOPPED, UNDEFINED, WORK_MATRICES, WORK_VECTORS, climb
 from derive.solve.problem import Ascent, Problem
+from derive.solve.rounding.bounds import value_error
 
 _SLIGHT_DROP, _ONE_ERROR_DROP = 0.02, 0.5
 _MOST_ROUNDS = 12
@@ -46,8 +47,15 @@ class Summit:
 
     def drop(self, point: Array, value: float) -> float:
         if value > self.value + 1e3 * self.noise and not self.is_local:
-            raise HigherPointError(point)
+            blur = value_error(self.problem, point) + self.error
+            if value - blur > self.value + 1e3 * self.noise:
+                raise HigherPointError(point)
         return self.value - value
+
+    @cached_property
+    def error(self) -> float:
+        """A bound on the rounding error of `value`."""
+        return value_error(self.problem, self.point)
 
     @cached_property
     def home(self) -> Array:

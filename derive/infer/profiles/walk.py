@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from derive.infer.profiles.constrained import Constraint, Station
+from derive.solve.diagnose.verdicts import rescaling_advice
 from derive.solve.kernels import Array
 
 _MOST_STATIONS = 150
@@ -18,6 +19,9 @@ _POLE = (
     "Data given as intervals have no pole."
 )
 _UNSETTLED = "The maximisation at an end did not converge, so the interval may be too short."
+_HIDDEN = "Rounding error hides the profile before it reaches an end, which is reported as open."
+_BLURRED = "Rounding error may have moved an end by up to {:.0%} of its distance from the estimate."
+_MOST_UNKNOWNS = 6
 
 
 class End(NamedTuple):
@@ -50,11 +54,25 @@ class Walk:
         self.farthest = far
 
     def end(self) -> End:
+        unknowns = self.constraint.unknowns
         for _ in range(_MOST_STATIONS):
             end = self._advance()
             if end is not None:
                 return end
+            if self.constraint.unknowns > unknowns + _MOST_UNKNOWNS:
+                return self._open(self._advised(_HIDDEN, self.inner))
         return self._open(_LOST)
+
+    def _advised(self, note: str, station: Station) -> str:
+        return f"{note} {rescaling_advice(self.constraint.summit.problem.design, station.point)}"
+
+    def _doubt(self, *stations: Station) -> str:
+        """What may be wrong with an end that lies at or between some stations."""
+        error = max(each.error for each in stations)
+        share = error and (error + self.constraint.summit.error) / (2 * self.wanted)
+        if share > 0.005:
+            return self._advised(_BLURRED.format(min(share, 1.0)), stations[0])
+        return "" if all(each.is_settled for each in stations) else _UNSETTLED
 
     def _open(self, note: str = "") -> End:
         return End(self.way * math.inf, self.inner.point, note)
@@ -196,16 +214,15 @@ class Walk:
                 return None
             if not self.second_looks:
                 return self._open(_LOST)
-        is_settled = self.inner.is_settled and outer.is_settled
-        return End(outer.link, self.inner.point, "" if is_settled else _UNSETTLED)
+        return End(outer.link, self.inner.point, self._doubt(self.inner, outer))
 
     def _confirmed(self, found: Station, link: float) -> End | None:
         """The end, unless a climb from the estimate finds a higher ridge at the same value."""
         again = self.constraint.afresh(found, self.constraint.summit.home, self._reach)
-        is_higher = again is not None and again.drop < found.drop - 1e-5
+        is_higher = again is not None and again.drop + again.error < found.drop - 1e-5
         if again is not None and is_higher and self._is_worth_another(again):
             return None
-        return End(link, found.point, "" if found.is_settled else _UNSETTLED)
+        return End(link, found.point, self._doubt(found))
 
     def _is_worth_another(self, better: Station) -> bool:
         if not self.second_looks or self._ahead(better.link) < -_CLOSE * self.width:

@@ -5,8 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from derive.solve.diagnose.kinks import kinked_top, last_rising, slope_after
-from derive.solve.diagnose.verdicts import cornered, unbounded
+from derive.errors import FitError
+from derive.solve.diagnose.kinks import (
+    highest_break,
+    jumps_at,
+    kinked_top,
+    last_rising,
+    slope_after,
+)
+from derive.solve.diagnose.slanted import slanted_top
+from derive.solve.diagnose.verdicts import cornered, jumping, unbounded
 from derive.solve.kernels import Array
 from derive.solve.problem import Ascent, Problem
 
@@ -18,6 +26,7 @@ class Corner:
     point: Array
     slots: tuple[int, ...]
     note: str
+    is_searched: bool = False  # whether all the coordinates were moved together
 
 
 def find_corner(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
@@ -27,8 +36,46 @@ def find_corner(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
     """
     _refuse_poles(problem, ascent, free)
     kernels = problem.kernels
-    wall = _at_walls(problem, ascent, free) if kernels.moving_support or kernels.has_kinks else None
-    return wall or (_on_kink(problem, ascent, free) if kernels.has_kinks else None)
+    if not (kernels.moving_support or kernels.has_kinks):
+        # A logarithm's argument may reach zero in a row that gives it no weight.
+        return _slanted(problem, ascent, free) if _blocked_nudges(problem, ascent, free) else None
+    if kernels.has_kinks and (jump := _at_jump(problem, ascent, free)):
+        return jump
+    try:
+        corner = _at_walls(problem, ascent, free)
+        return corner or (_on_kink(problem, ascent, free) if kernels.has_kinks else None)
+    except FitError:
+        if (corner := _slanted(problem, ascent, free)) is None:
+            raise
+        return corner
+
+
+def _slanted(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    found = slanted_top(problem, ascent, free)
+    if found is None:
+        return None
+    names = ", ".join(map(problem.design.name_of, found[1]))
+    place = "on an edge, beyond which the likelihood is undefined"
+    if problem.kernels.has_kinks:
+        place = "on a kink or an edge of the likelihood, and other values may tie with it"
+    note = f"The maximum in {names} is {place}: no standard error."
+    return Corner(found[0], tuple(found[1]), note, is_searched=True)
+
+
+def _at_jump(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    """A change point. The likelihood is a saw in it, so every tooth is tried."""
+    design = problem.design
+    for slot in np.flatnonzero(free).tolist():
+        if jumps_at(problem, ascent, slot):
+            best = highest_break(problem, ascent.point, free, slot)
+            if best is None:
+                raise jumping(design, slot)
+            note = (
+                f"The likelihood jumps as {design.name_of(slot)} passes each data value. This is "
+                "the highest of those tried, leaving out the first and last: no standard error."
+            )
+            return Corner(best, (slot,), note, is_searched=True)
+    return None
 
 
 def _at_walls(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
@@ -59,10 +106,16 @@ def _on_kink(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
     if others or not design.parameter_at(slot):
         raise cornered(design, list(tops))
     name, (low, high) = design.name_of(slot), sorted(design.natural(end)[0][slot] for end in ends)
-    note = f"The maximum in {name} is on a kink of the likelihood: no standard error."
+    note = on_kink = f"The maximum in {name} is on a kink of the likelihood: no standard error."
     if not math.isclose(low, high, rel_tol=1e-9, abs_tol=1e-15):
         note = f"Any {name} from {low:.7g} to {high:.7g} is a maximum: no standard error."
-    return Corner((ends[0] + ends[1]) / 2, (slot,), note)
+    point = (ends[0] + ends[1]) / 2
+    if ascent.hessian[slot, slot] > 0 or free.sum() > 2:
+        # Unless the likelihood is concave between its kinks, each of them may be a summit.
+        best = highest_break(problem, point, free, slot, to_beat=True)
+        if best is not None:
+            return Corner(best, (slot,), on_kink)
+    return Corner(point, (slot,), note)
 
 
 def _nudge(problem: Problem, ascent: Ascent, slot: int) -> float:

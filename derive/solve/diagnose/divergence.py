@@ -9,6 +9,7 @@ from derive.solve.diagnose.summits import is_unresolved
 from derive.solve.diagnose.verdicts import runs_away, unbounded
 from derive.solve.kernels import Array
 from derive.solve.problem import Ascent, Problem
+from derive.solve.rounding.guard import is_lost
 
 _FAR_LINK, _FAR_VALUE = 250.0, 1e40
 _LONG_JOURNEY = 16.0  # in a log or logit
@@ -43,7 +44,8 @@ def _refuse_spikes(problem: Problem, ascent: Ascent, free: Array) -> None:
             values = here - side * backs if linked else here * np.exp(-side * backs)
             near, middle, far = (_profile_behind(problem, ascent, free, slot, v) for v in values)
             gain = near.value - middle.value
-            is_steady = gain > least and 0.8 < (middle.value - far.value) / gain < 1.25
+            is_known = gain > max(least, 10 * (near.error + middle.error + far.error))
+            is_steady = is_known and 0.8 < (middle.value - far.value) / gain < 1.25
             if is_steady and (is_stuck or is_stationary(far, free, slot)):
                 if linked:
                     raise unbounded(design, slot, side)
@@ -63,7 +65,8 @@ def _refuse_escapes(problem: Problem, ascent: Ascent, free: Array) -> None:
             near.value - far.value,
             np.sign(point[slot]),
         )
-        if not (1e-6 < later < math.inf and 0 < earlier < math.inf):
+        blur = 10 * (ascent.error + near.error + far.error)
+        if not (1e-6 + blur < later < math.inf and blur < earlier < math.inf):
             continue
         if is_stationary(near, free, slot) or ascent.value > _FAR_VALUE:
             if later > 0.85 * earlier:
@@ -86,8 +89,11 @@ def refuse_long_journeys(problem: Problem, ascent: Ascent, free: Array) -> None:
         value = start[slot] + side * (move if linked[slot] else abs(start[slot]) * math.expm1(move))
         guesses = [path[-1].point if path else point, start, start + share * (point - start)]
         path.append(profile_at(problem, guesses, free, slot, value))
-    heights = np.array([each.value for each in path if is_stationary(each, free, slot)])
+    known = [
+        each for each in path if is_stationary(each, free, slot) and not is_lost(problem, each)
+    ]
+    heights = np.array([each.value for each in known])
     gains = np.diff(heights)
     levels_off = gains.size > 2 and gains.min() > -1e-8 and gains[0] > max(1e-7, 2 * gains[-1])
     if levels_off and heights[-1] < ascent.value + 1e-4:
-        raise runs_away(problem.design, point - start, {slot: side})
+        raise runs_away(problem.design, known[-1].point - known[-2].point, {slot: side})

@@ -13,6 +13,7 @@ from derive.solve.diagnose.profiles import is_stationary, profile_at
 from derive.solve.diagnose.summits import scaled_information
 from derive.solve.kernels import Array
 from derive.solve.problem import Ascent, Problem
+from derive.solve.rounding.guard import height_of, is_higher
 
 _RUNGS = 4.0 ** np.arange(-1, 5)
 _SLIGHT_FALL, _CLEAR_FALL = 1e-4, 1e-2
@@ -38,6 +39,7 @@ def survey_flatness(problem: Problem, ascent: Ascent, free: Array, may_restart: 
         for slot in np.argsort(-looseness, kind="stable")
         if free[slot] and (looseness[slot] > 30 or inflation[slot] > 1e10)
     ]
+    is_loose = bool(suspects)
     if may_restart and not suspects:
         # A climb that crawls along a curved valley can stride along the valley's profile.
         suspects = [int(np.argmax(looseness * free))]
@@ -47,18 +49,21 @@ def survey_flatness(problem: Problem, ascent: Ascent, free: Array, may_restart: 
         walks = [
             _Walk(problem, ascent, free, slot, side * strides[slot], along) for side in (1, -1)
         ]
-        best = max((walk.highest for walk in walks), key=lambda each: each.value)
-        if may_restart and best.value > ascent.value + 1e-6 + 1e-12 * abs(ascent.value):
+        best = max((walk.highest for walk in walks), key=height_of)
+        if may_restart and is_higher(best, ascent) and best.value > ascent.value + 1e-6:
             flatness.higher = best.point
             break
         gradual = [walk for walk in walks if walk.falls_gradually()]
         if len(gradual) == 1:
+            onward = walks[walks[0] is gradual[0]]
+            if onward.has_fallen() or not (is_loose or onward.level is not ascent):
+                continue  # there is a top between the two, or the way on is unknown
             if not flatness.runaways:
                 flatness.direction = ascent.point - gradual[0].level.point
                 if not flatness.direction.any():
                     flatness.direction = -along * gradual[0].stride
             flatness.runaways[slot] = -math.copysign(1, gradual[0].stride)
-        elif not gradual and any(walk.level is not ascent for walk in walks):
+        elif not gradual and any(walk.is_level() for walk in walks):
             flatness.ridge.append(slot)
             if not (flatness.runaways or flatness.direction.any()):
                 flatness.direction = along
@@ -104,6 +109,8 @@ class _Walk:
         self._fallen: Ascent | None = None
         for rung in _RUNGS:
             reached = self._profile(end.point[slot] + rung * stride, self.level)
+            if self._is_unknown(reached):
+                break
             if self._fall(reached) > _SLIGHT_FALL:
                 self._fallen = reached
                 break
@@ -112,11 +119,22 @@ class _Walk:
     def _fall(self, ascent: Ascent) -> float:
         return (self._end.value - ascent.value) / self._unit
 
+    def _is_unknown(self, reached: Ascent) -> bool:
+        change = max(abs(self._fall(reached)), _SLIGHT_FALL) * self._unit
+        return reached.error > change / 3 or (reached.met_noise and self._fall(reached) > 0)
+
+    def has_fallen(self) -> bool:
+        """Whether the profile is known to be lower on this side."""
+        return self._fallen is not None and self._fallen.converged
+
+    def is_level(self) -> bool:
+        return self.level is not self._end and self._fall(self.highest) > -_SLIGHT_FALL
+
     def _advance(self, reached: Ascent) -> None:
         move = reached.point - self.level.point
         self._along = move / move[self._slot] if move[self._slot] else self._along
         self.level = reached
-        self.highest = reached if reached.value > self.highest.value else self.highest
+        self.highest = max(self.highest, reached, key=height_of)
 
     def _profile(self, value: float, near: Ascent) -> Ascent:
         onward = near.point + (value - near.point[self._slot]) * self._along

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from derive.solve.kernels import Array
-from derive.solve.problem import Problem
+from derive.solve.problem import Ascent, Problem
+from derive.solve.rounding.guard import guarded_climb, height_of
 
 _LEVEL = 1e-9  # a slope this small, beside those nearby, is rounding error
+_MOST_BREAKS = 100  # tried in one round
 _MOVES = 4.0 ** np.arange(-12, 20)
 
 
@@ -55,3 +57,57 @@ def kinked_top(problem: Problem, point: Array, slot: int) -> tuple[Array, Array]
     # Towards a smooth top the slope fades to `least`; at a kink it never gets near.
     jump = slope_after(problem, low, slot, 0) - slope_after(problem, high, slot, 0)
     return (low, high) if jump > 1e3 * least else None
+
+
+def jumps_at(problem: Problem, ascent: Ascent, slot: int) -> bool:
+    """Whether the likelihood steps, by a finite amount, just beside the end of a climb."""
+    size = max(abs(ascent.point[slot]), float(problem.design.linked[slot]))
+    points = np.tile(ascent.point, (6, 1))
+    points[:, slot] += size * np.outer([1e-8, 1e-7, 1e-6], [1, -1]).ravel()
+    steps = np.diff(problem.values(points).reshape(3, 2)).ravel()
+    return bool(np.ptp(steps) < 0.2 * np.abs(steps).min() and abs(steps[0]) > 1e-6 + ascent.error)
+
+
+def highest_break(
+    problem: Problem, point: Array, free: Array, slot: int, to_beat: bool = False
+) -> Array | None:
+    """The best point with one parameter at a data value, as it is in `point`.
+
+    None if it is at none there; or, with `to_beat`, if no other is higher.
+    """
+    parameter, rows = problem.design.parameter_at(slot), problem.rows
+    if parameter is None:
+        return None
+    for column in (*rows.life.values(), *rows.columns):
+        breaks = np.unique(parameter.to_link(column))
+        breaks = breaks[np.isfinite(breaks)]
+        if np.isclose(
+            breaks, point[slot], rtol=1e-7, atol=1e-7 * problem.design.linked[slot]
+        ).any():
+            break
+    else:
+        return None
+    rest = free & (np.arange(free.size) != slot)
+    nudges = 1e-13 * np.maximum(np.abs(breaks), problem.design.linked[slot])
+    # With no data on one side of it, a change point or a mode degenerates.
+    places = np.column_stack([breaks - nudges, breaks + nudges])[
+        1:-1, : 1 if to_beat else 2
+    ].ravel()
+    best = first = guarded_climb(problem, point, rest, 50)
+    height = height_of(first) + 1e-7 if to_beat else -math.inf
+    reach = places.size
+    while places.size:
+        centre, near = np.searchsorted(places, best.point[slot]), best
+        window = places[max(centre - reach, 0) : centre + reach]
+        stride = max(window.size // (2 * _MOST_BREAKS), 1) | 1  # odd, to take both sides
+        for place in window[::stride]:
+            start = near.point.copy()
+            start[slot] = place
+            found = problem.climb(start, rest, 50)
+            near = found if found.converged else best
+            if found.converged and found.value > height:
+                best, height = found, found.value
+        if stride == 1:
+            break
+        reach = max(window.size // 8, _MOST_BREAKS)
+    return None if best is first else best.point

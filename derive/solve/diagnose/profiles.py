@@ -8,6 +8,7 @@ from derive.solve.diagnose.summits import is_unresolved
 from derive.solve.kernels import Array
 from derive.solve.newton import STOPPED
 from derive.solve.problem import Ascent, Problem
+from derive.solve.rounding.guard import guarded_climb, height_of, with_error
 
 _PROFILE_STEP_LIMIT = 60
 
@@ -28,7 +29,7 @@ def is_stationary(
     )
     may_be = ascent.outcome == STOPPED or slot is None
     has_stopped = ascent.converged or (may_be and slopes.sum() < within)
-    return has_stopped and not is_unresolved(ascent, rest)
+    return has_stopped and not ascent.met_noise and not is_unresolved(ascent, rest)
 
 
 def profile_at(
@@ -39,7 +40,8 @@ def profile_at(
     starts[:, slot] = value
     ascents = []
     for start in starts[np.argsort(-problem.values(starts), kind="stable")]:
-        ascents.append(problem.climb(start, _without(free, slot), _PROFILE_STEP_LIMIT))
+        ascent = guarded_climb(problem, start, _without(free, slot), _PROFILE_STEP_LIMIT)
+        ascents.append(with_error(problem, ascent))
         if is_stationary(ascents[-1], free, slot):
             break
-    return max(ascents, key=lambda ascent: ascent.value)
+    return max(ascents, key=height_of)

@@ -7,6 +7,7 @@ import numpy as np
 from derive.solve.kernels import Array
 from derive.solve.newton import CONVERGED, LARGEST_LINK
 from derive.solve.problem import Ascent, Problem
+from derive.solve.rounding.guard import least_values
 
 _RESOLVED = 1e-2  # one unit of rounding, in squared standard errors
 
@@ -63,5 +64,5 @@ def off_saddle(problem: Problem, ascent: Ascent, free: Array) -> Array | None:
     direction = vectors[:, 0] * np.minimum(scale, 1 + np.abs(ascent.point)) * free
     lengths = np.outer([1, -1], 4.0 ** np.arange(-4, 4)).ravel()
     points = ascent.point + lengths[:, None] * direction
-    heights = problem.values(points)
-    return points[heights.argmax()] if heights.max() > ascent.value + 1e-7 else None
+    heights = least_values(problem, points)
+    return points[heights.argmax()] if heights.max() > ascent.value + ascent.error + 1e-7 else None

@@ -65,6 +65,12 @@ def _moving(design: Design, direction: Array, slots: Collection[int]) -> dict[st
 
 
 def runs_away(design: Design, direction: Array, slots: dict[int, float]) -> FitError:
+    # A parameter that keeps pace, on a log scale, with one that runs away does so too.
+    paces = np.abs(direction) * design.linked
+    lead = max(paces[slot] for slot in slots)
+    for slot in np.flatnonzero((paces > 0.45 * lead) & (lead > 0)).tolist():
+        if design.parameter_at(slot):
+            slots = {slot: math.copysign(1, direction[slot]), **slots}
     moving = _moving(design, direction, slots)
     journeys = []
     for name, change in moving.items():
@@ -94,15 +100,61 @@ def cornered(design: Design, slots: list[int]) -> FitError:
     return FitError(
         "not_converged",
         f"the likelihood has a kink or an edge that ties {_joined(names)} to other parameters, "
-        "and Newton's method cannot follow it. Make each edge a parameter of its own, hold it with "
-        "fix=, or smooth the kink.",
+        "and no single highest point was found along it. Remove any confounded term, make each "
+        "edge a parameter of its own, hold one with fix=, or smooth the kink.",
         tuple(names),
     )
 
 
+def point_in_words(design: Design, point: Array, digits: int = 6) -> str:
+    values, _ = design.natural(point)
+    return ", ".join(f"{name}={values[slot]:.{digits}g}" for name, slot in design.slots.items())
+
+
+def jumping(design: Design, slot: int) -> FitError:
+    name = design.name_of(slot)
+    return FitError(
+        "not_converged",
+        f"the likelihood jumps as {name} passes the data, as at a change point, so slopes cannot "
+        f"lead to its maximum. Hold {name} with fix= at each candidate, and compare the fits.",
+        (name,),
+    )
+
+
+def singular_top(design: Design, ascent: Ascent, direction: Array, slots: list[int]) -> FitError:
+    moving = _moving(design, direction, slots)
+    return FitError(
+        "not_converged",
+        f"the information is singular at the maximum, near {point_in_words(design, ascent.point)} "
+        f"(log-likelihood {ascent.value:.10g}). The likelihood has no curvature there in "
+        f"{_joined(list(moving))}, so there are no standard errors. Hold one of them there with "
+        "fix=, or choose parameters in which the model is regular.",
+        tuple(moving),
+        moving,
+    )
+
+
+def rescaling_advice(design: Design, point: Array) -> str:
+    sizes = np.abs(np.where(design.linked, point, np.log(np.abs(point) + 1)))
+    slots = [slot for slot in design.slots.values() if sizes[slot] >= sizes.max() / 2]
+    return (
+        f"Rescale or centre the data so that {_joined([*map(design.name_of, slots)])} "
+        f"{'is' if len(slots) == 1 else 'are'} nearer 1, or rewrite the terms that cancel."
+    )
+
+
+def lost_in_rounding(design: Design, ascent: Ascent) -> FitError:
+    return FitError(
+        "not_converged",
+        f"rounding error hides the likelihood's shape near {point_in_words(design, ascent.point)}, "
+        f"so no maximum can be found or ruled out. {rescaling_advice(design, ascent.point)}",
+    )
+
+
 def not_converged(design: Design, ascent: Ascent) -> FitError:
-    values, _ = design.natural(ascent.point)
-    where = ", ".join(f"{name}={values[slot]:.6g}" for name, slot in design.slots.items())
+    if ascent.met_noise:
+        return lost_in_rounding(design, ascent)
+    where = point_in_words(design, ascent.point)
     return FitError(
         "not_converged",
         f"no maximum was found. The best point, {where}, has log-likelihood {ascent.value:.10g} "

@@ -76,8 +76,9 @@ def guarded_climb(
 
 
 def is_higher(ascent: Ascent, other: Ascent) -> bool:
-    margin = 1e-7 + 1e-12 * abs(other.value) + ascent.error
-    return ascent.value > other.value + margin + (other.error if other.converged else 0.0)
+    """A maximum has the benefit of the doubt; any other point counts for what is known of it."""
+    bar = other.value + other.error if other.converged else height_of(other)
+    return height_of(ascent) > bar + 1e-7 + 1e-12 * min(abs(bar), 1e300)
 
 
 def height_of(ascent: Ascent) -> float:
