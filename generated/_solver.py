@@ -11,7 +11,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from concurrent import futures
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
+from itertools import cycle
+from types import FunctionType, ModuleType
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -885,6 +887,153 @@ def _is_loose(point: Array, linked: Array, hessian: Array, covariance: Array) ->
     return False
 
 
+# --- Numbers that carry their rounding error through any kernel.
+
+CHANNELS = 4
+_FUNCTION_ULPS = 2.0
+
+
+def rebound(function: Any, call: Callable[..., Any]) -> Any:
+    """A printed function, in which each f(x, ...) becomes call(f, x, ...)."""
+    known = function.__globals__
+    names = {n: _diverted(known[n], call) for n in function.__code__.co_names if n in known}
+    return FunctionType(function.__code__, names, None, function.__defaults__)
+
+
+def _diverted(thing: Any, call: Callable[..., Any]) -> Any:
+    if isinstance(thing, ModuleType):
+        return _DivertedModule(thing, call)
+    return partial(call, thing) if callable(thing) else thing
+
+
+class _DivertedModule:
+    def __init__(self, module: ModuleType, call: Callable[..., Any]) -> None:
+        self._module, self._call = module, call
+
+    def __getattr__(self, name: str) -> Any:
+        return _diverted(getattr(self._module, name), self._call)
+
+
+@cache
+def channel_factors() -> Array:
+    """Rows whose root mean square is one, so that a lone error is neither lost nor inflated."""
+    factors = np.random.default_rng(0).standard_normal((1009, CHANNELS))
+    return factors / np.sqrt((factors**2).mean(1, keepdims=True))
+
+
+def _wide(values: Any) -> Array:
+    return np.asarray(values, dtype=float)[..., None]
+
+
+def plain_value(number: Any) -> Any:
+    return number.value if isinstance(number, Rounded) else number
+
+
+def carried_error(number: Any) -> Any:
+    return number.error if isinstance(number, Rounded) else np.zeros(CHANNELS)
+
+
+class Rounded:
+    """`error` has a last axis of channels. `factors` yields a row for each operation."""
+
+    __array_ufunc__ = None  # so that an array on the left defers to this class
+
+    def __init__(self, value: Any, error: Any, factors: Iterator[Array]) -> None:
+        self.value, self.error, self.factors = value, error, factors
+
+    def result(self, value: Any, inherited: Any, committed: Any) -> "Rounded":
+        error = inherited + _wide(committed) * next(self.factors)
+        if not np.isfinite(value).all():
+            error = np.where(np.isfinite(value)[..., None], error, 0.0)  # an infinity is exact
+        return Rounded(value, error, self.factors)
+
+    def __neg__(self) -> "Rounded":
+        return Rounded(-self.value, -self.error, self.factors)
+
+    def __add__(self, other: Any) -> "Rounded":
+        a, b = self.value, plain_value(other)
+        total = a + b
+        share = total - a
+        lost = (a - (total - share)) + (b - share)  # Knuth's two-sum: exactly what was dropped
+        return self.result(total, self.error + carried_error(other), np.abs(lost))
+
+    def __sub__(self, other: Any) -> "Rounded":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Rounded":
+        return -self + other
+
+    def __mul__(self, other: Any) -> "Rounded":
+        b = plain_value(other)
+        product, inherited = self.value * b, self.error * _wide(b)
+        if isinstance(other, Rounded):
+            inherited = inherited + (_wide(self.value) + self.error) * other.error
+        return self.result(product, inherited, np.spacing(np.abs(product)) / 2)
+
+    def __truediv__(self, other: Any) -> "Rounded":
+        return self._quotient(self, other)
+
+    def __rtruediv__(self, other: Any) -> "Rounded":
+        return self._quotient(other, self)
+
+    def _quotient(self, above: Any, below: Any) -> "Rounded":
+        ratio = np.divide(plain_value(above), plain_value(below))
+        change = carried_error(above) - _wide(ratio) * carried_error(below)
+        return self.result(ratio, change / _wide(plain_value(below)), np.spacing(np.abs(ratio)) / 2)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __lt__(self, other: Any) -> Any:
+        return self.value < plain_value(other)
+
+    def __le__(self, other: Any) -> Any:
+        return self.value <= plain_value(other)
+
+    def __gt__(self, other: Any) -> Any:
+        return self.value > plain_value(other)
+
+    def __ge__(self, other: Any) -> Any:
+        return self.value >= plain_value(other)
+
+    def __eq__(self, other: Any) -> Any:
+        return self.value == plain_value(other)
+
+
+def rounded_call(function: Any, *arguments: Any) -> Any:
+    """Any function, with no rule of its own: it is called again with each argument moved."""
+    inexact = {j: each for j, each in enumerate(arguments) if isinstance(each, Rounded)}
+    values = list(map(plain_value, arguments))
+    results = function(*values)
+    if not inexact:
+        return results
+    first = next(iter(inexact.values()))
+    if function is np.where:
+        errors = map(carried_error, arguments[1:])
+        return Rounded(results, np.where(np.asarray(values[0])[..., None], *errors), first.factors)
+    is_several = isinstance(results, tuple | list)
+    parts = results if is_several else [results]
+    inherited: list[Any] = [0.0] * len(parts)
+    for j, each in inexact.items():
+        size = np.abs(each.error).max(-1)
+        if not size.any():
+            continue
+        step = np.where(size == 0, 0.0, np.maximum(size, np.spacing(np.abs(each.value))))
+        shares = each.error / _wide(np.where(size == 0, 1.0, step))
+        moved = (function(*values[:j], values[j] + by, *values[j + 1 :]) for by in (step, -step))
+        ahead, behind = (found if is_several else [found] for found in moved)
+        for k, part in enumerate(parts):
+            rise, fall = ahead[k] - part, part - behind[k]
+            # A move out of the function's domain gives NaN, and the result is then unknown.
+            change = np.where((np.abs(rise) > np.abs(fall)) | np.isnan(rise), rise, fall)
+            inherited[k] = inherited[k] + _wide(change) * shares
+    ulps = 0.0 if function in (np.abs, np.sign, np.floor, np.ceil) else _FUNCTION_ULPS
+    found = [
+        first.result(part, error, ulps * np.spacing(np.abs(part)) * (part != 0))
+        for part, error in zip(parts, inherited, strict=True)
+    ]
+    return found if is_several else found[0]
+
+
 # --- A factor's columns, held as one code a row.
 
 
@@ -1705,9 +1854,638 @@ def _scattered(size: int) -> Array:
     return (np.arange(size) + np.random.default_rng(0).random(size)) / size
 
 
+# --- Name a level of the response that no row has, when that lets the likelihood run away.
+
+_MOST_RESPONSE_LEVELS = 30
+
+
+def empty_levels(problem: Problem, point: Array) -> str:
+    """A sentence on the skipped values whose probability is negative at `point`; or nothing."""
+    sample = problem.sample(2048, extremes=True)
+    rows = sample.rows
+    for place, (name, column) in enumerate(
+        zip(problem.kernels.own_names, rows.columns, strict=True)
+    ):
+        counted = column if rows.weights is None else column[rows.weights > 0]
+        if not (np.ptp(column) < _MOST_RESPONSE_LEVELS and (column == np.floor(column)).all()):
+            continue
+        empty = []
+        for level in np.setdiff1d(np.arange(counted.min(), counted.max()), counted):
+            columns = list(rows.columns)
+            columns[place] = np.full(column.size, level)
+            moved = Problem(sample.kernels, replace(rows, columns=tuple(columns)), sample.design)
+            try:
+                empty += [f"{level:g}"] * bool(np.isnan(moved.evaluate(point)[0]))
+            except DeriveError:
+                continue  # the model has no such level
+        if empty:
+            return (
+                f"The middle level {name} = {' or '.join(empty)} is empty: no row has it, so "
+                "nothing stops its probability from going negative. Merge it with a neighbour, "
+                "and drop its cut point from the model."
+            )
+    return ""
+
+
+# --- Put each diagnosis into words: what is at fault, and what to do.
+
+_HOLD_IT = "Hold it with fix=, choose a simpler model, or add data that bear on it."
+
+
+class UnboundedError(FitError):
+    """The likelihood itself goes to infinity."""
+
+    cause = ""
+
+
+def _destination(design: Design, slot: int, side: float) -> str:
+    parameter = design.parameter_at(slot)
+    limit = side * math.inf if parameter is None else parameter.limit(side)[0]
+    return {math.inf: "infinity", -math.inf: "minus infinity"}.get(limit, f"{limit:g}")
+
+
+def _joined(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def unbounded(
+    design: Design, slot: Any, side: float, limit: float | None = None, is_wall: bool = False
+) -> UnboundedError:
+    slot = int(slot)
+    name = design.name_of(slot)
+    destination = _destination(design, slot, side) if limit is None else f"{limit:.6g}"
+    cause = f"the likelihood grows without limit as {name} runs to {destination}"
+    remedy = f"Either the data are matched exactly, or the model has a wrong sign. {_HOLD_IT}"
+    if is_wall:
+        remedy = (
+            "There the density of a data value is infinite. Hold it with fix=, or give the data "
+            "as the intervals that they were rounded from."
+        )
+    error = UnboundedError("no_finite_maximum", f"{cause}. {remedy}", (name,))
+    error.cause = cause
+    return error
+
+
+def _moving(design: Design, direction: Array, slots: Collection[int]) -> dict[str, float]:
+    """The reported coefficients that change along a direction in the solver's coordinates."""
+    changes = design.basis @ direction
+    moving = {name: slot for name, slot in design.slots.items() if slot in slots}
+    for j, span in design.spans.items():
+        # The solver's constant is the value at the covariates' centre, which is not the intercept.
+        own = np.append(np.arange(span.start, span.stop) + len(design.params), j)
+        largest, name = np.abs(direction[own]).max(), f"{design.params[j].name}.Intercept"
+        if name in design.slots and largest > 0 and set(own) & set(slots):
+            moving.pop(name, None)
+            if abs(changes[j]) > 1e-2 * largest:
+                moving[name] = j
+    names = moving or [design.name_of(slot) for slot in slots]
+    return {name: float(changes[slot]) for name, slot in design.slots.items() if name in names}
+
+
+def runs_away(design: Design, direction: Array, slots: dict[int, float]) -> FitError:
+    # A parameter that keeps pace, on a log scale, with one that runs away does so too.
+    paces = np.abs(direction) * design.linked
+    lead = max(paces[slot] for slot in slots)
+    for slot in np.flatnonzero((paces > 0.45 * lead) & (lead > 0)).tolist():
+        if design.parameter_at(slot):
+            slots = {slot: math.copysign(1, direction[slot]), **slots}
+    moving = _moving(design, direction, slots)
+    journeys = []
+    for name, change in moving.items():
+        slot = design.slots[name]
+        is_known = slot in slots and slot not in design.spans
+        side = slots[slot] if is_known else math.copysign(1, change)
+        journeys.append(f"{name} runs to {_destination(design, slot, side)}")
+    reason = f"the likelihood keeps rising as {_joined(journeys)}. {_HOLD_IT}"
+    return FitError("no_finite_maximum", reason, tuple(moving), moving)
+
+
+def not_identified(design: Design, direction: Array, slots: list[int]) -> FitError:
+    moving = _moving(design, direction, slots)
+    names = list(moving)
+    if len(names) == 1:
+        reason = f"the likelihood does not change with {names[0]}. Remove it, or hold it with fix=."
+    else:
+        reason = (
+            f"{_joined(names)} are confounded: they can change together with no change in the "
+            "likelihood. Remove one, hold one with fix=, or add data that tell them apart."
+        )
+    return FitError("not_identified", reason, tuple(names), moving)
+
+
+def cornered(design: Design, slots: list[int]) -> FitError:
+    names = [design.name_of(slot) for slot in slots]
+    return FitError(
+        "not_converged",
+        f"the likelihood has a kink or an edge that ties {_joined(names)} to other parameters, "
+        "and no single highest point was found along it. Remove any confounded term, make each "
+        "edge a parameter of its own, hold one with fix=, or smooth the kink.",
+        tuple(names),
+    )
+
+
+def point_in_words(design: Design, point: Array, digits: int = 6) -> str:
+    values, _ = design.natural(point)
+    return ", ".join(f"{name}={values[slot]:.{digits}g}" for name, slot in design.slots.items())
+
+
+def jumping(design: Design, slot: int) -> FitError:
+    name = design.name_of(slot)
+    return FitError(
+        "not_converged",
+        f"the likelihood jumps as {name} passes the data, as at a change point, so slopes cannot "
+        f"lead to its maximum. Hold {name} with fix= at each candidate, and compare the fits.",
+        (name,),
+    )
+
+
+def singular_top(design: Design, ascent: Ascent, direction: Array, slots: list[int]) -> FitError:
+    moving = _moving(design, direction, slots)
+    return FitError(
+        "not_converged",
+        f"the information is singular at the maximum, near {point_in_words(design, ascent.point)} "
+        f"(log-likelihood {ascent.value:.10g}). The likelihood has no curvature there in "
+        f"{_joined(list(moving))}, so there are no standard errors. Hold one of them there with "
+        "fix=, or choose parameters in which the model is regular.",
+        tuple(moving),
+        moving,
+    )
+
+
+def rescaling_advice(design: Design, point: Array) -> str:
+    sizes = np.abs(np.where(design.linked, point, np.log(np.abs(point) + 1)))
+    slots = [slot for slot in design.slots.values() if sizes[slot] >= sizes.max() / 2]
+    return (
+        f"Rescale or centre the data so that {_joined([*map(design.name_of, slots)])} "
+        f"{'is' if len(slots) == 1 else 'are'} nearer 1, or rewrite the terms that cancel."
+    )
+
+
+def lost_in_rounding(design: Design, ascent: Ascent) -> FitError:
+    return FitError(
+        "not_converged",
+        f"rounding error hides the likelihood's shape near {point_in_words(design, ascent.point)}, "
+        f"so no maximum can be found or ruled out. {rescaling_advice(design, ascent.point)}",
+    )
+
+
+def not_converged(design: Design, ascent: Ascent) -> FitError:
+    if ascent.met_noise:
+        return lost_in_rounding(design, ascent)
+    where = point_in_words(design, ascent.point)
+    return FitError(
+        "not_converged",
+        f"no maximum was found. The best point, {where}, has log-likelihood {ascent.value:.10g} "
+        "but is not a maximum. Give start values nearer the answer, or bounds.",
+    )
+
+
+# --- Find the walls beyond which a likelihood is undefined, as smooth functions of the point.
+
+
+class _Watched(np.ndarray):
+    """An array whose comparisons are noted in `gaps`."""
+
+    gaps: list[Array]
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        plain = [np.asarray(each) for each in inputs]
+        if ufunc in (np.less, np.less_equal, np.greater, np.greater_equal):
+            self.gaps.append(plain[0] - plain[1])
+            return ufunc(*plain)
+        return _watched(ufunc(*plain), self.gaps)
+
+
+def _watched(values: Any, gaps: list[Array]) -> Any:
+    if isinstance(values, tuple | list):
+        return [_watched(each, gaps) for each in values]
+    watched = np.asarray(values).view(_Watched)
+    watched.gaps = gaps
+    return watched
+
+
+def _watched_call(function: Callable[..., Any], *arguments: Any) -> Any:
+    varying = [each for each in arguments if isinstance(each, _Watched)]
+    results = function(*(np.asarray(x) if isinstance(x, _Watched) else x for x in arguments))
+    if not varying:
+        return results
+    if function not in (np.where, np.exp, np.abs):
+        varying[0].gaps += [np.asarray(each) - edge for each in varying for edge in (0, 1, -1)]
+    return _watched(results, varying[0].gaps)
+
+
+class Walls:
+    """The walls met so far. Each is one gap of one row."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._gaps = problem, list[Array]()
+        terms = tuple(
+            term if term.refusal else self._noting(term) for term in problem.kernels.terms
+        )
+        self._noted = Problem(replace(problem.kernels, terms=terms), problem.rows, problem.design)
+        self._met: dict[tuple[int, int], float] = {}  # by gap and row, the sign on the good side
+
+    def __len__(self) -> int:
+        return len(self._met)
+
+    def _noting(self, term: Term) -> Term:
+        return replace(term, kernel=partial(self._run, rebound(term.kernel, _watched_call)))
+
+    def _run(self, kernel: Any, u: list[Array], features: Array, value_only: bool) -> Any:
+        return (np.asarray(kernel(_watched(u, self._gaps), features, value_only)[0]),)
+
+    def _all_gaps(self, points: Array) -> list[Array]:
+        self._gaps = []
+        self._noted.values(points)
+        return self._gaps
+
+    def meet(self, inside: Array, outside: Array) -> bool:
+        """Add the first walls on the way between two points, and say whether any is new."""
+        for _ in range(6):
+            points = np.linspace(inside, outside, 33)
+            first = max(int(np.isinf(self._problem.values(points)).argmax()), 1)
+            inside, outside = points[first - 1], points[first]
+        before = len(self._met)
+        for number, (good, bad) in enumerate(self._all_gaps(np.array([inside, outside]))):
+            for row in np.flatnonzero((good != 0) & (np.sign(good) * bad <= 0)):
+                self._met[number, int(row)] = np.sign(good[row])
+        return len(self._met) > before
+
+    def distances(self, point: Array, steps: Array) -> tuple[Array, Array]:
+        """Each wall's gap, and its change over one of `steps` in each coordinate."""
+        if not self._met:
+            return np.zeros(0), np.zeros((0, len(steps)))
+        gaps = self._all_gaps(np.vstack([point, point + steps, point - steps]))
+        table = np.array([sign * gaps[at][:, row] for (at, row), sign in self._met.items()])
+        ahead, behind = np.split(table[:, 1:], 2, axis=1)
+        return table[:, 0], (ahead - behind) / 2
+
+
+# --- Bounds on the rounding error of a whole likelihood, and of what is read from its derivatives.
+
+_BOUNDED_ROWS = 2048  # stand for any more
+_SAFETY = 3.0  # a bound is this many times the channels' root mean square
+
+
+class _ErrorProblem(Problem):
+    """Its `values` are bounds. `evaluate` gives the signed errors in one `channel`."""
+
+    def __init__(self, sample: Problem) -> None:
+        terms = tuple(
+            term if term.refusal else self._carrying(term) for term in sample.kernels.terms
+        )
+        super().__init__(replace(sample.kernels, terms=terms), sample.rows, sample.design)
+        self.channel = 0
+
+    def prepare(self, span: slice) -> Part:
+        """A truncation window's value is subtracted, but its error adds."""
+        groups = [
+            group if group.weights is None else replace(group, weights=np.abs(group.weights))
+            for group in super().prepare(span).groups
+        ]
+        return Part(span, groups)
+
+    def _carrying(self, term: Term) -> Term:
+        prepared, kernel = (rebound(each, rounded_call) for each in (term.features, term.kernel))
+        exact = np.zeros(CHANNELS)
+
+        def features(columns: dict[int, Array]) -> list[Any]:
+            factors = cycle(channel_factors()[::-1])
+            found = prepared({j: Rounded(x, exact, factors) for j, x in columns.items()})
+            return [row for x in found for row in (plain_value(x), *carried_error(x).T)]
+
+        def errors(u: list[Any], table: Array, value_only: bool = False) -> list[Any]:
+            factors = cycle(channel_factors())
+            stored = table.reshape(-1, 1 + CHANNELS, table.shape[1])
+            results = kernel(
+                [Rounded(each, exact, factors) for each in u],
+                [Rounded(each[0], each[1:].T, factors) for each in stored],
+                value_only,
+            )
+            if not value_only:
+                return [carried_error(each)[..., self.channel] for each in results]
+            summing = np.spacing(np.abs(plain_value(results[0])))
+            return [_channel_bound(carried_error(results[0])) + summing]
+
+        return replace(term, features=features, kernel=errors)
+
+
+def _channel_bound(errors: Array) -> Array:
+    return _SAFETY * np.hypot.reduce(errors, axis=-1) / math.sqrt(CHANNELS)
+
+
+def _error_problem(problem: Problem) -> tuple[_ErrorProblem, float]:
+    """It is made once. With it comes the factor from its rows to all."""
+    if "error_problem" not in vars(problem):
+        vars(problem)["error_problem"] = _ErrorProblem(problem.sample(_BOUNDED_ROWS))
+    errors = vars(problem)["error_problem"]
+    return errors, problem.weight / (errors.weight or problem.weight)
+
+
+def value_errors(problem: Problem, points: Array) -> Array:
+    """A bound on the log-likelihood's error at each point; infinite where there is none."""
+    errors, factor = _error_problem(problem)
+    return np.abs(errors.values(points)) * factor
+
+
+def value_error(problem: Problem, point: Array) -> float:
+    return float(value_errors(problem, point[None])[0])
+
+
+def summit_errors(problem: Problem, ascent: Ascent, free: Array) -> tuple[float, Array]:
+    """Bounds on a maximum's shift, in standard errors, and on each one's relative error."""
+    errors, factor = _error_problem(problem)
+    among = np.ix_(free, free)
+    covariance = ascent.covariance[among]
+    units = covariance / np.sqrt(covariance.diagonal())  # a step of one standard error in each
+    shifts, changes = [], []
+    for errors.channel in range(CHANNELS):
+        _, gradient, hessian = errors.evaluate(ascent.point)
+        shifts.append(gradient[free] @ units)
+        changes.append(((hessian[among] @ units) * units).sum(0) / 2)
+    shift, change = (
+        np.nan_to_num(factor * _channel_bound(np.transpose(each)), nan=math.inf)
+        for each in (shifts, changes)
+    )
+    relative = np.zeros(free.size)
+    relative[free] = change
+    return float(shift.max(initial=0.0)), relative
+
+
+# --- What a generated module offers, given its `KERNELS`.
+
+
+def plain_problem(kernels: Kernels, data: Any, covariates: Any, held: Mapping[str, Any]) -> Problem:
+    """`covariates` maps a parameter's name to the names of numeric columns."""
+    _refuse_markers(kernels, column_names(data))
+    rows = read_rows(kernels, data)
+    numbers = {parameter.name: j for j, parameter in enumerate(kernels.params)}
+    chosen = {}
+    for name, labels in (covariates or {}).items():
+        require_among([name], numbers, "covariates")
+        labels = [labels] if isinstance(labels, str) else labels
+        columns = {label: np.asarray(numeric_column(data, label)) for label in labels}
+        for label, column in columns.items():
+            if column.shape != rows.shape:
+                raise ModelError(f"the covariate {label!r} must have one value for each row.")
+        chosen[numbers[name]] = Covariates(
+            {label: flattened(column, rows.shape) for label, column in columns.items()}
+        )
+    return Problem(kernels, rows, Design(kernels.params, chosen, held))
+
+
+def _refuse_markers(kernels: Kernels, names: Any) -> None:
+    """The library also judges a column by its cells. Without that, part of a word is enough."""
+    is_bare = kernels.is_life and {"time", "event", "lower", "upper"} & set(names) == {"time"}
+    for name in names if is_bare else ():
+        is_hinted = any(z in str(name).lower() for z in ("event", "cens", "status", "fail", "susp"))
+        if name not in kernels.own_names and (is_hinted or names_a_marker(name)):
+            raise DataError(
+                f"there is no column 'event', yet {name!r} may tell failures from survivors. "
+                "Add 'event', with 1 for a failure and 0 for a survivor."
+            )
+
+
+# --- Maxima on edges and kinks that lie along no one coordinate.
+
+_BARRIERS = 10.0 ** np.arange(-2, -13, -2)
+_MOST_WALLS, _MOST_HALVINGS = 200, 40
+_DIFFERENCE, _ACROSS = 1e-5, 1e-7  # in rough standard errors
+
+
+def slanted_top(problem: Problem, ascent: Ascent, free: Array) -> tuple[Array, list[int]] | None:
+    """A maximum, and the coordinates in which it has no tangent. None if it is not isolated."""
+    search = _CornerSearch(problem, ascent, free)
+    top = search.top()
+    if top is None or problem.values(top[None])[0] < ascent.value - 1e-7:
+        return None
+    slots = search.blunt_slots(top)
+    if not (slots and search.is_determined(top)):
+        return None
+    # The barrier leaves a trace of itself in a coordinate whose wall is at zero.
+    exact = np.where(np.abs(top) < 1e-10 * search.axes.sum(0), 0.0, top)
+    value, _, hessian = problem.evaluate(exact)
+    return (exact if np.isfinite(value + hessian.sum()) else top), slots
+
+
+def _rough_errors(problem: Problem, point: Array, free: Array) -> Array:
+    """For each free coordinate, the shortest move that changes the likelihood by about one."""
+    errors = []
+    for slot in np.flatnonzero(free):
+        lengths = max(abs(point[slot]), 1.0) * 4.0 ** np.arange(-22, 8)
+        points = np.tile(point, (2 * lengths.size + 1, 1))
+        points[1:, slot] += np.append(lengths, -lengths)
+        values = problem.values(points)
+        changes = np.abs(values[1:] - values[0]).reshape(2, -1)
+        is_far = (np.nan_to_num(changes, posinf=0.0) > 0.5).any(0)
+        errors.append(lengths[is_far.argmax()] if is_far.any() else abs(point[slot]) / 100 or 1.0)
+    return np.array(errors)
+
+
+class _CornerSearch:
+    """Moves are counted in `axes`: a rough standard error of each free coordinate."""
+
+    def __init__(self, problem: Problem, ascent: Ascent, free: Array) -> None:
+        self.problem, self.free, self.point = problem, free, ascent.point
+        self.axes = np.eye(free.size)[free] * _rough_errors(problem, ascent.point, free)[:, None]
+        self.walls, self.unit = Walls(problem), min(1.0, problem.weight / problem.size)
+        self.barrier = 0.0
+        # A point hard against a wall leaves no room to tell which wall it is.
+        inward = ascent.point + 1e-6 * (ascent.start - ascent.point)
+        if np.isfinite(problem.values(inward[None])[0]):
+            self.point = inward
+
+    def top(self) -> Array | None:
+        for _ in range(_MOST_WALLS):
+            heights, inverse = [], np.eye(len(self.axes))
+            for barrier in _BARRIERS:
+                self.barrier = barrier * self.unit
+                if not self._climbed(inverse):
+                    break
+                heights.append(self.problem.evaluate(self.point)[0])
+                if not self.walls:
+                    inverse = np.eye(len(self.axes))  # a fresh climb must gain nothing
+                    if len(heights) > 1 and heights[-1] - heights[-2] < 1e-10 * self.unit:
+                        return self.point
+            else:
+                return self.point if abs(heights[-1] - heights[-2]) < 1e-7 * self.unit else None
+        return None
+
+    def _height(self, point: Array) -> tuple[float, Array]:
+        """With the barrier. NaN where the likelihood is undefined; -inf beyond a known wall."""
+        gaps, normals = self.walls.distances(point, _DIFFERENCE * self.axes)
+        if not (gaps > 0).all():
+            return -math.inf, np.zeros(0)
+        value, gradient, _ = self.problem.evaluate(point)
+        slopes = self.axes[:, self.free] @ gradient[self.free]
+        slopes += self.barrier / gaps @ normals / _DIFFERENCE
+        value += self.barrier * np.log(gaps).sum()
+        return (value if np.isfinite([value, *slopes]).all() else math.nan), slopes
+
+    def _climbed(self, inverse: Array) -> bool:
+        """Climb, updating `inverse`, until no step gains. False if a new wall was met."""
+        value, slopes = self._height(self.point)
+        for _ in range(100 + 60 * len(self.axes) if math.isfinite(value) else 0):
+            direction = inverse @ slopes
+            rise, low, high, length = slopes @ direction, 0.0, math.inf, 1.0
+            if not rise > 1e-15 * self.unit:
+                break
+            for _ in range(_MOST_HALVINGS):
+                trial = self.point + length * direction @ self.axes
+                reached, onward = self._height(trial)
+                if math.isnan(reached) and self.walls.meet(self.point, trial):
+                    return False
+                if not reached >= value + 1e-4 * length * rise:
+                    high = length
+                elif onward @ direction > 0.5 * rise:
+                    low = length
+                else:
+                    break
+                length = 2 * low if high == math.inf else (low + high) / 2
+            else:
+                self.point = self.point + low * direction @ self.axes
+                break
+            step, change = length * direction, slopes - onward
+            turn = np.eye(step.size) - np.outer(step, change) / (step @ change)
+            inverse[:] = turn @ inverse @ turn.T + np.outer(step, step) / (step @ change)
+            self.point, value, slopes = trial, reached, onward
+        return True
+
+    def blunt_slots(self, top: Array) -> list[int]:
+        """The coordinates in which the slope ends or jumps, or that have no curvature at all."""
+        hessian, slots, is_corner = self.problem.evaluate(top)[2], [], False
+        for slot, axis in zip(np.flatnonzero(self.free).tolist(), self.axes, strict=True):
+            ahead, behind = (self.problem.evaluate(top + by * axis) for by in (_ACROSS, -_ACROSS))
+            jump = (ahead[1][slot] - behind[1][slot]) * axis[slot]
+            is_smooth = math.isfinite(ahead[0] + behind[0]) and abs(jump) < 1e-4 * self.unit
+            is_corner |= not is_smooth
+            slots += [slot] * (not is_smooth or not hessian[slot, slot])
+        return slots if is_corner or self.problem.kernels.has_kinks else []
+
+    def is_determined(self, top: Array) -> bool:
+        """Whether every direction changes some row's likelihood, or meets a wall."""
+        scores = self.problem.row_scores(top)[:, self.free] @ self.axes[:, self.free].T
+        normals = self.walls.distances(top, _DIFFERENCE * self.axes)[1]
+        normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+        changes = np.nan_to_num(np.vstack([scores, normals]))
+        return bool(np.linalg.matrix_rank(changes, 1e-6) == len(self.axes))
+
+
+# --- Keep climbs and probes to where the likelihood can be computed.
+
+_MOST_REFUSALS = 6
+
+
+def tolerable_error(problem: Problem, value: float) -> float:
+    """The error up to which a log-likelihood counts as known."""
+    return 1e-5 * min(1.0, problem.weight / problem.size) + 1e-11 * (abs(value) + problem.weight)
+
+
+def is_lost(problem: Problem, ascent: Ascent) -> bool:
+    return ascent.error > tolerable_error(problem, ascent.value)
+
+
+def with_error(problem: Problem, ascent: Ascent) -> Ascent:
+    if ascent.error or ascent.outcome == UNDEFINED:
+        return ascent
+    return replace(ascent, error=value_error(problem, ascent.point))
+
+
+def least_values(problem: Problem, points: Array) -> Array:
+    """What the log-likelihood is known to exceed at each point."""
+    return problem.values(points) - value_errors(problem, points)
+
+
+class _GuardedProblem(Problem):
+    """Undefined wherever the value is lost in its error, so that a climb steps back."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.kernels, self.design, self.weight = problem.kernels, problem.design, problem.weight
+        self.size, self._problem, self.refusals = problem.size, problem, 0
+
+    def evaluate(self, point: Array) -> tuple[float, Array, Array]:
+        value, gradient, hessian = self._problem.evaluate(point)
+        if math.isfinite(value) and (
+            self.refusals >= _MOST_REFUSALS
+            or value_error(self._problem, point) > tolerable_error(self, value)
+        ):
+            self.refusals += 1
+            value = math.nan
+        return value, gradient, hessian
+
+
+def guarded_climb(
+    problem: Problem, start: Array, free: Array, limit: int, floor: Array | None = None
+) -> Ascent:
+    """A climb that ends in rounding noise is made again, and kept out of it.
+
+    If even the start is in the noise, the first climb is returned, with its error.
+    """
+    ascent = problem.climb(start, free, limit, floor)
+    if ascent.outcome == CONVERGED:
+        return ascent  # noise does not let Newton's method converge in the ordinary way
+    ascent = with_error(problem, ascent)
+    if not is_lost(problem, ascent):
+        return ascent
+    if ascent.converged:
+        shift, changes = summit_errors(problem, ascent, free)
+        if shift < 0.5 and changes.max() < 0.5:
+            return ascent  # the slopes place the maximum, though its height is blurred
+        ascent = replace(ascent, outcome=STOPPED)
+    again = _GuardedProblem(problem).climb(start, free, limit, floor)
+    if again.outcome == UNDEFINED:
+        return replace(ascent, met_noise=True)
+    return with_error(problem, replace(again, met_noise=not again.converged))
+
+
+def is_higher(ascent: Ascent, other: Ascent) -> bool:
+    """A maximum has the benefit of the doubt; any other point counts for what is known of it."""
+    bar = other.value + other.error if other.converged else height_of(other)
+    return height_of(ascent) > bar + 1e-7 + 1e-12 * min(abs(bar), 1e300)
+
+
+def height_of(ascent: Ascent) -> float:
+    """What a climb is known to have reached."""
+    return float(np.nan_to_num(ascent.value - ascent.error, nan=-math.inf, neginf=-math.inf))
+
+
+# --- Notes on a maximum whose height, place or standard errors rounding may have spoiled.
+
+_SPOILED = 1e-2  # of a standard error, or in log-likelihood
+_ORDINARY_LINK = 14.0  # a millionfold
+
+
+def rounding_notes(problem: Problem, ascent: Ascent, free: Array) -> tuple[str, ...]:
+    design = problem.design
+    if ascent.outcome == CONVERGED and not is_extreme(problem, ascent.point, ascent.hessian):
+        return ()  # an ordinary fit does not pay for a bound
+    shift, changes = summit_errors(problem, ascent, free)
+    names = [name for name, slot in design.slots.items() if changes[slot] > _SPOILED]
+    faults = [f"the standard error of {' and '.join(names)} by {changes.max():.0%}"] * bool(names)
+    faults += [f"the estimate by {shift:.1g} standard errors"] * (shift > _SPOILED)
+    return height_notes(problem, with_error(problem, ascent), *faults)
+
+
+def height_notes(problem: Problem, ascent: Ascent, *faults: str) -> tuple[str, ...]:
+    if ascent.error > _SPOILED + 1e-11 * abs(ascent.value):
+        faults = (*faults, f"the log-likelihood by {ascent.error:.1g}")
+    if not faults:
+        return ()
+    advice = rescaling_advice(problem.design, ascent.point)
+    return (f"Rounding error may have changed {', and '.join(faults)}. {advice}",)
+
+
+def is_extreme(problem: Problem, point: Array, hessian: Array) -> bool:
+    """Terms that cancel badly come with a huge or tiny parameter, or a very sharp peak."""
+    sharpness = np.abs(hessian.diagonal()) * point**2
+    links = np.abs(point) * problem.design.linked
+    return bool(links.max() > _ORDINARY_LINK or sharpness.max() > 1e10 * problem.weight)
+
+
 # --- Find the top of one coordinate's slice where it has a kink, or a level stretch between two.
 
 _LEVEL = 1e-9  # a slope this small, beside those nearby, is rounding error
+_MOST_BREAKS = 100  # tried in one round
 _MOVES = 4.0 ** np.arange(-12, 20)
 
 
@@ -1755,6 +2533,60 @@ def kinked_top(problem: Problem, point: Array, slot: int) -> tuple[Array, Array]
     # Towards a smooth top the slope fades to `least`; at a kink it never gets near.
     jump = slope_after(problem, low, slot, 0) - slope_after(problem, high, slot, 0)
     return (low, high) if jump > 1e3 * least else None
+
+
+def jumps_at(problem: Problem, ascent: Ascent, slot: int) -> bool:
+    """Whether the likelihood steps, by a finite amount, just beside the end of a climb."""
+    size = max(abs(ascent.point[slot]), float(problem.design.linked[slot]))
+    points = np.tile(ascent.point, (6, 1))
+    points[:, slot] += size * np.outer([1e-8, 1e-7, 1e-6], [1, -1]).ravel()
+    steps = np.diff(problem.values(points).reshape(3, 2)).ravel()
+    return bool(np.ptp(steps) < 0.2 * np.abs(steps).min() and abs(steps[0]) > 1e-6 + ascent.error)
+
+
+def highest_break(
+    problem: Problem, point: Array, free: Array, slot: int, to_beat: bool = False
+) -> Array | None:
+    """The best point with one parameter at a data value, as it is in `point`.
+
+    None if it is at none there; or, with `to_beat`, if no other is higher.
+    """
+    parameter, rows = problem.design.parameter_at(slot), problem.rows
+    if parameter is None:
+        return None
+    for column in (*rows.life.values(), *rows.columns):
+        breaks = np.unique(parameter.to_link(column))
+        breaks = breaks[np.isfinite(breaks)]
+        if np.isclose(
+            breaks, point[slot], rtol=1e-7, atol=1e-7 * problem.design.linked[slot]
+        ).any():
+            break
+    else:
+        return None
+    rest = free & (np.arange(free.size) != slot)
+    nudges = 1e-13 * np.maximum(np.abs(breaks), problem.design.linked[slot])
+    # With no data on one side of it, a change point or a mode degenerates.
+    places = np.column_stack([breaks - nudges, breaks + nudges])[
+        1:-1, : 1 if to_beat else 2
+    ].ravel()
+    best = first = guarded_climb(problem, point, rest, 50)
+    height = height_of(first) + 1e-7 if to_beat else -math.inf
+    reach = places.size
+    while places.size:
+        centre, near = np.searchsorted(places, best.point[slot]), best
+        window = places[max(centre - reach, 0) : centre + reach]
+        stride = max(window.size // (2 * _MOST_BREAKS), 1) | 1  # odd, to take both sides
+        for place in window[::stride]:
+            start = near.point.copy()
+            start[slot] = place
+            found = problem.climb(start, rest, 50)
+            near = found if found.converged else best
+            if found.converged and found.value > height:
+                best, height = found, found.value
+        if stride == 1:
+            break
+        reach = max(window.size // 8, _MOST_BREAKS)
+    return None if best is first else best.point
 
 
 # --- Tell a true maximum from a saddle, and from rounding noise.
@@ -1814,109 +2646,8 @@ def off_saddle(problem: Problem, ascent: Ascent, free: Array) -> Array | None:
     direction = vectors[:, 0] * np.minimum(scale, 1 + np.abs(ascent.point)) * free
     lengths = np.outer([1, -1], 4.0 ** np.arange(-4, 4)).ravel()
     points = ascent.point + lengths[:, None] * direction
-    heights = problem.values(points)
-    return points[heights.argmax()] if heights.max() > ascent.value + 1e-7 else None
-
-
-# --- Put each diagnosis into words: what is at fault, and what to do.
-
-_HOLD_IT = "Hold it with fix=, choose a simpler model, or add data that bear on it."
-
-
-class UnboundedError(FitError):
-    """The likelihood itself goes to infinity."""
-
-    cause = ""
-
-
-def _destination(design: Design, slot: int, side: float) -> str:
-    parameter = design.parameter_at(slot)
-    limit = side * math.inf if parameter is None else parameter.limit(side)[0]
-    return {math.inf: "infinity", -math.inf: "minus infinity"}.get(limit, f"{limit:g}")
-
-
-def _joined(items: list[str]) -> str:
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
-
-
-def unbounded(
-    design: Design, slot: Any, side: float, limit: float | None = None, is_wall: bool = False
-) -> UnboundedError:
-    slot = int(slot)
-    name = design.name_of(slot)
-    destination = _destination(design, slot, side) if limit is None else f"{limit:.6g}"
-    cause = f"the likelihood grows without limit as {name} runs to {destination}"
-    remedy = f"Either the data are matched exactly, or the model has a wrong sign. {_HOLD_IT}"
-    if is_wall:
-        remedy = (
-            "There the density of a data value is infinite. Hold it with fix=, or give the data "
-            "as the intervals that they were rounded from."
-        )
-    error = UnboundedError("no_finite_maximum", f"{cause}. {remedy}", (name,))
-    error.cause = cause
-    return error
-
-
-def _moving(design: Design, direction: Array, slots: Collection[int]) -> dict[str, float]:
-    """The reported coefficients that change along a direction in the solver's coordinates."""
-    changes = design.basis @ direction
-    moving = {name: slot for name, slot in design.slots.items() if slot in slots}
-    for j, span in design.spans.items():
-        # The solver's constant is the value at the covariates' centre, which is not the intercept.
-        own = np.append(np.arange(span.start, span.stop) + len(design.params), j)
-        largest, name = np.abs(direction[own]).max(), f"{design.params[j].name}.Intercept"
-        if name in design.slots and largest > 0 and set(own) & set(slots):
-            moving.pop(name, None)
-            if abs(changes[j]) > 1e-2 * largest:
-                moving[name] = j
-    names = moving or [design.name_of(slot) for slot in slots]
-    return {name: float(changes[slot]) for name, slot in design.slots.items() if name in names}
-
-
-def runs_away(design: Design, direction: Array, slots: dict[int, float]) -> FitError:
-    moving = _moving(design, direction, slots)
-    journeys = []
-    for name, change in moving.items():
-        slot = design.slots[name]
-        is_known = slot in slots and slot not in design.spans
-        side = slots[slot] if is_known else math.copysign(1, change)
-        journeys.append(f"{name} runs to {_destination(design, slot, side)}")
-    reason = f"the likelihood keeps rising as {_joined(journeys)}. {_HOLD_IT}"
-    return FitError("no_finite_maximum", reason, tuple(moving), moving)
-
-
-def not_identified(design: Design, direction: Array, slots: list[int]) -> FitError:
-    moving = _moving(design, direction, slots)
-    names = list(moving)
-    if len(names) == 1:
-        reason = f"the likelihood does not change with {names[0]}. Remove it, or hold it with fix=."
-    else:
-        reason = (
-            f"{_joined(names)} are confounded: they can change together with no change in the "
-            "likelihood. Remove one, hold one with fix=, or add data that tell them apart."
-        )
-    return FitError("not_identified", reason, tuple(names), moving)
-
-
-def cornered(design: Design, slots: list[int]) -> FitError:
-    names = [design.name_of(slot) for slot in slots]
-    return FitError(
-        "not_converged",
-        f"the likelihood has a kink or an edge that ties {_joined(names)} to other parameters, "
-        "and Newton's method cannot follow it. Make each edge a parameter of its own, hold it with "
-        "fix=, or smooth the kink.",
-        tuple(names),
-    )
-
-
-def not_converged(design: Design, ascent: Ascent) -> FitError:
-    values, _ = design.natural(ascent.point)
-    where = ", ".join(f"{name}={values[slot]:.6g}" for name, slot in design.slots.items())
-    return FitError(
-        "not_converged",
-        f"no maximum was found. The best point, {where}, has log-likelihood {ascent.value:.10g} "
-        "but is not a maximum. Give start values nearer the answer, or bounds.",
-    )
+    heights = least_values(problem, points)
+    return points[heights.argmax()] if heights.max() > ascent.value + ascent.error + 1e-7 else None
 
 
 # --- Start values: from the model's own rule, or from a seeded search guided by the data's sizes.
@@ -2025,11 +2756,14 @@ def searched_starts(problem: Problem, given: Array, wanted: int) -> list[Array]:
         values = sample.values(points)
         if np.count_nonzero(np.isfinite(values)) >= wanted:
             break
-    order = np.argsort(-values, kind="stable")[:wanted]
+    order = np.argsort(-values, kind="stable")[: 2 * wanted]
+    order = order[np.argsort(-least_values(sample, points[order]), kind="stable")[:wanted]]
     starts = [points[place] for place in order if np.isfinite(values[place])]
     if not starts:
         raise nowhere_finite(problem, points[:20], given)
-    starts[0] = _swept(sample, starts[0], pools)
+    swept = _swept(sample, starts[0], pools)
+    before, after = least_values(sample, np.array([starts[0], swept]))
+    starts[0] = swept if after >= before - 0.5 * len(pools) else starts[0]
     if kernels.start is not None:
         ruled = starts[0].copy()
         ruled[unknown] = ruled_constants(kernels, sample.rows, ruled[: len(kernels.params)])[
@@ -2106,78 +2840,6 @@ def nowhere_finite(problem: Problem, points: Array, given: Array) -> Exception:
     )
 
 
-# --- What a generated module offers, given its `KERNELS`.
-
-
-def plain_problem(kernels: Kernels, data: Any, covariates: Any, held: Mapping[str, Any]) -> Problem:
-    """`covariates` maps a parameter's name to the names of numeric columns."""
-    _refuse_markers(kernels, column_names(data))
-    rows = read_rows(kernels, data)
-    numbers = {parameter.name: j for j, parameter in enumerate(kernels.params)}
-    chosen = {}
-    for name, labels in (covariates or {}).items():
-        require_among([name], numbers, "covariates")
-        labels = [labels] if isinstance(labels, str) else labels
-        columns = {label: np.asarray(numeric_column(data, label)) for label in labels}
-        for label, column in columns.items():
-            if column.shape != rows.shape:
-                raise ModelError(f"the covariate {label!r} must have one value for each row.")
-        chosen[numbers[name]] = Covariates(
-            {label: flattened(column, rows.shape) for label, column in columns.items()}
-        )
-    return Problem(kernels, rows, Design(kernels.params, chosen, held))
-
-
-def _refuse_markers(kernels: Kernels, names: Any) -> None:
-    """The library also judges a column by its cells. Without that, part of a word is enough."""
-    is_bare = kernels.is_life and {"time", "event", "lower", "upper"} & set(names) == {"time"}
-    for name in names if is_bare else ():
-        is_hinted = any(z in str(name).lower() for z in ("event", "cens", "status", "fail", "susp"))
-        if name not in kernels.own_names and (is_hinted or names_a_marker(name)):
-            raise DataError(
-                f"there is no column 'event', yet {name!r} may tell failures from survivors. "
-                "Add 'event', with 1 for a failure and 0 for a survivor."
-            )
-
-
-# --- The highest point with one more coordinate held: the diagnoses' measuring tool.
-
-_PROFILE_STEP_LIMIT = 60
-
-
-def _without(free: Array, slot: int) -> Array:
-    rest = free.copy()
-    rest[slot] = False
-    return rest
-
-
-def is_stationary(
-    ascent: Ascent, free: Array, slot: int | None = None, within: float = 1e-9
-) -> bool:
-    """Whether the slopes vanish, but for that in `slot`. The point need not be identified."""
-    rest = free if slot is None else _without(free, slot)
-    slopes = ascent.gradient[rest] ** 2 / np.maximum(
-        np.abs(ascent.hessian.diagonal()[rest]), 1e-300
-    )
-    may_be = ascent.outcome == STOPPED or slot is None
-    has_stopped = ascent.converged or (may_be and slopes.sum() < within)
-    return has_stopped and not is_unresolved(ascent, rest)
-
-
-def profile_at(
-    problem: Problem, guesses: Sequence[Array], free: Array, slot: int, value: float
-) -> Ascent:
-    """Climb from the most promising guess, and from the others if that goes badly."""
-    starts = np.array(guesses)
-    starts[:, slot] = value
-    ascents = []
-    for start in starts[np.argsort(-problem.values(starts), kind="stable")]:
-        ascents.append(problem.climb(start, _without(free, slot), _PROFILE_STEP_LIMIT))
-        if is_stationary(ascents[-1], free, slot):
-            break
-    return max(ascents, key=lambda ascent: ascent.value)
-
-
 # --- Maxima with no tangent: against the edge of a moving support, or on a kink.
 
 _GAIN_OF_A_NUDGE = 1e-7
@@ -2188,6 +2850,7 @@ class Corner:
     point: Array
     slots: tuple[int, ...]
     note: str
+    is_searched: bool = False  # whether all the coordinates were moved together
 
 
 def find_corner(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
@@ -2197,8 +2860,46 @@ def find_corner(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
     """
     _refuse_poles(problem, ascent, free)
     kernels = problem.kernels
-    wall = _at_walls(problem, ascent, free) if kernels.moving_support or kernels.has_kinks else None
-    return wall or (_on_kink(problem, ascent, free) if kernels.has_kinks else None)
+    if not (kernels.moving_support or kernels.has_kinks):
+        # A logarithm's argument may reach zero in a row that gives it no weight.
+        return _slanted(problem, ascent, free) if _blocked_nudges(problem, ascent, free) else None
+    if kernels.has_kinks and (jump := _at_jump(problem, ascent, free)):
+        return jump
+    try:
+        corner = _at_walls(problem, ascent, free)
+        return corner or (_on_kink(problem, ascent, free) if kernels.has_kinks else None)
+    except FitError:
+        if (corner := _slanted(problem, ascent, free)) is None:
+            raise
+        return corner
+
+
+def _slanted(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    found = slanted_top(problem, ascent, free)
+    if found is None:
+        return None
+    names = ", ".join(map(problem.design.name_of, found[1]))
+    place = "on an edge, beyond which the likelihood is undefined"
+    if problem.kernels.has_kinks:
+        place = "on a kink or an edge of the likelihood, and other values may tie with it"
+    note = f"The maximum in {names} is {place}: no standard error."
+    return Corner(found[0], tuple(found[1]), note, is_searched=True)
+
+
+def _at_jump(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    """A change point. The likelihood is a saw in it, so every tooth is tried."""
+    design = problem.design
+    for slot in np.flatnonzero(free).tolist():
+        if jumps_at(problem, ascent, slot):
+            best = highest_break(problem, ascent.point, free, slot)
+            if best is None:
+                raise jumping(design, slot)
+            note = (
+                f"The likelihood jumps as {design.name_of(slot)} passes each data value. This is "
+                "the highest of those tried, leaving out the first and last: no standard error."
+            )
+            return Corner(best, (slot,), note, is_searched=True)
+    return None
 
 
 def _at_walls(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
@@ -2229,10 +2930,16 @@ def _on_kink(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
     if others or not design.parameter_at(slot):
         raise cornered(design, list(tops))
     name, (low, high) = design.name_of(slot), sorted(design.natural(end)[0][slot] for end in ends)
-    note = f"The maximum in {name} is on a kink of the likelihood: no standard error."
+    note = on_kink = f"The maximum in {name} is on a kink of the likelihood: no standard error."
     if not math.isclose(low, high, rel_tol=1e-9, abs_tol=1e-15):
         note = f"Any {name} from {low:.7g} to {high:.7g} is a maximum: no standard error."
-    return Corner((ends[0] + ends[1]) / 2, (slot,), note)
+    point = (ends[0] + ends[1]) / 2
+    if ascent.hessian[slot, slot] > 0 or free.sum() > 2:
+        # Unless the likelihood is concave between its kinks, each of them may be a summit.
+        best = highest_break(problem, point, free, slot, to_beat=True)
+        if best is not None:
+            return Corner(best, (slot,), on_kink)
+    return Corner(point, (slot,), note)
 
 
 def _nudge(problem: Problem, ascent: Ascent, slot: int) -> float:
@@ -2279,6 +2986,45 @@ def _are_walls_square(
     return bool(np.isfinite(problem.values(np.array(ways))).all())
 
 
+# --- The highest point with one more coordinate held: the diagnoses' measuring tool.
+
+_PROFILE_STEP_LIMIT = 60
+
+
+def _without(free: Array, slot: int) -> Array:
+    rest = free.copy()
+    rest[slot] = False
+    return rest
+
+
+def is_stationary(
+    ascent: Ascent, free: Array, slot: int | None = None, within: float = 1e-9
+) -> bool:
+    """Whether the slopes vanish, but for that in `slot`. The point need not be identified."""
+    rest = free if slot is None else _without(free, slot)
+    slopes = ascent.gradient[rest] ** 2 / np.maximum(
+        np.abs(ascent.hessian.diagonal()[rest]), 1e-300
+    )
+    may_be = ascent.outcome == STOPPED or slot is None
+    has_stopped = ascent.converged or (may_be and slopes.sum() < within)
+    return has_stopped and not ascent.met_noise and not is_unresolved(ascent, rest)
+
+
+def profile_at(
+    problem: Problem, guesses: Sequence[Array], free: Array, slot: int, value: float
+) -> Ascent:
+    """Climb from the most promising guess, and from the others if that goes badly."""
+    starts = np.array(guesses)
+    starts[:, slot] = value
+    ascents = []
+    for start in starts[np.argsort(-problem.values(starts), kind="stable")]:
+        ascent = guarded_climb(problem, start, _without(free, slot), _PROFILE_STEP_LIMIT)
+        ascents.append(with_error(problem, ascent))
+        if is_stationary(ascents[-1], free, slot):
+            break
+    return max(ascents, key=height_of)
+
+
 # --- Recognise a climb that ended at the limit of floating point, and was still gaining.
 
 _FAR_LINK, _FAR_VALUE = 250.0, 1e40
@@ -2314,7 +3060,8 @@ def _refuse_spikes(problem: Problem, ascent: Ascent, free: Array) -> None:
             values = here - side * backs if linked else here * np.exp(-side * backs)
             near, middle, far = (_profile_behind(problem, ascent, free, slot, v) for v in values)
             gain = near.value - middle.value
-            is_steady = gain > least and 0.8 < (middle.value - far.value) / gain < 1.25
+            is_known = gain > max(least, 10 * (near.error + middle.error + far.error))
+            is_steady = is_known and 0.8 < (middle.value - far.value) / gain < 1.25
             if is_steady and (is_stuck or is_stationary(far, free, slot)):
                 if linked:
                     raise unbounded(design, slot, side)
@@ -2334,7 +3081,8 @@ def _refuse_escapes(problem: Problem, ascent: Ascent, free: Array) -> None:
             near.value - far.value,
             np.sign(point[slot]),
         )
-        if not (1e-6 < later < math.inf and 0 < earlier < math.inf):
+        blur = 10 * (ascent.error + near.error + far.error)
+        if not (1e-6 + blur < later < math.inf and blur < earlier < math.inf):
             continue
         if is_stationary(near, free, slot) or ascent.value > _FAR_VALUE:
             if later > 0.85 * earlier:
@@ -2357,11 +3105,14 @@ def refuse_long_journeys(problem: Problem, ascent: Ascent, free: Array) -> None:
         value = start[slot] + side * (move if linked[slot] else abs(start[slot]) * math.expm1(move))
         guesses = [path[-1].point if path else point, start, start + share * (point - start)]
         path.append(profile_at(problem, guesses, free, slot, value))
-    heights = np.array([each.value for each in path if is_stationary(each, free, slot)])
+    known = [
+        each for each in path if is_stationary(each, free, slot) and not is_lost(problem, each)
+    ]
+    heights = np.array([each.value for each in known])
     gains = np.diff(heights)
     levels_off = gains.size > 2 and gains.min() > -1e-8 and gains[0] > max(1e-7, 2 * gains[-1])
     if levels_off and heights[-1] < ascent.value + 1e-4:
-        raise runs_away(problem.design, point - start, {slot: side})
+        raise runs_away(problem.design, known[-1].point - known[-2].point, {slot: side})
 
 
 # --- Survey a flat likelihood by its profiles: is it a ridge, or a slope that never ends?
@@ -2390,6 +3141,7 @@ def survey_flatness(problem: Problem, ascent: Ascent, free: Array, may_restart: 
         for slot in np.argsort(-looseness, kind="stable")
         if free[slot] and (looseness[slot] > 30 or inflation[slot] > 1e10)
     ]
+    is_loose = bool(suspects)
     if may_restart and not suspects:
         # A climb that crawls along a curved valley can stride along the valley's profile.
         suspects = [int(np.argmax(looseness * free))]
@@ -2399,18 +3151,21 @@ def survey_flatness(problem: Problem, ascent: Ascent, free: Array, may_restart: 
         walks = [
             _Walk(problem, ascent, free, slot, side * strides[slot], along) for side in (1, -1)
         ]
-        best = max((walk.highest for walk in walks), key=lambda each: each.value)
-        if may_restart and best.value > ascent.value + 1e-6 + 1e-12 * abs(ascent.value):
+        best = max((walk.highest for walk in walks), key=height_of)
+        if may_restart and is_higher(best, ascent) and best.value > ascent.value + 1e-6:
             flatness.higher = best.point
             break
         gradual = [walk for walk in walks if walk.falls_gradually()]
         if len(gradual) == 1:
+            onward = walks[walks[0] is gradual[0]]
+            if onward.has_fallen() or not (is_loose or onward.level is not ascent):
+                continue  # there is a top between the two, or the way on is unknown
             if not flatness.runaways:
                 flatness.direction = ascent.point - gradual[0].level.point
                 if not flatness.direction.any():
                     flatness.direction = -along * gradual[0].stride
             flatness.runaways[slot] = -math.copysign(1, gradual[0].stride)
-        elif not gradual and any(walk.level is not ascent for walk in walks):
+        elif not gradual and any(walk.is_level() for walk in walks):
             flatness.ridge.append(slot)
             if not (flatness.runaways or flatness.direction.any()):
                 flatness.direction = along
@@ -2456,6 +3211,8 @@ class _Walk:
         self._fallen: Ascent | None = None
         for rung in _RUNGS:
             reached = self._profile(end.point[slot] + rung * stride, self.level)
+            if self._is_unknown(reached):
+                break
             if self._fall(reached) > _SLIGHT_FALL:
                 self._fallen = reached
                 break
@@ -2464,11 +3221,22 @@ class _Walk:
     def _fall(self, ascent: Ascent) -> float:
         return (self._end.value - ascent.value) / self._unit
 
+    def _is_unknown(self, reached: Ascent) -> bool:
+        change = max(abs(self._fall(reached)), _SLIGHT_FALL) * self._unit
+        return reached.error > change / 3 or (reached.met_noise and self._fall(reached) > 0)
+
+    def has_fallen(self) -> bool:
+        """Whether the profile is known to be lower on this side."""
+        return self._fallen is not None and self._fallen.converged
+
+    def is_level(self) -> bool:
+        return self.level is not self._end and self._fall(self.highest) > -_SLIGHT_FALL
+
     def _advance(self, reached: Ascent) -> None:
         move = reached.point - self.level.point
         self._along = move / move[self._slot] if move[self._slot] else self._along
         self.level = reached
-        self.highest = reached if reached.value > self.highest.value else self.highest
+        self.highest = max(self.highest, reached, key=height_of)
 
     def _profile(self, value: float, near: Ascent) -> Ascent:
         onward = near.point + (value - near.point[self._slot]) * self._along
@@ -2523,6 +3291,149 @@ class _Walk:
         return back
 
 
+# --- Follow one coordinate's profile along a ridge too narrow or too curved for Newton's method.
+
+_BLURRED = 1e-3  # a profile point with a larger rounding error is unknown
+_MOST_CRESTS, _MOST_MISSTEPS = 40, 5
+
+
+class _Crest(NamedTuple):
+    """A point of the profile."""
+
+    ascent: Ascent
+    place: float
+    slope: float
+    tangent: Array
+
+
+@dataclass(frozen=True)
+class Valley:
+    """Where the profile in `slot` leads: to a top, or on for ever along `onward`."""
+
+    slot: int
+    end: Ascent
+    onward: Array | None = None
+    is_singular: bool = False  # the top is flatter than any parabola
+
+
+def follow_valley(problem: Problem, ascent: Ascent, free: Array) -> Valley | None:
+    loadings = np.abs(scaled_information(ascent)[1][:, 0]) * free
+    for slot in np.argsort(-loadings, kind="stable")[: min(3, free.sum())].tolist():
+        valley = _Trail(problem, free, slot).followed(ascent)
+        if valley is not None and valley.end.value > ascent.value - ascent.error - _BLURRED:
+            return valley
+    return None
+
+
+class _Trail:
+    def __init__(self, problem: Problem, free: Array, slot: int) -> None:
+        self.problem, self.free, self.slot = problem, free, slot
+        self.unit = min(1.0, problem.weight / problem.size)
+
+    def _crest(self, place: float, near: _Crest) -> _Crest | None:
+        guesses = [near.ascent.point + (place - near.place) * near.tangent, near.ascent.point]
+        found = profile_at(self.problem, guesses, self.free, self.slot, place)
+        if not (found.converged and found.error < _BLURRED * self.unit):
+            return None
+        _, gradient, hessian = self.problem.evaluate(found.point)
+        tangent = found.covariance @ np.nan_to_num(hessian[self.slot])
+        tangent[self.slot] = 1.0
+        # Along the tangent, the slope is not tilted by the others' being a little off their best.
+        slope = float(tangent[self.free] @ gradient[self.free])
+        return _Crest(found, place, slope, tangent) if math.isfinite(slope) else None
+
+    def followed(self, ascent: Ascent) -> Valley | None:
+        place, is_linked = ascent.point[self.slot], self.problem.design.linked[self.slot]
+        first = self._crest(place, _Crest(ascent, place, 0.0, np.zeros(self.free.size)))
+        if first is None:
+            return None
+        path, missteps = [first], 0
+        step = math.copysign(0.1 if is_linked else 0.1 * abs(place) or 1e-3, first.slope)
+        while len(path) < _MOST_CRESTS and missteps < _MOST_MISSTEPS:
+            here = path[-1]
+            there = self._crest(here.place + step, here)
+            if there is not None and there.slope * step < 0 and self._is_clear(here, there):
+                top = self._judged(self._top(here, there), abs(step))
+                return replace(top, end=replace(top.end, start=ascent.start)) if top else None
+            if there is None or there.ascent.value < here.ascent.value - self._blur(here, there):
+                step, missteps = step / 4, missteps + 1
+                continue
+            path.append(there)
+            if (onward := self._levelling(path)) is not None:
+                return Valley(self.slot, there.ascent, onward)
+            step *= 1.0 if missteps or (is_linked and abs(step) > 1) else 2.0
+        return None
+
+    def _blur(self, *crests: _Crest) -> float:
+        return 1e-10 * self.unit + sum(each.ascent.error for each in crests)
+
+    def _is_clear(self, here: _Crest, there: _Crest) -> bool:
+        return abs(there.slope * (there.place - here.place)) > self._blur(here, there)
+
+    def _levelling(self, path: list[_Crest]) -> Array | None:
+        """The way on, if the profile has risen over a long way and has next to nothing left."""
+        places = np.array([each.place for each in path])
+        is_linked = self.problem.design.linked[self.slot]
+        if not is_linked and places[-1] * path[-1].slope <= 0:
+            return None
+        lengths = np.abs(places[-1] - places) if is_linked else np.log(np.abs(places[-1] / places))
+        behind = np.flatnonzero(lengths > 2)
+        if not behind.size:
+            return None
+        back, last = path[behind[-1]], path[-1]
+        before, left = (abs(c.slope * (1.0 if is_linked else c.place)) for c in (back, last))
+        has_risen = last.ascent.value - path[0].ascent.value > 10 * self._blur(path[0], last)
+        if has_risen and left < min(1e-4 * self.unit, before / 2):
+            return last.ascent.point - back.ascent.point
+        return None
+
+    def _top(self, rising: _Crest, falling: _Crest) -> _Crest:
+        """Where the slope vanishes, by false position with a bisection at every third step."""
+        for count in range(_MOST_CRESTS):
+            if not (rising.slope and falling.slope):
+                break
+            share = 0.5 if count % 3 == 2 else rising.slope / (rising.slope - falling.slope)
+            width = falling.place - rising.place
+            found = self._crest(rising.place + share * width, rising if share < 0.5 else falling)
+            if found is None:
+                break
+            rising, falling = (found, falling) if found.slope * width > 0 else (rising, found)
+            if abs(found.slope * width) < 1e-15 * self.unit:
+                break
+        return min(rising, falling, key=lambda each: abs(each.slope))
+
+    def _judged(self, top: _Crest, reach: float) -> Valley | None:
+        """Measure the curvature where the profile has fallen just clear of rounding."""
+        wanted = max(1e-4 * self.unit, 100 * top.ascent.error)
+        for _ in range(12):
+            below, above = (self._crest(top.place + side * reach, top) for side in (-1, 1))
+            if below is None or above is None:
+                reach /= 4
+                continue
+            falls = [top.ascent.value - each.ascent.value for each in (below, above)]
+            fall = max(sum(falls) / 2, wanted / 1e3)
+            if wanted / 4 < fall < 4 * wanted:
+                break
+            reach *= (wanted / fall) ** 0.35
+        else:
+            return None
+        curvature = (below.slope - above.slope) / (2 * reach)
+        power = curvature * reach**2 / fall  # 2 for a parabola, 1 for a kink
+        if min(falls) < fall / 10 or not 1.8 < power < 9:
+            return None
+        if power > 2.8:
+            return Valley(self.slot, self._tidied(top, reach), is_singular=True)
+        covariance = top.ascent.covariance + np.outer(top.tangent, top.tangent) / curvature
+        return Valley(self.slot, replace(top.ascent, outcome=DOUBTFUL, covariance=covariance))
+
+    def _tidied(self, top: _Crest, reach: float) -> Ascent:
+        """So flat a top is placed only roughly. Zeros are preferred, if they are as high."""
+        point = top.ascent.point
+        tidy = np.where(np.abs(point) < 0.1 * reach * np.abs(top.tangent), 0.0, point)
+        is_level = self.problem.values(tidy[None])[0] > top.ascent.value - 1e-9 * self.unit
+        return replace(top.ascent, point=tidy) if is_level else top.ascent
+
+
 # --- Find the maximum: climb from a start, check the summit, restart, and say why if there is none.
 
 STEP_LIMIT = 100
@@ -2549,7 +3460,7 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
     if problem.size > 2 * _WARM_ROWS:
         ascent = _from_sample(problem, given, free)
         if ascent is not None:
-            return Maximum(ascent)
+            return _summit(problem, ascent, free)
     problem.check()
     ascents = _first_ascents(problem, given, free)
     if not any(ascent.converged for ascent in ascents):
@@ -2558,38 +3469,45 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
     if best.outcome == UNDEFINED:
         raise nowhere_finite(problem, np.nan_to_num(given)[None], given)
     if best.converged or not any(each.converged for each in ascents):
-        return _settled(problem, best, free)
+        try:
+            return _settled(problem, best, free)
+        except FitError as error:
+            if error.status == "no_finite_maximum" and (empty := empty_levels(problem, best.point)):
+                cause = error.reason.partition(". ")[0]
+                raise FitError(
+                    error.status, f"{cause}. {empty}", error.parameters, error.direction
+                ) from None
+            raise
     summit = _highest([each for each in ascents if each.converged])
     try:
         return _settled(problem, best, free)
     except UnboundedError as error:
         # As for mixtures and thresholds: the infinite peak is degenerate, the local one is sought.
-        return Maximum(summit, notes=(f"This is a local maximum. Elsewhere, {error.cause}.",))
+        return _summit(problem, summit, free, f"This is a local maximum. Elsewhere, {error.cause}.")
     except FitError as error:
-        found, _ = problem.design.natural(summit.point)
-        where = ", ".join(f"{name}={found[at]:.4g}" for name, at in problem.design.slots.items())
+        where = point_in_words(problem.design, summit.point, 4)
         reason = f"{error.reason} A lower, local maximum is reached from the start {where}."
         raise FitError(error.status, reason, error.parameters, error.direction) from None
+
+
+def _summit(problem: Problem, ascent: Ascent, free: Array, *notes: str) -> Maximum:
+    return Maximum(ascent, notes=(*notes, *rounding_notes(problem, ascent, free)))
 
 
 def _highest(ascents: list[Ascent]) -> Ascent:
     """Ties go to a converged climb, then to the earliest, which keeps a mixture's labels steady."""
     if len(ascents) == 1:
         return ascents[0]
-    top = max(ascents, key=lambda each: each.value)
-    level = [each for each in ascents if not _is_higher(top, each)]
+    top = max(ascents, key=height_of)
+    level = [each for each in ascents if not is_higher(top, each)]
     return next((each for each in level if each.converged), level[0])
-
-
-def _is_higher(ascent: Ascent, other: Ascent) -> bool:
-    return ascent.value > other.value + 1e-7 + 1e-12 * abs(other.value)
 
 
 def checked_climb(
     problem: Problem, start: Array, free: Array, limit: int = STEP_LIMIT, floor: Array | None = None
 ) -> Ascent:
     """A climb that counts as converged only if its end is seen to be a true maximum."""
-    ascent = problem.climb(start, free, limit, floor)
+    ascent = guarded_climb(problem, start, free, limit, floor)
     if ascent.converged and not is_summit(problem, ascent, free):
         return replace(ascent, outcome=OUT_OF_STEPS)
     return ascent
@@ -2647,7 +3565,7 @@ def _searched_ascents(
     for start in searched_starts(problem, given, min(4 * max(unknown, 1), 24)):
         ascents.append(checked_climb(problem, start, free))
         best = _highest(ascents)
-        agreeing = sum(each.converged and not _is_higher(best, each) for each in ascents)
+        agreeing = sum(each.converged and not is_higher(best, each) for each in ascents)
         is_unanimous = agreeing == len(ascents)
         if agreeing >= min(unknown + 1, 6) + 2 * (not is_unanimous):
             break
@@ -2666,7 +3584,7 @@ def _further_ascents(
     if is_users and not ascents[-1].converged:
         for start, floor in _shaken(problem, best.start, free):
             ascents.append(checked_climb(problem, start, free, 4 * STEP_LIMIT, floor))
-            if ascents[-1].converged and not _is_higher(_highest(ascents), ascents[-1]):
+            if ascents[-1].converged and not is_higher(_highest(ascents), ascents[-1]):
                 return ascents
     was_searched = not is_users and len(failed) > 1
     if not (ascents[-1].converged or was_searched):
@@ -2699,10 +3617,10 @@ def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
     """Take a climb that did not converge on to a maximum, or else raise the diagnosis."""
     for restarts_left in range(_RESTARTS, -1, -1):
         if ascent.converged:
-            return Maximum(ascent)
+            return _summit(problem, ascent, free)
         corner = find_corner(problem, ascent, free)
         if corner is not None:
-            return _with_pinned(problem, ascent, corner.point, free, corner.slots, corner.note)
+            return _with_pinned(problem, ascent, free, corner)
         refuse_divergence(problem, ascent, free)
         higher = off_saddle(problem, ascent, free) if restarts_left else None
         if higher is None:
@@ -2712,9 +3630,24 @@ def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
             higher = flatness.higher
         ascent = _continued(problem, ascent, free, higher)
     if ascent.converged:
-        return Maximum(ascent)
-    refuse_long_journeys(problem, ascent, free)
-    raise not_converged(problem.design, ascent)
+        return _summit(problem, ascent, free)
+    return _along_valley(problem, ascent, free, not_converged(problem.design, ascent))
+
+
+def _along_valley(problem: Problem, ascent: Ascent, free: Array, otherwise: FitError) -> Maximum:
+    """The last resort: walk a profile to its top, or far enough to see that it has none."""
+    valley = follow_valley(problem, ascent, free)
+    if valley is None:
+        refuse_long_journeys(problem, ascent, free)
+        raise otherwise
+    if valley.onward is not None:
+        side = math.copysign(1, valley.onward[valley.slot])
+        raise runs_away(problem.design, valley.onward, {valley.slot: side})
+    if valley.is_singular:
+        _, vectors, scale = scaled_information(ascent)
+        slots = np.flatnonzero(np.abs(vectors[:, 0]) > 0.1).tolist()
+        raise singular_top(problem.design, valley.end, vectors[:, 0] * scale, slots)
+    return Maximum(valley.end, notes=height_notes(problem, valley.end))
 
 
 def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatness) -> Maximum:
@@ -2727,7 +3660,7 @@ def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatne
         point[slot] = side * LINK_AT_BOUND
         if problem.values(point[None])[0] > ascent.value - 1e-4:
             note = f"{parameter.name} is on its bound, so it has no standard error."
-            return _with_pinned(problem, ascent, point, free, (slot,), note)
+            return _with_pinned(problem, ascent, free, Corner(point, (slot,), note))
     if abs(ascent.value) < 1e-8 * min(problem.weight, 1e3):
         # Every row has probability one, which is reached only in a limit.
         sides = open_sides(problem, ascent, free)
@@ -2735,29 +3668,28 @@ def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatne
             raise runs_away(design, np.array([sides.get(j, 0.0) for j in range(free.size)]), sides)
     if flatness.runaways:
         raise runs_away(design, flatness.direction, flatness.runaways)
-    refuse_long_journeys(problem, ascent, free)
-    if not is_stationary(ascent, free, within=1e-5):
-        raise not_converged(design, ascent)
-    raise not_identified(design, flatness.direction, flatness.ridge)
+    verdict = not_converged(design, ascent)
+    if is_stationary(ascent, free, within=1e-5):
+        verdict = not_identified(design, flatness.direction, flatness.ridge)
+    return _along_valley(problem, ascent, free, verdict)
 
 
-def _with_pinned(
-    problem: Problem, ascent: Ascent, point: Array, free: Array, slots: tuple[int, ...], note: str
-) -> Maximum:
+def _with_pinned(problem: Problem, ascent: Ascent, free: Array, corner: Corner) -> Maximum:
     """Maximise in the other coordinates."""
-    rest = free.copy()
+    rest, point, slots = free.copy(), corner.point, corner.slots
     rest[list(slots)] = False
     inner = _settled(problem, _continued(problem, ascent, rest, point), rest)
-    if not math.isfinite(inner.ascent.value) or inner.ascent.value < ascent.value - 1e-4:
+    has_fallen = inner.ascent.value < ascent.value - 1e-4 and not corner.is_searched
+    if has_fallen or not math.isfinite(inner.ascent.value):
         raise not_converged(problem.design, ascent)
-    if abs(point[slots[0]]) != LINK_AT_BOUND:
+    if abs(point[slots[0]]) != LINK_AT_BOUND and not corner.is_searched:
         # Moving the others may have freed a coordinate that was caught on a corner.
         released = checked_climb(problem, inner.ascent.point, free)
-        corner = None if inner.pinned else find_corner(problem, released, free)
-        height = released.value if corner is None else problem.values(corner.point[None])[0]
+        other = None if inner.pinned else find_corner(problem, released, free)
+        height = released.value if other is None else problem.values(other.point[None])[0]
         if height > inner.ascent.value + 1e-7:
             return _settled(problem, replace(released, start=ascent.start), free)
-    return Maximum(inner.ascent, (*slots, *inner.pinned), (note, *inner.notes))
+    return Maximum(inner.ascent, (*slots, *inner.pinned), (corner.note, *inner.notes))
 
 
 # --- A maximum as named estimates, and a likelihood's derivatives on the natural scale.
