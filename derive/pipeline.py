@@ -22,6 +22,7 @@ import sympy as sp
 
 from derive.cache import cache_key, recall, remember
 from derive.codegen.loader import run_source
+from derive.data.account import Account
 from derive.data.explanations import explained
 from derive.data.formulas import Formula
 from derive.data.intake import Intake, placing, take_in
@@ -105,6 +106,12 @@ class Pipeline(Storable):
         time = self.life.time.name if self.life else None
         return take_in(self.kernels, data, formula, weights, time, dimensions)
 
+    def restore(self, data: Any, formula: Any, weights: Any, sources: Any) -> Intake:
+        """The rows of a stored fit. `sources` are the headers that they had, if those were kept."""
+        time = self.life.time.name if self.life else None
+        intake = take_in(self.kernels, data, formula, weights, time, is_restored=True)
+        return replace(intake, account=Account(sources)) if sources else intake
+
     def fit(
         self,
         data: Any,
@@ -118,12 +125,12 @@ class Pipeline(Storable):
         held = intake.held(fix)
         problem = self.problem(intake.rows, intake.design(held), backend)
         try:
-            with placing(intake.table):
+            with placing(intake.table, intake.account.sources):
                 solution, maximum = solve_problem(problem, by_name(start, "start"), held)
         except FitError as error:
             raise explained(error, intake) from None
-        if intake.table is not None and intake.table is not data:
-            solution = replace(solution, notes=(*solution.notes, *intake.table.remarks))
+        if intake.remarks:
+            solution = replace(solution, notes=(*solution.notes, *intake.remarks))
         return Fitted.of(self, solution, held, intake, problem, maximum)
 
     def fit_many(
@@ -145,7 +152,7 @@ class Pipeline(Storable):
     ) -> tuple[float, Array, Array]:
         intake = self.take_in(data, formula, weights)
         problem = self.problem(intake.rows, intake.design({}), backend)
-        with placing(intake.table):
+        with placing(intake.table, intake.account.sources):
             return natural_derivatives(problem, params)
 
     def standalone_source(self, target: str) -> str:

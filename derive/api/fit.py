@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -59,7 +58,7 @@ class Fit(Exportable):
     @property
     def n(self) -> float:
         """The number of units: the rows, each times its count and weight."""
-        return self._fitted.n
+        return self._shown.n
 
     @property
     def n_params(self) -> int:
@@ -436,17 +435,17 @@ class Fit(Exportable):
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values, ready for JSON: None stands for NaN."""
-        return summary.as_dict(self._fitted)
+        return summary.as_dict(self._shown)
 
     def to_frame(self) -> Any:
         """A pandas frame of `estimate` and `se`, indexed by parameter."""
-        return summary.as_frame(self._fitted)
+        return summary.as_frame(self._shown)
 
     def __repr__(self) -> str:
-        return summary.as_text(self._fitted)
+        return summary.as_text(self._shown)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self._fitted)
+        return summary.as_html(self._shown)
 
     # The way down
 
@@ -480,16 +479,31 @@ class Fit(Exportable):
             "formula": {name: formula.text for name, formula in self.designs.items()},
             "weights": intake.weights,
             "fixed": self.fixed,
+            "sources": dict(intake.account.sources),
             **{name: getattr(self, name) for name in _RESULTS},
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: state[name] for name in ("model", "fixed", *_RESULTS)})
         self._stored = state["data"], state["formula"], state["weights"]
+        self._sources = state.get("sources")
 
     @cached_property
     def _fitted(self) -> Fitted:
+        return self._restored(self._stored[1])
+
+    @cached_property
+    def _bare(self) -> Fitted:
+        """Without its formulas, so that a stored fit prints even if they would now be refused."""
+        return self._restored(None)
+
+    @property
+    def _shown(self) -> Fitted:
+        return vars(self).get("_fitted") or self._bare
+
+    def _restored(self, formula: Any) -> Fitted:
         model, solution = self.model._pipeline, Solution(*(vars(self)[k] for k in _RESULTS))
-        intake = replace(model.take_in(*self._stored), is_restored=True)
+        data, _, weights = self._stored
+        intake = model.restore(data, formula, weights, self._sources)
         problem = model.problem(intake.rows, intake.design(self.fixed))
         return Fitted.of(model, solution, self.fixed, intake, problem, None)

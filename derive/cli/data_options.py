@@ -38,6 +38,24 @@ class DataOptions:
     header_row: Annotated[
         int | None, option("--header-row", "N", "The row of column names, counted from 1.")
     ] = None
+    last_row: Annotated[
+        int | None, option("--last-row", "N", "The last row of data, counted from 1.")
+    ] = None
+    began: Annotated[
+        str | None, option("--began", "COLUMN", "Dates of entering service, for ages in days.")
+    ] = None
+    ended: Annotated[
+        str | None, option("--ended", "COLUMN", "Dates of failure, blank for a survivor.")
+    ] = None
+    as_of: Annotated[
+        str | None, option("--as-of", "DATE", "The day to which the survivors' ages run.")
+    ] = None
+    date_order: Annotated[
+        str | None, option("--date-order", "ORDER", "dmy, mdy or ymd, where dates leave doubt.")
+    ] = None
+    max_size: Annotated[
+        str | None, option("--max-size", "SIZE", "The limit on the unpacked file. Default: 2GB.")
+    ] = None
     delimiter: Annotated[
         str | None, option("--delimiter", "SIGN", "One character, 'tab' or 'space'.")
     ] = None
@@ -65,6 +83,12 @@ class DataOptions:
             failed=self.failed or (),
             censored=self.censored or (),
             expected=expected,
+            last_row=self.last_row,
+            began=self.began,
+            ended=self.ended,
+            as_of=self.as_of,
+            date_order=self.date_order,
+            max_size=self.max_size,
         )
         for note in table.notes:
             remark("note", f"{table.source}: {note}")
@@ -80,7 +104,7 @@ class DataOptions:
         table = self.table(file, expected)
         with showing_failure(as_json):
             yield table
-        note_unused(table)
+        _note_unused(table)
 
     def _headers(self) -> dict[str, str]:
         headers: dict[str, str] = {}
@@ -97,7 +121,7 @@ class DataOptions:
         return headers
 
 
-def note_unused(table: "Table") -> None:
+def _note_unused(table: "Table") -> None:
     from derive.data.files.names import listing
 
     if table.unused:  # a count or an entry age under another name would change the answer

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from derive.cli import options
-from derive.cli.data_options import DataOptions, note_unused
+from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
 from derive.cli.inference_options import METHODS, InferenceOptions, covariates_of
 from derive.cli.model_options import ModelOptions
@@ -16,7 +16,7 @@ from derive.cli.options import (
     with_option_groups,
 )
 from derive.cli.predictions import PredictionOptions
-from derive.cli.terminal import show, showing_failure
+from derive.cli.terminal import remark, show, showing_failure
 from derive.cli.wording import advising_options, in_options
 from derive.errors import DataError, DeriveError
 
@@ -34,7 +34,7 @@ def fit(
         typer.Argument(
             metavar="[MODEL] FILE",
             help="MODEL is a shipped name, file.py or file.py:name. "
-            "FILE is CSV, TSV, xlsx or Parquet, or - for standard input.",
+            "FILE is CSV, TSV, a workbook or Parquet, or - for standard input.",
         ),
     ],
     formula: Annotated[
@@ -64,7 +64,7 @@ def fit(
     if not (plot or report):
         predictions.refuse_idle_setting()
     model = text.model(name)
-    table = _table(model, file, reading, is_typed=text.is_given)
+    table = _table(model, file, reading, is_typed=text.is_given).reserving(inference.cluster)
     formulas = formulas_by_parameter(formula, [symbol.name for symbol in model.params], table)
     with showing_failure(as_json, lambda reason: in_options(reason, text.is_given)):
         result = model.fit(
@@ -76,7 +76,9 @@ def fit(
             weights=weights,
         )
     inferred = inference.results(result, predictions)  # first, since a profile may move the fit
-    note_unused(table)
+    remarks = result._fitted.intake.remarks
+    for note in remarks[len(table.notes) :]:  # those came as the file was read
+        remark("note", f"{table.source}: {note}")
     use = predictions.setting(covariates_of(result)) or None
     level = 0.95 if inference.level is None else inference.level
     try:
@@ -88,7 +90,8 @@ def fit(
         if as_json:
             show(result.to_dict() | {key: v.to_dict() for key, v in inferred.items()}, as_json)
         else:
-            show(in_options("\n\n".join(map(str, [result, *inferred.values()]))))
+            own = "\n".join(line for line in str(result).split("\n") if line not in remarks)
+            show(in_options("\n\n".join(map(str, [own, *inferred.values()]))))
 
 
 def _check_outputs(plot: str | None, report: str | None) -> None:

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from derive.data.account import Account, kinds_of_row, stored_lives
 from derive.data.columns import as_columns, beside
-from derive.data.files.life import life_columns
+from derive.data.files.life.found import Lives, lives_in
+from derive.data.files.life.named import named_lives
 from derive.data.files.table import Table
-from derive.data.formulas import Formula, apply_formula
+from derive.data.formulas import Formula, apply_formula, needed_columns
 from derive.data.typed import private
 from derive.errors import DataError, ModelError, require_among
 from derive.solve.estimate import by_name
@@ -30,6 +32,7 @@ class Intake:
     columns: dict[str, Any]  # what the model itself reads, as it was given
     weights: Any
     given: Mapping[Any, Any]  # all of the user's columns
+    account: Account
     is_restored: bool = False  # from a pickle, which keeps only the columns that were used
 
     @property
@@ -62,6 +65,20 @@ class Intake:
     def lives(self) -> tuple[Array, Array] | None:
         """Each row's lower and upper end, infinite where open; None unless the rows are lives."""
         return life_intervals(self.kernels, self.rows.life) if self.rows.life else None
+
+    @property
+    def kinds(self) -> dict[str, Array]:
+        """Which rows failed, are censored in each way, and are truncated."""
+        return kinds_of_row(self.kernels, self.lives, self.window) if self.lives else {}
+
+    @cached_property
+    def tally(self) -> dict[str, float]:
+        """The number of units of each kind."""
+        return {kind: float(self.units[rows].sum()) for kind, rows in self.kinds.items()}
+
+    @cached_property
+    def remarks(self) -> tuple[str, ...]:
+        return self.account.remarks(self.given, self.rows)
 
     @property
     def seen(self) -> Array:
@@ -99,13 +116,23 @@ def take_in(
     weights: Any = None,
     time: str | None = None,
     dimensions: int = 1,
+    is_restored: bool = False,
 ) -> Intake:
     """`time` is a life model's own name for its times, and None for any other model."""
     own = kernels.own_names
     given = as_columns(data, bare_name(kernels, time is not None), own)
     table = given if isinstance(given, Table) else None
+    texts = texts_by_parameter(kernels.params, formula)
+    used = [*own, weights] if isinstance(weights, str) else [*own]
     with placing(table):
-        columns = life_columns(given, time) if time is not None else {}
+        lives = _lives(given, time, texts, used, is_restored)
+    if table is not None and lives.rows is not None:
+        if np.shape(weights) == (len(table.row_numbers),):
+            weights = np.asarray(weights)[lives.rows]
+        given = table = table.take(lives.rows)
+    sources = {k: str(v) if table is None else table.header(v) for k, v in lives.sources.items()}
+    with placing(table, sources):
+        columns = dict(lives.columns)
         if table is not None:
             table.check_distinct(own)
         columns |= {name: numbers_in(given, name) for name in own if name not in columns}
@@ -114,16 +141,28 @@ def take_in(
                 raise ModelError(
                     "a Lifetime already weights each row by 'count'. Leave weights= out."
                 )
-            weights = numbers_in(given, weights)
+            sources["weights"], weights = weights, numbers_in(given, weights)
         elif weights is not None:
             weights = beside(given, weights, "weights")
         columns = {name: private(values) for name, values in columns.items()}
         rows = read_rows(kernels, columns, weights := private(weights), dimensions)
-        formulas = {
-            name: _formula(text, given, rows.shape)
-            for name, text in texts_by_parameter(kernels.params, formula).items()
-        }
-    return Intake(kernels, rows, formulas, columns, weights, given)
+        formulas = {name: _formula(text, given, rows.shape) for name, text in texts.items()}
+    used += [*lives.sources.values(), *(v for each in formulas.values() for v in each.inputs)]
+    account = Account(sources, used, lives.notes)
+    return Intake(kernels, rows, formulas, columns, weights, given, account, is_restored)
+
+
+def _lives(
+    given: Mapping[Any, Any], time: str | None, texts: dict, used: list[str], is_restored: bool
+) -> Lives:
+    if time is None:
+        return Lives({}, {})
+    if is_restored:
+        return Lives(columns := stored_lives(given), {name: name for name in columns})
+    if not isinstance(given, Table):
+        return named_lives(given, time)
+    formulas = [text for text in texts.values() if isinstance(text, str) and text.strip()]
+    return lives_in(given, time, used + [n for f in formulas for n in needed_columns(f, given)])
 
 
 def bare_name(kernels: Kernels, is_life: bool) -> str | None:
@@ -163,12 +202,14 @@ def texts_by_parameter(params: Iterable[Any], formula: Any) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def placing(table: Table | None) -> Iterator[None]:
+def placing(table: Table | None, sources: Mapping[str, str] | None = None) -> Iterator[None]:
     """Restate a DataError's row and column in the terms of the file that they came from."""
     try:
         yield
     except DataError as error:
         if table is None or error.place.startswith(table.source):
             raise
-        place = table.place(error.row, error.column)
+        place = table.place(
+            error.row, error.column and (sources or {}).get(error.column, error.column)
+        )
         raise DataError(error.problem, error.row, error.column, place) from None

@@ -4,6 +4,9 @@ import html
 import math
 from typing import Any
 
+from derive.data.account import KINDS, TRUNCATIONS
+from derive.data.files.names import quoted
+from derive.data.intake import Intake
 from derive.exports import aligned, plain_values, printable
 from derive.pipeline import Fitted
 
@@ -21,7 +24,41 @@ def as_dict(fit: Fitted) -> dict[str, Any]:
         "cov": plain_values(fit.cov),
         "fixed": list(fit.fixed),
         "notes": list(fit.notes),
-    }
+    } | ({"counts": _counts(fit)} if _has_counts(fit) else {})
+
+
+def _has_counts(fit: Fitted) -> bool:
+    return fit.kernels.is_life and isinstance(fit.intake, Intake)
+
+
+def _counts(fit: Fitted) -> dict[str, Any]:
+    units = {kind: _whole_if_near(each) for kind, each in fit.intake.tally.items()}
+    return {"units": fit.n, **units, "columns": dict(fit.intake.account.sources)}
+
+
+def _whole_if_near(units: float) -> float:
+    return round(units) if math.isclose(units, round(units), rel_tol=1e-12) else units
+
+
+def counted(fit: Fitted) -> list[str]:
+    """For a life model, a line on the units of each kind and the columns that gave them."""
+    if not _has_counts(fit):
+        return []
+    counts = _counts(fit)
+    kinds, truncated = (
+        ", ".join(
+            f"{counts[kind]:,.12g} {kind.replace('_', '-')}"
+            for kind in some
+            if counts[kind] or kind in KINDS[:2]
+        )
+        for some in (KINDS, TRUNCATIONS)
+    )
+    columns = ", ".join(
+        quoted(header) if header == part else f"{quoted(header)} ({part.replace('_', ' ')})"
+        for part, header in counts["columns"].items()
+    )
+    parts = [f"{fit.n:,.12g} unit{'s' * (fit.n != 1)}: {kinds}", truncated]
+    return ["; ".join(filter(None, [*parts, columns and f"from {columns}"]))]
 
 
 def as_frame(fit: Fitted) -> Any:
@@ -49,7 +86,7 @@ def _cells(fit: Fitted) -> list[tuple[str, str, str]]:
 
 def as_text(fit: Fitted) -> str:
     table = aligned([_HEADINGS, *_cells(fit)])
-    return "\n".join([_title(fit), *table, *map(printable, fit.notes)])
+    return "\n".join([_title(fit), *table, *map(printable, [*counted(fit), *fit.notes])])
 
 
 def as_html(fit: Fitted) -> str:
@@ -57,7 +94,7 @@ def as_html(fit: Fitted) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
 
     body = "".join(row("td", cells) for cells in _cells(fit))
-    notes = "".join(f"<p>{html.escape(note)}</p>" for note in fit.notes)
+    notes = "".join(f"<p>{html.escape(note)}</p>" for note in [*counted(fit), *fit.notes])
     # The classes keep a notebook's MathJax from reading dollar signs in names.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'

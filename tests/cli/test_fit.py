@@ -110,12 +110,12 @@ def test_a_published_regression_is_reproduced(shared):
 
 
 def test_the_table_is_the_result_and_notes_stay_apart(write):
-    file = write("a.csv", "Fan test\n" + text("time,event,qty", extra=",2"))
+    file = write("a.csv", "Fan test\n" + text("time,event,rig", extra=",2"))
     result = run("fit", "exponential", file)
     assert f"{1 / RATE:.7g}" in result.stdout
     assert "note" not in result.stdout
     assert "row 2 is the header" in result.stderr
-    assert "not used: 'qty'" in result.stderr
+    assert "not used: 'rig'" in result.stderr
 
 
 def test_no_estimate_exits_with_one_and_says_why(write):

@@ -6,7 +6,6 @@ from data.saved_forms import EVENT, FORMS, ROWS, TIME, as_parquet, text, workboo
 from hypothesis import given
 from hypothesis import strategies as st
 
-import derive
 from derive.data.files import delimited, read_table
 from derive.data.files.life import life_columns
 
@@ -126,8 +125,3 @@ def test_any_floats_come_back_exactly(values, gap):
 
 def test_one_under_the_header_failed_is_a_failure(read):
     assert life_columns(read("time,Failed?\n5,1\n7,0\n"))["event"].tolist() == [True, False]
-
-
-def test_a_fit_of_a_path_names_the_columns_that_it_left(tmp_path):
-    (file := tmp_path / "a.csv").write_text("time,Qty\n5,1\n7,30\n")
-    assert derive.models.exponential.fit(file, backend="numpy").notes == ("not used: 'Qty'",)

@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from derive.data.files.arrow import as_cells, as_floats
-from derive.data.files.cells import Cells, tidy
-from derive.data.files.layout import Layout, Row, refuse_summary
+from derive.data.files.cells import Cells
+from derive.data.files.layout import Layout, Row
 from derive.data.files.names import matches
-from derive.data.files.numerals import MISSING_LABELS, is_number
+from derive.data.files.numerals import MISSING_LABELS, is_number, numeral
 from derive.data.files.table import Column, Table
 
 _PLAIN = re.compile(r"[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?")
@@ -42,8 +42,11 @@ def read_bulk(
     kept = {at for name in as_typed for at in matches(name, layout.headers)}
     body = _Body(text.encode().rstrip(b"\n"), layout, source, delimiter)
     table = None
-    if delimiter != ";" and decimal != ",":
-        table = _read_plain(body, _plain_positions(head, layout) - kept)
+    numeric = _plain_positions(head, layout) - kept
+    cells = (cell for row in head[layout.start :] for at, cell in enumerate(row) if at in numeric)
+    is_proved = any(numeral(cell).mark == "." for cell in cells)
+    if delimiter != ";" and decimal != "," and (is_proved or decimal or "." not in text):
+        table = _read_plain(body, numeric, "." if is_proved else None)
     return _read_marked(body, decimal, kept) if table is None else table
 
 
@@ -80,11 +83,6 @@ class _Body:
             if header or _filled(contents[at]).any()
         ]
         row_numbers = self.layout.start + 1 + rows
-        last = [
-            each.values[each.codes[-1]] if isinstance(each, Cells) else tidy(each[-1])
-            for each in contents
-        ]
-        refuse_summary(last, contents, f"{self.source}, row {row_numbers[-1]}")
         return Table(self.source, tuple(columns), row_numbers, self.layout.notes)
 
 
@@ -95,7 +93,7 @@ def _plain_positions(head: Sequence[Row], layout: Layout) -> set[int]:
     return set(range(len(layout.headers))) - odd
 
 
-def _read_plain(body: _Body, numeric: Collection[int]) -> Table | None:
+def _read_plain(body: _Body, numeric: Collection[int], mark: str | None) -> Table | None:
     """The quickest way, for a file with no empty row, and no comma that could be a decimal mark."""
     parsed = body.parsed(numeric)
     if parsed is None:
@@ -106,7 +104,7 @@ def _read_plain(body: _Body, numeric: Collection[int]) -> Table | None:
     filled = np.logical_or.reduce([_filled(each) for each in contents])
     if _has_commas(contents) or not filled.all():
         return None
-    return body.table(contents, [None] * len(contents), np.arange(len(filled)))
+    return body.table(contents, [mark] * len(contents), np.arange(len(filled)))
 
 
 def _read_marked(body: _Body, decimal: str | None, kept: Collection[int]) -> Table | None:
@@ -126,7 +124,9 @@ def _read_marked(body: _Body, decimal: str | None, kept: Collection[int]) -> Tab
     in_doubt = body.delimiter == ";" or "," in marks or _has_commas(contents)
     for at, mark in enumerate(marks):
         if mark == "?":
-            contents[at], marks[at] = as_cells(texts[at]) if in_doubt else contents[at], None
+            has_whole = not pc.all(pc.match_substring(texts[at], ".")).as_py()
+            is_open = in_doubt or (has_whole and "." not in marks)
+            contents[at], marks[at] = as_cells(texts[at]) if is_open else contents[at], None
     return body.table(contents, marks, np.flatnonzero(filled))
 
 

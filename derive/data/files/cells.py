@@ -48,6 +48,7 @@ class Notation:
     stated: str | None = None
     # Asked only when a column leaves it open: the mark by which to read 1.234, and 1,234.
     implied: Callable[[], tuple[str | None, str | None]] = lambda: (".", None)
+    is_typed: bool = False  # whether a person may have written the cells, and not a program
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,19 @@ class Cells(Storable):
         codes = [seen.setdefault(cell, len(seen)) for cell in cells]
         return cls(list(seen), np.array(codes, dtype=np.intp))
 
+    @classmethod
+    def holding(cls, content: "Cells | np.ndarray") -> "Cells":
+        if isinstance(content, Cells):
+            return content
+        values, codes = np.unique(content, return_inverse=True)
+        return cls([tidy(value) for value in values], codes.ravel())
+
     def __len__(self) -> int:
         return len(self.codes)
+
+    def take(self, rows: np.ndarray) -> "Cells":
+        kept, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Cells([self.values[position] for position in kept], codes)
 
     @cached_property
     def numerals(self) -> list[Numeral]:
@@ -99,6 +111,20 @@ class Cells(Storable):
         marks = [read.mark for read in self.numerals]
         points, commas = (self._rows([found == mark for found in marks]) for mark in ".,")
         return None if points == commas == 0 else "." if points >= commas else ","
+
+    @property
+    def pluses(self) -> np.ndarray | None:
+        """The rows that are written as 1200+, if any is."""
+        marked = [read.plus for read in self.numerals]
+        return self.spread(marked, bool) if any(marked) else None
+
+    def rough_numbers(self) -> np.ndarray | None:
+        """For a look at a column that is mostly numbers: NaN stands for whatever else it holds."""
+        head = [numeral(value) for value in self.values[:100]]
+        if all(read.is_text or read.is_missing for read in head) or not self.is_numeric:
+            return None
+        values = [read.comma if self.mark == "," else read.point for read in self.numerals]
+        return self.spread(values, float)
 
     @property
     def groups_thousands(self) -> bool:
@@ -148,6 +174,8 @@ class Cells(Storable):
             # The reading that takes the separator for a decimal mark is the smaller one.
             dotted = {abs(self.numerals[i].point or 0) < 1000 for i in doubtful}
             for_point, for_comma = notation.implied()
+            if for_point == "." != for_comma and notation.is_typed and self._points_may_group():
+                for_point = None
             marks = {for_point if has_point else for_comma for has_point in dotted}
             if marks == {","}:
                 values = [read.comma for read in self.numerals]
@@ -156,6 +184,15 @@ class Cells(Storable):
                 faulty[doubtful] = True
                 self.refuse(faulty.tolist(), _either)
         return self.spread(values, float)
+
+    def _points_may_group(self) -> bool:
+        """Whether cells like 1.150 stand among whole numbers that do not look like their kin."""
+        pairs = zip(self.values, self.numerals, strict=True)
+        dotted = {as_text(v).rstrip("+ "): r for v, r in pairs if r.point != r.comma and r.point}
+        sizes = [abs(read.point or 0) for read in dotted.values() if not read.is_missing]
+        bare = [abs(read.point or 0) for read in self.numerals if read.point == read.comma]
+        largest = max((size for size in bare if size < np.inf), default=0)
+        return largest > 0 and (largest > max(sizes) or any(text[-1:] == "0" for text in dotted))
 
     def labels(self, remedy: str | None = None) -> np.ndarray:
         """The column as text, None where missing. With a `remedy`, near twins are refused."""
@@ -192,8 +229,13 @@ def _hint(text: str) -> str:
         return "It is a formula with no saved value: open the file in a spreadsheet and save it."
     if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text):
         return "Write a negative number with its minus sign first."
-    if re.match(r"\d+[-/.]\d+[-/.]\d+|\d+:\d\d|-?\d+ days?,", text):
-        return "It looks like a date or a clock time: give the elapsed time as a plain number."
+    if re.match(r"\d+[-/.]\d+[-/.]\d+", text):
+        return (
+            "It looks like a date: give the elapsed time as a plain number, or have ages worked "
+            "out with --began and --ended (in Python, read_table(..., began=, ended=))."
+        )
+    if re.match(r"\d+:\d\d|-?\d+ days?,", text):
+        return "It looks like a clock time: give the elapsed time as a plain number."
     if text.startswith(("<", ">", "≤", "≥")):
         return "Give censored values in columns 'lower' and 'upper', with the open end blank."
     return "Correct the cell, or delete its row if that holds units or remarks."

@@ -4,14 +4,28 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from derive.data.files.cells import tidy
-from derive.data.files.layout import SAMPLE_ROWS, Layout, Row, find_layout, is_empty, table_of
+from derive.data.files.cells import Cell, tidy
+from derive.data.files.layout import (
+    SAMPLE_ROWS,
+    Hints,
+    Layout,
+    Row,
+    find_layout,
+    is_empty,
+    table_of,
+)
 from derive.data.files.names import quoted
 from derive.data.files.numerals import is_number
+from derive.data.files.remarks import (
+    first_gap,
+    may_be_a_remark,
+    without_remarks_below,
+    without_side_notes,
+)
 from derive.data.files.table import Table
 from derive.errors import DataError
 
@@ -26,8 +40,7 @@ def read_delimited(
     source: str,
     delimiter: str | None,
     decimal: str | None,
-    header_row: int | None,
-    expected: Collection[str],
+    hints: Hints,
     as_typed: Collection[str],
 ) -> Table:
     if "\r" in text:
@@ -35,23 +48,35 @@ def read_delimited(
     text = text.removesuffix("\x1a")
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
-    sampled = SAMPLE_ROWS + max(header_row or 0, 0)
+    sampled = SAMPLE_ROWS + max(hints.header_row or 0, 0)
     lines = list(islice(_lines(text), sampled))
     delimiter = _checked(delimiter) if delimiter else _separator(lines, decimal)
     head = list(islice(_rows(_lines(text), delimiter, source), sampled))
-    layout = find_layout(head, source, header_row, expected)
-    _check_quotes(head, layout, delimiter, source)
     table = None
-    if len(text) > BULK_CHARACTERS and delimiter != " ":
+    is_large = len(text) > BULK_CHARACTERS and delimiter != " "
+    if is_large and not _may_have_notes(text, head, delimiter):
         from derive.data.files.bulk import read_bulk
 
+        layout = find_layout(head, source, hints)
+        _check_quotes(head, layout, delimiter, source)
         table = read_bulk(text, head, layout, source, delimiter, decimal, as_typed)
     if table is None:
-        rows = list(_rows(io.StringIO(text), delimiter, source))
+        rows = list(islice(_rows(io.StringIO(text), delimiter, source), hints.last_row))
+        rows, notes = without_side_notes(rows, hints)
+        layout = find_layout(rows[:sampled], source, hints)
         _check_quotes(rows, layout, delimiter, source)
+        if hints.last_row is None:
+            rows, below = without_remarks_below(rows, layout)
+            notes += below
         _check_widths(rows, layout, source)
-        table = table_of(rows, layout, source)
+        table = table_of(rows, replace(layout, notes=layout.notes + notes), source)
     return replace(table, delimiter=delimiter)
+
+
+def _may_have_notes(text: str, head: Sequence[Row], delimiter: str) -> bool:
+    """Beside or below the table, where only the careful reader finds them."""
+    last = text[-10_000:].rstrip(f"\n {delimiter}").rpartition("\n")[2]
+    return first_gap(head) is not None or may_be_a_remark(next(_rows([last], delimiter, ""), []))
 
 
 def _checked(delimiter: str) -> str:
@@ -68,7 +93,7 @@ def _lines(text: str) -> Iterator[str]:
     return (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
 
 
-def _rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
+def _rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[list[Cell]]:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     done = 0
@@ -101,6 +126,8 @@ def _separator(lines: list[str], decimal: str | None) -> str:
 
     cuts = {delimiter: cut(delimiter) for delimiter in "\t;|, "}
     best = max("\t;|,", key=merit)
+    if best == "\t" and _is_aligned_by_tabs(lines):
+        return " "
     if not (merit(best)[0] and cuts[best][1]):
         if merit(" ")[0] and cuts[" "][1]:
             return " "
@@ -110,6 +137,14 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     return best if cuts[best][0] else ","
 
 
+def _is_aligned_by_tabs(lines: list[str]) -> bool:
+    """Whether rows differ in their number of tabs, though each has a word under every name."""
+    rows = [line.rstrip().split("\t") for line in lines if line.strip()]
+    filled = [[cell for cell in row if cell.strip()] for row in rows]
+    is_one_word = all(len(cell.split()) == 1 for row in filled for cell in row)
+    return is_one_word and len({*map(len, filled)}) == 1 < len({*map(len, rows)})
+
+
 def _open_quote(source: str, row_number: int) -> DataError:
     return DataError(
         'a quotation mark (") opens here and takes in the rows below. Close it, or remove it.',
@@ -117,7 +152,7 @@ def _open_quote(source: str, row_number: int) -> DataError:
     )
 
 
-def _check_quotes(rows: list[Row], layout: Layout, delimiter: str, source: str) -> None:
+def _check_quotes(rows: Sequence[Row], layout: Layout, delimiter: str, source: str) -> None:
     """A line break within quotes is lawful, unless what follows it is itself a row of data."""
     width = len(layout.headers)
     for at, row in enumerate(rows):
@@ -131,7 +166,13 @@ def _check_quotes(rows: list[Row], layout: Layout, delimiter: str, source: str) 
                         raise _open_quote(source, at + 1)
 
 
-def _check_widths(rows: list[Row], layout: Layout, source: str) -> None:
+def _ends_in_a_note(row: Row, width: int, usual: Row) -> bool:
+    """Whether prose follows cells of the `usual` sorts, so that none has been shifted."""
+    is_prose = " " in str(row[width]) and not any(map(is_number, row[width:]))
+    return is_prose and [*map(is_number, row[:width])] == [*map(is_number, usual)]
+
+
+def _check_widths(rows: Sequence[Row], layout: Layout, source: str) -> None:
     """A row of another length than the header may have its cells under the wrong names."""
     body = [(at, rows[at]) for at in range(layout.start, len(rows)) if not is_empty(rows[at])]
     width = len(layout.headers)
@@ -148,9 +189,12 @@ def _check_widths(rows: list[Row], layout: Layout, source: str) -> None:
         ),
         default=0,
     )
+    usual = next((row for _, row in body if len(row) == width), ())
     for at, row in body:
         place = f"{source}, row {at + 1}"
         cells = f"{len(row)} cell{'s' * (len(row) != 1)}, but the header has {width}"
+        if len(row) > width and _ends_in_a_note(row, width, usual):
+            continue
         if len(row) > width and (len(lengths) > 1 or not is_empty(row[width:])):
             remedy = "Name every column, and put quotes around a cell that holds the separator."
             if width == 1:

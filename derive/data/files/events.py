@@ -1,20 +1,55 @@
 """The words and codes by which people tell a failure from a survivor."""
 
+import difflib
+import re
 from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from derive.data.files.cells import Cell, Cells, as_text
-from derive.data.files.names import listing, quoted
+from derive.data.files.names import listing, quoted, vocabulary
 from derive.data.files.numerals import numeral
 from derive.errors import DataError
 from derive.solve.rows.headers import ASKS_FOR_SURVIVAL, plain
 
-_FAILED = {"f", "fail", "failed", "failure", "dead", "died", "death", "event", "exact", "고장"}
-_SURVIVED = {"s", "susp", "suspended", "suspension", "c", "cens", "censor", "censored"}
-_SURVIVED |= {"rightcensored", "alive", "survived", "survivor", "running", "runout", "중단"}
+RIGHT, FAILED, LEFT, INTERVAL = range(4)  # the kinds of row
+BLANK = "blank"  # how an option names an empty cell
+
+FAILURES = vocabulary(
+    "f fail failed failure dead died death event exact uncensored observed broken broke "
+    "ausfall ausgefallen défaillance défaillant falla fallo falha guasto 고장 故障 失效"
+)
+SURVIVORS = vocabulary(
+    "s susp suspend suspended suspension c cens censor censored rightcensored alive survived "
+    "survivor running stillrunning runout unfailed notfailed nofailure zensiert durchläufer "
+    "censuré suspendu censurado suspendido 중단 중도절단 관측중단 打切り 打ち切り 删失"
+)
+_KINDS = {
+    **dict.fromkeys(FAILURES, FAILED),
+    **dict.fromkeys([*SURVIVORS, "right", "r"], RIGHT),
+    **dict.fromkeys(["left", "leftcensored", "l"], LEFT),
+    **dict.fromkeys(["interval", "intervalcensored", "i"], INTERVAL),
+}
+WORDS, LETTERS_OF_KINDS = frozenset(_KINDS), vocabulary("l r i")
 # These answer the question that the header asks, so their sense depends on it.
-_YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "no", "n"}
+_YES, _NO = vocabulary("1 true t yes y"), vocabulary("0 false no n")
+ANSWERS = _YES | _NO
+
+# Words that suggest a sense, and are never read by it: a unit may pass an inspection and fail.
+_OF_SURVIVAL = re.compile(
+    r"^(ok|okay|good|fine|pass|passed|active|working|operating|operational|functional|"
+    r"i\.? ?o\.?|gut|bon|bueno)$|^(removed|withdrawn|stopped)\b|"
+    r"\b(still (?!birth)|surviv|suspen[ds]|(?<!un)censor|"
+    r"intact|intakt|unfailed|unbroken|run-? ?out|in (service|use|operation|betrieb)|ongoing|"
+    r"(no|not|without|never) (yet )?(fail|fault|defect|br[eo]|damage)|did ?n.t (fail|break)|"
+    r"end of (the )?(test|study)|test (end|stop|terminat)|läuft|kein|en service|funciona|sin fall)"
+    r"|양호|정상|양품|생존|미고장|가동|중단|(?<!불)합격|正常|良品|良好|稼働|未故障|未失效|(?<!不)合格"
+)
+_OF_FAILURE = re.compile(
+    r"^(ng|nok|bad|x|n\.? ?i\.? ?o\.?)$|\b(fail|crack|fractur|br[eo]a?k|wear|worn|leak|burn|"
+    r"short|seiz|corro|fatigue|ruptur|dead|died|defe[ck]t|fault)|ausfall|riss|bruch|고장|불량|파손|"
+    r"균열|마모|故障|破損|失效"
+)
 
 STATE_THE_SENSE = (
     "Say which code marks a failure, as in --failed 1, or a survivor, as in --censored 1 "
@@ -27,55 +62,73 @@ def asks_if_failed(header: object) -> bool:
     return plain(header).rstrip("?") in ("failed", "isfailed", "hasfailed", "died", "dead")
 
 
-def hold_an_event_word(cells: Iterable[Cell]) -> bool:
-    """Whether one of a few codes speaks of failure or survival, as in Pass and Fail."""
-    codes = {_code(cell) for cell in cells}
-    return 1 < len(codes) <= 4 and any(len(code) > 1 for code in codes & (_FAILED | _SURVIVED))
+def speaks_of_survival(text: str) -> bool:
+    is_word = len(text) > 1 and code(text) in SURVIVORS
+    return is_word or bool(_OF_SURVIVAL.search(text.casefold()))
+
+
+def speaks_of_failure(text: str) -> bool:
+    return bool(_OF_FAILURE.search(text.casefold())) and not speaks_of_survival(text)
 
 
 def are_event_words(cells: Iterable[Cell]) -> bool:
     """Whether these cells speak of failure and survival, whatever their column is called."""
-    codes = {_code(cell) for cell in cells} - {""}
-    if not codes & _SURVIVED or not codes <= _FAILED | _SURVIVED:
+    codes = {code(cell) for cell in cells} - {""}
+    if not codes & SURVIVORS or not codes <= FAILURES | SURVIVORS:
         return False
-    return bool(codes & _FAILED) or any(len(code) > 1 for code in codes)
+    return bool(codes & FAILURES) or any(len(each) > 1 for each in codes)
 
 
-def _code(cell: Cell) -> str:
+def code(cell: Cell) -> str:
+    """A cell without its case and spacing; empty if it is missing."""
     read = numeral(cell)
     if read.is_missing:
-        return ""
+        return "*" if cell == "*" else ""  # among codes, a star is a mark
     number = read.comma if read.point is None else read.point
     return plain(cell).rstrip(".") if number is None or read.plus else as_text(number + 0.0)
 
 
-def read_events(
+def stated_code(text: str) -> str:
+    return "" if plain(text) == BLANK else code(text)
+
+
+def refuse_failed_survivors(marked: np.ndarray, failed: np.ndarray) -> None:
+    if len(rows := np.flatnonzero(marked & failed)):
+        raise DataError(
+            "the plus marks a survivor, but the event column says that this unit failed. "
+            "Correct one of them.",
+            row=int(rows[0]),
+        )
+
+
+def read_kinds(
     cells: Cells, header: str, failed: Collection[str] = (), censored: Collection[str] = ()
 ) -> np.ndarray:
-    """True for each failure. `failed` and `censored` are codes that the user has stated."""
-    codes = [_code(value) for value in cells.values]
-    present = set(codes) - {""}
+    """Each row's kind. `failed` and `censored` are codes that the user has stated."""
+    codes = [code(value) for value in cells.values]
     if failed or censored:
-        failures, survivors = _stated(present, {*map(_code, failed)}, {*map(_code, censored)})
+        kinds = _stated(set(codes), {*map(stated_code, failed)}, {*map(stated_code, censored)})
         advice = "List every code under --failed or --censored (in Python, failed=, censored=)."
     else:
-        failures, survivors = _customary(present, header)
+        kinds = _customary(set(codes) - {""}, header)
         advice = (
             "Write 1 or 0, true or false, F or S, failed or censored; or list your own codes under "
             "--failed and --censored (in Python, read_table(..., failed=, censored=))."
         )
     cells.refuse(
-        [code not in failures and code not in survivors for code in codes],
+        [each not in kinds for each in codes],
         lambda cell: (
-            f"{quoted(as_text(cell)) if cell != '' else 'a blank'} does not say whether "
-            f"the unit failed. {advice}"
+            f"{quoted(as_text(cell))} does not say whether the unit failed. {advice}"
+            if cell != ""
+            else "a blank does not say whether the unit failed. Fill it in; or, if blanks mark the "
+            f"survivors, give --censored {BLANK}, and if the failures, --failed {BLANK}."
         ),
     )
-    return cells.spread([code in failures for code in codes], bool)
+    return cells.spread([kinds[each] for each in codes], np.int8)
 
 
-def _customary(present: set[str], header: str) -> tuple[set[str], set[str]]:
-    answers = present & (_YES | _NO)
+def _customary(present: set[str], header: str) -> dict[str, int]:
+    answers = present & ANSWERS
     if ASKS_FOR_SURVIVAL.search(plain(header)) and (answers or present == {"f"}):
         raise DataError(
             f"under this header, {listing(sorted(answers or present))} may mark either failures "
@@ -92,26 +145,35 @@ def _customary(present: set[str], header: str) -> tuple[set[str], set[str]]:
                 f"among the codes {listing(sorted(present))}, F may be 'failed' or 'false'. "
                 "Use one pair of codes throughout."
             )
-        return {"t"}, {"f"}
-    return _FAILED | _YES, _SURVIVED | _NO
+        return {"t": FAILED, "f": RIGHT}
+    return _KINDS | dict.fromkeys(_YES, FAILED) | dict.fromkeys(_NO, RIGHT)
 
 
-def _stated(present: set[str], failed: set[str], censored: set[str]) -> tuple[set[str], set[str]]:
+def _stated(present: set[str], failed: set[str], censored: set[str]) -> dict[str, int]:
     if both := failed & censored:
         raise DataError(f"{listing(sorted(both))} cannot mark both failures and survivors.")
-    others = present - failed - censored
+    stated = dict.fromkeys(failed, FAILED) | dict.fromkeys(censored, RIGHT)
+    others = present - stated.keys() - {""}
+    # These words keep their own sense, which is neither of the two that can be stated.
+    kinds = {
+        each: _KINDS[each] for each in others if len(each) > 1 and _KINDS.get(each, 0) > FAILED
+    }
     if failed and censored:
-        return failed, censored
-    if (
-        others
-        and not present & (failed | censored)
-        and not (present | failed | censored) <= {"0", "1"}
-    ):
+        return kinds | stated
+    if others and not present & stated.keys() and not (present | stated.keys()) <= {"0", "1", ""}:
         raise DataError(
-            f"no row has the code {listing(sorted(failed | censored))}. "
-            f"The codes are {listing(sorted(present))}."
+            f"no row has the code {listing(each or BLANK for each in sorted(stated))}. "
+            f"The codes are {listing(sorted(present - {''}))}."
         )
     # One other code is the opposite; of several, any might be a slip of the hand.
-    if failed:
-        return failed, others if len(others) == 1 else others & _SURVIVED
-    return others if len(others) == 1 else others & _FAILED, censored
+    if len(others) > 1:
+        others = {each for each in others if is_opposite(each, stated, bool(failed))}
+    return dict.fromkeys(others, RIGHT if failed else FAILED) | kinds | stated
+
+
+def is_opposite(other: str, stated: Collection[str], of_failure: bool) -> bool:
+    if of_failure:
+        return _KINDS.get(other) == RIGHT
+    # A unit can fail in many ways, each with its own name or date.
+    is_name = len(other) > 1 and numeral(other).is_text and not speaks_of_survival(other)
+    return other in FAILURES or (is_name and not difflib.get_close_matches(other, stated, 1, 0.8))

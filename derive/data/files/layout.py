@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from derive.data.files.cells import Cell, Cells, as_text
-from derive.data.files.names import quoted
 from derive.data.files.numerals import is_number, numeral
 from derive.data.files.table import Column, Table
+from derive.data.files.units import is_a_unit
 from derive.errors import DataError
 from derive.solve.rows.headers import LIFE_NAMES, plain
 
@@ -15,10 +15,21 @@ Row = Sequence[Cell]
 
 SAMPLE_ROWS = 200
 
-_SUMMARIES = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "mean", "average"}
-_SUMMARIES |= {"합계", "총계", "평균"}
 _SPOILT_NUMBER = re.compile(r"^#|\b\d")  # such as #DIV/0! or "about 12"
 _NAME_THE_HEADER = "give its number with --header-row (in Python, header_row=)"
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user has said of the layout. Rows count from 1."""
+
+    header_row: int | None = None
+    last_row: int | None = None
+    expected: Collection[str] = ()  # names that the header is likely to hold
+
+    @property
+    def wanted(self) -> set[str]:
+        return {plain(name) for name in (*LIFE_NAMES, *self.expected)}
 
 
 @dataclass(frozen=True)
@@ -34,14 +45,13 @@ def is_empty(row: Row) -> bool:
     return row.count("") == len(row)
 
 
-def find_layout(
-    rows: Sequence[Row], source: str, header_row: int | None, expected: Collection[str]
-) -> Layout:
-    """`rows` are the first of a file; `expected` are names that its header is likely to hold."""
+def find_layout(rows: Sequence[Row], source: str, hints: Hints) -> Layout:
+    """`rows` are the first of a file."""
+    header_row = hints.header_row
     if all(map(is_empty, rows)):
         raise DataError("it is empty. Give a row of column names, then the data.", place=source)
     if header_row is None:
-        at = _header_position(rows[:SAMPLE_ROWS], source, expected)
+        at = _header_position(rows[:SAMPLE_ROWS], source, hints.wanted)
     elif 1 <= header_row <= len(rows) and not is_empty(rows[header_row - 1]):
         at = header_row - 1
     else:
@@ -59,14 +69,13 @@ def find_layout(
     return Layout([" ".join(as_text(cell).split()) for cell in rows[at]], start, tuple(notes))
 
 
-def _header_position(rows: Sequence[Row], source: str, expected: Collection[str]) -> int:
+def _header_position(rows: Sequence[Row], source: str, wanted: set[str]) -> int:
     """The row with the most names, of those above the first that is surely data."""
     numbers = [{i for i, cell in enumerate(row) if is_number(cell)} for row in rows]
     texts = [{i for i, cell in enumerate(row) if numeral(cell).is_text} for row in rows]
     numeric = set().union(*numbers)
     body = [row for row, held in zip(rows, numbers, strict=True) if held] or rows
     width = max(len(row) for row in body[len(body) // 2 :])
-    wanted = {plain(name) for name in (*LIFE_NAMES, *expected)}
     best, best_names = None, set[str]()
     for at, row in enumerate(rows):
         names = {plain(row[i]) for i in texts[at] if i < width and _is_name(str(row[i]))}
@@ -77,6 +86,10 @@ def _header_position(rows: Sequence[Row], source: str, expected: Collection[str]
             break
         if numbers[at] and (is_detail or 2 * len(names) < len(numbers[at])):
             continue  # such as "Units tested, 40"
+        follows_names = best == at - 1 and len(best_names) >= max(len(names), 2)
+        are_symbols = all(len(name) == 1 for name in names) and "h" not in names
+        if follows_names and not (are_symbols or names & wanted) and _holds_units(row):
+            continue
         score, best_score = ((len(each), len(each & wanted)) for each in (names, best_names))
         # Of equals the lower is the header, if it follows no data and names a column of numbers.
         heads_numbers = any(not _SPOILT_NUMBER.search(str(row[i])) for i in texts[at] & numeric)
@@ -97,10 +110,10 @@ def _is_name(text: str) -> bool:
 
 
 def _holds_units(row: Row) -> bool:
-    filled = [as_text(cell) for cell in row if cell not in ("", "-")]
-    return not is_empty(row) and all(
-        text[0] + text[-1] in ("()", "[]") and not any(map(str.isdigit, text[1:2]))
-        for text in filled
+    filled = [cell for cell in row if cell not in ("", "-")]
+    is_text = not any(map(is_number, filled)) and not all(numeral(c).is_missing for c in filled)
+    return not is_empty(row) and (
+        not filled or (is_text and all(is_a_unit(str(c)) for c in filled))
     )
 
 
@@ -110,8 +123,6 @@ def table_of(rows: Sequence[Row], layout: Layout, source: str) -> Table:
     body = [rows[at] for at in kept]
     width = max(map(len, [layout.headers, *body]))
     contents = [Cells.of(row[i] if i < len(row) else "" for row in body) for i in range(width)]
-    if body:
-        refuse_summary(body[-1], contents, f"{source}, row {kept[-1] + 1}")
     headers = layout.headers + [""] * (width - len(layout.headers))
     columns = [
         Column(name := header or f"column {position + 1}", name, cells)
@@ -119,20 +130,3 @@ def table_of(rows: Sequence[Row], layout: Layout, source: str) -> Table:
         if header or list(cells.values) != [""]
     ]
     return Table(source, tuple(columns), [at + 1 for at in kept], layout.notes)
-
-
-def refuse_summary(last: Row, contents: Sequence[object], place: str) -> None:
-    """A row of totals would pass for one more unit, if its label is in an unused column."""
-    for cell, cells in zip(last, contents, strict=False):
-        if (
-            plain(cell).rstrip(":") in _SUMMARIES
-            and isinstance(cells, Cells)
-            and (cells.codes == cells.codes[-1]).sum() == 1
-        ):
-            raise DataError(
-                f"the last row is labelled {quoted(cell)}, so it seems to sum up the others. "
-                "Delete it; or, if it is data, change its label.",
-                place=place,
-            )
-        if cell != "":
-            return

@@ -1,5 +1,7 @@
 """Column names, compared as people mean them."""
 
+import re
+import unicodedata
 from collections.abc import Iterable
 
 from derive.solve.rows.headers import plain
@@ -23,3 +25,13 @@ def listing(names: Iterable[object], limit: int = 20) -> str:
     shown = [quoted(name) for name in names]
     more = f" and {len(shown) - limit} more" if len(shown) > limit else ""
     return ", ".join(shown[:limit]) + more
+
+
+def vocabulary(spaced: str) -> frozenset[str]:
+    return frozenset(spaced.split())
+
+
+def words(name: object) -> list[str]:
+    """The words of a header in lower case: those of `Test hours`, `test_hours` or `TestHours`."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", str(name)))
+    return re.findall(r"[^\W\d_]+|#", text.casefold())

@@ -10,6 +10,7 @@ from derive.stored import store_by_name
 MISSING_LABELS = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>"])
 
 _MISSING = {label.casefold() for label in MISSING_LABELS} | {"none", "n.a.", ".", "-", "—"}
+_MISSING |= {"*", "--", "---"}
 _WORDS = {
     **dict.fromkeys(_MISSING, math.nan),
     **{sign + word: math.inf for sign in ("", "+") for word in ("inf", "infinity", "∞")},

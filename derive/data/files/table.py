@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from derive.data.files.cells import Cells, Notation, tidy
-from derive.data.files.events import read_events
+from derive.data.files.cells import Cells, Notation
+from derive.data.files.events import FAILED, RIGHT, read_kinds
 from derive.data.files.names import listing, matches, quoted
 from derive.data.typed import as_factor, dates_refused
 from derive.errors import DataError
@@ -30,6 +30,7 @@ class Column(Storable):
     content: Cells | np.ndarray
     is_labels: bool = False
     mark: str | None = None  # the decimal mark, where text has been read into an array already
+    is_derived: bool = False  # from dates, and not in the file itself
     levels: tuple[str, ...] = ()  # in order, where the file states one
     is_dates: bool | None = None  # None where the file does not say
 
@@ -52,6 +53,7 @@ class Table(Storable, Mapping[str, np.ndarray]):
     failed: tuple[str, ...] = ()  # the codes of the event column, where the user states them
     censored: tuple[str, ...] = ()
     constants: Mapping[str, float] = field(default_factory=dict)
+    reserved: tuple[str, ...] = ()  # the columns that something beside the model reads
     _read: dict[str, np.ndarray] = field(default_factory=dict, init=False)
     _used: set[str] = field(default_factory=set, init=False)
 
@@ -120,25 +122,49 @@ class Table(Storable, Mapping[str, np.ndarray]):
 
     def events(self, name: str) -> np.ndarray:
         """A column of event codes: True for each failure."""
+        kinds = self.kinds(name)
+        if (others := (kinds != FAILED) & (kinds != RIGHT)).any():
+            raise DataError(
+                "only a life model reads left- and interval-censored rows. Declare it as one.",
+                place=self.place(int(others.argmax()), name),
+            )
+        return kinds == FAILED
+
+    def kinds(self, name: str) -> np.ndarray:
+        """A column of event codes: the kind of each row."""
         column = self.column(name)
-        cells = column.content
-        if isinstance(cells, np.ndarray):
-            if not cells.ndim:
-                return cells
-            values, codes = np.unique(cells, return_inverse=True)
-            cells = Cells([tidy(value) for value in values], codes)
+        is_own = column.is_derived or column.name in self.constants
+        stated = ((), ()) if is_own else (self.failed, self.censored)
         with self.placing(name):
-            return read_events(cells, column.header, self.failed, self.censored)
+            kinds = read_kinds(
+                Cells.holding(column.content), name if is_own else column.header, *stated
+            )
+        return kinds.reshape(()) if column.name in self.constants else kinds
 
     @property
     def unused(self) -> list[str]:
         """The columns and constants that nothing has asked for."""
-        return [name for name in self if name not in self._used]
+        return [name for name in self if name not in self._used and name not in self.reserved]
 
-    @property
-    def remarks(self) -> tuple[str, ...]:
-        """The notes, and what is unused: a count under another name would change the answer."""
-        return (*self.notes, *([f"not used: {listing(self.unused)}"] if self.unused else []))
+    def reserving(self, *names: str | None) -> "Table":
+        """With these columns counted as used, and so never taken for a time or a count."""
+        return replace(self, reserved=(*self.reserved, *self.names_of(filter(None, names))))
+
+    def names_of(self, names: Iterable[str]) -> list[str]:
+        """The table's own spelling of each of these that it has."""
+        own = list(self)
+        return [own[position] for name in names for position in matches(name, own)]
+
+    def header(self, name: str) -> str:
+        """What the file calls a column."""
+        return next((column.header for column in self.columns if column.name == name), name)
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """These rows, by position. What is read from them counts as used here too."""
+        columns = tuple(replace(each, content=each.content.take(rows)) for each in self.columns)
+        taken = replace(self, columns=columns, row_numbers=np.asarray(self.row_numbers)[rows])
+        vars(taken)["_used"] = self._used
+        return taken
 
     def place(self, row: int | None = None, column: str | None = None) -> str:
         """Where a 0-based data row and a column are, in the file's own terms."""
@@ -222,7 +248,7 @@ class Table(Storable, Mapping[str, np.ndarray]):
 
     @property
     def notation(self) -> Notation:
-        return Notation(self.decimal, self._implied_marks)
+        return Notation(self.decimal, self._implied_marks, is_typed=True)
 
     def _implied_marks(self) -> tuple[str | None, str | None]:
         """The decimal marks by which to read 1.234 and 1,234, from the rest of the file."""

@@ -15,6 +15,7 @@ from derive.pipeline import Fitted, Pipeline
 from derive.present.plots.overview import Panels, panel_svg, panels
 from derive.present.report import tables
 from derive.present.report.markup import formula, number, paragraph, text
+from derive.present.summary import counted
 from derive.symbolic.theory.derivation import derivation
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -84,6 +85,7 @@ def page(
             f"<title>{text(fit.model.name)}: fit report</title>",
             f"<style>{_STYLE}</style>\n</head>\n<body>",
             f"<h1>{text(fit.model.name)}</h1>{paragraph(facts, 'plain')}",
+            *(paragraph(line, "plain") for line in counted(fit)),
             *(paragraph(note, "alert") for note in fit.notes),
             f"<nav>{links}</nav>",
             *(f'<h2 id="{title.lower()}">{title}</h2>\n{body}' for title, body in sections.items()),

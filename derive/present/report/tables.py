@@ -137,27 +137,25 @@ def data(fit: Fitted) -> str:
 
 def _kinds_of_row(fit: Fitted, count: np.ndarray) -> str:
     lower, upper, entry, cutoff = fit.intake.observations.values()
-    support = fit.kernels.columns[0]
-    is_exact = lower == upper
-    has_lower, has_upper = ~is_exact & (lower > support.low), ~is_exact & (upper < support.high)
     kinds = {
-        "failed at a known age": (is_exact, lower, upper),
-        "still working (right-censored)": (~is_exact & ~has_upper, lower, lower),
-        "failed earlier (left-censored)": (has_upper & ~has_lower, upper, upper),
-        "failed in an interval": (has_lower & has_upper, lower, upper),
-        "entered late (left-truncated)": (np.isfinite(entry), entry, entry),
-        "with a cutoff (right-truncated)": (np.isfinite(cutoff), cutoff, cutoff),
+        "failed": ("failed at a known age", lower, upper),
+        "right_censored": ("still working (right-censored)", lower, lower),
+        "left_censored": ("failed earlier (left-censored)", upper, upper),
+        "interval_censored": ("failed in an interval", lower, upper),
+        "left_truncated": ("entered late (left-truncated)", entry, entry),
+        "right_truncated": ("with a cutoff (right-truncated)", cutoff, cutoff),
     }
+    chosen = fit.intake.kinds
     rows = [
         (
-            kind,
+            title,
             f"{used.sum():,}",
             number(count[used].sum(), 12),
             first[used].min(),
             last[used].max(),
         )
-        for kind, (chosen, first, last) in kinds.items()
-        if (used := chosen & (count > 0)).any()
+        for kind, (title, first, last) in kinds.items()
+        if (used := chosen[kind] & (count > 0)).any()
     ]
     return table(["", "rows", "units", "least age", "greatest age"], rows)
 

@@ -1,0 +1,150 @@
+"""Ages from the dates on which units began and ended their service."""
+
+import re
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from derive.data.files.cells import Cell, Cells, as_text, tidy
+from derive.data.files.names import quoted
+from derive.data.files.numerals import numeral
+from derive.data.files.table import Column, Table
+from derive.errors import DataError
+
+ORDERS = ("dmy", "mdy", "ymd")
+
+_IN_FIGURES = re.compile(
+    r"(\d{1,4}) ?[-/.년年] ?(\d{1,2}) ?[-/.월月] ?(\d{1,4})[.일日]?(?:[ T,]+(\d{1,2}:\d\d.*))?"
+    r"|((?:19|20)\d\d)(\d\d)(\d\d)"
+)
+_MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*")
+_EPOCH = datetime(1970, 1, 1)
+
+
+def looks_like_a_date(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return False
+    in_words = _MONTH.search(cell) and len(re.findall(r"\d+", cell)) > 1 and len(cell) < 32
+    return bool(in_words or (_IN_FIGURES.fullmatch(cell) and not cell.isdigit()))
+
+
+def holds_dates(content: Cells | np.ndarray) -> bool:
+    some = content.values[:20] if isinstance(content, Cells) else ()
+    filled = [cell for cell in some if not numeral(cell).is_missing]
+    return 2 * sum(map(looks_like_a_date, filled)) > len(filled)
+
+
+def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | None) -> Table:
+    """With `time` in days, and `event`: whether the unit has ended. A file's own `event` stays."""
+    if order not in (None, *ORDERS):
+        raise DataError(f"the order of a date is dmy, mdy or ymd, not {quoted(order)}.")
+    by_header = {column.header: column.name for column in table.columns}  # as --column left them
+    began, ended = (name if name in table else by_header.get(name, name) for name in (began, ended))
+    names = table.column(began).name, table.column(ended).name
+    start, end = _days(table, names, order)
+    is_over = ~np.isnan(end)
+
+    def require(holds: np.ndarray, name: str, problem: str) -> None:
+        if not holds.all():
+            raise DataError(problem, place=table.place(int(holds.argmin()), name))
+
+    require(~np.isnan(start), began, "the date is missing. Fill it in, or remove the row.")
+    if as_of is None:
+        require(
+            is_over,
+            ended,
+            "a blank end marks a survivor, whose age runs to the day on which the data were taken. "
+            "Give that day, as in --as-of 2024-12-31 (in Python, as_of=).",
+        )
+    else:
+        today = _as_of(as_of, order)
+        problem = "this date is later than --as-of. Correct one of them."
+        require(~(np.floor(end) > today), ended, problem)
+        require(is_over | (start <= today), began, problem)
+        end = np.where(is_over, end, today)
+    require(
+        end >= start, ended, f"this date is earlier than that under {quoted(began)}. Correct it."
+    )
+    first, last = (table.header(name) for name in names)
+    derived = [Column("time", f"days from {first} to {last}", end - start, is_derived=True)]
+    if "event" not in table and not (table.failed or table.censored):
+        derived.append(Column("event", last, is_over.astype(float), is_derived=True))
+    until = "" if is_over.all() else f", or to {as_text(tidy(as_of))} where that is blank"
+    return replace(
+        table,
+        columns=(*derived, *(column for column in table.columns if column.name != "time")),
+        notes=(*table.notes, f"ages are days from {quoted(first)} to {quoted(last)}{until}"),
+    ).reserving(*names)
+
+
+def _days(table: Table, names: tuple[str, str], order: str | None) -> list[np.ndarray]:
+    """Both columns, by the one order of day, month and year that reads every cell of them."""
+    columns = {name: Cells.holding(table.column(name).content) for name in names}
+    readings = {
+        each: {name: [_day(cell, each) for cell in cells.values] for name, cells in columns.items()}
+        for each in ([order] if order else ORDERS)
+    }
+    faults = {
+        each: sum(days.count(None) for days in read.values()) for each, read in readings.items()
+    }
+    best, *rivals = (each for each in readings if faults[each] == min(faults.values()))
+    for name, cells in columns.items():
+        days = readings[best][name]
+        with table.placing(name):
+            cells.refuse(
+                [day is None for day in days],
+                lambda cell: (
+                    f"{quoted(as_text(cell))} is not a date in the order of the others. "
+                    "Write it as in 2024-12-31, or leave the end of a survivor blank."
+                ),
+            )
+            for rival in rivals:
+                cells.refuse(
+                    [a != b and a == a for a, b in zip(days, readings[rival][name], strict=True)],
+                    lambda cell: (
+                        f"the order of day, month and year in {quoted(cell)} is in doubt. Give "
+                        "--date-order dmy, mdy or ymd (in Python, date_order=)."
+                    ),
+                )
+    return [cells.spread(readings[best][name], float) for name, cells in columns.items()]
+
+
+def _as_of(given: Any, order: str | None) -> float:
+    days = {_day(tidy(given), each) for each in ([order] if order else ORDERS)} - {None}
+    if len(days) != 1 or (day := days.pop()) is None or day != day:
+        raise DataError(
+            f"--as-of (in Python, as_of=) must be one plain date, not {quoted(given)}. "
+            "Write the year first, as in 2024-12-31."
+        )
+    return day
+
+
+def _day(cell: Cell, order: str) -> float | None:
+    """Days since 1970; NaN for a blank, and None for what is no date in this order."""
+    from dateutil import parser
+
+    text = as_text(cell)
+    if numeral(cell).is_missing or text == "NaT":
+        return np.nan
+    try:
+        if found := _IN_FIGURES.fullmatch(text):
+            parts = found.group(1, 2, 3) if found[1] else found.group(5, 6, 7)
+            is_year_first = len(parts[0]) == 4 or re.search("[년年]", text)
+            fields = dict(zip("ymd" if is_year_first else order, parts, strict=True))
+            if len(fields["y"]) not in (2, 4) or len(fields["d"]) > 2:
+                return None
+            year = int(fields["y"])
+            year += 0 if year > 99 else 2000 if year < 69 else 1900
+            moment = datetime(year, int(fields["m"]), int(fields["d"]))
+            moment = parser.parse(found[4], default=moment) if found[4] else moment
+        elif looks_like_a_date(text):
+            moment = parser.parse(text, default=_EPOCH)
+        else:
+            return None
+    except (ValueError, OverflowError):
+        return None
+    if moment.tzinfo is not None:
+        moment = moment.astimezone(UTC).replace(tzinfo=None)
+    return (moment - _EPOCH) / timedelta(days=1)

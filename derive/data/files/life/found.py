@@ -1,0 +1,296 @@
+"""Life data in a file: which column plays which part, by its header and by what it holds.
+
+A column is read where its sense is certain. One that would change the answer if it meant what it
+seems to is refused, with the options that settle it either way.
+"""
+
+import shlex
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from derive.data.files import events
+from derive.data.files.cells import Cells
+from derive.data.files.life import headers
+from derive.data.files.life.bounds import with_kinds
+from derive.data.files.life.roles import Roles
+from derive.data.files.life.suspects import Status, count_in, status_in
+from derive.data.files.names import listing, quoted
+from derive.data.files.table import Table
+from derive.data.files.units import as_hours
+from derive.errors import DataError
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True)
+class Lives:
+    """The life `columns`, by our names, and the `sources` that gave them, by the data's."""
+
+    columns: dict[str, Array]
+    sources: dict[str, str]
+    notes: tuple[str, ...] = ()
+    rows: Array | None = None  # each one's row of the table, where a row gave two
+
+
+def lives_in(table: Table, time: str | None = None, taken: Collection[str] = ()) -> Lives:
+    """`taken` names the columns that something else reads, such as a formula."""
+    return _Reading(Roles(table, time, taken)).lives()
+
+
+class _Reading:
+    def __init__(self, roles: Roles) -> None:
+        self.roles, self.table, self.keys = roles, roles.table, roles.keys
+        self.notes = roles.notes
+        self.marked: Array | None = None  # the rows whose time has a plus
+        self.columns: dict[str, Array] = {}
+
+    def lives(self) -> Lives:
+        keys, rows = self.keys, None
+        for role in ("time", "lower", "upper", "entry", "cutoff"):
+            if role in keys:
+                self.columns[role] = self._ages(role)
+        self._open_ends()
+        self._truncation()
+        if "failure_time" in keys:
+            rows = self._two_columns_of_times()
+        elif "failures" in keys or "survivors" in keys:
+            rows = self._two_columns_of_counts()
+        else:
+            self._count(surely=True)
+            kinds = self._kinds()
+            self._count(surely=False, survived=None if kinds is None else kinds == events.RIGHT)
+            if kinds is not None:
+                self._apply(kinds)
+        self.roles.note_the_reading()
+        return Lives(self.columns, dict(keys), tuple(self.notes), rows)
+
+    def _numbers(self, role: str, plus: bool = False) -> Array:
+        content = self.table.column(self.keys[role]).content
+        if not isinstance(content, Cells):
+            return content if content.ndim else np.full(len(self.table.row_numbers), content)
+        with self.table.placing(self.keys[role]):
+            return content.numbers(self.table.notation, plus)
+
+    def _ages(self, role: str) -> Array:
+        column = self.table.column(self.keys[role])
+        cells = column.content
+        if not isinstance(cells, Cells):
+            return self._numbers(role)
+        if (hours := as_hours(cells, column.header)) is not None:
+            self.notes.append(f"the durations under {quoted(column.header)} are read as hours")
+            return hours
+        values = self._numbers(role, plus=role == "time")
+        if role == "time":
+            self.marked = cells.pluses
+        return values
+
+    def _open_ends(self) -> None:
+        if "upper" in self.columns:
+            lower, upper = self.columns["lower"], self.columns["upper"]
+            if (is_open := (upper == -1) & (lower >= 0)).any():  # as WeibullR writes them
+                self.columns["upper"] = np.where(is_open, np.nan, upper)
+                self.notes.append("an upper end of -1 marks a survivor")
+
+    def _truncation(self) -> None:
+        """Meeker's pair of columns: an age, and whether it truncates on the left or the right."""
+        if "truncation" not in self.keys:
+            return
+        ages, cells = self._ages("truncation"), self.table.column(self.keys["side"]).content
+        assert isinstance(cells, Cells)
+        for role, side in (("entry", "left"), ("cutoff", "right")):
+            if (chosen := cells.spread([events.code(v) == side for v in cells.values], bool)).any():
+                self.columns[role] = np.where(chosen, ages, np.nan)
+
+    @cached_property
+    def _exact_ages(self) -> Array | None:
+        if "time" in self.columns:
+            return self.columns["time"]
+        lower = self.columns["lower"]
+        return lower if (lower == self.columns["upper"]).all() else None
+
+    # How many units a row stands for
+
+    def _count(self, surely: bool, survived: Array | None = None) -> None:
+        if "count" not in self.keys:
+            verdicts = {
+                name: count_in(name, values, self._exact_ages, survived)
+                for name in self.roles.free()
+                if (values := self.roles.numbers(name)) is not None
+            }
+            found = [name for name, verdict in verdicts.items() if verdict is surely]
+            plain = [name for name in found if headers.names_a_count(name)]
+            if surely and len(plain or found) == 1:
+                self.keys["count"] = (plain or found)[0]
+            elif found:
+                raise self.roles.refusal(
+                    f"{listing(found)} may count the units of each row. If so, give "
+                    f"--column {shlex.quote(f'count={found[0]}')} (in Python, read_table(..., "
+                    "columns=)). If each row is one unit, give --set count=1."
+                )
+        if "count" in self.keys and "count" not in self.columns:
+            self.columns["count"] = self._numbers("count")
+
+    # Whether they failed
+
+    def _kinds(self) -> Array | None:
+        table, keys = self.table, self.keys
+        if "event" not in keys and (table.failed or table.censored):
+            keys["event"] = self._holder_of_stated_codes()
+        kinds = self._read_kinds(keys["event"]) if "event" in keys else None
+        if keys.get("event") in table.constants and "upper" in self.columns:
+            return None  # the ends say all
+        if kinds is None and self.marked is not None:
+            kinds = np.where(self.marked, events.RIGHT, events.FAILED)
+        if "event" in keys and not table.column(keys["event"]).is_derived:
+            return kinds
+        return self._heeding_other_columns(kinds)
+
+    def _read_kinds(self, name: str, survivors: tuple[str, ...] = ()) -> Array:
+        table = replace(self.table, censored=survivors) if survivors else self.table
+        self.table.column(name)
+        kinds = np.broadcast_to(table.kinds(name), len(table.row_numbers))
+        cells = table.column(name).content
+        if table.censored and not table.failed and isinstance(cells, Cells):
+            failed = np.unique(cells.codes[kinds == events.FAILED])
+            if len(failed) > 1:
+                shown = listing((cells.values[position] for position in failed), 6)
+                self.notes.append(f"under {quoted(table.header(name))}, {shown} are failures")
+        return kinds
+
+    def _suspects(self) -> list[Status]:
+        free, found = self.roles.free(), []
+        for name in self.roles.free(with_taken=True):
+            content = self.roles.content(name)
+            status = status_in(name, content, self._exact_ages, self.columns.get("count"))
+            if status is not None and (status.is_certain or name in free):
+                found.append(status)
+        return sorted(found, key=lambda each: not headers.names_a_status(each.name))
+
+    def _holder_of_stated_codes(self) -> str:
+        stated = {*map(events.stated_code, (*self.table.failed, *self.table.censored))}
+        names = [each.name for each in self._suspects()]
+        if len(names) != 1:
+            names = [n for n in names or self.roles.free() if stated & self.roles.codes(n)] or names
+        if len(names) != 1:
+            which = f"Choose one of {listing(names)}" if names else "Name it"
+            raise self.roles.refusal(
+                "codes for failure are stated, but there is no column 'event' to apply them to. "
+                f"{which}, as in --column event=HEADER (in Python, columns=)."
+            )
+        return names[0]
+
+    def _heeding_other_columns(self, kinds: Array | None) -> Array | None:
+        """`kinds` are what pluses or dates have shown, if anything."""
+        failed = np.ones(len(self.table.row_numbers), dtype=bool)
+        if kinds is not None:
+            failed = kinds == events.FAILED
+        elif "upper" in self.columns and not np.isfinite(self.columns["upper"]).all():
+            failed = self.columns["lower"] == self.columns["upper"]
+        knows_survivors = not failed.all()
+        suspects = self._suspects()
+        readings = {s.name: self._peek(s) for s in suspects if s.is_certain}
+        telling = {n: k for n, k in readings.items() if (k[failed] != events.FAILED).any()}
+        if telling:
+            name, first = next(iter(telling.items()))
+            for other, theirs in telling.items():
+                if (differ := (theirs == events.RIGHT) != (first == events.RIGHT)).any():
+                    raise DataError(
+                        f"{quoted(name)} and {quoted(other)} disagree on whether this unit failed. "
+                        "Choose one with --column event=HEADER (in Python, columns=).",
+                        place=self.table.place(int(differ.argmax())),
+                    )
+            self.keys["event"] = name
+            survivors = next(each.survivors for each in suspects if each.name == name)
+            read = self._read_kinds(name, survivors)
+            is_dated = kinds is not None and self.marked is None
+            return np.where(failed, read, events.RIGHT) if is_dated else read
+        for suspect in suspects:
+            if not suspect.is_certain and (not knows_survivors or self._adds(suspect, failed)):
+                raise self.roles.refusal(_doubt(suspect))
+        if readings and not knows_survivors:
+            self.keys["event"] = next(iter(readings))
+            return self._read_kinds(self.keys["event"])
+        return kinds
+
+    def _peek(self, status: Status) -> Array:
+        return replace(self.table, censored=status.survivors).kinds(status.name)
+
+    def _adds(self, status: Status, failed: Array) -> bool:
+        """Whether words in this column call a unit a survivor that is taken to have failed."""
+        cells = self.roles.content(status.name)
+        if not isinstance(cells, Cells) or self._exact_ages is None:
+            return False
+        told = [events.speaks_of_survival(str(cell)) for cell in cells.values]
+        return bool((cells.spread(told, bool) & failed).any())
+
+    def _apply(self, kinds: Array) -> None:
+        with self.table.placing(self.keys.get("time") or self.keys["lower"]):
+            if self.marked is not None:
+                events.refuse_failed_survivors(self.marked, kinds != events.RIGHT)
+        with self.table.placing(self.keys.get("event") or self.keys["time"]):
+            self.columns = with_kinds(self.columns, kinds, self.roles.from_last_look)
+
+    # Failures and survivors side by side
+
+    def _two_columns_of_counts(self) -> Array:
+        size = len(self.table.row_numbers)
+        failures, survivors = (
+            np.nan_to_num(self._numbers(role), posinf=np.inf)
+            if role in self.keys
+            else np.zeros(size)
+            for role in ("failures", "survivors")
+        )
+        times: Array | float = 1.0
+        if "count" in self.keys:
+            counts = self._numbers("count")
+            if not ((failures + survivors == 1) | (failures + survivors == counts)).all():
+                raise self.roles.refusal(
+                    f"{quoted(self.keys['count'])} is not the sum of the failures and survivors. "
+                    "Make it so, or leave it out with --column unused=count."
+                )
+            times = np.where(failures + survivors == 1, counts, 1.0)
+        elif ((failures + survivors) == 1).all():
+            self._count(surely=True)
+            times = self.columns.get("count", 1.0)
+        return self._stacked(failures * times, survivors * times, {})
+
+    def _two_columns_of_times(self) -> Array:
+        ages = [self._ages(role) for role in ("failure_time", "survivor_time")]
+        self.columns["time"] = np.fmax(*ages)
+        self._count(surely=True)
+        self._count(surely=False)
+        units = self.columns.get("count", 1.0)
+        failures, survivors = (np.where(np.isnan(each), 0.0, units) for each in ages)
+        return self._stacked(failures, survivors, {"time": np.column_stack(ages).ravel()})
+
+    def _stacked(self, failures: Array, survivors: Array, paired: dict[str, Array]) -> Array:
+        """A row for the failures of each row, and one for its survivors, if it has any."""
+        counts = np.column_stack([failures, survivors]).ravel()
+        kept = np.flatnonzero(counts != 0)
+        rows, kinds = kept // 2, np.where(kept % 2, events.RIGHT, events.FAILED)
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        columns |= {name: values[kept] for name, values in paired.items()}
+        if "upper" in columns:
+            kinds = np.where(np.isfinite(columns["upper"]), kinds, events.RIGHT)
+        self.columns = with_kinds(columns | {"count": counts[kept]}, kinds, from_last_look=True)
+        return rows
+
+
+def _doubt(status: Status) -> str:
+    python = "(in Python, read_table(..., columns=, censored=))"
+    if status.survivors:
+        advice = f"If {listing(status.survivors)} marks a survivor, give {status.options} {python}"
+        advice += "." if status.failures else "; if a failure, --failed in place of --censored."
+    else:
+        advice = (
+            f"If it does, give {status.options} with --failed CODE for each code of a failure, or "
+            f"--censored CODE for each of a survivor {python}."
+        )
+    return (
+        f"there is no column 'event', yet {quoted(status.name)} may tell failures from survivors, "
+        f"and its sense is never guessed: {status.reason}. {advice} "
+        "If every unit failed, give --set event=1."
+    )

@@ -1,0 +1,176 @@
+"""What a header says that its column holds."""
+
+import re
+
+from derive.data.files.events import speaks_of_failure
+from derive.data.files.names import vocabulary, words
+from derive.data.files.units import TIME_UNITS
+from derive.solve.rows.headers import names_a_marker, plain
+
+
+def _holding(english: str, others: str = "") -> re.Pattern[str]:
+    """Whole words of the first list; the second is of scripts and compounds that part no words."""
+    anywhere = "".join(f"|{each}" for each in others.split())
+    return re.compile(rf"\b(?:{'|'.join(english.split())})\b{anywhere}")
+
+
+# Alone, these name a place in the calendar or a stress as often as a length of life.
+_WEAK_UNITS = vocabulary(
+    "day week month year min s sec d a y m mi jahr monat tag 일 월 년 日 月 年"
+)
+_TIME = _holding(
+    r"times? life lifetimes? lives ttf ttr tbf duration mileage odometer futime survtime runtime "
+    r"temps dur[eé]e tiempo vida tempo durata tijd czas kilom[eé]trage",
+    "zeit dauer laufleistung lastwechsel schwingspiel 시간 수명 주행거리 사이클 일수 "
+    "時間 时间 寿命 サイクル 里程 время наработка",
+)
+_NOT_AN_AGE = _holding(
+    r"per rate id code date stamp start entry entered trun\w* repair down clock inspected", "일시"
+)
+_LOWER = _holding(
+    "lower left low lo l start begin from untere? von d[eé]but inicio", "하한 시작 下限"
+)
+_UPPER = _holding("upper right high hi u r end stop to obere? bis ende fin", "상한 종료 上限")
+_SURELY_A_BOUND = _holding("lower left low lo l untere?", "하한 下限")
+_OF_A_BOUND = vocabulary("bound limit end endpoint point interval age of the grenze inspection")
+_COUNT = _holding(
+    r"qty quantity quantit[eéà] freq frequency frequencies counts? cnt anz menge cantidad "
+    r"quantidade effectifs? fr[eé]quence frecuencia aantal antal",
+    "anzahl stückzahl häufigkeit "
+    "수량 개수 갯수 빈도 도수 대수 数量 個数 个数 度数 频数 台数 количество",
+)
+_NUMBER = vocabulary("n no nr num number nb nombre total # weight weights wt w")
+_UNITS = vocabulary(
+    "units items parts pieces pcs samples specimens devices cases obs observations state group "
+    "subjects patients stück"
+)
+_FILLERS = vocabulary("of in the de")
+_FAILURES = _holding(
+    r"f fail fails failed failing failures? deaths? dead died events? broken? ausf[aä]lle? "
+    r"ausgefallen d[eé]faillances? fall[ao]s?",
+    "고장 불량 故障 失效",
+)
+_SURVIVORS = _holding(
+    r"s susp\w* \w*censor\w* cens surviv(?:ors?|ed|ing) withdrawn withdrawals? removed removals? "
+    r"unfailed running runouts? alive lost zensiert\w* [uü]berlebende? intakt censur\w*",
+    "중단 절단 생존 打ち?切り 删失",
+)
+_EXPOSED = _holding(r"risk tested inspected exposed cum\w* remaining")
+_OUTCOME = _holding(
+    r"results? judge?ments? verdict disposition pass ok statut [eé]tat estado stato "
+    r"esito resultado r[eé]sultat censur\w* [eé]v[eé]nement evento",
+    "ergebnis zustand befund ausgefallen ereignis "
+    "판정 결과 여부 判定 結果 结果 状態 状态 打ち?切り 删失",
+)
+_FAULT = _holding(
+    r"modes? causes? reasons? mechanism defects? faults? fail\w* damage symptom death died "
+    r"return\w* claim\w* replace\w* remov\w* repair\w* d[eé]faillance panne fall[ao] guasto",
+    "ausfall fehler schaden ursache 고장 불량 원인 故障 失效 原因 отказ",
+)
+_LABEL = _holding(
+    r"id serial sn lot batch line site plant supplier vendor operator inspector technician "
+    r"customer location position side wheel hand eye rig station chamber machine shift model "
+    r"group treatment arm sex gender material design grade colou?r region country city name "
+    r"label unit specimen sample part subset slot channel built made installed shipped",
+    "charge serien 번호 로트 라인 공장 番号 编号",
+)
+_REMARKS = _holding(r"comments? remarks? notes? memo", "bemerkung kommentar 비고 메모 備考 备注")
+_TRUNCATION = _holding(r"trun\w*")
+
+
+def _spaced(header: object) -> str:
+    return " ".join(words(header))
+
+
+def names_a_time(header: object) -> bool:
+    parts, spaced = words(header), _spaced(header)
+    if _NOT_AN_AGE.search(spaced) or re.search(r"\w/\w", str(header)):
+        return False
+    units = TIME_UNITS.intersection(parts)
+    is_an_age = "age" in parts and bool(units)
+    return bool(_TIME.search(spaced) or is_an_age or {u for u in units - _WEAK_UNITS if len(u) > 1})
+
+
+def names_last_inspection(header: object) -> bool:
+    return bool(re.search(r"\b(last|previous) (inspect|seen good|good|ok)", _spaced(header)))
+
+
+def bound_named(header: object) -> str | None:
+    """ "lower" or "upper", for a header such as `Start`, `right` or `HoursL`."""
+    rest = [
+        word
+        for word in words(header)
+        if word not in TIME_UNITS and word not in _OF_A_BOUND and not _TIME.fullmatch(word)
+    ] or words(header)
+    if len(rest) != 1:
+        return None
+    return "lower" if _LOWER.search(rest[0]) else "upper" if _UPPER.search(rest[0]) else None
+
+
+def is_surely_a_bound(header: object) -> bool:
+    """`Start` may also be an age at entry, or a reading of a clock."""
+    return bool(_SURELY_A_BOUND.search(_spaced(header)))
+
+
+def names_a_count(header: object) -> bool:
+    """As `Qty` and `Number of units` do; `Cycle count` and `Frequency (Hz)` count other things."""
+    parts = [word for word in words(header) if word not in _FILLERS]
+    rest = [word for word in parts if not _COUNT.search(word)]
+    if not set(rest) <= _NUMBER | _UNITS | {"unit", "ea", "개", "대"}:
+        return False
+    return len(rest) < len(parts) or (len(parts) > 1 and parts[0] in _NUMBER)
+
+
+def may_name_a_count(header: object) -> bool:
+    """As `n` does, which may as well number the rows."""
+    parts = set(words(header))
+    return bool(parts) and parts <= _NUMBER | _UNITS - {"state", "group"}
+
+
+def names_survivors(header: object) -> bool:
+    return bool(_SURVIVORS.search(spaced := _spaced(header)) or re.search(r"\bnot? fail", spaced))
+
+
+def names_failures(header: object) -> bool:
+    return bool(_FAILURES.search(_spaced(header))) and not names_survivors(header)
+
+
+def names_a_code(header: object) -> bool:
+    return bool({"code", "mode", "type", "id", "cause"}.intersection(words(header)))
+
+
+def names_units_exposed(header: object) -> bool:
+    return bool(_EXPOSED.search(_spaced(header))) and not names_last_inspection(header)
+
+
+def names_a_status(header: object) -> bool:
+    is_short = plain(header) in ("fs", "sf", "s/f", "δ")
+    return names_a_marker(header) or is_short or bool(re.search(r"\bf or s\b", _spaced(header)))
+
+
+def names_an_outcome(header: object) -> bool:
+    """As `Result` does: of the life test, or perhaps of something else."""
+    return bool(_OUTCOME.search(_spaced(header))) or plain(header) in ("c", "d", "e", "flag", "ind")
+
+
+def asks_of_survival(header: object) -> bool:
+    """Whether yes or no under this header may say how a unit's test ended."""
+    ends = re.search(r"\b(stop|end|finish|complet|terminat|still|working|active)", _spaced(header))
+    return bool(ends) or names_survivors(header) or speaks_of_failure(_spaced(header))
+
+
+def names_a_fault(header: object) -> bool:
+    """Whether only a failed unit would have an entry here: a mode, a cause, a date of return."""
+    return bool(_FAULT.search(_spaced(header)))
+
+
+def names_a_label(header: object) -> bool:
+    return bool(_LABEL.search(_spaced(header))) and not names_a_fault(header)
+
+
+def names_remarks(header: object) -> bool:
+    return bool(_REMARKS.search(_spaced(header)))
+
+
+def names_truncation(header: object) -> bool:
+    return bool(_TRUNCATION.search(_spaced(header)))

@@ -1,0 +1,278 @@
+"""The columns of a file that hold its times, where it does not call them by our names."""
+
+import shlex
+from collections.abc import Collection
+
+import numpy as np
+
+from derive.data.files import events
+from derive.data.files.cells import Cells
+from derive.data.files.dates import holds_dates
+from derive.data.files.life import headers
+from derive.data.files.life.suspects import are_whole, numbers_the_rows
+from derive.data.files.names import listing, matches, quoted
+from derive.data.files.table import Table
+from derive.data.files.units import as_hours
+from derive.errors import DataError
+from derive.solve.rows.headers import LIFE_NAMES, plain
+
+Array = np.ndarray
+
+HIDDEN = "unused"  # --column unused=HEADER puts a column out of sight
+
+
+def named_keys(names: tuple[object, ...], time: str | None) -> dict[str, object]:
+    """The columns that bear our own names. `time` is another name for the times."""
+    keys = {}
+    for name in LIFE_NAMES:
+        found = matches(name, names)
+        if len(found) > 1:
+            raise DataError(
+                f"{listing(names[i] for i in found)} could each be the column {name!r}. "
+                "Rename all but one."
+            )
+        if found:
+            keys[name] = names[found[0]]
+    bounds = [keys[name] for name in ("lower", "upper") if name in keys]
+    if not bounds and "time" not in keys and time in names:
+        keys["time"] = time
+    if len(bounds) == 2 and "time" in keys:
+        raise DataError(
+            "life data are either 'lower' and 'upper', or 'time' and 'event', but here are "
+            f"{listing([*bounds, keys['time']])}. Remove or rename those not meant, "
+            f"as in --column {HIDDEN}=time."
+        )
+    return keys
+
+
+def lacking_times(keys: Collection[str], names: Collection[object], more: str = "") -> DataError:
+    lacking = "upper" if "lower" in keys else "lower" if "upper" in keys else "time"
+    return DataError(
+        f"there is no column {lacking!r}. Life data need 'time' (with 'event' if some units "
+        f"survived), or 'lower' and 'upper'; the columns are {listing(names) or 'none'}. "
+        f"Say which is which, as in --column {lacking}=HEADER (in Python, "
+        f"read_table(..., columns={{{lacking!r}: HEADER}}), or rename it).{more}"
+    )
+
+
+class Roles:
+    """`keys` holds the name of the column that plays each part."""
+
+    def __init__(self, table: Table, time: str | None, taken: Collection[str]) -> None:
+        self.table, self.notes = table, list[str]()
+        self.from_last_look = False
+        self._contents = {column.name: column.content for column in table.columns}
+        self._taken = set(table.names_of([*taken, *table.reserved]))
+        self._numbers: dict[str, Array | None] = {}
+        try:
+            self.keys = {role: str(key) for role, key in named_keys(tuple(table), time).items()}
+        except DataError as error:
+            raise self.refusal(error.problem) from None
+        for column in table.columns:  # as --column names them
+            if column.name in ("failures", "survivors") and column.name != column.header:
+                self.keys[column.name] = column.name
+        self._given = set(self.keys)
+        self._find_truncation()
+        self._find_bounds()
+        self._find_two_columns()
+        if not self.keys.keys() & {"time", "lower", "upper", "failure_time"}:
+            self._find_time()
+        ends = self.keys.keys() & {"time", "lower", "upper", "failure_time"}
+        if ends not in ({"time"}, {"lower", "upper"}, {"failure_time"}):
+            raise self.refusal(lacking_times(self.keys, table, self._about_dates()).problem)
+
+    def refusal(self, problem: str) -> DataError:
+        return DataError(problem, place=self.table.source)
+
+    def free(self, with_taken: bool = False) -> list[str]:
+        """The columns that have no part as yet."""
+        used = {HIDDEN, *self.keys.values(), *(() if with_taken else self._taken)}
+        return [name for name in self._contents if name not in used]
+
+    def content(self, name: str) -> Cells | Array:
+        return self._contents[name]
+
+    def codes(self, name: str) -> set[str]:
+        content = self._contents[name]
+        values = content.values if isinstance(content, Cells) else np.unique(content).tolist()
+        return {events.code(value) for value in values}
+
+    def numbers(self, name: str) -> Array | None:
+        """A look at a column of numbers, which raises no fault; None for any other column."""
+        if name not in self._numbers:
+            content = self._contents[name]
+            if isinstance(content, Cells):
+                hours = as_hours(content, name)
+                self._numbers[name] = content.rough_numbers() if hours is None else hours
+            else:
+                self._numbers[name] = content
+        return self._numbers[name]
+
+    def _numeric(self) -> dict[str, Array]:
+        return {name: each for name in self.free() if (each := self.numbers(name)) is not None}
+
+    def note_the_reading(self) -> None:
+        guessed = [
+            f"{quoted(name)} as {role.replace('_', ' ')}"
+            for role, name in self.keys.items()
+            if role not in self._given and plain(name) != role
+        ]
+        if guessed:
+            self.notes.insert(0, f"read {', '.join(guessed)}")
+
+    def _find_truncation(self) -> None:
+        if self.keys.keys() & {"entry", "cutoff"}:
+            return
+        names = [name for name in self.free() if headers.names_truncation(name)]
+        sides = [name for name in names if self.codes(name) <= {"left", "right", ""}]
+        ages = [name for name in names if name not in sides and self.numbers(name) is not None]
+        if len(sides) == len(ages) == 1:
+            self.keys |= {"truncation": ages[0], "side": sides[0]}
+        elif ages:
+            raise self.refusal(
+                f"{quoted(ages[0])} may hold ages of truncation. If units were first seen then, "
+                f"give {_mapping(entry=ages[0])}; if only those that failed by then are known, "
+                f"{_mapping(cutoff=ages[0])} (in Python, columns=); if neither, --set entry=0."
+            )
+
+    def _find_bounds(self) -> None:
+        keys, free = self.keys, self.free()
+        looks = [name for name in free if headers.names_last_inspection(name)]
+        if len(looks) == 1 and "lower" not in keys and self.numbers(looks[0]) is not None:
+            keys["lower"] = looks[0]
+        if "lower" in keys and headers.names_last_inspection(self.table.header(keys["lower"])):
+            self.from_last_look = True
+            if "upper" not in keys and "time" not in keys:
+                self._find_time()
+            if "time" in keys:
+                keys["upper"] = keys.pop("time")
+        if "time" in keys or {"lower", "upper"} <= keys.keys():
+            return
+        ends = {
+            end: [keys[end]] if end in keys else [n for n in free if self._is_bound(n, end)]
+            for end in ("lower", "upper")
+        }
+        if len(ends["lower"]) == len(ends["upper"]) == 1:
+            lower, upper = ends["lower"][0], ends["upper"][0]
+            others = [n for n in free if n not in (lower, upper) and headers.names_a_time(n)]
+            if others and not keys.keys() & ends.keys():
+                return  # such as the readings of a clock, beside the time between them
+            if not ("lower" in keys or headers.is_surely_a_bound(lower)):
+                self._require_inspections(lower, upper)
+            keys |= {"lower": lower, "upper": upper}
+
+    def _is_bound(self, name: str, end: str) -> bool:
+        return headers.bound_named(name) == end and self.numbers(name) is not None
+
+    def _require_inspections(self, start: str, end: str) -> None:
+        """`Start` and `End` may bound a failure, or else the time for which a unit was watched."""
+        others = [name for name in self._contents if name not in (start, end)]
+        statuses = [name for name in others if headers.names_a_status(name)]
+        if any(self.codes(name) & {"left", "interval"} for name in statuses):
+            return
+        first, last = self.numbers(start), self.numbers(end)
+        assert first is not None and last is not None
+        is_open = np.isnan(first).any() or np.isnan(last).any() or (first == last).any()
+        is_grouped = np.isin(first, last).mean() >= 0.5 or any(map(headers.names_a_count, others))
+        if all(map(self._exceeds_codes, statuses)) and (is_open or is_grouped):
+            return
+        raise self.refusal(
+            f"{quoted(start)} and {quoted(end)} have several readings. If each failure lies "
+            f"between them, give {_mapping(lower=start, upper=end)}. If they are the ages at which "
+            f"a unit entered and left the study, give {_mapping(entry=start, time=end)} (in "
+            "Python, columns=). If they are readings of a clock, add a column of their differences."
+        )
+
+    def _exceeds_codes(self, name: str) -> bool:
+        return (values := self.numbers(name)) is not None and bool((values > 2).any())
+
+    def _find_two_columns(self) -> None:
+        """Failures and survivors side by side: as counts at each time, or as two lists of times."""
+        keys, table = self.keys, self.table
+        if keys.keys() & {"event", "failures", "survivors"} or table.failed or table.censored:
+            return
+        named = [n for n in self.free() if headers.names_failures(n) or headers.names_survivors(n)]
+        if not named:
+            return
+        numeric = self._numeric()
+        failures = [name for name in numeric if headers.names_failures(name)]
+        survivors = [name for name in numeric if headers.names_survivors(name)]
+        rest = [name for name in numeric if name not in failures + survivors]
+        has_times = bool(keys.keys() & {"time", "lower"}) or any(map(headers.names_a_time, rest))
+        if not has_times and len(failures) == len(survivors) == 1:
+            filled = [~np.isnan(numeric[name]) for name in failures + survivors]
+            is_timed = any(map(headers.names_a_time, named))
+            is_apart = not (filled[0] & filled[1]).any() and (is_timed or not self._ageless(rest))
+            if is_apart or not (rest or is_timed):
+                keys |= {"failure_time": failures[0], "survivor_time": survivors[0]}
+                return
+        failures, survivors = (
+            [name for name in names if _may_count(name, numeric[name])]
+            for names in (failures, survivors)
+        )
+        if not survivors:
+            failures = [name for name in failures if not numbers_the_rows(numeric[name])]
+        if not failures:
+            return
+        is_one_pair = len(failures) == len(survivors) == 1
+        if is_one_pair and not any(map(headers.names_units_exposed, failures + survivors)):
+            failed, left = (np.nan_to_num(numeric[name]) for name in failures + survivors)
+            if len(left) < 3 or (left[:-1] - left[1:] != failed[1:]).any():
+                keys |= {"failures": failures[0], "survivors": survivors[0]}
+                return
+        if np.nanmax(numeric[failures[0]]) > 1 or (is_one_pair and np.nanmax(left) > 1):
+            withdrawn = survivors[0] if survivors else "HEADER"
+            raise self.refusal(
+                f"{quoted(failures[0])} may count failures, but no column surely counts the "
+                "survivors that left the test at each age (not those still on it). If one does, "
+                f"or once you add one, give {_mapping(failures=failures[0], survivors=withdrawn)} "
+                f"(in Python, columns=). If no unit survived, give {_mapping(failures=failures[0])}"
+                " alone; or, if these are event codes, --failed CODE."
+            )
+
+    def _ageless(self, names: list[str]) -> list[str]:
+        """Those of these numeric columns that have no other plain use."""
+        return [
+            name
+            for name in names
+            if not (
+                headers.names_a_count(name)
+                or headers.may_name_a_count(name)
+                or headers.names_a_label(name)
+                or numbers_the_rows(values := np.asarray(self.numbers(name)))
+                or np.isin(values[~np.isnan(values)], (0, 1)).all()
+                or (headers.names_a_status(name) and np.isin(values, (0, 1, 2)).all())
+            )
+        ]
+
+    def _find_time(self) -> None:
+        timed = [name for name in self.free() if headers.names_a_time(name)]
+        found = [name for name in timed if self.numbers(name) is not None]
+        if len(found) > 1:
+            raise self.refusal(
+                f"there is no column 'time', and {listing(found)} could each be it. Choose one, as "
+                f"in {_mapping(time=found[0])} (in Python, read_table(..., columns=))."
+            )
+        if not found and not self._about_dates():
+            numeric = list(self._numeric())
+            found = timed or self._ageless(numeric) or numeric[: len(self._contents) == 1]
+        if len(found) == 1:
+            self.keys["time"] = found[0]
+
+    def _about_dates(self) -> str:
+        dated = [name for name in self.free() if holds_dates(self._contents[name])]
+        if len(dated) < 2:
+            return ""
+        began, ended = map(shlex.quote, dated[:2])
+        return (
+            f" For ages from dates, give --began {began} --ended {ended}, or the other way round, "
+            "and --as-of DATE for units that have not ended (in Python, began=, ended=, as_of=)."
+        )
+
+
+def _may_count(name: str, values: Array) -> bool:
+    return are_whole(values) and not (headers.names_a_time(name) or headers.names_a_code(name))
+
+
+def _mapping(**columns: str) -> str:
+    return " ".join(f"--column {shlex.quote(f'{ours}={name}')}" for ours, name in columns.items())

@@ -1,0 +1,202 @@
+"""Whether an unused column tells failures from survivors, or counts units, by what it holds."""
+
+import math
+import re
+import shlex
+from dataclasses import dataclass
+
+import numpy as np
+
+from derive.data.files import events
+from derive.data.files.cells import Cells, as_text, tidy
+from derive.data.files.dates import looks_like_a_date
+from derive.data.files.life import headers
+from derive.data.files.names import listing, quoted
+from derive.data.files.numerals import is_number
+
+Array = np.ndarray
+
+_FEW_CODES, _MOST_LISTED = 4, 30
+_MOST_WORDS = 2000  # the distinct cells of a column that are searched for telling words
+# The chance, below which it is no accident that the oldest units share one of two codes, or more.
+_ACCIDENT_OF_TWO, _ACCIDENT_OF_MORE = 0.2, 0.01
+
+
+@dataclass(frozen=True)
+class Status:
+    """Why a column may tell failures from survivors. `survivors` are their likely codes."""
+
+    name: str
+    reason: str
+    survivors: tuple[str, ...] = ()
+    is_certain: bool = False
+    failures: tuple[str, ...] = ()  # the other codes, where they too must be listed
+
+    @property
+    def options(self) -> str:
+        codes = "".join(f" --censored {shlex.quote(code)}" for code in self.survivors)
+        codes += "".join(f" --failed {shlex.quote(code)}" for code in self.failures)
+        return f"--column {shlex.quote(f'event={self.name}')}{codes}"
+
+
+def status_in(
+    name: str, content: Cells | Array, ages: Array | None, units: Array | None
+) -> Status | None:
+    """`ages` are the rows' times, unless they are intervals; `units` are their counts."""
+    cells = _as_codes(content)
+    if cells is None or (cells.is_numeric and _numbers_its_rows(cells)):
+        return None
+    values = cells.values[:_MOST_WORDS]
+    spellings = {events.code(cell): as_text(cell) or events.BLANK for cell in reversed(values)}
+    present = set(spellings) - {""}
+    if not present:
+        return None
+    is_status = headers.names_a_status(name)
+
+    def because(reason: str, codes: set[str], is_certain: bool = False) -> Status:
+        shown = sorted(spellings[code] for code in codes)
+        others = set(spellings) - codes
+        is_implied = "" not in others and (
+            len(others) == 1 or all(events.is_opposite(each, codes, False) for each in others)
+        )
+        listed = [] if is_implied or not codes else sorted(spellings[each] for each in others)
+        is_certain = is_certain and not listed
+        return Status(name, reason, tuple(shown), is_certain, tuple(listed[:_MOST_LISTED]))
+
+    if present <= events.WORDS and "" not in spellings:
+        if present <= events.FAILURES:
+            return because("", set(), True) if is_status else None
+        is_plain = present & events.FAILURES and max(map(len, present)) > 1
+        if is_status or is_plain or "interval" in present:
+            return because("", set(), True)
+        if not headers.names_a_label(name) and present - events.LETTERS_OF_KINDS - {"c", "s"}:
+            return because(f"it holds {listing(spellings.values())}", present & events.SURVIVORS)
+    if events.asks_if_failed(name) and present <= events.ANSWERS | {"f"}:
+        return because("", set(), True)
+    telling = {code for code in present if events.speaks_of_survival(spellings[code])}
+    blank = {""} & set(spellings)
+    is_fault = headers.names_a_fault(name)
+    if telling and (is_status or is_fault or len(spellings) > 1):
+        is_certain = is_fault and not blank and telling <= events.SURVIVORS
+        shown = listing((spellings[code] for code in sorted(telling)), 3)
+        mute = blank if is_fault else set()
+        return because(f"it holds {shown}", telling | mute, is_certain)
+    oldest = _marking_the_oldest(cells, ages, units, headers.names_a_label(name))
+    faults = {code for code in present if events.speaks_of_failure(spellings[code])}
+    if blank and _blanks_tell(name, cells, 2 * len(faults) >= len(present)):
+        marks_survivors = oldest in present or present <= {"*", "+", ">", "c", "s"}
+        if len(present) == 1 and (marks_survivors or headers.names_survivors(name)):
+            blank = present
+        return because("it is filled in for some units only", blank)
+    if is_fault and "0" in present and len(present) > 1 and headers.names_a_code(name):
+        return because("0 may stand for no failure", {"0"})
+    if oldest is not None and (oldest or not headers.names_remarks(name) or len(spellings) == 2):
+        shown = quoted(spellings.get(oldest, oldest))
+        return because(f"{shown} marks the rows tied at the greatest age", {oldest} & {*spellings})
+    is_question = present <= events.ANSWERS | {"f"} and (is_fault or headers.asks_of_survival(name))
+    is_asked = is_status or ((is_question or headers.names_an_outcome(name)) and len(spellings) > 1)
+    is_told = len(spellings) > 1 and present & events.FAILURES - {"f"}
+    if (is_asked or is_told) and len(spellings) <= _FEW_CODES and faults != present - {"f"}:
+        return because(f"it holds {listing(sorted(spellings.values()))}", set())
+    return None
+
+
+def _as_codes(content: Cells | Array) -> Cells | None:
+    """The column, unless it holds measurements."""
+    if isinstance(content, Cells):
+        head = Cells(content.values[:50], np.arange(min(len(content.values), 50)))
+        return None if len(content.values) > 50 and head.is_numeric else content
+    if not content.ndim or len(np.unique(content[:200])) > 50:
+        return None
+    values, codes = np.unique(content, return_inverse=True)
+    return Cells([tidy(value) for value in values], codes) if len(values) <= 50 else None
+
+
+def _numbers_its_rows(cells: Cells) -> bool:
+    values = cells.rough_numbers() if len(cells.values) == len(cells) else None
+    return values is not None and numbers_the_rows(values)
+
+
+def _blanks_tell(name: str, cells: Cells, holds_faults: bool) -> bool:
+    """Whether the rows that leave this column blank may be the survivors."""
+    if headers.names_a_fault(name) or headers.names_a_status(name):
+        return True
+    filled = [as_text(cell) for cell in cells.values[:_MOST_WORDS] if events.code(cell)]
+    if headers.names_a_label(name) or any(map(is_number, filled)):
+        return False
+    blanks = cells.spread([not events.code(cell) for cell in cells.values], bool)
+    if headers.names_remarks(name):
+        return holds_faults and blanks.mean() < 0.75
+    if holds_faults or all(looks_like_a_date(text) or text in "*+>" for text in filled):
+        return True
+    return blanks.sum() > 1 and blanks.mean() >= 0.15 and len(filled) < (~blanks).sum()
+
+
+def _marking_the_oldest(
+    cells: Cells, ages: Array | None, units: Array | None, is_label: bool
+) -> str | None:
+    """The code that all the units tied at the greatest age share, if that is hardly an accident."""
+    if ages is None or not 1 < len(cells.values) <= _MOST_WORDS or not np.isfinite(ages).any():
+        return None
+    codes = [events.code(cell) for cell in cells.values]
+    if cells.is_numeric and not set(codes) <= {"", "-1", "0", "1", "2", "true", "false"}:
+        return None
+    tied = ages == np.nanmax(ages)
+    shared = {codes[position] for position in np.unique(cells.codes[tied])}
+    units = np.ones(len(ages)) if units is None else np.nan_to_num(units)
+    if len(shared) > 1 or (ties := units[tied].sum()) < 2:
+        return None
+    marked = cells.spread([code in shared for code in codes], bool)
+    some, every = units[marked].sum(), units.sum()
+    if is_label:
+        is_all = tied.sum() > 2 and (marked == tied).all() and len(set(codes)) == 2
+        return shared.pop() if is_all else None
+    chance = math.prod((some - i) / (every - i) for i in range(int(min(ties, 50))))
+    is_clear = (marked == tied).all() and tied.sum() > 2
+    limit = _ACCIDENT_OF_TWO if len(set(codes)) == 2 or is_clear else _ACCIDENT_OF_MORE
+    is_telling = len(set(codes)) == 2 or tied.sum() > 1
+    return shared.pop() if chance <= limit and is_telling else None
+
+
+def are_whole(values: Array) -> bool:
+    seen = values[~np.isnan(values)]
+    return seen.size > 0 and bool(((seen >= 0) & (seen < np.inf) & (seen == np.floor(seen))).all())
+
+
+def numbers_the_rows(values: Array) -> bool:
+    """Whether these run 1, 2, 3 and so on, in any order, or afresh within each group."""
+    if values.size < 3 or not are_whole(values) or np.isnan(values).any():
+        return False
+    steps = np.diff(values)
+    if ((steps == 1) | (values[1:] == 1)).all() and (steps == 1).mean() > 0.6:
+        return True
+    return np.ptp(values) == values.size - 1 and len(np.unique(values)) == values.size
+
+
+def count_in(name: str, values: Array, ages: Array | None, survived: Array | None) -> bool | None:
+    """True if the column surely counts units, False if it may, and None if it does not."""
+    if not are_whole(values):
+        is_plain = headers.names_a_count(name) and not re.search("(?i)fr[eé][qc]", name)
+        return True if is_plain and not np.isnan(values).all() else None
+    distinct, repeats = np.unique(values[~np.isnan(values)], return_counts=True)
+    if headers.names_a_count(name):
+        if numbers_the_rows(values):
+            return False if values.size < 4 else None
+        is_a_rate = distinct[0] >= 5 and 2 * len(distinct) <= values.size
+        return not (is_a_rate and re.search("(?i)fr[eé][qc]", name))
+    if distinct[-1] <= 1 or numbers_the_rows(values):
+        return None
+    mostly_ones = distinct[repeats.argmax()] == 1 and repeats.max() > 1
+    greatest = values == distinct[-1]
+    is_last = ages is not None and (ages[greatest] == np.nanmax(ages)).all()
+    heaps_on_survivors = is_last or (survived is not None and survived[greatest].all())
+    if headers.may_name_a_count(name):
+        if mostly_ones:
+            return True
+        is_dense = distinct[-1] <= 3 * distinct[0] + values.size and (np.diff(values) > 0).all()
+        is_serial = repeats.max() == 1 and (values.size > 9 or is_dense)
+        is_a_mass = re.match("(?i)w", name) and distinct[0] > 2 and not heaps_on_survivors
+        return None if is_serial or is_a_mass else False
+    is_codes = distinct[-1] <= len(distinct) and (survived is None or (values[~survived] > 1).any())
+    is_heaped = mostly_ones and 2 * repeats.max() >= values.size and heaps_on_survivors
+    return False if is_heaped and not is_codes and not headers.names_a_label(name) else None

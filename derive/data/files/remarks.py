@@ -1,0 +1,89 @@
+"""Notes that people write beside and below a table."""
+
+import re
+from collections.abc import Sequence
+
+from derive.data.files.cells import Cell, as_text
+from derive.data.files.layout import SAMPLE_ROWS, Hints, Layout, Row, is_empty
+from derive.data.files.numerals import is_number, numeral
+from derive.solve.rows.headers import names_a_marker, plain
+
+_OPENS_A_REMARK = re.compile(
+    r"(?i)[*†※]+ ?\w|#(?![A-Z/0]+[!?]|N/A)|//|(notes?|source|remarks?|comments?|nb)\b|[^\d]+:( |$)"
+)
+
+
+def first_gap(rows: Sequence[Row]) -> int | None:
+    """The first empty column that has filled ones on both sides."""
+    filled = {at for row in rows for at, cell in enumerate(row) if cell != ""}
+    return min(set(range(min(filled, default=0), max(filled, default=0))) - filled, default=None)
+
+
+def without_side_notes(
+    rows: list[list[Cell]], hints: Hints
+) -> tuple[list[list[Cell]], tuple[str, ...]]:
+    """Leave out what stands beyond an empty column, unless some of that is a column of data."""
+    if first_gap(rows[:SAMPLE_ROWS]) is None and len({*map(len, rows)}) == 1:
+        return rows, ()
+    # A title above the table may stand in the gap.
+    top = next((at for at, row in enumerate(rows) if sum(map(is_number, row))), 0)
+    gap = first_gap(rows[max(top - 1, 0) :])
+    if gap is None:
+        return rows, ()
+    body = [row for row in rows if any(map(is_number, row[:gap]))]
+    if not body:
+        return rows, ()
+    above = rows[: rows.index(body[0])]
+    for at in range(gap + 1, max(map(len, rows))):
+        names = [row[at] for row in above if at < len(row) and row[at] != ""]
+        cells = [row[at] for row in body if at < len(row) and row[at] != ""]
+        is_named = any(plain(name) in hints.wanted or names_a_marker(name) for name in names)
+        is_full = bool(names) and len(cells) > 0.8 * len(body)
+        texts = [cell for cell in cells if numeral(cell).is_text]
+        if is_named or is_full or len(set(texts)) < len(texts):
+            return [row if not is_empty(row[:gap]) or _is_data(row) else [] for row in rows], ()
+    return [row[:gap] for row in rows], (f"the notes to the right of column {gap} are not read",)
+
+
+def _is_data(row: Row) -> bool:
+    return is_empty(row) or any(map(is_number, row))
+
+
+def may_be_a_remark(row: Row) -> bool:
+    first = next((as_text(cell) for cell in row if cell != ""), "")
+    return not any(map(is_number, row)) or bool(_OPENS_A_REMARK.match(first))
+
+
+def without_remarks_below(
+    rows: list[list[Cell]], layout: Layout
+) -> tuple[list[list[Cell]], tuple[str, ...]]:
+    """Leave out the last rows, if they are prose or stand apart, and are unlike the data."""
+    tail = len(rows)
+    while tail > layout.start + 1 and may_be_a_remark(rows[tail - 1]):
+        tail -= 1
+    if all(map(is_empty, rows[tail:])):
+        return rows, ()
+    seen = {pair for row in rows[layout.start : tail][-SAMPLE_ROWS:] for pair in enumerate(row)}
+    end, is_apart = None, False
+    for at in range(tail, len(rows)):
+        filled = [(column, cell) for column, cell in enumerate(rows[at]) if cell != ""]
+        if not filled:
+            is_apart = True
+        elif not seen.isdisjoint(filled) and not _OPENS_A_REMARK.match(as_text(filled[0][1])):
+            end, is_apart = None, False  # a row of data that lacks its numbers
+        elif end is None and _is_remark([as_text(cell) for _, cell in filled], is_apart):
+            end = at
+    if end is None:
+        return rows, ()
+    return rows[:end], (f"the notes from row {end + 1} on are not read",)
+
+
+def _is_remark(texts: list[str], is_apart: bool) -> bool:
+    if _OPENS_A_REMARK.match(texts[0]):
+        return True
+    if texts[0][0] in "#=<>" or all(numeral(text).is_missing for text in texts):
+        return False
+    length = len(texts[0].split())
+    if re.search(r"\d", texts[0]):  # which may be a time, such as "about 1600 h"
+        return length > (3 if is_apart else 4)
+    return is_apart or length > 2

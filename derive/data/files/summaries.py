@@ -1,0 +1,179 @@
+"""Rows that sum up the others, and would pass for units."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from derive.data.files.cells import Cell, Cells, as_text, tidy
+from derive.data.files.names import quoted
+from derive.data.files.numerals import is_number, numeral
+from derive.data.files.table import Table
+from derive.errors import DataError
+
+Array = np.ndarray
+
+_SUMS_UP = re.compile(
+    r"(?i)\W*(grand |sub-? ?|\w+ (?=total))?(totals?|totale|totaal|sum|summe|gesamt|somme|suma|"
+    r"mean|average|avg|mt[tb]f|mittelwert|moyenne|promedio)\b|(합계|총계|소계|평균|合計|合计|平均|总计|итого)"
+)
+_OTHER_STATISTIC = re.compile(
+    r"(?i)(std|st\.? ?dev|standard dev|sd|var|median|min|max|count|n|range|cv|표준편차)"
+    r"(imum|iance|iation|ev)?\b"
+)
+_LAST_ROWS = 10  # that may be summaries
+_FEWEST_ABOVE = 3  # with fewer, arithmetic proves nothing
+_MOST_LABELS = 20_000
+# A mean is no accident if it is written this many times more finely than the values are spread.
+_FINE = 100
+
+
+def without_summaries(table: Table, is_last_stated: bool) -> Table:
+    """Leave out those that are certain, by label and arithmetic both. Refuse the doubtful."""
+    table = _without(table, _subtotals(table))
+    return table if is_last_stated else _without(table, _closing_rows(table))
+
+
+def _without(table: Table, rows: list[int]) -> Table:
+    if not rows:
+        return table
+    shown = ", ".join(str(table.row_numbers[row]) for row in rows[:20])
+    note = f"not read, as they sum up other rows: row {shown}" + " and more" * (len(rows) > 20)
+    kept = np.delete(np.arange(len(table.row_numbers)), rows)
+    return replace(table.take(kept), notes=(*table.notes, note))
+
+
+def _cell(content: Cells | Array, row: int) -> Cell:
+    return content.values[content.codes[row]] if isinstance(content, Cells) else tidy(content[row])
+
+
+def _numbers(table: Table, rows: range | Array) -> list[Array]:
+    """The columns that have a number in any of these rows."""
+    found = [
+        content.rough_numbers() if isinstance(content, Cells) else content
+        for content in (column.content for column in table.columns)
+        if any(is_number(_cell(content, row)) for row in rows)
+    ]
+    return [values for values in found if values is not None]
+
+
+def _agreement(value: float, others: Array) -> tuple[bool, bool]:
+    """Whether `value` is the total or the mean of `others`; and whether hardly by chance."""
+    others = others[np.isfinite(others)] if not np.isfinite(others).all() else others
+    if not np.isfinite(value) or others.size < 2:
+        return False, False
+    decimals = len(np.format_float_positional(value, 12, trim="-").partition(".")[2])
+    slack = max(0.5 * 10.0**-decimals, 1e-9 * abs(value))
+    with np.errstate(all="ignore"):
+        total = others.sum()
+        is_total, is_mean = abs(value - total) <= slack, abs(value - total / others.size) <= slack
+    if not (is_total or is_mean):
+        return False, False
+    whole = np.append(others[:1000], value)
+    is_whole = (whole == np.round(whole)).all() and np.abs(whole).max() < 2**53
+    step = max(np.gcd.reduce(whole.astype(np.int64)), 1) if is_whole else 2 * slack
+    if is_total and (others >= 0).all():
+        is_beyond = np.count_nonzero(others) >= _FEWEST_ABOVE and value >= 20 * step
+        return True, bool(is_beyond or value > 3 * others.max())
+    with np.errstate(all="ignore"):
+        return True, bool(others.std() >= _FINE * step and value not in others)
+
+
+def _subtotals(table: Table) -> list[int]:
+    """The rows labelled as totals or means that are so: of the run above them, or of the whole."""
+    labelled = np.zeros(len(table.row_numbers), dtype=bool)
+    for cells in (column.content for column in table.columns):
+        if isinstance(cells, Cells) and len(cells.values) <= _MOST_LABELS:
+            labelled |= cells.spread([bool(_SUMS_UP.match(str(v))) for v in cells.values], bool)
+    rows, data = np.flatnonzero(labelled), np.flatnonzero(~labelled)
+    is_closing = len(rows) and rows[0] >= len(labelled) - _LAST_ROWS and not np.diff(rows).any()
+    if not 0 < len(rows) <= min(len(data), 1000) or len(data) < _FEWEST_ABOVE:
+        return []
+    if is_closing and rows[0] > 0 and rows[0] != len(labelled) - 1:
+        return []  # it may open a block of other statistics
+    runs = np.split(data, np.flatnonzero(np.diff(data) > 1) + 1)
+    columns, found = _numbers(table, rows), []
+    for row in rows:
+        run = next((each for each in reversed(runs) if each[-1] < row), data)
+        if any(_agreement(c[row], c[some])[0] for c in columns for some in (run, data)):
+            found.append(int(row))
+    return found if len(found) == len(rows) else []
+
+
+def _closing_rows(table: Table) -> list[int]:
+    size = len(table.row_numbers)
+    tail = range(max(size - _LAST_ROWS, 1), size)
+    columns = _numbers(table, tail)
+    first = size
+    while first > tail.start and (_label(table, first - 1) or _is_odd(table, first - 1)):
+        first -= 1
+    for start in range(first, size):
+        block = range(start, size)
+        labels = [_label(table, row) for row in block]
+        checks = [[_agreement(c[row], c[:start]) for c in columns] for row in block]
+        is_proved = any(
+            (agrees and _SUMS_UP.match(label))
+            or (is_sure and len(block) == 1 and _has_own_label(table, start))
+            for label, row in zip(labels, checks, strict=True)
+            for agrees, is_sure in row
+        )
+        if start >= _FEWEST_ABOVE and is_proved and (labels[0] or any(a for a, _ in checks[0])):
+            return list(block)
+        if _SUMS_UP.match(labels[0]):
+            raise _doubt(table, start, f"the last row is labelled {quoted(labels[0])}")
+        if start >= _FEWEST_ABOVE and any(is_sure for _, is_sure in checks[0]):
+            raise _doubt(table, start, "this row holds the total or mean of those above")
+    for row in tail[-3:]:
+        if row >= _FEWEST_ABOVE and _only_sums_up(row, columns):
+            raise _doubt(table, row, "this row holds the total or mean of those above")
+    return []
+
+
+def _only_sums_up(row: int, columns: list[Array]) -> bool:
+    """Whether each number in this row is a total or a mean, but for one that numbers the rows."""
+    filled = [c for c in columns if not np.isnan(c[row]) and not (np.diff(c[: row + 1]) == 1).all()]
+    checks = [_agreement(values[row], values[:row]) for values in filled]
+    # Before the very last row, only a total counts: some row or other is often near the mean.
+    is_placed = all(row == len(c) - 1 or c[row] > np.nanmax(c[:row], initial=0) for c in filled)
+    return is_placed and all(a for a, _ in checks) and any(is_sure for _, is_sure in checks)
+
+
+def _label(table: Table, row: int) -> str:
+    """The name of a statistic, if this row alone has it."""
+    for cells in (column.content for column in table.columns):
+        text = as_text(_cell(cells, row))
+        if isinstance(cells, Cells) and (_SUMS_UP.match(text) or _OTHER_STATISTIC.match(text)):
+            return text if (cells.codes == cells.codes[row]).sum() == 1 else ""
+    return ""
+
+
+def _has_own_label(table: Table, row: int) -> bool:
+    """Whether a word stands here alone, under labels that repeat or are numbered."""
+    for cells in (column.content for column in table.columns):
+        text = as_text(_cell(cells, row))
+        if isinstance(cells, Cells) and numeral(text).is_text and not re.search(r"\d", text):
+            above = [as_text(_cell(cells, at)) for at in range(max(row - 20, 0), row)]
+            is_regular = 2 * len(set(above)) <= len(above) or all(
+                re.search(r"\d", a) for a in above
+            )
+            if is_regular and (cells.codes == cells.codes[row]).sum() == 1:
+                return True
+    return False
+
+
+def _is_odd(table: Table, row: int) -> bool:
+    """Whether this row has a label of its own, or lacks a cell that the first rows all have."""
+    return _has_own_label(table, row) or any(
+        numeral(_cell(column.content, row)).is_missing
+        and not any(numeral(_cell(column.content, at)).is_missing for at in range(min(row, 20)))
+        for column in table.columns
+    )
+
+
+def _doubt(table: Table, row: int, sign: str) -> DataError:
+    before, last = table.row_numbers[row - 1], table.row_numbers[-1]
+    return DataError(
+        f"{sign}, so it seems to sum up the others. If the data end above it, give --last-row "
+        f"{before}; if it is data, --last-row {last} (in Python, read_table(..., last_row=)).",
+        place=table.place(row),
+    )

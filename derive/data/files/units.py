@@ -1,0 +1,55 @@
+"""Units of measurement as people write them, and durations such as 123:30."""
+
+import re
+
+import numpy as np
+
+from derive.data.files.cells import Cells
+from derive.data.files.names import vocabulary, words
+from derive.data.files.numerals import numeral
+
+TIME_UNITS = vocabulary(
+    "h hr hrs hour hours khr khours kilohours min mins minutes s sec secs seconds ms d day days "
+    "wk wks week weeks month months y yr yrs year years cycle cycles kcycles kilocycles "
+    "megacycles rev revs revolutions megarevs actuations operations mi miles kmiles km kms "
+    "kilometers kilometres kilometer std stunden betriebsstunden minuten tage wochen monate "
+    "jahre zyklen heures jours mois ans horas días dias meses años ciclos ore giorni uren "
+    "시간 분 초 일 개월 년 회 時間 日 回 小时 天"
+)
+_OTHER_UNITS = vocabulary(
+    "c k f deg degc degrees celsius kelvin v kv mv volts a ma w kw hz khz rpm n kn nm pa kpa mpa "
+    "bar psi ksi g kg m mm cm um μm rh pcs ea units count code text flag no id in of x thousand "
+    "thousands million millions stück 개 대 hh mm ss yyyy dd"
+)
+_CHOICE = re.compile(r"\w{1,9}( ?/ ?| or )\w{1,9}|\w+ ?= ?\w+.*")  # such as F/S, or 1 = failed
+_DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+
+
+def is_a_unit(text: str) -> bool:
+    if text[0] + text[-1] in ("()", "[]"):
+        return not text[1:2].isdigit()
+    if _CHOICE.fullmatch(text):
+        return True
+    is_bare = not re.search(r"\d", re.sub(r"\b(1,?000|10\^\d)\b", "", text))
+    return is_bare and text[0] != "=" and set(words(text)) <= TIME_UNITS | _OTHER_UNITS | {"#"}
+
+
+def as_hours(cells: Cells, header: str) -> np.ndarray | None:
+    """A column of durations in hours; None for any other, or if they may be times of day."""
+    hours = []
+    for cell in cells.values:
+        if found := _DURATION.fullmatch(str(cell)):
+            hours.append(sum(float(part or 0) / 60**at for at, part in enumerate(found.groups())))
+        elif numeral(cell).is_missing:
+            hours.append(np.nan)
+        else:
+            return None
+    said = set(words(header))
+    if (
+        np.isnan(hours).all()
+        or said & {"min", "mins", "minutes"}
+        or {"mm", "ss"} == said - {"time"}
+    ):
+        return None
+    is_elapsed = said & {"h", "hh", "hrs", "hours", "duration", "elapsed"} or np.nanmax(hours) >= 24
+    return cells.spread(hours, float) if is_elapsed else None

@@ -1,0 +1,1 @@
+"""Spreadsheets: a reader for each format, and one way from a sheet to a table."""

@@ -1,0 +1,157 @@
+"""A sheet of any workbook, and the table that it holds."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from typing import Any
+
+from derive.data.files.cells import Cell, as_text, tidy
+from derive.data.files.layout import Hints, find_layout, table_of
+from derive.data.files.names import listing, matches, quoted
+from derive.data.files.numerals import is_number
+from derive.data.files.packing import Limit
+from derive.data.files.remarks import without_remarks_below, without_side_notes
+from derive.data.files.table import Table
+from derive.errors import DataError
+
+Place = tuple[int, int]  # a row and a column, from zero
+
+_SUMMARY = re.compile(
+    r"\b(?:SUM|SUBTOTAL|AGGREGATE|AVERAGEA?|MEDIAN|MIN|MAX|COUNTA?|(?:STDEV|VAR)[.A-Z]*|GEOMEAN"
+    r"|(?:SUM|COUNT|AVERAGE)IFS?)\((?:\d+[,;] ?)*"
+    r"(?:(?P<column>[A-Z]+)\d+:(?P=column)(?P<row>\d+)|(?P<structured>\w*\[[^@]))"
+)
+
+
+@dataclass
+class Sheet:
+    title: str
+    is_visible: bool
+    cells: dict[Place, Cell] = field(default_factory=dict)
+    formulas: dict[Place, str] = field(default_factory=dict)
+    merged: list[tuple[Place, Place]] = field(default_factory=list)  # first and last corners
+    hidden: set[int] = field(default_factory=set)
+    durations: set[int] = field(default_factory=set)  # the columns that have any
+
+    def put(self, place: Place, value: Any, pattern: str = "") -> None:
+        """`pattern` is the cell's number format, which may show a sign of censoring."""
+        if isinstance(value, timedelta):
+            self.durations.add(place[1])
+            value = value / timedelta(hours=1)
+        cell = tidy(value)
+        if isinstance(cell, float) and ("+" in pattern or ">" in pattern or "<" in pattern):
+            cell = _as_shown(cell, pattern)
+        if cell != "":
+            self.cells[place] = cell
+
+
+def _as_shown(number: float, pattern: str) -> Cell:
+    shown = re.sub(r'\[.*?\]|[Ee]\+|_.|["\\ ]', "", pattern.split(";")[0])
+    digits = re.sub(r"\.\d{3}$", r"\g<0>0", as_text(number))  # which has but one reading
+    if shown.startswith((">", "<")):
+        return shown[0] + digits
+    return f"{digits}+" if re.search(r"[0#?a-z].*\+", shown) else number
+
+
+def damaged(source: str) -> DataError:
+    return DataError(
+        "this is no workbook, or it is damaged or has a password. Save it again, as xlsx or CSV.",
+        place=source,
+    )
+
+
+def table_in(
+    sheets: Sequence[Sheet], source: str, name: str | None, hints: Hints, limit: Limit
+) -> Table:
+    sheet = _chosen(sheets, name, source)
+    source = f"{source}, sheet {quoted(sheet.title)}"
+    rows, notes = without_side_notes(_rows(sheet, limit)[: hints.last_row], hints)
+    layout = find_layout(rows, source, hints)
+    for first, last in sheet.merged:
+        if first[0] >= layout.start:
+            _fill(rows, first, last)
+    if hints.last_row is None:
+        if summaries := [at for at in _summaries(sheet, rows) if at > layout.start]:
+            shown = ", ".join(str(at + 1) for at in summaries)
+            notes += (f"not read, as formulas there sum up the rows above: row {shown}",)
+        for at in summaries:
+            rows[at] = []
+        rows, below = without_remarks_below(rows, layout)
+        notes += below
+    table = table_of(rows, layout, source)
+    if count := len(sheet.hidden.intersection(at - 1 for at in table.row_numbers)):
+        notes += (f"hidden rows ({count}) are read as data too",)
+    if timed := [each for at, each in enumerate(layout.headers) if at in sheet.durations]:
+        notes += (f"the durations under {listing(timed)} are read as hours",)
+    return replace(table, notes=(*table.notes, *notes))
+
+
+def _chosen(sheets: Sequence[Sheet], name: str | None, source: str) -> Sheet:
+    if name is not None:
+        found = matches(str(name), (sheet.title for sheet in sheets))
+        if len(found) != 1:
+            raise DataError(
+                f"there is no sheet {quoted(name)}. "
+                f"Name one of: {listing(sheet.title for sheet in sheets)}.",
+                place=source,
+            )
+        return sheets[found[0]]
+    used = [sheet for sheet in sheets if sheet.is_visible and sheet.cells]
+    numeric = [each for each in used if each.formulas or any(map(is_number, each.cells.values()))]
+    if len(numeric) > 1:
+        raise DataError(
+            f"several sheets hold data: {listing(sheet.title for sheet in numeric)}. "
+            "Choose one with --sheet (in Python, sheet=).",
+            place=source,
+        )
+    if not sheets:
+        raise DataError("this workbook has no sheet of cells. Save the data in it.", place=source)
+    return (numeric or used or sheets)[0]
+
+
+def _rows(sheet: Sheet, limit: Limit) -> list[list[Cell]]:
+    width = 1 + max((column for _, column in sheet.cells), default=-1)
+    filled = {row for row, _ in sheet.cells}
+    limit.check_cells(width * len(filled))
+    rows: list[list[Cell]] = [
+        [""] * width if at in filled else [] for at in range(1 + max(filled, default=-1))
+    ]
+    for (row, column), cell in sheet.cells.items():
+        rows[row][column] = cell
+    return rows
+
+
+def _fill(rows: list[list[Cell]], first: Place, last: Place) -> None:
+    """A merged cell's value belongs to every cell that it covers; but a remark is said once."""
+    covered = [row for row in rows[first[0] : last[0] + 1] if row]
+    if (
+        covered
+        and first[1] < len(covered[0])
+        and (first[0] < last[0] or any(map(is_number, covered[0])))
+    ):
+        value = covered[0][first[1]]
+        for row in covered:
+            for position in range(first[1], min(last[1] + 1, len(row))):
+                row[position] = value
+
+
+def _summaries(sheet: Sheet, rows: list[list[Cell]]) -> list[int]:
+    """The rows with no typed number, in which a formula sums up its own column."""
+    found = set()
+    for (row, column), formula in sheet.formulas.items():
+        summary = _SUMMARY.search(re.sub(r"\$|\[\.|(?<=:)\.", "", formula.upper()))
+        if summary is None or row >= len(rows) or column >= len(rows[row]):
+            continue
+        if summary["structured"]:
+            is_own = "#THIS ROW" not in formula.upper() and (row - 1, column) not in sheet.formulas
+        else:
+            is_own = _position(summary["column"]) == column and int(summary["row"]) <= row
+        typed = (cell for at, cell in enumerate(rows[row]) if (row, at) not in sheet.formulas)
+        if is_own and rows[row][column] != "" and not any(map(is_number, typed)):
+            found.add(row)
+    return sorted(found)
+
+
+def _position(letters: str) -> int:
+    return sum(26**at * (ord(letter) - 64) for at, letter in enumerate(reversed(letters))) - 1

@@ -1,0 +1,70 @@
+"""Excel's xlsx, through openpyxl."""
+
+import io
+import re
+import warnings
+import zipfile
+from typing import Any
+
+import openpyxl
+
+from derive.data.files.workbooks.sheets import Place, Sheet, damaged
+
+
+def read_sheets(data: bytes, source: str) -> list[Sheet]:
+    sheets = [_sheet(each) for each in _open(data, source, saved_values=False).worksheets]
+    if any(sheet.formulas for sheet in sheets):
+        saved, is_pending = _open(data, source, saved_values=True), _awaits_calculation(data)
+        for sheet in sheets:
+            _put_results(sheet, saved[sheet.title], is_pending)
+    return sheets
+
+
+def _open(data: bytes, source: str, saved_values: bool) -> Any:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            return openpyxl.load_workbook(io.BytesIO(data), data_only=saved_values)
+    except Exception:  # a damaged archive fails in zipfile, zlib, XML or openpyxl itself
+        raise damaged(source) from None
+
+
+def _sheet(stored: Any) -> Sheet:
+    sheet = Sheet(stored.title, stored.sheet_state == "visible")
+    # iter_rows would create every cell up to the last formatted one, which may be a million rows.
+    for (row, column), cell in stored._cells.items():
+        place = row - 1, column - 1
+        if cell.data_type == "f":
+            sheet.formulas[place] = cell.value if isinstance(cell.value, str) else "=..."
+        elif cell.value is not None:
+            sheet.put(place, cell.value, cell.number_format if cell.has_style else "")
+    sheet.merged = [
+        ((each.min_row - 1, each.min_col - 1), (each.max_row - 1, each.max_col - 1))
+        for each in stored.merged_cells.ranges
+    ]
+    sheet.hidden = {number - 1 for number, row in stored.row_dimensions.items() if row.hidden}
+    return sheet
+
+
+def _awaits_calculation(data: bytes) -> bool:
+    """From the XML, since openpyxl's attribute of this name is true by default."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+    return any(re.search(rb"""fullCalcOnLoad=["'](1|true)""", part) for part in parts)
+
+
+def _put_results(sheet: Sheet, saved: Any, is_pending: bool) -> None:
+    """A formula that was never calculated stays as its text: it must pass for no blank, nor 0."""
+    results: dict[Place, Any] = {at: saved.cell(at[0] + 1, at[1] + 1) for at in sheet.formulas}
+    # A program that cannot calculate stores 0 for every result that it was not told.
+    told = {column for (_, column), cell in results.items() if _is_not_zero(cell.value)}
+    for place, cell in results.items():
+        is_absent = cell.value is None and cell.data_type == "n"
+        if is_absent or (is_pending and cell.value is not None and place[1] not in told):
+            sheet.put(place, sheet.formulas[place])
+        else:
+            sheet.put(place, cell.value, cell.number_format)
+
+
+def _is_not_zero(value: Any) -> bool:
+    """A date format shows zero as midnight."""
+    return bool(value) and str(value) != "00:00:00"
