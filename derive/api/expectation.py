@@ -17,8 +17,9 @@ from derive.symbolic.expectation.law import Law
 from derive.symbolic.expectation.means import Means
 from derive.symbolic.theory.averages import derivative, prepared
 from derive.symbolic.theory.exact_moments import Expectation, Expectations, SamplingMoments
-from derive.symbolic.theory.regularity import is_regular, law_of
+from derive.symbolic.theory.regularity import is_regular
 from derive.symbolic.theory.statistic import law_of_mean
+from derive.symbolic.theory.support import law_of
 from derive.symbolic.theory.values import checked_size
 
 

@@ -156,7 +156,8 @@ class Model(Storable):
 
     def bias(
         self,
-        n: Any = 1,
+        of: Any = None,
+        n: Any = None,
         *,
         at: Mapping[Any, Any] | None = None,
         plan: Any = None,
@@ -164,11 +165,13 @@ class Model(Storable):
         formula: Any = None,
         normalise: bool = False,
     ) -> Any:
-        """The Cox-Snell bias of the estimates from `n` rows, to order 1/n.
+        """The Cox-Snell bias of the estimates from `n` rows, or `of` a function of them, to order 1/n.
 
-        It is a sympy column, or with `at` a flat array. The arguments are those of `information`.
+        It is a sympy column, or with `at` a flat array; for one function, a scalar. With `at`, `of`
+        may be a prediction, as in `lambda fit: fit.quantile(0.1)`. A first argument that holds no
+        parameter is `n`, which is 1 by default. The other arguments are those of `information`.
         """
-        return self._proposed(at, n, plan, data, formula, normalise).bias()
+        return self._proposed(at, n, plan, data, formula, normalise).bias(of)
 
     def mle(self, *, censored: bool = False, constants: Any = ()) -> "Estimator":
         """The estimator: `.closed` forms, the `.equations` left, and sufficient `.statistics`.

@@ -7,45 +7,19 @@ import numpy as np
 from derive.declare.plans import Inspection, TypeI, TypeII
 from derive.errors import ModelError
 from derive.infer.information.designs import Experiment
+from derive.infer.information.functions import Linearised
 from derive.infer.information.proposed import Proposed
-from derive.infer.quantities import Coefficients, Quantity
+from derive.infer.quantities import Quantity
 from derive.sampling.censoring import plan_symbols, plan_times
 from derive.sampling.scenario import Scenario
-from derive.solve.kernels import LINK_AT_BOUND, Array
+from derive.solve.kernels import Array
 
 
-class Target:
-    """A quantity at the true parameters. Slopes are in the reported coefficients."""
+class Target(Linearised):
+    """A quantity at a scenario's true parameters."""
 
     def __init__(self, scenario: Scenario, quantity: Quantity) -> None:
-        self.quantity = quantity
-        self._scales = Coefficients.of(scenario.kernels.params, scenario.params).scales
-        self._truth = np.array(list(scenario.params.values()))
-        links, slopes = self._at(self._truth[None])
-        self.link, self.slopes = float(links[0]), slopes[0]
-        self.value = float(quantity.scale.from_link(self.link))
-        if quantity.name in scenario.params:
-            self.value = scenario.params[quantity.name]
-
-    def _at(self, points: Array) -> tuple[Array, Array]:
-        with np.errstate(all="ignore"):
-            u = np.column_stack([z.to_link(x) for z, x in zip(self._scales, points.T, strict=True)])
-            u = np.nan_to_num(u, nan=np.nan, posinf=LINK_AT_BOUND, neginf=-LINK_AT_BOUND)
-            link, gradient = (each[:, 0] for each in self.quantity.linked(u))
-            inner = np.column_stack([z.slope(x) for z, x in zip(self._scales, u.T, strict=True)])
-            return link, self.quantity.scale.slope(link)[:, None] * gradient / inner
-
-    def variance(self, covariance: Array) -> float:
-        return float(self.slopes @ covariance @ self.slopes)
-
-    def bias(self, biases: Array, covariance: Array) -> float:
-        """To first order: the coefficients' biases carried through, and the function's bend."""
-        errors = np.sqrt(covariance.diagonal())
-        free = errors > 0
-        steps = 1e-4 * covariance[free] / errors[free, None]
-        ahead, behind = (self._at(self._truth + side * steps)[1] for side in (1, -1))
-        bend = (ahead - behind)[:, free].diagonal() @ errors[free] / 2e-4
-        return float(self.slopes @ biases + bend / 2)
+        super().__init__(scenario.kernels.params, scenario.params, quantity)
 
 
 def experiment_of(scenario: Scenario, plan: Any, counts: Array | None = None) -> Experiment:

@@ -125,7 +125,7 @@ def test_censored_data_need_the_plan_that_made_them():
         (None, "row 4 is censored"),
         (TypeI(6), "row 4, from 5 to inf"),
         (Inspection([2, 5]), "row 1"),
-        (TypeII(3), "not independent"),
+        (TypeII(3), "censored at the last of them"),
     ]:
         with pytest.raises(ModelError, match=reason):
             fit.bias_corrected(plan)

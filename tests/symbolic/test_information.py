@@ -119,7 +119,7 @@ IRREGULAR = {
     "declared": (Model(-log(a), [a], x, support=(0, a)), "support depends on the parameter 'a'"),
     "branches": (Model(sp.Piecewise((-log(a), x <= a), (-oo, True)), [a], x), "support depends"),
     "step": (Model(log(sp.Heaviside(a - x) / a), [a], x), "support depends"),
-    "implied": (Model(log(b) + (b - 1) * log(x - a) - (x - a) ** b, [a, b], x), "support depends"),
+    "implied": (Model(-log(x - a) / 2 - sp.sqrt(x - a) - log(2), [a], x), "support depends"),
     "jump": (Lifetime(x, [a, b], hazard=sp.Piecewise((b, x < a), (1, True))), "jumps at x = a"),
     "improper": (Model(-(z**2) / 2 - log(a), [mu, a], y), "does not integrate to one"),
     "unbounded": (Model(k * log(a) - a, [a], k), "not integrate to one|does not exist"),

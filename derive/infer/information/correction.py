@@ -1,13 +1,18 @@
 """A fit's estimates, less their first-order bias."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
-from derive.declare.plans import Inspection, Plan, TypeI
+from derive.declare.plans import Inspection, Plan, TypeI, TypeII
 from derive.errors import ModelError
 from derive.infer.information.designs import Experiment
+from derive.infer.information.functions import values_and_biases
 from derive.infer.information.reading import predictors, read_plans, require_plans, rows_of
+from derive.infer.requests import Layout
 from derive.pipeline import Fitted
 from derive.solve.rows.headers import WINDOW
 from derive.symbolic.theory.values import Point
@@ -15,7 +20,9 @@ from derive.symbolic.theory.values import Point
 _BOOTSTRAP = "Estimate the bias with the bootstrap instead."
 
 
-def bias_corrected(fit: Fitted, plan: Any, normalise: bool) -> dict[str, float]:
+def bias_corrected(fit: Fitted, plan: Any, normalise: bool, of: Any = None) -> Any:
+    if of is None and (isinstance(plan, sp.Expr) or callable(plan)):
+        plan, of = None, plan
     if fit.status != "converged":
         raise ModelError(f"first-order bias is not defined on a boundary. {_BOOTSTRAP}")
     declaration, data, size = fit.model.declaration, fit.data, fit.rows.size
@@ -32,8 +39,17 @@ def bias_corrected(fit: Fitted, plan: Any, normalise: bool) -> dict[str, float]:
         declaration, lambda: fit.kernels, coefficients, matrices, settings, units, plans, normalise
     )
     experiment = rows_of(whole, np.flatnonzero(units > 0))
+    if any(isinstance(each, TypeII) for each in plans):
+        kept = units > 0
+        experiment = _as_tests(experiment, data["lower"][kept], data["upper"][kept])
     free = np.array([name not in fit.fixed for name in order])
-    biases = dict(zip(order, experiment.bias(free) if free.any() else 0 * free, strict=True))
+    nothing = np.zeros(free.size), np.zeros((free.size, free.size))
+    column, covariance = experiment.bias_and_covariance(free) if free.any() else nothing
+    if of is not None:
+        point, layout = Point(fit.params), partial(Layout.of, fit)
+        values, shifts = values_and_biases(of, point, order, layout, column, covariance)
+        return values - shifts if values.ndim else float(values - shifts)
+    biases = dict(zip(order, column, strict=True))
     corrected = {name: value - float(biases[name]) for name, value in fit.params.items()}
     for parameter in fit.kernels.params:
         value = corrected.get(parameter.name)
@@ -44,6 +60,28 @@ def bias_corrected(fit: Fitted, plan: Any, normalise: bool) -> dict[str, float]:
                 f"range: the sample is too small for a first-order bias. {_BOOTSTRAP}"
             )
     return corrected
+
+
+def _as_tests(rows: Experiment, lower: np.ndarray, upper: np.ndarray) -> Experiment:
+    """One row for each Type II test: the units that share a plan and their covariates."""
+    columns = [*rows.settings.values(), *(z for z in rows.matrices if z is not None)]
+    table = np.column_stack([np.zeros(lower.size), *columns])
+    plans, tests = list(rows.plans) * (lower.size // len(rows.plans)), dict[Any, list[int]]()
+    for row, key in enumerate(zip(plans, map(tuple, table), strict=True)):
+        tests.setdefault(key, []).append(row)
+    for (plan, _), own in tests.items():
+        if not isinstance(plan, TypeII):
+            continue
+        ages, failed = lower[own], lower[own] == upper[own]
+        is_stopped = np.isinf(upper[own]) & np.isclose(ages, ages[failed].max(initial=-np.inf))
+        if rows.units[own][failed].sum() != plan.failures or not np.all(failed | is_stopped):
+            raise ModelError(
+                f"the rows could not have come from {plan}: each group of like units must have "
+                f"{plan.failures} failures, and its survivors censored at the last of them. "
+                "Give the plan that the test followed."
+            )
+    firsts = rows_of(rows, [own[0] for own in tests.values()])
+    return replace(firsts, units=np.array([rows.units[own].sum() for own in tests.values()]))
 
 
 def _require_planned(

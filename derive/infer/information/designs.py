@@ -1,12 +1,13 @@
 """Information and bias of a whole design: rows of settings, covariates and plans."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from derive.data.formulas import Formula
 from derive.declare.declarations import Declaration
 from derive.declare.plans import Plan, TypeII
 from derive.errors import ModelError
@@ -15,7 +16,7 @@ from derive.infer.information.units import Unit, link_value
 from derive.solve.kernels import Array, Kernels, Parameter
 from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.asymptotics import SINGULAR
-from derive.symbolic.theory.cumulants import DEPENDENT, KINKED
+from derive.symbolic.theory.cumulants import KINKED
 from derive.symbolic.theory.regularity import has_kinks, require_regular
 
 _WORST_CONDITION = 1e13
@@ -35,16 +36,18 @@ class Experiment:
     units: Array
     plans: Sequence[Plan | None]  # one for all rows, or one each
     normalise: bool = False
+    formulas: Mapping[str, Formula] = field(default_factory=dict)
 
     def information(self) -> Array:
         return self._summed(self._moments(False).information)
 
     def bias(self, free: Array | None = None) -> Array:
         """The Cox-Snell bias of every coefficient; those that are not `free` are held."""
+        return self.bias_and_covariance(free)[0]
+
+    def bias_and_covariance(self, free: Array | None = None) -> tuple[Array, Array]:
         if has_kinks(one_row(self.declaration)):
             raise ModelError(KINKED)
-        if any(isinstance(plan, TypeII) for plan in self.plans):
-            raise ModelError(DEPENDENT)
         moments = self._moments(True)
         information = self._summed(moments.information)
         free = np.ones(len(information), dtype=bool) if free is None else free
@@ -55,9 +58,8 @@ class Experiment:
             for k, (columns, right) in enumerate(blocks):
                 leverage = np.einsum("na,na->n", left @ covariance[rows, columns], right)
                 pulls += moments.skewness[:, :, j, k] * (leverage * self.units)[:, None]
-        return (
-            -covariance @ np.concatenate([z.T @ pulls[:, j] for j, (_, z) in enumerate(blocks)]) / 2
-        )
+        pull = np.concatenate([z.T @ pulls[:, j] for j, (_, z) in enumerate(blocks)])
+        return -covariance @ pull / 2, covariance
 
     def _blocks(self) -> list[tuple[slice, Array]]:
         """Each parameter's place among the coefficients, and its derivatives in them."""

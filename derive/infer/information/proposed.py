@@ -1,7 +1,9 @@
 """Information, bounds and bias as they are asked for: in symbols, or at given values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,12 @@ import sympy as sp
 
 from derive.declare.checks import checked_expression
 from derive.declare.plans import TypeII
+from derive.declare.text import parse_quantity
 from derive.errors import ModelError
 from derive.infer.information.designs import Experiment, inverse
+from derive.infer.information.functions import is_several, values_and_biases
 from derive.infer.information.reading import read_experiment
+from derive.infer.requests import Layout
 from derive.pipeline import Pipeline
 from derive.symbolic.theory.averages import derivative
 from derive.symbolic.theory.sample import Sample
@@ -38,16 +43,50 @@ class Proposed:
         found = experiment.information()
         return sp.Matrix(found) * self.n if self._size_stays_symbolic else found
 
-    def bias(self) -> Any:
+    def bias(self, of: Any = None) -> Any:
+        """Of the estimates, or of the function `of` of them."""
+        if of is not None and not self._is_function(of):
+            # `bias(20)`: a number or a symbol of no parameter, in first place, is the size.
+            if self.n is None:
+                return replace(self, n=of).bias()
+            raise ModelError(f"the function {of} uses no parameter. Give the size once, as n=.")
+        if self.n is None:
+            return replace(self, n=1).bias(of)
         if self.at is None:
-            return self._sample().bias()
-        point, experiment, _ = self.numeric()
+            return self._sample().bias() if of is None else self._symbolic_bias(of)
+        point, experiment, names = self.numeric()
+        found, covariance = experiment.bias_and_covariance()
+        if of is not None:
+            columns = {z.name: each for z, each in experiment.settings.items()}
+            layout = cache(lambda: Layout(self.model, tuple(names), experiment.formulas, columns))
+            found = values_and_biases(of, point, names, layout, found, covariance)[1]
         point.require_all_used()
-        found = experiment.bias()
-        return sp.Matrix(found) / self.n if self._size_stays_symbolic else found
+        if self._size_stays_symbolic:
+            return (sp.Matrix(found) if found.ndim else sp.Float(found)) / self.n
+        return found if found.ndim else float(found)
+
+    def _is_function(self, given: Any) -> bool:
+        if isinstance(given, sp.Expr) and not given.is_Matrix:
+            names = {z.name for z in self.model.declaration.params}
+            return any({z.name, z.name.partition(".")[0]} & names for z in given.free_symbols)
+        return not isinstance(given, Number)
+
+    def _symbolic_bias(self, of: Any) -> Any:
+        own = {z.name: z for z in (*self.model.declaration.params, *self.model.likelihood.settings)}
+        functions = []
+        for each in of if is_several(of) else [of]:
+            if callable(each) and not isinstance(each, sp.Basic):
+                raise ModelError("a prediction's bias is a number, so it needs at= as well.")
+            e = parse_quantity(each, list(own)) if isinstance(each, str) else each
+            e = checked_expression(e, "the function")
+            functions.append(e.xreplace({z: own.get(z.name, z) for z in e.free_symbols}))
+            if not self._is_function(e):
+                raise ModelError(f"the function {e} uses no parameter, so it has no bias.")
+        column = self._sample().bias(functions)
+        return column if is_several(of) else column[0]
 
     def crlb(self, function: Any) -> Any:
-        is_scalar = function is not None and not isinstance(function, list | tuple | sp.MatrixBase)
+        is_scalar = function is not None and not is_several(function)
         given = [function] if is_scalar else [] if function is None else function
         functions = [checked_expression(each, "the function to bound") for each in given]
         used = {symbol.name: symbol for each in functions for symbol in each.free_symbols}
@@ -70,14 +109,25 @@ class Proposed:
 
     def numeric(self) -> tuple[Point, Experiment, list[str]]:
         """The values, the experiment at them, and the names of its coefficients."""
-        point, size = Point(self.at), checked_size(1 if self._size_stays_symbolic else self.n)
+        point, size = Point(self.at), self._size
+        size = sp.S.One if self._size_stays_symbolic else size
         arguments = point, size, self.plan, self.data, self.formula, self.normalise
         return point, *read_experiment(self.model, *arguments)
 
     def _sample(self) -> Sample:
         if self.data is not None or self.formula is not None:
             raise ModelError("data= and formula= give numbers, so they need at= as well.")
-        return Sample(self.model.declaration, checked_size(self.n), self.plan, self.normalise)
+        return Sample(self.model.declaration, self._size, self.plan, self.normalise)
+
+    @property
+    def _size(self) -> sp.Expr:
+        size = checked_size(self.n)
+        if size.has(*self.model.declaration.params):
+            raise ModelError(
+                f"n is the number of rows, but {size} holds a parameter. For a function of the "
+                "parameters, use crlb(function) or bias(of=function)."
+            )
+        return size
 
     @property
     def _size_stays_symbolic(self) -> bool:

@@ -70,6 +70,7 @@ def read_experiment(
         units,
         plans,
         normalise,
+        formulas,
     )
     return experiment, names
 

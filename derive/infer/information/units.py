@@ -17,14 +17,23 @@ from derive.numerics.quadrature import Integrals, QuadratureError, integrate
 from derive.solve.kernels import Kernels, hessian_entry
 from derive.solve.rows.groups import term_masks
 from derive.solve.rows.life import EXACT, INTERVAL_CENSORED, LEFT_CENSORED, RIGHT_CENSORED
+from derive.symbolic.expectation.cells import SWITCHES
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles
 from derive.symbolic.expectation.means import place, require_unit_mass, unreachable
 from derive.symbolic.expectation.regions import MOST_VARIABLES, Values, over_cells
 from derive.symbolic.life_functions import one_row
-from derive.symbolic.theory.cumulants import require_zero_score
-from derive.symbolic.theory.regularity import law_of
+from derive.symbolic.theory.averages import prepared
+from derive.symbolic.theory.regularity import (
+    has_kinks,
+    may_move,
+    require_curvature,
+    require_gentle,
+    require_zero_score,
+)
+from derive.symbolic.theory.support import law_of, moving_ends
 
 _NEAR_BOUND = 69.0  # on the link scale: 1e-30 from the bound
+_FAR_COUNT = 1e4
 
 
 class Unit:
@@ -42,9 +51,11 @@ class Unit:
 
     def moments(self, plan: Plan | None, units: float, normalise: bool) -> Moments:
         """Per unit. Only a Type II plan depends on the number of `units`."""
+        row = one_row(self._declaration)
+        self._require_gentle_ends(plan, units)
         try:
             with np.errstate(all="ignore"):
-                law_of(one_row(self._declaration)).require_real(self._values)
+                law_of(row).require_real(self._values)
                 found = self._integrals(plan, units)
                 numbers = found.checked()
         except (QuadratureError, TooHard) as error:
@@ -57,16 +68,30 @@ class Unit:
             require_unit_mass(numbers[0] * units / plan.failures, self._values)
         else:
             require_unit_mass(numbers[0], self._values)
-        if not isinstance(plan, TypeII):
-            require_zero_score(found.values[1 : p + 1], found.sizes[1 : p + 1], place(self._values))
+        require_zero_score(found.values[1 : p + 1], found.sizes[1 : p + 1], place(self._values))
+        outer, curved = slice(p + 1, p + 1 + p * p), slice(-p * p, None)
+        if not (isinstance(plan, TypeII) or has_kinks(row)):
+            gaps, sizes = (z[outer] + z[curved] for z in (found.values, found.sizes))
+            require_curvature(gaps[:: p + 1], sizes[:: p + 1], place(self._values))
         numbers[np.abs(found.values) < 1e-14 * found.sizes] = 0  # rounding noise
-        return unpacked(numbers[p + 1 :], p, self._with_skewness)
+        return unpacked(numbers[p + 1 : -p * p], p, self._with_skewness)
+
+    def _require_gentle_ends(self, plan: Plan | None, units: float) -> None:
+        """Only an end at which lives are seen exactly can spoil the theory."""
+        row = one_row(self._declaration)
+        if isinstance(plan, Inspection) or not may_move(row):
+            return
+        last = plan.time if isinstance(plan, TypeI) else math.inf
+        is_cut_short = isinstance(plan, TypeII) and plan.failures < units
+        ends = moving_ends(row, self._values)
+        seen = [z for z in ends if z.is_low or (z.place <= last and not is_cut_short)]
+        require_gentle(seen, 1 + self._with_skewness, self._values)
 
     def _integrals(self, plan: Plan | None, units: float) -> Integrals:
         life = self._declaration
         if not isinstance(life, LifeLaw):
             return self._over_responses()
-        low, high = map(float, map(in_doubles(self._values), (life.support.low, life.support.high)))
+        low, high = _span(life, self._values)
         if isinstance(plan, TypeII):
             return self._until_failure(plan.failures, units, low, high)
         times = [] if plan is None else [plan.time] if isinstance(plan, TypeI) else plan.times
@@ -114,14 +139,31 @@ class Unit:
 
         def integrand(t: Array) -> tuple[Array, Array]:
             failed, alive = self._life(EXACT, t, t), self._life(RIGHT_CENSORED, t, t)
-            rows = self._rows(failed - alive)[1]
             if units == failures:
-                return failed[0], rows
+                return failed[0], self._hazard_rows(failed - alive, failed)
             late = special.betainc(units - failures, failures, np.exp(np.minimum(alive[0], 0)))
             early = special.betaincc(failures, units - failures, np.abs(np.expm1(alive[0])))
-            return failed[0] + np.log(np.where(alive[0] < -1, late, early)), rows
+            running, left = np.log(np.where(alive[0] < -1, late, early)), units - failures
+            log_slope = left * alive[0] + special.xlogy(failures - 1, np.abs(np.expm1(alive[0])))
+            elasticity = np.exp(log_slope - special.betaln(left, failures) - running)
+            rows = self._hazard_rows(failed - alive, failed + elasticity * alive)
+            return failed[0] + running, rows
 
         return self._seen(integrand, low, high)
+
+    def _hazard_rows(self, log_hazard: Array, log_seen: Array) -> Array:
+        """As `_rows`, for a whole test, whose score is a martingale in the log hazard's slopes.
+
+        `log_seen` has the slopes of the log density of the failures that the test sees.
+        """
+        p, rows = self._p, self._rows(log_hazard)[1]
+        g, w = log_hazard[1 : p + 1], log_seen[1 : p + 1]
+        rows[1 : p + 1] = w
+        if self._with_skewness:
+            pull = g[:, None] * (w - g)
+            extra = g[:, None, None] * (pull + pull.swapaxes(0, 1))
+            rows[1 + p + p * p : -p * p] += extra.reshape(p**3, -1)
+        return rows
 
     def _over_responses(self) -> Integrals:
         row = one_row(self._declaration)
@@ -137,9 +179,12 @@ class Unit:
             entries[0] = -math.inf
             for number, mask in term_masks(terms, columns, np.ones(shape, dtype=bool)):
                 entries[:, mask] = self._entries(number, [each[mask] for each in columns])
+            if law.region[inner].integer and np.any(is_far := np.abs(point[inner]) > _FAR_COUNT):
+                # The kernel's log-gammas cancel out there, where a heavy tail still counts.
+                entries[0] = np.where(is_far, in_doubles(point)(law.log_density), entries[0])
             return self._rows(entries)
 
-        count = 1 + self._p + self._p**2 + self._with_skewness * self._p**3
+        count = 1 + self._p + 2 * self._p**2 + self._with_skewness * self._p**3
         return over_cells(field, law.cells_at(self._values), self._values, count)
 
     def _life(self, term: int, lower: Array, upper: Array) -> Array:
@@ -157,15 +202,17 @@ class Unit:
         return entries
 
     def _rows(self, entries: Array) -> tuple[Array, Array]:
-        """The log weights, and the functions to integrate: 1, s, s s', then the skewness."""
+        """The log weights, and the functions to integrate: 1, s, s s', the skewness, and H."""
         p, size = self._p, entries.shape[1]
         score = entries[1 : p + 1]
         outer = (score[:, None] * score).reshape(p * p, size)
         rows = [np.ones((1, size)), score, outer]
+        hessian = entries[[hessian_entry(p, j, k) for j, k in product(range(p), repeat=2)]]
+        if has_kinks(one_row(self._declaration)):
+            hessian = np.zeros_like(hessian)  # unused, and it may have no mean
         if self._with_skewness:
-            hessian = entries[[hessian_entry(p, j, k) for j, k in product(range(p), repeat=2)]]
             rows.append((score[:, None] * (outer + hessian)).reshape(p**3, size))
-        return entries[0], np.concatenate(rows)
+        return entries[0], np.concatenate([*rows, hessian])
 
 
 def link_value(parameter: Any, value: Any) -> Any:
@@ -174,9 +221,17 @@ def link_value(parameter: Any, value: Any) -> Any:
     return np.nan_to_num(u, posinf=_NEAR_BOUND, neginf=-_NEAR_BOUND)[()]
 
 
+def _span(life: LifeLaw, values: Values) -> tuple[float, float]:
+    """The first and last ages at which the density is not zero."""
+    row, value = one_row(life), in_doubles(values)
+    cells = law_of(row).cells_at(values) if may_move(row) else []
+    spans = [cell[life.time] for cell in cells] or [life.support]
+    return min(float(value(z.low)) for z in spans), max(float(value(z.high)) for z in spans)
+
+
 def _breaks(life: Declaration, values: Values) -> list[float]:
     """The ages at which the density changes formula."""
-    if not life.expression.has(sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.Heaviside, sp.sign):
+    if not prepared(one_row(life)).has(sp.Piecewise, *SWITCHES):
         return []
     value, spans = in_doubles(values), law_of(one_row(life)).cells_at(values)
     return sorted(

@@ -8,7 +8,7 @@ from sympy.core.relational import Relational
 
 from derive.declare.domains import Domain
 from derive.symbolic.expectation.evaluate import TooHard
-from derive.symbolic.expectation.facts import Facts
+from derive.symbolic.expectation.facts import Facts, signed_part
 from derive.symbolic.expectation.frames import frames_of
 
 # Each variable's range, the outermost first. A range may depend on the variables before it.
@@ -114,8 +114,9 @@ def _split(gap: sp.Expr, cell: Cell, facts: Facts) -> list[tuple[Cell, bool]]:
 def _root(gap: sp.Expr, x: sp.Symbol, span: Domain, facts: Facts) -> tuple[sp.Expr, bool]:
     """Where a monotone `gap` crosses zero, and whether it rises there."""
     slope = gap.diff(x)
-    if not slope.has(x) and (sign := facts.sign(slope)):
-        return sp.expand(-gap.xreplace({x: sp.S.Zero}) / slope), sign > 0
+    if not slope.has(x):
+        rises = facts.decide(signed_part(slope, facts))
+        return sp.expand(-gap.xreplace({x: sp.S.Zero}) / slope), rises
     frames = frames_of(gap, x, span.low, span.high, facts)
     if len(frames) != 1:
         raise TooHard

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
+from itertools import product
 from typing import Any
 
 import mpmath
@@ -64,6 +65,8 @@ def _special() -> dict[Any, Callable[..., Any]]:
         sp.erfc: special.erfc,
         sp.besseli: special.iv,
         sp.besselk: special.kv,
+        sp.expint: lambda order, z: special.expn(int(order), z),
+        sp.atan2: np.arctan2,
         sp.uppergamma: lambda a, z: special.gammaincc(a, z) * special.gamma(a),
         sp.lowergamma: lambda a, z: special.gammainc(a, z) * special.gamma(a),
         sp.betainc_regularized: lambda a, b, low, high: (
@@ -93,6 +96,28 @@ def in_doubles(values: Mapping[sp.Symbol, Any]) -> Callable[[sp.Basic], Any]:
             return np.float64(e if e.is_extended_real else "nan")
         if isinstance(e, sp.log) and isinstance(e.args[0], sp.gamma):
             return _special()[sp.loggamma](value(e.args[0].args[0]))
+        if isinstance(e, sp.log) and isinstance(e.args[0], sp.besseli):
+            return np.log(scaled(e.args[0])) + np.abs(value(e.args[0].args[1]))
+        if e.is_Mul and (bessels := [z for z in e.args if _is_bessel_power(z)]):
+            # Each may overflow where their ratio does not.
+            powers = [z.as_base_exp() for z in bessels]
+            growth = sum(int(k) * np.abs(value(call.args[1])) for call, k in powers)
+            rest = [value(z) for z in e.args if z not in bessels]
+            return math.prod([*rest, *(scaled(z) ** int(k) for z, k in powers)]) * np.exp(growth)
+        if e.is_Add and (pair := _gamma_ratio(e)):
+            from derive.solve.special.gamma import loggamma_rise
+
+            top, bottom, rest = pair
+            rise = loggamma_rise(0, *np.broadcast_arrays(value(bottom), value(top - bottom)))
+            if not np.isnan(rise).any():
+                return rise + value(rest)
+        if isinstance(e, sp.Derivative | sp.Subs):
+            symbols = list(e.free_symbols)
+
+            def one(*numbers: float) -> float:
+                return precisely(e, dict(zip(symbols, numbers, strict=True)))
+
+            return np.vectorize(one, otypes=[float])(*map(value, symbols))
         function = _ELEMENTARY.get(e.func) or _special().get(e.func)
         if function is None and not e.is_Function:
             raise TooHard
@@ -100,11 +125,39 @@ def in_doubles(values: Mapping[sp.Symbol, Any]) -> Callable[[sp.Basic], Any]:
             function = np.vectorize(lambda *args: _real(_by_sympy(e.func, args)), otypes=[float])
         return function(*map(value, e.args))
 
+    def scaled(call: sp.besseli) -> Any:
+        from scipy.special import ive
+
+        order, z = map(value, call.args)
+        return np.where(z > 1e9, 1 / np.sqrt(2 * np.pi * z), ive(order, z))
+
     def quietly(e: sp.Basic) -> Any:
         with np.errstate(all="ignore"):
             return value(e)
 
     return quietly
+
+
+def _is_bessel_power(e: sp.Expr) -> bool:
+    return isinstance(e, sp.besseli) or bool(
+        e.is_Pow and isinstance(e.base, sp.besseli) and e.exp.is_Integer
+    )
+
+
+@lru_cache(maxsize=4096)
+def _gamma_ratio(e: sp.Add) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
+    """A sum as loggamma(top) - loggamma(bottom) + rest, where the two grow together and cancel."""
+    found: dict[int, list[tuple[sp.Expr, sp.Expr]]] = {1: [], -1: []}
+    for term in e.args:
+        sign, call = term.as_coeff_Mul()
+        call = call.args[0] if isinstance(call, sp.log) and call.args[0].func == sp.gamma else call
+        is_log = isinstance(call, sp.loggamma) or (call.func == sp.gamma and term != sign * call)
+        if is_log and sign in (1, -1):
+            found[int(sign)].append((term, call.args[0]))
+    for (first, top), (second, bottom) in product(found[1], found[-1]):
+        if any(z.is_integer for z in top.free_symbols - (top - bottom).free_symbols):
+            return top, bottom, e - first - second
+    return None
 
 
 def precisely(e: sp.Basic, values: Mapping[sp.Symbol, Any]) -> float:
@@ -144,6 +197,7 @@ _MPMATH: dict[Any, Callable[..., Any]] = {
     **{getattr(sp, name): getattr(mpmath, name) for name in ("log", "gamma", "loggamma")},
     **{getattr(sp, name): getattr(mpmath, name) for name in ("erf", "erfc", "factorial", "beta")},
     sp.exp: _exp,
+    sp.zeta: mpmath.zeta,
     sp.Abs: abs,
     sp.Pow: mpmath.power,
     sp.binomial: mpmath.binomial,
@@ -162,6 +216,11 @@ def in_mpmath(e: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
         result = in_mpmath(chosen, known)
     elif e.is_Atom:
         result = e._to_mpmath(mpmath.mp.prec, allow_ints=False)
+    elif isinstance(e, sp.Subs):
+        moved = {z: in_mpmath(at, known) for z, at in zip(e.variables, e.point, strict=True)}
+        result = in_mpmath(e.expr, {z: known[z] for z in e.free_symbols} | moved)
+    elif isinstance(e, sp.Derivative):
+        result = _derivative(e, {z: known[z] for z in e.free_symbols})
     elif e.func in _MPMATH or e.is_Function:
         args = [in_mpmath(argument, known) for argument in e.args]
         result = _MPMATH[e.func](*args) if e.func in _MPMATH else _by_sympy(e.func, args)
@@ -169,6 +228,18 @@ def in_mpmath(e: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
         raise TooHard
     known[e] = result
     return result
+
+
+def _derivative(e: sp.Derivative, values: dict[sp.Basic, Any]) -> Any:
+    """One for which sympy has no formula, such as the zeta function's."""
+    symbols, orders = zip(*e.variable_count, strict=True)
+    if e.expr == sp.zeta(symbols[0]):
+        return mpmath.zeta(values[symbols[0]], 1, int(orders[0]))
+
+    def function(*numbers: Any) -> Any:
+        return in_mpmath(e.expr, values | dict(zip(symbols, numbers, strict=True)))
+
+    return mpmath.diff(function, [values[z] for z in symbols], list(map(int, orders)))
 
 
 def _by_sympy(function: Any, args: Any) -> Any:

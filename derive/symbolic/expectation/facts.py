@@ -77,6 +77,8 @@ class Facts(Storable):
             return e.is_extended_positive
         if e.is_Add and e.has(sp.oo, -sp.oo):
             return sp.oo in e.args or (False if -sp.oo in e.args else None)
+        if opaque := e.atoms(sp.Derivative, sp.Subs):  # no stand-in can be put into them
+            return self.positive(e.xreplace({z: sp.Dummy(real=True) for z in opaque}))
         stand_ins = {symbol: self._stand_in(symbol) for symbol in e.free_symbols}
         if e.has(sp.Add) and self._takes_both_signs(e, stand_ins):
             return None
@@ -161,9 +163,18 @@ def by_cases(facts: Facts, work: Callable[[Facts], T]) -> list[tuple[sp.Basic, T
     return cases
 
 
+def signed_part(e: sp.Expr, facts: Facts) -> sp.Expr:
+    """What has the sign of `e`, without its factors whose sign is known."""
+    factors = sp.Mul.make_args(sp.factor(e))
+    return sp.Mul(*(facts.sign(factor) or factor for factor in factors))
+
+
 def above_zero(gap: sp.Expr) -> sp.Basic:
     """gap > 0, with the negative terms moved to the right."""
-    terms = sp.Add.make_args(sp.expand_mul(gap))
+    if isinstance(gap, sp.Piecewise):
+        (need, guard), _ = gap.args
+        return sp.Or(~guard, above_zero(need))
+    terms = sp.Add.make_args(gap if gap.has(sp.Abs) else sp.expand_mul(gap))
     right = sp.Add(*(-term for term in terms if term.could_extract_minus_sign()))
     left = sp.Add(*terms) + right
     return sp.Lt(right, left) if left.is_number else sp.Gt(left, right)

@@ -99,7 +99,7 @@ def frames_of(
 def _step(outer: sp.Expr, inner: sp.Expr, frame: Frame, facts: Facts) -> list[Frame]:
     if outer.is_Add:
         shift = outer - inner
-        ends = [end if end.is_infinite else end + shift for end in (frame.low, frame.high)]
+        ends = [end if end.is_infinite else _shifted(end, shift) for end in (frame.low, frame.high)]
         return [_moved(frame, _HOLE - shift, ends, 1)]
     if outer.is_Mul:
         return _scaled(frame, outer / inner, facts)
@@ -126,6 +126,10 @@ def _step(outer: sp.Expr, inner: sp.Expr, frame: Frame, facts: Facts) -> list[Fr
     else:
         return []
     return [each for half in halves for each in _step(outer, inner, half, facts)]
+
+
+def _shifted(end: sp.Expr, shift: sp.Expr) -> sp.Expr:
+    return sp.S.Zero if sp.expand_mul(end + shift) == 0 else end + shift
 
 
 def _scaled(frame: Frame, factor: sp.Expr, facts: Facts) -> list[Frame]:

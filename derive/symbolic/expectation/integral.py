@@ -9,9 +9,10 @@ from derive.declare.domains import Domain
 from derive.symbolic.expectation.cells import Cell, cells
 from derive.symbolic.expectation.evaluate import TooHard
 from derive.symbolic.expectation.facts import Facts, Undecided
+from derive.symbolic.expectation.forms.special_integrals import known_integral
+from derive.symbolic.expectation.forms.standard_integrals import Closed
+from derive.symbolic.expectation.forms.standard_sums import standard_sum
 from derive.symbolic.expectation.frames import Frame, changes_of_variable
-from derive.symbolic.expectation.standard_integrals import Closed, standard_integral
-from derive.symbolic.expectation.standard_sums import standard_sum
 from derive.symbolic.expectation.terms import Expander, Monomial, Terms, product
 
 # An integrand and its limits, the innermost first, each with whether it is summed.
@@ -157,7 +158,7 @@ class _View:
     def integral(self, factor: sp.Expr, weight: sp.Expr, x: sp.Symbol) -> Outcome:
         expander, span, u = self._expander, self._span, self._frame.variable
         measure = expander.times(self._terms(weight, x), expander.terms(self._frame.jacobian))
-        rule = standard_sum if span.integer else standard_integral
+        rule = standard_sum if span.integer else known_integral
         outcome, closed = Outcome(), []
         for monomial, coefficient in expander.times(self._terms(factor, x), measure).items():
             if monomial not in self._known:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
@@ -19,7 +19,7 @@ from derive.stored import Storable
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.cells import Cell, cells
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
-from derive.symbolic.expectation.facts import Facts, Undecided, above_zero, by_cases
+from derive.symbolic.expectation.facts import Facts, Undecided, above_zero, by_cases, signed_part
 from derive.symbolic.expectation.floats import exact
 from derive.symbolic.expectation.integral import Integrator, Outcome, limits_of, unevaluated
 from derive.symbolic.expectation.probes import probe
@@ -46,7 +46,7 @@ class Derived(Storable):
     @staticmethod
     def under(value: sp.Expr, parts: Sequence["Derived"], facts: Facts) -> "Derived":
         """A value that holds where all of `parts` do."""
-        return Derived(value, _strongest(set().union(*(part.needs for part in parts)), facts))
+        return Derived(value, strongest(set().union(*(part.needs for part in parts)), facts))
 
     @property
     def is_closed(self) -> bool:
@@ -120,7 +120,11 @@ class Law(Storable):
                 raise Diverges(f"the mean of {factor} does not exist: its integral diverges.")
             return None
         branches = [(self._written(each, facts), guard) for guard, (facts, each) in cases]
-        needs = _strongest(set().union(*(outcome.needs for outcome in outcomes)), self.facts)
+        needs = strongest(set(_needs_by_case(cases)), self.facts)
+        if len(branches) > 1 and all(
+            tidy(z - branches[0][0], self.facts) == 0 for z, _ in branches
+        ):
+            branches = [(branches[0][0], sp.true)]
         found = Derived(sp.Piecewise(*branches), needs)
         longest = sp.count_ops(factor * self.density) + 20
         return found if found.is_closed or sp.count_ops(found.value) < longest else None
@@ -278,16 +282,38 @@ def _is_root(e: sp.Expr) -> bool:
     return bool(e.is_Pow and not e.exp.is_integer)
 
 
-def _strongest(needs: set[sp.Expr], facts: Facts) -> frozenset[sp.Expr]:
+def _needs_by_case(cases: list[tuple[sp.Basic, tuple[Facts, Outcome]]]) -> Iterator[sp.Expr]:
+    """Each case's conditions, written so that they hold wherever another case applies."""
+    earlier = sp.false
+    for guard, (facts, outcome) in cases:
+        others = [other for _, other in cases if other[1] is not outcome]
+        for need in outcome.needs:
+            if all(need in other.needs for _, other in others):
+                yield need
+                continue
+            short = signed_part(need, facts)
+            is_harmless = all(other.positive(short) for other, _ in others)
+            yield short if is_harmless else sp.Piecewise((short, guard & ~earlier), (1, True))
+        earlier |= guard
+
+
+def strongest(needs: Set[sp.Expr], facts: Facts) -> frozenset[sp.Expr]:
     """The conditions that no other implies."""
     kept: list[sp.Expr] = []
     for need in sp.ordered(needs):
         scale, power = need.as_coeff_Mul()
         if scale > 0 and power.is_Pow and power.exp.is_even and power.exp.is_negative:
             continue  # positive wherever it is defined
-        if not any(facts.positive(other - need) is False for other in kept):
-            kept = [other for other in kept if facts.positive(need - other) is not False] + [need]
+        if not any(_implies(other, need, facts) for other in kept):
+            kept = [other for other in kept if not _implies(need, other, facts)] + [need]
     return frozenset(kept)
+
+
+def _implies(first: sp.Expr, second: sp.Expr, facts: Facts) -> bool:
+    if facts.positive(first - second) is False:
+        return True
+    is_alone = len(first.free_symbols) == 1 and first.free_symbols == second.free_symbols
+    return is_alone and bool(facts.assuming(first, True).positive(second))
 
 
 def _outermost_first(support: Mapping[sp.Symbol, Domain]) -> dict[sp.Symbol, Domain]:

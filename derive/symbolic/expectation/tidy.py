@@ -133,7 +133,15 @@ class Mask:
         return self._symbols[e]
 
 
-def _with_common_arguments(e: sp.Expr) -> sp.Expr:
+def with_plain_arguments(e: sp.Expr) -> sp.Expr:
+    """polygamma(k, b + 2) through polygamma(k, b), so that separate results share one argument."""
+    parts = (call.args[1].as_coeff_Add() for call in e.atoms(sp.polygamma))
+    plainest = [rest for shift, rest in parts if shift.is_Integer and shift != 0 and rest != 0]
+    plainest = [z for z in plainest if not z.could_extract_minus_sign()]
+    return _with_common_arguments(e, plainest) if plainest else e
+
+
+def _with_common_arguments(e: sp.Expr, preferred: Iterable[sp.Expr] = ()) -> sp.Expr:
     """Gamma and polygamma functions whose arguments differ by whole numbers, brought to one."""
     calls = e.atoms(sp.gamma, sp.polygamma, sp.factorial, sp.loggamma)
     if not calls:
@@ -144,7 +152,7 @@ def _with_common_arguments(e: sp.Expr) -> sp.Expr:
     }
     changes = {}
     for call, argument in arguments.items():
-        base = _base_of(argument, [*arguments.values(), sp.S.Half])
+        base = _base_of(argument, [*arguments.values(), *preferred, sp.S.Half])
         shift = argument - base
         steps = [base + step for step in range(min(shift, 0), max(shift, 0))]
         if isinstance(call, sp.polygamma):

@@ -15,7 +15,7 @@ from derive.symbolic.expectation.evaluate import TooHard, in_doubles
 from derive.symbolic.expectation.facts import Facts, above_zero
 from derive.symbolic.expectation.fractions import factored
 from derive.symbolic.expectation.probes import probe
-from derive.symbolic.expectation.tidy import Mask, tidy, upright
+from derive.symbolic.expectation.tidy import Mask, tidy, upright, with_plain_arguments
 from derive.symbolic.theory.averages import Averager, derivative
 from derive.symbolic.theory.cumulants import Table
 
@@ -56,7 +56,7 @@ class Inverse:
     """
 
     def __init__(self, information: sp.Matrix, row: Likelihood, facts: Facts) -> None:
-        self._facts, self._mask = facts, Mask()
+        self._facts, self._mask, self._params = facts, Mask(), row.params
         self._over_rows: Callable[[sp.Expr], sp.Expr] = lambda e: e
         if _is_singular(information, facts):
             if _is_singular(information, facts, row.data):
@@ -65,7 +65,10 @@ class Inverse:
         self._adjugate, self._determinant = _in_time(lambda: self._inverted(information))
 
     def _hidden(self, e: sp.Expr) -> sp.Expr:
-        e = self._over_rows(e)
+        return self._masked(self._over_rows(e))
+
+    def _masked(self, e: sp.Expr) -> sp.Expr:
+        e = with_plain_arguments(e)
         return self._mask.symbol(e) if e.has(sp.Integral, sp.Sum) else self._mask.hide(e)
 
     def _inverted(self, information: sp.Matrix) -> tuple[sp.Matrix, sp.Expr]:
@@ -87,7 +90,7 @@ class Inverse:
 
     def sandwich(self, slopes: sp.Matrix) -> sp.Matrix:
         """slopes times the inverse times slopes transposed."""
-        hidden = slopes.applyfunc(self._mask.hide)
+        hidden = slopes.applyfunc(self._masked)
         whole = hidden * self._adjugate * hidden.T / self._determinant
         upper = _in_time(
             lambda: {
@@ -96,14 +99,23 @@ class Inverse:
         )
         return sp.Matrix(*whole.shape, lambda i, j: upper[max(i, j), min(i, j)])
 
-    def bias(self, skew: dict[tuple[int, ...], sp.Expr]) -> sp.Matrix:
-        """The coefficient of 1/n in each estimate's bias."""
+    def bias(self, skew: dict[tuple[int, ...], sp.Expr], functions: Sequence[sp.Expr]) -> sp.Matrix:
+        """The coefficient of 1/n in the bias of each function of the estimates."""
+        adjugate, determinant, params = self._adjugate, self._determinant, self._params
 
         def work() -> sp.Matrix:
-            pulls = sp.zeros(self._adjugate.rows, 1)
+            pulls = sp.zeros(adjugate.rows, 1)
             for (i, j, k), entry in skew.items():
-                pulls[i] += self._adjugate[j, k] * self._hidden(entry)
-            return (-self._adjugate * pulls / (2 * self._determinant**2)).applyfunc(self._shown)
+                pulls[i] += adjugate[j, k] * self._hidden(entry)
+            own, found = -adjugate * pulls / (2 * determinant**2), []
+            for function in functions:
+                total = sp.S.Zero
+                for j, slope in enumerate(derivative(function, z) for z in params):
+                    bends = [self._masked(derivative(slope, z)) for z in params]
+                    total += self._masked(slope) * own[j]
+                    total += adjugate[j, :].dot(bends) / (2 * determinant)
+                found.append(self._shown(total))
+            return sp.Matrix(found)
 
         return _in_time(work)
 

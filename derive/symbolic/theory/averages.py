@@ -35,7 +35,7 @@ def _ranges(likelihood: Likelihood) -> dict[sp.Symbol, Domain]:
     unbounded = {symbol for symbol, span in facts.ranges.items() if span == line}
     if not unbounded or likelihood.loglik.has(sp.Piecewise):
         return facts.ranges
-    split = with_logs_split(exact(likelihood.loglik), facts)
+    split = with_logs_split(_with_moduli(exact(likelihood.loglik)), facts)
     for call in sp.ordered(split.atoms(sp.log, sp.loggamma)):
         top, bottom = call.args[0].as_numer_denom()
         gap, symbols = top * bottom, call.free_symbols
@@ -48,7 +48,22 @@ def _ranges(likelihood: Likelihood) -> dict[sp.Symbol, Domain]:
 @lru_cache(maxsize=64)
 def prepared(likelihood: Likelihood) -> sp.Expr:
     """The log-likelihood in the form that is differentiated."""
-    return with_logs_split(exact(likelihood.loglik), facts_of(likelihood))
+    return with_logs_split(_with_moduli(exact(likelihood.loglik)), facts_of(likelihood))
+
+
+def _with_moduli(e: sp.Expr) -> sp.Expr:
+    """A root of a square as a power of Abs, which shows its kink. Every symbol is real."""
+
+    def rewritten(power: sp.Pow) -> sp.Expr:
+        is_polynomial = power.base.is_Add and power.base.is_rational_function()
+        factors = sp.Mul.make_args(sp.factor(power.base) if is_polynomial else power.base)
+        squares = [z for z in factors if z.is_Pow and z.exp.is_even and not z.base.is_positive]
+        if not squares:
+            return power
+        rest = sp.Mul(*(z for z in factors if z not in squares)) ** power.exp
+        return rest * sp.Mul(*(sp.Abs(z.base) ** (z.exp * power.exp) for z in squares))
+
+    return e.replace(lambda z: z.is_Pow and not z.exp.is_integer, rewritten)
 
 
 def derivative(e: sp.Expr, symbol: sp.Symbol) -> sp.Expr:

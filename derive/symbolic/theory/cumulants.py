@@ -1,6 +1,5 @@
 """Expected derivatives of one unit's log-likelihood, symbolically, under a test plan or none."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement, pairwise
@@ -18,7 +17,14 @@ from derive.symbolic.expectation.means import Means, place
 from derive.symbolic.expectation.tidy import tidy
 from derive.symbolic.life_functions import hazard, one_row, survival
 from derive.symbolic.theory.averages import derivative, facts_of, prepared
-from derive.symbolic.theory.regularity import has_kinks, law_of, require_regular
+from derive.symbolic.theory.regularity import (
+    has_kinks,
+    has_moving_end,
+    require_identities,
+    require_regular,
+    require_zero_score,
+)
+from derive.symbolic.theory.support import law_of
 
 Index = tuple[int, ...]
 
@@ -26,9 +32,9 @@ KINKED = (
     "first-order bias needs three derivatives, but this log-likelihood has a kink that moves "
     "with a parameter. Estimate the bias by simulation or the bootstrap."
 )
-DEPENDENT = (
-    "under Type II censoring the units are not independent, so the Cox-Snell formula does not "
-    "apply. Estimate the bias by simulation or the bootstrap, or exactly with sampling_moments."
+_NEEDS_VALUES = (
+    "the support moves with a parameter, so a plan's information depends on which of its ends "
+    "the test sees. Give at= for numbers."
 )
 
 
@@ -80,6 +86,8 @@ class Cumulants:
         self._slopes: dict[Index, sp.Expr] = {(): prepared(row)}
         law = law_of(row)
         if isinstance(declaration, LifeLaw) and isinstance(plan, TypeI | Inspection):
+            if has_moving_end(row):
+                raise ModelError(_NEEDS_VALUES)
             law = self._censored(declaration, plan, law)
         elsewhere = self._classes[-1] if self._classes else sp.S.Zero
         zeros = [] if self._classes else [self._slope((j,)) for j in range(len(row.params))]
@@ -135,6 +143,8 @@ class Cumulants:
         mass = self._means.mass
         if self._normalise:
             self._require_constant(mass)
+        if not self._classes:
+            require_identities(self._row)
         try:
             means = self._means.of(list(factors.values())) if self._is_seen else []
         except Diverges:
@@ -146,7 +156,8 @@ class Cumulants:
         for index, extra in by_class.items():
             total = entries.get(index, 0) + extra
             entries[index] = total if total.has(sp.Integral) else tidy(total, self.facts)
-        return Table(entries, mass.needs.union(*(mean.needs for mean in means)))
+        needs = Derived.under(sp.S.One, [mass, *means], self.facts).needs
+        return Table(entries, needs)
 
     def _require_constant(self, mass: Derived) -> None:
         law, scores = self._means.law, [self._slope(index) for index in self._indices(1)]
@@ -168,7 +179,10 @@ class Cumulants:
         if self._classes and self._is_seen and (slopes := self._hazard_slopes) is not None:
             return self._table({(i, j): slopes[i] * slopes[j] for i, j in pairs}, {})
         if not (has_kinks(self._row) or self._classes or self._is_binary):
-            return self._table({pair: -self._slope(pair) for pair in pairs}, {})
+            table = self._table({pair: -self._slope(pair) for pair in pairs}, {})
+            # An open integral of the squared score diverges just where a moving end is too sharp.
+            if table.is_closed or not has_moving_end(self._row):
+                return table
         scores = {p: [self._class_slope(p, k) for k in self._indices(1)] for p in self._classes}
         return self._table(
             {(i, j): self._slope((i,)) * self._slope((j,)) for i, j in pairs},
@@ -212,39 +226,40 @@ class Cumulants:
         }
         return self._table({index: self._slope(index) for index in indices}, by_class)
 
-    def until_failure(self, failures: sp.Expr, units: sp.Expr) -> Table:
-        """The information of a whole Type II test."""
+    def until_failure(self, failures: sp.Expr, units: sp.Expr, order: int = 2) -> Table:
+        """The information of a whole Type II test, or with `order` 3 its mean third derivatives.
+
+        Both are means, over the failures seen, of products of the log hazard's derivatives.
+        """
         life = self._declaration
         assert isinstance(life, LifeLaw)
         if (units - failures).is_negative:
             raise ModelError(f"a test of {units} units cannot reach {failures} failures. Raise n.")
+        if has_moving_end(self._row):
+            raise ModelError(_NEEDS_VALUES)
+        if order == 3 and has_kinks(self._row):
+            raise ModelError(KINKED)
         needs, alive = self._means.mass.needs, survival(life)
-        slopes = self._hazard_slopes or [
+        g = self._hazard_slopes or [
             self._slope(index) - self._class_slope(alive, index) for index in self._indices(1)
         ]
         # The chance that the test is still running when a given unit fails.
         running = sp.betainc_regularized(units - failures, failures, 0, alive)
         limits = life.time, life.support.low, life.support.high
         entries: dict[Index, sp.Expr] = {}
-        for i, j in self._indices(2):
-            outer = slopes[i] * slopes[j]
-            if not outer.has(life.time):
-                entries[i, j] = failures * outer
+        for index in self._indices(order):
+            factor = sp.Mul(*(g[j] for j in index))
+            if order == 3:
+                turns = (index[j:] + index[:j] for j in range(3))
+                factor = -factor - sum(g[i] * derivative(g[j], life.params[k]) for i, j, k in turns)
+            if not factor.has(life.time):
+                entries[index] = failures * factor
             elif failures == units:
-                entries[i, j] = units * self.information[i, j]
+                entries[index] = units * (self.information if order == 2 else self.third)[index]
             else:
-                entries[i, j] = units * sp.Integral(
-                    outer * self._means.law.density * running, limits
-                )
+                seen = self._means.law.density * running
+                entries[index] = units * sp.Integral(factor * seen, limits)
         return Table(entries, needs)
-
-
-def require_zero_score(means: Iterable[float], sizes: Iterable[float], where: str) -> None:
-    if any(abs(mean) > 1e-5 * size for mean, size in zip(means, sizes, strict=True)):
-        raise ModelError(
-            f"the score does not have mean zero{where}, so the density's integral or its support "
-            "depends on a parameter. Write the whole normalising constant into the model."
-        )
 
 
 def _as_integral(call: sp.Function) -> sp.Expr:

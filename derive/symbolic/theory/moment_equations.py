@@ -8,8 +8,9 @@ from derive.declare.declarations import Likelihood
 from derive.errors import ModelError
 from derive.symbolic.expectation.means import Means
 from derive.symbolic.theory.averages import facts_of
-from derive.symbolic.theory.regularity import is_regular, law_of
+from derive.symbolic.theory.regularity import is_regular
 from derive.symbolic.theory.roots import candidate_roots, vanishing_factors
+from derive.symbolic.theory.support import law_of
 
 
 def solved_by_moments(

@@ -1,15 +1,16 @@
 """The symbolic theory of a sample of n units."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import sympy as sp
 
 from derive.declare.declarations import Declaration
 from derive.declare.plans import TypeII
-from derive.errors import ModelError
+from derive.symbolic.expectation.law import strongest
 from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.asymptotics import Inverse, guarded, skewness
-from derive.symbolic.theory.cumulants import DEPENDENT, Table, checked_plan, cumulants
+from derive.symbolic.theory.cumulants import Table, checked_plan, cumulants
 
 
 class Sample:
@@ -38,9 +39,15 @@ class Sample:
         table, n = self._table
         return self._inverse.sandwich(slopes).applyfunc(lambda z: guarded(z / n, table.needs))
 
-    def bias(self) -> sp.Matrix:
+    @cached_property
+    def _third(self) -> Table:
         if isinstance(self._plan, TypeII):
-            raise ModelError(DEPENDENT)
-        (table, n), third = self._table, self._cumulants.third
-        column = self._inverse.bias(skewness(table, third, self._row.params))
-        return column.applyfunc(lambda entry: guarded(entry / n, table.needs | third.needs))
+            return self._cumulants.until_failure(sp.S(self._plan.failures), self._n, 3)
+        return self._cumulants.third
+
+    def bias(self, functions: Sequence[sp.Expr] | None = None) -> sp.Matrix:
+        """Of each function of the estimates; by default, of the estimates themselves."""
+        (table, n), third, params = self._table, self._third, self._row.params
+        column = self._inverse.bias(skewness(table, third, params), functions or params)
+        needs = strongest(table.needs | third.needs, self._cumulants.facts)
+        return column.applyfunc(lambda entry: guarded(entry / n, needs))

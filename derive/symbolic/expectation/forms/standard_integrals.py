@@ -18,7 +18,7 @@ _S, _P, _B, _C = sp.symbols("s p b c", cls=sp.Dummy, positive=True)
 
 
 @dataclass(frozen=True)
-class _Shape:
+class Shape:
     """u**a log(u)**m exp(-b u - q u² - c/u) w**p log(w)**k, where w is linear in u."""
 
     a: sp.Expr
@@ -39,7 +39,7 @@ def standard_integral(
     monomial: Monomial, u: sp.Symbol, span: Domain, facts: Facts
 ) -> Closed | None:
     """The integral of one monomial, or None if it has no standard form."""
-    shape = _shape(dict(monomial), u)
+    shape = shape_of(dict(monomial), u)
     if shape is None:
         return None
     if not shape.is_polynomial and facts.positive(-span.low) is not False:
@@ -57,7 +57,7 @@ def _is_order(e: sp.Expr) -> bool:
     return bool(e.is_Integer and 0 <= e <= _HIGHEST_ORDER)
 
 
-def _shape(powers: dict[sp.Expr, sp.Expr], u: sp.Symbol) -> _Shape | None:
+def shape_of(powers: dict[sp.Expr, sp.Expr], u: sp.Symbol) -> Shape | None:
     zero = sp.S.Zero
     a, m = powers.pop(u, zero), powers.pop(sp.log(u), zero)
     b, q, c = (-powers.pop(sp.exp(z), zero) for z in (u, u**2, 1 / u))
@@ -66,7 +66,7 @@ def _shape(powers: dict[sp.Expr, sp.Expr], u: sp.Symbol) -> _Shape | None:
     if len(sums) > 1 or (w is not None and not (w.is_Add and not w.diff(u).has(u))):
         return None
     p, k = (zero, zero) if w is None else (powers.get(w, zero), powers.get(sp.log(w), zero))
-    return _Shape(a, int(m), b, q, c, w, p, int(k)) if _is_order(m) and _is_order(k) else None
+    return Shape(a, int(m), b, q, c, w, p, int(k)) if _is_order(m) and _is_order(k) else None
 
 
 @cache
@@ -78,7 +78,7 @@ def _derivative(template: sp.Expr, in_s: int, in_p: int = 0) -> sp.Expr:
     return template * ratio
 
 
-def _power(shape: _Shape, span: Domain) -> Closed:
+def _power(shape: Shape, span: Domain) -> Closed:
     s, m = plain(shape.a + 1), shape.m
     if span.low == -sp.oo or (span.low == 0 and span.high == sp.oo):
         return DIVERGENT
@@ -93,7 +93,7 @@ def _power(shape: _Shape, span: Domain) -> Closed:
     return value, tuple(needs)
 
 
-def _gamma(shape: _Shape, span: Domain, facts: Facts) -> Closed | None:
+def _gamma(shape: Shape, span: Domain, facts: Facts) -> Closed | None:
     s, b, low, high = plain(shape.a + 1), shape.b, span.low, span.high
     if shape.is_polynomial:
         n, value, needs = int(shape.a), sp.S.Zero, []
@@ -122,7 +122,7 @@ def _gamma(shape: _Shape, span: Domain, facts: Facts) -> Closed | None:
     return (sp.uppergamma(s, b * low) - beyond) / b**s, ()
 
 
-def _gauss(shape: _Shape, span: Domain, facts: Facts) -> Closed | None:
+def _gauss(shape: Shape, span: Domain, facts: Facts) -> Closed | None:
     q, b = shape.q, shape.b
     is_unbounded = span.low == -sp.oo or span.high == sp.oo
     if not facts.positive(q) and (not is_unbounded or facts.positive(q) is False):
@@ -143,7 +143,7 @@ def _gauss(shape: _Shape, span: Domain, facts: Facts) -> Closed | None:
     return value, (q,)
 
 
-def _bessel(shape: _Shape, span: Domain, facts: Facts) -> Closed | None:
+def _bessel(shape: Shape, span: Domain, facts: Facts) -> Closed | None:
     s = plain(shape.a + 1)
     if shape.m or not (facts.positive(shape.b) and facts.positive(shape.c)):
         return None
@@ -168,7 +168,7 @@ def _bessel(shape: _Shape, span: Domain, facts: Facts) -> Closed | None:
     return value.xreplace({_B: shape.b, _C: shape.c}), ()
 
 
-def _beta(shape: _Shape, u: sp.Symbol, span: Domain, facts: Facts) -> Closed | None:
+def _beta(shape: Shape, u: sp.Symbol, span: Domain, facts: Facts) -> Closed | None:
     assert shape.w is not None
     level, slope = shape.w.xreplace({u: sp.S.Zero}), shape.w.diff(u)
     sign = facts.sign(slope)

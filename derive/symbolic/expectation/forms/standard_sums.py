@@ -7,7 +7,7 @@ import sympy as sp
 from derive.declare.domains import Domain
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.facts import Facts
-from derive.symbolic.expectation.standard_integrals import DIVERGENT, Closed
+from derive.symbolic.expectation.forms.standard_integrals import DIVERGENT, Closed
 from derive.symbolic.expectation.terms import Monomial, plain, product
 
 _LONGEST_WRITTEN_OUT = 24
@@ -21,20 +21,24 @@ def standard_sum(monomial: Monomial, x: sp.Symbol, span: Domain, facts: Facts) -
     """The sum of one monomial, or None if it has no standard form."""
     length = span.high - span.low
     is_short = length.is_Integer and length <= _LONGEST_WRITTEN_OUT
-    found = None if is_short and length < 3 else _as_series(monomial, x, span)
+    found = None if is_short and length < 3 else _as_series(monomial, x, span, facts)
     if is_short and (found is None or found[0].has(sp.nan, sp.zoo)):
         return sp.Add(*(product(monomial).subs(x, span.low + j) for j in range(length + 1))), ()
     return found
 
 
-def _as_series(monomial: Monomial, x: sp.Symbol, span: Domain) -> Closed | None:
+def _as_series(monomial: Monomial, x: sp.Symbol, span: Domain, facts: Facts) -> Closed | None:
     low, high, length, powers = span.low, span.high, span.high - span.low, dict(monomial)
     z = sp.exp(sp.expand_mul(powers.pop(sp.exp(x), sp.S.Zero)))
     order = powers.pop(x) if powers.get(x, sp.S.Zero).is_positive else sp.S.Zero
     if low == -sp.oo or not (order.is_Integer and order <= _HIGHEST_POWER):
         return None
-    if high == sp.oo and z == 1 and set(powers) == {x} and order == 0 and low.is_positive:
-        return sp.zeta(-powers[x], low), (-powers[x] - 1,)
+    if high == sp.oo and z == 1 and x in powers and order == 0 and low.is_positive:
+        logs = powers.get(sp.log(x), sp.S.Zero)
+        if set(powers) <= {x, sp.log(x)} and logs.is_Integer and logs >= 0:
+            series = (-1) ** logs * (sp.zeta(_Z) if low == 1 else sp.zeta(_Z, low)).diff(_Z, logs)
+            if not series.has(sp.Derivative) or powers[x].free_symbols:
+                return series.subs(_Z, -powers[x]), (-powers[x] - 1,)
     rising = _rising_factorials(powers, x, low)
     if rising is None:
         return None
@@ -44,7 +48,7 @@ def _as_series(monomial: Monomial, x: sp.Symbol, span: Domain) -> Closed | None:
     if high == sp.oo and not terminates:
         if len(above) > len(below) + 1 or (z == 1 and not powers):
             return DIVERGENT
-        needs = (1 - z,) if len(above) > len(below) else ()
+        needs = (1 - _modulus(z, facts),) if len(above) > len(below) else ()
     if high == sp.oo or terminates:
         series = _series(above, below)
     else:
@@ -56,6 +60,13 @@ def _as_series(monomial: Monomial, x: sp.Symbol, span: Domain) -> Closed | None:
         series = low * series + _Z * series.diff(_Z)
     first = product(frozenset(powers.items())).subs(x, low) * z**low
     return first * series.xreplace({_Z: z}), needs
+
+
+def _modulus(z: sp.Expr, facts: Facts) -> sp.Expr:
+    if facts.positive(z):
+        return z
+    factors = sp.Mul.make_args(sp.factor(z))
+    return sp.Mul(*(facts.sign(each) * each or sp.Abs(each) for each in factors))
 
 
 def _ends_series(parameter: sp.Expr) -> bool:

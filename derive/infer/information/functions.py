@@ -1,0 +1,103 @@
+"""The variance and first-order bias of a function of the estimates."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from derive.errors import ModelError
+from derive.infer.quantities import Coefficients, Quantity
+from derive.infer.questions import question
+from derive.infer.requests import Layout
+from derive.solve.kernels import LINK_AT_BOUND, Array, Parameter
+from derive.symbolic.theory.averages import derivative
+from derive.symbolic.theory.values import Point
+
+
+class Linearised:
+    """A quantity at given coefficients. Slopes are in the reported coefficients."""
+
+    def __init__(
+        self, params: Sequence[Parameter], values: Mapping[str, float], quantity: Quantity
+    ) -> None:
+        self.quantity = quantity
+        self._scales = Coefficients.of(params, values).scales
+        self._truth = np.array(list(values.values()))
+        links, slopes = self._at(self._truth[None])
+        self.link, self.slopes = float(links[0]), slopes[0]
+        self.value = values.get(quantity.name, float(quantity.scale.from_link(self.link)))
+
+    def _at(self, points: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            u = np.column_stack([z.to_link(x) for z, x in zip(self._scales, points.T, strict=True)])
+            u = np.nan_to_num(u, nan=np.nan, posinf=LINK_AT_BOUND, neginf=-LINK_AT_BOUND)
+            link, gradient = (each[:, 0] for each in self.quantity.linked(u))
+            inner = np.column_stack([z.slope(x) for z, x in zip(self._scales, u.T, strict=True)])
+            return link, self.quantity.scale.slope(link)[:, None] * gradient / inner
+
+    def variance(self, covariance: Array) -> float:
+        return float(self.slopes @ covariance @ self.slopes)
+
+    def bias(self, biases: Array, covariance: Array) -> float:
+        """To first order: the coefficients' biases carried through, and the function's bend."""
+        errors = np.sqrt(covariance.diagonal())
+        free = errors > 0
+        steps = 1e-4 * covariance[free] / errors[free, None]
+        ahead, behind = (self._at(self._truth + side * steps)[1] for side in (1, -1))
+        bend = (ahead - behind)[:, free].diagonal() @ errors[free] / 2e-4
+        return float(self.slopes @ biases + bend / 2)
+
+
+def values_and_biases(
+    of: Any,
+    point: Point,
+    names: Sequence[str],
+    layout: Callable[[], Layout],
+    biases: Array,
+    covariance: Array,
+) -> Array:
+    """Two rows: each quantity's value, and its bias. One quantity gives a pair of numbers.
+
+    `biases` and `covariance` are those of the coefficients, which `names` lists.
+    """
+
+    def pair(given: Any) -> Array:
+        e = sp.sympify(given) if hasattr(given, "_sympy_") else given
+        if isinstance(e, sp.Expr) and all(z.name in point for z in e.free_symbols):
+            return _exactly(e, point, names, biases, covariance)
+        request, values = question(e).request(layout()), {z: point.number(z) for z in names}
+        each = (
+            Linearised(layout().kernels.params, values, request.quantity[k])
+            for k in range(len(request.quantity))
+        )
+        found = np.array([[z.value, z.bias(biases, covariance)] for z in each])
+        if not np.isfinite(found).all():
+            raise ModelError(f"{request.quantity.name} is not finite here, so it has no bias.")
+        return found.T.reshape(2, *request.shape)
+
+    if not is_several(of):
+        return pair(of)
+    if not len(of):
+        raise ModelError("the list of functions is empty. Give at least one.")
+    return np.hstack([pair(each).reshape(2, -1) for each in of])
+
+
+def is_several(given: Any) -> bool:
+    return isinstance(given, list | tuple | sp.MatrixBase)
+
+
+def _exactly(
+    e: sp.Expr, point: Point, names: Sequence[str], biases: Array, covariance: Array
+) -> Array:
+    used = {names.index(z.name): z for z in e.free_symbols if z.name in names}
+    if not used:
+        raise ModelError(f"the function {e} uses none of: {', '.join(names)}.")
+    slopes = {j: derivative(e, z) for j, z in used.items()}
+    terms = [(slope, biases[j]) for j, slope in slopes.items()]
+    terms += [
+        (derivative(slopes[j], z), covariance[j, k] / 2) for j in used for k, z in used.items()
+    ]
+    parts = np.array([point.value(z, "the function's slope") * weight for z, weight in terms])
+    is_noise = abs(parts.sum()) < 1e-13 * np.abs(parts).sum()
+    return np.array([point.value(e, "the function"), 0.0 if is_noise else parts.sum()])

@@ -1,0 +1,1 @@
+"""The integrals and sums that are known in closed form, one monomial at a time."""
