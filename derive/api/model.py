@@ -165,7 +165,7 @@ class Model(Storable):
         formula: Any = None,
         normalise: bool = False,
     ) -> Any:
-        """The Cox-Snell bias of the estimates from `n` rows, or `of` a function of them, to order 1/n.
+        """The Cox-Snell bias, to order 1/n, of the estimates from `n` rows or `of` a function.
 
         It is a sympy column, or with `at` a flat array; for one function, a scalar. With `at`, `of`
         may be a prediction, as in `lambda fit: fit.quantile(0.1)`. A first argument that holds no
