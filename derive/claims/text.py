@@ -26,14 +26,17 @@ def read(claimed: Any, derived: Any, where: Any, latex: bool = False) -> tuple[A
         lambda: parse_formulas(texts, conditions, given, latex, may_relate=derived is None)
     )
     claimed, derived = (sides | dict(zip(texts, formulas, strict=True))).values()
+    if derived is None and isinstance(claimed, sp.Equality):
+        claimed, derived = claimed.args
     whole = sp.And(*stated, True if condition is None else condition)
     return claimed, derived, None if whole is sp.true else whole
 
 
-def sides(claimed: Any, derived: Any) -> tuple[Any, Any]:
-    """The two sides of an equation that stands alone."""
+def links(claimed: Any, derived: Any) -> list[tuple[Any, Any]]:
+    """The arguments of `verify` for each step of a chain such as a = b <= c."""
     if derived is not None:
-        return claimed, derived
-    if not isinstance(claimed, sp.Equality):
-        raise ModelError("one equation is needed, or two expressions. Give the other side.")
-    return claimed.lhs, claimed.rhs
+        return [(claimed, derived)]
+    steps = sp.And.make_args(claimed) if isinstance(claimed, sp.And) else [claimed]
+    if not all(isinstance(step, sp.Rel) for step in steps):
+        raise ModelError("a relation is needed, or two expressions. Give the other side.")
+    return [z.args if isinstance(z, sp.Equality) else (z, None) for z in sp.ordered(steps)]

@@ -38,7 +38,7 @@ def verify(
         bool, typer.Option("--full", help="Run slow claims too, and simulations at full size.")
     ] = False,
     latex: Annotated[
-        bool, typer.Option("--latex", help="The two expressions, or one equation, are LaTeX.")
+        bool, typer.Option("--latex", help="The two expressions, or one relation, are LaTeX.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -82,7 +82,7 @@ def _listed(what: list[str], where: list[str], latex: bool) -> list["Claims"]:
     if (len(what) == 2 or is_relation) and not any(map(is_source, what)):
         return [_typed(what, where, latex)]
     if latex:
-        raise DeriveError("--latex goes with two expressions, or one equation. Quote each.")
+        raise DeriveError("--latex goes with two expressions, or one relation. Quote each.")
     if where:
         raise DeriveError(
             '--where goes with two expressions, as in: derive verify "sqrt(x^2)" "x".'
@@ -102,10 +102,13 @@ def _typed(what: list[str], where: list[str], latex: bool) -> "Claims":
 
     *sides, condition = text.read(what[0], what[1] if what[1:] else None, where, latex)
     if latex or any(map(is_latex, what)):
-        for side in sides[: len(what)]:
+        for side in sides[: 1 if sides[1] is None else 2]:
             terminal.remark("read as", plain_text(side))
-    typed = Claims("")
-    typed.equal("claim", *text.sides(*sides), where=condition)
+    steps = text.links(*sides)
+    typed = Claims("Steps" if steps[1:] else "")
+    for left, right in steps:
+        step = plain_text(left) + ("" if right is None else f" = {plain_text(right)}")
+        typed.equal(step if steps[1:] else "claim", left, right, where=condition)
     return typed
 
 

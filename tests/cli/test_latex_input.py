@@ -11,6 +11,11 @@ def test_verify_reads_latex_and_echoes_it():
     assert result.exit_code == 1 and result.stdout.startswith("refuted")
 
 
+def test_each_step_of_a_chain_is_judged():
+    result = run("verify", "--latex", r"(a+b)^2 &= a^2 + 2ab + b^2 \\ &= a^2 + b^2")
+    assert result.exit_code == 1 and "proved" in result.stdout and "refuted" in result.stdout
+
+
 def test_a_relation_is_not_taken_for_one_side():
     result = run("verify", "--latex", "y = x", "0")
     assert result.exit_code == 2 and "not a relation" in result.stderr

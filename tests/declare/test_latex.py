@@ -78,6 +78,8 @@ READINGS = {
     r"\operatorname{erfc}(x) \max\{a, b\}": sp.erfc(x) * sp.Max(a, b),
     "σ² − θ·x⁻¹": sigma**2 - theta / x,
     r"\sigma^2_1 + \boldsymbol{\beta}_0": real("sigma_1") ** 2 + real("beta_0"),
+    r"\prod_{1 \le i \le n} (x_i \theta)": sp.Product(theta * X[i], ROWS),
+    r"a x^2 \Big|_{x=b}": sp.Subs(a * x**2, x, b),
     "E T": real("E") * real("T"),
 }
 
@@ -96,6 +98,12 @@ def test_what_papers_print(text):
         (r"\log x y", "inside or outside"),
         (r"\log x/2", "inside or outside"),
         (r"\ln(t/a)^b", "inside or outside"),
+        (r"\prod_{i=1}^n x_i e^{-\sum_{i=1}^n x_i}", "inside or outside"),
+        (r"1e-3", "Euler's number or an exponent"),
+        (r"2 \quad (x > 0)", "condition apart"),
+        (r"x^{(2)}", "a derivative or a label"),
+        (r"\mathbf{x}^T \beta", "transpose"),
+        (r"\mathbb{E} X", "needs a law"),
         (r"x^10", "first digit"),
         (r"2\frac{1}{2}", "may be a factor"),
         (r"\Phi^{-1}(p)", "inverse or a reciprocal"),

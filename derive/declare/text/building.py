@@ -308,7 +308,7 @@ class Builder:
                     )
                 return found
             case "limit" | "subs", 3, False if parts[1].kind == "name":
-                arguments = (first, *map(self._scalar, parts[1:]))
+                arguments = (first, self._scalar(parts[1]), self._scalar(parts[2]))
                 if name == "subs":
                     return calculus.substituted(*arguments)
                 return calculus.limit(*arguments, "".join({"+", "-"} & set(node.signs)))

@@ -18,23 +18,47 @@ def operator(parser: "Parser") -> Node:
         return _limit(parser, token, scripts.get("_", []))
     if token.text == r"\int":
         return _integral(parser, token, scripts)
-    start = parser.within(scripts["_"], parser.relation) if len(scripts) == 2 else None
-    if start is None or start.signs[1:] != ("==",) or start.parts[0].kind != "name":
-        raise parser.source.error(
-            token.at, f"this needs its index and both limits, as in {token.text}_{{i=1}}^n."
-        )
-    index, end = start.parts[0].text, parser.within(scripts["^"], parser.sum)
-    span = Node("list", token.at, parts=(*start.parts, end))
+    span = _span(parser, token, scripts)
+    index = span.parts[0].text
     parser.usage.indices.add(index)
-    parser.usage.counts |= names_in(end)
+    parser.usage.counts |= names_in(span.parts[2])
     outer, parser.ranges = parser.ranges, {**parser.ranges, index: span}
     body = parser.product()
     parser.ranges = outer
-    return call("sum" if token.text == r"\sum" else "product", token.at, body, span)
+    if token.text == r"\sum":
+        return call("sum", token.at, body, span)
+    ends_in_factor = body.kind == "product" and body.signs[-1] == "*" and not body.text
+    if ends_in_factor and index in _free_names(body) - _free_names(body.parts[-1]):
+        raise parser.source.error(
+            body.parts[-1].at, r"this may be inside or outside the \prod before it. Add brackets."
+        )
+    return call("product", token.at, body, span)
+
+
+def _free_names(node: Node) -> set[str]:
+    if node.kind == "call" and node.text in ("sum", "product"):
+        return _free_names(node.parts[0]) - {node.parts[1].parts[0].text}
+    return {node.text} if node.kind == "name" else set().union(*map(_free_names, node.parts))
+
+
+def _span(parser: "Parser", token: Token, scripts: dict[str, list[Token]]) -> Node:
+    """(index, low, high), from _{i=1}^n or from _{1 <= i <= n}."""
+    ends: tuple[Node, ...] = ()
+    if "_" in scripts:
+        below = parser.within(scripts["_"], parser.relation)
+        if below.signs[1:] == ("==",) and "^" in scripts:
+            ends = (*below.parts, parser.within(scripts["^"], parser.sum))
+        elif below.signs[1:] == ("<=", "<=") and "^" not in scripts:
+            ends = (below.parts[1], below.parts[0], below.parts[2])
+    if not ends or ends[0].kind != "name":
+        raise parser.source.error(
+            token.at, f"this needs its index and both limits, as in {token.text}_{{i=1}}^n."
+        )
+    return Node("list", token.at, parts=ends)
 
 
 def ends_body(parser: "Parser") -> bool:
-    """A sum ends where another over the same index begins; an integral, at its differential."""
+    """A sum or a product ends where another over the same index begins."""
     start = int(parser.sees("*", "/"))
     if parser.sees(r"\sum", r"\prod", ahead=start) and parser.sees("_", ahead=start + 1):
         return parser.peek(start + 3).text in parser.ranges
@@ -54,7 +78,8 @@ def _integral(parser: "Parser", token: Token, scripts: dict[str, list[Token]]) -
         raise parser.source.error(token.at, form)
     low, high = (parser.within(scripts[mark], parser.sum) for mark in "_^")
     parser.differentials.append(None)
-    terms, signs = [], []
+    terms: list[Node] = []
+    signs = []
     while not terms or (parser.differentials[-1] is None and parser.sees("+", "-")):
         sign = parser.take("+", "-")
         signs.append(sign.text if sign else "+")

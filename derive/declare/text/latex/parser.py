@@ -1,6 +1,7 @@
 """Recursive descent over LaTeX, from relations down to brackets."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from derive.declare.text.grammar import COMPARISONS, Node, Source, Token
 from derive.declare.text.latex import calculus, symbols, tables
@@ -55,11 +56,19 @@ class Parser(Cursor):
         return node
 
     def sum(self) -> Node:
-        parts, signs = [], []
+        parts: list[Node] = []
+        signs = []
         while (token := self.take("+", "-")) or not parts:
             signs.append(token.text if token else "+")
             parts.append(self.product())
-        return chained("sum", parts, signs)
+        node = chained("sum", parts, signs)
+        if len(parts) == 1 and self._sees_evaluation():
+            self.pop()
+            return calculus.evaluated(self, node)
+        return node
+
+    def _sees_evaluation(self) -> bool:
+        return self.sees("|", "|>") and self.sees("_", ahead=1) and not self.is_in_bars
 
     def product(self) -> Node:
         parts, signs = [self.signed()], ["*"]
@@ -71,6 +80,11 @@ class Parser(Cursor):
                 self._check_side_by_side(parts[-1], signs[-1])
             signs.append(token.text if token else "*")
             parts.append(self.signed())
+        for part in parts if len(parts) > 1 else ():
+            if part.kind == "compare":
+                raise self.source.error(
+                    part.at, "give a condition apart, or write an indicator as I(x > 0)."
+                )
         return chained("product", parts, signs)
 
     def _check_side_by_side(self, last: Node, sign: str) -> None:
@@ -94,7 +108,7 @@ class Parser(Cursor):
         if token.kind != "sign":
             return token.kind != "end" and not calculus.sees_differential(self)
         if token.text == "|":
-            return not self.is_in_bars
+            return not self.is_in_bars and not self._sees_evaluation()
         return token.text in (*CLOSERS, *_COMMANDS) or token.text.startswith("begin ")
 
     def sees_operator(self) -> bool:
@@ -113,6 +127,11 @@ class Parser(Cursor):
         if token := self.take("^"):
             if self._is_transpose(node):
                 return call("transpose", token.at, node)
+            ahead = [self.peek(k).text for k in range(5)]
+            if ahead[:2] == ["{", "("] and ahead[3:] == [")", "}"]:
+                raise self.source.error(
+                    token.at, "this may be a power, a derivative or a label. Drop the brackets."
+                )
             node = Node("^", token.at, parts=(node, self.script()))
         return node
 
@@ -121,6 +140,8 @@ class Parser(Cursor):
         mark = [token.text for token in self.group()]
         if mark in (["T"], [r"\top"], ["'"]) and any(z.text == "Matrix" for z in node.walk()):
             return True
+        if mark == ["T"] and node.kind == "name" and "T" not in self.source.names:
+            raise self.source.error(node.at, "^T may be a transpose. For a power, declare T.")
         self.pending = before
         return False
 
@@ -144,6 +165,8 @@ class Parser(Cursor):
         self.is_in_bars = outer
         self.close(opener, CLOSERS[opener.text])
         name = _BRACKETED.get(opener.text)
+        if node.kind == "product":
+            node = replace(node, text=opener.text)  # so that a \prod knows where it ends
         return call(name, opener.at, node) if name else node
 
     def atom(self) -> Node:

@@ -136,7 +136,7 @@ def named(parser: "Parser") -> Node:
             f"{text} before a bracket may be a factor or a function. For a factor, declare "
             rf"{text} as a symbol or put \cdot after it; a function must be written out.",
         )
-    if text in usage.indices - parser.ranges.keys() and not (declared or parser.sees("==")):
+    if text in usage.indices - parser.ranges.keys() and not (declared or parser.sees("==", "<=")):
         _refuse_stray(parser, text, token.at)
     return Node("name", token.at, text)
 
@@ -288,7 +288,8 @@ def _raised(parser: "Parser", node: Node, power: Node | None) -> Node:
 
 
 def _applied(parser: "Parser") -> Node:
-    token, scripts = parser.pop(), {}
+    token = parser.pop()
+    scripts: dict[str, Node] = {}
     name = _WORDS.get(token.text, token.text)
     is_log = name in ("log", "ln")
     while mark := parser.take(*({"^", "_"} if is_log else {"^"}) - scripts.keys()):
@@ -299,7 +300,7 @@ def _applied(parser: "Parser") -> Node:
         parts = _arguments(parser)
         if is_log and parser.take("!"):
             parts = (call("factorial", token.at, *parts),)
-        if is_log and parser.sees("^") and "number" not in (parser.peek(k).kind for k in (1, 2)):
+        if is_log and parser.sees("^") and not _sees_square(parser):
             raise parser.source.error(
                 parser.peek().at, "this power may be inside or outside the log. Add brackets."
             )
@@ -308,6 +309,11 @@ def _applied(parser: "Parser") -> Node:
     base = (scripts["_"],) if "_" in scripts else ()
     node = mean(parser, parts[0]) if name == "Mean" and len(parts) == 1 else None
     return _raised(parser, node or call(name, token.at, *parts, *base), scripts.get("^"))
+
+
+def _sees_square(parser: "Parser") -> bool:
+    ahead = [parser.peek(k) for k in (1, 2, 3)]
+    return ahead[0].kind == "number" or (ahead[1].kind == "number" and ahead[2].text == "}")
 
 
 def _bare_argument(parser: "Parser", name: str) -> Node:

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 
 def table(parser: "Parser") -> Node:
     opener = parser.pop()
-    is_cases, rows = opener.text == "begin cases", []
+    is_cases = opener.text == "begin cases"
+    rows: list[Node] = []
     while not rows or (parser.take("\\\\") and not parser.sees("end")):
         rows.append(_case(parser) if is_cases else _row(parser))
     parser.close(opener, "end")

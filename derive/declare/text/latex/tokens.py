@@ -29,7 +29,7 @@ _SIGNS = _spellings(
         ">": r"\gt",
         "<=": r"\le \leq \leqslant \leqq ≤ ⩽",
         ">=": r"\ge \geq \geqslant \geqq ≥ ⩾",
-        "!=": r"\ne \neq ≠",
+        "!=": r"\ne \neq \not= ≠",
         "==": r"= := \equiv \coloneqq \triangleq ≡",
         "|": r"\vert \mid",
         "<|": r"\lvert",
@@ -76,7 +76,7 @@ _TOKEN = re.compile(
     rf"|(?P<font>(?:\\(?:{_FONTS})\*?\s*\{{|\{{\\rm\s)(?P<word>(?:[^{{}}\\$^=<>]|\\[_ ,])*)\}})"
     r"|(?P<number>[0-9]{1,3}(?:(?:\\,|\{,\})[0-9]{3})+(?![0-9])|[0-9]*\.[0-9]+|[0-9]+)"
     rf"|(?P<letters>[A-Za-z]+)|(?P<raised>[{_RAISED}]+)|(?P<lowered>[{_LOWERED}]+)"
-    r"|(?P<sign>\\[A-Za-z]+|\\.|<=|>=|:=|.)",
+    r"|(?P<sign>\\not=|\\[A-Za-z]+|\\.|<=|>=|:=|.)",
     re.DOTALL,
 )
 _PROSE = {"if", "for", "when", "otherwise", "else", "elsewhere", "and", "or"}
@@ -105,10 +105,16 @@ def _scanned(source: Source) -> Iterator[Token]:
     for found in _TOKEN.finditer(source.text):
         kind, text, at = found.lastgroup, found[0], found.start()
         if kind == "number":
+            if re.match(r"[eE][+-]?[0-9]", source.text[found.end() : found.end() + 3]):
+                raise source.error(
+                    at, r"this e may be Euler's number or an exponent. Use \cdot e, or 10^{...}."
+                )
             yield Token(kind, re.sub(r"[^0-9.]", "", text), at)
         elif kind == "letters":
             yield from _letters(source, text, at)
         elif kind == "font":
+            if re.match(r"\\mathbb\s*\{[EPV]\}", text):
+                raise source.error(at, "this needs a law. Write it as an integral or a sum.")
             yield from _words(found["word"].replace(r"\_", "_"), at)
         elif kind == "edge":
             name = re.findall(r"\{(\w+)", text)[0].replace("dcases", "cases")
