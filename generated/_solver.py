@@ -3390,7 +3390,7 @@ class _Trail:
     def _top(self, rising: _Crest, falling: _Crest) -> _Crest:
         """Where the slope vanishes, by false position with a bisection at every third step."""
         for count in range(_MOST_CRESTS):
-            if not (rising.slope and falling.slope):
+            if not rising.slope * falling.slope < 0:
                 break
             share = 0.5 if count % 3 == 2 else rising.slope / (rising.slope - falling.slope)
             width = falling.place - rising.place
