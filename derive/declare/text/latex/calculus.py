@@ -1,18 +1,14 @@
 """Sums, products, integrals, limits and derivatives, and how far each one reaches."""
 
-from typing import TYPE_CHECKING
-
 from derive.declare.text.grammar import Node, Token
 from derive.declare.text.latex import symbols
 from derive.declare.text.latex.cursor import call, chained, names_in, printed
-
-if TYPE_CHECKING:
-    from derive.declare.text.latex.parser import Parser
+from derive.declare.text.latex.reader import Reader
 
 _SIDES = {r"\downarrow": "+", r"\searrow": "+", r"\uparrow": "-", r"\nearrow": "-"}
 
 
-def operator(parser: "Parser") -> Node:
+def operator(parser: Reader) -> Node:
     token, scripts = parser.pop(), _scripts(parser)
     if token.text == r"\lim":
         return _limit(parser, token, scripts.get("_", []))
@@ -41,7 +37,7 @@ def _free_names(node: Node) -> set[str]:
     return {node.text} if node.kind == "name" else set().union(*map(_free_names, node.parts))
 
 
-def _span(parser: "Parser", token: Token, scripts: dict[str, list[Token]]) -> Node:
+def _span(parser: Reader, token: Token, scripts: dict[str, list[Token]]) -> Node:
     """(index, low, high), from _{i=1}^n or from _{1 <= i <= n}."""
     ends: tuple[Node, ...] = ()
     if "_" in scripts:
@@ -57,7 +53,7 @@ def _span(parser: "Parser", token: Token, scripts: dict[str, list[Token]]) -> No
     return Node("list", token.at, parts=ends)
 
 
-def ends_body(parser: "Parser") -> bool:
+def ends_body(parser: Reader) -> bool:
     """A sum or a product ends where another over the same index begins."""
     start = int(parser.sees("*", "/"))
     if parser.sees(r"\sum", r"\prod", ahead=start) and parser.sees("_", ahead=start + 1):
@@ -65,14 +61,14 @@ def ends_body(parser: "Parser") -> bool:
     return False
 
 
-def _scripts(parser: "Parser") -> dict[str, list[Token]]:
+def _scripts(parser: Reader) -> dict[str, list[Token]]:
     scripts: dict[str, list[Token]] = {}
     while token := parser.take(*({"_", "^"} - scripts.keys())):
         scripts[token.text] = parser.group()
     return scripts
 
 
-def _integral(parser: "Parser", token: Token, scripts: dict[str, list[Token]]) -> Node:
+def _integral(parser: Reader, token: Token, scripts: dict[str, list[Token]]) -> Node:
     form = r"this needs both limits and a differential, as in \int_0^1 x \, dx."
     if len(scripts) < 2:
         raise parser.source.error(token.at, form)
@@ -92,7 +88,7 @@ def _integral(parser: "Parser", token: Token, scripts: dict[str, list[Token]]) -
     return call("integral", token.at, chained("sum", terms, signs), span)
 
 
-def sees_differential(parser: "Parser") -> bool:
+def sees_differential(parser: Reader) -> bool:
     is_open = bool(parser.differentials) and parser.differentials[-1] is None
     if not (is_open and parser.peek().text == "d" and parser.peek(1).kind in ("name", "word")):
         return False
@@ -102,12 +98,12 @@ def sees_differential(parser: "Parser") -> bool:
     return later.count("d") < len(parser.differentials) + later.count(r"\int")
 
 
-def differential(parser: "Parser") -> Node:
+def differential(parser: Reader) -> Node:
     parser.pop()
     return symbols.variable(parser)
 
 
-def _limit(parser: "Parser", token: Token, below: list[Token]) -> Node:
+def _limit(parser: Reader, token: Token, below: list[Token]) -> Node:
     arrows = [k for k, each in enumerate(below) if each.text in (r"\to", *_SIDES)]
     if len(arrows) != 1:
         raise parser.source.error(token.at, r"this needs its point, as in \lim_{n \to \infty}.")
@@ -126,7 +122,7 @@ def _limit(parser: "Parser", token: Token, below: list[Token]) -> Node:
     return Node("call", token.at, "limit", (body, variable, point), (side,))
 
 
-def _require_outside(parser: "Parser", name: str) -> None:
+def _require_outside(parser: Reader, name: str) -> None:
     level = 0
     for token in reversed(parser.pending):
         level += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
@@ -138,7 +134,7 @@ def _require_outside(parser: "Parser", name: str) -> None:
             )
 
 
-def derivative(parser: "Parser") -> Node | None:
+def derivative(parser: Reader) -> Node | None:
     r"""What follows \frac, if it is a derivative."""
     mark, at = parser.peek(1).text, parser.peek().at
     if not parser.sees("{") or mark not in ("d", r"\partial") or mark in parser.source.names:
@@ -181,7 +177,7 @@ def derivative(parser: "Parser") -> Node | None:
     return call("diff", at, body, *variables)
 
 
-def evaluated(parser: "Parser", body: Node) -> Node:
+def evaluated(parser: Reader, body: Node) -> Node:
     """A bracket or a bar with a point below it, or with two points to take the difference at."""
     at, scripts = parser.peek().at, _scripts(parser)
     points = [parser.within(scripts[mark], parser.relation) for mark in "^_" if mark in scripts]

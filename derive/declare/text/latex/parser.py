@@ -3,33 +3,17 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from derive.declare.text.grammar import COMPARISONS, Node, Source, Token
+from derive.declare.text.grammar import COMPARISONS, Node
 from derive.declare.text.latex import calculus, symbols, tables
-from derive.declare.text.latex.cursor import CLOSERS, Cursor, call, chained, number, ratio
-from derive.declare.text.latex.names import Usage
+from derive.declare.text.latex.cursor import CLOSERS, call, chained, number, ratio
+from derive.declare.text.latex.reader import Reader
 
 _BRACKETED = {"|": "abs", "<|": "abs", r"\lfloor": "floor", r"\lceil": "ceiling"}
 _OPERATORS = (r"\sum", r"\prod", r"\int", r"\lim")
 _COMMANDS = (r"\frac", r"\binom", r"\sqrt", r"\infty", *_OPERATORS, *symbols.ACCENTS)
 
 
-class Parser(Cursor):
-    """`functions` are the user's own. `has_list` says whether the user has listed any symbols."""
-
-    def __init__(
-        self,
-        source: Source,
-        tokens: list[Token],
-        usage: Usage,
-        functions: tuple[str, ...],
-        has_list: bool,
-    ) -> None:
-        super().__init__(source, tokens)
-        self.usage, self.functions, self.has_list = usage, functions, has_list
-        self.ranges: dict[str, Node] = {}  # of the indices of the sums that are open
-        self.differentials: list[Node | None] = []  # of the integrals that are open
-        self.is_in_bars = False
-
+class Parser(Reader):
     def chain(self, kind: str, signs: tuple[str, ...], rule: Callable[[], Node]) -> Node:
         parts, between = [rule()], [signs[0]]
         while token := self.take(*signs):

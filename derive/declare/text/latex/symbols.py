@@ -1,15 +1,12 @@
 """Names as they are printed: symbols, cells of a sample, constants and functions."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from derive.declare.text.grammar import Node, Token
 from derive.declare.text.latex.cursor import call, chained, names_in, number, printed, ratio
 from derive.declare.text.latex.names import Name
+from derive.declare.text.latex.reader import Reader
 from derive.declare.text.vocabulary import function
-
-if TYPE_CHECKING:
-    from derive.declare.text.latex.parser import Parser
 
 ACCENTS = (r"\hat", r"\tilde", r"\bar", r"\overline", r"\check", r"\breve")
 
@@ -32,7 +29,7 @@ _OF_A_LAW = ("E", "P", "Pr", "V", "Var", "var", "Cov", "cov")
 _INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 
 
-def sees_function(parser: "Parser") -> bool:
+def sees_function(parser: Reader) -> bool:
     token = parser.peek()
     if token.text in parser.source.names:
         return False
@@ -43,7 +40,7 @@ def sees_function(parser: "Parser") -> bool:
     )
 
 
-def sees_decorated(parser: "Parser") -> bool:
+def sees_decorated(parser: Reader) -> bool:
     """Whether an accent on one name comes next, rather than a bar over a whole expression."""
     if not parser.sees(r"\bar", r"\overline"):
         return parser.sees(*ACCENTS)
@@ -55,7 +52,7 @@ def sees_decorated(parser: "Parser") -> bool:
     return is_name and (len(inner) == 1 or (len(inner) == 3 and inner[1].text == "_"))
 
 
-def _name(parser: "Parser") -> tuple[Name, list[Token]]:
+def _name(parser: Reader) -> tuple[Name, list[Token]]:
     """A name with its accents and marks, and the tokens of its subscript."""
     if parser.sees("{", *ACCENTS):
         accent = None if parser.sees("{") else parser.pop().text[1:].replace("overline", "bar")
@@ -95,21 +92,21 @@ def _name(parser: "Parser") -> tuple[Name, list[Token]]:
         name = replace(name, accents=(*name.accents, *(_MARKS[mark.text] for mark in marks)))
 
 
-def _declared(parser: "Parser", name: Name, at: int) -> str | None:
+def _declared(parser: Reader, name: Name, at: int) -> str | None:
     found = name.among(parser.source.names)
     if len(found) > 1:
         raise parser.source.error(at, f"this may be {' or '.join(found)}. Rename one of them.")
     return found[0] if found else None
 
 
-def variable(parser: "Parser") -> Node:
+def variable(parser: Reader) -> Node:
     at, (name, _) = parser.peek().at, _name(parser)
     text = _declared(parser, name, at) or str(name)
     parser.usage.values.add(text)
     return Node("name", at, text)
 
 
-def named(parser: "Parser") -> Node:
+def named(parser: Reader) -> Node:
     token = parser.peek()
     if token.kind == "word" and sees_function(parser):
         return parser.nested(lambda: _applied(parser))
@@ -141,14 +138,14 @@ def named(parser: "Parser") -> Node:
     return Node("name", token.at, text)
 
 
-def _refuse_stray(parser: "Parser", index: str, at: int) -> None:
+def _refuse_stray(parser: Reader, index: str, at: int) -> None:
     if parser.usage.is_complete and index not in parser.usage.counts:
         raise parser.source.error(
             at, f"{index} is outside its sum, which ends at + or -. Put the terms in brackets."
         )
 
 
-def _constant(parser: "Parser", name: Name, token: Token) -> Node | None:
+def _constant(parser: Reader, name: Name, token: Token) -> Node | None:
     text, at = str(name), token.at
     if text == "e":
         return call("exp", at, parser.script() if parser.take("^") else number(1, at))
@@ -163,7 +160,7 @@ def _constant(parser: "Parser", name: Name, token: Token) -> Node | None:
     return Node("name", at, text) if text == "pi" else None
 
 
-def _cell(parser: "Parser", name: Name, below: list[Token], at: int) -> Node | None:
+def _cell(parser: Reader, name: Name, below: list[Token], at: int) -> Node | None:
     """x_i under a sum over i is a cell of the sample x; and then so are x_1 and x_n."""
     base, usage = replace(name, subscript=""), parser.usage
     text = _declared(parser, base, at) or str(base)
@@ -184,7 +181,7 @@ def _cell(parser: "Parser", name: Name, below: list[Token], at: int) -> Node | N
     return Node("cell", at, text, index.parts if index.kind == "list" else (index,))
 
 
-def _bar(parser: "Parser", name: Name, token: Token) -> Node | None:
+def _bar(parser: Reader, name: Name, token: Token) -> Node | None:
     """A bar is a mean if what it covers is a sample; otherwise it is part of a name."""
     if name.accents != ("bar",):
         return None
@@ -203,12 +200,12 @@ def _bar(parser: "Parser", name: Name, token: Token) -> Node | None:
     return None
 
 
-def mean(parser: "Parser", body: Node) -> Node:
+def mean(parser: Reader, body: Node) -> Node:
     parser.usage.averaged |= names_in(body)
     return call("Mean", body.at, body)
 
 
-def indicator(parser: "Parser") -> Node | None:
+def indicator(parser: Reader) -> Node | None:
     """The condition after I or a bold 1, which counts as 1 where it holds."""
     before = parser.pending[:]
     is_below = parser.take("_")
@@ -227,17 +224,17 @@ def indicator(parser: "Parser") -> Node | None:
     return None
 
 
-def _sees_arguments(parser: "Parser") -> bool:
+def _sees_arguments(parser: Reader) -> bool:
     return parser.sees(*_BRACKETS) or (parser.sees("{") and parser.sees("(", ahead=1))
 
 
-def _arguments(parser: "Parser") -> tuple[Node, ...]:
+def _arguments(parser: Reader) -> tuple[Node, ...]:
     node = parser.bracketed()
     return node.parts if node.kind == "list" else (node,)
 
 
 def _lettered(
-    parser: "Parser", name: Name, below: list[Token], declared: str | None, at: int
+    parser: Reader, name: Name, below: list[Token], declared: str | None, at: int
 ) -> Node | None:
     r"""A letter that is a function here: \Gamma(a), \psi''(a), B(a, b), or the user's own."""
     own = name.among(parser.functions)
@@ -267,7 +264,7 @@ def _lettered(
     return _raised(parser, node, power)
 
 
-def _count_arguments(parser: "Parser") -> int:
+def _count_arguments(parser: Reader) -> int:
     level, count, depth = 0, 1, 1 + parser.sees("{")
     for token in reversed(parser.pending):
         level += (token.text in ("{", *_BRACKETS)) - (token.text in ("}", ")", "]", r"\}"))
@@ -277,7 +274,7 @@ def _count_arguments(parser: "Parser") -> int:
     return count
 
 
-def _raised(parser: "Parser", node: Node, power: Node | None) -> Node:
+def _raised(parser: Reader, node: Node, power: Node | None) -> Node:
     if power is None:
         return node
     if power.signs[:1] != ("-",):
@@ -287,7 +284,7 @@ def _raised(parser: "Parser", node: Node, power: Node | None) -> Node:
     raise parser.source.error(power.at, r"this may be an inverse or a reciprocal. Use \frac.")
 
 
-def _applied(parser: "Parser") -> Node:
+def _applied(parser: Reader) -> Node:
     token = parser.pop()
     scripts: dict[str, Node] = {}
     name = _WORDS.get(token.text, token.text)
@@ -311,12 +308,12 @@ def _applied(parser: "Parser") -> Node:
     return _raised(parser, node or call(name, token.at, *parts, *base), scripts.get("^"))
 
 
-def _sees_square(parser: "Parser") -> bool:
+def _sees_square(parser: Reader) -> bool:
     ahead = [parser.peek(k) for k in (1, 2, 3)]
     return ahead[0].kind == "number" or (ahead[1].kind == "number" and ahead[2].text == "}")
 
 
-def _bare_argument(parser: "Parser", name: str) -> Node:
+def _bare_argument(parser: Reader, name: str) -> Node:
     r"""One factor; or a run of them in \log 2\pi\sigma^2 and \sin 2x, which have one use."""
     is_closed = parser.sees("{", "|", "<|")
     parts = [parser.signed()]

@@ -1,15 +1,11 @@
 """Matrices, `cases`, and the intervals in their conditions."""
 
-from typing import TYPE_CHECKING
-
 from derive.declare.text.grammar import Node
 from derive.declare.text.latex.cursor import call, chained
-
-if TYPE_CHECKING:
-    from derive.declare.text.latex.parser import Parser
+from derive.declare.text.latex.reader import Reader
 
 
-def table(parser: "Parser") -> Node:
+def table(parser: Reader) -> Node:
     opener = parser.pop()
     is_cases = opener.text == "begin cases"
     rows: list[Node] = []
@@ -22,14 +18,14 @@ def table(parser: "Parser") -> Node:
     return call("det", opener.at, matrix) if opener.text == "begin vmatrix" else matrix
 
 
-def _row(parser: "Parser") -> Node:
+def _row(parser: Reader) -> Node:
     cells = [parser.sum()]
     while parser.take("&"):
         cells.append(parser.sum())
     return Node("list", cells[0].at, "[", tuple(cells))
 
 
-def _case(parser: "Parser") -> Node:
+def _case(parser: Reader) -> Node:
     value = parser.sum()
     while parser.take(",", ";", "&", "if", "for", "when"):
         pass
@@ -44,7 +40,7 @@ def _case(parser: "Parser") -> Node:
     return Node("list", value.at, parts=(value, condition))
 
 
-def membership(parser: "Parser", member: Node) -> Node:
+def membership(parser: Reader, member: Node) -> Node:
     opener = parser.take("(", "[")
     ends = parser.nested(parser.listed) if opener else None
     closer = parser.take(")", "]")

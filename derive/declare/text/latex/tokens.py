@@ -151,6 +151,8 @@ def _letters(source: Source, run: str, at: int) -> Iterator[Token]:
                 at, rf"{run!r} may be a name or a product. Write \mathrm{{{run}}}, or space it out."
             )
         yield Token("name", run, at)
+    elif run in GREEK and len(run) > 3:  # too long to be a product by chance
+        yield Token("name", run, at)
     elif run in _PROSE - {"if", "or"}:
         yield from _words(run, at)
     elif len(run) > 1 and run.islower() and function(run):
