@@ -38,6 +38,13 @@ class DataOptions:
     header_row: Annotated[
         int | None, option("--header-row", "N", "The row of column names, counted from 1.")
     ] = None
+    delimiter: Annotated[
+        str | None, option("--delimiter", "SIGN", "One character, 'tab' or 'space'.")
+    ] = None
+    decimal: Annotated[str | None, option("--decimal", "MARK", "The decimal mark: . or ,")] = None
+    encoding: Annotated[
+        str | None, option("--encoding", "NAME", "The text encoding, such as gbk.")
+    ] = None
     last_row: Annotated[
         int | None, option("--last-row", "N", "The last row of data, counted from 1.")
     ] = None
@@ -55,13 +62,6 @@ class DataOptions:
     ] = None
     max_size: Annotated[
         str | None, option("--max-size", "SIZE", "The limit on the unpacked file. Default: 2GB.")
-    ] = None
-    delimiter: Annotated[
-        str | None, option("--delimiter", "SIGN", "One character, 'tab' or 'space'.")
-    ] = None
-    decimal: Annotated[str | None, option("--decimal", "MARK", "The decimal mark: . or ,")] = None
-    encoding: Annotated[
-        str | None, option("--encoding", "NAME", "The text encoding, such as gbk.")
     ] = None
 
     def table(self, file: str, expected: Iterable[str] = ()) -> "Table":

@@ -38,6 +38,12 @@ class Columns(Mapping[Any, Any]):
             return values
         return unwrapped(values)
 
+    def sample(self, name: Any, rows: np.ndarray) -> Any:
+        """These rows of a column, without converting the rest."""
+        values = self._source[name]
+        take = getattr(values, "gather", None) or getattr(values, "take", None)
+        return unwrapped(take(rows) if take else np.asarray(self[name])[rows])
+
     def check_order(self, values: Any, name: Any) -> None:
         """Rows are paired by position, so a Series whose labels pair them otherwise is refused."""
         if not (_is_pandas(values) and hasattr(values, "index")):

@@ -257,6 +257,11 @@ REFUSED = {
         "--column count=Number",
         Counter({(5, 5): 2, (7, 7): 3, (9, INF): 40}),
     ),
+    "many readings at failure": (
+        "time,Failure load\n" + "".join(f"{t},{t / 7}\n" for t in range(1, 61)) + "9,\n",
+        "--column 'event=Failure load' --censored blank",
+        Counter({(t, t): 1 for t in range(1, 61)} | {(9, INF): 1}),
+    ),
     "a blank event": (fans("time,event", "", "1"), "--censored blank"),
     "a count by its values": (
         "time,event,kpl\n" + GROUPED.replace(",3\n", ",30\n"),

@@ -174,6 +174,8 @@ def _stated(present: set[str], failed: set[str], censored: set[str]) -> dict[str
 def is_opposite(other: str, stated: Collection[str], of_failure: bool) -> bool:
     if of_failure:
         return _KINDS.get(other) == RIGHT
+    if set(stated) == {""}:
+        return other not in _NO and not speaks_of_survival(other)
     # A unit can fail in many ways, each with its own name or date.
     is_name = len(other) > 1 and numeral(other).is_text and not speaks_of_survival(other)
     return other in FAILURES or (is_name and not difflib.get_close_matches(other, stated, 1, 0.8))

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from derive.solve.rows.headers import plain
 
@@ -31,7 +32,8 @@ def vocabulary(spaced: str) -> frozenset[str]:
     return frozenset(spaced.split())
 
 
-def words(name: object) -> list[str]:
+@lru_cache(maxsize=1024)
+def words(name: object) -> tuple[str, ...]:
     """The words of a header in lower case: those of `Test hours`, `test_hours` or `TestHours`."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", str(name)))
-    return re.findall(r"[^\W\d_]+|#", text.casefold())
+    return tuple(re.findall(r"[^\W\d_]+|#", text.casefold()))

@@ -101,7 +101,7 @@ def bound_named(header: object) -> str | None:
         word
         for word in words(header)
         if word not in TIME_UNITS and word not in _OF_A_BOUND and not _TIME.fullmatch(word)
-    ] or words(header)
+    ] or list(words(header))
     if len(rest) != 1:
         return None
     return "lower" if _LOWER.search(rest[0]) else "upper" if _UPPER.search(rest[0]) else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from derive.errors import DataError
 from derive.solve.rows.headers import LIFE_NAMES, names_a_marker
 
 _NUMERIC_KINDS = "fiub"
-_ROWS_SEARCHED = 2000
+_ROWS_SEARCHED, _COLUMNS_SEARCHED = 2000, 200
 
 
 def life_columns(data: Mapping[Any, Any], time: str | None = None) -> dict[str, np.ndarray]:
@@ -160,15 +161,17 @@ def likely_parts(
         rows = np.union1d(np.arange(0, ages.size, ages.size // _ROWS_SEARCHED), oldest)
     some_ages = ages[rows] if exact else None
     notes = []
-    for key in unused:
+    for key in islice(unused, _COLUMNS_SEARCHED):
         try:
-            values = np.asarray(data[key])
-        except (ValueError, TypeError):  # a fault in an unused column stops nothing
+            values = np.asarray(
+                data[key] if isinstance(rows, slice) else _some_rows(data, key, rows)
+            )
+        except (ValueError, TypeError, IndexError):  # a fault in an unused column stops nothing
             continue
         is_numeric = values.dtype.kind in _NUMERIC_KINDS
-        if values.shape != ages.shape or not (is_numeric or asks):
+        is_measured = values.dtype.kind == "f" and (np.floor(values) < values).any()
+        if values.shape != ages[rows].shape or is_measured or not (is_numeric or asks):
             continue
-        values = values[rows]
         content = values.astype(float) if is_numeric else Cells.of(map(tidy, values.tolist()))
         if asks and (status := status_in(str(key), content, some_ages, None)):
             if status.survivors or not status.is_certain or _some_survive(content):
@@ -184,6 +187,10 @@ def likely_parts(
                     "if it does, name it 'count'"
                 )
     return notes
+
+
+def _some_rows(data: Any, key: Any, rows: np.ndarray) -> Any:
+    return data.sample(key, rows) if hasattr(data, "sample") else np.asarray(data[key])[rows]
 
 
 def _some_survive(content: Cells | np.ndarray) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from derive.data.files import events
-from derive.data.files.cells import Cells, as_text, tidy
+from derive.data.files.cells import Cell, Cells, as_text
 from derive.data.files.dates import looks_like_a_date
 from derive.data.files.life import headers
 from derive.data.files.names import listing, quoted
@@ -16,7 +16,9 @@ from derive.data.files.numerals import is_number
 
 Array = np.ndarray
 
+_SOME_ONLY = "it is filled in for some units only"
 _FEW_CODES, _MOST_LISTED = 4, 30
+_MOST_CODES = 50  # a column of more distinct numbers holds measurements
 _MOST_WORDS = 2000  # the distinct cells of a column that are searched for telling words
 # The chance, below which it is no accident that the oldest units share one of two codes, or more.
 _ACCIDENT_OF_TWO, _ACCIDENT_OF_MORE = 0.2, 0.01
@@ -44,9 +46,14 @@ def status_in(
 ) -> Status | None:
     """`ages` are the rows' times, unless they are intervals; `units` are their counts."""
     cells = _as_codes(content)
-    if cells is None or (cells.is_numeric and _numbers_its_rows(cells)):
+    if cells is None:
+        numbers = content.rough_numbers() if isinstance(content, Cells) else content
+        if headers.names_a_fault(name) and numbers is not None and np.isnan(numbers).any():
+            return Status(name, _SOME_ONLY, (events.BLANK,))
         return None
-    values = cells.values[:_MOST_WORDS]
+    if _numbers_its_rows(cells):
+        return None
+    values = _some_values(cells)
     spellings = {events.code(cell): as_text(cell) or events.BLANK for cell in reversed(values)}
     present = set(spellings) - {""}
     if not present:
@@ -87,7 +94,7 @@ def status_in(
         marks_survivors = oldest in present or present <= {"*", "+", ">", "c", "s"}
         if len(present) == 1 and (marks_survivors or headers.names_survivors(name)):
             blank = present
-        return because("it is filled in for some units only", blank)
+        return because(_SOME_ONLY, blank)
     if is_fault and "0" in present and len(present) > 1 and headers.names_a_code(name):
         return because("0 may stand for no failure", {"0"})
     if oldest is not None and (oldest or not headers.names_remarks(name) or len(spellings) == 2):
@@ -104,16 +111,22 @@ def status_in(
 def _as_codes(content: Cells | Array) -> Cells | None:
     """The column, unless it holds measurements."""
     if isinstance(content, Cells):
-        head = Cells(content.values[:50], np.arange(min(len(content.values), 50)))
-        return None if len(content.values) > 50 and head.is_numeric else content
-    if not content.ndim or len(np.unique(content[:200])) > 50:
-        return None
-    values, codes = np.unique(content, return_inverse=True)
-    return Cells([tidy(value) for value in values], codes) if len(values) <= 50 else None
+        head = Cells.of(content.values[:_MOST_CODES])
+        return None if len(content.values) > _MOST_CODES and head.is_numeric else content
+    is_few = all(len(np.unique(some)) <= _MOST_CODES for some in (content[:200], content))
+    return Cells.holding(content) if is_few else None
+
+
+def _some_values(cells: Cells) -> list[Cell]:
+    """The first and the last to appear, since rows may be sorted by outcome; and any blank."""
+    values, half = list(cells.values), _MOST_WORDS // 2
+    if len(values) <= _MOST_WORDS:
+        return values
+    return values[:half] + values[-half:] + [blank for blank in ("", "-", "NA") if blank in values]
 
 
 def _numbers_its_rows(cells: Cells) -> bool:
-    values = cells.rough_numbers() if len(cells.values) == len(cells) else None
+    values = cells.rough_numbers() if len(cells.values) == len(cells) <= _MOST_CODES else None
     return values is not None and numbers_the_rows(values)
 
 
@@ -121,7 +134,7 @@ def _blanks_tell(name: str, cells: Cells, holds_faults: bool) -> bool:
     """Whether the rows that leave this column blank may be the survivors."""
     if headers.names_a_fault(name) or headers.names_a_status(name):
         return True
-    filled = [as_text(cell) for cell in cells.values[:_MOST_WORDS] if events.code(cell)]
+    filled = [as_text(cell) for cell in _some_values(cells) if events.code(cell)]
     if headers.names_a_label(name) or any(map(is_number, filled)):
         return False
     blanks = cells.spread([not events.code(cell) for cell in cells.values], bool)
