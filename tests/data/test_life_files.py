@@ -116,6 +116,8 @@ READ = {
     "a total on top": (NAMED.replace("U0", "Total,14760\nU0"), ALL_FAILED),
     "statistics": (NAMED + "\nAverage,1845\nStd dev,1222\nMax,4000\n", ALL_FAILED),
     "statistics, the mean last": (NAMED + "Min,310\nMean,1845.0\n", ALL_FAILED),
+    "statistics after two": (NAMED + "Sum,14760\nMean,1845\nSD,1222\nN,8\n", ALL_FAILED),
+    "a remark of total loss": (failures("time,Remarks", [""] * 7 + ["total loss"]), ALL_FAILED),
     "subtotals": (NAMED.replace("U3", "Subtotal,2070\nU3") + "Subtotal,12690\n", ALL_FAILED),
     "durations": ("time\n12:30\n100:15\n", DURATIONS),
     "xlsx durations": (
@@ -290,6 +292,7 @@ REFUSED = {
     "a bare mean": (BARE + "1845\n", "--last-row 9", ALL_FAILED),
     "a bare total and mean": (BARE + "14760\n1845\n", "--last-row 9", ALL_FAILED),
     "a total that is stale": (NAMED + "Total,9000\n", "--last-row 9", ALL_FAILED),
+    "a deviation alone": (NAMED + "Std dev,1222\n", "--last-row 9", ALL_FAILED),
     "a total in Parquet": (as_parquet(time=[*AGES[:8], 14760]), "--last-row 8", ALL_FAILED),
     "thousands points": (
         re.sub(r"(\d)(\d{3})", r"\1.\2", fans("time\tevent", 0, "1", "\t")),
@@ -336,6 +339,10 @@ def test_following_a_refusal_gives_the_answer(read, case):
         ("Hours,Volts\n5,1\nabout 7,3\n9,9\n", "row 3, column 'Hours'"),
         ("Hours,event\n5,1\n-7,1\n\n,0\n", "row 5, column 'Hours': a missing"),
         ("time,Still working\n5,0\n7,1\n9,0\n", "'Still working' may tell"),
+        (
+            NAMED.replace("U3", "Subtotal,9\nU3") + "Subtotal,12690\n",
+            "row 5: .* its numbers do not",
+        ),
         ("time\n08:30\n09:15\n", "clock time"),
         (PLAIN + "still running,0\n", "row 12, column 'time'"),
         (xlsx([ROWS[0], (5, "=1*1"), (7, "=1*0")]), "row 2, column 'event': '=1"),

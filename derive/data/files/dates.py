@@ -96,7 +96,7 @@ def _days(table: Table, names: tuple[str, str], order: str | None) -> list[np.nd
             cells.refuse(
                 [day is None for day in days],
                 lambda cell: (
-                    f"{quoted(as_text(cell))} is not a date in the order of the others. "
+                    f"{quoted(as_text(cell))} is no date, or is in another order than the rest. "
                     "Write it as in 2024-12-31, or leave the end of a survivor blank."
                 ),
             )

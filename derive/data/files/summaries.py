@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from derive.data.files import events
 from derive.data.files.cells import Cell, Cells, as_text, tidy
 from derive.data.files.names import quoted
 from derive.data.files.numerals import is_number, numeral
@@ -17,9 +18,11 @@ _SUMS_UP = re.compile(
     r"(?i)\W*(grand |sub-? ?|\w+ (?=total))?(totals?|totale|totaal|sum|summe|gesamt|somme|suma|"
     r"mean|average|avg|mt[tb]f|mittelwert|moyenne|promedio)\b|(합계|총계|소계|평균|合計|合计|平均|总计|итого)"
 )
+_SURELY_A_STATISTIC = re.compile(
+    r"(?i)(std?\.? ?dev\w*|standard dev\w*|median|variance|표준편차)\b"
+)
 _OTHER_STATISTIC = re.compile(
-    r"(?i)(std|st\.? ?dev|standard dev|sd|var|median|min|max|count|n|range|cv|표준편차)"
-    r"(imum|iance|iation|ev)?\b"
+    _SURELY_A_STATISTIC.pattern + r"|(std|sd|var|min|max|minimum|maximum|count|range|cv)\b|n$"
 )
 _LAST_ROWS = 10  # that may be summaries
 _FEWEST_ABOVE = 3  # with fewer, arithmetic proves nothing
@@ -79,25 +82,40 @@ def _agreement(value: float, others: Array) -> tuple[bool, bool]:
         return True, bool(others.std() >= _FINE * step and value not in others)
 
 
-def _subtotals(table: Table) -> list[int]:
-    """The rows labelled as totals or means that are so: of the run above them, or of the whole."""
-    labelled = np.zeros(len(table.row_numbers), dtype=bool)
+def _labelled(table: Table, pattern: re.Pattern[str]) -> Array:
+    found = np.zeros(len(table.row_numbers), dtype=bool)
     for cells in (column.content for column in table.columns):
         if isinstance(cells, Cells) and len(cells.values) <= _MOST_LABELS:
-            labelled |= cells.spread([bool(_SUMS_UP.match(str(v))) for v in cells.values], bool)
-    rows, data = np.flatnonzero(labelled), np.flatnonzero(~labelled)
-    is_closing = len(rows) and rows[0] >= len(labelled) - _LAST_ROWS and not np.diff(rows).any()
-    if not 0 < len(rows) <= min(len(data), 1000) or len(data) < _FEWEST_ABOVE:
+            found |= cells.spread([bool(pattern.match(str(v))) for v in cells.values], bool)
+    return found
+
+
+def _subtotals(table: Table) -> list[int]:
+    """The rows labelled as totals or means that are so, of the run above them or of the whole;
+    with the other statistics that adjoin them."""
+    block = _labelled(table, _SUMS_UP)
+    rows = np.flatnonzero(block)
+    if not 0 < len(rows) <= 1000:
         return []
-    if is_closing and rows[0] > 0 and rows[0] != len(labelled) - 1:
-        return []  # it may open a block of other statistics
+    others = _labelled(table, _OTHER_STATISTIC)
+    for _ in range(_LAST_ROWS):
+        block = block | (others & (np.convolve(block, [1, 1, 1])[1:-1] > 0))
+    data = np.flatnonzero(~block)
+    if len(data) < max(_FEWEST_ABOVE, len(rows)):
+        return []
     runs = np.split(data, np.flatnonzero(np.diff(data) > 1) + 1)
-    columns, found = _numbers(table, rows), []
+    columns, wrong = _numbers(table, rows), []
     for row in rows:
         run = next((each for each in reversed(runs) if each[-1] < row), data)
-        if any(_agreement(c[row], c[some])[0] for c in columns for some in (run, data)):
-            found.append(int(row))
-    return found if len(found) == len(rows) else []
+        if not any(_agreement(c[row], c[some])[0] for c in columns for some in (run, data)):
+            wrong.append(int(row))
+    if wrong and wrong[0] < data[-1] and 2 * len(wrong) <= len(rows):
+        raise DataError(
+            "this row is labelled like others that sum up their groups, but its numbers do not. "
+            "Correct or delete it; or, if it is data, change its label.",
+            place=table.place(wrong[0]),
+        )
+    return [] if wrong else np.flatnonzero(block).tolist()
 
 
 def _closing_rows(table: Table) -> list[int]:
@@ -107,22 +125,17 @@ def _closing_rows(table: Table) -> list[int]:
     first = size
     while first > tail.start and (_label(table, first - 1) or _is_odd(table, first - 1)):
         first -= 1
-    for start in range(first, size):
-        block = range(start, size)
-        labels = [_label(table, row) for row in block]
-        checks = [[_agreement(c[row], c[:start]) for c in columns] for row in block]
-        is_proved = any(
-            (agrees and _SUMS_UP.match(label))
-            or (is_sure and len(block) == 1 and _has_own_label(table, start))
-            for label, row in zip(labels, checks, strict=True)
-            for agrees, is_sure in row
-        )
-        if start >= _FEWEST_ABOVE and is_proved and (labels[0] or any(a for a, _ in checks[0])):
-            return list(block)
-        if _SUMS_UP.match(labels[0]):
-            raise _doubt(table, start, f"the last row is labelled {quoted(labels[0])}")
-        if start >= _FEWEST_ABOVE and any(is_sure for _, is_sure in checks[0]):
-            raise _doubt(table, start, "this row holds the total or mean of those above")
+    for row in range(first, size):
+        label, is_named = _label(table, row), _has_own_label(table, row)
+        checks = [_agreement(c[row], c[:row]) for c in columns if not np.isnan(c[row])]
+        if row >= _FEWEST_ABOVE and any(is_sure for _, is_sure in checks):
+            is_whole = all(agrees for agrees, _ in checks)
+            if is_whole and row == size - 1 and (is_named or _SUMS_UP.match(label)):
+                return [row]
+            raise _doubt(table, row, "this row holds the total or mean of those above")
+        is_plain = is_named and label.lower() not in ("n", "sd", "max")  # which may be names
+        if label and (is_plain or _SUMS_UP.match(label) or _SURELY_A_STATISTIC.match(label)):
+            raise _doubt(table, row, f"the last row is labelled {quoted(label)}")
     for row in tail[-3:]:
         if row >= _FEWEST_ABOVE and _only_sums_up(row, columns):
             raise _doubt(table, row, "this row holds the total or mean of those above")
@@ -139,11 +152,14 @@ def _only_sums_up(row: int, columns: list[Array]) -> bool:
 
 
 def _label(table: Table, row: int) -> str:
-    """The name of a statistic, if this row alone has it."""
+    """The name of a statistic, if this row alone has it. A remark may merely open with one."""
+    is_first = True
     for cells in (column.content for column in table.columns):
         text = as_text(_cell(cells, row))
-        if isinstance(cells, Cells) and (_SUMS_UP.match(text) or _OTHER_STATISTIC.match(text)):
+        found = _SUMS_UP.match(text) or _OTHER_STATISTIC.match(text)
+        if found and isinstance(cells, Cells) and (is_first or found[0] == text.rstrip(":")):
             return text if (cells.codes == cells.codes[row]).sum() == 1 else ""
+        is_first = is_first and not text
     return ""
 
 
@@ -151,11 +167,12 @@ def _has_own_label(table: Table, row: int) -> bool:
     """Whether a word stands here alone, under labels that repeat or are numbered."""
     for cells in (column.content for column in table.columns):
         text = as_text(_cell(cells, row))
-        if isinstance(cells, Cells) and numeral(text).is_text and not re.search(r"\d", text):
+        is_word = len(text) > 1 and numeral(text).is_text and not re.search(r"\d", text)
+        is_status = events.code(text) in events.WORDS or events.speaks_of_survival(text)
+        if isinstance(cells, Cells) and is_word and not is_status:
             above = [as_text(_cell(cells, at)) for at in range(max(row - 20, 0), row)]
-            is_regular = 2 * len(set(above)) <= len(above) or all(
-                re.search(r"\d", a) for a in above
-            )
+            is_numbered = all(re.search(r"\d", each) for each in above)
+            is_regular = is_numbered or 2 * len(set(above)) <= len(above)
             if is_regular and (cells.codes == cells.codes[row]).sum() == 1:
                 return True
     return False
