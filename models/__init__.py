@@ -15,6 +15,7 @@ FAMILIES = (
     "gompertz",
     "weibull3",
     "generalised_gamma",
+    "prentice_gamma",
     "inverse_gaussian",
     "birnbaum_saunders",
 )

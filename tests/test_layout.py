@@ -95,7 +95,9 @@ def private_names(source):
 
 
 def crowded_folders(source):
-    sizes = Counter(path.parent for path in source.paths if path.stem != "__init__")
+    # The limit is for code that people read. generated/ has one module a model.
+    read = (path for path in source.paths if "generated" not in path.parts)
+    sizes = Counter(path.parent for path in read if path.stem != "__init__")
     return [f"{folder} has {size} modules" for folder, size in sizes.items() if size > MOST_MODULES]
 
 

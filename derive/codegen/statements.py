@@ -19,7 +19,7 @@ _FUNCTIONS = {
 _INFIX = {"less": "<", "less_equal": "<=", "equal": "==", "and": "&", "or": "|"}
 _MIRRORED = {"less": ">", "less_equal": ">=", "equal": "=="}
 _LOOSE, _SUM, _PRODUCT, _ATOM = range(4)
-_LONGEST_INLINED = 48
+_LONGEST_INLINED = 64
 
 
 class Statements:

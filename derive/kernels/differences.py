@@ -36,7 +36,7 @@ class Differences:
         if log_f.op == "log_ndtr" and not (before.is_constant or after.is_constant):
             return self._log_normal_fall(log_f.args[0])
         fall = before + log_complement(change)
-        if log_f.op not in ("gamma_tail", "beta_tail"):
+        if log_f.op not in ("gamma_tail", "beta_tail", "signed_tail"):
             return fall
         _, other_after, other_change = self.ends_and_change(log_complement(log_f))
         return select(before < other_after, fall, other_after + log_complement(-other_change))

@@ -1,9 +1,10 @@
 """Derivatives of graph nodes. Only the primitives' own rules are written here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from derive.kernels.graph import DATA, Node, call, exp, in_order, select, substituted
-from derive.kernels.primitives import far_lower_slope, far_upper_slope, softplus
+from derive.kernels import series, stirling
+from derive.kernels.graph import DATA, Node, call, exp, in_order, rewritten, select, substituted
+from derive.kernels.primitives import far_lower_slope, far_upper_slope, softplus, spelled_out
 
 
 class Differentiator:
@@ -26,6 +27,17 @@ class Differentiator:
         for node in in_order([root], is_open):
             known[node] = self._chain(node, [known.get(each, zero) for each in node.args])
         return known.get(root, zero)
+
+    def finished(self, roots: Iterable[Node]) -> list[Node]:
+        """`roots` in the operations that a target knows, once no more derivatives are wanted."""
+
+        def opened(node: Node) -> Node:
+            if node.op != "signed_tail":
+                return node
+            leaves = node.graph.variable(), node.graph.variable()
+            return self._mixed(series.log_signed_tail(*leaves), leaves, (node.detail,), node)
+
+        return rewritten(rewritten(roots, opened), spelled_out)
 
     def _chain(self, node: Node, slopes: list[Node]) -> Node:
         # Quotients divide last and never square a denominator, which may be as small as 1e-300.
@@ -62,6 +74,10 @@ class Differentiator:
                 return exp(x)
             case "log1p":
                 return 1 / (1 + x)
+            case "log1p_gap":
+                return x / (1 + x)
+            case "polynomial":
+                return stirling.polynomial(x, tuple(k * c for k, c in enumerate(node.detail))[1:])
             case "sqrt":
                 return 0.5 / node
             case "abs":
@@ -90,6 +106,10 @@ class Differentiator:
                 return call("polygamma", x + node.args[1], detail=node.detail)
             case "gamma_tail":
                 return self._gamma_tail_partial(node, position)
+            case "signed_tail" if position == 0:
+                return call(node.op, *node.args, detail=node.detail + 1)
+            case "signed_tail":
+                return self._signed_tail_slope(node)
             case "beta_tail":
                 return self._beta_tail_partial(node, position)
         return self._library_partial(node, position)
@@ -100,18 +120,25 @@ class Differentiator:
             return call(node.op, *node.args, detail=(upper, order + 1))
         a, log_x = leaves = node.graph.variable(), node.graph.variable()
         log_tail = call(node.op, a, log_x, detail=(upper, 0))
-        slope = exp(a * log_x - exp(log_x) - call("loggamma", a) - log_tail) * (-1 if upper else 1)
+        slope = exp(stirling.log_gamma_density(a, log_x) - log_tail) * (-1 if upper else 1)
         slope = (far_upper_slope if upper else far_lower_slope)(a, exp(log_x), slope)
         return self._mixed(slope, leaves, (order,), node)
+
+    def _signed_tail_slope(self, node: Node) -> Node:
+        q, w = leaves = node.graph.variable(), node.graph.variable()
+        near = -exp(series.log_signed_density(q, w) - call(node.op, q, w, detail=0))
+        a, log_x = series.as_gamma(q, w)
+        upper, lower = (far(a, exp(log_x), near, q) for far in (far_upper_slope, far_lower_slope))
+        slope = select(series.is_nearly_normal(q, w), near, select(q > 0, upper, lower))
+        return self._mixed(slope, leaves, (node.detail,), node)
 
     def _beta_tail_partial(self, node: Node, position: int) -> Node:
         if position < 2:
             orders = tuple(order + (place == position) for place, order in enumerate(node.detail))
             return call(node.op, *node.args, detail=orders)
         a, b, logit = leaves = tuple(node.graph.variable() for _ in range(3))
-        log_beta = call("loggamma", a) - call("loggamma_rise", b, a, detail=0)
         log_tail = call(node.op, a, b, logit, detail=(0, 0))
-        slope = exp(-a * softplus(-logit) - b * softplus(logit) - log_beta - log_tail)
+        slope = exp(stirling.log_beta_density(a, b, -softplus(-logit), -softplus(logit)) - log_tail)
         return self._mixed(slope, leaves, node.detail, node)
 
     def _mixed(

@@ -113,6 +113,7 @@ class Graph:
     def __init__(self) -> None:
         self.nodes: dict[Hashable, Node] = {}
         self.complements: dict[Node, Node] = {}  # log(1 - p) to the log(p) it was made from
+        self.rare: set[Node] = set()  # conditions on data that few rows meet
         self._variables = 0
 
     def intern(self, op: str, args: tuple[Node, ...] = (), detail: Any = None) -> Node:
@@ -163,6 +164,9 @@ class Graph:
         if b.is_constant:
             return b if b.equals(0) else self.node(a.detail * b.detail)
         (sign_a, a), (sign_b, b) = signed(a), signed(b)
+        if a.is_infinite and b.inputs == DATA:  # a datum of 0 switches its term off, as in 0 log 0
+            endless = select(b > 0, a, select(b < 0, -a, b))
+            return endless if sign_a == sign_b else -endless
         if a.is_infinite:
             b = call("sign", b)  # which has no derivative to multiply by infinity
         if a.equals(1):

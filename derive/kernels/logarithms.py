@@ -6,13 +6,21 @@ from functools import cache, reduce
 
 import sympy as sp
 
-from derive.kernels import patterns
+from derive.kernels import patterns, series
 from derive.kernels.differences import Differences
 from derive.kernels.graph import Graph, Node, call, exp, log, product, select, signed, terms, total
 from derive.kernels.library import ScaledBesselI, ScaledBesselK
 from derive.kernels.primitives import log_complement, log_sum, softplus
+from derive.kernels.regrouping import Regrouping
 from derive.kernels.signs import Signs, holds_exponential
-from derive.kernels.standard_forms import BetaTail, GammaTail, NormalCdf
+from derive.kernels.standard_forms import (
+    BetaTail,
+    GammaTail,
+    Log,
+    NormalCdf,
+    SignedGammaDensity,
+    SignedGammaTail,
+)
 
 
 class Logarithms:
@@ -30,6 +38,7 @@ class Logarithms:
         self._graph, self._signs, self._params = graph, signs, params
         self._value, self._branches, self._differences = value, branches, differences
         self.of = cache(self._of)
+        self.regrouping = Regrouping(graph, signs, value)
         # For each bounded parameter: (bound, side) and the log of its distance from that bound.
         self.distances: dict[sp.Symbol, list[tuple[sp.Expr, int, Node]]] = {}
 
@@ -42,7 +51,7 @@ class Logarithms:
         if isinstance(e, sp.exp):
             return self._value(e.exp)
         if isinstance(e, sp.Mul):
-            return self._of_product(e)
+            return self.regrouping.of(Log(e), lambda: self._of_product(e))
         if isinstance(e, sp.Pow):
             return self._of_power(e)
         if isinstance(e, sp.Add):
@@ -76,11 +85,27 @@ class Logarithms:
             a, b, x = e.args
             logit = self.of(x) - self.of(1 - x)
             return call("beta_tail", self._value(a), self._value(b), logit, detail=(0, 0))
+        if isinstance(e, SignedGammaTail):
+            q, w = map(self._value, e.args)
+            if w.is_infinite:
+                return self._graph.node(-math.inf if w.detail > 0 else 0)
+            return call("signed_tail", q, w, detail=0)
+        if isinstance(e, SignedGammaDensity):
+            return series.log_signed_density(*map(self._value, e.args))
+        if isinstance(e, sp.zeta) and self._value(e.args[0]).varies:
+            log_first, excess = self.zeta_parts(e)
+            return log_first + call("log1p", excess)
         if isinstance(e, sp.besseli):
             return log(self._value(ScaledBesselI(*e.args))) + call("abs", self._value(e.args[1]))
         if isinstance(e, sp.besselk):
             return log(self._value(ScaledBesselK(*e.args))) - self._value(e.args[1])
         return log(self._value(e))
+
+    def zeta_parts(self, e: sp.zeta) -> tuple[Node, Node]:
+        """The log of the first term, and the others' sum over that term."""
+        s, start = (*e.args, sp.S.One)[:2]
+        excess = series.zeta_excess(self._value(s), self._value(s - 1), self._value(start))
+        return -self._value(s) * self.of(start), excess
 
     def _of_power(self, e: sp.Pow) -> Node:
         if self._signs.of(e.base) > 0 or not e.exp.is_integer or e.exp.is_odd:
@@ -122,6 +147,8 @@ class Logarithms:
         fall = patterns.as_fall(e)
         if fall is not None:
             return self.of_fall(fall)
+        if (respelled := patterns.without_sigmoid_gaps(e)) is not None:
+            return self.of(respelled)
         constant, others = e.as_coeff_Add()
         if not holds_exponential(e):
             if constant <= 0:
@@ -206,6 +233,7 @@ class Logarithms:
         """A sum in which loggamma(x + a) - loggamma(x) is one primitive, exact for huge x."""
         flat = [term for addend in addends for term in terms(addend)]
         gammas = [term for term in flat if signed(term)[1].op == "loggamma" and term.varies]
+        gammas = [z for z in gammas if signed(z)[1].args[0] not in self.regrouping.settled]
         if len(gammas) < 2:
             return total(self._graph, addends)
         for base in sorted(gammas, key=lambda term: -len(terms(signed(term)[1].args[0]))):

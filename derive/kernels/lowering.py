@@ -46,7 +46,7 @@ class Lowering:
         if not e.free_symbols and not e.has(Log):
             return self.graph.node(_number(e))
         if isinstance(e, sp.Add):
-            return self._sum(e)
+            return self.logarithms.regrouping.of(e, lambda: self._sum(e))
         if isinstance(e, sp.Mul):
             return self._product(e)
         if isinstance(e, sp.Pow):
@@ -63,6 +63,9 @@ class Lowering:
             x = self.value(e.args[0])
             odd = (x < 0) & (call("library", x * math.pi, detail=sp.sin) < 0)
             return select(odd, -1, 1) * exp(call("loggamma", x))
+        if isinstance(e, sp.zeta) and self.value(e.args[0]).varies:
+            log_first, excess = self.logarithms.zeta_parts(e)
+            return exp(log_first) * (1 + excess)
         return exp(self.log(e)) if is_exponential(e) else self._function(e)
 
     def _function(self, e: sp.Expr) -> Node:
@@ -102,7 +105,11 @@ class Lowering:
         if len(huge) > 1:
             rest = [self.value(factor) for factor in e.args if factor not in huge]
             return product(self.graph, [*rest, exp(self.log(sp.Mul(*huge)))])
-        return product(self.graph, map(self.value, e.args))
+        factors = {factor: self.value(factor) for factor in e.args}
+        if not _is_indeterminate(factors):
+            return product(self.graph, factors.values())
+        share = patterns.as_share(e.args)
+        return self.value(share[0] / (1 + share[1])) if share else self.graph.node(math.nan)
 
     def _power(self, e: sp.Pow) -> Node:
         if self.signs.of(e) > 0 and is_exponential(e):
@@ -183,6 +190,14 @@ class Lowering:
 
 
 _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+
+
+def _is_indeterminate(factors: Mapping[sp.Expr, Node]) -> bool:
+    """Whether a datum at its edge leaves 0/0 or inf/inf, with no exponential to settle it."""
+    zeros = [e for e, node in factors.items() if node.equals(0)]
+    poles = [e for e, node in factors.items() if any(z.is_infinite for z in (node, *node.args))]
+    is_quotient = any(e.is_Pow and e.exp.is_negative for e in (*zeros, *poles))
+    return bool(zeros and poles) and is_quotient and not any(isinstance(e, sp.exp) for e in zeros)
 
 
 def _number(e: sp.Expr) -> float:

@@ -23,8 +23,12 @@ class Fall:
 
 def as_fall(total: sp.Add) -> Fall | None:
     """A sum as one function at two points, such as S(lower) - S(upper)."""
-    if len(total.args) % 2 or len(total.args) > _MOST_TERMS or not holds_exponential(total):
+    if len(total.args) > _MOST_TERMS or not holds_exponential(total):
         return None
+    if len(total.args) % 2:
+        # sympy takes the sign out of erf(-z), which turns Phi(b) - Phi(a) into a sum of three.
+        merged = with_other_tail(total)
+        return as_fall(merged) if isinstance(merged, sp.Add) else None
     hole = sp.Dummy("hole")
     ends: list[sp.Expr] = []
     pending, shapes = list(total.args), []
@@ -154,6 +158,29 @@ def with_other_tail(total: sp.Add) -> sp.Expr | None:
         if isinstance(tail, GammaTail):
             return rest - term + constant * GammaTail(1 - tail.args[0], *tail.args[1:])
     return None
+
+
+def without_sigmoid_gaps(total: sp.Add) -> sp.Expr | None:
+    """A tail or a difference of atan or tanh, in a form that keeps its digits far out."""
+    constant, terms = sp.S.Zero, []
+    for term in total.args:
+        weight, core = term.as_independent(*term.free_symbols, as_Add=False)
+        if isinstance(core, sp.atan | sp.tanh):
+            terms.append((abs(weight), core.func, core.args[0] * sp.sign(weight)))
+        elif term.is_number:
+            constant += term
+        else:
+            return None
+    if not 0 < len(terms) < 3 or len({term[:2] for term in terms}) > 1:
+        return None
+    (weight, function, a), b = terms[0], terms[-1][2]
+    is_tail = len(terms) == 1 and constant == weight * function(sp.oo)
+    if not (is_tail or (len(terms) == 2 and constant == 0)):
+        return None
+    if function is sp.atan:
+        sides = (1, -a) if is_tail else (sp.factor(a + b), 1 - a * b)
+        return weight * sp.atan2(*sides, evaluate=False)
+    return 2 * weight * (1 / (1 + sp.exp(-2 * a)) - (0 if is_tail else 1 / (1 + sp.exp(2 * b))))
 
 
 def as_share(factors: tuple[sp.Expr, ...]) -> tuple[sp.Expr, sp.Expr] | None:

@@ -1,6 +1,7 @@
 """Log-space primitives: how each is built, and how it is spelled in elementary operations."""
 
 import math
+from functools import reduce
 
 from derive.kernels.graph import Node, call, exp, log, select, signed
 
@@ -34,6 +35,8 @@ def log_complement(log_p: Node) -> Node:
         return call("log_ndtr", -log_p.args[0])
     if log_p.op == "gamma_tail":
         return call("gamma_tail", *log_p.args, detail=(not log_p.detail[0], 0))
+    if log_p.op == "signed_tail":
+        return call("signed_tail", *(-argument for argument in log_p.args), detail=0)
     if log_p.op == "beta_tail":
         a, b, logit = log_p.args
         return call("beta_tail", b, a, -logit, detail=(0, 0))
@@ -66,20 +69,20 @@ def _normal_ratio(z: Node, order: int) -> Node:
     return select(z < -6, _normal_fraction(z, order), near)
 
 
-def far_upper_slope(a: Node, x: Node, near: Node) -> Node:
+def far_upper_slope(a: Node, x: Node, near: Node, unit: Node | float = 1) -> Node:
     """The slope of log Q(a, x) in log x. Far out, Legendre's fraction avoids two huge logs."""
     fraction = x - a + 13
     for k in range(6, 0, -1):
         fraction = x - a + (2 * k - 1) - k * (k - a) / fraction
-    return select((x - a) * (x - a) * call("sign", x - a) > 1e4 + 900 * a, -fraction, near)
+    return select((x - a) * (x - a) * call("sign", x - a) > 1e4 + 900 * a, -fraction * unit, near)
 
 
-def far_lower_slope(a: Node, x: Node, near: Node) -> Node:
-    """Likewise for log P(a, x), by its power series."""
-    series = x.graph.node(1)
-    for k in range(4, 0, -1):
-        series = 1 + x / (a + k) * series
-    return select(x < (a + 1) * 1e-4, a / series, near)
+def far_lower_slope(a: Node, x: Node, near: Node, unit: Node | float = 1) -> Node:
+    """Likewise for log P(a, x), by Perron's fraction."""
+    fraction = a - x + 5
+    for k in range(5, 0, -1):
+        fraction = a - x + (k - 1) + k * x / fraction
+    return select((x < a) & ((a - x + 1) * (a - x + 1) > 900 * x), fraction * unit, near)
 
 
 def _has_exp_factor(x: Node) -> bool:
@@ -118,6 +121,10 @@ def spelled_out(node: Node) -> Node:
         case "sigmoid":
             small = exp(-call("abs", z))
             return select(z > 0, 1, small) / (1 + small)
+        case "log1p_gap":
+            return z - call("log1p", z)
+        case "polynomial":
+            return reduce(lambda high, low: high * z + low, node.detail[::-1], z.graph.node(0))
         case "log1mexp":
             near_one, small = -call("expm1", -z), exp(-z)
             # Adding back the rounding error of 1 - exp(-z) keeps a tiny result accurate.

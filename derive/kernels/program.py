@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import compress
+from operator import or_
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -15,12 +16,13 @@ from derive.errors import ModelError
 from derive.kernels.graph import Graph, Node, call, exp, in_order, rewritten
 from derive.kernels.life_checks import check_life_law
 from derive.kernels.lowering import Lowering
-from derive.kernels.primitives import softplus, spelled_out
-from derive.kernels.row_kinds import RowKind, life_kinds, likelihood_kinds
+from derive.kernels.primitives import softplus
+from derive.kernels.row_kinds import RowKind, life_kinds, likelihood_kinds, standard_density
 from derive.kernels.signs import Signs
 from derive.kernels.singularities import without_singularities
 from derive.kernels.standard_forms import in_standard_form
 from derive.numerics.links import LINKS
+from derive.symbolic.bounded import alone
 from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.starts import closed_form_starts
 
@@ -46,6 +48,7 @@ class Program:
     has_kinks: bool
 
 
+@alone()
 def derive_program(declaration: Declaration) -> Program:
     if isinstance(declaration, LifeLaw):
         check_life_law(declaration)
@@ -66,7 +69,8 @@ def derive_program(declaration: Declaration) -> Program:
     signs = Signs({**ranges, **dict(zip(declaration.params, declaration.bounds, strict=True))})
     kernels = _kernels(declaration, kinds, data, signs)
     params = set(declaration.params)
-    corners = one_row(declaration).loglik.atoms(sp.Abs, sp.Max, sp.Min, sp.Heaviside, Relational)
+    row = standard_density(declaration) if isinstance(declaration, LifeLaw) else declaration.loglik
+    corners = row.atoms(sp.Abs, sp.Max, sp.Min, sp.Heaviside, Relational)
     has_kinks = any(corner.free_symbols & params for corner in corners)
     return Program(
         declaration,
@@ -112,16 +116,28 @@ def _kernels(
             continue
         if kind.edges and any(_is_undefined(node) for node in in_order([value], _is_always_taken)):
             continue
-        score = [lowering.derivative(value, variable) for variable in variables]
-        hessian = [
-            lowering.derivative(score[row], variables[column])
-            for row in range(len(variables))
-            for column in range(row + 1)
-        ]
-        entries = rewritten([value, *score, *hessian], spelled_out)
         label = f"{kind.label}_edge_{len(kernels)}" if kind.edges else kind.label
-        kernels.append(Kernel(label, applies, tuple(entries)))
+        rare = [] if isinstance(declaration, LifeLaw) else sorted(graph.rare, key=lambda z: z.index)
+        if rare := [test for test in rare if test in in_order([value])]:
+            entries = _entries(value, lowering, variables)
+            kernels.append(Kernel(f"{label}_large", applies & reduce(or_, rare), entries))
+            value = rewritten([value], partial(_never, rare))[0]
+        kernels.append(Kernel(label, applies, _entries(value, lowering, variables)))
     return tuple(kernels)
+
+
+def _never(tests: list[Node], node: Node) -> Node:
+    return node.graph.node(0) if node in tests else node
+
+
+def _entries(value: Node, lowering: Lowering, variables: list[Node]) -> tuple[Node, ...]:
+    score = [lowering.derivative(value, variable) for variable in variables]
+    hessian = [
+        lowering.derivative(score[row], variables[column])
+        for row in range(len(variables))
+        for column in range(row + 1)
+    ]
+    return tuple(lowering.derivative.finished([value, *score, *hessian]))
 
 
 def _is_always_taken(node: Node) -> bool:
@@ -187,5 +203,7 @@ def _start_rule(declaration: Declaration, data: list[sp.Symbol], signs: Signs) -
             if declaration.start:
                 raise
         else:
-            rule[declaration.params.index(symbol)] = rewritten([leaves[symbol]], spelled_out)[0]
+            rule[declaration.params.index(symbol)] = lowering.derivative.finished([leaves[symbol]])[
+                0
+            ]
     return rule

@@ -9,7 +9,7 @@ import sympy as sp
 
 from derive.declare.declarations import LifeLaw, Likelihood
 from derive.kernels import patterns
-from derive.kernels.standard_forms import Log, LogFall, in_standard_form
+from derive.kernels.standard_forms import Log, LogFall, SignedGammaTail, in_standard_form
 from derive.symbolic.life_functions import density, survival
 
 _MOST_KINDS = 32  # past this, branches stay in the kernel as selections
@@ -66,21 +66,27 @@ def _branches(
 
 
 def _edges(loglik: sp.Expr, params: set[sp.Symbol]) -> Iterator[dict[sp.Symbol, float]]:
-    """Zero and infinity are ordinary values for an interval's end or a power's base.
+    """Zero and infinity are ordinary values for an interval's end, a power's base or a log.
 
     The general formula gives 0 * inf there, so such rows get kernels of their own. The general
     kernel comes last.
     """
     values: dict[sp.Symbol, set[float]] = {}
+    vanishing: set[sp.Symbol] = set()
     for node in sp.preorder_traversal(loglik):
         if isinstance(node, sp.Pow) and node.exp.free_symbols & params:
             for factor in sp.Mul.make_args(node.base):
                 values.setdefault(factor, set()).add(0.0)
+        if isinstance(node, Log) or (isinstance(node, sp.Pow) and not node.exp.is_number):
+            symbols = node.args[0].free_symbols - params
+            vanishing |= {s for s in symbols if _may_be(s, 0) and _is_singular(node.args[0], s)}
         elif isinstance(node, sp.Add) and (fall := patterns.as_fall(node)) is not None:
             for end in (fall.start, fall.end):
                 for symbol in end.free_symbols:
                     values.setdefault(symbol, set()).update({0.0, math.inf, -math.inf})
     columns = sorted((s for s in values if s.is_Symbol and s not in params), key=lambda s: s.name)
+    columns += sorted(vanishing - set(columns), key=lambda s: s.name)
+    values |= {symbol: values.get(symbol, set()) | {0.0} for symbol in vanishing}
     options = [
         [*(value for value in sorted(values[symbol]) if _may_be(symbol, value)), None]
         for symbol in columns[:_MOST_EDGE_COLUMNS]
@@ -89,10 +95,27 @@ def _edges(loglik: sp.Expr, params: set[sp.Symbol]) -> Iterator[dict[sp.Symbol, 
         yield {s: value for s, value in zip(columns, choice, strict=False) if value is not None}
 
 
+def _is_singular(e: sp.Expr, symbol: sp.Symbol) -> bool:
+    """Whether `e` is zero or infinite where `symbol` is zero."""
+    if e.has(sp.Piecewise, sp.Max, sp.Min, sp.Heaviside):
+        return False
+    there = e.xreplace({symbol: sp.S.Zero})
+    return there == 0 or there.has(sp.zoo)
+
+
 def _may_be(symbol: sp.Symbol, value: float) -> bool:
     if value == 0:
         return symbol.is_zero is not False
     return not (symbol.is_extended_nonnegative if value < 0 else symbol.is_extended_nonpositive)
+
+
+def standard_density(law: LifeLaw) -> sp.Expr:
+    alive = in_standard_form(survival(law))
+    if alive.has(SignedGammaTail):  # whose branches, differentiated apart, would not join again
+        slope = -alive.diff(law.time)
+        if not slope.has(sp.Derivative):
+            return slope
+    return in_standard_form(density(law))
 
 
 def life_kinds(law: LifeLaw, lower: sp.Symbol, upper: sp.Symbol) -> list[RowKind]:
@@ -101,7 +124,7 @@ def life_kinds(law: LifeLaw, lower: sp.Symbol, upper: sp.Symbol) -> list[RowKind
     Truncation needs no more: it subtracts the same terms, taken at the ends of the window.
     """
     time, support = law.time, law.support
-    alive, failing = in_standard_form(survival(law)), in_standard_form(density(law))
+    alive, failing = in_standard_form(survival(law)), standard_density(law)
     # Ends that are numbers are dealt with when the data are read.
     low = support.low if support.low.free_symbols else -sp.oo
     high = support.high if support.high.free_symbols else sp.oo

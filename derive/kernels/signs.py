@@ -6,9 +6,9 @@ from functools import cache
 import sympy as sp
 
 from derive.declare.domains import Domain
-from derive.kernels.standard_forms import TAILS, Log
+from derive.kernels.standard_forms import TAILS, Log, SignedGammaDensity
 
-_EXPONENTIAL = (sp.exp, sp.gamma, sp.besseli, sp.besselk, *TAILS)
+_EXPONENTIAL = (sp.exp, sp.gamma, sp.besseli, sp.besselk, SignedGammaDensity, *TAILS)
 
 
 def is_exponential(factor: sp.Expr) -> bool:

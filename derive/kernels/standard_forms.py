@@ -18,15 +18,32 @@ class BetaTail(sp.Function):
     """The regularised incomplete beta function of (a, b, x)."""
 
 
+class SignedGammaTail(sp.Function):
+    """Of (q, w): the chance that log(q² G)/q exceeds w, for G gamma of shape 1/q².
+
+    That is an upper tail for q > 0 and a lower one for q < 0. Both tend to Phi(-w).
+    """
+
+    def fdiff(self, argindex: int = 2) -> sp.Expr:
+        return -SignedGammaDensity(*self.args) if argindex == 2 else super().fdiff(argindex)
+
+
+class SignedGammaDensity(sp.Function):
+    """The density that goes with `SignedGammaTail`."""
+
+
 class Log(sp.Function):
     """A logarithm that sympy leaves as it is."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 / self.args[0]
 
 
 class LogFall(sp.Function):
     """log(S(start) - S(end)) for (S, its time, start, end), S being a survival function."""
 
 
-TAILS = (NormalCdf, GammaTail, BetaTail)
+TAILS = (NormalCdf, GammaTail, BetaTail, SignedGammaTail)
 
 
 def _beta(a: sp.Expr, b: sp.Expr | None = None) -> sp.Expr:
@@ -96,7 +113,42 @@ def in_standard_form(expression: sp.Basic) -> sp.Basic:
     spelling = _SPELLINGS.get(expression.func) or _C_SPELLINGS.get(expression.func.__name__)
     if spelling is not None:
         return spelling(*args)
+    if isinstance(expression, sp.Piecewise) and (joined := _joined_tails(args)) is not None:
+        return joined
     return expression if tuple(args) == expression.args else expression.func(*args)
+
+
+def _joined_tails(branches: list[Any]) -> sp.Expr | None:
+    """Branches for q > 0, q < 0 and q = 0 that make up one `SignedGammaTail`."""
+    tails = [tail for branch in branches for tail in branch.expr.atoms(GammaTail)]
+    if len(branches) != 3 or not tails or len(tails[0].args[1].free_symbols) != 1:
+        return None
+    _, shape, x = tails[0].args
+    (q,) = shape.free_symbols
+    exponentials = [factor for factor in sp.Mul.make_args(x) if isinstance(factor, sp.exp)]
+    w = sp.factor_terms(sp.Add(*(factor.exp for factor in exponentials))) / q
+    if shape != q**-2 or x != shape * sp.Mul(*exponentials) or w.has(q):
+        return None
+    cases = sp.Piecewise(*branches)
+    if not all(each.cond in (q > 0, q < 0, sp.Eq(q, 0), sp.true) for each in cases.args):
+        return None
+    upper, normal = GammaTail(1, shape, x), NormalCdf(-w)
+
+    def on_side(side: int) -> sp.Expr:
+        found = next((each.expr for each in cases.args if each.cond.subs(q, side)), sp.nan)
+        found = found.xreplace({GammaTail(0, shape, x): 1 - upper})
+        found = found.replace(lambda z: _is_normal_cdf(z, -w), lambda _: normal)
+        found = found.replace(lambda z: _is_normal_cdf(z, w), lambda _: 1 - normal)
+        return sp.expand_mul(found, deep=False)
+
+    parts, own = [on_side(1), 1 - on_side(-1), on_side(0)], [upper, upper, normal]
+    if parts == own:
+        return SignedGammaTail(q, w)
+    return 1 - SignedGammaTail(q, w) if [1 - part for part in parts] == own else None
+
+
+def _is_normal_cdf(e: sp.Basic, z: sp.Expr) -> bool:
+    return isinstance(e, NormalCdf) and sp.expand(e.args[0] - z) == 0
 
 
 def _is_plain_number(expression: sp.Expr) -> bool:

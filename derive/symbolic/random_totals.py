@@ -54,10 +54,15 @@ def _sum(chance: Callable[[Any], Any], first: int, last: float, way: int) -> Any
 
 def _integral(density: Callable[[Any], Any], start: float, way: int, length: float) -> Any:
     """Outward in pieces of growing length, until they add nothing."""
+
+    def height(distance: Any) -> Any:
+        # Nodes within the start's own rounding may be outside the support, or on a pole.
+        return density(start + way * distance) if distance > math.ulp(start) else 0
+
     found, near, far = mpmath.mpf(0), 0.0, 4.0
     while near < length:
         far = min(far, length)
-        piece = mpmath.quad(lambda z: density(start + way * z), [near, far], maxdegree=5)
+        piece = mpmath.quad(height, [near, far], maxdegree=5)
         found, near, far = found + piece, far, 4 * far
         if near > 10 and (abs(piece) <= 1e-7 * abs(found) or not abs(found) < 10):
             break

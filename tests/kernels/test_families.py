@@ -1,6 +1,6 @@
 """Every shipped family and kind of row, on both targets, against mpmath, far into both tails."""
 
-from functools import cache
+from functools import cache, partial
 
 import mpmath as mp
 import numpy as np
@@ -35,6 +35,10 @@ def inverse_gaussian(t, mean, shape):
     return mp.ncdf(root * (t / mean - 1)) + mirror, mp.ncdf(root * (1 - t / mean)) - mirror
 
 
+def prentice_gamma(t, mu, sigma, q):
+    return gamma_tails(q**-2, mp.exp(q * (mp.log(t) - mu) / sigma) / q**2)[:: 1 if q > 0 else -1]
+
+
 # The (cdf, survival) pair as textbooks define it, written apart from the declarations.
 TAILS = {
     "exponential": lambda t, a: from_hazard(t / a),
@@ -48,6 +52,7 @@ TAILS = {
     "gompertz": lambda t, r, b: from_hazard(r * mp.expm1(b * t) / b),
     "weibull3": lambda t, a, b, g: from_hazard((max(t - g, 0) / a) ** b),
     "generalised_gamma": lambda t, a, b, k: gamma_tails(k, (t / a) ** b),
+    "prentice_gamma": prentice_gamma,
     "inverse_gaussian": inverse_gaussian,
     "birnbaum_saunders": lambda t, a, b: normal_tails((mp.sqrt(t / a) - mp.sqrt(a / t)) / b),
 }
@@ -60,6 +65,9 @@ def drawn_params(name, random):
     size, form = 10 ** random.uniform(-6, 9), 10 ** random.uniform(-0.3, 1.3)
     if name in ("normal", "smallest_extreme_value"):
         return [size * random.normal(), size], [size, size]
+    if name == "prentice_gamma":
+        q = random.choice([-1, 1]) * 10 ** random.uniform(-1.3, 0.2)
+        return [np.log(size), 1 / form, q], [1 / form, 1 / form, 1]
     values = {
         "exponential": [size],
         "lognormal": [np.log(size), 1 / form],
@@ -89,6 +97,9 @@ def time_at(name, params, side, probability):
                 and name in ("gompertz", "gamma", "generalised_gamma", "inverse_gaussian")
                 and time(middle) > 1e7 * (1 / params[0] if name == "gompertz" else params[0])
             )
+            if name == "prentice_gamma" and params[2] * (middle - params[0]) / params[1] > 9:
+                low, high = (low, middle) if params[2] > 0 else (middle, high)
+                continue
             tail = (
                 side == 0
                 if too_far
@@ -152,3 +163,29 @@ def test_kernels_agree_with_mpmath_and_each_other(name):
         assert worst_error(plain, expected, units) < 1e-10, (params, row)
         assert worst_error(compiled, expected, units) < 1e-10, (params, row)
         assert worst_error(compiled, plain, units) < 1e-10, (params, row)
+
+
+@pytest.mark.parametrize("q", [0, 1e-9, -1e-3, 0.099, -0.101])
+def test_prentice_gamma_is_smooth_through_the_lognormal(q):
+    def log_density(w, q):
+        k = q**-2
+        return mp.log(abs(q)) + k * (mp.log(k) + q * w - mp.exp(q * w)) - mp.loggamma(k)
+
+    def exact(t, kind, mu, sigma, q):
+        w = (mp.log(t) - mu) / sigma
+        height = log_density(w, q)
+        if kind == "exact":
+            return height - mp.log(sigma * t)
+        # The smaller tail, by Gauss's rule on the density's fall from its height at w.
+        way, mass = mp.sign(w), 0
+        for node, weight in zip(*np.polynomial.legendre.leggauss(60), strict=True):
+            s = way * 5 * (1 + mp.mpf(node))
+            mass += 5 * weight * mp.exp((q * s - mp.exp(q * w) * mp.expm1(q * s)) / q**2)
+        tail = mp.exp(height) * mass
+        return mp.log(tail if (kind == "right") == (way > 0) else 1 - tail)
+
+    for t, kind in [(9.0, "exact"), (9.0, "right"), (0.3, "right"), (0.3, "left"), (2.0, "left")]:
+        with mp.workdps(120):
+            expected = derivatives(partial(exact, t, kind), [1, 0.5, q or 1e-30], [1, 1, 1])
+        found = derive.models.prentice_gamma.evaluate([1, 0.5, q], row_of(kind, t, 0))
+        assert worst_error(found, expected, [1, 1, 1]) < 1e-10, (t, kind)
