@@ -58,10 +58,71 @@ def _problem(data, covariates, held=()):
 # --- The model's kernels.
 
 
+def rows_large_applies(columns):
+    """Which rows are of this kind."""
+    return columns[0] > 10000.0
+
+
+def rows_large_features(columns):
+    """The work that depends on data alone."""
+    t0 = np.log(columns[1])
+    t1 = 1.0 / columns[0]
+    t2 = t1 * t1
+    t3 = loggamma(columns[0])
+    t4 = t2 * (0.0008417508417508417 * t2 - 0.0005952380952380953) + 0.0007936507936507937
+    t5 = t1 * (t2 * (t2 * t4 - 0.002777777777777778) + 0.08333333333333333)
+    return (columns[0], columns[1], columns[2], t0, columns[1] * t1, t3, t3 - t0 * (columns[0] - 1.0), columns[0] * columns[2], 0.5 * np.log(columns[0]) - 0.9189385332046727 - t5)
+
+
+def rows_large_kernel(u, features, value_only=False):
+    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
+    (u0, u1) = u
+    f0 = features[0]
+    f1 = features[1]
+    f2 = features[2]
+    f3 = features[3]
+    f4 = features[4]
+    f5 = features[5]
+    f6 = features[6]
+    f7 = features[7]
+    f8 = features[8]
+    t0 = u0 + u1 * f2
+    t1 = np.exp(-t0)
+    t2 = f1 * t1
+    t3 = t1 * f4
+    t4 = 1.0 - t3
+    t5 = (f0 > 20.0) & (np.abs(t4) < 0.5)
+    t6 = (f0 > 10000.0) & (f0 > 0.0)
+    t7 = np.where(t5, f0 * (t4 + np.log1p(-t4)) + f8, -(t2 - f0 * (f3 - t0) + f5))
+    value = np.where(t6, -(f3 - t7), -(f6 + (t2 + f0 * t0)))
+    if value_only:
+        return (value,)
+    t8 = 1.0 / (1.0 - t4)
+    t9 = t4 * t8
+    t10 = t3 * t9
+    t11 = f0 - t2
+    t12 = f2 * t1
+    t13 = f1 * t12
+    t14 = f4 * t12
+    t15 = t9 * t14
+    t16 = t13 - f7
+    t17 = t3 * t8
+    t18 = t17 + t4 * (t8 * t17)
+    t19 = t8 * t14
+    t20 = f2 * t12
+    t21 = f1 * t20
+    t22 = np.where(t5, -(f0 * (t14 * (t19 + t4 * (t8 * t19)) - t9 * (f4 * t20))), -t21)
+    score_0 = np.where(t6, np.where(t5, -(f0 * t10), -t11), -t11)
+    score_1 = np.where(t6, np.where(t5, -(f0 * t15), t16), t16)
+    hessian_0_0 = np.where(t6, np.where(t5, f0 * (t10 - t3 * t18), -t2), -t2)
+    hessian_1_0 = np.where(t6, np.where(t5, f0 * (t15 - t14 * t18), -t13), -t13)
+    hessian_1_1 = np.where(t6, t22, -t21)
+    return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
+
+
 def rows_features(columns):
     """The work that depends on data alone."""
-    t0 = loggamma(columns[0]) - (columns[0] - 1.0) * np.log(columns[1])
-    return (columns[0], columns[1], columns[2], t0, columns[0] * columns[2])
+    return (columns[0], columns[1], columns[2], loggamma(columns[0]) - np.log(columns[1]) * (columns[0] - 1.0), columns[0] * columns[2])
 
 
 def rows_kernel(u, features, value_only=False):
@@ -95,7 +156,7 @@ def start_rule(mean, params, columns):
     t2 = 1.0 / mean(t1 * t1)
     t3 = np.log(columns[1]) - np.log(columns[0])
     t4 = mean(t1 * t3)
-    return (-(t0 * t2 * t4 - mean(t3)), t2 * t4)
+    return (-(t4 * (t0 * t2) - mean(t3)), t2 * t4)
 
 
 # --- The model, as the solver sees it.
@@ -111,6 +172,7 @@ KERNELS = Kernels(
         Column('x', -np.inf, np.inf, False, False, False),
     ),
     terms=(
+        Term('rows_large', (0, 1, 2), rows_large_features, rows_large_kernel, rows_large_applies),
         Term('rows', (0, 1, 2), rows_features, rows_kernel),
     ),
     start=StartRule(start_rule, (0, 1), is_complete=True),

@@ -106,26 +106,24 @@ def rows_1_kernel(u, features, value_only=False):
     t19 = t10 * t11
     t20 = t10 * t14
     t21 = t12 * t13
-    t22 = t16 - t2 * (t12 * t16) + (t17 - t2 * (t10 * t17))
-    t23 = 1.0 / (1.0 + t8)
-    t24 = np.where(t7, 1.0, t8) * t23
-    t25 = t24 * (t23 * np.where(t6 > 0.0, 1.0, t8))
-    score_0 = -(t5 - t11 - t24)
-    score_1 = -(t15 - (t13 + t14) + t24)
+    t22 = 1.0 / (1.0 + t8)
+    t23 = np.where(t7, 1.0, t8) * t22
+    t24 = t23 * (t22 * np.where(t6 > 0.0, 1.0, t8))
+    score_0 = -(t5 - t11 - t23)
+    score_1 = -(t15 - (t13 + t14) + t23)
     score_2 = -(t18 - (t16 + t17))
-    hessian_0_0 = -(t5 - (t11 - t0 * t19) + t25)
-    hessian_1_0 = -(t1 * t19 - t25)
-    hessian_1_1 = -(t15 - (t13 - t1 * t21 + (t14 - t1 * t20)) + t25)
+    hessian_0_0 = -(t5 - (t11 - t0 * t19) + t24)
+    hessian_1_0 = -(t1 * t19 - t24)
+    hessian_1_1 = -(t15 - (t13 - t1 * t21 + (t14 - t1 * t20)) + t24)
     hessian_2_0 = -(t2 * t19)
     hessian_2_1 = -(t2 * t21 + t2 * t20)
-    hessian_2_2 = -(t18 - t22)
+    hessian_2_2 = -(t18 - (t16 - t2 * (t12 * t16) + (t17 - t2 * (t10 * t17))))
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
 def rows_2_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & (columns[0] == 2.0)
-    return t0
+    return ((columns[0] < 1.0) | (columns[0] > 1.0)) & (columns[0] == 2.0)
 
 
 def rows_2_features(columns):
@@ -166,17 +164,15 @@ def rows_2_kernel(u, features, value_only=False):
     t22 = t2 * t20
     t23 = f0 * t2
     t24 = t20 * t21
-    t25 = t14 - t2 * (t11 * t14) + (t22 - t2 * (t20 * t22))
-    t26 = t19 + (t10 - (t12 - t0 * t15 + (t21 - t0 * t24)))
     score_0 = -(t18 + (t10 - (t12 + t21)))
     score_1 = t18 + (t13 - t5)
     score_2 = -(t23 - (t14 + t22))
-    hessian_0_0 = -t26
+    hessian_0_0 = -(t19 + (t10 - (t12 - t0 * t15 + (t21 - t0 * t24))))
     hessian_1_0 = -(t1 * t15 - t19)
     hessian_1_1 = -(t19 + (t5 - (t13 - t1 * t16)))
     hessian_2_0 = -(t2 * t15 + t2 * t24)
     hessian_2_1 = -(t2 * t16)
-    hessian_2_2 = -(t23 - t25)
+    hessian_2_2 = -(t23 - (t14 - t2 * (t11 * t14) + (t22 - t2 * (t20 * t22))))
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
@@ -348,9 +344,9 @@ def rows_6_kernel(u, features, value_only=False):
     t7 = (t5 < 1e-290) & (f0 > 0.0)
     t8 = np.exp(-t5)
     t9 = np.expm1(-t5)
-    t10 = np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)
-    t11 = np.where(t7, u0 + f1, np.where(t6, 0.0, np.log(-t9) + t10))
-    value = -(f0 * (t1 + t2) - (np.log(t4) - np.log(t3) + t11))
+    t10 = np.log(-t9) + np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)
+    t11 = np.log(t4) - np.log(t3) + np.where(t7, u0 + f1, np.where(t6, 0.0, t10))
+    value = -(f0 * (t1 + t2) - t11)
     if value_only:
         return (value,)
     t12 = 1.0 / t4
@@ -365,18 +361,15 @@ def rows_6_kernel(u, features, value_only=False):
     t21 = t0 * t20
     t22 = t5 * t8
     t23 = t22 / (-t9)
-    t24 = np.where(t7, 1.0, np.where(t6, 0.0, t23)) + (t13 - t21)
-    t25 = t1 * t20
-    t26 = t20 * t21
-    t27 = np.where(t6, 0.0, (t22 - t5 * t22 - t22 * t23) / (-t9))
-    t28 = np.where(t7, 0.0, t27) + (t13 - t0 * t16 - (t21 - t0 * t26))
-    t29 = t18 - (t14 - t1 * t17 - (t25 - t1 * (t20 * t25)))
-    score_0 = t24
-    score_1 = -(t18 - (t14 - t25))
+    t24 = t1 * t20
+    t25 = t20 * t21
+    t26 = np.where(t7, 0.0, np.where(t6, 0.0, (t22 - t5 * t22 - t22 * t23) / (-t9)))
+    score_0 = np.where(t7, 1.0, np.where(t6, 0.0, t23)) + (t13 - t21)
+    score_1 = -(t18 - (t14 - t24))
     score_2 = t15 - t19
-    hessian_0_0 = t28
-    hessian_1_0 = -(t1 * t16 - t1 * t26)
-    hessian_1_1 = -t29
+    hessian_0_0 = t26 + (t13 - t0 * t16 - (t21 - t0 * t25))
+    hessian_1_0 = -(t1 * t16 - t1 * t25)
+    hessian_1_1 = -(t18 - (t14 - t1 * t17 - (t24 - t1 * (t20 * t24))))
     hessian_2_0 = -(t2 * t16)
     hessian_2_1 = -(t2 * t17)
     hessian_2_2 = t15 - t2 * (t12 * t15) - t19
@@ -411,9 +404,9 @@ def rows_7_kernel(u, features, value_only=False):
     t7 = (t5 < 1e-290) & (f0 > 0.0)
     t8 = np.exp(-t5)
     t9 = np.expm1(-t5)
-    t10 = np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)
-    t11 = np.where(t7, u1 + f1, np.where(t6, 0.0, np.log(-t9) + t10))
-    value = -(f0 * (t0 + t2) - (np.log(t4) - np.log(t3) + t11))
+    t10 = np.log(-t9) + np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)
+    t11 = np.log(t4) - np.log(t3) + np.where(t7, u1 + f1, np.where(t6, 0.0, t10))
+    value = -(f0 * (t0 + t2) - t11)
     if value_only:
         return (value,)
     t12 = 1.0 / t4
@@ -430,15 +423,13 @@ def rows_7_kernel(u, features, value_only=False):
     t23 = t20 * t21
     t24 = t5 * t8
     t25 = t24 / (-t9)
-    t26 = t14 - t22 + np.where(t7, 1.0, np.where(t6, 0.0, t25))
-    t27 = np.where(t6, 0.0, (t24 - t5 * t24 - t24 * t25) / (-t9))
-    t28 = t14 - t1 * t17 - (t22 - t1 * (t20 * t22)) + np.where(t7, 0.0, t27)
+    t26 = np.where(t7, 0.0, np.where(t6, 0.0, (t24 - t5 * t24 - t24 * t25) / (-t9)))
     score_0 = -(t19 - (t13 - t21))
-    score_1 = t26
+    score_1 = t14 - t22 + np.where(t7, 1.0, np.where(t6, 0.0, t25))
     score_2 = t15 - t18
     hessian_0_0 = -(t19 - (t13 - t0 * t16 - (t21 - t0 * t23)))
     hessian_1_0 = -(t1 * t16 - t1 * t23)
-    hessian_1_1 = t28
+    hessian_1_1 = t14 - t1 * t17 - (t22 - t1 * (t20 * t22)) + t26
     hessian_2_0 = -(t2 * t16)
     hessian_2_1 = -(t2 * t17)
     hessian_2_2 = t15 - t2 * (t12 * t15) - t18

@@ -100,19 +100,18 @@ def rows_1_kernel(u, features, value_only=False):
     t19 = t10 * t11
     t20 = t10 * t14
     t21 = t12 * t13
-    t22 = t16 - t2 * (t12 * t16) + (t17 - t2 * (t10 * t17))
-    t23 = 1.0 / (1.0 + t8)
-    t24 = np.where(t7, 1.0, t8) * t23
-    t25 = t24 * (t23 * np.where(t6 > 0.0, 1.0, t8))
-    score_0 = -(t5 - t11 - t24)
-    score_1 = -(t15 - (t13 + t14) + t24)
+    t22 = 1.0 / (1.0 + t8)
+    t23 = np.where(t7, 1.0, t8) * t22
+    t24 = t23 * (t22 * np.where(t6 > 0.0, 1.0, t8))
+    score_0 = -(t5 - t11 - t23)
+    score_1 = -(t15 - (t13 + t14) + t23)
     score_2 = -(t18 - (t16 + t17))
-    hessian_0_0 = -(t5 - (t11 - t0 * t19) + t25)
-    hessian_1_0 = -(t1 * t19 - t25)
-    hessian_1_1 = -(t15 - (t13 - t1 * t21 + (t14 - t1 * t20)) + t25)
+    hessian_0_0 = -(t5 - (t11 - t0 * t19) + t24)
+    hessian_1_0 = -(t1 * t19 - t24)
+    hessian_1_1 = -(t15 - (t13 - t1 * t21 + (t14 - t1 * t20)) + t24)
     hessian_2_0 = -(t2 * t19)
     hessian_2_1 = -(t2 * t21 + t2 * t20)
-    hessian_2_2 = -(t18 - t22)
+    hessian_2_2 = -(t18 - (t16 - t2 * (t12 * t16) + (t17 - t2 * (t10 * t17))))
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
@@ -159,17 +158,15 @@ def rows_2_kernel(u, features, value_only=False):
     t22 = t2 * t20
     t23 = f0 * t2
     t24 = t20 * t21
-    t25 = t14 - t2 * (t11 * t14) + (t22 - t2 * (t20 * t22))
-    t26 = t19 + (t10 - (t12 - t0 * t15 + (t21 - t0 * t24)))
     score_0 = -(t18 + (t10 - (t12 + t21)))
     score_1 = t18 + (t13 - t5)
     score_2 = -(t23 - (t14 + t22))
-    hessian_0_0 = -t26
+    hessian_0_0 = -(t19 + (t10 - (t12 - t0 * t15 + (t21 - t0 * t24))))
     hessian_1_0 = -(t1 * t15 - t19)
     hessian_1_1 = -(t19 + (t5 - (t13 - t1 * t16)))
     hessian_2_0 = -(t2 * t15 + t2 * t24)
     hessian_2_1 = -(t2 * t16)
-    hessian_2_2 = -(t23 - t25)
+    hessian_2_2 = -(t23 - (t14 - t2 * (t11 * t14) + (t22 - t2 * (t20 * t22))))
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 

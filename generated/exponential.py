@@ -108,16 +108,15 @@ def left_censored_kernel(u, features, value_only=False):
     t2 = (t0 < 1e-290) & (f0 > 0.0)
     t3 = np.exp(-t0)
     t4 = np.expm1(-t0)
-    t5 = np.where(t0 > 1.0, (t3 - (1.0 + t4)) * (1.0 / t4), 0.0)
-    t6 = np.where(t2, -(u0 - f1), np.where(t1, 0.0, np.log(-t4) + t5))
-    value = t6
+    t5 = np.log(-t4) + np.where(t0 > 1.0, (t3 - (1.0 + t4)) * (1.0 / t4), 0.0)
+    value = np.where(t2, -(u0 - f1), np.where(t1, 0.0, t5))
     if value_only:
         return (value,)
-    t7 = t0 * t3
-    t8 = (-t7) / (-t4)
-    t9 = np.where(t1, 0.0, (t7 - t0 * t7 + t7 * t8) / (-t4))
-    score_0 = np.where(t2, -1.0, np.where(t1, 0.0, t8))
-    hessian_0_0 = np.where(t2, 0.0, t9)
+    t6 = t0 * t3
+    t7 = (-t6) / (-t4)
+    t8 = np.where(t2, 0.0, np.where(t1, 0.0, (t6 - t0 * t6 + t6 * t7) / (-t4)))
+    score_0 = np.where(t2, -1.0, np.where(t1, 0.0, t7))
+    hessian_0_0 = t8
     return (value, score_0, hessian_0_0)
 
 
@@ -140,16 +139,15 @@ def interval_censored_kernel(u, features, value_only=False):
     t4 = ((-t2) < 1e-290) & ((-f1) > 0.0)
     t5 = np.exp(t2)
     t6 = np.expm1(t2)
-    t7 = np.where((-t2) > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)
-    t8 = np.where(t4, -(u0 - f2), np.where(t3, 0.0, np.log(-t6) + t7))
-    value = -(t1 - t8)
+    t7 = np.log(-t6) + np.where((-t2) > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)
+    value = -(t1 - np.where(t4, -(u0 - f2), np.where(t3, 0.0, t7)))
     if value_only:
         return (value,)
-    t9 = t2 * t5
-    t10 = t9 / (-t6)
-    t11 = np.where(t3, 0.0, (-(t9 + t2 * t9 + t9 * t10)) / (-t6))
-    score_0 = t1 + np.where(t4, -1.0, np.where(t3, 0.0, t10))
-    hessian_0_0 = -(t1 - np.where(t4, 0.0, t11))
+    t8 = t2 * t5
+    t9 = t8 / (-t6)
+    t10 = np.where(t4, 0.0, np.where(t3, 0.0, (-(t8 + t2 * t8 + t8 * t9)) / (-t6)))
+    score_0 = t1 + np.where(t4, -1.0, np.where(t3, 0.0, t9))
+    hessian_0_0 = -(t1 - t10)
     return (value, score_0, hessian_0_0)
 
 

@@ -98,8 +98,7 @@ def rows_1_kernel(u, features, value_only=False):
 
 def rows_2_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & (columns[1] == 2.0)
-    return t0
+    return ((columns[1] < 1.0) | (columns[1] > 1.0)) & (columns[1] == 2.0)
 
 
 def rows_2_features(columns):
@@ -205,8 +204,7 @@ def rows_4_features(columns):
     t0 = np.log(columns[5])
     t1 = np.log(columns[2])
     t2 = (-(columns[2] - columns[5])) / columns[2]
-    t3 = np.where(np.abs(t2) < 0.5, np.log1p(t2), t0 - t1)
-    return (np.log1p(-columns[3]), t0, t1, t3)
+    return (np.log1p(-columns[3]), t0, t1, np.where(np.abs(t2) < 0.5, np.log1p(t2), t0 - t1))
 
 
 def rows_4_kernel(u, features, value_only=False):
@@ -231,9 +229,9 @@ def rows_4_kernel(u, features, value_only=False):
     t12 = (t10 < 1e-290) & (t9 > 0.0)
     t13 = np.exp(-t10)
     t14 = np.expm1(-t10)
-    t15 = np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0)
-    t16 = np.where(t12, t6 + np.log(t9), np.where(t11, 0.0, np.log(-t14) + t15))
-    value = f0 - (t2 - t16)
+    t15 = np.log(-t14) + np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0)
+    t16 = f0 - (t2 - np.where(t12, t6 + np.log(t9), np.where(t11, 0.0, t15)))
+    value = t16
     if value_only:
         return (value,)
     t17 = t0 * t2
@@ -242,29 +240,25 @@ def rows_4_kernel(u, features, value_only=False):
     t20 = t9 * t19
     t21 = t20 * t13
     t22 = (-t21) / (-t14)
-    t23 = t17 + np.where(t12, -t0, np.where(t11, 0.0, t22))
-    t24 = t6 * t7
-    t25 = t8 * np.exp(t8)
-    t26 = t5 * t25
-    t27 = t9 * t24 + t7 * t26
-    t28 = t13 * t27
-    t29 = t28 / (-t14)
-    t30 = t26 / t9
-    t31 = t18 + np.where(t12, t6 + t30, np.where(t11, 0.0, t29))
-    t32 = (t13 * (t9 * (t0 * t19)) - t20 * t21 + t21 * t22) / (-t14)
-    t33 = t0 * t17 - np.where(t12, 0.0, np.where(t11, 0.0, t32))
-    t34 = t21 * t27 - t13 * (t9 * (t19 + t6 * t19) + t19 * t26)
-    t35 = np.where(t12, -t0, np.where(t11, 0.0, (t34 + t21 * t29) / (-t14)))
-    t36 = t5 * (t25 + t8 * t25)
-    t37 = t24 * t26
-    t38 = t13 * (t37 + t9 * (t24 + t6 * t24) + (t37 + t7 * t36))
-    t39 = np.where(t11, 0.0, (-(t27 * t28 - t38 + t28 * t29)) / (-t14))
-    t40 = t18 - t1 * t18 + np.where(t12, t6 + (t36 - t26 * t30) / t9, t39)
-    score_0 = t23
-    score_1 = t31
-    hessian_0_0 = -t33
-    hessian_1_0 = t17 - t1 * t17 + t35
-    hessian_1_1 = t40
+    t23 = t6 * t7
+    t24 = t8 * np.exp(t8)
+    t25 = t5 * t24
+    t26 = t9 * t23 + t7 * t25
+    t27 = t13 * t26
+    t28 = t27 / (-t14)
+    t29 = t25 / t9
+    t30 = np.where(t11, 0.0, (t13 * (t9 * (t0 * t19)) - t20 * t21 + t21 * t22) / (-t14))
+    t31 = t21 * t26 - t13 * (t9 * (t19 + t6 * t19) + t19 * t25) + t21 * t28
+    t32 = t17 - t1 * t17 + np.where(t12, -t0, np.where(t11, 0.0, t31 / (-t14)))
+    t33 = t5 * (t24 + t8 * t24)
+    t34 = t23 * t25
+    t35 = t26 * t27 - t13 * (t34 + t9 * (t23 + t6 * t23) + (t34 + t7 * t33))
+    t36 = np.where(t12, t6 + (t33 - t25 * t29) / t9, np.where(t11, 0.0, (-(t35 + t27 * t28)) / (-t14)))
+    score_0 = t17 + np.where(t12, -t0, np.where(t11, 0.0, t22))
+    score_1 = t18 + np.where(t12, t6 + t29, np.where(t11, 0.0, t28))
+    hessian_0_0 = -(t0 * t17 - np.where(t12, 0.0, t30))
+    hessian_1_0 = t32
+    hessian_1_1 = t18 - t1 * t18 + t36
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 

@@ -122,28 +122,26 @@ def left_censored_kernel(u, features, value_only=False):
     t5 = (t3 < 1e-290) & (t2 > 0.0)
     t6 = np.exp(-t3)
     t7 = np.expm1(-t3)
-    t8 = np.where(t3 > 1.0, (t6 - (1.0 + t7)) * (1.0 / t7), 0.0)
-    t9 = np.where(t5, u0 + np.log(t2), np.where(t4, 0.0, np.log(-t7) + t8))
-    value = t9
+    t8 = np.log(-t7) + np.where(t3 > 1.0, (t6 - (1.0 + t7)) * (1.0 / t7), 0.0)
+    value = np.where(t5, u0 + np.log(t2), np.where(t4, 0.0, t8))
     if value_only:
         return (value,)
-    t10 = t3 * t6
-    t11 = t10 / (-t7)
-    t12 = f0 * (f0 * exprel(1, t1))
-    t13 = t0 * t12
-    t14 = t6 * t13
-    t15 = t14 / (-t7)
-    t16 = t12 / t2
-    t17 = np.where(t4, 0.0, (t10 - t3 * t10 - t10 * t11) / (-t7))
-    t18 = np.where(t4, 0.0, (t14 - t10 * t13 - t10 * t15) / (-t7))
-    t19 = f0 * (f0 * (f0 * exprel(2, t1)))
-    t20 = (-(t13 * t14 - t6 * (t0 * t19) + t14 * t15)) / (-t7)
-    t21 = np.where(t5, (t19 - t12 * t16) / t2, np.where(t4, 0.0, t20))
-    score_0 = np.where(t5, 1.0, np.where(t4, 0.0, t11))
-    score_1 = np.where(t5, t16, np.where(t4, 0.0, t15))
-    hessian_0_0 = np.where(t5, 0.0, t17)
-    hessian_1_0 = np.where(t5, 0.0, t18)
-    hessian_1_1 = t21
+    t9 = t3 * t6
+    t10 = t9 / (-t7)
+    t11 = f0 * (f0 * exprel(1, t1))
+    t12 = t0 * t11
+    t13 = t6 * t12
+    t14 = t13 / (-t7)
+    t15 = t11 / t2
+    t16 = np.where(t5, 0.0, np.where(t4, 0.0, (t9 - t3 * t9 - t9 * t10) / (-t7)))
+    t17 = np.where(t5, 0.0, np.where(t4, 0.0, (t13 - t9 * t12 - t9 * t14) / (-t7)))
+    t18 = f0 * (f0 * (f0 * exprel(2, t1)))
+    t19 = np.where(t4, 0.0, (-(t12 * t13 - t6 * (t0 * t18) + t13 * t14)) / (-t7))
+    score_0 = np.where(t5, 1.0, np.where(t4, 0.0, t10))
+    score_1 = np.where(t5, t15, np.where(t4, 0.0, t14))
+    hessian_0_0 = t16
+    hessian_1_0 = t17
+    hessian_1_1 = np.where(t5, (t18 - t11 * t15) / t2, t19)
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -174,9 +172,9 @@ def interval_censored_kernel(u, features, value_only=False):
     t13 = ((-t11) < 1e-290) & ((-t10) > 0.0)
     t14 = np.exp(t11)
     t15 = np.expm1(t11)
-    t16 = np.where((-t11) > 1.0, (t14 - (1.0 + t15)) * (1.0 / t15), 0.0)
-    t17 = np.where(t13, u0 + t6 + np.log(-t10), np.where(t12, 0.0, np.log(-t15) + t16))
-    value = -(t2 - t17)
+    t16 = np.log(-t15) + np.where((-t11) > 1.0, (t14 - (1.0 + t15)) * (1.0 / t15), 0.0)
+    t17 = t2 - np.where(t13, u0 + t6 + np.log(-t10), np.where(t12, 0.0, t16))
+    value = -t17
     if value_only:
         return (value,)
     t18 = t0 * (f0 * (f0 * exprel(1, t1)))
@@ -189,19 +187,17 @@ def interval_censored_kernel(u, features, value_only=False):
     t25 = t14 * t24
     t26 = (-t25) / (-t15)
     t27 = t23 / (-t10)
-    t28 = np.where(t13, t21 + t27, np.where(t12, 0.0, t26))
-    t29 = np.where(t12, 0.0, (-(t19 + t11 * t19 - t19 * t20)) / (-t15))
-    t30 = np.where(t12, 0.0, (-(t25 + t19 * t24 - t19 * t26)) / (-t15))
-    t31 = t5 * (t9 * (t9 * (t9 * exprel(2, -t8))))
-    t32 = t22 * t23
-    t33 = t0 * (t32 - t10 * (t21 * t22) + (t32 - t7 * t31))
-    t34 = np.where(t12, 0.0, (-(t24 * t25 - t14 * t33 - t25 * t26)) / (-t15))
-    t35 = np.where(t13, (-(t31 + t23 * t27)) / (-t10), t34)
+    t28 = np.where(t13, 0.0, np.where(t12, 0.0, (-(t19 + t11 * t19 - t19 * t20)) / (-t15)))
+    t29 = np.where(t13, 0.0, np.where(t12, 0.0, (-(t25 + t19 * t24 - t19 * t26)) / (-t15)))
+    t30 = t5 * (t9 * (t9 * (t9 * exprel(2, -t8))))
+    t31 = t22 * t23
+    t32 = t24 * t25 - t14 * (t0 * (t31 - t10 * (t21 * t22) + (t31 - t7 * t30)))
+    t33 = np.where(t13, (-(t30 + t23 * t27)) / (-t10), np.where(t12, 0.0, (-(t32 - t25 * t26)) / (-t15)))
     score_0 = -(t2 - np.where(t13, 1.0, np.where(t12, 0.0, t20)))
-    score_1 = -(t18 - t28)
-    hessian_0_0 = -(t2 - np.where(t13, 0.0, t29))
-    hessian_1_0 = -(t18 - np.where(t13, 0.0, t30))
-    hessian_1_1 = -(t0 * (f0 * (f0 * (f0 * exprel(2, t1)))) - t35)
+    score_1 = -(t18 - np.where(t13, t21 + t27, np.where(t12, 0.0, t26)))
+    hessian_0_0 = -(t2 - t28)
+    hessian_1_0 = -(t18 - t29)
+    hessian_1_1 = -(t0 * (f0 * (f0 * (f0 * exprel(2, t1)))) - t33)
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 

@@ -58,6 +58,122 @@ def _problem(data, covariates, held=()):
 # --- The model's kernels.
 
 
+def rows_large_applies(columns):
+    """Which rows are of this kind."""
+    t0 = (columns[0] > 10000.0) | ((-(columns[0] - columns[1])) > 10000.0)
+    return (columns[0] <= columns[1]) & t0
+
+
+def rows_large_features(columns):
+    """The work that depends on data alone."""
+    t0 = columns[0] + 1.0
+    t1 = columns[0] - columns[1]
+    t2 = 1.0 - t1
+    t3 = columns[1] + 1.0
+    t4 = np.log(columns[1])
+    t5 = 1.0 / columns[0]
+    t6 = 1.0 - columns[0] * np.log1p(t5) - 0.5 * np.log(t0) - 0.9189385332046727
+    t7 = 1.0 / t0
+    t8 = t7 * t7
+    t9 = loggamma(t0)
+    t10 = 1.0 / t1
+    t11 = 0.9189385332046727 - (1.0 + t1 * np.log1p(-t10) - 0.5 * np.log(t2))
+    t12 = 1.0 / t2
+    t13 = t12 * t12
+    t14 = loggamma(t2)
+    t15 = loggamma(t3)
+    t16 = 0.9189385332046727 - (1.0 - columns[1] * np.log1p(1.0 / columns[1]) - 0.5 * np.log(t3))
+    t17 = 1.0 / t3
+    t18 = t17 * t17
+    t19 = t8 * (0.0008417508417508417 * t8 - 0.0005952380952380953) + 0.0007936507936507937
+    t20 = t7 * (t8 * (t8 * t19 - 0.002777777777777778) + 0.08333333333333333)
+    t21 = 0.0007936507936507937 - t13 * (0.0005952380952380953 - 0.0008417508417508417 * t13)
+    t22 = t12 * (0.08333333333333333 - t13 * (0.002777777777777778 - t13 * t21))
+    t23 = 0.0007936507936507937 - t18 * (0.0005952380952380953 - 0.0008417508417508417 * t18)
+    t24 = t17 * (0.08333333333333333 - t18 * (0.002777777777777778 - t18 * t23))
+    t25 = np.where(columns[1] > 20.0, t16 + t24, t15 + columns[1] * (1.0 - t4))
+    return (columns[0], columns[1], columns[2], t0, t1, t2, t3, t4, np.log(columns[2]), t5, t9, t10, t14, columns[2] * t1, t15 - (t9 + t14), t6 - t20, t11 + t22, t25)
+
+
+def rows_large_kernel(u, features, value_only=False):
+    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
+    (u0,) = u
+    f0 = features[0]
+    f1 = features[1]
+    f2 = features[2]
+    f3 = features[3]
+    f4 = features[4]
+    f5 = features[5]
+    f6 = features[6]
+    f7 = features[7]
+    f8 = features[8]
+    f9 = features[9]
+    f10 = features[10]
+    f11 = features[11]
+    f12 = features[12]
+    f13 = features[13]
+    f14 = features[14]
+    f15 = features[15]
+    f16 = features[16]
+    f17 = features[17]
+    t0 = np.exp(-u0)
+    t1 = f2 * t0
+    t2 = t1 > 750.0
+    t3 = (t1 < 1e-290) & (f2 > 0.0)
+    t4 = np.exp(t1)
+    t5 = f1 * np.expm1(t1) - f0 * t4
+    t6 = np.exp(-t1)
+    t7 = t5 * t6
+    t8 = f9 * t7
+    t9 = (f0 > 20.0) & (np.abs(t8) < 0.5)
+    t10 = f7 - t1
+    t11 = np.exp(t10)
+    t12 = t7 * f11
+    t13 = ((-f4) > 20.0) & (np.abs(t12) < 0.5)
+    t14 = ((((f0 > 10000.0) | ((-f4) > 10000.0)) & (f3 > 0.0)) & (f5 > 0.0)) & (f6 > 0.0)
+    t15 = t0 * f13
+    t16 = np.expm1(-t1)
+    t17 = np.log(-t16) + np.where(t1 > 1.0, (t6 - (1.0 + t16)) * (1.0 / t16), 0.0)
+    t18 = np.where(t3, -(u0 - f8), np.where(t2, 0.0, t17))
+    t19 = f7 + t18
+    t20 = np.exp(t19)
+    t21 = np.where(t9, -(f0 * (t8 - np.log1p(t8)) - f15), -(f10 + (t20 - f0 * t19)))
+    t22 = np.where(t13, f4 * (t12 - np.log1p(t12)) - f16, -(t11 + f4 * t10 + f12))
+    value = np.where(t14, f17 + (t21 + t22), f14 + (t15 + f0 * t18))
+    if value_only:
+        return (value,)
+    t23 = t1 * t6
+    t24 = (-t23) / (-t16)
+    t25 = np.where(t3, -1.0, np.where(t2, 0.0, t24))
+    t26 = t1 * t4
+    t27 = f1 * t26 - f0 * t26
+    t28 = t6 * t27 - t5 * t23
+    t29 = f9 * t28
+    t30 = 1.0 / (1.0 + t8)
+    t31 = t8 * t30
+    t32 = f0 * t25
+    t33 = t1 * t11
+    t34 = f11 * t28
+    t35 = 1.0 / (1.0 + t12)
+    t36 = t12 * t35
+    t37 = f4 * t1
+    t38 = t23 - t1 * t23
+    t39 = np.where(t3, 0.0, np.where(t2, 0.0, (t38 + t23 * t24) / (-t16)))
+    t40 = t26 + t1 * t26
+    t41 = t23 * t27
+    t42 = t41 - t6 * (f1 * t40 - f0 * t40) + (t41 + t5 * t38)
+    t43 = t29 * t30
+    t44 = f0 * t39
+    t45 = t34 * t35
+    t46 = np.where(t13, -(f4 * (t36 * (f11 * t42) - t34 * (t45 - t12 * (t35 * t45)))), t37 + (t33 - t1 * t33))
+    t47 = t25 * t20
+    t48 = np.where(t13, -(f4 * (t34 * t36)), -(t33 + t37)) + np.where(t9, f0 * (t29 * t31), t32 - t47)
+    t49 = np.where(t9, f0 * (t31 * (f9 * t42) - t29 * (t43 - t8 * (t30 * t43))), t44 - (t25 * t47 + t39 * t20))
+    score_0 = np.where(t14, t48, -(t15 - t32))
+    hessian_0_0 = np.where(t14, t46 + t49, t15 + t44)
+    return (value, score_0, hessian_0_0)
+
+
 def rows_applies(columns):
     """Which rows are of this kind."""
     return columns[0] <= columns[1]
@@ -82,27 +198,25 @@ def rows_kernel(u, features, value_only=False):
     t1 = f1 * t0
     t2 = t1 > 750.0
     t3 = (t1 < 1e-290) & (f1 > 0.0)
-    t4 = t0 * f3
-    t5 = np.exp(-t1)
+    t4 = np.exp(-t1)
+    t5 = t0 * f3
     t6 = np.expm1(-t1)
-    t7 = np.where(t1 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)
-    t8 = np.where(t3, -(u0 - f2), np.where(t2, 0.0, np.log(-t6) + t7))
-    value = f4 + (t4 + f0 * t8)
+    t7 = np.log(-t6) + np.where(t1 > 1.0, (t4 - (1.0 + t6)) * (1.0 / t6), 0.0)
+    value = f4 + (t5 + f0 * np.where(t3, -(u0 - f2), np.where(t2, 0.0, t7)))
     if value_only:
         return (value,)
-    t9 = t1 * t5
-    t10 = (-t9) / (-t6)
-    t11 = t4 - f0 * np.where(t3, -1.0, np.where(t2, 0.0, t10))
-    t12 = np.where(t2, 0.0, (t9 - t1 * t9 + t9 * t10) / (-t6))
-    score_0 = -t11
-    hessian_0_0 = t4 + f0 * np.where(t3, 0.0, t12)
+    t8 = t1 * t4
+    t9 = (-t8) / (-t6)
+    t10 = np.where(t3, 0.0, np.where(t2, 0.0, (t8 - t1 * t8 + t8 * t9) / (-t6)))
+    score_0 = -(t5 - f0 * np.where(t3, -1.0, np.where(t2, 0.0, t9)))
+    hessian_0_0 = t5 + f0 * t10
     return (value, score_0, hessian_0_0)
 
 
 def start_rule(mean, params, columns):
     """Start values, from means over the rows."""
-    t0 = mean(columns[2] * (columns[1] - 0.5 * columns[0]))
-    return (1.0 / mean(columns[0]) * t0,)
+    t0 = 1.0 / mean(columns[0]) * mean(columns[2] * (columns[1] - 0.5 * columns[0]))
+    return (t0,)
 
 
 # --- The model, as the solver sees it.
@@ -117,6 +231,7 @@ KERNELS = Kernels(
         Column('width', 0.0, np.inf, False, False, False),
     ),
     terms=(
+        Term('rows_large', (0, 1, 2), rows_large_features, rows_large_kernel, rows_large_applies),
         Term('rows', (0, 1, 2), rows_features, rows_kernel, rows_applies),
     ),
     start=StartRule(start_rule, (0,), is_complete=True),

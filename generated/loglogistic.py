@@ -70,21 +70,20 @@ def exact_kernel(u, features, value_only=False):
     t1 = t0 * (u0 - f0)
     t2 = (-t1) > 0.0
     t3 = np.exp(-np.abs(t1))
-    t4 = t1 + 2.0 * (np.where(t2, -t1, 0.0) + np.log1p(t3))
-    value = u1 - f0 - t4
+    value = u1 - f0 - (t1 + 2.0 * (np.where(t2, -t1, 0.0) + np.log1p(t3)))
     if value_only:
         return (value,)
-    t5 = 1.0 / (1.0 + t3)
-    t6 = np.where(t2, 1.0, t3) * t5
-    t7 = t0 * t6
-    t8 = t1 * t6
-    t9 = t6 * (t5 * np.where(t1 > 0.0, 1.0, t3))
-    t10 = t0 * t9
-    score_0 = -(t0 - 2.0 * t7)
-    score_1 = 1.0 - (t1 - 2.0 * t8)
-    hessian_0_0 = -(2.0 * (t0 * t10))
-    hessian_1_0 = -(t0 - 2.0 * (t7 - t1 * t10))
-    hessian_1_1 = -(t1 - 2.0 * (t8 - t1 * (t1 * t9)))
+    t4 = 1.0 / (1.0 + t3)
+    t5 = np.where(t2, 1.0, t3) * t4
+    t6 = t0 * t5
+    t7 = t1 * t5
+    t8 = t5 * (t4 * np.where(t1 > 0.0, 1.0, t3))
+    t9 = t0 * t8
+    score_0 = -(t0 - 2.0 * t6)
+    score_1 = 1.0 - (t1 - 2.0 * t7)
+    hessian_0_0 = -(2.0 * (t0 * t9))
+    hessian_1_0 = -(t0 - 2.0 * (t6 - t1 * t9))
+    hessian_1_1 = -(t1 - 2.0 * (t7 - t1 * (t1 * t8)))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -153,8 +152,7 @@ def interval_censored_features(columns):
     t0 = np.log(columns[0])
     t1 = np.log(columns[1])
     t2 = (-(columns[0] - columns[1])) / columns[0]
-    t3 = np.where(np.abs(t2) < 0.5, np.log1p(t2), -(t0 - t1))
-    return (t0, t1, t3)
+    return (t0, t1, np.where(np.abs(t2) < 0.5, np.log1p(t2), -(t0 - t1)))
 
 
 def interval_censored_kernel(u, features, value_only=False):
@@ -181,8 +179,8 @@ def interval_censored_kernel(u, features, value_only=False):
     t15 = t14 > 750.0
     t16 = np.expm1(-t14)
     t17 = np.exp(-t14)
-    t18 = np.where(t14 > 1.0, (t17 - (1.0 + t16)) * (1.0 / t16), 0.0)
-    value = -(t4 - np.where(t15, 0.0, np.log(-t16) + t18))
+    t18 = np.log(-t16) + np.where(t14 > 1.0, (t17 - (1.0 + t16)) * (1.0 / t16), 0.0)
+    value = -(t4 - np.where(t15, 0.0, t18))
     if value_only:
         return (value,)
     t19 = t0 * t6
@@ -215,19 +213,18 @@ def interval_censored_kernel(u, features, value_only=False):
     t46 = t21 * t23 - t6 * t23
     t47 = t35 * t36
     t48 = np.where(t12, t35 * (t11 * (t0 * t46)) - t34 * t47, -(t24 - t0 * t31))
-    t49 = np.where(t15, 0.0, (t17 * t48 - t37 * t38 - t38 * t39) / (-t16))
-    t50 = t41 * t47 + t35 * (t11 * (t23 - t1 * t46) + t23 * t32)
-    t51 = t17 * np.where(t12, -t50, t25 + (t7 * t31 - t33))
-    t52 = np.where(t15, 0.0, (-(t38 * t43 - t51 + t38 * t45)) / (-t16))
-    t53 = t26 * t32
-    t54 = t11 * (t26 - t1 * (t21 * t26 - t6 * t26)) + t53 + (t53 - t6 * (t32 + t10 * t32))
-    t55 = np.where(t12, -(t41 * (t35 * t42) + t35 * t54), t27 + (t7 * (t7 * t30) - t40))
-    t56 = np.where(t15, 0.0, (-(t43 * t44 - t17 * t55 + t44 * t45)) / (-t16))
+    t49 = t24 - np.where(t15, 0.0, (t17 * t48 - t37 * t38 - t38 * t39) / (-t16))
+    t50 = np.where(t12, -(t41 * t47 + t35 * (t11 * (t23 - t1 * t46) + t23 * t32)), t25 + (t7 * t31 - t33))
+    t51 = np.where(t15, 0.0, (-(t38 * t43 - t17 * t50 + t38 * t45)) / (-t16))
+    t52 = t26 * t32
+    t53 = t11 * (t26 - t1 * (t21 * t26 - t6 * t26)) + t52 + (t52 - t6 * (t32 + t10 * t32))
+    t54 = np.where(t12, -(t41 * (t35 * t42) + t35 * t53), t27 + (t7 * (t7 * t30) - t40))
+    t55 = np.where(t15, 0.0, (-(t43 * t44 - t17 * t54 + t44 * t45)) / (-t16))
     score_0 = t19 + np.where(t15, 0.0, t39)
     score_1 = t20 + np.where(t15, 0.0, t45)
-    hessian_0_0 = -(t24 - t49)
-    hessian_1_0 = t25 + t52
-    hessian_1_1 = t27 + t56
+    hessian_0_0 = -t49
+    hessian_1_0 = t25 + t51
+    hessian_1_1 = t27 + t55
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -236,8 +233,7 @@ def start_rule(mean, params, columns):
     t0 = np.log(columns[0])
     t1 = mean(t0)
     t2 = t0 - t1
-    t3 = 1.8137993642342176 * (1.0 / np.sqrt(mean(t2 * t2)))
-    return (np.exp(t1), t3)
+    return (np.exp(t1), 1.8137993642342176 * (1.0 / np.sqrt(mean(t2 * t2))))
 
 
 # --- The model, as the solver sees it.

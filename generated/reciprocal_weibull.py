@@ -98,25 +98,24 @@ def right_censored_kernel(u, features, value_only=False):
     t4 = t2 < 1e-290
     t5 = np.exp(-t2)
     t6 = np.expm1(-t2)
-    t7 = np.where(t2 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)
-    t8 = np.where(t4, t1, np.where(t3, 0.0, np.log(-t6) + t7))
-    value = t8
+    t7 = np.log(-t6) + np.where(t2 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)
+    value = np.where(t4, t1, np.where(t3, 0.0, t7))
     if value_only:
         return (value,)
-    t9 = t0 * t2
-    t10 = t1 * t2
-    t11 = t9 * t5
-    t12 = t11 / (-t6)
-    t13 = t10 * t5
-    t14 = t13 / (-t6)
-    t15 = np.where(t3, 0.0, (t0 * t9 * t5 - t9 * t11 - t11 * t12) / (-t6))
-    t16 = ((t9 + t1 * t9) * t5 - t10 * t11 - t11 * t14) / (-t6)
-    t17 = ((t10 + t1 * t10) * t5 - t10 * t13 - t13 * t14) / (-t6)
-    score_0 = np.where(t4, t0, np.where(t3, 0.0, t12))
-    score_1 = np.where(t4, t1, np.where(t3, 0.0, t14))
-    hessian_0_0 = np.where(t4, 0.0, t15)
-    hessian_1_0 = np.where(t4, t0, np.where(t3, 0.0, t16))
-    hessian_1_1 = np.where(t4, t1, np.where(t3, 0.0, t17))
+    t8 = t0 * t2
+    t9 = t1 * t2
+    t10 = t8 * t5
+    t11 = t10 / (-t6)
+    t12 = t9 * t5
+    t13 = t12 / (-t6)
+    t14 = np.where(t4, 0.0, np.where(t3, 0.0, (t0 * t8 * t5 - t8 * t10 - t10 * t11) / (-t6)))
+    t15 = np.where(t3, 0.0, ((t8 + t1 * t8) * t5 - t9 * t10 - t10 * t13) / (-t6))
+    t16 = np.where(t3, 0.0, ((t9 + t1 * t9) * t5 - t9 * t12 - t12 * t13) / (-t6))
+    score_0 = np.where(t4, t0, np.where(t3, 0.0, t11))
+    score_1 = np.where(t4, t1, np.where(t3, 0.0, t13))
+    hessian_0_0 = t14
+    hessian_1_0 = np.where(t4, t0, t15)
+    hessian_1_1 = np.where(t4, t1, t16)
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -150,8 +149,7 @@ def interval_censored_features(columns):
     t0 = np.log(columns[0])
     t1 = np.log(columns[1])
     t2 = (columns[0] - columns[1]) / columns[1]
-    t3 = np.where(np.abs(t2) < 0.5, np.log1p(t2), t0 - t1)
-    return (t0, t1, t3)
+    return (t0, t1, np.where(np.abs(t2) < 0.5, np.log1p(t2), t0 - t1))
 
 
 def interval_censored_kernel(u, features, value_only=False):
@@ -175,39 +173,35 @@ def interval_censored_kernel(u, features, value_only=False):
     t12 = (t10 < 1e-290) & (t9 > 0.0)
     t13 = np.exp(-t10)
     t14 = np.expm1(-t10)
-    t15 = np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0)
-    t16 = np.where(t12, t6 + np.log(t9), np.where(t11, 0.0, np.log(-t14) + t15))
-    value = -(t2 - t16)
+    t15 = np.log(-t14) + np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0)
+    value = -(t2 - np.where(t12, t6 + np.log(t9), np.where(t11, 0.0, t15)))
     if value_only:
         return (value,)
-    t17 = t0 * t2
-    t18 = t1 * t2
-    t19 = t0 * t7
-    t20 = t9 * t19
-    t21 = t20 * t13
-    t22 = t21 / (-t14)
-    t23 = t6 * t7
-    t24 = t8 * np.exp(-t8)
-    t25 = t5 * t24
-    t26 = t9 * t23 - t7 * t25
-    t27 = t13 * t26
-    t28 = t27 / (-t14)
-    t29 = (-t25) / t9
-    t30 = t18 - np.where(t12, t6 + t29, np.where(t11, 0.0, t28))
-    t31 = (t13 * (t9 * (t0 * t19)) - t20 * t21 - t21 * t22) / (-t14)
-    t32 = t0 * t17 - np.where(t12, 0.0, np.where(t11, 0.0, t31))
-    t33 = t21 * t26 - t13 * (t9 * (t19 + t6 * t19) - t19 * t25)
-    t34 = np.where(t11, 0.0, (-(t33 + t21 * t28)) / (-t14))
-    t35 = t5 * (t24 - t8 * t24)
-    t36 = t23 * t25
-    t37 = t13 * (t36 - t9 * (t23 + t6 * t23) + (t36 + t7 * t35))
-    t38 = np.where(t11, 0.0, (-(t26 * t27 + t37 + t27 * t28)) / (-t14))
-    t39 = np.where(t12, t6 + (-(t35 - t25 * t29)) / t9, t38)
-    score_0 = -(t17 - np.where(t12, t0, np.where(t11, 0.0, t22)))
-    score_1 = -t30
-    hessian_0_0 = -t32
-    hessian_1_0 = -(t17 + t1 * t17 - np.where(t12, t0, t34))
-    hessian_1_1 = -(t18 + t1 * t18 - t39)
+    t16 = t0 * t2
+    t17 = t1 * t2
+    t18 = t0 * t7
+    t19 = t9 * t18
+    t20 = t19 * t13
+    t21 = t20 / (-t14)
+    t22 = t6 * t7
+    t23 = t8 * np.exp(-t8)
+    t24 = t5 * t23
+    t25 = t9 * t22 - t7 * t24
+    t26 = t13 * t25
+    t27 = t26 / (-t14)
+    t28 = (-t24) / t9
+    t29 = np.where(t11, 0.0, (t13 * (t9 * (t0 * t18)) - t19 * t20 - t20 * t21) / (-t14))
+    t30 = t20 * t25 - t13 * (t9 * (t18 + t6 * t18) - t18 * t24) + t20 * t27
+    t31 = t16 + t1 * t16 - np.where(t12, t0, np.where(t11, 0.0, (-t30) / (-t14)))
+    t32 = t5 * (t23 - t8 * t23)
+    t33 = t22 * t24
+    t34 = t25 * t26 + t13 * (t33 - t9 * (t22 + t6 * t22) + (t33 + t7 * t32))
+    t35 = np.where(t12, t6 + (-(t32 - t24 * t28)) / t9, np.where(t11, 0.0, (-(t34 + t26 * t27)) / (-t14)))
+    score_0 = -(t16 - np.where(t12, t0, np.where(t11, 0.0, t21)))
+    score_1 = -(t17 - np.where(t12, t6 + t28, np.where(t11, 0.0, t27)))
+    hessian_0_0 = -(t0 * t16 - np.where(t12, 0.0, t29))
+    hessian_1_0 = -t31
+    hessian_1_1 = -(t17 + t1 * t17 - t35)
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 

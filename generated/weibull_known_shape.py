@@ -116,17 +116,16 @@ def left_censored_kernel(u, features, value_only=False):
     t3 = t1 < 1e-290
     t4 = np.exp(-t1)
     t5 = np.expm1(-t1)
-    t6 = np.where(t1 > 1.0, (t4 - (1.0 + t5)) * (1.0 / t5), 0.0)
-    t7 = np.where(t3, -t0, np.where(t2, 0.0, np.log(-t5) + t6))
-    value = t7
+    t6 = np.log(-t5) + np.where(t1 > 1.0, (t4 - (1.0 + t5)) * (1.0 / t5), 0.0)
+    value = np.where(t3, -t0, np.where(t2, 0.0, t6))
     if value_only:
         return (value,)
-    t8 = f0 * t1
-    t9 = t8 * t4
-    t10 = (-t9) / (-t5)
-    t11 = np.where(t2, 0.0, (t4 * (f0 * t8) - t8 * t9 + t9 * t10) / (-t5))
-    score_0 = np.where(t3, -f0, np.where(t2, 0.0, t10))
-    hessian_0_0 = np.where(t3, 0.0, t11)
+    t7 = f0 * t1
+    t8 = t7 * t4
+    t9 = (-t8) / (-t5)
+    t10 = np.where(t3, 0.0, np.where(t2, 0.0, (t4 * (f0 * t7) - t7 * t8 + t8 * t9) / (-t5)))
+    score_0 = np.where(t3, -f0, np.where(t2, 0.0, t9))
+    hessian_0_0 = t10
     return (value, score_0, hessian_0_0)
 
 
@@ -135,11 +134,10 @@ def interval_censored_features(columns):
     t0 = np.log(columns[0])
     t1 = np.log(columns[1])
     t2 = (-(columns[0] - columns[1])) / columns[0]
-    t3 = np.where(np.abs(t2) < 0.5, np.log1p(t2), -(t0 - t1))
-    t4 = columns[2] * t3
-    t5 = np.where(t4 > 0.0, -1.0, 1.0)
-    t6 = t5 * np.expm1(t4 * t5)
-    return (columns[2], t0, t1, t4, t6, np.log(t6))
+    t3 = columns[2] * np.where(np.abs(t2) < 0.5, np.log1p(t2), -(t0 - t1))
+    t4 = np.where(t3 > 0.0, -1.0, 1.0)
+    t5 = t4 * np.expm1(t3 * t4)
+    return (columns[2], t0, t1, t3, t5, np.log(t5))
 
 
 def interval_censored_kernel(u, features, value_only=False):
@@ -160,20 +158,18 @@ def interval_censored_kernel(u, features, value_only=False):
     t6 = (t4 < 1e-290) & (f4 > 0.0)
     t7 = np.exp(-t4)
     t8 = np.expm1(-t4)
-    t9 = np.where(t4 > 1.0, (t7 - (1.0 + t8)) * (1.0 / t8), 0.0)
-    t10 = np.where(t6, t2 + f5, np.where(t5, 0.0, np.log(-t8) + t9))
-    value = -(t1 - t10)
+    t9 = np.log(-t8) + np.where(t4 > 1.0, (t7 - (1.0 + t8)) * (1.0 / t8), 0.0)
+    value = -(t1 - np.where(t6, t2 + f5, np.where(t5, 0.0, t9)))
     if value_only:
         return (value,)
-    t11 = f0 * t1
-    t12 = f0 * t3
-    t13 = f4 * t12
-    t14 = t13 * t7
-    t15 = (-t14) / (-t8)
-    t16 = (t7 * (f4 * (f0 * t12)) - t13 * t14 + t14 * t15) / (-t8)
-    t17 = f0 * t11 - np.where(t6, 0.0, np.where(t5, 0.0, t16))
-    score_0 = t11 + np.where(t6, -f0, np.where(t5, 0.0, t15))
-    hessian_0_0 = -t17
+    t10 = f0 * t1
+    t11 = f0 * t3
+    t12 = f4 * t11
+    t13 = t12 * t7
+    t14 = (-t13) / (-t8)
+    t15 = np.where(t5, 0.0, (t7 * (f4 * (f0 * t11)) - t12 * t13 + t13 * t14) / (-t8))
+    score_0 = t10 + np.where(t6, -f0, np.where(t5, 0.0, t14))
+    hessian_0_0 = -(f0 * t10 - np.where(t6, 0.0, t15))
     return (value, score_0, hessian_0_0)
 
 
