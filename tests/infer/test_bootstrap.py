@@ -63,6 +63,22 @@ def test_failed_replicates_are_counted():
     assert "of 59 replicates had no estimate" in found.notes[0]
 
 
+def test_a_replicate_that_runs_away_counts_at_its_own_end():
+    # One failure is expected, so 33% of the replicates have none. The chi-square bound is 1,157.
+    fit = fitted("exponential", {"time": [500, 1000], "event": [1, 0], "count": [1, 4]})
+    found = fit.estimate("scale", 0.8, "bootstrap", replicates=99)
+    assert (found.low, found.open) == (0, (True, False)) and 4500 < found.high < INF
+    found = fit.estimate("scale", 0.8, "bootstrap", replicates=99, percentile=True)
+    assert 0 < found.low < 4500 and found.high == INF
+
+
+def test_a_runaway_level_leaves_the_other_levels_limits_closed():
+    data = {"time": [*COMPLETE["time"], 5, 10, 10, 10], "event": [1] * 9 + [0] * 3}
+    fit = fitted("exponential", data | {"site": ["a"] * 8 + ["b"] * 4}, formula="site")
+    found = fit.confint(0.8, "bootstrap", replicates=39)
+    assert [each.open for each in found.values()] == [(False, False), (True, False)]
+
+
 def test_seeds_plans_and_formulas():
     fit = fitted("weibull", STRESSED, formula="center(temp)", fix={"shape": 2.5})
 

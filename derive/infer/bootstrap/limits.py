@@ -12,14 +12,20 @@ from derive.infer.wald import link_errors
 from derive.solve.kernels import Array
 
 _POINTS_AT_ONCE = 2000  # a mean life takes some hundreds of abscissae for each
+# In the fit's standard errors: a replicate's error that is as good as infinite, and a clear move.
+_VAGUE, _MOVED = 30.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Replicates:
-    """The fits that gave an estimate, on the link scales, and a count of the others by status."""
+    """Every replicate's fit, on the link scales, and a count by status of those with no estimate.
+
+    One that `is_lost` has a point far along the way that it ran, or NaN if that is not known.
+    """
 
     points: Array
     covariances: Array
+    is_lost: Array
     failures: dict[str, int]
     notes: tuple[str, ...] = ()
 
@@ -48,16 +54,19 @@ def bootstrap_ends(
     spans = [slice(at, at + _POINTS_AT_ONCE) for at in runs]
     parts = [link_errors(quantity, replicates.points[s], replicates.covariances[s]) for s in spans]
     links, errors = (np.concatenate(each)[:, 0] for each in zip(*parts, strict=True))
-    undefined, notes = np.isnan(links), []
+    is_lost, moves = replicates.is_lost, links - link
+    has_run = is_lost & ~(errors < _VAGUE * error)
+    links[has_run] = np.where(np.abs(moves) > _MOVED * error, moves * math.inf, np.nan)[has_run]
+    undefined, notes = np.isnan(links) & ~is_lost, []
     if undefined.any():
         notes.append(f"The quantity is undefined in {undefined.sum():,} replicates.")
-    links, errors = links[~undefined], errors[~undefined]
-    if not links.size:
+    links, errors, is_lost, has_run = (z[~undefined] for z in (links, errors, is_lost, has_run))
+    if is_lost.all():
         return BootstrapEnds(math.nan, math.nan, math.nan, notes)
-    values = quantity.scale.from_link(links)
+    values = quantity.scale.from_link(links[~is_lost])
     se = float(np.std(values - values[0], ddof=1)) if np.isfinite(values).all() else math.inf
-    pivots = (links - link) / errors
-    if style == "studentised" and 0 < error < math.inf and np.isfinite(pivots).all():
+    pivots = np.where(has_run, links, (links - link) / errors)
+    if style == "studentised" and 0 < error < math.inf and np.isfinite(pivots[~is_lost]).all():
         least, most = _extremes(pivots, confidence.tail)
         return BootstrapEnds(link - error * most, link - error * least, se, notes)
     below, above = _extremes(links, confidence.tail)
@@ -75,10 +84,13 @@ def bootstrap_ends(
 
 
 def _extremes(values: Array, tail: float) -> tuple[float, float]:
-    """The order statistics of rank (B + 1) * tail from each end; infinite if B is too few."""
+    """The order statistics of rank (B + 1) * tail from each end; infinite if B is too few.
+
+    A NaN may belong at either end, so it is counted at both.
+    """
     rank = math.floor((values.size + 1) * tail + 1e-9)
     if rank < 1:
         return -math.inf, math.inf
-    ordered = np.sort(values)
-    rank = min(rank, values.size)
-    return float(ordered[rank - 1]), float(ordered[-rank])
+    rank, is_unknown = min(rank, values.size), np.isnan(values)
+    least, most = (np.sort(np.where(is_unknown, end, values)) for end in (-math.inf, math.inf))
+    return float(least[rank - 1]), float(most[-rank])

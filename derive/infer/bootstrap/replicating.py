@@ -24,6 +24,7 @@ from derive.solve.rows.headers import WINDOW
 
 _ROWS_AT_ONCE = 1_000_000
 _MOST_UNITS = 20_000_000
+_RUNAWAY_STEPS = 25  # far enough to show where a replicate is going, and short of overflow
 
 Draw = Callable[[int], tuple[dict[str, Any], Array | None]]  # so many replicates: data and weights
 
@@ -43,8 +44,12 @@ def bootstrap_replicates(
     coefficients = Coefficients.of(fit.kernels.params, template.names.values())
     parts, failures, each = [], Counter[str](), max(1, _ROWS_AT_ONCE // rows)
     for done in range(0, total, each):
-        fits = template.refit(*draw(min(each, total - done)))
-        parts.append([part[fits.ok] for part in coefficients.on_links(fits.params, fits.cov)])
+        drawn = draw(min(each, total - done))
+        fits = template.refit(*drawn)
+        points, covariances = coefficients.on_links(fits.params, fits.cov)
+        if (ran := np.flatnonzero(fits.status == "no_finite_maximum")).size:
+            points[ran], covariances[ran] = template.runaways(*drawn, ran)
+        parts.append([points, covariances, ~fits.ok])
         failures.update(fits.status[~fits.ok].tolist())
     if failures:
         counts = ", ".join(f"{count:,} {status}" for status, count in failures.most_common())
@@ -52,11 +57,12 @@ def bootstrap_replicates(
             reason = f"no bootstrap replicate had an estimate ({counts}). Use another method."
             raise FitError("not_converged", reason)
         notes += [
-            f"{failures.total():,} of {total:,} replicates had no estimate ({counts}); "
-            "the limits rest on the others."
+            f"{failures.total():,} of {total:,} replicates had no estimate ({counts}). Each counts "
+            "at the end to which it ran, or at both if that is not known, so an end may be open. "
+            'For closer limits use method="profile" or method="rstar".'
         ]
-    points, covariances = map(np.concatenate, zip(*parts, strict=True))
-    return Replicates(points, covariances, dict(failures), tuple(notes))
+    points, covariances, is_lost = map(np.concatenate, zip(*parts, strict=True))
+    return Replicates(points, covariances, is_lost, dict(failures), tuple(notes))
 
 
 class _Template:
@@ -78,15 +84,39 @@ class _Template:
                 self.names[f"{parameter}.{name}"] = f"{parameter}.{plain}"
             self.formula[parameter] = " + ".join(terms)
         self.params = {self.names[name]: value for name, value in fit.params.items()}
+        self.fixed = {self.names[name]: value for name, value in fit.fixed.items()}
 
     def refit(self, data: dict[str, Any], weights: Array | None) -> Any:
-        fixed = {self.names[name]: value for name, value in self.fit.fixed.items()}
-        start = {name: value for name, value in self.params.items() if name not in fixed}
+        start = {name: value for name, value in self.params.items() if name not in self.fixed}
         # An edge moves with the data, and the fitted one may shut a replicate's rows out.
         start = {} if self.fit.kernels.moving_support else start
         return self.fit.model.fit_many(
-            data, formula=self.formula or None, start=start, fix=fixed, weights=weights
+            data, formula=self.formula or None, start=start, fix=self.fixed, weights=weights
         )
+
+    def runaways(
+        self, data: dict[str, Any], weights: Array | None, which: Array
+    ) -> tuple[Array, Array]:
+        """Where climbs from the fit take replicates with no maximum, and the covariances there."""
+        intake = self.fit.model.take_in(data, self.formula or None, weights, 2)
+        design, length = intake.design(self.fixed), intake.rows.shape[-1]
+        rows = np.arange(length) + length * which[:, None]
+        # Every test in which nothing fails gives the same data.
+        varying = [*intake.rows.columns, *intake.rows.life.values(), intake.units]
+        table = np.hstack([np.nan_to_num(column[rows]) for column in varying])
+        _, firsts, alike = np.unique(table, True, True, axis=0)
+        problem = self.fit.problem.rebuilt(intake.rows, design).subset(rows[firsts].ravel())
+        start = design.point_from(self.params, "params", on_bound=True)
+        free = np.isnan(design.point_from(self.fixed, "fix", on_bound=True))
+        ends = problem.climb_each(np.tile(start, (firsts.size, 1)), free, _RUNAWAY_STEPS)
+        basis = design.basis[list(design.slots.values())]
+        # The way that a replicate runs is flat, so its curvature there may be lost in rounding.
+        units = np.nan_to_num(np.sqrt(self.fit.maximum.ascent.covariance.diagonal()))
+        units = np.where(units > 0, units, 1.0)[free]
+        curvature = np.nan_to_num(ends.hessians[:, free][:, :, free] * units * units[:, None])
+        sizes, axes = np.linalg.eigh(curvature)
+        roots = basis[:, free] * units @ axes / np.sqrt(np.maximum(np.abs(sizes), 1e-12))[:, None]
+        return (ends.points @ basis.T)[alike], (roots @ roots.transpose(0, 2, 1))[alike]
 
     def _counts(self) -> Array:
         weights = self.rows.weights
