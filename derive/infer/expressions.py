@@ -36,17 +36,32 @@ def link_function(
     domains = dict(inputs) | {symbol: assumed_domain(symbol) for symbol in constants}
     ranges = {symbol: (float(each.low), float(each.high)) for symbol, each in domains.items()}
     scale = Parameter("quantity", *(bounds or value_range(expression, ranges)))
+    return scale, _lowered(_link_of(expression, scale), inputs, constants, False)
 
+
+def derivatives_in_last(
+    expression: sp.Expr, inputs: Inputs, constants: tuple[sp.Symbol, ...]
+) -> LinkFunction:
+    """Code for the derivative in the last input's link, with its gradient in the others'."""
+    return _lowered(expression, inputs, constants, True)
+
+
+def _lowered(
+    expression: sp.Expr, inputs: Inputs, constants: tuple[sp.Symbol, ...], is_slope: bool
+) -> LinkFunction:
     graph = Graph()
     variables = [graph.variable() for _ in inputs]
     columns = {symbol: graph.data(number) for number, symbol in enumerate(constants)}
     declared = Likelihood("quantity", expression, tuple(dict(inputs)), tuple(dict(inputs).values()))
+    domains = dict(inputs) | {symbol: assumed_domain(symbol) for symbol in constants}
     lowering = linked_lowering(declared, variables, columns, Signs(domains))
-    link = without_singularities(lowering.value(_link_of(expression, scale)))
-    entries = [link, *(lowering.derivative(link, variable) for variable in variables)]
+    value = without_singularities(lowering.value(expression))
+    value = lowering.derivative(value, variables[-1]) if is_slope else value
+    others = variables[:-1] if is_slope else variables
+    entries = [value, *(lowering.derivative(value, variable) for variable in others)]
     names = {node: f"inputs[{j}]" for j, node in enumerate(variables)}
     names |= {node: f"constants[{j}]" for j, node in enumerate(columns.values())}
-    return scale, _compiled(rewritten(entries, spelled_out), names)
+    return _compiled(rewritten(entries, spelled_out), names)
 
 
 def _link_of(expression: sp.Expr, scale: Parameter) -> sp.Expr:

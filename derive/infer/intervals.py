@@ -3,7 +3,7 @@
 import math
 from dataclasses import fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,10 +21,14 @@ from derive.infer.wald import link_errors, natural_error, one_or_two_sided
 from derive.pipeline import Fitted
 from derive.solve.kernels import Array
 
+if TYPE_CHECKING:
+    from derive.infer.small_samples import Conditional, Modified
+
 _NO_ERROR = (
     "There is no standard error on a boundary or at an infinite value, and so no Wald interval. "
     'Use method="profile".'
 )
+_FEW_FAILURES = 15  # below this a profile interval's tail may be 2 points off
 _ON_BOUNDARY = "The fit is on a boundary, where the stated level is only a rough guide."
 
 
@@ -80,6 +84,28 @@ class _Session:
 
         return bootstrap_replicates(self.fit, self.method, self.confidence, self.options)
 
+    @cached_property
+    def _small_sample(self) -> "Conditional | Modified":
+        from derive.infer.small_samples import Conditional, Modified
+
+        return (Modified if self.method == "rstar" else Conditional)(self.fit, self.summit)
+
+    @cached_property
+    def _advice(self) -> str:
+        try:
+            failures = self.fit.intake.units @ self.fit.intake.seen
+        except ModelError:  # the rows are on a cluster
+            return ""
+        if not (self.fit.kernels.is_life and self.fit.n_params and failures < _FEW_FAILURES):
+            return ""
+        from derive.infer.small_samples import better_method
+
+        better = better_method(self.fit, self.summit)
+        return better and (
+            f"With only {failures:g} failure{'s' * int(failures != 1)}, profile limits tend to be "
+            f'too narrow. For truer ones use method="{better}".'
+        )
+
     def estimate(self, request: Request) -> Estimate:
         quantity, notes = request.quantity, list[str]()
         rebased = quantity.rebased(self.basis)
@@ -89,13 +115,17 @@ class _Session:
         se, failures = natural_error(quantity, link, error), {}
         if self.method == "profile":
             below, above = self._profiled(rebased, notes)
+            notes.append(self._advice)
+        elif self.method in ("conditional", "rstar"):
+            below, above = self._sharpened(rebased, link, error, notes)
         elif self.method in ("wald", "sandwich"):
             below, above = link - self.confidence.z * error, link + self.confidence.z * error
             notes += [_NO_ERROR] * bool(np.isnan(error[~np.isnan(link)]).any())
         else:
             below, above, se = self._bootstrapped(quantity, link, error, notes)
             failures = self.replicates.failures
-        notes += [_ON_BOUNDARY] * bool(self.summit.pinned) + [LOCAL] * self.summit.is_local
+        is_rough = bool(self.summit.pinned) and self.method != "conditional"
+        notes += [_ON_BOUNDARY] * is_rough + [LOCAL] * self.summit.is_local
         if np.isnan(link).all():
             raise ModelError(
                 f"{quantity.name} is undefined, or outside its bounds, at the estimate."
@@ -148,6 +178,17 @@ class _Session:
                     end = profile.end(way, self.confidence.z)
                     ends[place, k] = end.link
                     notes.append(end.note)
+        return ends
+
+    def _sharpened(self, quantity: Quantity, link: Array, error: Array, notes: list[str]) -> Array:
+        ends, method = np.tile(link, (2, 1)), self._small_sample if self.fit.n_params else None
+        ways = [way for way in (-1, 1) if self.confidence.wants(way, quantity.rises)]
+        for k in range(len(quantity)):
+            is_free = quantity.inputs[k][:, self.summit.free].any()
+            if method and is_free and not (math.isinf(link[k]) and error[k] == 0):
+                found, remarks = method.ends(quantity[k], ways, self.confidence)
+                ends[[int(way > 0) for way in ways], k] = found
+                notes += remarks
         return ends
 
     def _bootstrapped(

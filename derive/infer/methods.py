@@ -6,6 +6,8 @@ from typing import Any
 _BOOTSTRAP = ("replicates", "seed", "rng", "percentile")
 METHODS = {  # with the options that each takes
     "profile": (),
+    "conditional": (),
+    "rstar": (),
     "wald": (),
     "sandwich": ("cluster",),
     "bootstrap": (*_BOOTSTRAP, "plan", "normalise"),

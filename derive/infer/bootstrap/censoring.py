@@ -72,12 +72,12 @@ class Censoring:
         if covariates:
             codes = np.unique(np.column_stack(covariates), axis=0, return_inverse=True)[1].ravel()
             is_designed = (codes.max() + 1) * _LEAST_UNITS_A_SETTING <= lower.size
-            is_one_test = _kind(lower, upper) == "Type II"
+            is_one_test = kind_of(lower, upper) == "Type II"
             settings = codes if is_designed and not is_one_test else settings
         order = np.argsort(settings, kind="stable")
         self._tests = [
             _Test(
-                units, _kind(lower[units], upper[units]), lower[units], upper[units], entry[units]
+                units, kind_of(lower[units], upper[units]), lower[units], upper[units], entry[units]
             )
             for units in np.split(order, np.flatnonzero(np.diff(settings[order])) + 1)
         ]
@@ -99,7 +99,7 @@ class Censoring:
         return lower, upper
 
 
-def _kind(lower: Array, upper: Array) -> str:
+def kind_of(lower: Array, upper: Array) -> str:
     exact, survived = lower == upper, np.isinf(upper)
     if exact.all():
         return "complete"

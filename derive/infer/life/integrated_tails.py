@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -12,26 +13,25 @@ _OFFSETS = 2.0 ** np.arange(-44, 12, 2)
 _EDGES = np.array([0, 1, 2, 3, 4, 5, 7, 10, 16, 30.0])
 
 
-def log_tail(
-    log_density: Callable[[Array, Array], Array],
-    ages: Parameter,
-    farthest: float,
-    t: Array,
-    is_upper: bool,
+# From places in `t` and ages: the log density under their parameters, and under it its gradient.
+LogDensity = Callable[[Array, Array], Array]
+
+
+def _on_link(
+    log_density: LogDensity, ages: Parameter, farthest: float, owners: Array, z: Array
 ) -> Array:
-    """The log of the mass above or below each age, and under it its gradient.
+    table = log_density(owners, ages.from_link(z))
+    table[0] += np.log(np.abs(ages.slope(z)))
+    table[0, np.isnan(table[0]) | (np.abs(z) > farthest)] = -math.inf
+    return table
 
-    `log_density(places, ages)` gives the same for the density, under the parameters of those
-    places in `t`. The tail in which the density falls is integrated; the other is its complement.
-    """
+
+def falling_tail(
+    log_density: LogDensity, ages: Parameter, farthest: float, t: Array
+) -> tuple[Array, Array, Array]:
+    """The log mass on the side where the density falls, its gradient, and if that is the upper."""
     start, every = ages.to_link(t), np.arange(t.size)
-
-    def on_link(owners: Array, z: Array) -> Array:
-        table = log_density(owners, ages.from_link(z))
-        table[0] += np.log(np.abs(ages.slope(z)))
-        table[0, np.isnan(table[0]) | (np.abs(z) > farthest)] = -math.inf
-        return table
-
+    on_link = partial(_on_link, log_density, ages, farthest)
     height = on_link(every, start)[0]
     offsets = _OFFSETS * np.maximum(np.abs(start), 1.0)[:, None]
     reaches = []
@@ -50,11 +50,19 @@ def log_tail(
     owners = np.repeat(every, _EDGES.size - 1)
     ends = np.tile(_EDGES[:-1], t.size), np.tile(_EDGES[1:], t.size)
     sums = over_panels(integrand, owners, *ends, t.size, most_rough=100, steering=1)[0]
-    value, gradient = height + np.log(sums[0] * np.abs(stride)), sums[1:] / sums[0]
-    is_wanted = (stride * ages.slope(0.0) > 0) == is_upper
+    value = np.where(height > -math.inf, height + np.log(sums[0] * np.abs(stride)), height)
+    return value, sums[1:] / sums[0], stride * ages.slope(0.0) > 0
+
+
+def log_tail(
+    log_density: LogDensity, ages: Parameter, farthest: float, t: Array, is_upper: bool
+) -> Array:
+    """The log of the mass above or below each age, and under it its gradient."""
+    value, gradient, is_above = falling_tail(log_density, ages, farthest, t)
+    every, on_link = np.arange(t.size), partial(_on_link, log_density, ages, farthest)
     other = np.vstack([np.log1p(-np.exp(value)), -gradient / np.expm1(-value)])
-    table = np.where(is_wanted, np.vstack([value, gradient]), other)
-    if (is_empty := height == -math.inf).any():
+    table = np.where(is_above == is_upper, np.vstack([value, gradient]), other)
+    if (is_empty := value == -math.inf).any():
         # Where the density has vanished, all the mass is on the side where it is found again.
         grid = np.sinh(np.linspace(-1, 1, 401) * math.asinh(min(farthest, 1e30)))
         found = on_link(np.repeat(every[is_empty], grid.size), np.tile(grid, is_empty.sum()))[0]

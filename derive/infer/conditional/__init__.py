@@ -1,0 +1,1 @@
+"""Exact limits in location-scale models, given the ancillaries."""

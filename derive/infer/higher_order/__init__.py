@@ -1,0 +1,1 @@
+"""Corrections beyond the first order: r*, Firth's estimator and Bartlett's factor."""
