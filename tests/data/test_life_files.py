@@ -108,6 +108,7 @@ READ = {
     "units without brackets": (fans("time,event\nhours,F/S", 0, "1"), FANS),
     "units under other names": (fans("Life,Status\nkm,F/S", "S", "F"), FANS),
     "notes below": (PLAIN + "\nTested by Kim, in May\nRig:,2\n", FANS),
+    "facts below": (PLAIN + "\nTemperature,85\nVoltage,12\n", FANS),
     "a note right below": (PLAIN + "Note: stopped at 4000 h,\n", FANS),
     "notes beside": (PLAIN.replace("720,1", "720,1,,MTBF,6000"), FANS),
     "a note at the end of a row": (PLAIN.replace("720,1", "720,1,check this one"), FANS),
@@ -263,6 +264,21 @@ REFUSED = {
         "time,Failure load\n" + "".join(f"{t},{t / 7}\n" for t in range(1, 61)) + "9,\n",
         "--column 'event=Failure load' --censored blank",
         Counter({(t, t): 1 for t in range(1, 61)} | {(9, INF): 1}),
+    ),
+    "modes beyond an empty column": (
+        "time,,Mode\n5,,crack\n7,,\n9,,leak\n",
+        "--column event=Mode --censored blank",
+        Counter({(5, 5): 1, (7, INF): 1, (9, 9): 1}),
+    ),
+    "a word beyond an empty column": (
+        xlsx([["time"], [5], [7, None, "still running"], [9]]),
+        "--column 'event=column 3' --censored 'still running' --failed blank",
+        Counter({(5, 5): 1, (7, INF): 1, (9, 9): 1}),
+    ),
+    "a count that towers": (
+        "time,event,z\n5,1,2\n7,1,3\n9,0,90",
+        "--column count=z",
+        Counter({(5, 5): 2, (7, 7): 3, (9, INF): 90}),
     ),
     "a blank event": (fans("time,event", "", "1"), "--censored blank"),
     "a count by its values": (

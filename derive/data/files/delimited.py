@@ -21,6 +21,7 @@ from derive.data.files.layout import (
 from derive.data.files.names import quoted
 from derive.data.files.numerals import is_number
 from derive.data.files.remarks import (
+    FACTS_BELOW,
     first_gap,
     may_be_a_remark,
     without_remarks_below,
@@ -75,8 +76,9 @@ def read_delimited(
 
 def _may_have_notes(text: str, head: Sequence[Row], delimiter: str) -> bool:
     """Beside or below the table, where only the careful reader finds them."""
-    last = text[-10_000:].rstrip(f"\n {delimiter}").rpartition("\n")[2]
-    return first_gap(head) is not None or may_be_a_remark(next(_rows([last], delimiter, ""), []))
+    lines = text[-100_000:].rstrip(f"\n {delimiter}").rsplit("\n", FACTS_BELOW + 1)[1:]
+    tail = [row for line in lines for row in _rows([line], delimiter, "")] or [[]]
+    return first_gap(head) is not None or any(map(is_empty, tail)) or may_be_a_remark(tail[-1])
 
 
 def _checked(delimiter: str) -> str:

@@ -4,10 +4,13 @@ import re
 from collections.abc import Sequence
 
 from derive.data.files.cells import Cell, as_text
+from derive.data.files.events import speaks_of_survival
 from derive.data.files.layout import SAMPLE_ROWS, Hints, Layout, Row, is_empty
+from derive.data.files.life import headers
 from derive.data.files.numerals import is_number, numeral
-from derive.solve.rows.headers import names_a_marker, plain
+from derive.solve.rows.headers import plain
 
+FACTS_BELOW = 10  # the most rows of names and values that may follow a table
 _OPENS_A_REMARK = re.compile(
     r"(?i)[*†※]+ ?\w|#(?![A-Z/0]+[!?]|N/A)|//|(notes?|source|remarks?|comments?|nb)\b|[^\d]+:( |$)"
 )
@@ -34,15 +37,22 @@ def without_side_notes(
     if not body:
         return rows, ()
     above = rows[: rows.index(body[0])]
+    has_figures = any(is_number(cell) for row in body for cell in row[gap:])
     for at in range(gap + 1, max(map(len, rows))):
         names = [row[at] for row in above if at < len(row) and row[at] != ""]
         cells = [row[at] for row in body if at < len(row) and row[at] != ""]
-        is_named = any(plain(name) in hints.wanted or names_a_marker(name) for name in names)
+        is_named = any(plain(name) in hints.wanted or _may_be_a_status(name) for name in names)
         is_full = bool(names) and len(cells) > 0.8 * len(body)
-        texts = [cell for cell in cells if numeral(cell).is_text]
-        if is_named or is_full or len(set(texts)) < len(texts):
+        texts = [str(cell) for cell in cells if numeral(cell).is_text]
+        tells = not has_figures and any(len(t.split()) < 3 and speaks_of_survival(t) for t in texts)
+        if is_named or is_full or tells or len(set(texts)) < len(texts):
             return [row if not is_empty(row[:gap]) or _is_data(row) else [] for row in rows], ()
     return [row[:gap] for row in rows], (f"the notes to the right of column {gap} are not read",)
+
+
+def _may_be_a_status(header: Cell) -> bool:
+    is_short = len(str(header).split()) < 4
+    return is_short and (headers.names_a_status(header) or headers.names_a_fault(header))
 
 
 def _is_data(row: Row) -> bool:
@@ -58,8 +68,10 @@ def without_remarks_below(
     rows: list[list[Cell]], layout: Layout
 ) -> tuple[list[list[Cell]], tuple[str, ...]]:
     """Leave out the last rows, if they are prose or stand apart, and are unlike the data."""
-    tail = len(rows)
-    while tail > layout.start + 1 and may_be_a_remark(rows[tail - 1]):
+    tail, top = len(rows), rows[layout.start : layout.start + SAMPLE_ROWS]
+    while tail > layout.start + 1 and (
+        may_be_a_remark(rows[tail - 1]) or _states_a_fact(rows, tail - 1, top)
+    ):
         tail -= 1
     if all(map(is_empty, rows[tail:])):
         return rows, ()
@@ -76,6 +88,19 @@ def without_remarks_below(
     if end is None:
         return rows, ()
     return rows[:end], (f"the notes from row {end + 1} on are not read",)
+
+
+def _states_a_fact(rows: Sequence[Row], at: int, top: Sequence[Row]) -> bool:
+    """Whether this row, such as `Temperature, 85`, stands apart with a word where numbers go."""
+    column, name = next((i, cell) for i, cell in enumerate(rows[at]) if cell != "")
+    first = next((row for row in top if not is_empty(row)), ())
+    return (
+        column < len(first)
+        and is_number(first[column])
+        and bool(re.fullmatch(r"[^\W\d][^\d]+", str(name)))
+        and not any(numeral(cell).point in (0, 1) for cell in rows[at])  # which may be its event
+        and any(map(is_empty, rows[max(at - FACTS_BELOW, 0) : at]))
+    )
 
 
 def _is_remark(texts: list[str], is_apart: bool) -> bool:

@@ -39,7 +39,7 @@ _COUNT = _holding(
     "anzahl stückzahl häufigkeit "
     "수량 개수 갯수 빈도 도수 대수 数量 個数 个数 度数 频数 台数 количество",
 )
-_NUMBER = vocabulary("n no nr num number nb nombre total # weight weights wt w")
+_NUMBER = vocabulary("n no nr num number nb nombre total amount # weight weights wt w")
 _UNITS = vocabulary(
     "units items parts pieces pcs samples specimens devices cases obs observations state group "
     "subjects patients stück"
@@ -124,7 +124,8 @@ def names_a_count(header: object) -> bool:
 def may_name_a_count(header: object) -> bool:
     """As `n` does, which may as well number the rows."""
     parts = set(words(header))
-    return bool(parts) and parts <= _NUMBER | _UNITS - {"state", "group"}
+    is_a_size = parts in ({"sample", "size"}, {"group", "size"})
+    return is_a_size or (bool(parts) and parts <= _NUMBER | _UNITS - {"state", "group"})
 
 
 def names_survivors(header: object) -> bool:

@@ -211,5 +211,10 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
         is_a_mass = re.match("(?i)w", name) and distinct[0] > 2 and not heaps_on_survivors
         return None if is_serial or is_a_mass else False
     is_codes = distinct[-1] <= len(distinct) and (survived is None or (values[~survived] > 1).any())
-    is_heaped = mostly_ones and 2 * repeats.max() >= values.size and heaps_on_survivors
-    return False if is_heaped and not is_codes and not headers.names_a_label(name) else None
+    usual = np.nanmedian(values[~greatest]) if len(distinct) > 1 else np.inf
+    towers = distinct[0] <= 2 and 1 <= usual <= min(distinct[-1] / 10, 10)
+    is_heaped = heaps_on_survivors and (
+        towers or (mostly_ones and 2 * repeats.max() >= values.size)
+    )
+    is_other = is_codes or headers.names_a_label(name) or headers.names_a_time(name)
+    return False if is_heaped and not is_other else None
