@@ -9,6 +9,7 @@ HEAD = "import sympy as sp, derive\nx, a, b = sp.symbols('x a b', positive=True)
 FILES = {
     "life.csv": CLEAN,
     "x.csv": "x\n1\n2\n",
+    "xy.csv": "x,y\n4,7\n5,3\n",
     "negative.csv": "Title\nTime,X\n1,1\n\n-2,-2\n",
     "blank.csv": "time,v\n1,1\n2,\n3,2\n",
     "censored.csv": text("time,censored"),
@@ -25,7 +26,7 @@ FILES = {
 
 CASES = {
     "fit good.py life.csv": "no column 'x'.* --column x=HEADER",
-    "fit weibull x.csv": "no column 'time'.* --column time=HEADER",
+    "fit weibull xy.csv": "no column 'time'.* --column time=HEADER",
     "fit weibull life.csv --formula volts": "no column 'volts'",
     "fit weibull life.csv --weights w": "no column 'w'",
     "fit weibull negative.csv": "negative.csv, row 5, column 'Time': -2",

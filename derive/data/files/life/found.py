@@ -285,9 +285,10 @@ def _doubt(status: Status) -> str:
         advice = f"If {listing(status.survivors)} marks a survivor, give {status.options} {python}"
         advice += "." if status.failures else "; if a failure, --failed in place of --censored."
     else:
+        code = shlex.quote(status.example)
         advice = (
-            f"If it does, give {status.options} with --failed CODE for each code of a failure, or "
-            f"--censored CODE for each of a survivor {python}."
+            f"If {quoted(status.example)} marks a survivor, give {status.options} --censored {code}"
+            f" {python}; if a failure, {status.options} --failed {code}."
         )
     return (
         f"there is no column 'event', yet {quoted(status.name)} may tell failures from survivors, "

@@ -33,6 +33,7 @@ class Status:
     survivors: tuple[str, ...] = ()
     is_certain: bool = False
     failures: tuple[str, ...] = ()  # the other codes, where they too must be listed
+    example: str = ""  # for advice, where no code is the likelier
 
     @property
     def options(self) -> str:
@@ -68,7 +69,14 @@ def status_in(
         )
         listed = [] if is_implied or not codes else sorted(spellings[each] for each in others)
         is_certain = is_certain and not listed
-        return Status(name, reason, tuple(shown), is_certain, tuple(listed[:_MOST_LISTED]))
+        return Status(
+            name,
+            reason,
+            tuple(shown),
+            is_certain,
+            tuple(listed[:_MOST_LISTED]),
+            spellings[max(present)],
+        )
 
     if present <= events.WORDS and "" not in spellings:
         if present <= events.FAILURES:
