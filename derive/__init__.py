@@ -19,7 +19,10 @@ if TYPE_CHECKING:
     from derive.api.model import Model as Model
     from derive.claims import verify as verify
     from derive.data.files import read_table as read_table
+    from derive.declare.mean import Greatest as Greatest
+    from derive.declare.mean import Least as Least
     from derive.declare.mean import Mean as Mean
+    from derive.declare.mean import Median as Median
     from derive.declare.plans import Inspection as Inspection
     from derive.declare.plans import TypeI as TypeI
     from derive.declare.plans import TypeII as TypeII
@@ -30,9 +33,12 @@ open_former_pickles()
 
 # Loaded on first use, so that `import derive` and `derive --help` do not wait for sympy.
 _HOMES = {
+    "Greatest": "derive.declare.mean",
     "Inspection": "derive.declare.plans",
+    "Least": "derive.declare.mean",
     "Lifetime": "derive.api.lifetime",
     "Mean": "derive.declare.mean",
+    "Median": "derive.declare.mean",
     "Model": "derive.api.model",
     "TypeI": "derive.declare.plans",
     "TypeII": "derive.declare.plans",

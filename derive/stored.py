@@ -25,7 +25,7 @@ _HOMES = {
     "data.formulas": "Formula",
     "declare.declarations": "LifeLaw Likelihood",
     "declare.domains": "Domain",
-    "declare.mean": "Mean",
+    "declare.mean": "Greatest Least Mean Median",
     "declare.plans": "Inspection TypeI TypeII",
     "experiments.results": "Coverage Performance Study",
     "experiments.searches": "PlannedTest",

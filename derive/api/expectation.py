@@ -10,15 +10,21 @@ from sympy.logic.boolalg import BooleanFunction
 from derive.api.model import Model
 from derive.declare.checks import checked_expression, declare_likelihood
 from derive.declare.domains import Domain
-from derive.declare.mean import Mean
+from derive.declare.mean import Statistic
+from derive.declare.plans import TypeII
 from derive.errors import ModelError
 from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.law import Law
 from derive.symbolic.expectation.means import Means
 from derive.symbolic.theory.averages import derivative, prepared
-from derive.symbolic.theory.exact_moments import Expectation, Expectations, SamplingMoments
+from derive.symbolic.theory.exact_moments import (
+    Expectation,
+    Expectations,
+    SamplingMoments,
+    over_rows,
+    split,
+)
 from derive.symbolic.theory.regularity import is_regular
-from derive.symbolic.theory.statistic import law_of_mean
 from derive.symbolic.theory.support import law_of
 from derive.symbolic.theory.values import checked_size
 
@@ -38,7 +44,7 @@ def expect(
     is_event = isinstance(function, Relational | BooleanFunction)
     given = sp.Piecewise((1, function), (0, True)) if is_event else function
     e = _checked(given, means, "the function")
-    if e.has(Mean):
+    if e.has(Statistic):
         raise ModelError("expect takes one row's function. For a Mean, use sampling_moments.")
     return Expectations(means, {}).mean(e, f"the mean of {function}")
 
@@ -50,43 +56,37 @@ def sampling_moments(
     *,
     target: Any = None,
     n: Any = None,
+    plan: Any = None,
     support: Any = None,
     normalise: bool = False,
 ) -> SamplingMoments:
     """The exact mean, variance, bias and mean squared error of an estimator of `target`.
 
     Either `law` is the density of a statistic, `response`, and the estimator is a function of it;
-    or `law` is a model, and the estimator is a function of one `Mean` over `n` rows, whose law is
-    then derived. That succeeds when the quantity averaged is gamma or normal.
+    or `law` is a model, and the estimator is a function of `Mean`, `Least` and `Greatest` over `n`
+    rows, whose joint law is then derived, if a rule gives it. `plan` may be `TypeII(failures)`.
 
         sampling_moments(1 / Mean(x), exponential, n=n, target=rate).bias   # rate/(n - 1), if n > 1
     """
     means = _means_under(law, response, support, normalise)
     e = _checked(estimator, means, "the estimator")
     aim = None if target is None else _checked(target, means, "the target")
-    if aim is not None and aim.has(*means.law.region, Mean):
+    if aim is not None and aim.has(*means.law.region, Statistic):
         raise ModelError("the target must be a function of the parameters, not of the data.")
     params = set(law.params) if isinstance(law, Model) else set()
-    if not e.has(Mean):
-        if n is not None:
+    constant, random = split(e, [*means.law.region, Statistic])
+    if not e.has(Statistic):
+        if n is not None or plan is not None:
             raise ModelError("n is the number of rows in a Mean, but the estimator has no Mean.")
-        return SamplingMoments(Expectations(means, {}), e, aim, params, {})
-    responses = list(means.law.region)
-    e = e.replace(lambda z: isinstance(z, Mean) and not z.has(*responses), lambda z: z.args[0])
-    statistics, w = e.atoms(Mean), sp.Dummy()
-    if len(statistics) != 1 or e.xreplace(dict.fromkeys(statistics, w)).has(*responses):
-        raise ModelError(
-            "the estimator must reach the data through one Mean. Otherwise write it as a function "
-            "of one statistic, and give that statistic's density as the law."
-        )
+        return SamplingMoments(Expectations(means, {}), constant, random, random, aim, params)
     if n is None:
         raise ModelError("give n, the number of rows that the Mean is over.")
-    (mean,), size = statistics, checked_size(n)
-    rows = size if size.is_Symbol and size.is_positive else sp.Dummy("n", positive=True)
-    derived, statistic = law_of_mean(means, mean.args[0], rows)
-    given = {} if rows is size else {rows: size}
-    moments = Expectations(Means(derived), given)
-    return SamplingMoments(moments, e, aim, params, {mean: statistic})
+    if not isinstance(plan, TypeII | None):
+        raise ModelError(f"exact moments are derived under plan=TypeII(r) or none, not {plan!r}.")
+    failures = None if plan is None else sp.S(plan.failures)
+    scores = {z: derivative(prepared(law._likelihood), z) for z in sp.ordered(params)}
+    moments, draw = over_rows(means, scores, random, checked_size(n), failures)
+    return SamplingMoments(moments, constant, random, draw, aim, params)
 
 
 def _means_under(law: Any, response: Any, support: Any, normalise: bool) -> Means:

@@ -194,15 +194,18 @@ class Fit(Exportable):
             raise ModelError(f"a likelihood-ratio test needs another fit, not {kind}.")
         return likelihood_ratio(self._fitted, other._fitted)
 
-    def bias_corrected(self, plan: Any = None, *, normalise: bool = False) -> dict[str, float]:
+    def bias_corrected(self, plan: Any = None, *, of: Any = None, normalise: bool = False) -> Any:
         """Each estimate less its Cox-Snell bias, given these rows' covariates. Fixed ones stay.
 
         The bias of censored data depends on how they came to be censored, so they need the test's
-        `plan`: `TypeI(time)` or `Inspection(times)`, or a list with one for each row.
+        `plan`: `TypeI(time)`, `TypeII(failures)` or `Inspection(times)`, or one for each row.
+
+        With `of`, it is that quantity less its own bias: an expression, its text, a prediction
+        such as `lambda fit: fit.quantile(0.1)`, or a list of these.
         """
         from derive.infer.information.correction import bias_corrected
 
-        return bias_corrected(self._fitted, plan, normalise)
+        return bias_corrected(self._fitted, plan, normalise, of)
 
     def subsample(
         self,

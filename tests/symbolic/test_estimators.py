@@ -5,7 +5,7 @@ from scipy import optimize
 from symbolic.laws import MODELS, a, b, c, j, k, m, mu, nu, p, v, w, x, y
 from sympy import log
 
-from derive import Mean, Model, ModelError, models
+from derive import Mean, Median, Model, ModelError, models
 from derive.symbolic.theory.starts import closed_form_starts
 
 COLUMNS = {
@@ -27,13 +27,13 @@ LEFT = {
     "cauchy": [mu, a],
     "lomax": [b],
     "kumaraswamy": [a],
-    "laplace": [mu],
     "negative_binomial": [a],
 }
 
 
 def on_rows(e):
     rows = [dict(zip(COLUMNS, cells, strict=True)) for cells in zip(*COLUMNS.values(), strict=True)]
+    e = e.replace(Median, lambda z: np.median([float(z.xreplace(row)) for row in rows]))
     return e.replace(Mean, lambda z: sp.Add(*(z.xreplace(row) for row in rows)) / len(rows))
 
 
@@ -108,9 +108,9 @@ def test_a_minimum_is_not_offered_as_the_estimate():
     assert Model((y - mu) ** 2, [mu]).mle().closed == {}
 
 
-def test_an_estimate_at_an_edge_is_refused():
+def test_an_estimate_at_a_bound_is_refused():
     with pytest.raises(ModelError, match="never zero"):
-        Model(-log(a), [a], x, support=(0, a)).mle()
+        Model(-a * x, [a], x).mle()
 
 
 def test_starts_do_not_cancel_far_from_zero():

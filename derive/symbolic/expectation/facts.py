@@ -174,6 +174,10 @@ def above_zero(gap: sp.Expr) -> sp.Basic:
     if isinstance(gap, sp.Piecewise):
         (need, guard), _ = gap.args
         return sp.Or(~guard, above_zero(need))
+    if len(gap.free_symbols) == 1 and gap.is_rational_function():
+        top, bottom = sp.together(gap).as_numer_denom()
+        if bottom.is_positive and (slope := top.diff(*gap.free_symbols)).is_Rational and slope:
+            gap = top / abs(slope)
     terms = sp.Add.make_args(gap if gap.has(sp.Abs) else sp.expand_mul(gap))
     right = sp.Add(*(-term for term in terms if term.could_extract_minus_sign()))
     left = sp.Add(*terms) + right

@@ -10,10 +10,12 @@ from sympy.polys.matrices import DomainMatrix
 
 from derive.declare.declarations import Likelihood
 from derive.errors import ModelError
+from derive.symbolic.abbreviations import size
 from derive.symbolic.bounded import within
-from derive.symbolic.expectation.evaluate import TooHard, in_doubles
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
 from derive.symbolic.expectation.facts import Facts, above_zero
 from derive.symbolic.expectation.fractions import factored
+from derive.symbolic.expectation.means import holds
 from derive.symbolic.expectation.probes import probe
 from derive.symbolic.expectation.tidy import Mask, tidy, upright, with_plain_arguments
 from derive.symbolic.theory.averages import Averager, derivative
@@ -36,16 +38,39 @@ def guarded(e: sp.Expr, needs: frozenset[sp.Expr]) -> sp.Expr:
     return sp.Piecewise((e, sp.And(*map(above_zero, needs)))) if needs and e != 0 else e
 
 
+def removable_singularities(
+    formulas: Sequence[sp.Expr], needs: frozenset[sp.Expr], facts: Facts
+) -> list[tuple[sp.Symbol, sp.Expr]]:
+    """The values of one symbol, inside its range, at which a denominator vanishes harmlessly."""
+    closed, found = sp.Tuple(*(z for z in formulas if not z.has(sp.Integral, sp.Sum))), []
+    divisors = {z.base for z in closed.atoms(sp.Pow) if z.exp.is_negative}
+    for divisor in sp.ordered(z for z in divisors if len(z.free_symbols) == 1):
+        (symbol,) = divisor.free_symbols
+        span = facts.range_of(symbol)
+        roots = sp.roots(divisor, symbol, filter="Q") if divisor.is_polynomial(symbol) else {}
+        for root in roots:
+            if (symbol, root) in found or span.free_symbols or not span.low < root < span.high:
+                continue
+            usual = probe(sp.Tuple(closed, *needs).free_symbols, facts, 0)
+            near = [{**usual, symbol: float(root) + step} for step in (0, 1e-6, 1e-9, -1e-9)]
+            try:
+                values = np.array([[precisely(z, at) for z in closed] for at in near[1:]])
+            except TooHard:
+                continue
+            if holds(needs, near[0]) and np.allclose(values, values[0], rtol=1e-3, atol=1e-4):
+                found.append((symbol, root))
+    return sorted(found, key=sp.default_sort_key)
+
+
 def skewness(
     information: Table, third: Table, params: Sequence[sp.Symbol]
 ) -> dict[tuple[int, ...], sp.Expr]:
     """E[s_i (s_j s_k + H_jk)], for the score s and Hessian H, by Bartlett's identities."""
-    size = range(len(params))
     return {
         (i, j, k): third[i, j, k]
         + derivative(information[i, j], params[k])
         + derivative(information[i, k], params[j])
-        for i, j, k in product(size, repeat=3)
+        for i, j, k in product(range(len(params)), repeat=3)
     }
 
 
@@ -83,7 +108,9 @@ class Inverse:
         def short() -> sp.Expr:
             found = upright(self._mask.show(factored(hidden)), self._facts)
             is_long = found.has(sp.Integral, sp.Sum) or sp.count_ops(found) > _LONGEST_TIDIED
-            return found if is_long else tidy(found, self._facts)
+            if is_long:  # multiplied out, it may be far longer than as it was built
+                return min(found, self._mask.show(hidden), key=lambda z: size([z]))
+            return tidy(found, self._facts)
 
         found = within(_SECONDS_TO_TIDY, short)
         return self._mask.show(hidden) if found is None else found

@@ -112,11 +112,15 @@ class Averager:
                     yield c * (share if part == 1 else _mean_where(part, where))
             earlier, share_so_far = sp.Or(earlier, branch.cond), share_so_far + share
 
+    def _with_angles_apart(self, e: sp.Expr) -> sp.Expr:
+        mixed = [z for z in e.atoms(sp.sin, sp.cos) if z.has(*self._params) and z.has(*self._data)]
+        return e.xreplace({z: sp.expand_trig(z) for z in mixed})
+
     def _separated(self, term: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
         """`term` as a sum of coefficients free of data times parts to be averaged."""
         outside, inside = term.as_independent(*self._data, as_Add=False)
         try:
-            terms = self._expander.terms(inside)
+            terms = self._expander.terms(self._with_angles_apart(inside))
         except TooHard:
             return [(outside, inside)]
         parts = [(outside * c, product(monomial)) for monomial, c in terms.items()]

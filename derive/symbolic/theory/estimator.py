@@ -10,7 +10,7 @@ import sympy as sp
 from derive.declare.checks import named
 from derive.declare.declarations import Declaration, Likelihood, require_life
 from derive.declare.domains import assumed_domain
-from derive.declare.mean import Mean
+from derive.declare.mean import Mean, Median, Statistic
 from derive.errors import ModelError
 from derive.stored import Storable
 from derive.symbolic.bounded import within
@@ -18,6 +18,7 @@ from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.tidy import tidy, upright
 from derive.symbolic.life_functions import one_row, right_censored_likelihood
 from derive.symbolic.theory.averages import Averager, derivative, facts_of, prepared
+from derive.symbolic.theory.extremes import order_statistics
 from derive.symbolic.theory.moment_equations import solved_by_moments
 from derive.symbolic.theory.roots import candidate_roots, expanded, vanishing_factors
 from derive.symbolic.theory.trials import Trials
@@ -33,9 +34,9 @@ _LARGEST_TIDIED = 90
 class Estimator(Storable):
     """The maximum likelihood estimator, as far as it has a closed form.
 
-    `closed` gives parameters in terms of means and of the `unknowns`, which solve `equations`.
-    A closed form is the estimate when it lies inside the parameter's range. `statistics` are
-    sufficient; there are none if the data cannot be reduced to a fixed set of means.
+    `closed` gives parameters in terms of means, order statistics and the `unknowns`, which solve
+    `equations`. A closed form is the estimate when it lies inside the parameter's range.
+    `statistics` are sufficient; there are none if the data cannot be reduced to a fixed set.
     """
 
     closed: dict[sp.Symbol, sp.Expr]
@@ -69,7 +70,7 @@ class Reduction:
     def run(self) -> None:
         while step := next(self._solutions(), None):
             unknown, root = step
-            rest = {z: e.xreplace({unknown: root}) for z, e in self.scores.items() if z != unknown}
+            rest = {z: _at(e, unknown, root) for z, e in self.scores.items() if z != unknown}
             self.scores, self.solved = rest, {**self.solved, unknown: root}
 
     def _solutions(self) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
@@ -91,8 +92,22 @@ class Reduction:
                 yield unknown, _tidy_root(root, self.facts)
 
 
+def _at(score: sp.Expr, unknown: sp.Symbol, root: sp.Expr) -> sp.Expr:
+    """Whole turns change no sine or cosine, and at an angle the two add up to one length."""
+    if not root.has(sp.atan2):
+        return score.xreplace({unknown: root})
+    angle = root.replace(sp.Mod, lambda turned, _: turned)
+    waves, rest = (
+        sp.Add(*part)
+        for part in sp.sift(sp.Add.make_args(score), lambda z: z.has(unknown), binary=True)
+    )
+    return rest + sp.factor(waves.xreplace({unknown: angle}))
+
+
 def _tidy_root(root: sp.Expr, facts: Facts) -> sp.Expr:
     """Tidied inside a root or logarithm, which stays whole."""
+    if root.has(sp.atan2):
+        return root
     if root.is_Pow and not root.exp.is_Integer:
         base = tidy(root.base, facts)
         return min([sp.expand_mul(base), base], key=sp.count_ops) ** root.exp
@@ -106,7 +121,9 @@ def _estimator(likelihood: Likelihood, constants: tuple[sp.Symbol, ...]) -> Esti
     # A constant leaves the means as a parameter does, but has no equation.
     params, bounds = likelihood.params, (*likelihood.bounds, *map(assumed_domain, constants))
     widened = replace(likelihood, params=(*params, *constants), bounds=bounds)
-    reduction = within(_SECONDS, lambda: Reduction(widened, params, _EFFORT, _LARGEST_EQUATION))
+    inner, at_points = within(_SECONDS, lambda: order_statistics(widened, params)) or (widened, {})
+    smooth = [z for z in params if z not in at_points]
+    reduction = within(_SECONDS, lambda: Reduction(inner, smooth, _EFFORT, _LARGEST_EQUATION))
     if reduction is None:
         return Estimator(
             {}, [Mean(derivative(likelihood.loglik, z)) for z in params], [*params], []
@@ -114,7 +131,11 @@ def _estimator(likelihood: Likelihood, constants: tuple[sp.Symbol, ...]) -> Esti
     within(2 * _SECONDS, reduction.run)
     facts, solved = reduction.facts, dict(reduction.solved)
     statistics = _statistics(likelihood, reduction.means)
-    if reduction.scores:
+    extremes = sp.Tuple(*at_points.values()).atoms(Statistic)
+    if extremes:
+        is_enough = not sp.Tuple(*reduction.means, *extremes).has(*params, Median)
+        statistics = list(sp.ordered(reduction.means | extremes)) if is_enough else []
+    elif reduction.scores:
         whole = within(_SECONDS, lambda: solved_by_moments(likelihood, statistics))
         solved = whole or solved
     scores = {z: e for z, e in reduction.scores.items() if z not in solved}
@@ -123,9 +144,11 @@ def _estimator(likelihood: Likelihood, constants: tuple[sp.Symbol, ...]) -> Esti
         plain = root.xreplace(closed)
         closed[unknown] = within(_SECONDS, partial(_tidy_root, plain, facts)) or plain
     reduced = within(_SECONDS, lambda: [_equation(z, e, facts) for z, e in scores.items()])
+    closed = {z: root.xreplace(at_points) for z, root in closed.items()} | at_points
+    equations = [z.xreplace(at_points) for z in (scores.values() if reduced is None else reduced)]
     return Estimator(
         {symbol: _with_floats(closed[symbol]) for symbol in likelihood.params if symbol in closed},
-        list(map(_with_floats, scores.values() if reduced is None else reduced)),
+        list(map(_with_floats, equations)),
         list(scores),
         statistics,
     )

@@ -15,6 +15,8 @@ from derive.symbolic.expectation.law import Derived, Diverges
 from derive.symbolic.expectation.means import Means, closed_value, holds
 from derive.symbolic.expectation.regions import Values
 from derive.symbolic.expectation.tidy import tidy
+from derive.symbolic.theory.pivots import Pivots
+from derive.symbolic.theory.statistic import Scores
 from derive.symbolic.theory.values import Point, require_inside
 from derive.symbolic.typeset import latex, plain_text
 
@@ -91,15 +93,15 @@ class SamplingMoments(Storable):
     def __init__(
         self,
         moments: "Expectations",
-        estimator: sp.Expr,
+        constant: sp.Expr,
+        random: sp.Expr,
+        draw: sp.Expr,
         target: sp.Expr | None,
         params: set[sp.Symbol],
-        in_law: Mapping[sp.Expr, sp.Expr],
     ) -> None:
+        """The estimator is `constant + random`, and `draw` is `random` in the law's variables."""
         self._moments, self._target, self._params = moments, target, params
-        is_random = [*moments.means.law.region, Mean]
-        self._constant, self._random = _split(estimator, is_random)
-        self._draw = self._random.xreplace(in_law)
+        self._constant, self._random, self._draw = constant, random, draw
 
     @property
     def _aim(self) -> sp.Expr:
@@ -141,14 +143,39 @@ class SamplingMoments(Storable):
         return self._constant + self.unbiased_multiple.value * self._random
 
 
-def _split(e: sp.Expr, random: list[Any]) -> tuple[sp.Expr, sp.Expr]:
+def split(e: sp.Expr, random: list[Any]) -> tuple[sp.Expr, sp.Expr]:
     """`e` as a constant plus a random part."""
     outside, inside = e.as_independent(*random, as_Add=False)
     if not inside.is_Add:
         return (e, sp.S.Zero) if inside == 1 else (sp.S.Zero, e)
-    parts = [_split(term, random) for term in inside.args]
+    parts = [split(term, random) for term in inside.args]
     constant, rest = (outside * sp.Add(*each) for each in zip(*parts, strict=True))
     return constant, rest
+
+
+def over_rows(
+    row: Means, scores: Scores, random: sp.Expr, n: sp.Expr, failures: sp.Expr | None
+) -> tuple["Expectations", sp.Expr]:
+    """The means under the exact law of a function of statistics, and that function in the law."""
+    given: dict[sp.Symbol, sp.Expr] = {}
+
+    def count(size: sp.Expr, name: str) -> sp.Symbol:
+        if size.is_Symbol and size.is_positive:
+            return size
+        given[symbol := sp.Dummy(name, positive=True)] = size
+        return symbol
+
+    rows, seen = count(n, "n"), None if failures is None else count(failures, "r")
+    if failures is not None and (n - failures).is_negative:
+        raise ModelError(f"a test of {n} units cannot reach {failures} failures. Raise n.")
+    events = [z for z in random.free_symbols - row.law.symbols() if z.name == "event"]
+    random = random.xreplace({Mean(z): (seen or rows) / rows for z in events})
+    if random.has(*events):
+        raise ModelError("the column 'event' may enter the estimator only as Mean(event).")
+    if events and failures is None:
+        raise ModelError("the estimator counts failures. Give the plan, as in plan=TypeII(r).")
+    law, draw = Pivots(row, scores, rows, seen).law_of(random)
+    return Expectations(Means(law), given), draw
 
 
 class Expectations(Storable):

@@ -1,4 +1,4 @@
-"""Candidate roots of one equation in one unknown: linear, quadratic and Lambert forms."""
+"""Candidate roots of one equation in one unknown: linear, quadratic, Lambert and angular forms."""
 
 import sympy as sp
 
@@ -29,6 +29,8 @@ def expanded(e: sp.Expr, facts: Facts) -> sp.Expr:
 
 def candidate_roots(e: sp.Expr, unknown: sp.Symbol, facts: Facts) -> list[sp.Expr] | None:
     """Every real root of a sum, perhaps with false ones; None if no rule applies."""
+    if angles := _angles(e, unknown, facts):
+        return angles
     inner = {z for z in sp.preorder_traversal(e) if is_chain(z, unknown) and not z.is_Mul}
     for chain in list(sp.ordered(inner))[:_MOST_SUBSTITUTIONS]:
         v = sp.Dummy("v", positive=True) if facts.positive(chain) else sp.Dummy("v", real=True)
@@ -44,6 +46,20 @@ def candidate_roots(e: sp.Expr, unknown: sp.Symbol, facts: Facts) -> list[sp.Exp
         if found:
             return [inverse.xreplace({v: root}) for root in found]
     return None
+
+
+def _angles(e: sp.Expr, unknown: sp.Symbol, facts: Facts) -> list[sp.Expr]:
+    """The two roots in a turn of a*cos(unknown) + b*sin(unknown)."""
+    cosine, sine = sp.Dummy(), sp.Dummy()
+    line = e.xreplace({sp.cos(unknown): cosine, sp.sin(unknown): sine})
+    if line.has(unknown):
+        return []
+    a, b = line.diff(cosine), line.diff(sine)
+    if sp.Tuple(a, b).has(cosine, sine) or line.xreplace({cosine: 0, sine: 0}) != 0:
+        return []
+    low = facts.range_of(unknown).low
+    roots = [sp.atan2(sign * a, -sign * b) for sign in (1, -1)]
+    return [z if low.is_infinite or low < -3 else low + sp.Mod(z - low, 2 * sp.pi) for z in roots]
 
 
 def _two_terms(terms: Terms, v: sp.Symbol, facts: Facts) -> list[sp.Expr]:

@@ -7,6 +7,7 @@ import sympy as sp
 
 from derive.declare.declarations import Declaration
 from derive.declare.plans import TypeII
+from derive.symbolic.abbreviations import abridged
 from derive.symbolic.expectation.law import strongest
 from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.asymptotics import Inverse, guarded, skewness
@@ -33,11 +34,11 @@ class Sample:
 
     def information(self) -> sp.Matrix:
         table, n = self._table
-        return table.matrix().applyfunc(lambda entry: guarded(n * entry, table.needs))
+        return _written(table.matrix() * n, table.needs)
 
     def bound(self, slopes: sp.Matrix) -> sp.Matrix:
         table, n = self._table
-        return self._inverse.sandwich(slopes).applyfunc(lambda z: guarded(z / n, table.needs))
+        return _written(self._inverse.sandwich(slopes) / n, table.needs)
 
     @cached_property
     def _third(self) -> Table:
@@ -50,4 +51,8 @@ class Sample:
         (table, n), third, params = self._table, self._third, self._row.params
         column = self._inverse.bias(skewness(table, third, params), functions or params)
         needs = strongest(table.needs | third.needs, self._cumulants.facts)
-        return column.applyfunc(lambda entry: guarded(entry / n, needs))
+        return _written(column / n, needs)
+
+
+def _written(matrix: sp.Matrix, needs: frozenset[sp.Expr]) -> sp.Matrix:
+    return abridged(matrix.applyfunc(lambda entry: guarded(entry, needs)))

@@ -31,6 +31,8 @@ def closed_form_starts(likelihood: Likelihood) -> StartRule:
     def rules() -> StartRule:
         reduction = Reduction(likelihood, likelihood.params, _EFFORT, _LARGEST_EQUATION)
         reduction.run()
+        if any(root.has(sp.Mod) for root in reduction.solved.values()):
+            return ()  # no kernel takes a remainder
         return tuple((z, _centred(root)) for z, root in reversed(reduction.solved.items()))
 
     try:

@@ -96,6 +96,25 @@ def _is_whole(law: Law, values: Values) -> bool:
         return False
 
 
+def one_stretch(law: Law, e: sp.Expr) -> tuple[Domain, sp.Expr] | None:
+    """The response's range, if the density has one formula on it, and `e`'s branch there."""
+    if len(law.region) != 1:
+        return None
+    (x,) = law.region
+    found = [(parts, values) for values in law.probes(count=8) if (parts := law.cells_at(values))]
+    if not found or any(len(parts) > 1 for parts, _ in found):
+        return None
+    (cell,), values = max(found, key=lambda each: len(each[0][0][x].free_symbols))
+    value = in_doubles(probe(cell, law.facts.including(cell), 0, given=values))
+
+    def branch(node: sp.Expr) -> sp.Expr:
+        if isinstance(node, sp.Heaviside):
+            return sp.Integer(int(value(node)))
+        return next((each.expr for each in node.args if value(each.cond)), sp.nan)
+
+    return cell[x], e.replace(lambda z: isinstance(z, sp.Piecewise | sp.Heaviside), branch)
+
+
 @dataclass(frozen=True)
 class MovingEnd:
     """An end of the support that moves with `params`. The density goes as distance**`power`."""

@@ -1,0 +1,232 @@
+"""An estimator, rewritten in one or two independent variables whose exact laws are known."""
+
+from collections.abc import Callable, Iterable
+from itertools import permutations
+
+import sympy as sp
+
+from derive.declare.domains import Domain
+from derive.declare.mean import Least, Mean, Median, Statistic
+from derive.errors import ModelError
+from derive.symbolic.expectation.antiderivative import closed_integral
+from derive.symbolic.expectation.evaluate import TooHard
+from derive.symbolic.expectation.frames import inverses, is_chain
+from derive.symbolic.expectation.law import Law
+from derive.symbolic.expectation.means import Means
+from derive.symbolic.expectation.terms import Expander, product
+from derive.symbolic.expectation.tidy import tidy
+from derive.symbolic.theory.averages import derivative
+from derive.symbolic.theory.statistic import GAMMA, NORMAL, Family, Scores, family_of
+from derive.symbolic.theory.support import one_stretch
+
+_POSITIVE, _UNIT = Domain(sp.S.Zero, sp.oo), Domain(sp.S.Zero, sp.S.One)
+_REMEDY = "Give the statistic's own density instead of the model, or simulate with model.study()."
+
+Draws = dict[sp.Symbol, sp.Expr]
+
+
+class Pivots:
+    """For `n` rows, or a test of `n` units that stops at failure number `failures`."""
+
+    def __init__(self, row: Means, scores: Scores, n: sp.Expr, failures: sp.Expr | None) -> None:
+        self._row, self._scores, self._n, self._failures = row, scores, n, failures
+        self._responses = list(row.law.region)
+        self._facts = row.law.facts.including(row.law.region)
+        self._means: dict[sp.Expr, sp.Symbol] = {}  # a stand-in for the mean of each quantity
+        self._ends: dict[int, sp.Symbol] = {}  # and for the least (1) and greatest (-1) response
+        self._variables: dict[sp.Symbol, tuple[sp.Expr, Domain]] = {}
+
+    def law_of(self, estimator: sp.Expr) -> tuple[Law, sp.Expr]:
+        """A law, and the estimator as a function of its variables."""
+        e = self._flattened(estimator, len(estimator.atoms(Statistic)) > 1)
+        if e.has(*self._responses):
+            raise ModelError(
+                "the estimator must reach the data through Mean, Least or Greatest. Otherwise "
+                "write it as a function of one statistic, and give that statistic's density."
+            )
+        e, means = self._merged(e)
+        if not means:
+            draws = self._extremes()
+        elif len(means) == 1:
+            draws = self._one_mean(*next(iter(means.items())))
+        else:
+            draws = self._mean_and_spread(means)
+        facts = self._row.law.facts
+        inside = facts.including({w: span for w, (_, span) in self._variables.items()})
+        draw = tidy(e.xreplace(draws), inside)
+        used = [w for w in self._variables if draw.has(w)] or list(self._variables)[:1]
+        density = sp.Mul(*(self._variables[w][0] for w in used))
+        return Law(density, {w: self._variables[w][1] for w in used}, facts), draw
+
+    def _flattened(self, e: sp.Expr, expands: bool) -> sp.Expr:
+        """`e` in stand-ins. Means are taken from the inside out, as means of the simplest terms."""
+
+        def stand_in(call: Statistic) -> sp.Expr:
+            (g,) = call.args
+            if not g.has(*self._responses):
+                return g
+            if isinstance(call, Median):
+                raise ModelError(f"the exact law of {call} is not derived. {_REMEDY}")
+            if not isinstance(call, Mean):
+                return self._extreme(g, 1 if isinstance(call, Least) else -1)
+            terms = [(sp.S.One, g)]
+            if expands:
+                try:
+                    found = Expander(self._responses, self._facts).terms(g)
+                except TooHard:
+                    raise self._unknown([g]) from None
+                terms = [(c, product(monomial)) for monomial, c in found.items()]
+            return sp.Add(*(c * self._mean(part) for c, part in terms))
+
+        return e.replace(lambda node: isinstance(node, Statistic), stand_in)
+
+    def _stand_in(self, g: sp.Expr) -> sp.Symbol:
+        return sp.Dummy(positive=True) if self._facts.positive(g) else sp.Dummy(real=True)
+
+    def _mean(self, g: sp.Expr) -> sp.Expr:
+        if g.has(*self._means.values(), *self._ends.values()):
+            raise ModelError(
+                f"the exact law of a mean that holds a statistic is unknown. {_REMEDY}"
+            )
+        return g if g == 1 else self._means.setdefault(g, self._stand_in(g))
+
+    def _extreme(self, g: sp.Expr, side: int) -> sp.Expr:
+        x, *others = self._responses
+        if others or self._row.law.region[x].integer or not (sign := self._direction(g)):
+            raise ModelError(
+                "Least and Greatest must be of a monotone function of one continuous response. "
+                + _REMEDY
+            )
+        return g.xreplace({x: self._ends.setdefault(side * sign, self._stand_in(x))})
+
+    def _direction(self, g: sp.Expr) -> int:
+        return self._facts.sign(tidy(derivative(g, self._responses[0]), self._facts))
+
+    def _merged(self, e: sp.Expr) -> tuple[sp.Expr, dict[sp.Expr, sp.Symbol]]:
+        """Means that enter only through one linear combination, as the mean of that."""
+        means = {g: m for g, m in self._means.items() if e.has(m)}
+        if len(means) < 2:
+            return e, means
+        first, *others = means.values()
+        slope = derivative(e, first)
+        ratios = {g: tidy(derivative(e, m) / slope, self._facts) for g, m in means.items()}
+        if sp.Tuple(*ratios.values()).has(*means.values(), *self._ends.values(), sp.nan, sp.zoo):
+            return e, means
+        whole = sp.Dummy(real=True)
+        e = e.xreplace({first: whole, **dict.fromkeys(others, sp.S.Zero)})
+        return e, {sp.Add(*(ratio * g for g, ratio in ratios.items())): whole}
+
+    def _variable(
+        self, name: str, span: Domain, density: Callable[[sp.Symbol], sp.Expr]
+    ) -> sp.Symbol:
+        w = sp.Dummy(name, positive=True) if span.low == 0 else sp.Dummy(name, real=True)
+        self._variables[w] = density(w), span
+        return w
+
+    def _gamma(self, shape: sp.Expr, name: str = "w") -> sp.Symbol:
+        return self._variable(
+            name, _POSITIVE, lambda w: w ** (shape - 1) * sp.exp(-w) / sp.gamma(shape)
+        )
+
+    def _highest(self, count: sp.Expr, name: str) -> sp.Symbol:
+        """The greatest of so many uniform variables."""
+        return self._variable(name, _UNIT, lambda v: count * v ** (count - 1))
+
+    def _standard_mean(self, family: Family) -> sp.Expr:
+        n, shape = self._n, self._n * family.shape
+        if family.kind == GAMMA:
+            return self._gamma(shape) / n
+        if family.kind == NORMAL:
+            line = Domain(-sp.oo, sp.oo)
+            z = self._variable("z", line, lambda z: sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi))
+            return z / sp.sqrt(n)
+        return self._variable(
+            "m",
+            _POSITIVE,
+            lambda m: sp.sqrt(shape / (2 * sp.pi * m**3)) * sp.exp(-shape * (m - 1) ** 2 / (2 * m)),
+        )
+
+    def _one_mean(self, g: sp.Expr, mean: sp.Symbol) -> Draws:
+        if (family := family_of(self._row, self._scores, g)) is None:
+            raise ModelError(
+                f"the exact law of Mean({g}) is not known: {g} is neither gamma nor normal nor "
+                f"inverse Gaussian under this model. {_REMEDY}"
+            )
+        n, shift, scale = self._n, family.shift, family.scale
+        if self._failures is None and not self._ends:
+            return {mean: shift + scale * self._standard_mean(family)}
+        # The spacings of an exponential sample, each times the units at risk, are independent.
+        is_exponential = family.kind == GAMMA and family.shape == 1
+        side = self._direction(g / scale) if is_exponential else 0
+        if not side or set(self._ends) - {side} or (self._failures is not None and side < 0):
+            raise self._unknown([g])
+        spacings = n if self._failures is None else self._failures
+        if not self._ends:
+            return {mean: shift + scale * self._gamma(spacings) / n}
+        x, first = self._responses[0], shift + scale * self._gamma(sp.S.One, "u") / n
+        roots = inverses(g, x, first, self._facts) if is_chain(g, x) else []
+        if len(roots) != 1:
+            raise self._unknown([g])
+        return {self._ends[side]: roots[0], mean: first + scale * self._gamma(spacings - 1) / n}
+
+    def _mean_and_spread(self, means: dict[sp.Expr, sp.Symbol]) -> Draws:
+        """About a normal or inverse Gaussian mean, the spread is an independent chi-square."""
+        is_pair = len(means) == 2 and not self._ends and self._failures is None
+        for g, h in permutations(means, 2) if is_pair else ():
+            for power in (2, -1):
+                multiple = tidy(h / g**power, self._facts)
+                if multiple.has(*self._responses):
+                    continue
+                family = family_of(self._row, self._scores, g)
+                if (
+                    family is None
+                    or family.kind == GAMMA
+                    or (family.kind == NORMAL) != (power == 2)
+                ):
+                    continue
+                if power == -1 and family.shift != 0:
+                    continue
+                mean = family.shift + family.scale * self._standard_mean(family)
+                spread = 2 * self._gamma((self._n - 1) / 2) * family.scale**power / family.shape
+                return {means[g]: mean, means[h]: multiple * (mean**power + spread / self._n)}
+        raise self._unknown(means)
+
+    def _extremes(self) -> Draws:
+        """The distribution function makes the rows uniform, and keeps their order."""
+        found = one_stretch(self._row.law, self._row.law.density) if self._ends else None
+        if found is None or (self._failures is not None and -1 in self._ends):
+            raise self._unknown([])
+        (span, density), (x,), n = found, self._responses, self._n
+        facts, u = self._facts.including({x: span}), sp.Dummy("u", **x.assumptions0)
+        parts = {-1: Domain(span.low, x), 1: Domain(x, span.high)}
+        side = min(self._ends)
+        beyond = density * (parts[side].high - parts[side].low)
+        if density.has(x):
+            beyond = closed_integral(density.xreplace({x: u}), u, parts[side], facts)
+        if beyond is None:
+            raise self._unknown([])
+        share = sp.Dummy(positive=True)
+        forms = [z for z in (beyond, tidy(beyond, facts)) if is_chain(z, x)]
+        roots = inverses(forms[0], x, share, facts) if forms else []
+        if len(roots) != 1:
+            if len(self._ends) == 2:
+                raise self._unknown([])
+            self._variables[x] = n * density * beyond ** (n - 1), span
+            return {self._ends[side]: x}
+        if len(self._ends) == 1 and roots[0].has(sp.log(share), sp.log(1 / share)):
+            outermost = sp.exp(-self._gamma(sp.S.One, "u") / n)
+        else:
+            outermost = self._highest(n, "v")
+        shares = {side: outermost}
+        if len(self._ends) == 2:
+            shares[-side] = outermost * (1 - self._highest(n - 1, "r"))
+        return {self._ends[k]: roots[0].xreplace({share: z}) for k, z in shares.items()}
+
+    def _unknown(self, averaged: Iterable[sp.Expr]) -> ModelError:
+        names = [f"Mean({g})" for g in averaged]
+        names += [f"the {'least' if side > 0 else 'greatest'} value" for side in self._ends]
+        plan = "" if self._failures is None else " and plan"
+        return ModelError(
+            f"the exact law of {' with '.join(names) or 'this estimator'} is not known under this "
+            f"model{plan}, and the estimator does not reduce to one Mean whose law is. {_REMEDY}"
+        )
