@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from itertools import product
+from numbers import Real
 from typing import Any
 
 import sympy as sp
+from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from derive.claims.decimals import typed
@@ -38,6 +40,34 @@ def side(given: Any, what: str) -> Any:
 def _scalar(given: Any, what: str) -> sp.Expr:
     remedy = "Build it from sympy symbols; give an equation as its two sides."
     return scalar_expression(given, what, "a sympy expression, a number or a matrix", remedy)
+
+
+def relations(given: Any) -> list[Relational]:
+    """The parts of a claim that is given whole."""
+    parts = sp.And.make_args(given) if isinstance(given, Boolean) else [given]
+    if not all(isinstance(part, Relational) and part.rel_op != "!=" for part in parts):
+        raise ModelError(
+            "the derived side is missing. Give two sides, or one inequality such as "
+            "log(x) <= x - 1, or several joined by &."
+        )
+    return list(sp.ordered(parts))
+
+
+def tolerance(given: Any) -> float | None:
+    if given is not None and not (isinstance(given, Real | sp.Number) and 0 <= float(given) < 1):
+        raise ModelError(f"tolerance is relative, so it must lie in [0, 1), not {given!r}.")
+    return None if given is None else float(given)
+
+
+def columns(data: Any, symbols: set[sp.Symbol]) -> frozenset[sp.Symbol] | None:
+    if data is None:
+        return None
+    listed = data if isinstance(data, list | tuple | set | frozenset) else [data]
+    found = {z if isinstance(z, sp.Symbol) else named(z, symbols, "data=") for z in listed}
+    check_names(found | symbols)
+    if not found:
+        raise ModelError("data= is empty. List the symbols that vary from row to row.")
+    return frozenset(found)
 
 
 def condition(where: Any) -> Boolean:

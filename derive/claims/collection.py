@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, TypedDict, Unpack
 
-from derive.claims.kinds import estimators, figures, likelihoods, moments, simulations
+from derive.claims.kinds import bias, estimators, figures, likelihoods, moments, simulations
 from derive.claims.referee import verify
-from derive.claims.running import EXPECTATIONS, Claim, Result, resolved
+from derive.claims.running import EXPECTATIONS, KINDS, Claim, Result, resolved
 from derive.claims.verdict import Verdict
 from derive.errors import ModelError
 
@@ -16,6 +16,7 @@ class Record(TypedDict, total=False):
 
     expect: str
     correction: Any
+    kind: str
     note: str
     slow: bool
 
@@ -29,10 +30,12 @@ class Claims:
 
     - `expect`: "holds" (proved or confirmed; the default), "proved", "refuted" or "undecided";
     - `correction`: what should have been printed. It must hold, and the claim must be refuted;
+    - `kind`: of an erratum. "error" changes results, "misprint" does not, "rounding" is in the
+      last digits, and "copy" may be the fault of the copy in hand. The claim must be refuted;
     - `note`: a sentence for the reports and the errata table;
     - `slow`: True to run the claim only with `--full`.
 
-    Other keywords (`where`, `at`, `digits`, `seconds`) are those of `derive.verify`.
+    Other keywords, such as `where`, `at`, `data` and `tolerance`, are those of `derive.verify`.
     """
 
     def __init__(self, title: str = "Claims") -> None:
@@ -50,8 +53,12 @@ class Claims:
         return [claim.run(full) for claim in self]
 
     def equal(self, label: str, claimed: Any, derived: Any, **options: Any) -> None:
-        """Two formulas, or two matrices, are equal."""
+        """Two formulas or matrices are equal. A side may be an expansion, a limit or infinite."""
         self._formula(label, claimed, verify, derived, options)
+
+    def inequality(self, label: str, claimed: Any, **options: Any) -> None:
+        """This inequality holds, or each of several joined by `&`."""
+        self._formula(label, claimed, verify, None, options)
 
     def score(self, label: str, claimed: Any, model: Any, **options: Any) -> None:
         """This is one row's score; with `wrt=parameter`, that entry of it."""
@@ -97,6 +104,13 @@ class Claims:
     ) -> None:
         """This is the exact bias of `statistic` as an estimator of `target`. See `mean`."""
         self._moment("mean", label, claimed, statistic, law, {**options, "target": target})
+
+    def first_order_bias(self, label: str, claimed: Any, model: Any, **options: Any) -> None:
+        """This is the bias of the maximum-likelihood estimates from `n=` rows, to order 1/n.
+
+        Give a column, {parameter: formula}, or one formula with `wrt=parameter`.
+        """
+        self._formula(label, claimed, bias.first_order, model, options)
 
     def mse(
         self, label: str, claimed: Any, statistic: Any, law: Any, *, target: Any, **options: Any
@@ -178,13 +192,18 @@ class Claims:
             raise ModelError(f"two claims are labelled {label!r}. Give each a label of its own.")
         for key in record.keys() - Record.__annotations__.keys():
             raise ModelError(f"claim {label!r} has no option {key!r}. Check its spelling.")
-        correction = record.get("correction")
-        expected = record.get("expect", "holds" if correction is None else "refuted")
+        correction, kind = record.get("correction"), record.get("kind")
+        if not isinstance(kind, str | None) or kind not in KINDS:
+            choices = ", ".join(filter(None, KINDS))
+            raise ModelError(f"claim {label!r} is of kind {kind!r}. Choose one of: {choices}.")
+        is_erratum = correction is not None or kind is not None
+        expected = record.get("expect", "refuted" if is_erratum else "holds")
         if expected not in EXPECTATIONS:
             raise ModelError(
                 f"claim {label!r} expects {expected!r}. Choose one of: {', '.join(EXPECTATIONS)}."
             )
-        if correction is not None and expected != "refuted":
-            raise ModelError(f"claim {label!r} has a correction, so it must expect 'refuted'.")
+        if is_erratum and expected != "refuted":
+            held = "kind" if correction is None else "correction"
+            raise ModelError(f"claim {label!r} has a {held}, so it must expect 'refuted'.")
         note, slow = record.get("note", ""), record.get("slow", False)
-        self._claims.append(Claim(label, claimed, judge, expected, correction, note, slow))
+        self._claims.append(Claim(label, claimed, judge, expected, correction, note, slow, kind))

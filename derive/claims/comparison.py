@@ -10,9 +10,10 @@ from typing import Any, Literal, NamedTuple
 import sympy as sp
 from mpmath import mp
 
-from derive.claims.precise import balls
+from derive.claims.precise import balls, limits
 from derive.claims.precise.balls import Ball, Divergent, NoValue, OutOfReach, Undefined, Unsettled
 from derive.claims.precise.evaluation import Effort, Point, Scope
+from derive.claims.precise.quick import ORDERS
 from derive.symbolic.bounded import within
 
 _GUARD_BITS = 80
@@ -21,11 +22,26 @@ _PROMPT = (sp.exp, sp.log, sp.sin, sp.cos, sp.atan, sp.Abs, sp.Piecewise, sp.flo
 
 
 class Outcome(NamedTuple):
-    """`lopsided`: one side alone is undefined. `rounded`: they agree as far as the floats go."""
+    """`lopsided`: one side alone is undefined. `rounded`: they agree as far as the floats go.
 
-    kind: Literal["agree", "rounded", "differ", "undefined", "lopsided", "unsettled"]
+    `ordered`: they differ, the way that an inequality says.
+    """
+
+    kind: Literal["agree", "rounded", "ordered", "differ", "undefined", "lopsided", "unsettled"]
     values: tuple[Any, Any] | None = None
     reason: str = ""
+
+    @property
+    def holds(self) -> bool:
+        return self.kind in ("agree", "rounded", "ordered")
+
+
+class Standard(NamedTuple):
+    """How two sides are to compare. `tolerance` is relative, and replaces the floats' rounding."""
+
+    relation: str = "=="
+    digits: int | None = None
+    tolerance: float | None = None
 
 
 @dataclass(frozen=True)
@@ -37,12 +53,17 @@ class Pair:
     digits: int
     is_costly: bool = False
     roundings: Mapping[sp.Symbol, Fraction] = field(default_factory=dict)
+    standard: Standard = field(default_factory=Standard)
+
+    @property
+    def is_inequality(self) -> bool:
+        return self.standard.relation != "=="
 
     @cached_property
     def may_be_slow(self) -> bool:
         """Whether one evaluation can take long, and so needs a time limit of its own."""
         both = sp.Tuple(self.claimed, self.derived)
-        is_ranged = both.has(sp.Integral, sp.Sum, sp.Product)
+        is_ranged = both.has(sp.Integral, sp.Sum, sp.Product, sp.Limit)
         return is_ranged or not all(isinstance(each, _PROMPT) for each in both.atoms(sp.Function))
 
     @property
@@ -59,11 +80,39 @@ class Pair:
 
 def compare(pair: Pair, point: Point, deep: bool = False) -> Outcome:
     """A `deep` comparison goes on past the digits asked, while anything is rounded away."""
-    outcome = _settle(pair, point, deep)
+    tolerance = pair.standard.tolerance
+    outcome = _settle(pair, point, deep and tolerance is None)
+    if outcome.kind == "agree" and pair.standard.relation in ("<", ">"):
+        return _tie(pair, point, outcome)
+    if outcome.kind == "differ" and tolerance and outcome.values and not outcome.reason:
+        gap, derived = mp.fsub(*outcome.values, prec=64), outcome.values[1]
+        return Outcome("agree", outcome.values) if abs(gap) <= tolerance * abs(derived) else outcome
     if outcome.kind == "differ" and pair.roundings and outcome.values:
         is_finite = all(mp.isfinite(value) for value in outcome.values)
         return _allow_for_rounding(pair, point, outcome) if is_finite else outcome
     return outcome
+
+
+def _tie(pair: Pair, point: Point, outcome: Outcome) -> Outcome:
+    """A strict inequality fails where the sides are equal, which digits alone cannot show."""
+    gap = pair.claimed - pair.derived
+    with mp.workprec(pair.effort().precision):
+        value = _side(Scope(point, pair.effort()), gap)
+    is_equal = isinstance(value, Ball) and value.is_zero
+    if not is_equal and all(abs(z.numerator) + z.denominator < 1000 for z in point.values()):
+        is_equal = gap.subs({s: sp.Rational(z) for s, z in point.items()}) == 0
+    if is_equal:
+        return Outcome("differ", outcome.values, "the two sides are equal")
+    return Outcome("unsettled", reason="the sides agree to every digit compared")
+
+
+def _ordered(pair: Pair, outcome: Outcome) -> Outcome:
+    if outcome.kind != "differ" or not pair.is_inequality or not outcome.values:
+        return outcome
+    if any(value.imag for value in outcome.values):
+        return Outcome("undefined", reason="a side is not real")
+    is_met = ORDERS[pair.standard.relation](*outcome.values)
+    return Outcome("ordered", outcome.values) if is_met else outcome
 
 
 def _settle(pair: Pair, point: Point, deep: bool) -> Outcome:
@@ -71,6 +120,7 @@ def _settle(pair: Pair, point: Point, deep: bool) -> Outcome:
     earlier_error = balls.NOTHING
     for extra in pair.extras():
         outcome, error, has_lost = _once(pair, point, pair.effort(extra))
+        outcome = _ordered(pair, outcome)
         if outcome.kind == "differ":
             # A refutation needs a second opinion, with other nodes and more digits.
             first, careful = outcome, pair.effort(extra, careful=True)
@@ -105,7 +155,8 @@ def _once(pair: Pair, point: Point, effort: Effort) -> tuple[Outcome, float, boo
         scope = Scope(point, effort)
         left, right = _side(scope, pair.claimed), _side(scope, pair.derived)
         if not (isinstance(left, Ball) and isinstance(right, Ball)):
-            return _without_values(left, right), balls.NOTHING, True
+            found = _infinite(pair, scope, left, right) or _without_values(left, right)
+            return found, balls.NOTHING, True
         gap, values = balls.subtract(left, right), (left.mid, right.mid)
         is_close = gap.is_zero or (left.is_nonzero and gap.bound <= left.size - pair.bits)
         # Past the digits asked, a quadrature's estimate of its own error is not worth a dispute.
@@ -124,6 +175,42 @@ def _side(scope: Scope, expression: sp.Expr) -> Ball | NoValue:
         return scope.value(expression)
     except NoValue as failure:
         return failure
+
+
+def _infinite(
+    pair: Pair, scope: Scope, left: Ball | NoValue, right: Ball | NoValue
+) -> Outcome | None:
+    """For a side that is written as infinite, or is so in an inequality; else None."""
+    sides = {pair.claimed: left, pair.derived: right}
+    if not all(isinstance(side, Ball | Undefined) for side in sides.values()):
+        return None
+    if not (pair.is_inequality or any(side.has(sp.oo, -sp.oo) for side in sides)):
+        return None
+    try:
+        signs = {
+            side: limits.infinity(scope.value, side)
+            for side, value in sides.items()
+            if isinstance(value, Undefined)
+        }
+    except NoValue:
+        return None
+    if not (pair.is_inequality or any(is_written for _, is_written in signs.values())):
+        return None
+    if not all(sign for sign, _ in signs.values()):
+        is_divergent = any(isinstance(side, Divergent) for side in sides.values())
+        return (
+            Outcome("unsettled", reason="a side diverges, but to no one sign")
+            if is_divergent
+            else None
+        )
+    first, second = (
+        value.mid if isinstance(value, Ball) else signs[side][0] * mp.inf
+        for side, value in ((pair.claimed, left), (pair.derived, right))
+    )
+    words = f"claimed {mp.nstr(first, 12)}, derived {mp.nstr(second, 12)}"
+    if first == second and pair.standard.relation not in ("<", ">"):
+        return Outcome("agree", (first, second))
+    return Outcome("differ", (first, second), words)
 
 
 def _without_values(left: Ball | NoValue, right: Ball | NoValue) -> Outcome:

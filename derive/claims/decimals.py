@@ -1,14 +1,17 @@
 """What a float in a claim stands for: any number that rounds to the digits typed."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 import sympy as sp
-from mpmath import libmp
+from mpmath import libmp, mp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.relational import Relational
 
 _DOUBLE_BITS, _DOUBLE_DIGITS = 53, 15
+_MANY_DIGITS = 4
 
 
 def typed(number: sp.Float) -> tuple[Fraction, Fraction, int]:
@@ -46,6 +49,30 @@ def rounded_floats(claimed: sp.Expr, derived: sp.Expr) -> list[sp.Float]:
     own = {each for each in left if abs(each) not in exact}
     others = {each for each in right if not own or typed(each)[2] >= _DOUBLE_DIGITS}
     return sorted(each for each in own | others if abs(each) not in exact)
+
+
+def shared_digits(values: Iterable[tuple[Any, Any]], printed: int | None) -> int | None:
+    """The significant digits to which all these (claimed, derived) agree, if they are many.
+
+    Many is four; or three, if only the last digit printed is off.
+    """
+    needed, counts = _MANY_DIGITS - (printed == _MANY_DIGITS), []
+    for claimed, derived in values:
+        gap = abs(mp.fsub(claimed, derived, prec=64))
+        if not (derived and mp.isfinite(gap)):
+            return None
+        if gap:
+            counts.append(int(mp.floor(mp.log10(abs(derived) / gap))))
+            if counts[-1] < needed:
+                return None
+    least = min(counts, default=None)
+    return least if least is None or printed is None else min(least, max(printed - 1, needed))
+
+
+def describe_agreement(shared: int, printed: int | None) -> str:
+    if printed is None or printed <= shared:
+        return f"agrees to {shared} digits"
+    return f"agrees to {shared} of the {printed} digits printed"
 
 
 def is_binary(number: sp.Float) -> bool:

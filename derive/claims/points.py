@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
+from derive.claims.instances import column_of
 from derive.claims.precise.evaluation import Point, rough_value
 from derive.claims.precise.landmarks import features, switches, zeros
 from derive.claims.region import Cell, Region, admits, cells, snapped, solved
@@ -40,6 +41,7 @@ class Design:
 
 _SWEEPS = 12
 _COINCIDENCES = 4
+_SCALES = 3
 _SMALL: tuple[Fraction | int, ...] = (0, 1, -1, 2, -2, Fraction(1, 2), *range(3, 13), -3)
 CLOSED_FORM = Design(
     16, 16, 5, (1, -1, 2, -2, 3, -3, 6, -6, 12, -12, 30, -30), _SMALL, (9, 40), 48, True
@@ -49,20 +51,25 @@ QUADRATURE = Design(4, 3, 1.2, (-2, 3), (0, 1, 2), (), 8)
 NESTED = Design(2, 1, 0.7, (), (), (), 2)
 
 
-def samples(region: Region, sides: Sequence[sp.Expr], design: Design) -> Iterator[Sample]:
+def samples(
+    region: Region, sides: Sequence[sp.Expr], design: Design, is_sparse: bool = False
+) -> Iterator[Sample]:
+    """`is_sparse` leaves out the points for each symbol in turn, as a large sample must."""
     if not region.symbols:
         if region.holds(region.fixed):
             yield Sample(region.fixed, "ordinary")
         return
     seen = set()
-    for sample in _all(region, sides, design):
+    for sample in _all(region, sides, design, is_sparse):
         key = sample.point and tuple(sample.point[symbol] for symbol in region.symbols)
         if key not in seen or sample.group is not None:
             seen.add(key)
             yield sample
 
 
-def _all(region: Region, sides: Sequence[sp.Expr], design: Design) -> Iterator[Sample]:
+def _all(
+    region: Region, sides: Sequence[sp.Expr], design: Design, is_sparse: bool
+) -> Iterator[Sample]:
     signs = [1, -1, *[0] * (design.ordinary - 2)]
     bases = [point for sign in signs if (point := region.draw(sign=sign)) is not None]
     if not bases:
@@ -73,16 +80,22 @@ def _all(region: Region, sides: Sequence[sp.Expr], design: Design) -> Iterator[S
         yield Sample(plain, "simple")
     yield from (Sample(base, "ordinary") for base in bases)
     kinks = list(dict.fromkeys(kink for side in sides for kink in switches(side)))
+    if is_sparse:
+        shared = [kink for kink in kinks if not any(map(column_of, kink.free_symbols))]
+        yield from _along_axes(region, sides, shared, bases, QUADRATURE)
+        yield from _wide(region, design)
+        return
     yield from _branches(region, sides, bases)
     yield from _along_axes(region, sides, kinks, bases, design)
     yield from _pockets(region, kinks, bases)
-    if design is QUADRATURE:
-        yield from _between_poles(region, sides, bases[0])
+    if design in (QUADRATURE, NESTED):
+        yield from _between_poles(region, sides, bases[0], design is NESTED)
+    yield from _scales(region, sides, bases[0], design)
     if len(kinks) > 1 and len(region.symbols) > 1:
         yield from _corners(region, kinks, bases[0], design.corners)
     yield from _small_values(region, bases, design)
     if design is not NESTED:
-        yield from _coincidences(region, sides, bases[0])
+        yield from _coincidences(region, sides, bases[0], design)
     stride = (len(region.symbols) + 3) // 4  # many symbols take turns at the orders of magnitude
     for turn, power in enumerate(design.powers):
         for at, symbol in enumerate(region.symbols):
@@ -99,6 +112,10 @@ def _all(region: Region, sides: Sequence[sp.Expr], design: Design) -> Iterator[S
         }
         if (point := region.repaired({**region.fixed, **scaled})) is not None:
             yield Sample(point, "extreme")
+    yield from _wide(region, design)
+
+
+def _wide(region: Region, design: Design) -> Iterator[Sample]:
     for _ in range(design.wide):
         if (point := region.draw(design.decades)) is not None:
             yield Sample(point, "extreme")
@@ -126,15 +143,37 @@ def _small_values(region: Region, bases: Sequence[Point], design: Design) -> Ite
             yield from _moved(region, bases[0], moves, "special")
 
 
-def _coincidences(region: Region, sides: Sequence[sp.Expr], base: Point) -> Iterator[Sample]:
+def _coincidences(
+    region: Region, sides: Sequence[sp.Expr], base: Point, design: Design
+) -> Iterator[Sample]:
     """A count equal to another, or to a number in the claim: there orthogonality fails, say."""
     counts = [symbol for symbol in region.symbols if symbol.is_integer]
     for pair in islice(combinations(counts, 2), _COINCIDENCES):
         yield from _moved(region, base, dict.fromkeys(pair, Fraction(3)), "special")
-    numbers = {abs(each.p) for side in sides for each in side.atoms(sp.Integer)}
-    usable = sorted(number for number in numbers if 2 < number <= 100)
-    for symbol, number in islice(product(counts, usable), _COINCIDENCES):
+    fractions = [each for side in sides for each in side.atoms(sp.Rational)]
+    periods = {each.q * times for each in fractions for times in (1, 2) if each.q > 2}
+    numbers = {abs(each.p) for each in fractions}
+    usable = [*sorted(periods), *sorted(numbers - periods)]
+    tries = product((number for number in usable if 2 < number <= 10**4), counts)
+    for number, symbol in islice(tries, _COINCIDENCES * (8 if design.has_features else 2)):
         yield from _moved(region, base, {symbol: Fraction(number)}, "special")
+
+
+def _scales(
+    region: Region, sides: Sequence[sp.Expr], base: Point, design: Design
+) -> Iterator[Sample]:
+    """Each symbol as large, and as small, as a far number in the claim: an integral's end, say."""
+    ranged = [each for side in sides for each in side.atoms(sp.Integral, sp.Sum, sp.Product)]
+    ends = [end for each in ranged for limit in each.limits for end in limit[1:]]
+    sizes: list[Fraction] = []
+    for holder in [*ends, *(() if design is NESTED else sides)]:
+        numbers = {Fraction(each.p, each.q) for each in holder.atoms(sp.Rational)}
+        numbers |= {region.fixed[s] for s in holder.free_symbols & region.fixed.keys()}
+        sizes += sorted((max(abs(z), 1 / abs(z)) for z in numbers if z), reverse=True)
+    far = [size for size in dict.fromkeys(sizes) if size > (4 if design is NESTED else 50)]
+    for size, symbol in product(far[:_SCALES], region.symbols):
+        for value in (size, 1 / size, -size)[: 1 if symbol.is_integer else 3]:
+            yield from _moved(region, base, {symbol: snapped(symbol, value)}, "extreme")
 
 
 def _along_axes(
@@ -172,7 +211,9 @@ def _along_axes(
                     )
 
 
-def _between_poles(region: Region, sides: Sequence[sp.Expr], base: Point) -> Iterator[Sample]:
+def _between_poles(
+    region: Region, sides: Sequence[sp.Expr], base: Point, is_needed: bool
+) -> Iterator[Sample]:
     """A closed form outlives its integral: past a pole, as a rule, the integral diverges."""
     closed = [side for side in sides if not side.has(sp.Integral, sp.Sum)]
     poles = [each for side in closed for each in features(side)]
@@ -185,7 +226,10 @@ def _between_poles(region: Region, sides: Sequence[sp.Expr], base: Point) -> Ite
             )
             if not is_visited:
                 moves = {symbol: region.inside(symbol, (low, high))}
-                yield from _moved(region, base, moves, "special")
+                if not is_needed:
+                    yield from _moved(region, base, moves, "special")
+                elif region.holds({**base, **moves}):
+                    yield Sample({**base, **moves}, "special", (symbol, low, high))
 
 
 def _pockets(region: Region, kinks: Sequence[sp.Expr], bases: Sequence[Point]) -> Iterator[Sample]:

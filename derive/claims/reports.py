@@ -8,7 +8,8 @@ from typing import Any
 import mpmath
 import sympy as sp
 
-from derive.claims.running import Result
+from derive.claims.abridging import abridged
+from derive.claims.running import KINDS, Result
 from derive.claims.verdict import Verdict
 from derive.exports import printable
 from derive.symbolic import typeset
@@ -16,7 +17,6 @@ from derive.symbolic.typeset import escape
 
 Section = tuple[str, Sequence[Result]]
 
-_LONGEST_FORMULA = 400  # characters of LaTeX that still fit a table
 _MARKUP = re.compile(r"([\\`*_\[\]<>|$&#~])")
 
 
@@ -37,6 +37,12 @@ def _verdict_record(verdict: Verdict) -> dict[str, Any]:
         "values": verdict.values and [mpmath.nstr(mpmath.mpmathify(v), 50) for v in verdict.values],
         "points": verdict.points,
         "digits": verdict.digits,
+        "ranges": _plain({s.name: list(ends) for s, ends in (verdict.ranges or {}).items()}),
+        "sizes": verdict.sizes,
+        "data": [symbol.name for symbol in verdict.data],
+        "worst": _plain(verdict.worst),
+        "agreement": verdict.agreement,
+        "mended": _plain(verdict.mended),
     }
 
 
@@ -50,6 +56,7 @@ def record(title: str, result: Result) -> dict[str, Any]:
         "expected": result.expected,
         "as_expected": result.as_expected,
         "correction": None if result.correction is None else _verdict_record(result.correction),
+        "kind": result.kind,
         "note": result.note,
     }
 
@@ -65,7 +72,7 @@ def _plain(value: Any) -> Any:
         return [_plain(each) for each in value]
     if isinstance(value, Mapping):
         return {str(key): _plain(each) for key, each in value.items()}
-    if _is_constant(value) and not value.has(sp.Integral, sp.Sum, sp.Product):
+    if _is_constant(value) and not value.has(sp.Integral, sp.Sum, sp.Product, sp.Limit):
         number = value.evalf(20)
         value = mpmath.mpf(number._mpf_) if number.is_Float else 0.0 if number == 0 else value
     if isinstance(value, mpmath.mpf):
@@ -80,37 +87,66 @@ def summary(results: Sequence[Result]) -> str:
     surprises = sum(not result.as_expected for result in results)
     tally = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
     ending = f"{surprises} NOT as expected" if surprises else "all as expected"
-    return f"{len(results)} claim{'s' * (len(results) != 1)}: {tally}; {ending}."
+    line = f"{len(results)} claim{'s' * (len(results) != 1)}: {tally}; {ending}."
+    groups = by_kind([result for result in results if result.status == "refuted"])
+    counted = [f"{len(group)} {KINDS[kind][len(group) > 1]}" for kind, group in groups.items()]
+    return f"{line} Errata: {', '.join(counted)}." if any(groups) else line
+
+
+def by_kind(results: Sequence[Result]) -> dict[str | None, list[Result]]:
+    """The kinds that occur, gravest first."""
+    groups = {kind: [result for result in results if result.kind == kind] for kind in KINDS}
+    return {kind: group for kind, group in groups.items() if group}
+
+
+def errata_counts(results: Sequence[Result]) -> dict[str, int]:
+    refuted = [result.kind for result in results if result.status == "refuted"]
+    return {kind or "unclassified": refuted.count(kind) for kind in KINDS}
+
+
+def errata_by_heading(results: Sequence[Result]) -> dict[str, list[Result]]:
+    """The refuted claims, gravest first. Unless some have a kind, the one heading is empty."""
+    groups = by_kind([result for result in results if result.status == "refuted"])
+    return {KINDS[kind][1].capitalize() * any(groups): group for kind, group in groups.items()}
 
 
 def status(result: Result) -> str:
     if not result.as_expected:
         return f"{result.status}, UNEXPECTED"
-    return "refuted, as expected" if result.status == "refuted" else result.status
+    if result.status != "refuted":
+        return result.status
+    return f"refuted: {result.kind}" if result.kind else "refuted, as expected"
 
 
 def markdown(sections: Sequence[Section]) -> str:
     parts = []
     for title, results in sections:
         rows = [map(_in_markdown, (r.label, status(r), _finding(r))) for r in results]
-        parts += [
-            f"# {_in_markdown(title)}",
-            summary(results),
-            _table(("claim", "verdict", "finding"), rows),
-        ]
-        if refuted := [result for result in results if result.status == "refuted"]:
-            parts += ["## Errata", errata_table(refuted)]
+        parts += [f"# {_in_markdown(title)}", summary(results)]
+        if errata := errata_by_heading(results):
+            parts.append("## Errata")
+            for heading, group in errata.items():
+                parts += [f"### {heading}"] * bool(heading) + [errata_table(group, False)]
+            parts.append("## Every claim")
+        parts.append(_table(("claim", "verdict", "finding"), rows))
     return "\n\n".join(part.rstrip("\n") for part in parts) + "\n"
 
 
-def errata_table(results: Sequence[Result]) -> str:
+def errata_table(results: Sequence[Result], with_kinds: bool = True) -> str:
+    """Gravest first, with a column for the kind if any has one."""
+
     def formula(text: str) -> str:
         return "$" + text.replace(r"\|", r"\Vert ").replace("|", r"\vert ") + "$"
 
-    rows = [
-        _erratum(result, _in_markdown, formula) for result in results if result.verdict is not None
-    ]
-    return _table(("claim", "as printed", "should be", "finding"), rows) if rows else "No errata.\n"
+    groups = by_kind([result for result in results if result.verdict is not None])
+    header, rows = ["claim", "as printed", "should be", "finding"], []
+    with_kinds = with_kinds and any(groups)
+    header[1:1] = ["kind"] * with_kinds
+    for kind, group in groups.items():
+        for result in group:
+            rows.append(_erratum(result, _in_markdown, formula))
+            rows[-1][1:1] = [KINDS[kind][0]] * with_kinds
+    return _table(header, rows) if rows else "No errata.\n"
 
 
 def latex(sections: Sequence[Section]) -> str:
@@ -122,16 +158,18 @@ def latex(sections: Sequence[Section]) -> str:
     ]
     for title, results in sections:
         lines += [rf"\section*{{{escape(title)}}}", escape(summary(results)), ""]
+        for heading, group in errata_by_heading(results).items():
+            lines += [rf"\subsection*{{{heading or 'Errata'}}}"]
+            for result in group:
+                label, printed, mended, finding = _erratum(result, escape, r"\[{}\]".format, "")
+                lines += [rf"\paragraph{{Erratum: {label}}} As printed: {printed}"]
+                lines += [f"Should be: {mended}" if mended else "", "", finding, ""]
         lines += [r"\begin{longtable}{p{0.2\linewidth}p{0.15\linewidth}p{0.55\linewidth}}"]
         lines += [r"claim & verdict & finding \\ \hline \endhead"]
         lines += [
             " & ".join(map(escape, (r.label, status(r), _finding(r)))) + r" \\" for r in results
         ]
         lines += [r"\end{longtable}"]
-        for result in (each for each in results if each.status == "refuted"):
-            label, printed, mended, _ = _erratum(result, escape, lambda text: rf"\[{text}\]")
-            lines += [rf"\paragraph{{Erratum: {label}}} As printed: {printed}"]
-            lines += [f"Should be: {mended}" if mended else "", ""]
     return "\n".join([*lines, r"\end{document}", ""])
 
 
@@ -140,7 +178,7 @@ def _finding(result: Result) -> str:
 
 
 def _erratum(
-    result: Result, text: Callable[[str], str], formula: Callable[[str], str]
+    result: Result, text: Callable[[str], str], formula: Callable[[str], str], comma: str = ","
 ) -> list[str]:
     verdict, correction = result.verdict, result.correction
     assert verdict is not None
@@ -149,20 +187,23 @@ def _erratum(
         if isinstance(side, Mapping):
             side = sp.Tuple(*(sp.Eq(key, each, evaluate=False) for key, each in side.items()))
         if isinstance(side, sp.Basic | sp.MatrixBase):
-            set_out = typeset.latex(side)
-            return (
-                formula(set_out) if len(set_out) <= _LONGEST_FORMULA else text("(a long formula)")
-            )
+            short, names = abridged(side)
+            lines = [
+                f"{typeset.latex(name)} = {typeset.latex(part)}" for name, part in names.items()
+            ]
+            glossary = f"{comma} ".join(map(formula, lines))
+            return formula(typeset.latex(short)) + f" where {glossary}" * bool(names)
         return text(_numbers(side))
 
     finding = (
         _finding(result)
         if not result.as_expected
-        else result.note or verdict.slip or verdict.reason
+        else result.note or (not verdict.agreement and verdict.slip) or verdict.reason
     )
     if not result.as_expected:
         finding = f"{status(result)}: {finding}"
-    right = correction.claimed if correction else verdict.derived
+    right = verdict.derived if verdict.mended is None else verdict.mended
+    right = correction.claimed if correction else right
     return [text(result.label), shown(verdict.claimed), shown(right), text(finding)]
 
 

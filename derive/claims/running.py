@@ -17,6 +17,14 @@ EXPECTATIONS = {
     "refuted": ("refuted",),
     "undecided": ("undecided",),
 }
+# The kinds of erratum, gravest first, with the words for one and for several.
+KINDS = {
+    "error": ("error that changes results", "errors that change results"),
+    None: ("not classified", "not classified"),
+    "misprint": ("misprint that changes no result", "misprints that change no result"),
+    "rounding": ("difference in the last digits", "differences in the last digits"),
+    "copy": ("possible fault of our copy", "possible faults of our copy"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,16 @@ class Result:
     verdict: Verdict | None
     correction: Verdict | None = None
     seconds: float = 0.0
+    declared_kind: str | None = None
+
+    @property
+    def kind(self) -> str | None:
+        """What kind of erratum this is: as declared, or "rounding" if many digits agree."""
+        if self.verdict is None:
+            return self.declared_kind
+        if self.verdict.status != "refuted":
+            return None
+        return self.declared_kind or ("rounding" if self.verdict.agreement else None)
 
     @property
     def status(self) -> str:
@@ -62,15 +80,16 @@ class Claim:
     correction: Any
     note: str
     slow: bool
+    kind: str | None = None
 
     def run(self, full: bool) -> Result:
         if self.slow and not full:
-            return Result(self.label, self.expected, self.note, None)
+            return Result(self.label, self.expected, self.note, None, declared_kind=self.kind)
         start = time.perf_counter()
         verdict = self._judged(self.claimed, full)
         correction = None if self.correction is None else self._judged(self.correction, full)
         seconds = time.perf_counter() - start
-        return Result(self.label, self.expected, self.note, verdict, correction, seconds)
+        return Result(self.label, self.expected, self.note, verdict, correction, seconds, self.kind)
 
     def _judged(self, claimed: Any, full: bool) -> Verdict:
         try:

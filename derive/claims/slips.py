@@ -1,8 +1,8 @@
 """Name the mistake in a refuted formula, by trying small repairs."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 from mpmath import mp
@@ -16,6 +16,11 @@ from derive.claims.verdict import describe_point
 Repair = tuple[sp.Expr, Callable[[], str]]
 
 
+class Slip(NamedTuple):
+    words: str
+    mended: sp.Expr | None = None
+
+
 _UNITS = (
     sp.S.One,
     *(root * sp.sqrt(sp.pi) ** power for root in (1, sp.sqrt(2)) for power in (0, 1, -1, 2, -2)),
@@ -26,14 +31,29 @@ _UNITS = (
 )
 
 
-def find_slip(pair: Pair, symbols: Sequence[sp.Symbol], points: Sequence[Point]) -> str | None:
-    """`points` are the counterexample, then some ordinary ones. A repair must fit them all."""
+def find_slip(
+    pair: Pair,
+    symbols: Sequence[sp.Symbol],
+    points: Sequence[Point],
+    fresh: Iterable[Point],
+    pinned: Point,
+) -> Slip | None:
+    """`points` are the counterexample, then some ordinary ones. A repair must fit them all.
+
+    The one that does is then tried at `fresh` points, which had no part in choosing it.
+    """
     effort = pair.effort(0 if pair.is_costly else 128)
     with mp.workprec(effort.precision):
-        scopes = [Scope(point, effort) for point in points]
+        distinct = {tuple(point[s] for s in symbols): point for point in reversed(points)}
+        scopes = [Scope(point, effort) for point in points if point in distinct.values()]
         scopes = [s for s in scopes if _value(s, pair.claimed) and _value(s, pair.derived)]
         if not scopes or scopes[0].bound is not points[0] or (symbols and len(scopes) < 3):
             return None
+        others = [Scope(point, effort) for point in fresh]
+
+        def fails(scope: Scope, expression: sp.Expr) -> bool:
+            value, truth = _value(scope, expression), _value(scope, pair.derived)
+            return bool(value and truth and balls.subtract(value, truth).is_nonzero)
 
         def fits(scope: Scope, expression: sp.Expr) -> bool:
             value, truth = _value(scope, expression), scope.value(pair.derived)
@@ -44,13 +64,18 @@ def find_slip(pair: Pair, symbols: Sequence[sp.Symbol], points: Sequence[Point])
 
         if fits(scopes[0], pair.claimed):
             return None  # the gap is too fine to be seen at this precision
+        if not symbols:  # any two numbers have a ratio, so it tells nothing
+            is_sign = fits(scopes[0], -pair.claimed)
+            return Slip("the sign is wrong", -pair.claimed) if is_sign else None
         for scope in scopes[1:]:
-            if fits(scope, pair.claimed):
+            if pinned.items() <= scope.bound.items() and fits(scope, pair.claimed):
                 held = describe_point({symbol: scope.bound[symbol] for symbol in symbols})
-                return f"it holds on part of the domain only, as at {held}"
+                return Slip(f"it holds on part of the domain only, as at {held}")
         for repaired, words in _repairs(pair, symbols, scopes[0]):
-            if all(fits(scope, repaired) for scope in scopes):
-                return words()
+            if all(fits(scope, repaired) for scope in scopes) and not any(
+                fails(scope, repaired) for scope in others
+            ):
+                return Slip(words(), None if repaired.has(sp.UnevaluatedExpr) else repaired)
     return None
 
 
@@ -66,20 +91,15 @@ def _repairs(pair: Pair, symbols: Sequence[sp.Symbol], scope: Scope) -> Iterator
     yield -claimed, lambda: "the sign is wrong"
     yield 1 / claimed, lambda: "it is the reciprocal of the right value"
     yield from _constant(
-        derived / claimed,
-        scope,
-        bool(symbols),
-        lambda c: claimed * c,
-        "it lacks a constant factor of {}",
+        derived / claimed, scope, True, lambda c: claimed * c, "it lacks a constant factor of {}"
     )
     terms = claimed.args if claimed.is_Add else ()
     for term in terms:
         yield claimed - 2 * term, _words("the term {} has the wrong sign", term)
         yield claimed - term, _words("the term {} does not belong", term)
-    if symbols:
-        yield from _constant(
-            derived - claimed, scope, True, lambda c: claimed + c, "it lacks a constant term of {}"
-        )
+    yield from _constant(
+        derived - claimed, scope, True, lambda c: claimed + c, "it lacks a constant term of {}"
+    )
     for first, second in combinations([s for s in symbols if claimed.has(s)], 2):
         swapped = claimed.xreplace({first: second, second: first})
         yield swapped, _words("{} and {} are swapped", first, second)
@@ -116,6 +136,16 @@ def _near(symbol: sp.Symbol, symbols: Sequence[sp.Symbol]) -> list[sp.Expr]:
     return [symbol - 1, symbol + 1, *(other for other in symbols if other != symbol)]
 
 
+def recognised(value: Ball, scope: Scope, largest: int = 1000) -> sp.Expr | None:
+    """A fraction, or one times a well-known constant, that lies within `value`."""
+    for unit in _UNITS:
+        times = balls.multiply((value, scope.value(1 / unit)))
+        simple = balls.as_fraction(times.mid).limit_denominator(largest)
+        if times.size < 30 and not balls.subtract(times, balls.rational(simple)).is_nonzero:
+            return sp.Rational(simple) * unit
+    return None
+
+
 def _constant(
     needed: sp.Expr,
     scope: Scope,
@@ -127,13 +157,9 @@ def _constant(
     value = _value(scope, needed)
     if value is None or not value.is_real or not value.is_nonzero or abs(value.size) > 2000:
         return
-    for unit in _UNITS:
-        times = balls.multiply((value, scope.value(1 / unit)))
-        simple = balls.as_fraction(times.mid).limit_denominator(1000)
-        if times.size < 30 and not balls.subtract(times, balls.rational(simple)).is_nonzero:
-            constant = sp.Rational(simple) * unit
-            yield repair(constant), _words("{}", words.replace("{}", str(constant)))
-            return
+    if (simple := recognised(value, scope)) is not None:
+        yield repair(simple), _words("{}", words.replace("{}", str(simple)))
+        return
     if may_be_any:
         # Evaluated afresh at the counterexample, so that the constant keeps its error bound.
         at = {symbol: sp.Rational(scope.bound[symbol]) for symbol in needed.free_symbols}

@@ -83,7 +83,7 @@ def _timed(pair: Pair, point: Point, seconds: float, deep: bool = False) -> Outc
 def _note(findings: Findings, point: Point, outcome: Outcome) -> bool:
     if outcome.kind == "differ":
         findings.against = point, outcome
-    elif outcome.kind in ("agree", "rounded"):
+    elif outcome.holds:
         findings.agreed.append((point, outcome))
     else:
         findings.skipped += 1
@@ -96,13 +96,13 @@ def _doubt(
     if not ordinary:
         return "no point was found that meets the conditions"
     failed = [each for each in ordinary if each.kind in ("unsettled", "lopsided")]
-    settled = [each for each in ordinary if each.kind in ("agree", "rounded")]
+    settled = [each for each in ordinary if each.holds]
     if 3 * len(failed) > len(settled) or not settled:
         [(reason, _)] = Counter(each.reason for each in failed or ordinary).most_common(1)
         return f"{reason} (at {len(failed or ordinary)} of {len(ordinary)} ordinary points)"
     for outcomes in groups.values():
         if all(each.kind in ("unsettled", "lopsided") for each in outcomes):
-            return f"on one side of a kink, {outcomes[0].reason}"
+            return f"on one side of a kink or pole, {outcomes[0].reason}"
     return ""
 
 

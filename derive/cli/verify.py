@@ -2,8 +2,9 @@
 
 import contextlib
 import sys
+from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,8 +23,9 @@ def verify(
     what: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[STUDY | FILE.py | CLAIMED DERIVED]",
-            help="A shipped study, a claims file, or two expressions. By default, every study.",
+            metavar="[STUDY | FILE.py | CLAIMED DERIVED | RELATION]",
+            help="A shipped study, a claims file, two expressions, or a relation such as "
+            "x >= log(x). By default, every study.",
             show_default=False,
         ),
     ] = None,
@@ -40,6 +42,17 @@ def verify(
     latex: Annotated[
         bool, typer.Option("--latex", help="The two expressions, or one relation, are LaTeX.")
     ] = False,
+    at: Annotated[
+        list[str] | None,
+        option("--at", "NAME=VALUES", 'Pin a symbol: "n=25", "k=1/2,3". Repeatable.'),
+    ] = None,
+    data: Annotated[
+        list[str] | None,
+        option("--data", "NAME", "A symbol that varies from row to row in a Mean. Repeatable."),
+    ] = None,
+    tolerance: Annotated[
+        float | None, option("--tolerance", "SHARE", "A relative allowance, such as 1e-4.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check claims: a paper's formulas and numbers, or that two expressions are equal."""
@@ -51,15 +64,19 @@ def verify(
     from derive.claims import reports
     from derive.output import write_atomically
 
+    names = [name.strip() for each in data or () for name in each.split(",")]
+    given = {"at": dict(map(_pin, at or ())) or None, "data": names or None, "tolerance": tolerance}
+    options = {name: value for name, value in given.items() if value is not None}
     sections = [
         (claims.title, _run(claims, full, as_json))
-        for claims in _listed(what or [], where or [], latex)
+        for claims in _listed(what or [], where or [], latex, options)
     ]
     results = [result for _, each in sections for result in each]
     is_right = all(result.as_expected for result in results)
     if as_json:
         records = [reports.record(title, result) for title, each in sections for result in each]
-        terminal.show({"as_expected": is_right, "claims": records}, as_json)
+        errata = reports.errata_counts(results)
+        terminal.show({"as_expected": is_right, "errata": errata, "claims": records}, as_json)
     elif len(results) > 1:
         terminal.show(reports.summary(results))
     if report is not None:
@@ -69,7 +86,19 @@ def verify(
         raise typer.Exit(terminal.NO_RESULT)
 
 
-def _listed(what: list[str], where: list[str], latex: bool) -> list["Claims"]:
+def _pin(text: str) -> tuple[str, list[Fraction]]:
+    name, _, values = text.partition("=")
+    try:
+        if any(len(each.lower().partition("e")[2]) > 4 for each in values.split(",")):
+            raise ValueError  # such a power of ten would never be finished
+        return name.strip(), [Fraction(each) for each in values.split(",")]
+    except (ValueError, ZeroDivisionError):
+        raise DeriveError(f'cannot read --at {text}. Write it as "n=25" or "k=1/2,3".') from None
+
+
+def _listed(
+    what: list[str], where: list[str], latex: bool, options: dict[str, Any]
+) -> list["Claims"]:
     from derive.claims import sources
     from derive.cli.loading import load_python_file
 
@@ -80,12 +109,13 @@ def _listed(what: list[str], where: list[str], latex: bool) -> list["Claims"]:
 
     is_relation = len(what) == 1 and (latex or bool({*"=<>\\"} & {*what[0]}))
     if (len(what) == 2 or is_relation) and not any(map(is_source, what)):
-        return [_typed(what, where, latex)]
+        return [_typed(what, where, latex, options)]
     if latex:
         raise DeriveError("--latex goes with two expressions, or one relation. Quote each.")
-    if where:
+    for flag in [*["where"] * bool(where), *options]:
         raise DeriveError(
-            '--where goes with two expressions, as in: derive verify "sqrt(x^2)" "x".'
+            f'--{flag} goes with two expressions, as in: derive verify "sqrt(x^2)" "x". '
+            f"In a claims file, give {flag}= to the claim."
         )
     found = []
     for name in what or sources.studies():
@@ -95,7 +125,7 @@ def _listed(what: list[str], where: list[str], latex: bool) -> list["Claims"]:
     return found
 
 
-def _typed(what: list[str], where: list[str], latex: bool) -> "Claims":
+def _typed(what: list[str], where: list[str], latex: bool, options: dict[str, Any]) -> "Claims":
     from derive.claims import Claims, text
     from derive.declare.text.latex.source import is_latex
     from derive.symbolic.typeset import plain_text
@@ -108,20 +138,22 @@ def _typed(what: list[str], where: list[str], latex: bool) -> "Claims":
     typed = Claims("Steps" if steps[1:] else "")
     for left, right in steps:
         step = plain_text(left) + ("" if right is None else f" = {plain_text(right)}")
-        typed.equal(step if steps[1:] else "claim", left, right, where=condition)
+        typed.equal(step if steps[1:] else "claim", left, right, where=condition, **options)
     return typed
 
 
 def _run(claims: "Claims", full: bool, is_quiet: bool) -> list["Result"]:
-    """Each row is printed as it is settled; a terminal also shows the claim in hand."""
+    """Errata of a stated kind come first, gravest first. Each row is printed as it is settled."""
     from derive.claims import reports
+    from derive.claims.running import KINDS
     from derive.exports import printable
 
     width = min(max(len(claim.label) for claim in claims), _WIDEST_LABEL)
     if claims.title and not is_quiet:
         terminal.show(claims.title)
     results = []
-    for number, claim in enumerate(claims, 1):
+    ordered = sorted(claims, key=lambda z: list(KINDS).index(z.kind) if z.kind else len(KINDS))
+    for number, claim in enumerate(ordered, 1):
         progress = printable(f"[{number}/{len(claims)}] {claim.label}")[:70]
         _overwrite(progress)
         try:

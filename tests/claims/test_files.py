@@ -60,6 +60,44 @@ def test_one_call_runs_the_file_and_another_gives_its_errata(paper):
     ]
 
 
+KINDS = """
+claims.equal("smudge", k, -k, kind="copy")
+claims.equal("digits", 0.5773 * k, sp.EulerGamma * k, expect="refuted")
+claims.equal("slip", k, 2 * k, kind="misprint")
+claims.equal("grave", k, sum(sp.log(k + i) ** 2 / (k + i) for i in range(1, 20)), kind="error")
+"""
+
+
+def test_errata_lead_with_errors_everywhere(paper):
+    paper.write_text(PAPER + KINDS)
+    found = run_json("verify", paper)
+    assert [each["kind"] for each in found["claims"][:3]] == ["error", "misprint", "copy"]
+    assert found["errata"] == {
+        "error": 1,
+        "unclassified": 2,
+        "misprint": 1,
+        "rounding": 1,
+        "copy": 1,
+    }
+    lines = run("verify", paper, "--report", paper.with_name("out.md")).stdout.splitlines()
+    assert lines[1].split()[:3] == ["grave", "refuted:", "error"]
+    assert "Errata: 1 error that changes results" in lines[-1]
+    report = paper.with_name("out.md").read_text(encoding="utf-8")
+    order = [
+        "### Errors that",
+        "| grave",
+        "### Misprints",
+        "### Differences",
+        "| digits",
+        "### Poss",
+    ]
+    assert sorted(order, key=report.index) == order
+    first = derive.claims.errata(paper).splitlines()[2]
+    assert first.startswith("| grave | error that changes results |")
+    assert " where $Q_{1} = " in first
+    assert all(rf"\left(k + {i} \right)" in first for i in range(1, 20))
+
+
 @pytest.mark.parametrize(
     ("name", "title"), [("out.md", r"A paper \| \& more"), ("out.tex", r"\& more")]
 )
@@ -76,7 +114,14 @@ def test_reports(paper, name, title):
         (["-sqrt(x^2)", "-x", "--where", "x>0"], 0, "proved"),
         (["sqrt(x^2)", "x"], 1, "refuted: at x = -1"),
         (["1.190", "1.18959"], 0, "confirmed"),
-        (["1.190", "1.1894"], 1, "refuted"),
+        (["1.190", "1.1894"], 1, "refuted: agrees to 3 of the 4 digits printed"),
+        (["1.190", "1.1894", "--tolerance", "1e-3"], 0, "confirmed"),
+        (["x/25", "x/n", "--at", "n=25"], 0, "confirmed"),
+        (["log(x) >= x - 1", "--where", "x>0"], 1, "refuted"),
+        (["1 + x/2 + O(x^2)", "exp(x)"], 1, "refuted: the remainder"),
+        (["limit(sin(x)/x, x, 0)", "2"], 1, "refuted"),
+        (["oo", "integral(1/x, (x, 1, oo))"], 0, "confirmed"),
+        (["Mean(a*x)^2", "Mean(a^2)*Mean(x)^2", "--data", "x"], 0, "confirmed"),
     ],
 )
 def test_two_expressions(arguments, exit_code, start):
@@ -92,6 +137,9 @@ def test_two_expressions(arguments, exit_code, start):
         (PAPER + 'claims.printed("new", "1", lambda: 1 / 0)', [], "'new' cannot be run"),
         (PAPER, ["--report", "out.pdf"], ".md or .tex"),
         (PAPER, ["--where", "k>0"], "two expressions"),
+        (PAPER, ["--tolerance", "0.1"], "give tolerance= to the claim"),
+        (PAPER, ["--at", "k"], "cannot read --at"),
+        (PAPER + 'claims.equal("new", k, 1, kind="typo")', [], "error, misprint"),
         (PAPER, ["--jsno"], "no option --jsno"),
         (PAPER, ["nothing"], "no study 'nothing'"),
     ],

@@ -1,9 +1,13 @@
 """True claims hold, and the same claims, damaged, are refuted."""
 
+import random
+
 import pytest
 import sympy as sp
 
 import derive
+from derive import Mean
+from derive.claims import Claims
 
 x, k, s, p = sp.symbols("x k s p", positive=True)
 u, v = sp.symbols("u v", real=True)
@@ -133,6 +137,64 @@ def test_identity_that_sympy_cannot_simplify_is_confirmed(claimed, derived, wher
 )
 def test_well_hidden_difference_is_found(claimed, derived):
     assert derive.verify(claimed, derived).status == "refuted"
+
+
+rows = sp.IndexedBase("X", real=True)
+total = sp.Sum(rows[j], (j, 1, n))
+life = derive.Model(-sp.log(s) - x / s, [s], x)
+rate = derive.Model(sp.log(s) - x * s, [s], x)
+# The method, the formula to be damaged, the other arguments, and the options.
+EVERY_KIND = {
+    "sums": (
+        "equal",
+        sp.Sum(rows[j] ** 2, (j, 1, n)) - 2 * s * total + n * s**2,
+        [sp.Sum((rows[j] - s) ** 2, (j, 1, n))],
+        {},
+    ),
+    "means": (
+        "equal",
+        Mean(u**3) - 3 * Mean(u) * Mean(u**2) + 2 * Mean(u) ** 3,
+        [Mean((u - Mean(u)) ** 3)],
+        {},
+    ),
+    "expansion": (
+        "equal",
+        1 / n + 1 / (2 * n**2) + 1 / (6 * n**3),
+        [sp.trigamma(n) + sp.O(n**-4, (n, sp.oo))],
+        {},
+    ),
+    "limit": ("equal", sp.exp(2 * s), [sp.Limit((1 + 2 * s / n) ** n, n, sp.oo)], {}),
+    "tolerance": ("equal", 3 * s / 7, [0.4286 * s], {"tolerance": 1e-4}),
+    "tight bounds": ("inequality", 2 * s - s**2, [], {}),
+    "score": ("score", x / s**2 - 1 / s, [life], {}),
+    "hessian": ("hessian", 1 / s**2 - 2 * x / s**3, [life], {}),
+    "information": ("information", 1 / s**2, [life], {"digits": 15}),
+    "mle": ("mle", 1 / Mean(x), [rate], {}),
+    "density": ("density", 2 * x * sp.exp(-(x**2)), [(x, 0, sp.oo)], {"digits": 15}),
+    "variance": ("variance", s**2 / n, [Mean(x), life], {"n": n, "digits": 15}),
+    "first-order bias": ("first_order_bias", s / n, [rate], {"n": n}),
+}
+
+
+def mutant(formula, rng):
+    """One number or symbol changed, in one place, outside the ends of a sum."""
+    if formula.is_Atom or isinstance(formula, sp.Indexed):
+        return rng.choice([formula + HALF**3, 2 * formula, formula * sp.Rational(99, 100)])
+    at = 0 if isinstance(formula, sp.Sum) else rng.randrange(len(formula.args))
+    return formula.func(*formula.args[:at], mutant(formula.args[at], rng), *formula.args[at + 1 :])
+
+
+@pytest.mark.parametrize("name", EVERY_KIND)
+def test_no_mutant_is_confirmed_and_no_original_refuted(name):
+    method, formula, rest, options = EVERY_KIND[name]
+    rng, claims = random.Random(name), Claims()
+    for at, each in enumerate([formula, *(mutant(formula, rng) for _ in range(3))]):
+        if method == "inequality":  # both bounds touch it at 1, so any damage crosses one
+            each = (each <= 1) & (each >= 1 - 2 * (s - 1) ** 2)
+        getattr(claims, method)(str(at), each, *rest, prove=False, **options)
+    original, *mutants = (result.status for result in claims.run())
+    assert original in ("proved", "confirmed")
+    assert mutants == ["refuted"] * 3
 
 
 def test_the_rounding_of_a_float_does_not_excuse_an_error_that_varies():

@@ -105,7 +105,7 @@ class _Sample:
                 place = verdict.reason.partition(": ")[0]
                 value = mp.nstr(verdict.values[1], 12)
                 reason = f"the score in {symbol.name} is {value}, not 0, {place}"
-                verdict = replace(verdict, reason=reason, slip=None)
+                verdict = replace(verdict, reason=reason, slip=None, mended=None)
                 if self.loglik.has(sp.Abs, sp.Max, sp.Min):
                     verdict = Verdict("undecided", f"{reason}, but the maximum may be at a kink")
             yield verdict

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from derive.claims.comparison import constant_value
-from derive.claims.decimals import typed
+from derive.claims.decimals import describe_agreement, shared_digits, typed
 from derive.claims.verdict import Verdict
 from derive.errors import ModelError
 from derive.symbolic.bounded import alone
@@ -83,7 +83,7 @@ def printed(claimed: Any, derived: Any, tolerance: Any = None) -> Verdict:
     values = values.reshape(table(claimed).shape)
     allowed = None if tolerance is None else np.broadcast_to(table(tolerance), values.shape)
     longest = max(each.digits for each in figures.values())
-    wrong, unknown = [], []
+    wrong, unknown = {}, []
     with alone(), mpmath.workdps(longest + 30):
         for at in np.ndindex(values.shape):
             value, slack = _number(values[at], longest + 20)
@@ -94,15 +94,17 @@ def printed(claimed: Any, derived: Any, tolerance: Any = None) -> Verdict:
             if value is None:
                 unknown.append(at)
             elif abs(value - _real(figures[at].value)) > _real(limit) + slack:
-                wrong.append(at)
+                pair = _real(figures[at].value), value
+                wrong[at] = shared_digits([pair], figures[at].digits)
     sides = plain_values(claimed, figures), values.tolist()
     if wrong:
-        at = wrong[0]
+        at = min(wrong, key=lambda place: wrong[place] or 0)
         reason = f"printed {figures[at].text}, derived {_like(figures[at], values[at])}"
         reason += f" ({len(wrong)} of {len(figures)} cells differ)" if len(figures) > 1 else ""
-        return Verdict(
-            "refuted", reason, *sides, {}, (float(figures[at].value), values[at]), at or None
-        )
+        if shared := wrong[at]:
+            reason = f"{describe_agreement(shared, figures[at].digits)}; {reason}"
+        pair = float(figures[at].value), values[at]
+        return Verdict("refuted", reason, *sides, {}, pair, at or None, agreement=shared)
     if unknown:
         reason = "the derived value is not a real number that can be computed"
         return Verdict("undecided", reason, *sides, entry=unknown[0] or None)

@@ -10,6 +10,7 @@ import sympy as sp
 from derive.claims import arguments
 from derive.claims.comparison import constant_value
 from derive.claims.decimals import is_binary
+from derive.claims.kinds.edges import jump
 from derive.claims.referee import verify
 from derive.claims.region import Region
 from derive.claims.verdict import Verdict, weakest
@@ -123,11 +124,9 @@ def verify_under(
 ) -> Verdict:
     """For an expectation, which means nothing unless the density integrates to one."""
     verdict = verify_within(law.where, claimed, derived, where, **options)
-    mass = (
-        _mass(law, arguments.condition([law.where, arguments.condition(where)]))
-        if verdict
-        else None
-    )
+    space = law.where & arguments.condition(where)
+    pin = arguments.pins(options.get("at"), law.density.free_symbols | space.free_symbols)[0]
+    mass = _mass(law, space, tuple(pin.items())) if verdict else None
     if mass is None or abs(mass - 1) < 10 ** (1 - _MASS_DIGITS):
         return verdict
     reason = (
@@ -137,10 +136,10 @@ def verify_under(
 
 
 @lru_cache(maxsize=64)
-def _mass(law: Law, where: sp.Basic) -> Any:
+def _mass(law: Law, where: sp.Basic, pin: tuple[tuple[sp.Symbol, Any], ...]) -> Any:
     """The total probability at one ordinary point; None if it is not soon found."""
     total = law.expectation(sp.S.One)
-    point = Region(total.free_symbols | where.free_symbols, where, {}).draw()
+    point = Region(total.free_symbols | where.free_symbols, where, dict(pin)).draw()
     if point is None:
         return None
     there = total.xreplace({symbol: sp.Rational(value) for symbol, value in point.items()})
@@ -167,14 +166,27 @@ def hessian(claimed: Any, model: Any, wrt: Any = None, **options: Any) -> Verdic
 def information(claimed: Any, model: Any, wrt: Any = None, **options: Any) -> Verdict:
     """The mean square of the score, which is right at a kink too, unlike the mean Hessian."""
     likelihood, law = likelihood_of(model), law_of(model)
-    try:
-        require_regular(likelihood)
-    except ModelError as error:
-        cause = str(error).partition(". ")[0]
+    if cause := irregularity(likelihood, law, options):
         return Verdict("undecided", f"{cause}, so Fisher information does not apply", claimed)
     slope = {symbol: derivative(likelihood.loglik, symbol) for symbol in likelihood.params}
     derived = _entries(likelihood, wrt, lambda a, b: law.expectation(slope[a] * slope[b]))
     return verify_under(law, claimed, derived, **options)
+
+
+def irregularity(likelihood: Likelihood, law: Law, options: dict[str, Any]) -> str:
+    """Why the score has no zero mean somewhere that the claim covers; empty if it has."""
+    where = law.where & arguments.condition(options.get("where"))
+    pins = arguments.pins(options.get("at"), {*likelihood.params, *likelihood.data})
+    place = jump(likelihood, law.density, where, pins)
+    if place is None:
+        return ""
+    if place:
+        return f"the support or a jump of the density moves with a parameter{place}"
+    try:
+        require_regular(likelihood)
+    except ModelError as error:
+        return str(error).partition(". ")[0]
+    return ""
 
 
 def _entries(likelihood: Likelihood, wrt: Any, entry: Any) -> Any:
@@ -203,11 +215,13 @@ def density(claimed: Any, ranges: Sequence[Any] = (), **options: Any) -> Verdict
             )
             if sign.status == "refuted":
                 place = sign.reason.partition(":")[0]
-                yield replace(sign, reason=f"it is negative or complex {place}", slip=None)
+                yield replace(
+                    sign, reason=f"it is negative or complex {place}", slip=None, agreement=None
+                )
             elif not sign:
                 yield sign
         total = verify_within(law.where, 1, law.expectation(sp.S.One), **options)
-        yield replace(total, reason=f"total probability: {total.reason}", slip=None)
+        yield replace(total, reason=f"total probability: {total.reason}", slip=None, mended=None)
 
     verdict = weakest(parts())
-    return replace(verdict, claimed=law.density, derived=law.expectation(sp.S.One))
+    return replace(verdict, claimed=law.density, derived=law.expectation(sp.S.One), mended=None)

@@ -5,7 +5,7 @@ such a loss. Rationals stay exact while they can, so that a kink is met exactly.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -32,7 +32,11 @@ class Undefined(NoValue):
 
 
 class Divergent(Undefined):
-    """An integral or a series has no finite value."""
+    """An integral or a series has no finite value. `sign` is 0 if it is not known."""
+
+    def __init__(self, reason: str, sign: int = 0) -> None:
+        super().__init__(reason)
+        self.sign = sign
 
 
 class Ball:
@@ -113,6 +117,24 @@ def add(terms: Sequence[Ball]) -> Ball:
     # fsum drops a term that is twice the precision below another.
     error = max(max(term.error, term.size - 2 * mp.prec + 2) for term in terms)
     return rounded(mp.fsum([term.mid for term in terms]), error + (len(terms) - 1).bit_length())
+
+
+def gathered(compute: Callable[[Any], Any], parts: Iterable[Any]) -> list[Any]:
+    """The value of each part of a total. It diverges with a sign only if no part may offset it."""
+    values, divergent = [], []
+    for part in parts:
+        try:
+            values.append(compute(part))
+        except Divergent as failure:
+            divergent.append(failure)
+        except NoValue:
+            if not divergent:
+                raise
+            raise Divergent(str(divergent[0])) from None
+    if divergent:
+        signs = {failure.sign for failure in divergent}
+        raise Divergent(str(divergent[0]), signs.pop() if len(signs) == 1 else 0)
+    return values
 
 
 def subtract(first: Ball, second: Ball) -> Ball:

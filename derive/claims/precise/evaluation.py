@@ -12,8 +12,8 @@ from mpmath import mp
 from sympy.codegen import cfunctions
 from sympy.core.relational import Relational
 
-from derive.claims.precise import balls, functions, quadrature, series
-from derive.claims.precise.balls import Ball, NoValue, OutOfReach, Undefined, rational
+from derive.claims.precise import balls, functions, limits, quadrature, series
+from derive.claims.precise.balls import Ball, Divergent, NoValue, OutOfReach, Undefined, rational
 from derive.claims.precise.landmarks import chart, components
 from derive.claims.precise.quick import ORDERS, quick
 from derive.claims.precise.trapezoid import Plan
@@ -27,6 +27,7 @@ _LOGIC: dict[Any, Callable[[Any], bool]] = {
 }
 # Each rounds to a limit that it never reaches.
 _SATURATING = (sp.erf, sp.erfc, sp.tanh, sp.coth, sp.exp, sp.cos, sp.cosh, sp.zeta)
+_MOST_REMEMBERED = 64
 
 
 class Effort(NamedTuple):
@@ -108,7 +109,9 @@ def _computation(node: Any) -> Callable[[Scope], Any]:
     if not node.args or isinstance(node, sp.CRootOf):
         return lambda _: balls.rounded(functions.evaluated(node, mp.dps + 10))
     if isinstance(node, sp.Integral | sp.Sum | sp.Product):
-        return _over_a_range(node)
+        return _remembered(_over_a_range(node), node)
+    if isinstance(node, sp.Limit):
+        return partial(_limit, node)
     if isinstance(node, sp.Piecewise):
         return partial(_branch, [(_compiled(value), _compiled(test)) for value, test in node.args])
     if isinstance(node, Relational):
@@ -204,6 +207,43 @@ def _relation(order: str, left: _Node, right: _Node, scope: Scope) -> bool:
     return (not gap.is_nonzero and not balls.sign(gap)) == (order == "==")
 
 
+def _limit(node: sp.Limit, scope: Scope) -> Ball:
+    body, variable, target, direction = node.args
+
+    def from_side(side: int) -> Ball:
+        def terms() -> Callable[[int], Ball]:
+            outer = scope.afresh()
+            end = float(target) if target.is_infinite else outer.value(target)
+            return lambda count: Scope(
+                {variable: limits.approach(end, side, count)}, scope.effort, outer
+            ).value(body)
+
+        return limits.limit(terms)
+
+    sides = [1 if sign == "+" else -1 for sign in str(direction)]
+    found = balls.gathered(from_side, sides)
+    if balls.subtract(found[0], found[-1]).is_nonzero:
+        raise Undefined("the limits from the two sides differ")
+    return found[0]
+
+
+def _remembered(compute: Callable[[Scope], Ball], node: sp.Expr) -> Callable[[Scope], Ball]:
+    """The entries of a matrix, and a claim's correction, ask for the same integrals again."""
+    symbols, known = list(node.free_symbols), dict[Any, Ball]()
+
+    def recall(scope: Scope) -> Ball:
+        if scope.outer is not None:
+            return compute(scope)
+        key = mp.prec, scope.effort, *map(scope.bound.get, symbols)
+        if key not in known:
+            if len(known) >= _MOST_REMEMBERED:
+                del known[next(iter(known))]
+            known[key] = compute(scope)
+        return known[key]
+
+    return recall
+
+
 def _over_a_range(node: Any) -> Callable[[Scope], Ball]:
     *inner, (variable, *ends) = node.limits
     if len(ends) != 2:
@@ -228,13 +268,20 @@ def _one_range(
     node: sp.Expr, body: sp.Expr, variable: sp.Symbol, ends: Sequence[sp.Expr]
 ) -> Callable[[Scope], Ball]:
     term, (cuts, centres, is_charted) = _compiled(body), chart(body, variable)
-    limits = [float(end) if end.is_infinite else _compiled(end) for end in ends]
+    is_nested = body.has(sp.Integral, sp.Sum)
+    bounds = [float(end) if end.is_infinite else _compiled(end) for end in ends]
 
     def summand(scope: Scope) -> Callable[[Ball], Ball]:
-        return lambda x: Scope({variable: x}, scope.effort, scope).of(term)
+        def value(x: Ball) -> Ball:
+            try:
+                return Scope({variable: x}, scope.effort, scope).of(term)
+            except Divergent as failure:  # its sign is not that of the whole
+                raise Divergent(str(failure)) from None
+
+        return value
 
     def compute(scope: Scope) -> Ball:
-        low, high = (end if isinstance(end, float) else scope.of(end) for end in limits)
+        low, high = (end if isinstance(end, float) else scope.of(end) for end in bounds)
         _, goal, careful = scope.effort
         if isinstance(node, sp.Product):
             return series.product(summand(scope), low, high)
@@ -245,7 +292,8 @@ def _one_range(
             raise OutOfReach("the kinks of an integrand cannot be located")
         fast = quick(body, variable, scope.value)
         plan = Plan(goal, careful, careful and scope.outer is None and not body.has(sp.Integral))
-        integrand = quadrature.Integrand(summand(scope), fast)
+        afresh = None if is_nested else lambda: summand(scope.afresh())
+        integrand = quadrature.Integrand(summand(scope), fast, afresh)
         return quadrature.integral(
             integrand, (low, high), _places(scope, cuts), _places(scope, centres), plan
         )

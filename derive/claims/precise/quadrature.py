@@ -9,17 +9,22 @@ from mpmath import libmp, mp
 from mpmath.libmp import fone, mpf_add, mpf_div, mpf_exp, mpf_mul, mpf_neg
 
 from derive.claims.precise import balls
-from derive.claims.precise.balls import Ball, NoValue, OutOfReach, Unsettled
+from derive.claims.precise.balls import Ball, Divergent, NoValue, OutOfReach, Unsettled
 from derive.claims.precise.quick import LOST_BITS, Delicate, Quick, Raw
 from derive.claims.precise.trapezoid import Plan, over_the_line
 
 End = Ball | float
 
+_MOST_SPARE_BITS = 6000
+
 
 @dataclass(frozen=True)
 class Integrand:
+    """`afresh()` is `bounded` at the precision in force; None if more would not help."""
+
     bounded: Callable[[Ball], Ball]
     quick: Quick | None
+    afresh: Callable[[], Callable[[Ball], Ball]] | None
 
     def weighted(self, anchor: Ball, offset: Raw, weight: Raw) -> Ball:
         """`weight` times the value at `anchor + offset`."""
@@ -34,7 +39,16 @@ class Integrand:
                 ball.error = ball.size - bits + LOST_BITS
                 return ball
         x = _beside(anchor, balls.rounded(mp.make_mpf(offset), lost_bits=8))
-        return balls.multiply((self.bounded(x), balls.rounded(mp.make_mpf(weight), lost_bits=8)))
+        factor = balls.rounded(mp.make_mpf(weight), lost_bits=8)
+        value = balls.multiply((self.bounded(x), factor))
+        spare = value.error + 2 * bits
+        is_cancelled = value.error > value.size - bits + LOST_BITS
+        if self.afresh and is_cancelled and 0 < spare < _MOST_SPARE_BITS:
+            # In a tail such as 1 - F, the noise of the subtraction would grow with the weight.
+            with mp.workprec(bits + int(spare)):
+                finer = self.afresh()(Ball(x.mid) if x.exact is None else balls.rational(x.exact))
+            value = balls.multiply((balls.rounded(+finer.mid, finer.error, LOST_BITS), factor))
+        return value
 
 
 def _beside(end: Ball, step: Ball) -> Ball:
@@ -63,20 +77,25 @@ def integral(
     if direction == 0:
         return balls.add([])
     if direction < 0:
-        return balls.negated(integral(integrand, (high, low), cuts, centres, plan))
-    pieces = []
-    for first, last in pairwise([low, *_between(low, high, cuts), high]):
+        try:
+            return balls.negated(integral(integrand, (high, low), cuts, centres, plan))
+        except Divergent as failure:
+            raise Divergent(str(failure), -failure.sign) from None
+
+    def between_cuts(piece: tuple[End, End]) -> Ball:
+        first, last = piece
         inside = _between(first, last, centres)
         if len(inside) <= 1 and not plan.dense:
             try:
-                pieces.append(_piece(integrand, first, last, inside, plan))
-                continue
+                return _piece(integrand, first, last, inside, plan)
             except OutOfReach:
                 if not inside:
                     raise
-        for start, stop in pairwise([first, *inside, last]):
-            pieces.append(_piece(integrand, start, stop, [], plan))
-    return balls.add(pieces)
+        parts = pairwise([first, *inside, last])
+        return balls.add(balls.gathered(lambda z: _piece(integrand, z[0], z[1], [], plan), parts))
+
+    pieces = pairwise([low, *_between(low, high, cuts), high])
+    return balls.add(balls.gathered(between_cuts, pieces))
 
 
 def _order(low: End, high: End) -> int | None:
@@ -108,7 +127,9 @@ def _piece(integrand: Integrand, low: End, high: End, centres: list[Ball], plan:
             return _whole_line(integrand, centre, plan)
         except OutOfReach:
             pass
-    return balls.add([_half_line(integrand, centre, side, [], plan) for side in (-1, 1)])
+    return balls.add(
+        balls.gathered(lambda side: _half_line(integrand, centre, side, [], plan), (-1, 1))
+    )
 
 
 def _half_line(integrand: Integrand, end: Ball, side: int, centres: list[Ball], plan: Plan) -> Ball:

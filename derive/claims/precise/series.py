@@ -44,16 +44,18 @@ def total(
     runs = [(0, 1), (-1, -1)]
     if not (math.isinf(first) and math.isinf(last)):
         runs = [(int(first), 1) if math.isinf(last) else (int(last), -1)]
-    sums = []
-    for start, step in runs:
 
-        def terms(start: int = start, step: int = step) -> Term:
+    def summed(run: tuple[int, int]) -> Ball:
+        start, step = run
+
+        def terms() -> Term:
             function = fresh()
             return lambda count: function(balls.rational(Fraction(start + step * count)))
 
         quiet_from = max([0, *(int(step * (cut.mid - start)) + 2 for cut in cuts)])
-        sums.append(_infinite(terms, quiet_from, goal, careful))
-    return balls.add(sums)
+        return _infinite(terms, quiet_from, goal, careful)
+
+    return balls.add(balls.gathered(summed, runs))
 
 
 def _whole(end: Ball | float) -> float:
@@ -140,7 +142,7 @@ def _refuse_divergence(term: Term) -> None:
         abs(run[0].mid) * (k if is_steady else 1) for k, run in zip(indices, runs, strict=True)
     ]
     if all(later > size * (1 - mp.ldexp(1, -50)) for size, later in pairwise(sizes)):
-        raise Divergent("a series diverges")
+        raise Divergent("a series diverges", balls.sign(far[0]) * is_steady)
 
 
 def _extrapolated(terms: Callable[[], Term], start: int, goal: int) -> Ball | None:

@@ -45,8 +45,7 @@ def over_the_line(function: Weighted, hints: Sequence[float], plan: Plan) -> Bal
         raise survey.failure
     if all(value.is_zero for value in survey.values.values()):
         return balls.add([])
-    for side in (-1, 1):
-        survey.follow_tail(side)
+    balls.gathered(survey.follow_tail, (-1, 1))
     return _Rule(survey, plan).integral()
 
 
@@ -81,18 +80,19 @@ class _Survey:
             places = sorted(self.levels, key=lambda u: side * u)
             u = places[-1]
             is_falling = len(places) > 1 and self.levels[u] <= self.levels[places[-2]]
-            if is_falling and self.levels[u] < self.negligible:
+            if (is_falling or not self.values[u].is_nonzero) and self.levels[u] < self.negligible:
                 return
             if not (0 < side * u < _FARTHEST and self.look(2 * u)):
                 break
-        sure = [u for u in places if self.values[u].error < self.values[u].size - 60][-4:]
+        bits = min(60, self.goal * 2 // 3)  # an inner integral has no more than the goal
+        sure = [u for u in places if self.values[u].error < self.values[u].size - bits][-4:]
         if (
             len(sure) == 4
             and side * sure[-1] > 60
             and self.levels[u] >= self.levels[sure[-1]]
             and self._never_falls(sure)
         ):
-            raise Divergent("an integral diverges")
+            raise Divergent("an integral diverges", balls.sign(self.values[sure[-1]]))
 
     def _never_falls(self, places: list[float]) -> bool:
         """It keeps its sign and does not fall, and nothing suggests a turn farther out."""
