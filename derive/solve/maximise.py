@@ -16,6 +16,8 @@ from derive.solve.diagnose.profiles import is_stationary
 from derive.solve.diagnose.summits import is_summit, off_saddle, scaled_information
 from derive.solve.diagnose.valleys import follow_valley
 from derive.solve.diagnose.verdicts import (
+    CorneredError,
+    RoundingError,
     UnboundedError,
     not_converged,
     not_identified,
@@ -78,6 +80,11 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
         # As for mixtures and thresholds: the infinite peak is degenerate, the local one is sought.
         return _summit(problem, summit, free, f"This is a local maximum. Elsewhere, {error.cause}.")
     except FitError as error:
+        if isinstance(error, RoundingError):
+            note = (
+                f"This is a local maximum. The likelihood is higher elsewhere, but {error.reason}"
+            )
+            return _summit(problem, summit, free, note)
         where = point_in_words(problem.design, summit.point, 4)
         reason = f"{error.reason} A lower, local maximum is reached from the start {where}."
         raise FitError(error.status, reason, error.parameters, error.direction) from None
@@ -208,10 +215,14 @@ def _shaken(problem: Problem, start: Array, free: Array) -> Iterator[tuple[Array
 
 def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
     """Take a climb that did not converge on to a maximum, or else raise the diagnosis."""
+    stuck: FitError | None = None
     for restarts_left in range(_RESTARTS, -1, -1):
         if ascent.converged:
             return _summit(problem, ascent, free)
-        corner = find_corner(problem, ascent, free)
+        try:
+            corner = None if stuck else find_corner(problem, ascent, free)
+        except CorneredError as error:
+            corner, stuck = None, error  # a slope that runs away can steepen into a wall
         if corner is not None:
             return _with_pinned(problem, ascent, free, corner)
         refuse_divergence(problem, ascent, free)
@@ -219,12 +230,14 @@ def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
         if higher is None:
             flatness = survey_flatness(problem, ascent, free, may_restart=restarts_left > 0)
             if flatness.higher is None and (flatness.runaways or flatness.ridge):
-                return _on_the_flat(problem, ascent, free, flatness)
+                return _on_the_flat(problem, ascent, free, flatness, stuck)
             higher = flatness.higher
-        ascent = _continued(problem, ascent, free, higher)
+        before, ascent = ascent, _continued(problem, ascent, free, higher)
+        if (stuck or ascent.met_noise) and not is_higher(ascent, before):
+            break
     if ascent.converged:
         return _summit(problem, ascent, free)
-    return _along_valley(problem, ascent, free, not_converged(problem.design, ascent))
+    return _along_valley(problem, ascent, free, stuck or not_converged(problem.design, ascent))
 
 
 def _along_valley(problem: Problem, ascent: Ascent, free: Array, otherwise: FitError) -> Maximum:
@@ -243,7 +256,9 @@ def _along_valley(problem: Problem, ascent: Ascent, free: Array, otherwise: FitE
     return Maximum(valley.end, notes=height_notes(problem, valley.end))
 
 
-def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatness) -> Maximum:
+def _on_the_flat(
+    problem: Problem, ascent: Ascent, free: Array, flatness: Flatness, stuck: FitError | None
+) -> Maximum:
     design = problem.design
     for slot, side in flatness.runaways.items():
         parameter = design.parameter_at(slot)
@@ -261,7 +276,7 @@ def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatne
             raise runs_away(design, np.array([sides.get(j, 0.0) for j in range(free.size)]), sides)
     if flatness.runaways:
         raise runs_away(design, flatness.direction, flatness.runaways)
-    verdict = not_converged(design, ascent)
+    verdict = stuck or not_converged(design, ascent)
     if is_stationary(ascent, free, within=1e-5):
         verdict = not_identified(design, flatness.direction, flatness.ridge)
     return _along_valley(problem, ascent, free, verdict)

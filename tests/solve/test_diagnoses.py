@@ -5,7 +5,15 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from derive.models import exponential, gamma, lognormal, normal, weibull, weibull3
+from derive.models import (
+    exponential,
+    gamma,
+    generalised_gamma,
+    lognormal,
+    normal,
+    weibull,
+    weibull3,
+)
 from scipy import optimize, stats
 
 import derive
@@ -207,3 +215,30 @@ def test_a_cure_fraction_has_its_interior_maximum():
         fit = model.fit(data)
         assert fit.loglik == pytest.approx(-best.fun, rel=1e-9)
         assert list(fit.params.values())[:2] == pytest.approx(np.exp(best.x[:2]), rel=1e-4)
+
+
+@pytest.mark.parametrize("cdf", [lambda z: 1 / (1 + sp.exp(-z)), lambda z: sp.erfc(-z) / 2])
+def test_an_empty_middle_level_is_named(cdf):
+    levels = (cdf(mu), sp.Eq(k, 0)), (cdf(nu) - cdf(mu), sp.Eq(k, 1)), (1 - cdf(nu), True)
+    error = failure(Model(sp.log(sp.Piecewise(*levels)), [mu, nu]), [0, 0, 2, 2, 2])
+    assert error.status == "no_finite_maximum" and "middle level k = 1 is empty" in str(error)
+
+
+def test_a_singular_information_is_named():
+    slant, z = sp.Symbol("slant", real=True), (y - mu) / a
+    loglik = sp.log(sp.exp(-(z**2) / 2) * (1 + sp.erf(slant * z / sp.sqrt(2))) / a)
+    model, data = Model(loglik, [mu, a, slant]), [-2, -1, -0.3, 0, 0, 0.3, 1, 2]
+    error = failure(model, data)
+    assert "information is singular" in str(error) and "slant=0 " in str(error)
+    assert model.fit(data, fix={"slant": 0}).params["a"] == pytest.approx(np.std(data))
+
+
+def test_a_top_flatter_than_a_parabola_is_named():
+    error = failure(Model(-((y - mu) ** 4), [mu]), [3, 3])
+    assert "information is singular at the maximum, near mu=3" in str(error)
+
+
+def test_a_direction_is_checked_before_it_is_named():
+    data = {"time": [87, 90, 93, 182, 204, 210, 230, 190, 213], "event": [1] * 7 + [0] * 2}
+    error = failure(generalised_gamma, data)
+    assert error.status == "no_finite_maximum" and "k runs to 0" in str(error)

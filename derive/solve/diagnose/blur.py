@@ -17,11 +17,14 @@ def rounding_notes(problem: Problem, ascent: Ascent, free: Array) -> tuple[str, 
     design = problem.design
     if ascent.outcome == CONVERGED and not is_extreme(problem, ascent.point, ascent.hessian):
         return ()  # an ordinary fit does not pay for a bound
+    ascent = with_error(problem, ascent)
+    if ascent.outcome == CONVERGED and ascent.error < 1e-11 * problem.weight:
+        return ()  # extreme only in its units
     shift, changes = summit_errors(problem, ascent, free)
     names = [name for name, slot in design.slots.items() if changes[slot] > _SPOILED]
     faults = [f"the standard error of {' and '.join(names)} by {changes.max():.0%}"] * bool(names)
     faults += [f"the estimate by {shift:.1g} standard errors"] * (shift > _SPOILED)
-    return height_notes(problem, with_error(problem, ascent), *faults)
+    return height_notes(problem, ascent, *faults)
 
 
 def height_notes(problem: Problem, ascent: Ascent, *faults: str) -> tuple[str, ...]:

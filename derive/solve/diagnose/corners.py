@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from derive.errors import FitError
 from derive.solve.diagnose.kinks import (
     highest_break,
     jumps_at,
@@ -14,7 +13,7 @@ from derive.solve.diagnose.kinks import (
     slope_after,
 )
 from derive.solve.diagnose.slanted import slanted_top
-from derive.solve.diagnose.verdicts import cornered, jumping, unbounded
+from derive.solve.diagnose.verdicts import CorneredError, cornered, jumping, unbounded
 from derive.solve.kernels import Array
 from derive.solve.problem import Ascent, Problem
 
@@ -44,7 +43,7 @@ def find_corner(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
     try:
         corner = _at_walls(problem, ascent, free)
         return corner or (_on_kink(problem, ascent, free) if kernels.has_kinks else None)
-    except FitError:
+    except CorneredError:
         if (corner := _slanted(problem, ascent, free)) is None:
             raise
         return corner

@@ -16,8 +16,17 @@ _LONG_JOURNEY = 16.0  # in a log or logit
 
 
 def refuse_divergence(problem: Problem, ascent: Ascent, free: Array) -> None:
-    _refuse_spikes(problem, ascent, free)
+    if not ascent.met_noise or _is_matched(problem, ascent, free):
+        _refuse_spikes(problem, ascent, free)
     _refuse_escapes(problem, ascent, free)
+
+
+def _is_matched(problem: Problem, ascent: Ascent, free: Array) -> bool:
+    """Noise can hide a small spread, unless that would be in the last digits or rows are alike."""
+    rows = problem.sample(2, extremes=True).rows
+    if all(np.unique(column).size == 1 for column in (*rows.columns, *rows.life.values())):
+        return True
+    return is_unresolved(ascent, free, margin=1e5) and not is_lost(problem, ascent)
 
 
 def _profile_behind(
@@ -45,7 +54,9 @@ def _refuse_spikes(problem: Problem, ascent: Ascent, free: Array) -> None:
             near, middle, far = (_profile_behind(problem, ascent, free, slot, v) for v in values)
             gain = near.value - middle.value
             is_known = gain > max(least, 10 * (near.error + middle.error + far.error))
-            is_steady = is_known and 0.8 < (middle.value - far.value) / gain < 1.25
+            # Where noise hides the rest of the way, only a very straight rise may be carried on.
+            spread = 1.02 if ascent.met_noise else 1.25
+            is_steady = is_known and 1 / spread < (middle.value - far.value) / gain < spread
             if is_steady and (is_stuck or is_stationary(far, free, slot)):
                 if linked:
                     raise unbounded(design, slot, side)

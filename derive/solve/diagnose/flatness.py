@@ -16,7 +16,7 @@ from derive.solve.problem import Ascent, Problem
 from derive.solve.rounding.guard import height_of, is_higher
 
 _RUNGS = 4.0 ** np.arange(-1, 5)
-_SLIGHT_FALL, _CLEAR_FALL = 1e-4, 1e-2
+_NO_FALL, _SLIGHT_FALL, _CLEAR_FALL = 1e-7, 1e-4, 1e-2
 _CREEP = 2.0 ** np.arange(-12, 1)  # shares of a step that was too long to take at once
 _MOST_SURVEYED = 8
 
@@ -63,7 +63,7 @@ def survey_flatness(problem: Problem, ascent: Ascent, free: Array, may_restart: 
                 if not flatness.direction.any():
                     flatness.direction = -along * gradual[0].stride
             flatness.runaways[slot] = -math.copysign(1, gradual[0].stride)
-        elif not gradual and any(walk.is_level() for walk in walks):
+        elif not gradual and any(walk.is_level for walk in walks):
             flatness.ridge.append(slot)
             if not (flatness.runaways or flatness.direction.any()):
                 flatness.direction = along
@@ -107,6 +107,7 @@ class _Walk:
         self._end, self.stride = end, stride
         self.level = self.highest = end  # `level` is the last point before the fall
         self._fallen: Ascent | None = None
+        self.is_level = False  # whether some other point is exactly as high as `end`
         for rung in _RUNGS:
             reached = self._profile(end.point[slot] + rung * stride, self.level)
             if self._is_unknown(reached):
@@ -127,10 +128,9 @@ class _Walk:
         """Whether the profile is known to be lower on this side."""
         return self._fallen is not None and self._fallen.converged
 
-    def is_level(self) -> bool:
-        return self.level is not self._end and self._fall(self.highest) > -_SLIGHT_FALL
-
     def _advance(self, reached: Ascent) -> None:
+        blur = _NO_FALL + 1e-12 * abs(reached.value) + reached.error + self._end.error
+        self.is_level |= abs(reached.value - self._end.value) < blur
         move = reached.point - self.level.point
         self._along = move / move[self._slot] if move[self._slot] else self._along
         self.level = reached

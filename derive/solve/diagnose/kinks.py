@@ -75,7 +75,7 @@ def highest_break(
 
     None if it is at none there; or, with `to_beat`, if no other is higher.
     """
-    parameter, rows = problem.design.parameter_at(slot), problem.rows
+    parameter, rows = problem.design.parameter_at(slot), problem.sample(problem.size).rows
     if parameter is None:
         return None
     for column in (*rows.life.values(), *rows.columns):

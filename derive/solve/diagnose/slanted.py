@@ -21,7 +21,7 @@ def slanted_top(problem: Problem, ascent: Ascent, free: Array) -> tuple[Array, l
     """A maximum, and the coordinates in which it has no tangent. None if it is not isolated."""
     search = _CornerSearch(problem, ascent, free)
     top = search.top()
-    if top is None or problem.values(top[None])[0] < ascent.value - 1e-7:
+    if top is None or search.is_blocked or problem.values(top[None])[0] < ascent.value - 1e-7:
         return None
     slots = search.blunt_slots(top)
     if not (slots and search.is_determined(top)):
@@ -52,8 +52,10 @@ class _CornerSearch:
     def __init__(self, problem: Problem, ascent: Ascent, free: Array) -> None:
         self.problem, self.free, self.point = problem, free, ascent.point
         self.axes = np.eye(free.size)[free] * _rough_errors(problem, ascent.point, free)[:, None]
-        self.walls, self.unit = Walls(problem), min(1.0, problem.weight / problem.size)
+        self.at_hand = problem.sample(problem.size)  # all the rows, unless they are on a cluster
+        self.walls, self.unit = Walls(self.at_hand), min(1.0, problem.weight / problem.size)
         self.barrier = 0.0
+        self.is_blocked = False  # by a wall that could not be told
         # A point hard against a wall leaves no room to tell which wall it is.
         inward = ascent.point + 1e-6 * (ascent.start - ascent.point)
         if np.isfinite(problem.values(inward[None])[0]):
@@ -107,6 +109,8 @@ class _CornerSearch:
                     break
                 length = 2 * low if high == math.inf else (low + high) / 2
             else:
+                beyond = self.point + high * direction @ self.axes
+                self.is_blocked |= math.isnan(self._height(beyond)[0])
                 self.point = self.point + low * direction @ self.axes
                 break
             step, change = length * direction, slopes - onward
@@ -128,7 +132,7 @@ class _CornerSearch:
 
     def is_determined(self, top: Array) -> bool:
         """Whether every direction changes some row's likelihood, or meets a wall."""
-        scores = self.problem.row_scores(top)[:, self.free] @ self.axes[:, self.free].T
+        scores = self.at_hand.row_scores(top)[:, self.free] @ self.axes[:, self.free].T
         normals = self.walls.distances(top, _DIFFERENCE * self.axes)[1]
         normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
         changes = np.nan_to_num(np.vstack([scores, normals]))

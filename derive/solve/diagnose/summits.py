@@ -29,9 +29,9 @@ def is_summit(problem: Problem, ascent: Ascent, free: Array) -> bool:
     return all(_curves_as_stated(problem, ascent, slot, free) for slot in weakest if free[slot])
 
 
-def is_unresolved(ascent: Ascent, free: Array) -> bool:
-    """Whether the peak is narrower than floating point can follow."""
-    rounding = np.abs(ascent.hessian.diagonal()) * (4e-16 * ascent.point) ** 2
+def is_unresolved(ascent: Ascent, free: Array, margin: float = 1.0) -> bool:
+    """Whether the peak is narrower than floating point can follow, or within `margin` of that."""
+    rounding = np.abs(ascent.hessian.diagonal()) * (4e-16 * margin * ascent.point) ** 2
     return bool(rounding[free].sum() > _RESOLVED)
 
 

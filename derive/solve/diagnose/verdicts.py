@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from derive.errors import FitError
+from derive.solve.diagnose.summits import is_unresolved
 from derive.solve.kernels import Array
 from derive.solve.problem import Ascent
 from derive.solve.rows.design import Design
@@ -18,6 +19,14 @@ class UnboundedError(FitError):
     """The likelihood itself goes to infinity."""
 
     cause = ""
+
+
+class CorneredError(FitError):
+    """An edge or a kink stopped the climb, and no maximum was found along it."""
+
+
+class RoundingError(FitError):
+    """Rounding error hides where the likelihood leads."""
 
 
 def _destination(design: Design, slot: int, side: float) -> str:
@@ -97,7 +106,7 @@ def not_identified(design: Design, direction: Array, slots: list[int]) -> FitErr
 
 def cornered(design: Design, slots: list[int]) -> FitError:
     names = [design.name_of(slot) for slot in slots]
-    return FitError(
+    return CorneredError(
         "not_converged",
         f"the likelihood has a kink or an edge that ties {_joined(names)} to other parameters, "
         "and no single highest point was found along it. Remove any confounded term, make each "
@@ -144,7 +153,7 @@ def rescaling_advice(design: Design, point: Array) -> str:
 
 
 def lost_in_rounding(design: Design, ascent: Ascent) -> FitError:
-    return FitError(
+    return RoundingError(
         "not_converged",
         f"rounding error hides the likelihood's shape near {point_in_words(design, ascent.point)}, "
         f"so no maximum can be found or ruled out. {rescaling_advice(design, ascent.point)}",
@@ -152,7 +161,7 @@ def lost_in_rounding(design: Design, ascent: Ascent) -> FitError:
 
 
 def not_converged(design: Design, ascent: Ascent) -> FitError:
-    if ascent.met_noise:
+    if ascent.met_noise or is_unresolved(ascent, np.isfinite(ascent.point), margin=1e6):
         return lost_in_rounding(design, ascent)
     where = point_in_words(design, ascent.point)
     return FitError(

@@ -73,7 +73,9 @@ def _channel_bound(errors: Array) -> Array:
 def _error_problem(problem: Problem) -> tuple[_ErrorProblem, float]:
     """It is made once. With it comes the factor from its rows to all."""
     if "error_problem" not in vars(problem):
-        vars(problem)["error_problem"] = _ErrorProblem(problem.sample(_BOUNDED_ROWS))
+        # Outliers lose their digits first. But a row on an edge cannot stand for many.
+        sample = problem.sample(_BOUNDED_ROWS, extremes=not problem.kernels.moving_support)
+        vars(problem)["error_problem"] = _ErrorProblem(sample)
     errors = vars(problem)["error_problem"]
     return errors, problem.weight / (errors.weight or problem.weight)
 

@@ -1,0 +1,1 @@
+"""The laws of scipy.stats, typed naively and fitted with no start values."""
