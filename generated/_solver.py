@@ -1887,159 +1887,6 @@ def empty_levels(problem: Problem, point: Array) -> str:
     return ""
 
 
-# --- Put each diagnosis into words: what is at fault, and what to do.
-
-_HOLD_IT = "Hold it with fix=, choose a simpler model, or add data that bear on it."
-
-
-class UnboundedError(FitError):
-    """The likelihood itself goes to infinity."""
-
-    cause = ""
-
-
-def _destination(design: Design, slot: int, side: float) -> str:
-    parameter = design.parameter_at(slot)
-    limit = side * math.inf if parameter is None else parameter.limit(side)[0]
-    return {math.inf: "infinity", -math.inf: "minus infinity"}.get(limit, f"{limit:g}")
-
-
-def _joined(items: list[str]) -> str:
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
-
-
-def unbounded(
-    design: Design, slot: Any, side: float, limit: float | None = None, is_wall: bool = False
-) -> UnboundedError:
-    slot = int(slot)
-    name = design.name_of(slot)
-    destination = _destination(design, slot, side) if limit is None else f"{limit:.6g}"
-    cause = f"the likelihood grows without limit as {name} runs to {destination}"
-    remedy = f"Either the data are matched exactly, or the model has a wrong sign. {_HOLD_IT}"
-    if is_wall:
-        remedy = (
-            "There the density of a data value is infinite. Hold it with fix=, or give the data "
-            "as the intervals that they were rounded from."
-        )
-    error = UnboundedError("no_finite_maximum", f"{cause}. {remedy}", (name,))
-    error.cause = cause
-    return error
-
-
-def _moving(design: Design, direction: Array, slots: Collection[int]) -> dict[str, float]:
-    """The reported coefficients that change along a direction in the solver's coordinates."""
-    changes = design.basis @ direction
-    moving = {name: slot for name, slot in design.slots.items() if slot in slots}
-    for j, span in design.spans.items():
-        # The solver's constant is the value at the covariates' centre, which is not the intercept.
-        own = np.append(np.arange(span.start, span.stop) + len(design.params), j)
-        largest, name = np.abs(direction[own]).max(), f"{design.params[j].name}.Intercept"
-        if name in design.slots and largest > 0 and set(own) & set(slots):
-            moving.pop(name, None)
-            if abs(changes[j]) > 1e-2 * largest:
-                moving[name] = j
-    names = moving or [design.name_of(slot) for slot in slots]
-    return {name: float(changes[slot]) for name, slot in design.slots.items() if name in names}
-
-
-def runs_away(design: Design, direction: Array, slots: dict[int, float]) -> FitError:
-    # A parameter that keeps pace, on a log scale, with one that runs away does so too.
-    paces = np.abs(direction) * design.linked
-    lead = max(paces[slot] for slot in slots)
-    for slot in np.flatnonzero((paces > 0.45 * lead) & (lead > 0)).tolist():
-        if design.parameter_at(slot):
-            slots = {slot: math.copysign(1, direction[slot]), **slots}
-    moving = _moving(design, direction, slots)
-    journeys = []
-    for name, change in moving.items():
-        slot = design.slots[name]
-        is_known = slot in slots and slot not in design.spans
-        side = slots[slot] if is_known else math.copysign(1, change)
-        journeys.append(f"{name} runs to {_destination(design, slot, side)}")
-    reason = f"the likelihood keeps rising as {_joined(journeys)}. {_HOLD_IT}"
-    return FitError("no_finite_maximum", reason, tuple(moving), moving)
-
-
-def not_identified(design: Design, direction: Array, slots: list[int]) -> FitError:
-    moving = _moving(design, direction, slots)
-    names = list(moving)
-    if len(names) == 1:
-        reason = f"the likelihood does not change with {names[0]}. Remove it, or hold it with fix=."
-    else:
-        reason = (
-            f"{_joined(names)} are confounded: they can change together with no change in the "
-            "likelihood. Remove one, hold one with fix=, or add data that tell them apart."
-        )
-    return FitError("not_identified", reason, tuple(names), moving)
-
-
-def cornered(design: Design, slots: list[int]) -> FitError:
-    names = [design.name_of(slot) for slot in slots]
-    return FitError(
-        "not_converged",
-        f"the likelihood has a kink or an edge that ties {_joined(names)} to other parameters, "
-        "and no single highest point was found along it. Remove any confounded term, make each "
-        "edge a parameter of its own, hold one with fix=, or smooth the kink.",
-        tuple(names),
-    )
-
-
-def point_in_words(design: Design, point: Array, digits: int = 6) -> str:
-    values, _ = design.natural(point)
-    return ", ".join(f"{name}={values[slot]:.{digits}g}" for name, slot in design.slots.items())
-
-
-def jumping(design: Design, slot: int) -> FitError:
-    name = design.name_of(slot)
-    return FitError(
-        "not_converged",
-        f"the likelihood jumps as {name} passes the data, as at a change point, so slopes cannot "
-        f"lead to its maximum. Hold {name} with fix= at each candidate, and compare the fits.",
-        (name,),
-    )
-
-
-def singular_top(design: Design, ascent: Ascent, direction: Array, slots: list[int]) -> FitError:
-    moving = _moving(design, direction, slots)
-    return FitError(
-        "not_converged",
-        f"the information is singular at the maximum, near {point_in_words(design, ascent.point)} "
-        f"(log-likelihood {ascent.value:.10g}). The likelihood has no curvature there in "
-        f"{_joined(list(moving))}, so there are no standard errors. Hold one of them there with "
-        "fix=, or choose parameters in which the model is regular.",
-        tuple(moving),
-        moving,
-    )
-
-
-def rescaling_advice(design: Design, point: Array) -> str:
-    sizes = np.abs(np.where(design.linked, point, np.log(np.abs(point) + 1)))
-    slots = [slot for slot in design.slots.values() if sizes[slot] >= sizes.max() / 2]
-    return (
-        f"Rescale or centre the data so that {_joined([*map(design.name_of, slots)])} "
-        f"{'is' if len(slots) == 1 else 'are'} nearer 1, or rewrite the terms that cancel."
-    )
-
-
-def lost_in_rounding(design: Design, ascent: Ascent) -> FitError:
-    return FitError(
-        "not_converged",
-        f"rounding error hides the likelihood's shape near {point_in_words(design, ascent.point)}, "
-        f"so no maximum can be found or ruled out. {rescaling_advice(design, ascent.point)}",
-    )
-
-
-def not_converged(design: Design, ascent: Ascent) -> FitError:
-    if ascent.met_noise:
-        return lost_in_rounding(design, ascent)
-    where = point_in_words(design, ascent.point)
-    return FitError(
-        "not_converged",
-        f"no maximum was found. The best point, {where}, has log-likelihood {ascent.value:.10g} "
-        "but is not a maximum. Give start values nearer the answer, or bounds.",
-    )
-
-
 # --- Find the walls beyond which a likelihood is undefined, as smooth functions of the point.
 
 
@@ -2177,7 +2024,9 @@ def _channel_bound(errors: Array) -> Array:
 def _error_problem(problem: Problem) -> tuple[_ErrorProblem, float]:
     """It is made once. With it comes the factor from its rows to all."""
     if "error_problem" not in vars(problem):
-        vars(problem)["error_problem"] = _ErrorProblem(problem.sample(_BOUNDED_ROWS))
+        # Outliers lose their digits first. But a row on an edge cannot stand for many.
+        sample = problem.sample(_BOUNDED_ROWS, extremes=not problem.kernels.moving_support)
+        vars(problem)["error_problem"] = _ErrorProblem(sample)
     errors = vars(problem)["error_problem"]
     return errors, problem.weight / (errors.weight or problem.weight)
 
@@ -2257,7 +2106,7 @@ def slanted_top(problem: Problem, ascent: Ascent, free: Array) -> tuple[Array, l
     """A maximum, and the coordinates in which it has no tangent. None if it is not isolated."""
     search = _CornerSearch(problem, ascent, free)
     top = search.top()
-    if top is None or problem.values(top[None])[0] < ascent.value - 1e-7:
+    if top is None or search.is_blocked or problem.values(top[None])[0] < ascent.value - 1e-7:
         return None
     slots = search.blunt_slots(top)
     if not (slots and search.is_determined(top)):
@@ -2288,8 +2137,10 @@ class _CornerSearch:
     def __init__(self, problem: Problem, ascent: Ascent, free: Array) -> None:
         self.problem, self.free, self.point = problem, free, ascent.point
         self.axes = np.eye(free.size)[free] * _rough_errors(problem, ascent.point, free)[:, None]
-        self.walls, self.unit = Walls(problem), min(1.0, problem.weight / problem.size)
+        self.at_hand = problem.sample(problem.size)  # all the rows, unless they are on a cluster
+        self.walls, self.unit = Walls(self.at_hand), min(1.0, problem.weight / problem.size)
         self.barrier = 0.0
+        self.is_blocked = False  # by a wall that could not be told
         # A point hard against a wall leaves no room to tell which wall it is.
         inward = ascent.point + 1e-6 * (ascent.start - ascent.point)
         if np.isfinite(problem.values(inward[None])[0]):
@@ -2343,6 +2194,8 @@ class _CornerSearch:
                     break
                 length = 2 * low if high == math.inf else (low + high) / 2
             else:
+                beyond = self.point + high * direction @ self.axes
+                self.is_blocked |= math.isnan(self._height(beyond)[0])
                 self.point = self.point + low * direction @ self.axes
                 break
             step, change = length * direction, slopes - onward
@@ -2364,7 +2217,7 @@ class _CornerSearch:
 
     def is_determined(self, top: Array) -> bool:
         """Whether every direction changes some row's likelihood, or meets a wall."""
-        scores = self.problem.row_scores(top)[:, self.free] @ self.axes[:, self.free].T
+        scores = self.at_hand.row_scores(top)[:, self.free] @ self.axes[:, self.free].T
         normals = self.walls.distances(top, _DIFFERENCE * self.axes)[1]
         normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
         changes = np.nan_to_num(np.vstack([scores, normals]))
@@ -2449,39 +2302,6 @@ def height_of(ascent: Ascent) -> float:
     return float(np.nan_to_num(ascent.value - ascent.error, nan=-math.inf, neginf=-math.inf))
 
 
-# --- Notes on a maximum whose height, place or standard errors rounding may have spoiled.
-
-_SPOILED = 1e-2  # of a standard error, or in log-likelihood
-_ORDINARY_LINK = 14.0  # a millionfold
-
-
-def rounding_notes(problem: Problem, ascent: Ascent, free: Array) -> tuple[str, ...]:
-    design = problem.design
-    if ascent.outcome == CONVERGED and not is_extreme(problem, ascent.point, ascent.hessian):
-        return ()  # an ordinary fit does not pay for a bound
-    shift, changes = summit_errors(problem, ascent, free)
-    names = [name for name, slot in design.slots.items() if changes[slot] > _SPOILED]
-    faults = [f"the standard error of {' and '.join(names)} by {changes.max():.0%}"] * bool(names)
-    faults += [f"the estimate by {shift:.1g} standard errors"] * (shift > _SPOILED)
-    return height_notes(problem, with_error(problem, ascent), *faults)
-
-
-def height_notes(problem: Problem, ascent: Ascent, *faults: str) -> tuple[str, ...]:
-    if ascent.error > _SPOILED + 1e-11 * abs(ascent.value):
-        faults = (*faults, f"the log-likelihood by {ascent.error:.1g}")
-    if not faults:
-        return ()
-    advice = rescaling_advice(problem.design, ascent.point)
-    return (f"Rounding error may have changed {', and '.join(faults)}. {advice}",)
-
-
-def is_extreme(problem: Problem, point: Array, hessian: Array) -> bool:
-    """Terms that cancel badly come with a huge or tiny parameter, or a very sharp peak."""
-    sharpness = np.abs(hessian.diagonal()) * point**2
-    links = np.abs(point) * problem.design.linked
-    return bool(links.max() > _ORDINARY_LINK or sharpness.max() > 1e10 * problem.weight)
-
-
 # --- Find the top of one coordinate's slice where it has a kink, or a level stretch between two.
 
 _LEVEL = 1e-9  # a slope this small, beside those nearby, is rounding error
@@ -2551,7 +2371,7 @@ def highest_break(
 
     None if it is at none there; or, with `to_beat`, if no other is higher.
     """
-    parameter, rows = problem.design.parameter_at(slot), problem.rows
+    parameter, rows = problem.design.parameter_at(slot), problem.sample(problem.size).rows
     if parameter is None:
         return None
     for column in (*rows.life.values(), *rows.columns):
@@ -2611,9 +2431,9 @@ def is_summit(problem: Problem, ascent: Ascent, free: Array) -> bool:
     return all(_curves_as_stated(problem, ascent, slot, free) for slot in weakest if free[slot])
 
 
-def is_unresolved(ascent: Ascent, free: Array) -> bool:
-    """Whether the peak is narrower than floating point can follow."""
-    rounding = np.abs(ascent.hessian.diagonal()) * (4e-16 * ascent.point) ** 2
+def is_unresolved(ascent: Ascent, free: Array, margin: float = 1.0) -> bool:
+    """Whether the peak is narrower than floating point can follow, or within `margin` of that."""
+    rounding = np.abs(ascent.hessian.diagonal()) * (4e-16 * margin * ascent.point) ** 2
     return bool(rounding[free].sum() > _RESOLVED)
 
 
@@ -2840,152 +2660,6 @@ def nowhere_finite(problem: Problem, points: Array, given: Array) -> Exception:
     )
 
 
-# --- Maxima with no tangent: against the edge of a moving support, or on a kink.
-
-_GAIN_OF_A_NUDGE = 1e-7
-
-
-@dataclass(frozen=True)
-class Corner:
-    point: Array
-    slots: tuple[int, ...]
-    note: str
-    is_searched: bool = False  # whether all the coordinates were moved together
-
-
-def find_corner(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
-    """The coordinates in which the slope stops abruptly, moved exactly to where it does.
-
-    Moving one coordinate at a time finds the best corner only if each is stopped on its own.
-    """
-    _refuse_poles(problem, ascent, free)
-    kernels = problem.kernels
-    if not (kernels.moving_support or kernels.has_kinks):
-        # A logarithm's argument may reach zero in a row that gives it no weight.
-        return _slanted(problem, ascent, free) if _blocked_nudges(problem, ascent, free) else None
-    if kernels.has_kinks and (jump := _at_jump(problem, ascent, free)):
-        return jump
-    try:
-        corner = _at_walls(problem, ascent, free)
-        return corner or (_on_kink(problem, ascent, free) if kernels.has_kinks else None)
-    except FitError:
-        if (corner := _slanted(problem, ascent, free)) is None:
-            raise
-        return corner
-
-
-def _slanted(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
-    found = slanted_top(problem, ascent, free)
-    if found is None:
-        return None
-    names = ", ".join(map(problem.design.name_of, found[1]))
-    place = "on an edge, beyond which the likelihood is undefined"
-    if problem.kernels.has_kinks:
-        place = "on a kink or an edge of the likelihood, and other values may tie with it"
-    note = f"The maximum in {names} is {place}: no standard error."
-    return Corner(found[0], tuple(found[1]), note, is_searched=True)
-
-
-def _at_jump(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
-    """A change point. The likelihood is a saw in it, so every tooth is tried."""
-    design = problem.design
-    for slot in np.flatnonzero(free).tolist():
-        if jumps_at(problem, ascent, slot):
-            best = highest_break(problem, ascent.point, free, slot)
-            if best is None:
-                raise jumping(design, slot)
-            note = (
-                f"The likelihood jumps as {design.name_of(slot)} passes each data value. This is "
-                "the highest of those tried, leaving out the first and last: no standard error."
-            )
-            return Corner(best, (slot,), note, is_searched=True)
-    return None
-
-
-def _at_walls(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
-    design, point, nudges = problem.design, ascent.point, _blocked_nudges(problem, ascent, free)
-    if not nudges:
-        return None
-    for slot, nudge in nudges.items():
-        point = last_rising(problem, point, slot, nudge)
-    if not (
-        all(map(design.parameter_at, nudges)) and _are_walls_square(problem, point, free, nudges)
-    ):
-        raise cornered(design, list(nudges))
-    names = " and ".join(map(design.name_of, nudges))
-    note = f"The maximum in {names} is where the support meets the data: no standard error."
-    return Corner(point, tuple(nudges), note)
-
-
-def _on_kink(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
-    design = problem.design
-    tops = {
-        j: top
-        for j in np.flatnonzero(free).tolist()
-        if (top := kinked_top(problem, ascent.point, j))
-    }
-    if not tops:
-        return None
-    (slot, ends), *others = tops.items()
-    if others or not design.parameter_at(slot):
-        raise cornered(design, list(tops))
-    name, (low, high) = design.name_of(slot), sorted(design.natural(end)[0][slot] for end in ends)
-    note = on_kink = f"The maximum in {name} is on a kink of the likelihood: no standard error."
-    if not math.isclose(low, high, rel_tol=1e-9, abs_tol=1e-15):
-        note = f"Any {name} from {low:.7g} to {high:.7g} is a maximum: no standard error."
-    point = (ends[0] + ends[1]) / 2
-    if ascent.hessian[slot, slot] > 0 or free.sum() > 2:
-        # Unless the likelihood is concave between its kinks, each of them may be a summit.
-        best = highest_break(problem, point, free, slot, to_beat=True)
-        if best is not None:
-            return Corner(best, (slot,), on_kink)
-    return Corner(point, (slot,), note)
-
-
-def _nudge(problem: Problem, ascent: Ascent, slot: int) -> float:
-    slope = ascent.gradient[slot]
-    size = max(abs(ascent.point[slot]), float(problem.design.linked[slot]))
-    return math.copysign(max(_GAIN_OF_A_NUDGE / abs(slope), 1e-13 * size), slope)
-
-
-def _blocked_nudges(problem: Problem, ascent: Ascent, free: Array) -> dict[int, float]:
-    nudges = {}
-    for slot in np.flatnonzero(free & (ascent.gradient != 0)).tolist():
-        nudge = _nudge(problem, ascent, slot)
-        is_short = abs(nudge) < 1e-2 * max(abs(ascent.point[slot]), abs(ascent.start[slot]), 1e-4)
-        if is_short and math.isnan(slope_after(problem, ascent.point, slot, nudge)):
-            nudges[int(slot)] = nudge
-    return nudges
-
-
-def _refuse_poles(problem: Problem, ascent: Ascent, free: Array) -> None:
-    """Raise if a slope grows without limit as its coordinate nears a wall just ahead."""
-    steep = ascent.gradient**2 > 1e-6 * np.abs(ascent.hessian.diagonal())
-    for slot in np.flatnonzero(free & steep & (ascent.hessian.diagonal() > 0)).tolist():
-        slope = ascent.gradient[slot]
-        gap = slope / ascent.hessian[slot, slot]  # to the pole, if it is one
-        if abs(gap) > 1e-8 * max(abs(ascent.point[slot]), abs(ascent.start[slot])):
-            continue
-        near, far = (slope_after(problem, ascent.point, slot, -gap * k) / slope for k in (9, 99))
-        if 0.07 < near < 0.13 and 0 < far < 0.02:
-            limit = problem.design.natural(ascent.point)[0][slot]
-            raise unbounded(problem.design, slot, math.copysign(1, slope), limit, is_wall=True)
-
-
-def _are_walls_square(
-    problem: Problem, point: Array, free: Array, nudges: dict[int, float]
-) -> bool:
-    """Whether every move that is not straight into a wall is possible."""
-    moves = np.diag(1e-6 * np.maximum(np.abs(point), problem.design.linked))
-    ways = [
-        point + side * moves[slot]
-        for slot in np.flatnonzero(free).tolist()
-        for side in (1, -1)
-        if side * nudges.get(slot, 0.0) <= 0
-    ]
-    return bool(np.isfinite(problem.values(np.array(ways))).all())
-
-
 # --- The highest point with one more coordinate held: the diagnoses' measuring tool.
 
 _PROFILE_STEP_LIMIT = 60
@@ -3025,100 +2699,171 @@ def profile_at(
     return max(ascents, key=height_of)
 
 
-# --- Recognise a climb that ended at the limit of floating point, and was still gaining.
+# --- Put each diagnosis into words: what is at fault, and what to do.
 
-_FAR_LINK, _FAR_VALUE = 250.0, 1e40
-_LONG_JOURNEY = 16.0  # in a log or logit
-
-
-def refuse_divergence(problem: Problem, ascent: Ascent, free: Array) -> None:
-    _refuse_spikes(problem, ascent, free)
-    _refuse_escapes(problem, ascent, free)
+_HOLD_IT = "Hold it with fix=, choose a simpler model, or add data that bear on it."
 
 
-def _profile_behind(
-    problem: Problem, ascent: Ascent, free: Array, slot: int, value: float
-) -> Ascent:
-    journey = ascent.point - ascent.start
-    share = (value - ascent.start[slot]) / journey[slot] if journey[slot] else 1.0
-    return profile_at(problem, [ascent.point, ascent.start + share * journey], free, slot, value)
+class UnboundedError(FitError):
+    """The likelihood itself goes to infinity."""
+
+    cause = ""
 
 
-def _refuse_spikes(problem: Problem, ascent: Ascent, free: Array) -> None:
-    """A spike narrows until rounding stops it. Its height grows as the log of its width falls."""
-    design, point = problem.design, ascent.point
-    journey, is_stuck = point - ascent.start, is_unresolved(ascent, free)
-    least = 1e-2 * min(1.0, problem.weight / problem.size)
-    for slot in np.argsort(-np.abs(journey * design.linked)[: len(design.params)], kind="stable"):
-        linked, here = design.linked[slot], point[slot]
-        is_long = linked and _LONG_JOURNEY < abs(journey[slot]) < _FAR_LINK
-        sides = (1.0, -1.0) if is_stuck else (math.copysign(1, journey[slot]),) * bool(is_long)
-        for side in sides * bool(free[slot]):
-            # Cancellation may spoil the last stretch, so the steps are counted from well back.
-            first = max(4.0, abs(journey[slot]) / 2) if is_long else 4.0
-            backs = first + np.arange(3) * max(3.0, first / 4)
-            values = here - side * backs if linked else here * np.exp(-side * backs)
-            near, middle, far = (_profile_behind(problem, ascent, free, slot, v) for v in values)
-            gain = near.value - middle.value
-            is_known = gain > max(least, 10 * (near.error + middle.error + far.error))
-            is_steady = is_known and 0.8 < (middle.value - far.value) / gain < 1.25
-            if is_steady and (is_stuck or is_stationary(far, free, slot)):
-                if linked:
-                    raise unbounded(design, slot, side)
-                raise unbounded(design, slot, np.sign(here), None if side > 0 else 0.0)
+class CorneredError(FitError):
+    """An edge or a kink stopped the climb, and no maximum was found along it."""
 
 
-def _refuse_escapes(problem: Problem, ascent: Ascent, free: Array) -> None:
-    design, point = problem.design, ascent.point
-    is_far = np.abs(point) > np.where(design.linked, _FAR_LINK, _FAR_VALUE)
-    is_far |= design.linked & (np.abs(point) > 50) & (ascent.value > _FAR_VALUE)
-    for slot in map(int, np.flatnonzero(is_far & free & (ascent.value > -_FAR_VALUE))):
-        near, far = (
-            _profile_behind(problem, ascent, free, slot, point[slot] * k) for k in (0.6, 0.36)
+class RoundingError(FitError):
+    """Rounding error hides where the likelihood leads."""
+
+
+def _destination(design: Design, slot: int, side: float) -> str:
+    parameter = design.parameter_at(slot)
+    limit = side * math.inf if parameter is None else parameter.limit(side)[0]
+    return {math.inf: "infinity", -math.inf: "minus infinity"}.get(limit, f"{limit:g}")
+
+
+def _joined(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def unbounded(
+    design: Design, slot: Any, side: float, limit: float | None = None, is_wall: bool = False
+) -> UnboundedError:
+    slot = int(slot)
+    name = design.name_of(slot)
+    destination = _destination(design, slot, side) if limit is None else f"{limit:.6g}"
+    cause = f"the likelihood grows without limit as {name} runs to {destination}"
+    remedy = f"Either the data are matched exactly, or the model has a wrong sign. {_HOLD_IT}"
+    if is_wall:
+        remedy = (
+            "There the density of a data value is infinite. Hold it with fix=, or give the data "
+            "as the intervals that they were rounded from."
         )
-        later, earlier, side = (
-            ascent.value - near.value,
-            near.value - far.value,
-            np.sign(point[slot]),
+    error = UnboundedError("no_finite_maximum", f"{cause}. {remedy}", (name,))
+    error.cause = cause
+    return error
+
+
+def _moving(design: Design, direction: Array, slots: Collection[int]) -> dict[str, float]:
+    """The reported coefficients that change along a direction in the solver's coordinates."""
+    changes = design.basis @ direction
+    moving = {name: slot for name, slot in design.slots.items() if slot in slots}
+    for j, span in design.spans.items():
+        # The solver's constant is the value at the covariates' centre, which is not the intercept.
+        own = np.append(np.arange(span.start, span.stop) + len(design.params), j)
+        largest, name = np.abs(direction[own]).max(), f"{design.params[j].name}.Intercept"
+        if name in design.slots and largest > 0 and set(own) & set(slots):
+            moving.pop(name, None)
+            if abs(changes[j]) > 1e-2 * largest:
+                moving[name] = j
+    names = moving or [design.name_of(slot) for slot in slots]
+    return {name: float(changes[slot]) for name, slot in design.slots.items() if name in names}
+
+
+def runs_away(design: Design, direction: Array, slots: dict[int, float]) -> FitError:
+    # A parameter that keeps pace, on a log scale, with one that runs away does so too.
+    paces = np.abs(direction) * design.linked
+    lead = max(paces[slot] for slot in slots)
+    for slot in np.flatnonzero((paces > 0.45 * lead) & (lead > 0)).tolist():
+        if design.parameter_at(slot):
+            slots = {slot: math.copysign(1, direction[slot]), **slots}
+    moving = _moving(design, direction, slots)
+    journeys = []
+    for name, change in moving.items():
+        slot = design.slots[name]
+        is_known = slot in slots and slot not in design.spans
+        side = slots[slot] if is_known else math.copysign(1, change)
+        journeys.append(f"{name} runs to {_destination(design, slot, side)}")
+    reason = f"the likelihood keeps rising as {_joined(journeys)}. {_HOLD_IT}"
+    return FitError("no_finite_maximum", reason, tuple(moving), moving)
+
+
+def not_identified(design: Design, direction: Array, slots: list[int]) -> FitError:
+    moving = _moving(design, direction, slots)
+    names = list(moving)
+    if len(names) == 1:
+        reason = f"the likelihood does not change with {names[0]}. Remove it, or hold it with fix=."
+    else:
+        reason = (
+            f"{_joined(names)} are confounded: they can change together with no change in the "
+            "likelihood. Remove one, hold one with fix=, or add data that tell them apart."
         )
-        blur = 10 * (ascent.error + near.error + far.error)
-        if not (1e-6 + blur < later < math.inf and blur < earlier < math.inf):
-            continue
-        if is_stationary(near, free, slot) or ascent.value > _FAR_VALUE:
-            if later > 0.85 * earlier:
-                raise unbounded(design, slot, side)
-            raise runs_away(design, point - near.point, {slot: side})
+    return FitError("not_identified", reason, tuple(names), moving)
 
 
-def refuse_long_journeys(problem: Problem, ascent: Ascent, free: Array) -> None:
-    """Where rounding hides the end of a long climb, judge by the profile along its first half."""
-    start, point, linked = ascent.start, ascent.point, problem.design.linked
-    lengths = np.where(linked, np.abs(point - start), np.log(np.abs(point / start)))
-    lengths = np.where(free & np.isfinite(lengths), lengths, 0.0)
-    slot = int(lengths.argmax())
-    if lengths[slot] < _LONG_JOURNEY / 2:
-        return
-    side = math.copysign(1, point[slot] - start[slot])
-    path: list[Ascent] = []
-    for share in np.arange(1, 7) / 12:
-        move = share * lengths[slot]
-        value = start[slot] + side * (move if linked[slot] else abs(start[slot]) * math.expm1(move))
-        guesses = [path[-1].point if path else point, start, start + share * (point - start)]
-        path.append(profile_at(problem, guesses, free, slot, value))
-    known = [
-        each for each in path if is_stationary(each, free, slot) and not is_lost(problem, each)
-    ]
-    heights = np.array([each.value for each in known])
-    gains = np.diff(heights)
-    levels_off = gains.size > 2 and gains.min() > -1e-8 and gains[0] > max(1e-7, 2 * gains[-1])
-    if levels_off and heights[-1] < ascent.value + 1e-4:
-        raise runs_away(problem.design, known[-1].point - known[-2].point, {slot: side})
+def cornered(design: Design, slots: list[int]) -> FitError:
+    names = [design.name_of(slot) for slot in slots]
+    return CorneredError(
+        "not_converged",
+        f"the likelihood has a kink or an edge that ties {_joined(names)} to other parameters, "
+        "and no single highest point was found along it. Remove any confounded term, make each "
+        "edge a parameter of its own, hold one with fix=, or smooth the kink.",
+        tuple(names),
+    )
+
+
+def point_in_words(design: Design, point: Array, digits: int = 6) -> str:
+    values, _ = design.natural(point)
+    return ", ".join(f"{name}={values[slot]:.{digits}g}" for name, slot in design.slots.items())
+
+
+def jumping(design: Design, slot: int) -> FitError:
+    name = design.name_of(slot)
+    return FitError(
+        "not_converged",
+        f"the likelihood jumps as {name} passes the data, as at a change point, so slopes cannot "
+        f"lead to its maximum. Hold {name} with fix= at each candidate, and compare the fits.",
+        (name,),
+    )
+
+
+def singular_top(design: Design, ascent: Ascent, direction: Array, slots: list[int]) -> FitError:
+    moving = _moving(design, direction, slots)
+    return FitError(
+        "not_converged",
+        f"the information is singular at the maximum, near {point_in_words(design, ascent.point)} "
+        f"(log-likelihood {ascent.value:.10g}). The likelihood has no curvature there in "
+        f"{_joined(list(moving))}, so there are no standard errors. Hold one of them there with "
+        "fix=, or choose parameters in which the model is regular.",
+        tuple(moving),
+        moving,
+    )
+
+
+def rescaling_advice(design: Design, point: Array) -> str:
+    sizes = np.abs(np.where(design.linked, point, np.log(np.abs(point) + 1)))
+    slots = [slot for slot in design.slots.values() if sizes[slot] >= sizes.max() / 2]
+    return (
+        f"Rescale or centre the data so that {_joined([*map(design.name_of, slots)])} "
+        f"{'is' if len(slots) == 1 else 'are'} nearer 1, or rewrite the terms that cancel."
+    )
+
+
+def lost_in_rounding(design: Design, ascent: Ascent) -> FitError:
+    return RoundingError(
+        "not_converged",
+        f"rounding error hides the likelihood's shape near {point_in_words(design, ascent.point)}, "
+        f"so no maximum can be found or ruled out. {rescaling_advice(design, ascent.point)}",
+    )
+
+
+def not_converged(design: Design, ascent: Ascent) -> FitError:
+    if ascent.met_noise or is_unresolved(ascent, np.isfinite(ascent.point), margin=1e6):
+        return lost_in_rounding(design, ascent)
+    where = point_in_words(design, ascent.point)
+    return FitError(
+        "not_converged",
+        f"no maximum was found. The best point, {where}, has log-likelihood {ascent.value:.10g} "
+        "but is not a maximum. Give start values nearer the answer, or bounds.",
+    )
 
 
 # --- Survey a flat likelihood by its profiles: is it a ridge, or a slope that never ends?
 
 _RUNGS = 4.0 ** np.arange(-1, 5)
-_SLIGHT_FALL, _CLEAR_FALL = 1e-4, 1e-2
+_NO_FALL, _SLIGHT_FALL, _CLEAR_FALL = 1e-7, 1e-4, 1e-2
 _CREEP = 2.0 ** np.arange(-12, 1)  # shares of a step that was too long to take at once
 _MOST_SURVEYED = 8
 
@@ -3165,7 +2910,7 @@ def survey_flatness(problem: Problem, ascent: Ascent, free: Array, may_restart: 
                 if not flatness.direction.any():
                     flatness.direction = -along * gradual[0].stride
             flatness.runaways[slot] = -math.copysign(1, gradual[0].stride)
-        elif not gradual and any(walk.is_level() for walk in walks):
+        elif not gradual and any(walk.is_level for walk in walks):
             flatness.ridge.append(slot)
             if not (flatness.runaways or flatness.direction.any()):
                 flatness.direction = along
@@ -3209,6 +2954,7 @@ class _Walk:
         self._end, self.stride = end, stride
         self.level = self.highest = end  # `level` is the last point before the fall
         self._fallen: Ascent | None = None
+        self.is_level = False  # whether some other point is exactly as high as `end`
         for rung in _RUNGS:
             reached = self._profile(end.point[slot] + rung * stride, self.level)
             if self._is_unknown(reached):
@@ -3229,10 +2975,9 @@ class _Walk:
         """Whether the profile is known to be lower on this side."""
         return self._fallen is not None and self._fallen.converged
 
-    def is_level(self) -> bool:
-        return self.level is not self._end and self._fall(self.highest) > -_SLIGHT_FALL
-
     def _advance(self, reached: Ascent) -> None:
+        blur = _NO_FALL + 1e-12 * abs(reached.value) + reached.error + self._end.error
+        self.is_level |= abs(reached.value - self._end.value) < blur
         move = reached.point - self.level.point
         self._along = move / move[self._slot] if move[self._slot] else self._along
         self.level = reached
@@ -3434,6 +3179,289 @@ class _Trail:
         return replace(top.ascent, point=tidy) if is_level else top.ascent
 
 
+# --- Notes on a maximum whose height, place or standard errors rounding may have spoiled.
+
+_SPOILED = 1e-2  # of a standard error, or in log-likelihood
+_ORDINARY_LINK = 14.0  # a millionfold
+
+
+def rounding_notes(problem: Problem, ascent: Ascent, free: Array) -> tuple[str, ...]:
+    design = problem.design
+    if ascent.outcome == CONVERGED and not is_extreme(problem, ascent.point, ascent.hessian):
+        return ()  # an ordinary fit does not pay for a bound
+    ascent = with_error(problem, ascent)
+    if ascent.outcome == CONVERGED and ascent.error < 1e-11 * problem.weight:
+        return ()  # extreme only in its units
+    shift, changes = summit_errors(problem, ascent, free)
+    names = [name for name, slot in design.slots.items() if changes[slot] > _SPOILED]
+    faults = [f"the standard error of {' and '.join(names)} by {changes.max():.0%}"] * bool(names)
+    faults += [f"the estimate by {shift:.1g} standard errors"] * (shift > _SPOILED)
+    return height_notes(problem, ascent, *faults)
+
+
+def height_notes(problem: Problem, ascent: Ascent, *faults: str) -> tuple[str, ...]:
+    if ascent.error > _SPOILED + 1e-11 * abs(ascent.value):
+        faults = (*faults, f"the log-likelihood by {ascent.error:.1g}")
+    if not faults:
+        return ()
+    advice = rescaling_advice(problem.design, ascent.point)
+    return (f"Rounding error may have changed {', and '.join(faults)}. {advice}",)
+
+
+def is_extreme(problem: Problem, point: Array, hessian: Array) -> bool:
+    """Terms that cancel badly come with a huge or tiny parameter, or a very sharp peak."""
+    sharpness = np.abs(hessian.diagonal()) * point**2
+    links = np.abs(point) * problem.design.linked
+    return bool(links.max() > _ORDINARY_LINK or sharpness.max() > 1e10 * problem.weight)
+
+
+# --- Maxima with no tangent: against the edge of a moving support, or on a kink.
+
+_GAIN_OF_A_NUDGE = 1e-7
+
+
+@dataclass(frozen=True)
+class Corner:
+    point: Array
+    slots: tuple[int, ...]
+    note: str
+    is_searched: bool = False  # whether all the coordinates were moved together
+
+
+def find_corner(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    """The coordinates in which the slope stops abruptly, moved exactly to where it does.
+
+    Moving one coordinate at a time finds the best corner only if each is stopped on its own.
+    """
+    _refuse_poles(problem, ascent, free)
+    kernels = problem.kernels
+    if not (kernels.moving_support or kernels.has_kinks):
+        # A logarithm's argument may reach zero in a row that gives it no weight.
+        return _slanted(problem, ascent, free) if _blocked_nudges(problem, ascent, free) else None
+    if kernels.has_kinks and (jump := _at_jump(problem, ascent, free)):
+        return jump
+    try:
+        corner = _at_walls(problem, ascent, free)
+        return corner or (_on_kink(problem, ascent, free) if kernels.has_kinks else None)
+    except CorneredError:
+        if (corner := _slanted(problem, ascent, free)) is None:
+            raise
+        return corner
+
+
+def _slanted(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    found = slanted_top(problem, ascent, free)
+    if found is None:
+        return None
+    names = ", ".join(map(problem.design.name_of, found[1]))
+    place = "on an edge, beyond which the likelihood is undefined"
+    if problem.kernels.has_kinks:
+        place = "on a kink or an edge of the likelihood, and other values may tie with it"
+    note = f"The maximum in {names} is {place}: no standard error."
+    return Corner(found[0], tuple(found[1]), note, is_searched=True)
+
+
+def _at_jump(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    """A change point. The likelihood is a saw in it, so every tooth is tried."""
+    design = problem.design
+    for slot in np.flatnonzero(free).tolist():
+        if jumps_at(problem, ascent, slot):
+            best = highest_break(problem, ascent.point, free, slot)
+            if best is None:
+                raise jumping(design, slot)
+            note = (
+                f"The likelihood jumps as {design.name_of(slot)} passes each data value. This is "
+                "the highest of those tried, leaving out the first and last: no standard error."
+            )
+            return Corner(best, (slot,), note, is_searched=True)
+    return None
+
+
+def _at_walls(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    design, point, nudges = problem.design, ascent.point, _blocked_nudges(problem, ascent, free)
+    if not nudges:
+        return None
+    for slot, nudge in nudges.items():
+        point = last_rising(problem, point, slot, nudge)
+    if not (
+        all(map(design.parameter_at, nudges)) and _are_walls_square(problem, point, free, nudges)
+    ):
+        raise cornered(design, list(nudges))
+    names = " and ".join(map(design.name_of, nudges))
+    note = f"The maximum in {names} is where the support meets the data: no standard error."
+    return Corner(point, tuple(nudges), note)
+
+
+def _on_kink(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
+    design = problem.design
+    tops = {
+        j: top
+        for j in np.flatnonzero(free).tolist()
+        if (top := kinked_top(problem, ascent.point, j))
+    }
+    if not tops:
+        return None
+    (slot, ends), *others = tops.items()
+    if others or not design.parameter_at(slot):
+        raise cornered(design, list(tops))
+    name, (low, high) = design.name_of(slot), sorted(design.natural(end)[0][slot] for end in ends)
+    note = on_kink = f"The maximum in {name} is on a kink of the likelihood: no standard error."
+    if not math.isclose(low, high, rel_tol=1e-9, abs_tol=1e-15):
+        note = f"Any {name} from {low:.7g} to {high:.7g} is a maximum: no standard error."
+    point = (ends[0] + ends[1]) / 2
+    if ascent.hessian[slot, slot] > 0 or free.sum() > 2:
+        # Unless the likelihood is concave between its kinks, each of them may be a summit.
+        best = highest_break(problem, point, free, slot, to_beat=True)
+        if best is not None:
+            return Corner(best, (slot,), on_kink)
+    return Corner(point, (slot,), note)
+
+
+def _nudge(problem: Problem, ascent: Ascent, slot: int) -> float:
+    slope = ascent.gradient[slot]
+    size = max(abs(ascent.point[slot]), float(problem.design.linked[slot]))
+    return math.copysign(max(_GAIN_OF_A_NUDGE / abs(slope), 1e-13 * size), slope)
+
+
+def _blocked_nudges(problem: Problem, ascent: Ascent, free: Array) -> dict[int, float]:
+    nudges = {}
+    for slot in np.flatnonzero(free & (ascent.gradient != 0)).tolist():
+        nudge = _nudge(problem, ascent, slot)
+        is_short = abs(nudge) < 1e-2 * max(abs(ascent.point[slot]), abs(ascent.start[slot]), 1e-4)
+        if is_short and math.isnan(slope_after(problem, ascent.point, slot, nudge)):
+            nudges[int(slot)] = nudge
+    return nudges
+
+
+def _refuse_poles(problem: Problem, ascent: Ascent, free: Array) -> None:
+    """Raise if a slope grows without limit as its coordinate nears a wall just ahead."""
+    steep = ascent.gradient**2 > 1e-6 * np.abs(ascent.hessian.diagonal())
+    for slot in np.flatnonzero(free & steep & (ascent.hessian.diagonal() > 0)).tolist():
+        slope = ascent.gradient[slot]
+        gap = slope / ascent.hessian[slot, slot]  # to the pole, if it is one
+        if abs(gap) > 1e-8 * max(abs(ascent.point[slot]), abs(ascent.start[slot])):
+            continue
+        near, far = (slope_after(problem, ascent.point, slot, -gap * k) / slope for k in (9, 99))
+        if 0.07 < near < 0.13 and 0 < far < 0.02:
+            limit = problem.design.natural(ascent.point)[0][slot]
+            raise unbounded(problem.design, slot, math.copysign(1, slope), limit, is_wall=True)
+
+
+def _are_walls_square(
+    problem: Problem, point: Array, free: Array, nudges: dict[int, float]
+) -> bool:
+    """Whether every move that is not straight into a wall is possible."""
+    moves = np.diag(1e-6 * np.maximum(np.abs(point), problem.design.linked))
+    ways = [
+        point + side * moves[slot]
+        for slot in np.flatnonzero(free).tolist()
+        for side in (1, -1)
+        if side * nudges.get(slot, 0.0) <= 0
+    ]
+    return bool(np.isfinite(problem.values(np.array(ways))).all())
+
+
+# --- Recognise a climb that ended at the limit of floating point, and was still gaining.
+
+_FAR_LINK, _FAR_VALUE = 250.0, 1e40
+_LONG_JOURNEY = 16.0  # in a log or logit
+
+
+def refuse_divergence(problem: Problem, ascent: Ascent, free: Array) -> None:
+    if not ascent.met_noise or _is_matched(problem, ascent, free):
+        _refuse_spikes(problem, ascent, free)
+    _refuse_escapes(problem, ascent, free)
+
+
+def _is_matched(problem: Problem, ascent: Ascent, free: Array) -> bool:
+    """Noise can hide a small spread, unless that would be in the last digits or rows are alike."""
+    rows = problem.sample(2, extremes=True).rows
+    if all(np.unique(column).size == 1 for column in (*rows.columns, *rows.life.values())):
+        return True
+    return is_unresolved(ascent, free, margin=1e5) and not is_lost(problem, ascent)
+
+
+def _profile_behind(
+    problem: Problem, ascent: Ascent, free: Array, slot: int, value: float
+) -> Ascent:
+    journey = ascent.point - ascent.start
+    share = (value - ascent.start[slot]) / journey[slot] if journey[slot] else 1.0
+    return profile_at(problem, [ascent.point, ascent.start + share * journey], free, slot, value)
+
+
+def _refuse_spikes(problem: Problem, ascent: Ascent, free: Array) -> None:
+    """A spike narrows until rounding stops it. Its height grows as the log of its width falls."""
+    design, point = problem.design, ascent.point
+    journey, is_stuck = point - ascent.start, is_unresolved(ascent, free)
+    least = 1e-2 * min(1.0, problem.weight / problem.size)
+    for slot in np.argsort(-np.abs(journey * design.linked)[: len(design.params)], kind="stable"):
+        linked, here = design.linked[slot], point[slot]
+        is_long = linked and _LONG_JOURNEY < abs(journey[slot]) < _FAR_LINK
+        sides = (1.0, -1.0) if is_stuck else (math.copysign(1, journey[slot]),) * bool(is_long)
+        for side in sides * bool(free[slot]):
+            # Cancellation may spoil the last stretch, so the steps are counted from well back.
+            first = max(4.0, abs(journey[slot]) / 2) if is_long else 4.0
+            backs = first + np.arange(3) * max(3.0, first / 4)
+            values = here - side * backs if linked else here * np.exp(-side * backs)
+            near, middle, far = (_profile_behind(problem, ascent, free, slot, v) for v in values)
+            gain = near.value - middle.value
+            is_known = gain > max(least, 10 * (near.error + middle.error + far.error))
+            # Where noise hides the rest of the way, only a very straight rise may be carried on.
+            spread = 1.02 if ascent.met_noise else 1.25
+            is_steady = is_known and 1 / spread < (middle.value - far.value) / gain < spread
+            if is_steady and (is_stuck or is_stationary(far, free, slot)):
+                if linked:
+                    raise unbounded(design, slot, side)
+                raise unbounded(design, slot, np.sign(here), None if side > 0 else 0.0)
+
+
+def _refuse_escapes(problem: Problem, ascent: Ascent, free: Array) -> None:
+    design, point = problem.design, ascent.point
+    is_far = np.abs(point) > np.where(design.linked, _FAR_LINK, _FAR_VALUE)
+    is_far |= design.linked & (np.abs(point) > 50) & (ascent.value > _FAR_VALUE)
+    for slot in map(int, np.flatnonzero(is_far & free & (ascent.value > -_FAR_VALUE))):
+        near, far = (
+            _profile_behind(problem, ascent, free, slot, point[slot] * k) for k in (0.6, 0.36)
+        )
+        later, earlier, side = (
+            ascent.value - near.value,
+            near.value - far.value,
+            np.sign(point[slot]),
+        )
+        blur = 10 * (ascent.error + near.error + far.error)
+        if not (1e-6 + blur < later < math.inf and blur < earlier < math.inf):
+            continue
+        if is_stationary(near, free, slot) or ascent.value > _FAR_VALUE:
+            if later > 0.85 * earlier:
+                raise unbounded(design, slot, side)
+            raise runs_away(design, point - near.point, {slot: side})
+
+
+def refuse_long_journeys(problem: Problem, ascent: Ascent, free: Array) -> None:
+    """Where rounding hides the end of a long climb, judge by the profile along its first half."""
+    start, point, linked = ascent.start, ascent.point, problem.design.linked
+    lengths = np.where(linked, np.abs(point - start), np.log(np.abs(point / start)))
+    lengths = np.where(free & np.isfinite(lengths), lengths, 0.0)
+    slot = int(lengths.argmax())
+    if lengths[slot] < _LONG_JOURNEY / 2:
+        return
+    side = math.copysign(1, point[slot] - start[slot])
+    path: list[Ascent] = []
+    for share in np.arange(1, 7) / 12:
+        move = share * lengths[slot]
+        value = start[slot] + side * (move if linked[slot] else abs(start[slot]) * math.expm1(move))
+        guesses = [path[-1].point if path else point, start, start + share * (point - start)]
+        path.append(profile_at(problem, guesses, free, slot, value))
+    known = [
+        each for each in path if is_stationary(each, free, slot) and not is_lost(problem, each)
+    ]
+    heights = np.array([each.value for each in known])
+    gains = np.diff(heights)
+    levels_off = gains.size > 2 and gains.min() > -1e-8 and gains[0] > max(1e-7, 2 * gains[-1])
+    if levels_off and heights[-1] < ascent.value + 1e-4:
+        raise runs_away(problem.design, known[-1].point - known[-2].point, {slot: side})
+
+
 # --- Find the maximum: climb from a start, check the summit, restart, and say why if there is none.
 
 STEP_LIMIT = 100
@@ -3485,6 +3513,11 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
         # As for mixtures and thresholds: the infinite peak is degenerate, the local one is sought.
         return _summit(problem, summit, free, f"This is a local maximum. Elsewhere, {error.cause}.")
     except FitError as error:
+        if isinstance(error, RoundingError):
+            note = (
+                f"This is a local maximum. The likelihood is higher elsewhere, but {error.reason}"
+            )
+            return _summit(problem, summit, free, note)
         where = point_in_words(problem.design, summit.point, 4)
         reason = f"{error.reason} A lower, local maximum is reached from the start {where}."
         raise FitError(error.status, reason, error.parameters, error.direction) from None
@@ -3615,10 +3648,14 @@ def _shaken(problem: Problem, start: Array, free: Array) -> Iterator[tuple[Array
 
 def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
     """Take a climb that did not converge on to a maximum, or else raise the diagnosis."""
+    stuck: FitError | None = None
     for restarts_left in range(_RESTARTS, -1, -1):
         if ascent.converged:
             return _summit(problem, ascent, free)
-        corner = find_corner(problem, ascent, free)
+        try:
+            corner = None if stuck else find_corner(problem, ascent, free)
+        except CorneredError as error:
+            corner, stuck = None, error  # a slope that runs away can steepen into a wall
         if corner is not None:
             return _with_pinned(problem, ascent, free, corner)
         refuse_divergence(problem, ascent, free)
@@ -3626,12 +3663,14 @@ def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
         if higher is None:
             flatness = survey_flatness(problem, ascent, free, may_restart=restarts_left > 0)
             if flatness.higher is None and (flatness.runaways or flatness.ridge):
-                return _on_the_flat(problem, ascent, free, flatness)
+                return _on_the_flat(problem, ascent, free, flatness, stuck)
             higher = flatness.higher
-        ascent = _continued(problem, ascent, free, higher)
+        before, ascent = ascent, _continued(problem, ascent, free, higher)
+        if (stuck or ascent.met_noise) and not is_higher(ascent, before):
+            break
     if ascent.converged:
         return _summit(problem, ascent, free)
-    return _along_valley(problem, ascent, free, not_converged(problem.design, ascent))
+    return _along_valley(problem, ascent, free, stuck or not_converged(problem.design, ascent))
 
 
 def _along_valley(problem: Problem, ascent: Ascent, free: Array, otherwise: FitError) -> Maximum:
@@ -3650,7 +3689,9 @@ def _along_valley(problem: Problem, ascent: Ascent, free: Array, otherwise: FitE
     return Maximum(valley.end, notes=height_notes(problem, valley.end))
 
 
-def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatness) -> Maximum:
+def _on_the_flat(
+    problem: Problem, ascent: Ascent, free: Array, flatness: Flatness, stuck: FitError | None
+) -> Maximum:
     design = problem.design
     for slot, side in flatness.runaways.items():
         parameter = design.parameter_at(slot)
@@ -3668,7 +3709,7 @@ def _on_the_flat(problem: Problem, ascent: Ascent, free: Array, flatness: Flatne
             raise runs_away(design, np.array([sides.get(j, 0.0) for j in range(free.size)]), sides)
     if flatness.runaways:
         raise runs_away(design, flatness.direction, flatness.runaways)
-    verdict = not_converged(design, ascent)
+    verdict = stuck or not_converged(design, ascent)
     if is_stationary(ascent, free, within=1e-5):
         verdict = not_identified(design, flatness.direction, flatness.ridge)
     return _along_valley(problem, ascent, free, verdict)
