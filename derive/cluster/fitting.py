@@ -1,6 +1,5 @@
 """Maximise a likelihood that is summed over the partitions of a Dask DataFrame."""
 
-import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -124,9 +123,8 @@ def _with_witnesses(model: Pipeline, codings: list[Coding], frame: Any, rows: Ar
 
 def _coordinates(design: Design) -> Design:
     """The design without its rows."""
-    bare: Any = copy.copy(design)
-    bare.columns, bare.covariates = [], dict.fromkeys(design.covariates)
-    return bare
+    none = np.arange(0)
+    return design.on({j: each.take(none) for j, each in design.covariates.items()})
 
 
 @dataclass(eq=False)
@@ -142,14 +140,13 @@ class _Shard:
 
     @cached_property
     def problem(self) -> Problem:
-        model, design = resident(self.model), copy.copy(self.coordinates)
-        rows, columns = model.take_in(self.frame, None, self.weights).rows, as_columns(self.frame)
-        design.columns = [
-            np.ascontiguousarray(column, dtype=float)
-            for formula in self.formulas.values()
-            for column in formula.on(columns, rows.shape).covariates.columns.values()
-        ]
-        return model.problem(rows, design, self.backend)
+        model, columns = resident(self.model), as_columns(self.frame)
+        rows, names = model.take_in(self.frame, None, self.weights).rows, model.kernels.params
+        covariates = {
+            j: self.formulas[names[j].name].on(columns, rows.shape).covariates
+            for j in self.coordinates.covariates
+        }
+        return model.problem(rows, self.coordinates.on(covariates), self.backend)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "problem"}

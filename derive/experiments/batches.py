@@ -25,7 +25,7 @@ from derive.sampling.scenario import Scenario
 from derive.solve.kernels import Array
 from derive.solve.many import Solutions, solve_many
 from derive.solve.rows.columns import read_rows
-from derive.solve.rows.design import Covariates, Design
+from derive.solve.rows.design import Design
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +83,8 @@ class Job:
     def _fits(self, drawn: Mapping[str, Array], replicates: int) -> Solutions:
         """As `fit_many`, but with the formulas coded once, for one replicate."""
         scenario = self.scenario
-        covariates = {
-            j: Covariates(
-                {k: np.tile(x, replicates) for k, x in each.columns.items()}, each.intercept
-            )
-            for j, each in scenario.design.covariates.items()
-        }
+        every = np.tile(np.arange(scenario.n), replicates)
+        covariates = {j: each.take(every) for j, each in scenario.design.covariates.items()}
         rows = read_rows(scenario.kernels, scenario.read | dict(drawn), None, 2)
         design = Design(scenario.kernels.params, covariates, self.held)
         problem = scenario.model.problem(rows, design, self.backend)

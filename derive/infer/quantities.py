@@ -30,7 +30,7 @@ class Coefficients:
         return cls(tuple(names), tuple(own.get(name, REAL) for name in names))
 
     def unit(self, name: str) -> Array:
-        return np.eye(len(self.names))[self.names.index(name)]
+        return np.eye(1, len(self.names), self.names.index(name))[0]
 
     def quantity(self, name: str) -> "Quantity":
         scale = self.scales[self.names.index(name)]
@@ -70,7 +70,8 @@ class Quantity:
 
     def rebased(self, basis: Array) -> "Quantity":
         """The same, of a point whose coefficients are `basis @ point`."""
-        return replace(self, inputs=self.inputs @ basis)
+        used = self.inputs.any((0, 1))  # few, among a factor's many
+        return replace(self, inputs=self.inputs[..., used] @ basis[used])
 
     @property
     def rises(self) -> bool:

@@ -53,7 +53,7 @@ class Layout:
 
     @cached_property
     def covariates(self) -> list[str]:
-        read = [name for formula in self.formulas.values() for name in formula.variables]
+        read = [name for formula in self.formulas.values() for name in formula.inputs]
         return list(dict.fromkeys([*read, *self.own]))
 
     def request(self, what: Any, at: Any = None, bounds: Any = None) -> Request:
@@ -148,13 +148,16 @@ class Setting:
         if name in coefficients.names:
             return np.tile(coefficients.unit(name), (self.size, 1))
         formula = self.layout.formulas[name]
-        data = {each: self.flat(self._given(each)) for each in formula.variables}
+        data = {each: self.flat(self._given(each)) for each in formula.inputs}
         matrix = formula.on(data, (self.size,)).matrix()
         if not np.isfinite(matrix).all():
             raise DataError(
                 f"the formula {formula.text!r} is not finite at this setting. Correct at=."
             )
-        return matrix @ np.array([coefficients.unit(f"{name}.{each}") for each in formula.names])
+        places = {each: place for place, each in enumerate(coefficients.names)}
+        weights = np.zeros((self.size, len(places)))
+        weights[:, [places[f"{name}.{each}"] for each in formula.names]] = matrix
+        return weights
 
     def parameters(self) -> Array:
         return np.stack([self.input(p.name) for p in self.layout.kernels.params], 1)

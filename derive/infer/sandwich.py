@@ -46,7 +46,31 @@ def solver_sandwich(fit: Fitted, cluster: Any) -> tuple[Array, float]:
     count = (
         fit.n if codes is None else np.unique(codes if weights is None else codes[weights > 0]).size
     )
+    if fit.problem.design.coded:
+        meat, known = _sparse_meat(fit, weights, codes, bread), np.nan_to_num(bread)
+        return np.where(np.isnan(bread), np.nan, known @ meat @ known), count
     return sandwich_covariance(bread, fit.problem.row_scores(fit.point), weights, codes), count
+
+
+def _sparse_meat(fit: Fitted, weights: Array | None, clusters: Array | None, bread: Array) -> Array:
+    """The sum of the scores' outer products, where each row scores on one level of a factor."""
+    from scipy import sparse
+
+    design, size = fit.problem.design, fit.rows.size
+    own = fit.problem.row_entries(fit.point)[1 : 1 + len(design.params)]
+    entries, slots = list(own), [np.full(size, j) for j in range(len(own))]
+    for j, (places, at) in design.plain_at.items():
+        entries += list(design.plain_block(...)[places] * own[j])
+        slots += [np.full(size, slot) for slot in range(at.start, at.stop)]
+    for term, (j, at) in zip(design.coded, design.coded_at, strict=True):
+        entries.append(term.entries() * own[j])
+        slots.append(at.start + np.maximum(term.codes, 0))
+    columns, starts = np.stack(slots, 1).ravel(), np.arange(size + 1) * len(slots)
+    values = np.where((bread.diagonal() > 0)[columns], np.stack(entries, 1).ravel(), 0.0)
+    scores = sparse.csr_array((values, columns, starts), (size, design.size))
+    units, rows = np.ones(size) if weights is None else weights, np.arange(size)
+    weighted = sparse.csr_array((units, (rows if clusters is None else clusters, rows))) @ scores
+    return np.asarray((weighted.T @ (scores if clusters is None else weighted)).toarray())
 
 
 def named_sandwich(fit: Fitted, cluster: Any) -> Sandwich:

@@ -24,6 +24,9 @@ def link_errors(quantity: Quantity, points: Array, covariances: Array) -> tuple[
     The error is NaN if the quantity depends on a coordinate whose variance is.
     """
     link, gradient = quantity.linked(points)
+    used = np.flatnonzero((gradient != 0).any((0, 1)))
+    if used.size < gradient.shape[-1]:
+        gradient, covariances = gradient[..., used], covariances[:, used[:, None], used]
     unknown = np.isnan(np.einsum("rpp->rp", covariances))[:, None]
     known = np.where(np.isnan(covariances), 0.0, covariances)
     error = np.sqrt(np.maximum((gradient @ known * gradient).sum(-1), 0.0))

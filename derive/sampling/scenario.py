@@ -55,7 +55,7 @@ class Scenario:
         self._own = [symbol.name for symbol in model.declaration.settings]
         given = {} if data is None else as_columns(data)
         texts = texts_by_parameter(self.kernels.params, formula)
-        words = set(re.findall(r"\w+", " ".join(map(str, texts.values()))))
+        words = set(re.findall(r"\w+", " ".join(t for t in texts.values() if isinstance(t, str))))
         if "count" in given and "count" not in {*words, *(c.name for c in self.kernels.columns)}:
             given = _Repeated(given)
         self.window = [name for name in WINDOW if self.kernels.is_life and name in given]
@@ -116,13 +116,8 @@ class Scenario:
 
     def _settings(self) -> Settings:
         design, size = self.design, math.prod(self.shape)
-        for name, column in zip(design.labels, design.columns, strict=True):
-            refuse(
-                ~np.isfinite(column), column, name, "cannot be a covariate. Give a finite value."
-            )
-        links = [np.asarray(u) for u in self.point[: len(design.params)]]
-        for j, span in design.spans.items():
-            links[j] = links[j] + self.point[len(links) :][span] @ design.standardised(...)[span]
+        design.check()
+        links = design.links(self.point)
         values = {
             p.name: np.asarray(p.from_link(u)) for p, u in zip(design.params, links, strict=True)
         }

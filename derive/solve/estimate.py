@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from derive.errors import ModelError
+from derive.solve.factors import maximise_with_factors
 from derive.solve.kernels import LINK_AT_BOUND, Array
-from derive.solve.maximise import Maximum, maximise
+from derive.solve.maximise import Maximum
 from derive.solve.problem import Problem
 from derive.solve.rows.design import Design
 
@@ -37,28 +38,26 @@ def by_name(values: Any, what: str) -> dict[str, Any]:
 def solve_problem(
     problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]
 ) -> tuple[Solution, Maximum]:
-    design = problem.design
     with np.errstate(all="ignore"):
-        held = design.point_from(fix, "fix", on_bound=True)
-        maximum = maximise(problem, design.point_from(start, "start"), held)
-        return _named(design, maximum, fix), maximum
+        maximum = maximise_with_factors(problem, start, fix)
+        return _named(problem.design, maximum, fix), maximum
 
 
 def _named(design: Design, maximum: Maximum, fix: Mapping[str, Any]) -> Solution:
     ascent = maximum.ascent
     values, slopes = design.natural(ascent.point)
-    cov = design.basis @ ascent.covariance @ design.basis.T if design.columns else ascent.covariance
+    cov = design.covariance(ascent.covariance)
     # Taken before the slopes are squared, which overflows in extreme units.
     errors = np.sqrt(cov.diagonal()) * np.abs(slopes)
-    cov = cov * slopes * slopes[:, None]
+    cov *= slopes
+    cov *= slopes[:, None]
     for slot in maximum.pinned:
         errors[slot] = cov[slot] = cov[:, slot] = np.nan
         if abs(ascent.point[slot]) == LINK_AT_BOUND and design.linked[slot]:
             values[slot] = design.params[slot].limit(ascent.point[slot])[0]
     for name, value in fix.items():
         values[design.slots[name]] = value
-    if design.covariates:
-        order = list(design.slots.values())
+    if design.covariates and (order := list(design.slots.values())) != list(range(design.size)):
         values, errors, cov = values[order], errors[order], cov[np.ix_(order, order)]
     return Solution(
         "boundary" if maximum.pinned else "converged",
@@ -86,7 +85,7 @@ def natural_derivatives(problem: Problem, params: Any) -> tuple[float, Array, Ar
         point = design.point_from(named, "params", on_bound=True)
         problem.check()
         value, score, hessian = problem.evaluate(point)
-        if design.columns:
+        if design.labels:
             inverse = np.linalg.inv(design.basis)
             score, hessian = inverse.T @ score, inverse.T @ hessian @ inverse
         for j, parameter in enumerate(design.params):

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from derive.errors import DataError, FitError
+from derive.errors import DataError, FitError, ModelError
 from derive.solve.estimate import solve_problem
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import MOST_RULED_ALONE, STEP_LIMIT, maximise, unknown_count
 from derive.solve.newton import CONVERGED, DOUBTFUL, STOPPED
 from derive.solve.problem import PART_ROWS, Ascents, Problem
-from derive.solve.rows.design import Covariates, Design
+from derive.solve.rows.design import Design
 from derive.solve.search import ruled_constants, searched_starts
 from derive.solve.threads import in_threads
 
@@ -22,6 +22,7 @@ STATUSES = np.array(
     ["converged", "boundary", "no_finite_maximum", "not_identified", "not_converged", "bad_data"]
 )
 _PILOTS = 5
+_MOST_COVARIANCES = 250_000_000  # numbers: 2 GB
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,11 @@ class _Batch:
         self.given = np.where(self.free, self.design.point_from(start, "start"), self.held)
         self.order = list(self.design.slots.values())
         size = len(self.order)
+        if size > 100 and self.replicates * size**2 > _MOST_COVARIANCES:
+            raise ModelError(
+                f"{self.replicates:,} covariance matrices of {size:,} coefficients are too many to "
+                f"hold. Fit at most {_MOST_COVARIANCES // size**2:,} data sets at a time."
+            )
         self.values, self.errors = np.full((2, size, self.replicates), np.nan)
         self.cov = np.full((self.replicates, size, size), np.nan)
         self.loglik = np.full(self.replicates, np.nan)
@@ -188,7 +194,14 @@ class _Batch:
     def _digest(self, replicate: int) -> bytes:
         alone = self._rows_of(range(replicate, replicate + 1))
         rows, digest = alone.rows, hashlib.sha256()
-        for column in (*rows.columns, *rows.life.values(), rows.weights, *alone.design.columns):
+        coded = [each for term in alone.design.coded for each in (term.codes, term.values)]
+        for column in (
+            *rows.columns,
+            *rows.life.values(),
+            rows.weights,
+            *alone.design.plain,
+            *coded,
+        ):
             digest.update(b"" if column is None else column.tobytes())
         return digest.digest()
 
@@ -202,7 +215,7 @@ class _Batch:
         design, cov = self.design, ascents.covariances
         values, slopes = design.natural(ascents.points)
         if design.covariates:
-            cov = (design.basis @ cov @ design.basis.T)[:, self.order][:, :, self.order]
+            cov = design.covariance(cov)[:, self.order][:, :, self.order]
             values, slopes = values[:, self.order], slopes[:, self.order]
         self.values[:, span] = values.T
         self.errors[:, span] = (np.sqrt(np.einsum("ijj->ij", cov)) * np.abs(slopes)).T
@@ -214,10 +227,7 @@ class _Batch:
     def _carefully(self, replicate: int) -> None:
         """Exactly as `fit` would, in the data set's own coordinates."""
         span = slice(replicate * self.length, (replicate + 1) * self.length)
-        covariates = {
-            j: Covariates({name: x[span] for name, x in each.columns.items()}, each.intercept)
-            for j, each in self.design.covariates.items()
-        }
+        covariates = {j: each.take(span) for j, each in self.design.covariates.items()}
         design = Design(self.design.params, covariates, self.fix)
         alone = self.problem.rebuilt(self.problem.rows.take(span), design)
         try:

@@ -7,11 +7,19 @@ import math
 from typing import Any
 
 from derive.solve.kernels import Array
+from derive.solve.linear import (
+    copy_matrix,
+    factor_space,
+    factorise,
+    invert,
+    restrict,
+    row_dot,
+    substitute,
+)
 
 CONVERGED, DOUBTFUL, STOPPED, OUT_OF_STEPS, UNDEFINED = range(5)  # DOUBTFUL: converged, but oddly
 WORK_VECTORS, WORK_MATRICES = 6, 3
 
-_SINGULAR = 1e-14  # a pivot this small, relative to its diagonal element, is rounding error
 LARGEST_LINK = 700.0  # whose exponential is still a number
 _USUAL_STEPS = 30
 _USUAL_INFLATION = 1e7  # of a variance, by the other coordinates
@@ -22,50 +30,6 @@ _LINK_REACH = 4.0  # the longest first step in a log or logit
 def evaluate_into(objective: Any, point: Array, gradient: Array, hessian: Array) -> float:
     value, gradient[:], hessian[:] = objective.evaluate(point)
     return value
-
-
-def row_dot(matrix: Array, row: int, vector: Array, start: int, stop: int) -> float:
-    return matrix[row, start:stop].dot(vector[start:stop]) if stop > start else 0.0
-
-
-def _restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
-    """Make held coordinates inert, and say whether all that remains is finite."""
-    check = value * 0.0
-    for i in range(free.size):
-        if not free[i]:
-            gradient[i] = 0.0
-            for j in range(free.size):
-                hessian[i, j] = hessian[j, i] = -1.0 if i == j else 0.0
-    for i in range(free.size):
-        check += gradient[i] * 0.0
-        for j in range(i + 1):
-            check += hessian[i, j] * 0.0
-    return check == 0.0
-
-
-def _factorise(hessian: Array, scale: Array, damping: float, factor: Array) -> bool:
-    """The Cholesky factor of the damped information, mirrored, with reciprocals on its diagonal."""
-    for i in range(scale.size):
-        for j in range(i):
-            entry = (-hessian[i, j] - row_dot(factor, j, factor[i], 0, j)) * factor[j, j]
-            factor[i, j] = factor[j, i] = entry
-        diagonal = damping * scale[i] - hessian[i, i]
-        pivot = diagonal - row_dot(factor, i, factor[i], 0, i)
-        if not (pivot > 0.0 and pivot > _SINGULAR * diagonal):
-            return False
-        factor[i, i] = 1.0 / math.sqrt(pivot)
-    return True
-
-
-def _substitute(factor: Array, vector: Array, result: Array) -> float:
-    """Solve with the factor, and return vector' * inverse * vector."""
-    size, square = vector.size, 0.0
-    for i in range(size):
-        result[i] = (vector[i] - row_dot(factor, i, result, 0, i)) * factor[i, i]
-        square += result[i] * result[i]
-    for i in range(size - 1, -1, -1):
-        result[i] = (result[i] - row_dot(factor, i, result, i + 1, size)) * factor[i, i]
-    return square
 
 
 def _extent(step: Array, scale: Array, linked: Array) -> tuple[float, float]:
@@ -113,10 +77,10 @@ def climb(
     """
     gradient, trial_gradient, trial, step = vectors[0], vectors[1], vectors[2], vectors[3]
     scale, pivots = vectors[4], vectors[5]
-    hessian, trial_hessian, factor = matrices[0], matrices[1], matrices[2]
+    hessian, trial_hessian, factor = matrices[0], matrices[1], factor_space(matrices[-1])
     size = point.size
     value = evaluate_into(objective, point, gradient, hessian)
-    if not _restrict(value, gradient, hessian, free):
+    if not restrict(value, gradient, hessian, free):
         return UNDEFINED, -math.inf, 0
     radius = previous = math.inf
     reach, stretch, damping, idle = _LINK_REACH, 1.0, 1e-3, 0
@@ -135,14 +99,16 @@ def climb(
             slope += gradient[i] * (gradient[i] / scale[i])
         noise = min(noise, 1e-2)
 
-        is_newton = _factorise(hessian, scale, 0.0, factor)
-        decrement = _substitute(factor, gradient, step) if is_newton else math.inf
+        is_newton = factorise(hessian, scale, 0.0, factor)
+        decrement = substitute(factor, gradient, step) if is_newton else math.inf
         if is_newton:
             for i in range(size):
                 drift = max(drift, abs(factor[i, i] / pivots[i] - 1.0))
                 pivots[i] = factor[i, i]
             if previous < math.inf and _has_converged(decrement, previous, drift, noise, weight):
-                _finish(point, step, free, factor, trial, trial_hessian)
+                for i in range(size):
+                    point[i] += step[i]
+                invert(factor, free, trial, trial_hessian)
                 is_odd = iteration > _USUAL_STEPS or noise > 1e-4
                 is_odd = is_odd or _is_loose(point, linked, hessian, trial_hessian)
                 return DOUBTFUL if is_odd else CONVERGED, value + decrement / 2, iteration
@@ -156,8 +122,8 @@ def climb(
             radius = math.sqrt(max(weight, slope)) if radius == math.inf else radius
             damping, stretch = max(damping / 64, 1e-15), 1.0
             while True:
-                if _factorise(hessian, scale, damping, factor):
-                    _substitute(factor, gradient, step)
+                if factorise(hessian, scale, damping, factor):
+                    substitute(factor, gradient, step)
                     length, longest = _extent(step, scale, linked)
                     if length <= radius and longest <= reach:
                         break
@@ -171,7 +137,7 @@ def climb(
             trial[i] = point[i] + stretch * step[i]
         trial_value = evaluate_into(objective, trial, trial_gradient, trial_hessian)
         gain, onward = trial_value - value, 0.0
-        if _restrict(trial_value, trial_gradient, trial_hessian, free):
+        if restrict(trial_value, trial_gradient, trial_hessian, free):
             for i in range(size):
                 onward += trial_gradient[i] * step[i]
             blur = 1e-5 + 1e-13 * abs(value) + 10 * math.sqrt(noise)
@@ -200,19 +166,8 @@ def climb(
         value = trial_value
         for i in range(size):
             point[i], gradient[i] = trial[i], trial_gradient[i]
-            for j in range(size):
-                hessian[i, j] = trial_hessian[i, j]
+        copy_matrix(trial_hessian, hessian)
     return OUT_OF_STEPS, value, limit
-
-
-def _finish(
-    point: Array, step: Array, free: Array, factor: Array, unit: Array, covariance: Array
-) -> None:
-    for i in range(point.size):
-        point[i] += step[i]
-        for j in range(point.size):
-            unit[j] = 1.0 if i == j and free[i] else 0.0
-        _substitute(factor, unit, covariance[i])
 
 
 def _is_loose(point: Array, linked: Array, hessian: Array, covariance: Array) -> bool:
@@ -224,4 +179,4 @@ def _is_loose(point: Array, linked: Array, hessian: Array, covariance: Array) ->
     return False
 
 
-NEWTON_HELPERS = (_is_loose, _restrict, _factorise, _substitute, _extent, _has_converged, _finish)
+NEWTON_HELPERS = (_is_loose, _extent, _has_converged)

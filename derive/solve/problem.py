@@ -10,8 +10,10 @@ import numpy as np
 from derive.errors import DataError
 from derive.solve.kernels import Array, Kernels, hessian_entry
 from derive.solve.lazy import lazy_attribute
-from derive.solve.newton import DOUBTFUL, WORK_MATRICES, WORK_VECTORS, climb
-from derive.solve.rows.columns import Rows, refuse
+from derive.solve.linear import work_matrices
+from derive.solve.newton import DOUBTFUL, WORK_VECTORS, climb
+from derive.solve.rows.coded import CodedTerm, with_baseline
+from derive.solve.rows.columns import Rows
 from derive.solve.rows.design import Design
 from derive.solve.rows.groups import Group, group_rows
 from derive.solve.threads import in_threads
@@ -85,9 +87,7 @@ class Problem:
             raise DataError(
                 "no row says anything: each has a count of 0, or was last seen at age 0."
             )
-        for name, column in zip(self.design.labels, self.design.columns, strict=True):
-            problem = "cannot be a covariate. Give it a finite value, or remove the row."
-            refuse(~np.isfinite(column), column, name, problem)
+        self.design.check()
 
     def prepare(self, span: slice) -> Part:
         try:
@@ -124,7 +124,7 @@ class Problem:
 
     def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
         size, point = self.design.size, start.copy()
-        vectors, matrices = np.zeros((WORK_VECTORS, size)), np.zeros((WORK_MATRICES, size, size))
+        vectors, matrices = np.zeros((WORK_VECTORS, size)), work_matrices(size)
         floor = np.zeros(size) if floor is None else floor
         outcome, value, steps = climb(
             self, point, free, self.design.linked, floor, self.weight, limit, vectors, matrices
@@ -143,25 +143,28 @@ class Problem:
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, with its gradient and Hessian in the solver's coordinates."""
-        count, size = len(self.kernels.params), self.design.size
+        design = self.design
+        count, size = len(self.kernels.params), design.size
         layout = _hessian_layout(count)
         sums = np.zeros(layout.max() + 1)
         gradient, hessian = np.zeros(size), np.zeros((size, size))
-        for weights, _, block, results in self._blocks(point, False):
+        for weights, _, (block, coded), results in self._blocks(point, False):
             table = np.empty((sums.size, weights.size))
             for place, result in enumerate(results):
                 table[place] = result
             sums += table @ weights
-            for j, own in self.design.spans.items():
+            for j, (own, slots) in design.plain_at.items():
                 weighted = block[own] * weights
-                slots = slice(count + own.start, count + own.stop)
                 gradient[slots] += weighted @ table[1 + j]
                 hessian[slots, :count] += weighted @ table[layout[j]].T
-                for i, other in self.design.spans.items():
-                    crossed = (weighted * table[layout[j, i]]) @ block[other].T
-                    hessian[slots, count + other.start : count + other.stop] += crossed
+                for i, (other, others) in design.plain_at.items():
+                    hessian[slots, others] += (weighted * table[layout[j, i]]) @ block[other].T
+            if coded:
+                _add_coded(design, coded, block, table * weights, gradient, hessian)
         gradient[:count], hessian[:count, :count] = sums[1 : 1 + count], sums[layout]
         hessian[:count, count:] = hessian[count:, :count].T
+        for _, slots in design.coded_at:
+            hessian[design.plain_slots, slots] = hessian[slots, design.plain_slots].T
         return sums[0], gradient, hessian
 
     def values(self, points: Array) -> Array:
@@ -182,7 +185,7 @@ class Problem:
     def row_scores(self, point: Array) -> Array:
         """For one unit of each row, its gradient in the solver's coordinates."""
         scores = self.row_entries(point)[1 : 1 + len(self.kernels.params)]
-        if self.design.columns:
+        if self.design.labels:
             slopes = scores[self.design.owners] * self.design.standardised(slice(None))
             scores = np.vstack([scores, slopes])
         return scores.T
@@ -195,24 +198,57 @@ class Problem:
         step = max(
             64, _NUMPY_BLOCK_ROWS // (1 + count // 8) ** 2 // (1 if points.ndim == 1 else 32)
         )
+        tables = [with_baseline(points[..., slots]) for _, slots in design.coded_at]
         for part in self.parts:
             for group in part.groups:
                 kernel = self.kernels.terms[group.term].kernel
                 for first in range(0, group.rows.size, step):
                     span = slice(first, min(first + step, group.rows.size))
                     u, index, block = list(constants), None, None
-                    if design.columns or index_wanted:
+                    if design.labels or index_wanted:
                         index = group.rows[span].astype(np.intp) + part.span.start
-                    if design.columns:
-                        block = design.standardised(index)
-                        for j, own in design.spans.items():
-                            u[j] = u[j] + points[..., count:][..., own] @ block[own]
+                    if design.plain:
+                        block = design.plain_block(index)
+                        for j, (own, slots) in design.plain_at.items():
+                            u[j] = u[j] + points[..., slots] @ block[own]
+                    coded = [term.take(index) for term in design.coded]
+                    for term, (j, _), table in zip(coded, design.coded_at, tables, strict=True):
+                        u[j] = u[j] + term.looked_up(table)
                     weights = (
                         UNIT_WEIGHTS[: span.stop - first]
                         if group.weights is None
                         else group.weights[span]
                     )
-                    yield weights, index, block, kernel(u, group.features[:, span], value_only)
+                    results = kernel(u, group.features[:, span], value_only)
+                    yield weights, index, (block, coded), results
+
+
+def _add_coded(
+    design: Design,
+    coded: list[CodedTerm],
+    block: Array,
+    table: Array,
+    gradient: Array,
+    hessian: Array,
+) -> None:
+    """The chain rule for coded terms. `table` has a kernel's results times the rows' weights."""
+    count = len(design.params)
+    layout, flat = _hessian_layout(count), hessian.reshape(-1)
+    for number, (term, (j, slots)) in enumerate(zip(coded, design.coded_at, strict=True)):
+        gradient[slots] += term.totals(table[1 + j])
+        for i in range(count):
+            hessian[slots, i] += term.totals(table[layout[j, i]])
+        for i, (own, others) in design.plain_at.items():
+            for slot, x in enumerate(block[own], others.start):
+                hessian[slots, slot] += term.totals(table[layout[j, i]] * x)
+        diagonal, entries = np.arange(slots.start, slots.stop), term.entries()
+        hessian[diagonal, diagonal] += term.totals(table[layout[j, j]] * entries)
+        for other, (i, others) in zip(coded[:number], design.coded_at, strict=False):
+            crossed = table[layout[j, i]] * entries * other.entries()
+            rows = slots.start + np.maximum(term.codes, 0).astype(np.intp)
+            columns = others.start + np.maximum(other.codes, 0).astype(np.intp)
+            np.add.at(flat, rows * design.size + columns, crossed)
+            np.add.at(flat, columns * design.size + rows, crossed)
 
 
 UNIT_WEIGHTS = np.ones(_NUMPY_BLOCK_ROWS)

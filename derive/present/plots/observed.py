@@ -140,9 +140,9 @@ class Observed:
             if name not in self.fit.designs:
                 links[j] = self.fit.point[j]
                 continue
-            links[j] = self.fit.params.get(f"{name}.Intercept", 0.0)
-            for term, column in self.fit.designs[name].covariates.columns.items():
-                links[j] += self.fit.params[f"{name}.{term}"] * column[rows]
+            formula = self.fit.designs[name]
+            own = {term: self.fit.params[f"{name}.{term}"] for term in formula.names}
+            links[j] = formula.covariates.take(rows).predictor(own)
         return links
 
     def cumulative_hazard(self, ages: Array, rows: Array) -> Array:

@@ -6,6 +6,7 @@ from numba import types
 from numba.extending import overload, register_jitable
 
 from derive.solve.kernels import Array
+from derive.solve.linear import LOOPED, copy_matrix, factor_space, row_dot, substitute
 from derive.solve.native.passes import (
     FIRST,
     GROUP_FIELDS,
@@ -17,7 +18,7 @@ from derive.solve.native.passes import (
     STRIDE,
 )
 from derive.solve.native.tools import JIT_OPTIONS, call_at, integers_at, row_numbers_at
-from derive.solve.newton import NEWTON_HELPERS, climb, evaluate_into, row_dot
+from derive.solve.newton import NEWTON_HELPERS, climb, evaluate_into
 from derive.solve.rows.groups import VECTOR_ROWS
 
 _FLAGS, _VECTOR = types.boolean[::1], types.float64[::1]
@@ -40,12 +41,28 @@ def _row_dot_by_loop(matrix: Array, row: int, vector: Array, start: int, stop: i
     return total
 
 
+def _copy_by_loop(source: Array, target: Array) -> None:
+    for i in range(len(source)):
+        for j in range(len(source)):
+            target[i, j] = source[i, j]
+
+
+def _matrix_itself(matrix: Array) -> Array:
+    return matrix
+
+
 def teach_numba_newton() -> None:
     """Let compiled code call the very functions that Python runs."""
     options: Any = {**JIT_OPTIONS, "no_cfunc_wrapper": True}
-    for function in (*NEWTON_HELPERS, climb):
+    for function in (*NEWTON_HELPERS, LOOPED[substitute], climb):
         register_jitable(**options)(function)
-    for stand_in, body in ((evaluate_into, _evaluate_by_pass), (row_dot, _row_dot_by_loop)):
+    bodies: Any = {
+        evaluate_into: _evaluate_by_pass,
+        row_dot: _row_dot_by_loop,
+        copy_matrix: _copy_by_loop,
+        factor_space: _matrix_itself,
+    }
+    for stand_in, body in (bodies | LOOPED).items():
         overload(stand_in, jit_options=options, strict=False)(lambda *_, body=body: body)
 
 

@@ -4,14 +4,17 @@ from numba import types
 
 from derive.solve.native.covariates import four_dots, gather_covariates
 from derive.solve.native.special.instructions import jit_helper
-from derive.solve.native.tools import BLOCK_ROWS, call_at, doubles_at, integers_at
+from derive.solve.native.tools import BLOCK_ROWS, call_at, doubles_at, integers_at, row_numbers_at
 
 # The columns of the table of groups. FIRST and LAST bound the rows to be summed.
 LOOP, FEATURES, STRIDE, WEIGHTS, ROW_NUMBERS, OFFSET, FIRST, LAST, GROUP_FIELDS = range(9)
-# A plan: the number of parameters, of covariates and of groups, and then addresses.
-# Covariates that the loop itself handles count as parameters.
-# The covariates' table has a row of addresses and a row of owners; STANDARDS has centres, scales.
-PARAMETERS, SLOPES, GROUPS, GROUP_TABLE, COVARIATES, STANDARDS, WORK, PASS = range(8)
+# A plan: the number of parameters, of plain covariates, of coded terms, of coordinates and of
+# groups; and then addresses. Covariates that the loop itself handles count as parameters.
+# The covariates' table has rows of addresses, owners and slots; STANDARDS has centres and scales.
+PARAMETERS, SLOPES, TERMS, WIDTH, GROUPS = range(5)
+GROUP_TABLE, COVARIATES, STANDARDS, TERM_TABLE, WORK, PASS = range(5, 11)
+# The columns of the table of coded terms. VALUES is 0 for a term that has none.
+CODES, VALUES, OWNER, FIRST_SLOT, TERM_FIELDS = range(5)
 
 PASS_SIGNATURE = types.float64(*[types.intp] * 4)
 _ROW_BYTES = 8 * BLOCK_ROWS
@@ -24,23 +27,72 @@ def _entry_row(results: int, size: int, row: int, column: int) -> int:
     return results + (1 + size + (high * (high + 1) >> 1) + row + column - high) * _ROW_BYTES
 
 
+@jit_helper
+def _gather_term(
+    term_at: int, count: int, rows_at: int, offset: int, point: int, u: int, own: int
+) -> None:
+    """Add a coded term to the link values. Leave each row's slot in `own`, and its entry below."""
+    term, rows, slopes, links = (
+        integers_at(term_at),
+        row_numbers_at(rows_at),
+        doubles_at(point),
+        doubles_at(u),
+    )
+    codes, values = row_numbers_at(term[CODES]), doubles_at(term[VALUES])
+    slots, entries = integers_at(own), doubles_at(own + _ROW_BYTES)
+    first, has_values = term[FIRST_SLOT], term[VALUES] != 0
+    for i in range(count):
+        row = offset + rows[i]
+        code = codes[row]
+        slot = first + (code if code > 0 else 0)
+        entry = (1.0 if code >= 0 else 0.0) * (values[row] if has_values else 1.0)
+        slots[i], entries[i] = slot, entry
+        links[i] += entry * slopes[slot]
+
+
+@jit_helper
+def _scatter(count: int, own: int, x: int, y: int, target: int, stride: int) -> None:
+    """Add each row's entry * x * y to the target, at its slot times `stride`."""
+    slots, entries, totals = integers_at(own), doubles_at(own + _ROW_BYTES), doubles_at(target)
+    xs, ys = doubles_at(x), doubles_at(y)
+    for i in range(count):
+        totals[slots[i] * stride] += entries[i] * xs[i] * ys[i]
+
+
+@jit_helper
+def _cross(count: int, own: int, other: int, curvature: int, hessian_at: int, width: int) -> None:
+    """Where a coded term meets itself or an earlier one."""
+    slots, entries = integers_at(own), doubles_at(own + _ROW_BYTES)
+    columns, factors = integers_at(other), doubles_at(other + _ROW_BYTES)
+    hessian, curvatures = doubles_at(hessian_at), doubles_at(curvature)
+    for i in range(count):
+        hessian[slots[i] * width + columns[i]] += entries[i] * factors[i] * curvatures[i]
+
+
 def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -> float:
     """The log-likelihood; its gradient and Hessian are written in place. All are addresses.
 
-    The rows of the workspace are ones, link values, a loop's results, covariates, and sums.
+    The rows of the workspace are ones, link values, a loop's results, covariates, two for each
+    coded term, and sums.
     """
     plan, gradient, hessian = integers_at(plan_at), doubles_at(gradient_at), doubles_at(hessian_at)
     size, slopes, ones = plan[PARAMETERS], plan[SLOPES], plan[WORK]
-    width, owners = size + slopes, integers_at(plan[COVARIATES] + 8 * slopes)
+    width, terms = plan[WIDTH], plan[TERMS]
+    owners, slots = (
+        integers_at(plan[COVARIATES] + 8 * slopes),
+        integers_at(plan[COVARIATES] + 16 * slopes),
+    )
+    table = integers_at(plan[TERM_TABLE])
     entries = 1 + size + (size * (size + 1) >> 1)
     block = ones + _ROW_BYTES
     results = block + size * _ROW_BYTES
     standardised = results + entries * _ROW_BYTES
-    totals = standardised + slopes * _ROW_BYTES
+    coded = standardised + slopes * _ROW_BYTES
+    totals = coded + 2 * terms * _ROW_BYTES
     sums = doubles_at(totals)
     for place in range(entries):
         sums[place] = 0.0
-    for place in range(size * width, width * width):
+    for place in range(width * width if size < width else 0):
         hessian[place] = 0.0
     for place in range(size, width):
         gradient[place] = 0.0
@@ -49,6 +101,11 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
         group = integers_at(plan[GROUP_TABLE] + 8 * GROUP_FIELDS * g)
         for first in range(group[FIRST], group[LAST], BLOCK_ROWS):
             count, rows = min(BLOCK_ROWS, group[LAST] - first), group[ROW_NUMBERS] + 4 * first
+            for c in range(terms):  # the constant alone, unless plain covariates replace it
+                owner = table[TERM_FIELDS * c + OWNER]
+                links, constant = doubles_at(block + owner * _ROW_BYTES), doubles_at(point)[owner]
+                for i in range(BLOCK_ROWS):
+                    links[i] = constant
             a = 0
             while a < slopes:  # one parameter's covariates at a time
                 b = a + 1
@@ -58,10 +115,15 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
                 gather_covariates((
                     count, rows, group[OFFSET], b - a,
                     plan[COVARIATES] + 8 * a, centres, centres + 8 * slopes,
-                    point + 8 * (size + a), point + 8 * owners[a],
+                    point + 8 * slots[a], point + 8 * owners[a],
                     standardised + a * _ROW_BYTES, block + owners[a] * _ROW_BYTES,
                 ))  # fmt: skip
                 a = b
+            for c in range(terms):
+                _gather_term(
+                    plan[TERM_TABLE] + 8 * TERM_FIELDS * c, count, rows, group[OFFSET], point,
+                    block + table[TERM_FIELDS * c + OWNER] * _ROW_BYTES, coded + 2 * c * _ROW_BYTES,
+                )  # fmt: skip
             weights = group[WEIGHTS] + 8 * first if group[WEIGHTS] else ones
             features = group[FEATURES] + 8 * first
             call_at(group[LOOP], (
@@ -70,7 +132,7 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
             ))  # fmt: skip
 
             for a in range(slopes):  # the chain rule, for the Hessian's lower triangle
-                x, owner, row = standardised + a * _ROW_BYTES, owners[a], (size + a) * width
+                x, owner, row = standardised + a * _ROW_BYTES, owners[a], slots[a] * width
                 score = results + (1 + owner) * _ROW_BYTES
                 for j in range(0, size, 3):
                     p = _entry_row(results, size, owner, j)
@@ -83,7 +145,7 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
                     if j + 2 < size:
                         hessian[row + j + 2] += dots[2]
                     if j == 0:
-                        gradient[size + a] += dots[3]
+                        gradient[slots[a]] += dots[3]
                 b = 0
                 while b <= a:
                     run = 1
@@ -94,8 +156,27 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
                     curvature = _entry_row(results, size, owner, owners[b])
                     dots = four_dots((count, x, curvature, p, q, r, p + (run - 1) * _ROW_BYTES))
                     for k in range(run):
-                        hessian[row + size + b + k] += dots[k]
+                        hessian[row + slots[b] + k] += dots[k]
                     b += run
+
+            for c in range(terms):
+                own, owner = coded + 2 * c * _ROW_BYTES, table[TERM_FIELDS * c + OWNER]
+                _scatter(count, own, results + (1 + owner) * _ROW_BYTES, ones, gradient_at, 1)
+                for j in range(size):
+                    curvature = _entry_row(results, size, owner, j)
+                    _scatter(count, own, curvature, ones, hessian_at + 8 * j, width)
+                for a in range(slopes):
+                    x, curvature = (
+                        standardised + a * _ROW_BYTES,
+                        _entry_row(results, size, owner, owners[a]),
+                    )
+                    if slots[a] < table[TERM_FIELDS * c + FIRST_SLOT]:
+                        _scatter(count, own, curvature, x, hessian_at + 8 * slots[a], width)
+                    else:
+                        _scatter(count, own, curvature, x, hessian_at + 8 * slots[a] * width, 1)
+                for d in range(c + 1):
+                    curvature = _entry_row(results, size, owner, table[TERM_FIELDS * d + OWNER])
+                    _cross(count, own, coded + 2 * d * _ROW_BYTES, curvature, hessian_at, width)
 
     place = 1 + size
     for a in range(width):
@@ -103,6 +184,7 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
             gradient[a] = sums[1 + a]
         for b in range(a + 1):
             entry = sums[place + b] if a < size else hessian[a * width + b]
-            hessian[a * width + b] = hessian[b * width + a] = entry
+            if entry != 0.0 or a < size:  # most of a factor's are zero already
+                hessian[a * width + b] = hessian[b * width + a] = entry
         place += a + 1
     return sums[0]

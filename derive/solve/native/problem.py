@@ -9,14 +9,16 @@ from derive.solve.kernels import Array, Kernels, hessian_entry
 from derive.solve.lazy import lazy_attribute
 from derive.solve.native.loop import LoopShape
 from derive.solve.native.machine_code import MachineCode
+from derive.solve.native.passes import GROUP_FIELDS
 from derive.solve.native.tools import BLOCK_ROWS
 from derive.solve.newton import WORK_MATRICES, WORK_VECTORS
 from derive.solve.problem import SMALL_ROWS, Ascent, Ascents, Part, Problem
 from derive.solve.rows.columns import Rows
-from derive.solve.rows.design import Design
+from derive.solve.rows.design import MOST_FUSED, Design
 from derive.solve.threads import in_threads
 
-_MOST_FUSED = 12  # coefficients. Past this, one loop serves any number, so compile time is flat.
+_MOST_LOOPED_WHOLE = 100  # coefficients. Past this, a step's algebra is quicker in NumPy.
+_SUMS_HELD = 500_000  # numbers in the threads' Hessians
 _PER_THREAD = threading.local()
 
 
@@ -41,7 +43,8 @@ class CompiledProblem(Problem):
     def __init__(self, kernels: Kernels, rows: Rows, design: Design, code: MachineCode) -> None:
         super().__init__(kernels, rows, design)
         self.code = code
-        self._is_staged = bool(design.columns) and design.size > _MOST_FUSED
+        # With many coefficients one loop serves any number, so compile time is flat.
+        self._is_staged = bool(design.labels) and design.size > MOST_FUSED
 
     def rebuilt(self, rows: Rows, design: Design) -> Problem:
         return CompiledProblem(self.kernels, rows, design, self.code)
@@ -76,31 +79,44 @@ class CompiledProblem(Problem):
     @lazy_attribute
     def _covariate_tables(self) -> tuple[Array, ...]:
         design = self.design
-        if not design.columns:
+        if not design.labels:
             return ()
-        addresses = np.array([[*map(_address, design.columns)], design.owners], dtype=np.intp)
-        return addresses, np.array([design.centres, design.scales])
+        owners = [design.owners[slot - len(design.params)] for slot in design.plain_slots]
+        plain = [[*map(_address, design.plain)], owners, design.plain_slots]
+        terms = [
+            (_address(term.codes), 0 if term.values is None else _address(term.values), j, at.start)
+            for term, (j, at) in zip(design.coded, design.coded_at, strict=True)
+        ]
+        return (
+            np.array(plain, dtype=np.intp),
+            design.plain_standards,
+            np.array(terms, dtype=np.intp),
+        )
+
+    @lazy_attribute
+    def _shares(self) -> list[Array]:
+        """The threads' pieces of work. Each has its own Hessian, so large ones mean fewer."""
+        tables = self._group_tables
+        step = -(-len(tables) // max(1, _SUMS_HELD // self.design.size**2))
+        if step == 1:
+            return tables
+        runs = (tables[at : at + step] for at in range(0, len(tables), step))
+        return [np.concatenate([each.reshape(-1, GROUP_FIELDS) for each in run]) for run in runs]
 
     def _plan(self, groups: Array) -> Array:
         """What a pass over some groups needs, with this thread's workspace."""
-        slopes = len(self.design.columns) * self._is_staged
-        count = self.design.size - slopes
+        design = self.design
+        slopes, terms = len(design.plain) * self._is_staged, len(design.coded)
+        count = len(design.params) if self._is_staged else design.size
         entries = hessian_entry(count, count - 1, count - 1) + 1
-        work = _workspace(2 + count + slopes + entries + entries // BLOCK_ROWS)
-        tables = [*map(_address, self._covariate_tables)] or [0, 0]
-        plan = (
-            count,
-            slopes,
-            len(groups),
-            _address(groups),
-            *tables,
-            work,
-            self.code.one_pass().address,
-        )
+        work = _workspace(2 + count + slopes + 2 * terms + entries + entries // BLOCK_ROWS)
+        tables = [_address(each) if each.size else 0 for each in self._covariate_tables] or [0] * 3
+        sizes = count, slopes, terms, design.size, len(groups)
+        plan = (*sizes, _address(groups), *tables, work, self.code.one_pass().address)
         return np.array(plan, dtype=np.intp)
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:
-        one_pass, tables, size = self.code.one_pass().ctypes, self._group_tables, point.size
+        one_pass, tables, size = self.code.one_pass().ctypes, self._shares, point.size
         point = np.ascontiguousarray(point, dtype=float)
         sums = np.empty((len(tables), 1 + size, size))  # each part's gradient, then its Hessian
         start, first = _address(point), _address(sums)
@@ -111,11 +127,11 @@ class CompiledProblem(Problem):
             return one_pass(_address(plan), start, gradient, gradient + 8 * size)
 
         value = sum(in_threads(of_part, range(len(tables))))
-        total = sums.sum(0)
+        total = sums.sum(0) if len(tables) > 1 else sums[0]
         return value, total[0], total[1:]
 
     def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
-        if self.size > SMALL_ROWS:
+        if self.size > SMALL_ROWS or start.size > _MOST_LOOPED_WHOLE:
             return super().climb(start, free, limit, floor)
         ends = self._climbs(start[None], free, limit, floor, np.array([self.weight]))
         return Ascent(
@@ -130,7 +146,7 @@ class CompiledProblem(Problem):
         )
 
     def climb_each(self, starts: Array, free: Array, limit: int) -> Ascents:
-        if len(self.parts) > 1:
+        if len(self.parts) > 1 or free.size > _MOST_LOOPED_WHOLE:
             return super().climb_each(starts, free, limit)
         if self.rows.weights is None:
             weights = np.full(len(starts), self.size / len(starts))

@@ -37,9 +37,25 @@ class CodedTerm:
 
     def effect(self, coefficients: Array) -> Array:
         """The columns times their coefficients, which lie along the last axis."""
-        padded = np.concatenate([coefficients, np.zeros((*coefficients.shape[:-1], 1))], -1)
-        effect = padded.take(self.codes, -1)
+        return self.looked_up(with_baseline(coefficients))
+
+    def looked_up(self, table: Array) -> Array:
+        effect = table.take(self.codes, -1)
         return effect if self.values is None else effect * self.values
+
+    def totals(self, weights: Array) -> Array:
+        """Each column's sum, with a weight for each row."""
+        weights = weights if self.values is None else weights * self.values
+        return np.bincount(self.codes + 1, weights, len(self.names) + 1)[1:]
+
+    def entries(self) -> Array:
+        """What each row holds in its column; 0 if it is in none."""
+        return (self.codes >= 0) * (1.0 if self.values is None else self.values)
+
+
+def with_baseline(coefficients: Array) -> Array:
+    """With a zero at the end, where the code -1 finds it."""
+    return np.concatenate([coefficients, np.zeros((*coefficients.shape[:-1], 1))], -1)
 
 
 class CodedColumns(Mapping[str, Array]):

@@ -2,21 +2,25 @@
 
 A point holds one constant for each parameter, on its link scale, then one slope for each
 covariate. Covariates are centred and scaled as they are read, so their units do not matter.
+A factor's columns are not centred, so that each row bears on only one of them.
 """
 
 import copy
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from derive.errors import ModelError
 from derive.solve.kernels import LINK_AT_BOUND, Array, Parameter
-from derive.solve.rows.coded import CodedColumns, CodedTerm
+from derive.solve.lazy import lazy_attribute
+from derive.solve.rows.coded import CodedColumns, CodedTerm, check_coefficient_count
+from derive.solve.rows.columns import refuse
 
 _ROWS_FOR_SCALE = 2048
+MOST_FUSED = 12  # coefficients. Up to here one loop holds every sum, and reads a factor as columns.
 
 
 @dataclass(frozen=True)
@@ -61,44 +65,107 @@ class Design:
     ) -> None:
         self.params, self.covariates = params, covariates
         self.slots: dict[str, int] = {}  # each reported name's coordinate, in the order reported
-        self.columns: list[Array] = []
         self.labels: list[str] = []
         self.owners: list[int] = []
         self.absent: list[int] = []  # constants kept at zero, for formulas with no intercept
-        self.spans: dict[int, slice] = {}  # each parameter's share of `columns`
-        centres, scales = [], []
+        self.spans: dict[int, slice] = {}  # each parameter's share of the slopes
+        self.plain: list[Array] = []
+        self.plain_at: dict[int, tuple[slice, slice]] = {}  # its share of `plain`, and their slots
+        self.coded: list[CodedTerm] = []
+        self.coded_at: list[tuple[int, slice]] = []  # each one's parameter and slots
+        self.size = len(params) + sum(len(each.columns) for each in covariates.values())
+        check_coefficient_count(self.size, "the model")
+        standards: list[tuple[float, float]] = []
         for j, parameter in enumerate(params):
-            given = covariates.get(j)
-            if given is None:
-                self._name(parameter.name, j)
-                continue
-            intercept = f"{parameter.name}.Intercept"
-            if given.intercept:
-                self._name(intercept, j)
+            if j in covariates:
+                standards += self._add(j, covariates[j], f"{parameter.name}.Intercept" not in held)
             else:
-                self.absent.append(j)
-            if given.columns:
-                self.spans[j] = slice(len(self.columns), len(self.columns) + len(given.columns))
-            for name, column in given.columns.items():
-                self._name(f"{parameter.name}.{name}", len(params) + len(self.columns))
-                self.columns.append(np.ascontiguousarray(column, dtype=np.float64))
-                self.labels.append(name)
-                self.owners.append(j)
-                centre, scale = _standardiser(column, given.intercept and intercept not in held)
-                centres.append(centre)
-                scales.append(scale)
-        self.centres, self.scales = np.array(centres), np.array(scales)
-        self.size = len(params) + len(self.columns)
+                self._name(parameter.name, j)
+        self.centres, self.scales = np.array(standards).reshape(-1, 2).T.copy()
+        self._factors = np.concatenate([np.ones(len(params)), self.scales])
+        self.coded = self._scaled(self.coded)
         self.linked = np.array(
             [params[j].link != "identity" for j in (*range(len(params)), *self.owners)]
         )
         self._open_point = np.full(self.size, np.nan)
         self._open_point[self.absent] = 0.0
-        self.basis = np.eye(self.size)  # coefficients = basis @ point
-        for place, owner in enumerate(self.owners):
-            slot = len(params) + place
-            self.basis[slot, slot] = scales[place]
-            self.basis[owner, slot] = -centres[place] * scales[place]
+
+    def _add(self, j: int, given: Covariates, may_centre: bool) -> list[tuple[float, float]]:
+        """Give one parameter's covariates their slots, and return their centres and scales."""
+        name, count, first = self.params[j].name, len(self.params), len(self.labels)
+        if given.intercept:
+            self._name(f"{name}.Intercept", j)
+        else:
+            self.absent.append(j)
+        plain, coded = self._split(given)
+        if plain:
+            own = slice(len(self.plain), len(self.plain) + len(plain))
+            self.plain_at[j] = own, slice(count + first, count + first + len(plain))
+        self.plain += plain.values()
+        self.labels += plain
+        standards = [_standardiser(x, given.intercept and may_centre) for x in plain.values()]
+        for term in coded:
+            at, width = count + len(self.labels), len(term.names)
+            self.coded.append(term)
+            self.coded_at.append((j, slice(at, at + width)))
+            self.labels += term.names
+            standard = (0.0, 1.0) if term.values is None else _standardiser(term.values, False)
+            standards += [standard] * width
+        if standards:
+            self.spans[j] = slice(first, len(self.labels))
+        self.owners += [j] * len(standards)
+        slots = {label: slot for slot, label in enumerate(self.labels[first:], count + first)}
+        for label in given.columns:
+            self._name(f"{name}.{label}", slots[label])
+        return standards
+
+    def _split(self, given: Covariates) -> tuple[dict[str, Array], tuple[CodedTerm, ...]]:
+        plain, coded = (given.plain, given.coded) if self.size > MOST_FUSED else (given.columns, ())
+        return {k: np.ascontiguousarray(x, dtype=np.float64) for k, x in plain.items()}, coded
+
+    def _scaled(self, coded: list[CodedTerm]) -> list[CodedTerm]:
+        return [
+            term
+            if term.values is None
+            else replace(term, values=term.values * self._factors[at.start])
+            for term, (_, at) in zip(coded, self.coded_at, strict=True)
+        ]
+
+    @property
+    def columns(self) -> list[Array | CodedTerm]:
+        """All that the rows supply."""
+        return [*self.plain, *self.coded]
+
+    @lazy_attribute
+    def plain_slots(self) -> Array:
+        runs = (range(slots.start, slots.stop) for _, slots in self.plain_at.values())
+        return np.array([slot for run in runs for slot in run], dtype=np.intp)
+
+    @lazy_attribute
+    def plain_standards(self) -> Array:
+        """The centres and the scales of the plain columns."""
+        return np.array([self.centres, self.scales]).take(self.plain_slots - len(self.params), 1)
+
+    @lazy_attribute
+    def basis(self) -> Array:
+        """The coefficients are `basis @ point`."""
+        return self.coefficients(np.eye(self.size)).T
+
+    def coefficients(self, points: Array, out: Array | None = None) -> Array:
+        """The coefficients by coordinate, for points that lie along the last axis."""
+        values, count = np.multiply(points, self._factors, out=out), len(self.params)
+        for j, (_, slots) in self.plain_at.items():
+            values[..., j] -= (
+                values[..., slots] @ self.centres[slots.start - count : slots.stop - count]
+            )
+        return values
+
+    def covariance(self, of_points: Array) -> Array:
+        """The coefficients' covariance, by coordinate. It is a new array."""
+        if not self.labels:
+            return of_points.copy()
+        turned = self.coefficients(of_points).swapaxes(-1, -2)
+        return self.coefficients(turned, out=turned).swapaxes(-1, -2)
 
     def _name(self, name: str, slot: int) -> None:
         if name in self.slots:
@@ -107,17 +174,59 @@ class Design:
 
     def take(self, index: Any) -> "Design":
         """The same coordinates, for some of the rows."""
-        if not self.columns:
+        if not self.labels:
             return self
         taken = copy.copy(self)
-        taken.columns = [column[index] for column in self.columns]
+        taken.plain = [column[index] for column in self.plain]
+        taken.coded = [term.take(index) for term in self.coded]
         return taken
 
-    def standardised(self, index: Any) -> Array:
-        block = np.array([column[index] for column in self.columns])
-        block -= self.centres[:, None]
-        block *= self.scales[:, None]
+    def on(self, covariates: Mapping[int, Covariates]) -> "Design":
+        """The same coordinates, for other rows of the same covariates."""
+        moved, parts = copy.copy(self), [self._split(covariates[j]) for j in sorted(covariates)]
+        moved.covariates = covariates
+        moved.plain = [column for plain, _ in parts for column in plain.values()]
+        moved.coded = self._scaled([term for _, coded in parts for term in coded])
+        return moved
+
+    def check(self) -> None:
+        count = len(self.params)
+        named = [
+            (self.labels[s - count], x) for s, x in zip(self.plain_slots, self.plain, strict=True)
+        ]
+        named += [(term.names[0], term.values) for term in self.coded if term.values is not None]
+        for name, column in named:
+            problem = "cannot be a covariate. Give it a finite value, or remove the row."
+            refuse(~np.isfinite(column), column, name, problem)
+
+    def plain_block(self, index: Any) -> Array:
+        """Some rows of the plain columns, centred and scaled."""
+        block = np.array([column[index] for column in self.plain])
+        block -= self.plain_standards[0, :, None]
+        block *= self.plain_standards[1, :, None]
         return block
+
+    def standardised(self, index: Any) -> Array:
+        """Some rows of every slope's column, with the coded ones spelled out."""
+        if not self.coded:
+            return self.plain_block(index)
+        terms, count = [term.take(index) for term in self.coded], len(self.params)
+        rows = np.arange(terms[0].codes.size)
+        block = np.zeros((len(self.labels), rows.size))
+        if self.plain:
+            block[self.plain_slots - count] = self.plain_block(index)
+        for term, (_, slots) in zip(terms, self.coded_at, strict=True):
+            block[slots.start - count + np.maximum(term.codes, 0), rows] = term.entries()
+        return block
+
+    def links(self, point: Array) -> list[Array]:
+        """Each parameter's link value: one for each row, if it has covariates."""
+        links = [np.asarray(u) for u in point[: len(self.params)]]
+        for j, (own, slots) in self.plain_at.items():
+            links[j] = links[j] + point[slots] @ self.plain_block(...)[own]
+        for term, (j, slots) in zip(self.coded, self.coded_at, strict=True):
+            links[j] = links[j] + term.effect(point[slots])
+        return links
 
     def parameter_at(self, slot: int) -> Parameter | None:
         """The parameter that a coordinate stands for alone, if it is not a coefficient."""
@@ -152,16 +261,16 @@ class Design:
             if parameter is not None and slot not in self.absent:
                 point[slot] = _link_value(parameter, value, what, on_bound)
             elif parameter is None:
-                point[slot] = value / self.basis[slot, slot]
+                point[slot] = value / self._factors[slot]
         slopes = np.nan_to_num(point[len(self.params) :])
-        for j in self.spans:
+        for j, span in self.spans.items():
             if f"{self.params[j].name}.Intercept" in values:
-                point[j] -= self.basis[j, len(self.params) :] @ slopes
+                point[j] += (self.centres * self.scales)[span] @ slopes[span]
         return point
 
     def natural(self, points: Array) -> tuple[Array, Array]:
         """Reported values by coordinate, and each one's derivative in its coefficient."""
-        values = points @ self.basis.T if self.columns else points.copy()
+        values = self.coefficients(points) if self.labels else points.copy()
         slopes = np.ones(values.shape)
         for j, parameter in enumerate(self.params):
             if j not in self.covariates and parameter.link != "identity":

@@ -1,0 +1,199 @@
+"""The linear algebra of a Newton step.
+
+Few coordinates go by plain loops, which numba also compiles. Many go by NumPy, and those that share
+no row of the data, such as a factor's levels, are eliminated first: their block is diagonal.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from derive.solve.kernels import Array
+
+_SINGULAR = 1e-14  # a pivot this small, relative to its diagonal element, is rounding error
+_MOST_LOOPED = 16
+
+
+def row_dot(matrix: Array, row: int, vector: Array, start: int, stop: int) -> float:
+    return matrix[row, start:stop].dot(vector[start:stop]) if stop > start else 0.0
+
+
+def _restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
+    check = value * 0.0
+    for i in range(free.size):
+        if not free[i]:
+            gradient[i] = 0.0
+            for j in range(free.size):
+                hessian[i, j] = hessian[j, i] = -1.0 if i == j else 0.0
+    for i in range(free.size):
+        check += gradient[i] * 0.0
+        for j in range(i + 1):
+            check += hessian[i, j] * 0.0
+    return check == 0.0
+
+
+def _factorise(hessian: Array, scale: Array, damping: float, factor: Array) -> bool:
+    """The Cholesky factor, mirrored, with reciprocals on its diagonal."""
+    for i in range(scale.size):
+        for j in range(i):
+            entry = (-hessian[i, j] - row_dot(factor, j, factor[i], 0, j)) * factor[j, j]
+            factor[i, j] = factor[j, i] = entry
+        diagonal = damping * scale[i] - hessian[i, i]
+        pivot = diagonal - row_dot(factor, i, factor[i], 0, i)
+        if not (pivot > 0.0 and pivot > _SINGULAR * diagonal):
+            return False
+        factor[i, i] = 1.0 / math.sqrt(pivot)
+    return True
+
+
+def _substitute(factor: Array, vector: Array, result: Array) -> float:
+    size, square = vector.size, 0.0
+    for i in range(size):
+        result[i] = (vector[i] - row_dot(factor, i, result, 0, i)) * factor[i, i]
+        square += result[i] * result[i]
+    for i in range(size - 1, -1, -1):
+        result[i] = (result[i] - row_dot(factor, i, result, i + 1, size)) * factor[i, i]
+    return square
+
+
+def _invert(factor: Array, free: Array, unit: Array, covariance: Array) -> None:
+    for i in range(free.size):
+        for j in range(free.size):
+            unit[j] = 1.0 if i == j and free[i] else 0.0
+        _substitute(factor, unit, covariance[i])
+
+
+class Elimination:
+    """The information's inverse, as a diagonal plus root' * root.
+
+    Like the looped factor, it has the reciprocal of each pivot's square root at [i, i].
+    """
+
+    def __init__(self, size: int) -> None:
+        self._pivots, self._own, self._root = np.ones(size), np.zeros(size), np.zeros((0, size))
+        self._rounds: list[Array] = []
+
+    def __getitem__(self, place: tuple[int, int]) -> float:
+        return float(self._pivots[place[0]])
+
+    def factorise(self, hessian: Array, scale: Array, damping: float) -> bool:
+        if not damping:
+            self._rounds = []  # a new Hessian; damped tries of it share its pattern
+        diagonal = damping * scale - hessian.diagonal()
+        least, places = np.maximum(_SINGULAR * diagonal, 0.0), np.arange(scale.size)
+        self._own[:] = 0.0
+        root = self._eliminated(hessian, diagonal, least, places, 0)
+        if root is not None:
+            self._root = root
+        return root is not None
+
+    def _eliminated(
+        self, hessian: Array, diagonal: Array, least: Array, places: Array, depth: int
+    ) -> Array | None:
+        """The root for some coordinates. `diagonal` stands in for the Hessian's, negated."""
+        if depth == len(self._rounds):
+            self._rounds.append(_unlinked(hessian))
+        lone, rest = self._rounds[depth], ~self._rounds[depth]
+        if 4 * lone.sum() <= lone.size or lone.size <= _MOST_LOOPED:
+            return self._dense(hessian, diagonal, least, places)
+        pivots = diagonal[lone]
+        if not (pivots > least[lone]).all():
+            return None
+        self._pivots[places[lone]] = pivots**-0.5
+        rows = hessian[rest]
+        ratios = rows[:, lone] / pivots
+        update = ratios @ rows[:, lone].T
+        remaining = diagonal[rest] - update.diagonal()
+        inner = self._eliminated(
+            rows[:, rest] + update, remaining, least[rest], places[rest], depth + 1
+        )
+        if inner is None:
+            return None
+        root = np.empty((len(inner), lone.size))
+        root[:, rest], root[:, lone] = inner, inner @ ratios
+        if depth:
+            return np.vstack([root, np.eye(lone.size)[lone] / np.sqrt(pivots)[:, None]])
+        self._own[lone] = 1 / pivots
+        return root
+
+    def _dense(self, hessian: Array, diagonal: Array, least: Array, places: Array) -> Array | None:
+        information = -hessian
+        np.fill_diagonal(information, diagonal)
+        try:
+            lower = np.linalg.cholesky(information)
+        except np.linalg.LinAlgError:
+            return None
+        roots = lower.diagonal()
+        if not (roots**2 > least).all():
+            return None
+        self._pivots[places] = 1 / roots
+        return np.linalg.inv(lower / roots[:, None]) / roots
+
+    def substitute(self, vector: Array, result: Array) -> float:
+        half = self._root @ vector
+        result[:] = half @ self._root + self._own * vector
+        return float(half @ half + self._own * vector @ vector)
+
+    def invert(self, free: Array, covariance: Array) -> None:
+        np.matmul(self._root.T, self._root, out=covariance)
+        np.fill_diagonal(covariance, (covariance.diagonal() + self._own) * free)
+
+
+def _unlinked(hessian: Array) -> Array:
+    """Coordinates of which no two meet in the Hessian, chosen from the least linked upward."""
+    links = hessian != 0
+    chosen, barred = np.zeros((2, len(links)), dtype=bool)
+    for i in np.argsort(links.sum(1, dtype=np.int32), kind="stable").tolist():
+        if not barred[i]:
+            chosen[i] = True
+            barred |= links[i]
+    return chosen
+
+
+def work_matrices(size: int) -> Array:
+    """Two Hessians, and room for a looped factor."""
+    return np.zeros((2 + (size <= _MOST_LOOPED), size, size))
+
+
+def factor_space(matrix: Array) -> Any:
+    """Where `factorise` keeps its work: in the last of the matrices, or apart from them."""
+    return Elimination(len(matrix)) if len(matrix) > _MOST_LOOPED else matrix
+
+
+def restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
+    """Make held coordinates inert, and say whether all that remains is finite."""
+    if free.size <= _MOST_LOOPED:
+        return _restrict(value, gradient, hessian, free)
+    held = np.flatnonzero(~free)
+    gradient[held] = hessian[held] = hessian[:, held] = 0.0
+    hessian[held, held] = -1.0
+    return bool(math.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all())
+
+
+def factorise(hessian: Array, scale: Array, damping: float, factor: Any) -> bool:
+    """Factorise the damped information, and say whether it is positive definite."""
+    if type(factor) is Elimination:
+        return factor.factorise(hessian, scale, damping)
+    return _factorise(hessian, scale, damping, factor)
+
+
+def substitute(factor: Any, vector: Array, result: Array) -> float:
+    """Solve with the factor, and return vector' * inverse * vector."""
+    if type(factor) is Elimination:
+        return factor.substitute(vector, result)
+    return _substitute(factor, vector, result)
+
+
+def invert(factor: Any, free: Array, unit: Array, covariance: Array) -> None:
+    if type(factor) is Elimination:
+        return factor.invert(free, covariance)
+    return _invert(factor, free, unit, covariance)
+
+
+def copy_matrix(source: Array, target: Array) -> None:
+    target[:] = source
+
+
+# What compiled code runs in the place of each. It calls `_substitute` by its own name too.
+LOOPED: Any = {restrict: _restrict, factorise: _factorise, substitute: _substitute, invert: _invert}
