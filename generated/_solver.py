@@ -670,21 +670,10 @@ def gamma_by_quadrature(a: Any, x: Any, log_x: Any) -> Any:
     )
 
 
-# --- Newton's method with a trust region. Every test in it is free of units.
+# --- The linear algebra of a Newton step.
 
-CONVERGED, DOUBTFUL, STOPPED, OUT_OF_STEPS, UNDEFINED = range(5)  # DOUBTFUL: converged, but oddly
-WORK_VECTORS, WORK_MATRICES = 6, 3
 _SINGULAR = 1e-14  # a pivot this small, relative to its diagonal element, is rounding error
-LARGEST_LINK = 700.0  # whose exponential is still a number
-_USUAL_STEPS = 30
-_USUAL_INFLATION = 1e7  # of a variance, by the other coordinates
-_USUAL_LINK_VARIANCE = 30.0**2
-_LINK_REACH = 4.0  # the longest first step in a log or logit
-
-
-def evaluate_into(objective: Any, point: Array, gradient: Array, hessian: Array) -> float:
-    value, gradient[:], hessian[:] = objective.evaluate(point)
-    return value
+_MOST_LOOPED = 16
 
 
 def row_dot(matrix: Array, row: int, vector: Array, start: int, stop: int) -> float:
@@ -692,7 +681,6 @@ def row_dot(matrix: Array, row: int, vector: Array, start: int, stop: int) -> fl
 
 
 def _restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
-    """Make held coordinates inert, and say whether all that remains is finite."""
     check = value * 0.0
     for i in range(free.size):
         if not free[i]:
@@ -707,7 +695,7 @@ def _restrict(value: float, gradient: Array, hessian: Array, free: Array) -> boo
 
 
 def _factorise(hessian: Array, scale: Array, damping: float, factor: Array) -> bool:
-    """The Cholesky factor of the damped information, mirrored, with reciprocals on its diagonal."""
+    """The Cholesky factor, mirrored, with reciprocals on its diagonal."""
     for i in range(scale.size):
         for j in range(i):
             entry = (-hessian[i, j] - row_dot(factor, j, factor[i], 0, j)) * factor[j, j]
@@ -721,7 +709,6 @@ def _factorise(hessian: Array, scale: Array, damping: float, factor: Array) -> b
 
 
 def _substitute(factor: Array, vector: Array, result: Array) -> float:
-    """Solve with the factor, and return vector' * inverse * vector."""
     size, square = vector.size, 0.0
     for i in range(size):
         result[i] = (vector[i] - row_dot(factor, i, result, 0, i)) * factor[i, i]
@@ -731,160 +718,142 @@ def _substitute(factor: Array, vector: Array, result: Array) -> float:
     return square
 
 
-def _extent(step: Array, scale: Array, linked: Array) -> tuple[float, float]:
-    """A step's length in the trust region's metric, and its longest move in a log or logit."""
-    square = longest = 0.0
-    for i in range(step.size):
-        square += scale[i] * step[i] * step[i]
-        if linked[i]:
-            longest = max(longest, abs(step[i]))
-    return math.sqrt(square), longest
-
-
-def _has_converged(
-    decrement: float, previous: float, drift: float, noise: float, weight: float
-) -> bool:
-    """`decrement` is the squared distance to the maximum, in standard errors.
-
-    It also shrinks on the way to a maximum at infinity, but there the curvature keeps collapsing.
-    So `drift`, the curvature's relative change over the last step, must be small as well.
-    """
-    if drift > 0.05:
-        return False
-    if decrement <= noise or (decrement < 1e-9 and decrement > 0.1 * previous and drift < 1e-3):
-        return True  # as close as rounding allows
-    is_near = decrement < min(1e-6, 1e-15 * weight)
-    return is_near and drift * drift * decrement <= 1e-18 * previous
-
-
-def climb(
-    objective: Any,
-    point: Array,
-    free: Array,
-    linked: Array,
-    floor: Array,
-    weight: float,
-    limit: int,
-    vectors: Array,
-    matrices: Array,
-) -> tuple[int, float, int]:
-    """Move `point` uphill, and return the outcome, the log-likelihood and the steps taken.
-
-    The gradient and Hessian are left in vectors[0] and matrices[0]; on convergence, the
-    covariance in matrices[1]. `floor` is the least scale of each coordinate in the trust region,
-    and `weight` the number of units.
-    """
-    gradient, trial_gradient, trial, step = vectors[0], vectors[1], vectors[2], vectors[3]
-    scale, pivots = vectors[4], vectors[5]
-    hessian, trial_hessian, factor = matrices[0], matrices[1], matrices[2]
-    size = point.size
-    value = evaluate_into(objective, point, gradient, hessian)
-    if not _restrict(value, gradient, hessian, free):
-        return UNDEFINED, -math.inf, 0
-    radius = previous = math.inf
-    reach, stretch, damping, idle = _LINK_REACH, 1.0, 1e-3, 0
-    for i in range(size):
-        scale[i], pivots[i] = 0.0, 1.0
-
-    for iteration in range(limit):
-        noise = slope = drift = 0.0
-        for i in range(size):
-            curvature = abs(hessian[i, i])
-            noise += curvature * (4e-16 * point[i]) ** 2 if free[i] else 0.0
-            least = abs(gradient[i]) / reach if linked[i] else 0.0
-            scale[i] = max(curvature, least, floor[i], 0.5 * scale[i])
-            if scale[i] == 0.0:
-                scale[i] = max(gradient[i] ** 2, 1e-300)
-            slope += gradient[i] * (gradient[i] / scale[i])
-        noise = min(noise, 1e-2)
-
-        is_newton = _factorise(hessian, scale, 0.0, factor)
-        decrement = _substitute(factor, gradient, step) if is_newton else math.inf
-        if is_newton:
-            for i in range(size):
-                drift = max(drift, abs(factor[i, i] / pivots[i] - 1.0))
-                pivots[i] = factor[i, i]
-            if previous < math.inf and _has_converged(decrement, previous, drift, noise, weight):
-                _finish(point, step, free, factor, trial, trial_hessian)
-                is_odd = iteration > _USUAL_STEPS or noise > 1e-4
-                is_odd = is_odd or _is_loose(point, linked, hessian, trial_hessian)
-                return DOUBTFUL if is_odd else CONVERGED, value + decrement / 2, iteration
-        if idle > 4:
-            return STOPPED, value, iteration
-
-        length, longest = _extent(step, scale, linked)
-        is_settled = decrement < max(noise, 1e-9)
-        is_newton = is_newton and (length <= radius or is_settled) and longest <= reach
-        if not is_newton:
-            radius = math.sqrt(max(weight, slope)) if radius == math.inf else radius
-            damping, stretch = max(damping / 64, 1e-15), 1.0
-            while True:
-                if _factorise(hessian, scale, damping, factor):
-                    _substitute(factor, gradient, step)
-                    length, longest = _extent(step, scale, linked)
-                    if length <= radius and longest <= reach:
-                        break
-                damping *= 2.0
-                if damping > 1e200:
-                    return STOPPED, value, iteration
-
-        predicted = 0.0
-        for i in range(size):
-            predicted += step[i] * (gradient[i] + row_dot(hessian, i, step, 0, size) / 2)
-            trial[i] = point[i] + stretch * step[i]
-        trial_value = evaluate_into(objective, trial, trial_gradient, trial_hessian)
-        gain, onward = trial_value - value, 0.0
-        if _restrict(trial_value, trial_gradient, trial_hessian, free):
-            for i in range(size):
-                onward += trial_gradient[i] * step[i]
-            blur = 1e-5 + 1e-13 * abs(value) + 10 * math.sqrt(noise)
-            if predicted < blur and abs(gain) < blur:
-                # The values may differ by rounding alone; the slopes at the two ends do not.
-                gain = onward / 2
-                for i in range(size):
-                    gain += gradient[i] * step[i] / 2
-                gain = predicted if is_newton and is_settled else gain
-        else:
-            gain = -math.inf
-
-        idle = idle + 1 if predicted < 1e-11 else 0
-        previous = math.inf
-        if not gain >= 1e-4 * predicted:
-            radius, reach = (length / 4 if stretch == 1.0 else radius), _LINK_REACH
-            stretch = 1.0
-            continue
-        if gain < 0.25 * predicted:
-            radius = length / 2
-        elif gain > 0.75 * predicted:
-            radius, reach = max(radius, 3 * length), max(reach, 2 * longest)
-        previous = decrement if is_newton and stretch == 1.0 else math.inf
-        # Far down an exponential wall, a Newton step climbs just one unit of its exponent.
-        stretch = 2 * stretch if is_newton and onward > 0 and decrement > 8 * weight else 1.0
-        value = trial_value
-        for i in range(size):
-            point[i], gradient[i] = trial[i], trial_gradient[i]
-            for j in range(size):
-                hessian[i, j] = trial_hessian[i, j]
-    return OUT_OF_STEPS, value, limit
-
-
-def _finish(
-    point: Array, step: Array, free: Array, factor: Array, unit: Array, covariance: Array
-) -> None:
-    for i in range(point.size):
-        point[i] += step[i]
-        for j in range(point.size):
+def _invert(factor: Array, free: Array, unit: Array, covariance: Array) -> None:
+    for i in range(free.size):
+        for j in range(free.size):
             unit[j] = 1.0 if i == j and free[i] else 0.0
         _substitute(factor, unit, covariance[i])
 
 
-def _is_loose(point: Array, linked: Array, hessian: Array, covariance: Array) -> bool:
-    for i in range(point.size):
-        if covariance[i, i] * hessian[i, i] < -_USUAL_INFLATION:
-            return True
-        if linked[i] and (covariance[i, i] > _USUAL_LINK_VARIANCE or abs(point[i]) > LARGEST_LINK):
-            return True
-    return False
+class Elimination:
+    """The information's inverse, as a diagonal plus root' * root.
+
+    Like the looped factor, it has the reciprocal of each pivot's square root at [i, i].
+    """
+
+    def __init__(self, size: int) -> None:
+        self._pivots, self._own, self._root = np.ones(size), np.zeros(size), np.zeros((0, size))
+        self._rounds: list[Array] = []
+
+    def __getitem__(self, place: tuple[int, int]) -> float:
+        return float(self._pivots[place[0]])
+
+    def factorise(self, hessian: Array, scale: Array, damping: float) -> bool:
+        if not damping:
+            self._rounds = []  # a new Hessian; damped tries of it share its pattern
+        diagonal = damping * scale - hessian.diagonal()
+        least, places = np.maximum(_SINGULAR * diagonal, 0.0), np.arange(scale.size)
+        self._own[:] = 0.0
+        root = self._eliminated(hessian, diagonal, least, places, 0)
+        if root is not None:
+            self._root = root
+        return root is not None
+
+    def _eliminated(
+        self, hessian: Array, diagonal: Array, least: Array, places: Array, depth: int
+    ) -> Array | None:
+        """The root for some coordinates. `diagonal` stands in for the Hessian's, negated."""
+        if depth == len(self._rounds):
+            self._rounds.append(_unlinked(hessian))
+        lone, rest = self._rounds[depth], ~self._rounds[depth]
+        if 4 * lone.sum() <= lone.size or lone.size <= _MOST_LOOPED:
+            return self._dense(hessian, diagonal, least, places)
+        pivots = diagonal[lone]
+        if not (pivots > least[lone]).all():
+            return None
+        self._pivots[places[lone]] = pivots**-0.5
+        rows = hessian[rest]
+        ratios = rows[:, lone] / pivots
+        update = ratios @ rows[:, lone].T
+        remaining = diagonal[rest] - update.diagonal()
+        inner = self._eliminated(
+            rows[:, rest] + update, remaining, least[rest], places[rest], depth + 1
+        )
+        if inner is None:
+            return None
+        root = np.empty((len(inner), lone.size))
+        root[:, rest], root[:, lone] = inner, inner @ ratios
+        if depth:
+            return np.vstack([root, np.eye(lone.size)[lone] / np.sqrt(pivots)[:, None]])
+        self._own[lone] = 1 / pivots
+        return root
+
+    def _dense(self, hessian: Array, diagonal: Array, least: Array, places: Array) -> Array | None:
+        information = -hessian
+        np.fill_diagonal(information, diagonal)
+        try:
+            lower = np.linalg.cholesky(information)
+        except np.linalg.LinAlgError:
+            return None
+        roots = lower.diagonal()
+        if not (roots**2 > least).all():
+            return None
+        self._pivots[places] = 1 / roots
+        return np.linalg.inv(lower / roots[:, None]) / roots
+
+    def substitute(self, vector: Array, result: Array) -> float:
+        half = self._root @ vector
+        result[:] = half @ self._root + self._own * vector
+        return float(half @ half + self._own * vector @ vector)
+
+    def invert(self, free: Array, covariance: Array) -> None:
+        np.matmul(self._root.T, self._root, out=covariance)
+        np.fill_diagonal(covariance, (covariance.diagonal() + self._own) * free)
+
+
+def _unlinked(hessian: Array) -> Array:
+    """Coordinates of which no two meet in the Hessian, chosen from the least linked upward."""
+    links = hessian != 0
+    chosen, barred = np.zeros((2, len(links)), dtype=bool)
+    for i in np.argsort(links.sum(1, dtype=np.int32), kind="stable").tolist():
+        if not barred[i]:
+            chosen[i] = True
+            barred |= links[i]
+    return chosen
+
+
+def work_matrices(size: int) -> Array:
+    """Two Hessians, and room for a looped factor."""
+    return np.zeros((2 + (size <= _MOST_LOOPED), size, size))
+
+
+def factor_space(matrix: Array) -> Any:
+    """Where `factorise` keeps its work: in the last of the matrices, or apart from them."""
+    return Elimination(len(matrix)) if len(matrix) > _MOST_LOOPED else matrix
+
+
+def restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
+    """Make held coordinates inert, and say whether all that remains is finite."""
+    if free.size <= _MOST_LOOPED:
+        return _restrict(value, gradient, hessian, free)
+    held = np.flatnonzero(~free)
+    gradient[held] = hessian[held] = hessian[:, held] = 0.0
+    hessian[held, held] = -1.0
+    return bool(math.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all())
+
+
+def factorise(hessian: Array, scale: Array, damping: float, factor: Any) -> bool:
+    """Factorise the damped information, and say whether it is positive definite."""
+    if type(factor) is Elimination:
+        return factor.factorise(hessian, scale, damping)
+    return _factorise(hessian, scale, damping, factor)
+
+
+def substitute(factor: Any, vector: Array, result: Array) -> float:
+    """Solve with the factor, and return vector' * inverse * vector."""
+    if type(factor) is Elimination:
+        return factor.substitute(vector, result)
+    return _substitute(factor, vector, result)
+
+
+def invert(factor: Any, free: Array, unit: Array, covariance: Array) -> None:
+    if type(factor) is Elimination:
+        return factor.invert(free, covariance)
+    return _invert(factor, free, unit, covariance)
+
+
+def copy_matrix(source: Array, target: Array) -> None:
+    target[:] = source
 
 
 # --- Numbers that carry their rounding error through any kernel.
@@ -1036,6 +1005,16 @@ def rounded_call(function: Any, *arguments: Any) -> Any:
 
 # --- A factor's columns, held as one code a row.
 
+MOST_COEFFICIENTS = 5000  # their covariance takes 200 MB, and a fit holds several such matrices
+
+
+def check_coefficient_count(count: int, what: str) -> None:
+    if count > MOST_COEFFICIENTS:
+        raise ModelError(
+            f"{what} needs {count:,} coefficients, and the limit is {MOST_COEFFICIENTS:,}. If a "
+            "factor is a serial number, leave it out; otherwise merge its rare levels."
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class CodedTerm:
@@ -1054,9 +1033,25 @@ class CodedTerm:
 
     def effect(self, coefficients: Array) -> Array:
         """The columns times their coefficients, which lie along the last axis."""
-        padded = np.concatenate([coefficients, np.zeros((*coefficients.shape[:-1], 1))], -1)
-        effect = padded.take(self.codes, -1)
+        return self.looked_up(with_baseline(coefficients))
+
+    def looked_up(self, table: Array) -> Array:
+        effect = table.take(self.codes, -1)
         return effect if self.values is None else effect * self.values
+
+    def totals(self, weights: Array) -> Array:
+        """Each column's sum, with a weight for each row."""
+        weights = weights if self.values is None else weights * self.values
+        return np.bincount(self.codes + 1, weights, len(self.names) + 1)[1:]
+
+    def entries(self) -> Array:
+        """What each row holds in its column; 0 if it is in none."""
+        return (self.codes >= 0) * (1.0 if self.values is None else self.values)
+
+
+def with_baseline(coefficients: Array) -> Array:
+    """With a zero at the end, where the code -1 finds it."""
+    return np.concatenate([coefficients, np.zeros((*coefficients.shape[:-1], 1))], -1)
 
 
 class CodedColumns(Mapping[str, Array]):
@@ -1228,9 +1223,173 @@ def refuse(bad: Array, values: Array, column: str, problem: str, rows: Any = Non
         raise DataError(f"{shown} {problem}", first if rows is None else int(rows[first]), column)
 
 
+# --- Newton's method with a trust region. Every test in it is free of units.
+
+CONVERGED, DOUBTFUL, STOPPED, OUT_OF_STEPS, UNDEFINED = range(5)  # DOUBTFUL: converged, but oddly
+WORK_VECTORS, WORK_MATRICES = 6, 3
+LARGEST_LINK = 700.0  # whose exponential is still a number
+_USUAL_STEPS = 30
+_USUAL_INFLATION = 1e7  # of a variance, by the other coordinates
+_USUAL_LINK_VARIANCE = 30.0**2
+_LINK_REACH = 4.0  # the longest first step in a log or logit
+
+
+def evaluate_into(objective: Any, point: Array, gradient: Array, hessian: Array) -> float:
+    value, gradient[:], hessian[:] = objective.evaluate(point)
+    return value
+
+
+def _extent(step: Array, scale: Array, linked: Array) -> tuple[float, float]:
+    """A step's length in the trust region's metric, and its longest move in a log or logit."""
+    square = longest = 0.0
+    for i in range(step.size):
+        square += scale[i] * step[i] * step[i]
+        if linked[i]:
+            longest = max(longest, abs(step[i]))
+    return math.sqrt(square), longest
+
+
+def _has_converged(
+    decrement: float, previous: float, drift: float, noise: float, weight: float
+) -> bool:
+    """`decrement` is the squared distance to the maximum, in standard errors.
+
+    It also shrinks on the way to a maximum at infinity, but there the curvature keeps collapsing.
+    So `drift`, the curvature's relative change over the last step, must be small as well.
+    """
+    if drift > 0.05:
+        return False
+    if decrement <= noise or (decrement < 1e-9 and decrement > 0.1 * previous and drift < 1e-3):
+        return True  # as close as rounding allows
+    is_near = decrement < min(1e-6, 1e-15 * weight)
+    return is_near and drift * drift * decrement <= 1e-18 * previous
+
+
+def climb(
+    objective: Any,
+    point: Array,
+    free: Array,
+    linked: Array,
+    floor: Array,
+    weight: float,
+    limit: int,
+    vectors: Array,
+    matrices: Array,
+) -> tuple[int, float, int]:
+    """Move `point` uphill, and return the outcome, the log-likelihood and the steps taken.
+
+    The gradient and Hessian are left in vectors[0] and matrices[0]; on convergence, the
+    covariance in matrices[1]. `floor` is the least scale of each coordinate in the trust region,
+    and `weight` the number of units.
+    """
+    gradient, trial_gradient, trial, step = vectors[0], vectors[1], vectors[2], vectors[3]
+    scale, pivots = vectors[4], vectors[5]
+    hessian, trial_hessian, factor = matrices[0], matrices[1], factor_space(matrices[-1])
+    size = point.size
+    value = evaluate_into(objective, point, gradient, hessian)
+    if not restrict(value, gradient, hessian, free):
+        return UNDEFINED, -math.inf, 0
+    radius = previous = math.inf
+    reach, stretch, damping, idle = _LINK_REACH, 1.0, 1e-3, 0
+    for i in range(size):
+        scale[i], pivots[i] = 0.0, 1.0
+
+    for iteration in range(limit):
+        noise = slope = drift = 0.0
+        for i in range(size):
+            curvature = abs(hessian[i, i])
+            noise += curvature * (4e-16 * point[i]) ** 2 if free[i] else 0.0
+            least = abs(gradient[i]) / reach if linked[i] else 0.0
+            scale[i] = max(curvature, least, floor[i], 0.5 * scale[i])
+            if scale[i] == 0.0:
+                scale[i] = max(gradient[i] ** 2, 1e-300)
+            slope += gradient[i] * (gradient[i] / scale[i])
+        noise = min(noise, 1e-2)
+
+        is_newton = factorise(hessian, scale, 0.0, factor)
+        decrement = substitute(factor, gradient, step) if is_newton else math.inf
+        if is_newton:
+            for i in range(size):
+                drift = max(drift, abs(factor[i, i] / pivots[i] - 1.0))
+                pivots[i] = factor[i, i]
+            if previous < math.inf and _has_converged(decrement, previous, drift, noise, weight):
+                for i in range(size):
+                    point[i] += step[i]
+                invert(factor, free, trial, trial_hessian)
+                is_odd = iteration > _USUAL_STEPS or noise > 1e-4
+                is_odd = is_odd or _is_loose(point, linked, hessian, trial_hessian)
+                return DOUBTFUL if is_odd else CONVERGED, value + decrement / 2, iteration
+        if idle > 4:
+            return STOPPED, value, iteration
+
+        length, longest = _extent(step, scale, linked)
+        is_settled = decrement < max(noise, 1e-9)
+        is_newton = is_newton and (length <= radius or is_settled) and longest <= reach
+        if not is_newton:
+            radius = math.sqrt(max(weight, slope)) if radius == math.inf else radius
+            damping, stretch = max(damping / 64, 1e-15), 1.0
+            while True:
+                if factorise(hessian, scale, damping, factor):
+                    substitute(factor, gradient, step)
+                    length, longest = _extent(step, scale, linked)
+                    if length <= radius and longest <= reach:
+                        break
+                damping *= 2.0
+                if damping > 1e200:
+                    return STOPPED, value, iteration
+
+        predicted = 0.0
+        for i in range(size):
+            predicted += step[i] * (gradient[i] + row_dot(hessian, i, step, 0, size) / 2)
+            trial[i] = point[i] + stretch * step[i]
+        trial_value = evaluate_into(objective, trial, trial_gradient, trial_hessian)
+        gain, onward = trial_value - value, 0.0
+        if restrict(trial_value, trial_gradient, trial_hessian, free):
+            for i in range(size):
+                onward += trial_gradient[i] * step[i]
+            blur = 1e-5 + 1e-13 * abs(value) + 10 * math.sqrt(noise)
+            if predicted < blur and abs(gain) < blur:
+                # The values may differ by rounding alone; the slopes at the two ends do not.
+                gain = onward / 2
+                for i in range(size):
+                    gain += gradient[i] * step[i] / 2
+                gain = predicted if is_newton and is_settled else gain
+        else:
+            gain = -math.inf
+
+        idle = idle + 1 if predicted < 1e-11 else 0
+        previous = math.inf
+        if not gain >= 1e-4 * predicted:
+            radius, reach = (length / 4 if stretch == 1.0 else radius), _LINK_REACH
+            stretch = 1.0
+            continue
+        if gain < 0.25 * predicted:
+            radius = length / 2
+        elif gain > 0.75 * predicted:
+            radius, reach = max(radius, 3 * length), max(reach, 2 * longest)
+        previous = decrement if is_newton and stretch == 1.0 else math.inf
+        # Far down an exponential wall, a Newton step climbs just one unit of its exponent.
+        stretch = 2 * stretch if is_newton and onward > 0 and decrement > 8 * weight else 1.0
+        value = trial_value
+        for i in range(size):
+            point[i], gradient[i] = trial[i], trial_gradient[i]
+        copy_matrix(trial_hessian, hessian)
+    return OUT_OF_STEPS, value, limit
+
+
+def _is_loose(point: Array, linked: Array, hessian: Array, covariance: Array) -> bool:
+    for i in range(point.size):
+        if covariance[i, i] * hessian[i, i] < -_USUAL_INFLATION:
+            return True
+        if linked[i] and (covariance[i, i] > _USUAL_LINK_VARIANCE or abs(point[i]) > LARGEST_LINK):
+            return True
+    return False
+
+
 # --- The coordinates that the solver works in, and how they map to named coefficients.
 
 _ROWS_FOR_SCALE = 2048
+MOST_FUSED = 12  # coefficients. Up to here one loop holds every sum, and reads a factor as columns.
 
 
 @dataclass(frozen=True)
@@ -1275,44 +1434,107 @@ class Design:
     ) -> None:
         self.params, self.covariates = params, covariates
         self.slots: dict[str, int] = {}  # each reported name's coordinate, in the order reported
-        self.columns: list[Array] = []
         self.labels: list[str] = []
         self.owners: list[int] = []
         self.absent: list[int] = []  # constants kept at zero, for formulas with no intercept
-        self.spans: dict[int, slice] = {}  # each parameter's share of `columns`
-        centres, scales = [], []
+        self.spans: dict[int, slice] = {}  # each parameter's share of the slopes
+        self.plain: list[Array] = []
+        self.plain_at: dict[int, tuple[slice, slice]] = {}  # its share of `plain`, and their slots
+        self.coded: list[CodedTerm] = []
+        self.coded_at: list[tuple[int, slice]] = []  # each one's parameter and slots
+        self.size = len(params) + sum(len(each.columns) for each in covariates.values())
+        check_coefficient_count(self.size, "the model")
+        standards: list[tuple[float, float]] = []
         for j, parameter in enumerate(params):
-            given = covariates.get(j)
-            if given is None:
-                self._name(parameter.name, j)
-                continue
-            intercept = f"{parameter.name}.Intercept"
-            if given.intercept:
-                self._name(intercept, j)
+            if j in covariates:
+                standards += self._add(j, covariates[j], f"{parameter.name}.Intercept" not in held)
             else:
-                self.absent.append(j)
-            if given.columns:
-                self.spans[j] = slice(len(self.columns), len(self.columns) + len(given.columns))
-            for name, column in given.columns.items():
-                self._name(f"{parameter.name}.{name}", len(params) + len(self.columns))
-                self.columns.append(np.ascontiguousarray(column, dtype=np.float64))
-                self.labels.append(name)
-                self.owners.append(j)
-                centre, scale = _standardiser(column, given.intercept and intercept not in held)
-                centres.append(centre)
-                scales.append(scale)
-        self.centres, self.scales = np.array(centres), np.array(scales)
-        self.size = len(params) + len(self.columns)
+                self._name(parameter.name, j)
+        self.centres, self.scales = np.array(standards).reshape(-1, 2).T.copy()
+        self._factors = np.concatenate([np.ones(len(params)), self.scales])
+        self.coded = self._scaled(self.coded)
         self.linked = np.array(
             [params[j].link != "identity" for j in (*range(len(params)), *self.owners)]
         )
         self._open_point = np.full(self.size, np.nan)
         self._open_point[self.absent] = 0.0
-        self.basis = np.eye(self.size)  # coefficients = basis @ point
-        for place, owner in enumerate(self.owners):
-            slot = len(params) + place
-            self.basis[slot, slot] = scales[place]
-            self.basis[owner, slot] = -centres[place] * scales[place]
+
+    def _add(self, j: int, given: Covariates, may_centre: bool) -> list[tuple[float, float]]:
+        """Give one parameter's covariates their slots, and return their centres and scales."""
+        name, count, first = self.params[j].name, len(self.params), len(self.labels)
+        if given.intercept:
+            self._name(f"{name}.Intercept", j)
+        else:
+            self.absent.append(j)
+        plain, coded = self._split(given)
+        if plain:
+            own = slice(len(self.plain), len(self.plain) + len(plain))
+            self.plain_at[j] = own, slice(count + first, count + first + len(plain))
+        self.plain += plain.values()
+        self.labels += plain
+        standards = [_standardiser(x, given.intercept and may_centre) for x in plain.values()]
+        for term in coded:
+            at, width = count + len(self.labels), len(term.names)
+            self.coded.append(term)
+            self.coded_at.append((j, slice(at, at + width)))
+            self.labels += term.names
+            standard = (0.0, 1.0) if term.values is None else _standardiser(term.values, False)
+            standards += [standard] * width
+        if standards:
+            self.spans[j] = slice(first, len(self.labels))
+        self.owners += [j] * len(standards)
+        slots = {label: slot for slot, label in enumerate(self.labels[first:], count + first)}
+        for label in given.columns:
+            self._name(f"{name}.{label}", slots[label])
+        return standards
+
+    def _split(self, given: Covariates) -> tuple[dict[str, Array], tuple[CodedTerm, ...]]:
+        plain, coded = (given.plain, given.coded) if self.size > MOST_FUSED else (given.columns, ())
+        return {k: np.ascontiguousarray(x, dtype=np.float64) for k, x in plain.items()}, coded
+
+    def _scaled(self, coded: list[CodedTerm]) -> list[CodedTerm]:
+        return [
+            term
+            if term.values is None
+            else replace(term, values=term.values * self._factors[at.start])
+            for term, (_, at) in zip(coded, self.coded_at, strict=True)
+        ]
+
+    @property
+    def columns(self) -> list[Array | CodedTerm]:
+        """All that the rows supply."""
+        return [*self.plain, *self.coded]
+
+    @lazy_attribute
+    def plain_slots(self) -> Array:
+        runs = (range(slots.start, slots.stop) for _, slots in self.plain_at.values())
+        return np.array([slot for run in runs for slot in run], dtype=np.intp)
+
+    @lazy_attribute
+    def plain_standards(self) -> Array:
+        """The centres and the scales of the plain columns."""
+        return np.array([self.centres, self.scales]).take(self.plain_slots - len(self.params), 1)
+
+    @lazy_attribute
+    def basis(self) -> Array:
+        """The coefficients are `basis @ point`."""
+        return self.coefficients(np.eye(self.size)).T
+
+    def coefficients(self, points: Array, out: Array | None = None) -> Array:
+        """The coefficients by coordinate, for points that lie along the last axis."""
+        values, count = np.multiply(points, self._factors, out=out), len(self.params)
+        for j, (_, slots) in self.plain_at.items():
+            values[..., j] -= (
+                values[..., slots] @ self.centres[slots.start - count : slots.stop - count]
+            )
+        return values
+
+    def covariance(self, of_points: Array) -> Array:
+        """The coefficients' covariance, by coordinate. It is a new array."""
+        if not self.labels:
+            return of_points.copy()
+        turned = self.coefficients(of_points).swapaxes(-1, -2)
+        return self.coefficients(turned, out=turned).swapaxes(-1, -2)
 
     def _name(self, name: str, slot: int) -> None:
         if name in self.slots:
@@ -1321,17 +1543,59 @@ class Design:
 
     def take(self, index: Any) -> "Design":
         """The same coordinates, for some of the rows."""
-        if not self.columns:
+        if not self.labels:
             return self
         taken = copy.copy(self)
-        taken.columns = [column[index] for column in self.columns]
+        taken.plain = [column[index] for column in self.plain]
+        taken.coded = [term.take(index) for term in self.coded]
         return taken
 
-    def standardised(self, index: Any) -> Array:
-        block = np.array([column[index] for column in self.columns])
-        block -= self.centres[:, None]
-        block *= self.scales[:, None]
+    def on(self, covariates: Mapping[int, Covariates]) -> "Design":
+        """The same coordinates, for other rows of the same covariates."""
+        moved, parts = copy.copy(self), [self._split(covariates[j]) for j in sorted(covariates)]
+        moved.covariates = covariates
+        moved.plain = [column for plain, _ in parts for column in plain.values()]
+        moved.coded = self._scaled([term for _, coded in parts for term in coded])
+        return moved
+
+    def check(self) -> None:
+        count = len(self.params)
+        named = [
+            (self.labels[s - count], x) for s, x in zip(self.plain_slots, self.plain, strict=True)
+        ]
+        named += [(term.names[0], term.values) for term in self.coded if term.values is not None]
+        for name, column in named:
+            problem = "cannot be a covariate. Give it a finite value, or remove the row."
+            refuse(~np.isfinite(column), column, name, problem)
+
+    def plain_block(self, index: Any) -> Array:
+        """Some rows of the plain columns, centred and scaled."""
+        block = np.array([column[index] for column in self.plain])
+        block -= self.plain_standards[0, :, None]
+        block *= self.plain_standards[1, :, None]
         return block
+
+    def standardised(self, index: Any) -> Array:
+        """Some rows of every slope's column, with the coded ones spelled out."""
+        if not self.coded:
+            return self.plain_block(index)
+        terms, count = [term.take(index) for term in self.coded], len(self.params)
+        rows = np.arange(terms[0].codes.size)
+        block = np.zeros((len(self.labels), rows.size))
+        if self.plain:
+            block[self.plain_slots - count] = self.plain_block(index)
+        for term, (_, slots) in zip(terms, self.coded_at, strict=True):
+            block[slots.start - count + np.maximum(term.codes, 0), rows] = term.entries()
+        return block
+
+    def links(self, point: Array) -> list[Array]:
+        """Each parameter's link value: one for each row, if it has covariates."""
+        links = [np.asarray(u) for u in point[: len(self.params)]]
+        for j, (own, slots) in self.plain_at.items():
+            links[j] = links[j] + point[slots] @ self.plain_block(...)[own]
+        for term, (j, slots) in zip(self.coded, self.coded_at, strict=True):
+            links[j] = links[j] + term.effect(point[slots])
+        return links
 
     def parameter_at(self, slot: int) -> Parameter | None:
         """The parameter that a coordinate stands for alone, if it is not a coefficient."""
@@ -1366,16 +1630,16 @@ class Design:
             if parameter is not None and slot not in self.absent:
                 point[slot] = _link_value(parameter, value, what, on_bound)
             elif parameter is None:
-                point[slot] = value / self.basis[slot, slot]
+                point[slot] = value / self._factors[slot]
         slopes = np.nan_to_num(point[len(self.params) :])
-        for j in self.spans:
+        for j, span in self.spans.items():
             if f"{self.params[j].name}.Intercept" in values:
-                point[j] -= self.basis[j, len(self.params) :] @ slopes
+                point[j] += (self.centres * self.scales)[span] @ slopes[span]
         return point
 
     def natural(self, points: Array) -> tuple[Array, Array]:
         """Reported values by coordinate, and each one's derivative in its coefficient."""
-        values = points @ self.basis.T if self.columns else points.copy()
+        values = self.coefficients(points) if self.labels else points.copy()
         slopes = np.ones(values.shape)
         for j, parameter in enumerate(self.params):
             if j not in self.covariates and parameter.link != "identity":
@@ -1643,6 +1907,7 @@ def describe_row(kernels: Kernels, rows: Rows, row: int) -> str:
 # --- A model bound to data: what the solver climbs.
 
 PART_ROWS = 65_536  # the fixed unit of work for a thread
+SMALL_ROWS = 8192  # up to here, a Newton step in Python costs more than a compiled pass
 _NUMPY_BLOCK_ROWS = 4096  # small enough for a kernel's temporaries to stay in cache
 
 
@@ -1710,9 +1975,7 @@ class Problem:
             raise DataError(
                 "no row says anything: each has a count of 0, or was last seen at age 0."
             )
-        for name, column in zip(self.design.labels, self.design.columns, strict=True):
-            problem = "cannot be a covariate. Give it a finite value, or remove the row."
-            refuse(~np.isfinite(column), column, name, problem)
+        self.design.check()
 
     def prepare(self, span: slice) -> Part:
         try:
@@ -1749,7 +2012,7 @@ class Problem:
 
     def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
         size, point = self.design.size, start.copy()
-        vectors, matrices = np.zeros((WORK_VECTORS, size)), np.zeros((WORK_MATRICES, size, size))
+        vectors, matrices = np.zeros((WORK_VECTORS, size)), work_matrices(size)
         floor = np.zeros(size) if floor is None else floor
         outcome, value, steps = climb(
             self, point, free, self.design.linked, floor, self.weight, limit, vectors, matrices
@@ -1768,25 +2031,28 @@ class Problem:
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, with its gradient and Hessian in the solver's coordinates."""
-        count, size = len(self.kernels.params), self.design.size
+        design = self.design
+        count, size = len(self.kernels.params), design.size
         layout = _hessian_layout(count)
         sums = np.zeros(layout.max() + 1)
         gradient, hessian = np.zeros(size), np.zeros((size, size))
-        for weights, _, block, results in self._blocks(point, False):
+        for weights, _, (block, coded), results in self._blocks(point, False):
             table = np.empty((sums.size, weights.size))
             for place, result in enumerate(results):
                 table[place] = result
             sums += table @ weights
-            for j, own in self.design.spans.items():
+            for j, (own, slots) in design.plain_at.items():
                 weighted = block[own] * weights
-                slots = slice(count + own.start, count + own.stop)
                 gradient[slots] += weighted @ table[1 + j]
                 hessian[slots, :count] += weighted @ table[layout[j]].T
-                for i, other in self.design.spans.items():
-                    crossed = (weighted * table[layout[j, i]]) @ block[other].T
-                    hessian[slots, count + other.start : count + other.stop] += crossed
+                for i, (other, others) in design.plain_at.items():
+                    hessian[slots, others] += (weighted * table[layout[j, i]]) @ block[other].T
+            if coded:
+                _add_coded(design, coded, block, table * weights, gradient, hessian)
         gradient[:count], hessian[:count, :count] = sums[1 : 1 + count], sums[layout]
         hessian[:count, count:] = hessian[count:, :count].T
+        for _, slots in design.coded_at:
+            hessian[design.plain_slots, slots] = hessian[slots, design.plain_slots].T
         return sums[0], gradient, hessian
 
     def values(self, points: Array) -> Array:
@@ -1807,7 +2073,7 @@ class Problem:
     def row_scores(self, point: Array) -> Array:
         """For one unit of each row, its gradient in the solver's coordinates."""
         scores = self.row_entries(point)[1 : 1 + len(self.kernels.params)]
-        if self.design.columns:
+        if self.design.labels:
             slopes = scores[self.design.owners] * self.design.standardised(slice(None))
             scores = np.vstack([scores, slopes])
         return scores.T
@@ -1820,24 +2086,57 @@ class Problem:
         step = max(
             64, _NUMPY_BLOCK_ROWS // (1 + count // 8) ** 2 // (1 if points.ndim == 1 else 32)
         )
+        tables = [with_baseline(points[..., slots]) for _, slots in design.coded_at]
         for part in self.parts:
             for group in part.groups:
                 kernel = self.kernels.terms[group.term].kernel
                 for first in range(0, group.rows.size, step):
                     span = slice(first, min(first + step, group.rows.size))
                     u, index, block = list(constants), None, None
-                    if design.columns or index_wanted:
+                    if design.labels or index_wanted:
                         index = group.rows[span].astype(np.intp) + part.span.start
-                    if design.columns:
-                        block = design.standardised(index)
-                        for j, own in design.spans.items():
-                            u[j] = u[j] + points[..., count:][..., own] @ block[own]
+                    if design.plain:
+                        block = design.plain_block(index)
+                        for j, (own, slots) in design.plain_at.items():
+                            u[j] = u[j] + points[..., slots] @ block[own]
+                    coded = [term.take(index) for term in design.coded]
+                    for term, (j, _), table in zip(coded, design.coded_at, tables, strict=True):
+                        u[j] = u[j] + term.looked_up(table)
                     weights = (
                         UNIT_WEIGHTS[: span.stop - first]
                         if group.weights is None
                         else group.weights[span]
                     )
-                    yield weights, index, block, kernel(u, group.features[:, span], value_only)
+                    results = kernel(u, group.features[:, span], value_only)
+                    yield weights, index, (block, coded), results
+
+
+def _add_coded(
+    design: Design,
+    coded: list[CodedTerm],
+    block: Array,
+    table: Array,
+    gradient: Array,
+    hessian: Array,
+) -> None:
+    """The chain rule for coded terms. `table` has a kernel's results times the rows' weights."""
+    count = len(design.params)
+    layout, flat = _hessian_layout(count), hessian.reshape(-1)
+    for number, (term, (j, slots)) in enumerate(zip(coded, design.coded_at, strict=True)):
+        gradient[slots] += term.totals(table[1 + j])
+        for i in range(count):
+            hessian[slots, i] += term.totals(table[layout[j, i]])
+        for i, (own, others) in design.plain_at.items():
+            for slot, x in enumerate(block[own], others.start):
+                hessian[slots, slot] += term.totals(table[layout[j, i]] * x)
+        diagonal, entries = np.arange(slots.start, slots.stop), term.entries()
+        hessian[diagonal, diagonal] += term.totals(table[layout[j, j]] * entries)
+        for other, (i, others) in zip(coded[:number], design.coded_at, strict=False):
+            crossed = table[layout[j, i]] * entries * other.entries()
+            rows = slots.start + np.maximum(term.codes, 0).astype(np.intp)
+            columns = others.start + np.maximum(other.codes, 0).astype(np.intp)
+            np.add.at(flat, rows * design.size + columns, crossed)
+            np.add.at(flat, columns * design.size + rows, crossed)
 
 
 UNIT_WEIGHTS = np.ones(_NUMPY_BLOCK_ROWS)
@@ -3462,6 +3761,66 @@ def refuse_long_journeys(problem: Problem, ascent: Ascent, free: Array) -> None:
         raise runs_away(problem.design, known[-1].point - known[-2].point, {slot: side})
 
 
+# --- Name the levels of a factor that have no estimate, all at once and without a profile of each.
+
+_COLLAPSED = 1e-6  # of a level's curvature at the start
+_ONWARD, _BACK = np.array([0.25, 1.0]), -np.arange(1, 13) / 12
+_MOST_SPELLED_OUT = 6
+
+
+def refuse_lost_levels(problem: Problem, ascent: Ascent, free: Array) -> None:
+    """Raise if some levels have no rows, or run away. Otherwise nothing is established."""
+    design = problem.design
+    if not (np.isfinite(ascent.value) and is_stationary(ascent, free, within=1e-5)):
+        return
+    before, after = problem.evaluate(ascent.start)[2].diagonal().copy(), ascent.hessian.diagonal()
+    direction = _runaway(problem, ascent, free, before)
+    if direction.any() and _rises_for_ever(problem, ascent, direction):
+        sides = {slot: np.sign(direction[slot]) for slot in np.flatnonzero(direction).tolist()}
+        raise _in_brief(runs_away(design, direction, sides), "keeps rising as {} run away")
+    is_empty = free & (before == 0) & (after == 0) & (ascent.gradient == 0)
+    is_empty[: len(design.params)] = False
+    if is_empty.any():
+        error = not_identified(design, 1.0 * is_empty, np.flatnonzero(is_empty).tolist())
+        raise _in_brief(error, "does not change with {}, for which there are no rows", 1)
+
+
+def _runaway(problem: Problem, ascent: Ascent, free: Array, before: Array) -> Array:
+    """The journey of each level whose curvature has collapsed, with all the others held still."""
+    design, after = problem.design, ascent.hessian.diagonal()
+    journey, direction = ascent.point - ascent.start, np.zeros(free.size)
+    for term, (owner, slots) in zip(design.coded, design.coded_at, strict=True):
+        has_collapsed = free[slots] & (np.abs(after[slots]) < _COLLAPSED * np.abs(before[slots]))
+        shared = journey[owner] if term.values is None else 0.0
+        direction[slots] += has_collapsed * (journey[slots] + shared)
+        # The baseline has no coordinate: it moves as the constant does, against all other levels.
+        then, now = (abs(each[owner] - each[slots].sum()) for each in (before, after))
+        is_free = term.values is None and free[owner] and free[slots].all()
+        if is_free and now < _COLLAPSED * then and then > 1e-9 * abs(before[owner]):
+            direction[owner] += shared
+            direction[slots] -= shared
+    return direction
+
+
+def _rises_for_ever(problem: Problem, ascent: Ascent, direction: Array) -> bool:
+    """It is level ahead, and falls away gradually behind: a plateau would have an edge."""
+    heights = problem.values(ascent.point + np.r_[0, _ONWARD, _BACK][:, None] * direction)
+    falls, noise = heights[0] - heights[1:], 1e-9 + 1e-14 * abs(heights[0])
+    ahead, behind = falls[: _ONWARD.size], falls[_ONWARD.size :]
+    is_slight = (behind > noise) & (behind < 1e6 * noise)
+    return bool(ahead.max() < noise and is_slight.sum() > 1 and (np.diff(behind) > -noise).all())
+
+
+def _in_brief(error: FitError, fact: str, most: int = _MOST_SPELLED_OUT) -> FitError:
+    names = error.parameters
+    if len(names) <= most:
+        return error
+    listed, others = ", ".join(names[:_MOST_SPELLED_OUT]), len(names) - _MOST_SPELLED_OUT
+    listed += f" and {others:,} more coefficients" * (others > 0)
+    reason = f"the likelihood {fact.format(listed)}. Merge those levels, or hold them with fix=."
+    return FitError(error.status, reason, names, error.direction)
+
+
 # --- Find the maximum: climb from a start, check the summit, restart, and say why if there is none.
 
 STEP_LIMIT = 100
@@ -3733,6 +4092,66 @@ def _with_pinned(problem: Problem, ascent: Ascent, free: Array, corner: Corner) 
     return Maximum(inner.ascent, (*slots, *inner.pinned), (corner.note, *inner.notes))
 
 
+# --- The search when factors have many levels. A sample lacks some, so it fits the other terms.
+
+_MOST_RESTARTED = 100  # coefficients; with more, climbs from many starts would take too long
+
+
+def maximise_with_factors(
+    problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]
+) -> Maximum:
+    """One climb from a fit without the factors. What that does not settle goes to `maximise`."""
+    design = problem.design
+    held, given = design.point_from(fix, "fix", on_bound=True), design.point_from(start, "start")
+    is_quick = len(design.params) <= MOST_RULED_ALONE or design.size > _MOST_RESTARTED
+    if design.coded and is_quick:
+        problem.check()
+        free, opening = np.isnan(held), _opening(problem, start, fix)
+        if opening is not None:
+            ascent = checked_climb(problem, np.where(free, opening, held), free)
+            if ascent.converged:
+                return Maximum(ascent, notes=rounding_notes(problem, ascent, free))
+            refuse_lost_levels(problem, ascent, free)
+    return maximise(problem, given, held)
+
+
+def _opening(problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]) -> Array | None:
+    design, count = problem.design, len(problem.design.params)
+    given = design.point_from({**start, **fix}, "start")
+    if not (np.isnan(given[:count]).any() or (design.absent and np.isnan(given).any())):
+        return np.nan_to_num(given)
+    sample = problem.sample(SMALL_ROWS, extremes=problem.kernels.moving_support)
+    # With no intercept, a factor that has a column for every level plays its part.
+    heirs = {
+        owner: term.names
+        for term, (owner, _) in zip(sample.design.coded, design.coded_at, strict=True)
+        if owner in design.absent and term.values is None and term.codes.min() >= 0
+    }
+    covariates = {}
+    for j in design.covariates:
+        own, slots = design.plain_at.get(j, (slice(0), slice(count, count)))
+        labels = design.labels[slots.start - count : slots.stop - count]
+        columns = dict(zip(labels, sample.design.plain[own], strict=True))
+        covariates[j] = Covariates(columns, j in heirs or j not in design.absent)
+    narrow = Design(design.params, covariates, fix)
+    known = {*narrow.slots, *(parameter.name for parameter in design.params)}
+    starts, fixed = ({k: v for k, v in each.items() if k in known} for each in (start, fix))
+    try:
+        top = maximise(
+            Problem(problem.kernels, sample.rows, narrow),
+            narrow.point_from(starts, "start"),
+            narrow.point_from(fixed, "fix", on_bound=True),
+        )
+        values = narrow.natural(top.ascent.point)[0]
+        found = {name: values[slot] for name, slot in narrow.slots.items()}
+        for j, names in heirs.items():
+            owner = design.params[j].name
+            found |= dict.fromkeys((f"{owner}.{z}" for z in names), found.pop(f"{owner}.Intercept"))
+        return np.nan_to_num(design.point_from({**found, **start, **fix}, "start"))
+    except DeriveError:
+        return None
+
+
 # --- A maximum as named estimates, and a likelihood's derivatives on the natural scale.
 
 
@@ -3760,28 +4179,26 @@ def by_name(values: Any, what: str) -> dict[str, Any]:
 def solve_problem(
     problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]
 ) -> tuple[Solution, Maximum]:
-    design = problem.design
     with np.errstate(all="ignore"):
-        held = design.point_from(fix, "fix", on_bound=True)
-        maximum = maximise(problem, design.point_from(start, "start"), held)
-        return _named(design, maximum, fix), maximum
+        maximum = maximise_with_factors(problem, start, fix)
+        return _named(problem.design, maximum, fix), maximum
 
 
 def _named(design: Design, maximum: Maximum, fix: Mapping[str, Any]) -> Solution:
     ascent = maximum.ascent
     values, slopes = design.natural(ascent.point)
-    cov = design.basis @ ascent.covariance @ design.basis.T if design.columns else ascent.covariance
+    cov = design.covariance(ascent.covariance)
     # Taken before the slopes are squared, which overflows in extreme units.
     errors = np.sqrt(cov.diagonal()) * np.abs(slopes)
-    cov = cov * slopes * slopes[:, None]
+    cov *= slopes
+    cov *= slopes[:, None]
     for slot in maximum.pinned:
         errors[slot] = cov[slot] = cov[:, slot] = np.nan
         if abs(ascent.point[slot]) == LINK_AT_BOUND and design.linked[slot]:
             values[slot] = design.params[slot].limit(ascent.point[slot])[0]
     for name, value in fix.items():
         values[design.slots[name]] = value
-    if design.covariates:
-        order = list(design.slots.values())
+    if design.covariates and (order := list(design.slots.values())) != list(range(design.size)):
         values, errors, cov = values[order], errors[order], cov[np.ix_(order, order)]
     return Solution(
         "boundary" if maximum.pinned else "converged",
@@ -3809,7 +4226,7 @@ def natural_derivatives(problem: Problem, params: Any) -> tuple[float, Array, Ar
         point = design.point_from(named, "params", on_bound=True)
         problem.check()
         value, score, hessian = problem.evaluate(point)
-        if design.columns:
+        if design.labels:
             inverse = np.linalg.inv(design.basis)
             score, hessian = inverse.T @ score, inverse.T @ hessian @ inverse
         for j, parameter in enumerate(design.params):
