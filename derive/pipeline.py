@@ -11,13 +11,16 @@ of which intervals, predictions and pictures are functions.
 """
 
 import math
+import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy as sp
 
 from derive.cache import cache_key, recall, remember
@@ -28,7 +31,7 @@ from derive.data.formulas import Formula
 from derive.data.intake import Intake, placing, take_in
 from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.declare.fingerprint import fingerprint
-from derive.errors import FitError, ModelError
+from derive.errors import DataError, FitError, ModelError
 from derive.solve.estimate import Solution, by_name, natural_derivatives, solve_problem
 from derive.solve.kernels import Array, Kernels
 from derive.solve.many import Solutions, solve_many
@@ -54,6 +57,7 @@ class Pipeline(Storable):
     def __init__(self, declaration: Declaration) -> None:
         self.declaration = declaration
         self._rows_fitted: Counter[Any] = Counter()
+        self._compiles: dict[Any, bool] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         # Derived and compiled code are found again by the declaration's hash.
@@ -166,7 +170,31 @@ class Pipeline(Storable):
         # Each of these needs machine code of its own.
         use = tuple(design.owners), rows.shape[-1] <= SMALL_ROWS
         self._rows_fitted[use] += rows.size + _ROWS_PER_FIT * (rows.size // rows.shape[-1])
-        return self._rows_fitted[use] >= _ROWS_WORTH_COMPILING and self.kernels.compilable
+
+        def try_on_a_few_rows() -> None:
+            with np.errstate(all="ignore"), suppress(DataError):  # which the fit itself reports
+                self.problem(rows, design, "numba").sample(8).evaluate(np.zeros(design.size))
+            if use[1]:
+                self.machine_code.climbs()
+
+        is_large = self._rows_fitted[use] >= _ROWS_WORTH_COMPILING
+        return is_large and self._passes(use, try_on_a_few_rows)
+
+    def can_compile(self) -> bool:
+        """For choosing a backend on the user's behalf, before there are rows."""
+        return self._passes(
+            None, lambda: (self.machine_code.one_pass(), self.machine_code.climbs())
+        )
+
+    def _passes(self, use: Any, trial: Callable[[], Any]) -> bool:
+        if self.kernels.compilable and use not in self._compiles:
+            try:
+                trial()
+                self._compiles[use] = True
+            except Exception as error:  # numba's private names may change in any way
+                self._compiles[use] = False
+                _warn_once(f"{type(error).__name__}: {error}".splitlines()[0])
+        return self._compiles.get(use, False)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -189,6 +217,12 @@ class Pipeline(Storable):
 
             remember(key, stored := kernel_source(self.program).encode())
         return stored.decode()
+
+
+@lru_cache
+def _warn_once(cause: str) -> None:
+    message = f"numba could not compile ({cause}). NumPy gives the same results, more slowly."
+    warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
 def checked_target(name: Any, what: str) -> str:

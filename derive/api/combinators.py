@@ -87,7 +87,8 @@ def _parts(lives: Any, combinator: str) -> tuple[list[_Part], sp.Symbol, sp.Inte
     laws = [life._declaration for life in lives]
     time = next((law.time for law in laws if not law.time.is_positive), laws[0].time)
     first = laws[0].support
-    is_shared = is_single or all(law.support == first and not first.free_symbols for law in laws)
+    is_shared = all(law.support == first and not first.free_symbols for law in laws)
+    is_shared = first.high == sp.oo if is_single else is_shared  # the cured outlive any end
     parts = []
     for number, (life, law) in enumerate(zip(lives, laws, strict=True), 1):
         suffix = "" if is_single else f"_{number}"

@@ -15,8 +15,8 @@ class Lifetime(Model):
     """A life distribution, given by any one of its five functions.
 
     Data are `lower` and `upper`, or `time` and `event`, with optional `count`, `entry` (left
-    truncation) and `cutoff` (right truncation). `support` sets the range of `time`, whose low end
-    may be a threshold parameter.
+    truncation) and `cutoff` (right truncation). `support` sets the range of `time`, as a set, a
+    pair or a condition such as `1 + xi * t / s > 0`. Its ends may hold parameters.
     """
 
     _declaration: LifeLaw

@@ -10,9 +10,10 @@ from sympy.logic.boolalg import Boolean
 
 from derive.declare.declarations import FORMS, LifeLaw, Likelihood
 from derive.declare.domains import Domain, parameter_domain, response_domain
-from derive.declare.implied_support import implied_support
+from derive.declare.implied_support import implied_support, within_implied_walls
 from derive.declare.limits import MAX_PARAMETERS, check_size
 from derive.declare.mean import Mean
+from derive.declare.walls import where_it_holds
 from derive.errors import ModelError, require_among
 
 
@@ -62,6 +63,9 @@ def declare_life_law(
     check_distinct_names(expression.free_symbols | {time})
     if time not in expression.free_symbols and given[0] != "hazard":
         raise ModelError(f"{what} does not depend on the time {time.name!r}. Write it with it.")
+    condition = sp.true
+    if isinstance(support, Boolean):
+        condition, support = support, None
     domain = response_domain(time, support)
     if domain.integer:
         raise ModelError(
@@ -70,14 +74,21 @@ def declare_life_law(
         )
     if support is None and time.is_real is None:
         domain = Domain(sp.S.Zero, sp.oo)  # a bare symbol for time means an age
-    parameters = _parameters(params, expression.free_symbols | domain.free_symbols, what)
-    if support is None:
-        domain = implied_support(expression, given[0], time, domain)
+    used = expression.free_symbols | domain.free_symbols | condition.free_symbols
+    parameters = _parameters(params, used, what)
+    limits = dict(zip(parameters, _bounds(parameters, bounds), strict=True))
+    stated = where_it_holds(condition, time, domain, limits)
+    if support is None:  # an end that the condition leaves alone may still be a threshold
+        implied = implied_support(expression, given[0], time, domain)
+        low = implied if stated.low == domain.low else stated
+        high = implied if stated.high == domain.high else stated
+        domain = Domain(low.low, high.high, low.low_closed, high.high_closed)
+    domain = within_implied_walls(expression, given[0], time, domain, limits)
     if time in parameters:
         raise ModelError(f"{time.name!r} is both the time and a parameter. Remove it from params.")
     rule = _start_rule(start, parameters, (expression.free_symbols | {time}) - set(parameters))
     return LifeLaw(
-        name, time, given[0], expression, parameters, _bounds(parameters, bounds), domain, rule
+        name, time, given[0], expression, parameters, tuple(limits.values()), domain, rule
     )
 
 

@@ -70,7 +70,7 @@ def prepare_job(
         # Not left to `fit_many`, whose choice depends on what its process has fitted before.
         is_large = replicates >= _FITS_WORTH_COMPILING
         is_large |= replicates * scenario.n >= _ROWS_WORTH_COMPILING
-        backend = "numba" if is_large and scenario.kernels.compilable else "numpy"
+        backend = "numba" if is_large and scenario.model.can_compile() else "numpy"
     checked_target(backend, "backend")
     random = generator(seed)
     seed = int(seed if isinstance(seed, int | np.integer) else random.integers(2**53))

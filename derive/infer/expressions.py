@@ -11,11 +11,9 @@ from derive.codegen.statements import Statements, as_tuple, function
 from derive.declare.declarations import Likelihood
 from derive.declare.domains import Domain, assumed_domain
 from derive.infer.quantities import LinkFunction
-from derive.infer.ranges import value_range
-from derive.kernels.graph import Graph, Node, rewritten
-from derive.kernels.primitives import spelled_out
+from derive.kernels.graph import Graph, Node
 from derive.kernels.program import linked_lowering
-from derive.kernels.signs import Signs
+from derive.kernels.signs import Signs, value_range
 from derive.kernels.singularities import without_singularities
 from derive.kernels.standard_forms import Log, in_standard_form
 from derive.numerics.links import LINKS
@@ -34,8 +32,7 @@ def link_function(
     """The expression's domain, worked out unless `bounds` gives it, and the code for its link."""
     expression = in_standard_form(expression)
     domains = dict(inputs) | {symbol: assumed_domain(symbol) for symbol in constants}
-    ranges = {symbol: (float(each.low), float(each.high)) for symbol, each in domains.items()}
-    scale = Parameter("quantity", *(bounds or value_range(expression, ranges)))
+    scale = Parameter("quantity", *(bounds or value_range(expression, domains)))
     return scale, _lowered(_link_of(expression, scale), inputs, constants, False)
 
 
@@ -61,7 +58,7 @@ def _lowered(
     entries = [value, *(lowering.derivative(value, variable) for variable in others)]
     names = {node: f"inputs[{j}]" for j, node in enumerate(variables)}
     names |= {node: f"constants[{j}]" for j, node in enumerate(columns.values())}
-    return _compiled(rewritten(entries, spelled_out), names)
+    return _compiled(lowering.derivative.finished(entries), names)
 
 
 def _link_of(expression: sp.Expr, scale: Parameter) -> sp.Expr:

@@ -12,6 +12,7 @@ from sympy.core.relational import Relational
 
 from derive.declare.declarations import Declaration, LifeLaw
 from derive.declare.domains import Domain, assumed_domain
+from derive.declare.walls import without_walls
 from derive.errors import ModelError
 from derive.kernels.graph import Graph, Node, call, exp, in_order, rewritten
 from derive.kernels.life_checks import check_life_law
@@ -84,7 +85,7 @@ def derive_program(declaration: Declaration) -> Program:
 
 
 def _numeric_part(symbol: sp.Symbol, domain: Domain) -> Domain:
-    assumed = assumed_domain(symbol)
+    assumed, domain = assumed_domain(symbol), without_walls(domain)
     low = assumed if domain.low.free_symbols else domain
     high = assumed if domain.high.free_symbols else domain
     return Domain(low.low, high.high, low.low_closed, high.high_closed, domain.integer)

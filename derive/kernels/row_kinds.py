@@ -126,8 +126,8 @@ def life_kinds(law: LifeLaw, lower: sp.Symbol, upper: sp.Symbol) -> list[RowKind
     time, support = law.time, law.support
     alive, failing = in_standard_form(survival(law)), standard_density(law)
     # Ends that are numbers are dealt with when the data are read.
-    low = support.low if support.low.free_symbols else -sp.oo
-    high = support.high if support.high.free_symbols else sp.oo
+    low = in_standard_form(support.low) if support.low.free_symbols else -sp.oo
+    high = in_standard_form(support.high) if support.high.free_symbols else sp.oo
 
     def begun(age: sp.Symbol) -> sp.Basic:
         return sp.true if low == -sp.oo else age > low

@@ -7,6 +7,7 @@ import sympy as sp
 
 from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.declare.domains import Domain
+from derive.declare.walls import without_walls
 
 if TYPE_CHECKING:
     from derive.symbolic.expectation.facts import Facts
@@ -26,6 +27,8 @@ def survival(law: LifeLaw) -> sp.Expr:
             return sp.exp(-law.expression)
         case "hazard":
             return sp.exp(-_integral(law, law.support.low, law.time))
+        case _ if isinstance(law.support.high, sp.Piecewise):
+            return 1 - _integral(law, law.support.low, law.time)
         case _:
             return _integral(law, law.time, law.support.high)
 
@@ -83,7 +86,8 @@ def _logarithm(e: sp.Expr) -> sp.Expr:
 def _facts(law: LifeLaw) -> "Facts":
     from derive.symbolic.expectation.facts import Facts
 
-    return Facts({**dict(zip(law.params, law.bounds, strict=True)), law.time: law.support})
+    ages = without_walls(law.support)
+    return Facts({**dict(zip(law.params, law.bounds, strict=True)), law.time: ages})
 
 
 def _integral(law: LifeLaw, low: sp.Expr, high: sp.Expr) -> sp.Expr:
@@ -91,5 +95,7 @@ def _integral(law: LifeLaw, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
     age = sp.Dummy("u", **law.time.assumptions0)
     integrand = law.expression.xreplace({law.time: age})
-    closed = closed_integral(integrand, age, Domain(low, high), _facts(law))
+    span = Domain(low, high)
+    is_plain = span == without_walls(span)
+    closed = closed_integral(integrand, age, span, _facts(law)) if is_plain else None
     return sp.Integral(integrand, (age, low, high)) if closed is None else closed

@@ -9,9 +9,10 @@ from infer.samples import LIVES, STRESSED, VALUES, fitted, gamma, k, s, share
 from scipy import special, stats
 
 import derive
-from derive.infer.ranges import value_range
+from derive.declare.domains import Domain
 from derive.infer.requests import Layout
 from derive.infer.wald import wald_many
+from derive.kernels.signs import value_range
 from derive.kernels.standard_forms import in_standard_form
 
 Z = stats.norm.ppf(0.975) * np.array([-1, 1])
@@ -58,7 +59,11 @@ def test_delta_method_on_the_link_scale(fit, expression, link, back):
     ],
 )
 def test_range_of_an_expression(expression, expected):
-    ranges = {k: (0, math.inf), s: (0, math.inf), share: (0, 1)}
+    ranges = {
+        k: Domain(sp.S.Zero, sp.oo),
+        s: Domain(sp.S.Zero, sp.oo),
+        share: Domain(sp.S.Zero, sp.S.One),
+    }
     assert value_range(in_standard_form(expression), ranges) == expected
 
 

@@ -23,6 +23,8 @@ class MachineCode:
             raise ModelError(
                 'this model calls a special function that numba lacks. Use "numpy" instead.'
             )
+        if vars(numba.config)["DISABLE_JIT"]:
+            raise ModelError('NUMBA_DISABLE_JIT is set. Unset it, or use "numpy" instead.')
         self._kernels = kernels
         self._loops: dict[tuple[int, LoopShape], Any] = {}
 

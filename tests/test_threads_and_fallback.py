@@ -1,0 +1,55 @@
+"""Fits where threads or numba are not to be had, and models that differ only in their Dummies."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+import sympy as sp
+
+import derive
+from derive.solve.native.machine_code import MachineCode
+
+LATE_THREAD = """
+import threading, warnings, numpy as np, derive
+
+def fit():
+    threading.main_thread().join()
+    times = np.linspace(1, 3, 70_000)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        scales = [derive.models.exponential.fit({"time": times}).params["scale"] for _ in range(6)]
+    print(round(scales[-1], 6), sum("NUMBA_DISABLE_JIT" in str(w.message) for w in caught))
+
+threading.Thread(target=fit).start()
+"""
+
+
+def test_fits_outlive_the_main_thread_and_need_no_jit():
+    settings = os.environ | {"NUMBA_DISABLE_JIT": "1", "DERIVE_NUM_THREADS": "2"}
+    command = [sys.executable, "-c", LATE_THREAD]
+    done = subprocess.run(command, env=settings, capture_output=True, text=True, timeout=120)
+    assert done.stdout.split() == ["2.0", "1"], done.stderr
+
+
+def test_numpy_takes_over_when_compiling_fails(monkeypatch):
+    def broken(*_):
+        raise AttributeError("numba has moved a private name")
+
+    monkeypatch.setattr(MachineCode, "loop", broken)
+    y, m = sp.symbols("y m", real=True)
+    model = derive.Model(-((y - m) ** 2), [m])
+    with pytest.warns(RuntimeWarning, match="private name") as caught:
+        estimates = [model.fit({y: [1, 2, 6]}).params["m"] for _ in range(40)]
+    assert estimates == pytest.approx([3] * 40)
+    assert len(caught) == 1
+    with pytest.raises(AttributeError):
+        model.fit({y: [1, 2, 6]}, backend="numba")
+
+
+def test_dummies_of_one_name_get_their_own_kernels():
+    y, m = sp.symbols("y m", real=True)
+    i, j = sp.Dummy("i"), sp.Dummy("i")
+    for index, total in ((i, 9), (j, 12)):
+        model = derive.Model(-((y - m * sp.Sum(index, (i, 1, 2), (j, 1, 3))) ** 2), [m])
+        assert model.fit({y: [36]}).params["m"] == pytest.approx(36 / total)
