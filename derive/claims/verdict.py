@@ -120,7 +120,7 @@ def describe_values(claimed: Any, derived: Any) -> str:
 
 
 def _rough(value: float) -> str:
-    return f"{value if value.is_integer() else float(f'{value:.3g}'):.6g}"
+    return f"{value if value.is_integer() and abs(value) < 1e6 else float(f'{value:.3g}'):.6g}"
 
 
 def _short(value: Any) -> str:

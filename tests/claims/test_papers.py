@@ -93,6 +93,7 @@ def test_a_size_may_be_pinned_or_bounded_and_is_reported():
     verdict = verify(T * abs(n - 40), T * (n - 40), n > 40, prove=False)
     assert verdict and min(verdict.sizes) == 41
     assert "samples of 41" in str(verdict)
+    assert verify(2 * T, Sum(2 * X[i], (i, 1, n)), n < 1000, prove=False)
     assert verify(T * sp.Piecewise((1, n < 10**5), (2, True)), T).status == "undecided"
 
 
@@ -172,6 +173,12 @@ def test_the_worst_point_is_found():
         (1 - 1 / (4 * n) + O(n**-2, (n, oo)), RATIO, "1/n should be -1/8, not -1/4"),
         (1 - 1 / (8 * n) + O(n**-3, (n, oo)), RATIO, "order n**(-2), with the coefficient 1/128"),
         (1 + a * x + a**2 * x**2 / 2 + O(x**3), (1 + x) ** a, "should be a*(a - 1)/2"),
+        (1 + a**2 / n + O(n**-2, (n, oo)), gamma(n + a) / gamma(n) / n**a, "be a*(a - 1)/2"),
+        (
+            sqrt(2 * pi * n) * (n / sp.E) ** n * (1 + 1 / (6 * n) + O(n**-2, (n, oo))),
+            gamma(n + 1),
+            "1/n should be 1/12, not 1/6",
+        ),
     ],
 )
 def test_a_wrong_expansion_is_put_right(claimed, derived, words):

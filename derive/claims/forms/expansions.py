@@ -66,12 +66,20 @@ class _Expansion:
         ]
         self.is_claimed = allowed[0] != 0  # the expansion may be on either side
         self.allowed, self.known_to = allowed if self.is_claimed else allowed[::-1]
-        self.order = min(claim[0 if self.is_claimed else 1].atoms(sp.Order), key=str)
+        self.side = claim[0 if self.is_claimed else 1]
+        self.order = min(self.side.atoms(sp.Order), key=str)
         self.series, self.truth = marked.xreplace(gone)[:: 1 if self.is_claimed else -1]
-        self.is_plain = self.allowed == self.order.expr
+        # The sum that ends in the O holds the coefficients, and all is measured on its scale.
+        sums = (z for z in self.side.atoms(sp.Add) if self.order in z.args)
+        self.bracket = min(sums, key=str, default=self.order)
+        self.terms = sp.expand(self.bracket.removeO())
+        self.weight = self.allowed / self.order.expr
         self.where, self.tolerance = claim[2], tolerance
         self.decimals = {z: sp.Rational(typed(z)[0]) for z in claim[:2].atoms(sp.Float)}
-        self.gap = self.truth.xreplace(self.decimals) - self.series.xreplace(self.decimals)
+        truth, series, weight = sp.Tuple(self.truth, self.series, self.weight).xreplace(
+            self.decimals
+        )
+        self.gap, self.known_to = (truth - series) / weight, self.known_to / weight
         self.is_costly = self.gap.has(sp.Integral, sp.Sum, sp.Product)
         self.rungs = _INTEGRAL if self.gap.has(sp.Integral) else _FAR
         if any(
@@ -158,7 +166,7 @@ class _Expansion:
 
     def _ratios(self, top: sp.Expr, point: Point, side: int) -> list[list[Any]]:
         """At each rung, for a few neighbouring places, so that an oscillation shows."""
-        ratio, steps = top / self.allowed, range(2 if self.is_costly else 4)
+        ratio, steps = top / self.order.expr, range(2 if self.is_costly else 4)
         rungs = [
             [self._value(ratio, self._place(point, side, 2**k + j)) for j in steps]
             for k in self.rungs
@@ -188,13 +196,9 @@ class _Expansion:
         if found is None:
             return verdict
         power, missing, is_general = found
-        if not self.is_plain:
-            return replace(verdict, slip=f"it is {missing} times {power}, to leading order")
-        printed = (
-            sp.expand(self.series).coeff(power)
-            if power != 1
-            else sp.expand(self.series).as_independent(self.variable, as_Add=True)[0]
-        )
+        printed = self.terms.coeff(power)
+        if power == 1:
+            printed = self.terms.as_independent(self.variable, as_Add=True)[0]
         here = {} if is_general else {s: sp.Rational(value) for s, value in shown.items()}
         right = sp.factor(printed.xreplace(self.decimals).xreplace(here) + missing)
         if is_general and printed != 0 and (printed.has(sp.Float) or self.tolerance):
@@ -209,9 +213,9 @@ class _Expansion:
                 sp.Float
             ):  # a rounded coefficient: go on to the next
                 self.gap -= missing * power
-                self.series += (right - printed) * power
+                self.terms += (right - printed) * power
                 return self.verdict(pins, deadline)
-        slip = f"the coefficient of {power} should be {right}, not {printed}"
+        slip = f"the coefficient of {power} should be {right}, not {printed.xreplace(here)}"
         if printed == 0:
             slip = f"it is of order {power}, with the coefficient {right}"
         if not is_general:
@@ -225,7 +229,8 @@ class _Expansion:
             )
         except NoValue:
             is_whole = False
-        mended = sp.expand(self.series + (right - printed) * power) + self.order
+        terms = sp.expand(self.terms + (right - printed) * power)
+        mended = self.side.xreplace({self.bracket: terms + self.order})
         return replace(verdict, mended=mended if is_whole and self.is_claimed else None)
 
     def _leading_term(self, point: Point, side: int) -> tuple[sp.Expr, sp.Expr, bool] | None:
@@ -245,22 +250,41 @@ class _Expansion:
                 break
         else:
             return None
-        error = max(far.size + mp.mag(change) + 2, far.error, far.size - 150)
-        with mp.workprec(200):
-            scope = Scope({}, Effort(200, 64))
-            is_sharp = change < 1e-17 and not self.symbols
-            missing = recognised(Ball(far.mid, error), scope, 10**6) if is_sharp else None
+        missing = None if self.symbols else self._constant(power, point, side)
         if missing is None and not self.is_costly:
-            missing = within(_SERIES_SECONDS, partial(self._coefficient, power))
             others = [point, *(z for z, _ in islice(self._points([{}]), 4))]
-            if missing is not None and not all(self._fits(missing, power, z, side) for z in others):
-                missing = None
+            for guess in (partial(self._polynomial, power, side), partial(self._limit, power)):
+                found = within(_SERIES_SECONDS, guess)
+                if found is not None and all(self._fits(found, power, z, side) for z in others):
+                    return power, found, True
         if missing is not None:
             return power, missing, True
         digits = min(max(int(-math.log10(change or 1e-12)), 2), 12)
         return power, sp.Float(far.mid, digits), not self.symbols
 
-    def _coefficient(self, power: sp.Expr) -> sp.Expr | None:
+    def _constant(self, power: sp.Expr, point: Point, side: int) -> sp.Expr | None:
+        """The coefficient at one point, if it is a fraction or a well-known number."""
+        near, far = (
+            self._value(self.gap / power, self._place(point, side, 2**k)) for k in self.rungs[-2:]
+        )
+        with mp.workprec(200):
+            error = max(balls.subtract(near, far).bound + 2, far.size - 150)
+            if error > max(far.size, 0) - 60:
+                return None
+            return recognised(Ball(far.mid, error), Scope({}, Effort(200, 64)), 10**6)
+
+    def _polynomial(self, power: sp.Expr, side: int) -> sp.Expr | None:
+        """Through the coefficients at whole values of the one other symbol: a guess."""
+        if len(self.symbols) != 1:
+            return None
+        [symbol] = self.symbols
+        try:
+            known = {at: self._constant(power, {symbol: Fraction(at)}, side) for at in range(2, 11)}
+        except NoValue:
+            return None
+        return None if None in known.values() else sp.interpolate(known, symbol)
+
+    def _limit(self, power: sp.Expr) -> sp.Expr | None:
         """sympy's suggestion, which counts only if the numbers bear it out."""
         try:
             found = sp.limit(self.gap / power, self.variable, self.end)

@@ -127,12 +127,16 @@ def _sizes(
     plans = [dict(zip(free, sizes, strict=True)) for sizes in product(usual, repeat=len(free))]
     plans += [{count: size + at for at, count in enumerate(free)} for size in _SIZES[-2:]]
     region = Region(free, sp.true, given)
-    edges = [edge for edge in switches(claim) if edge.free_symbols <= set(counts)]
+    kinks, edges = (
+        [z for z in switches(part) if z.free_symbols <= set(counts)]
+        for part in (claim[:2], claim[2])
+    )
     numbers = {abs(number) for z in claim.atoms(sp.Rational) for number in (z.p, z.q)}
     constants = sorted(number for number in numbers if 4 < number <= 100)[:_MOST_SUGGESTED]
     for count, other in product(free, (3, 12)):
         base = {**dict.fromkeys(free, Fraction(other)), **given}
-        marks = [mark for mark in region.marks(count, base, edges) if mark > 0]
+        marks = [z for z in region.marks(count, base, edges) if z + 2 <= instances.MOST_ROWS]
+        marks += region.marks(count, base, kinks)
         near = {math.floor(mark) + step for mark in marks for step in (-1, 0, 1, 2)}
         plans += [{**base, count: size} for size in sorted({*near, *constants}) if size > 0]
     seen = []
