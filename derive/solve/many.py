@@ -63,6 +63,14 @@ def solve_many(problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any
         return _Batch(problem, start, fix).solve()
 
 
+def check_covariance_count(replicates: int, size: int, otherwise: str) -> None:
+    if size > 100 and replicates * size**2 > _MOST_COVARIANCES:
+        raise ModelError(
+            f"{replicates:,} covariance matrices of {size:,} coefficients are too many to hold. "
+            f"Take at most {_MOST_COVARIANCES // size**2:,} replicates, {otherwise}."
+        )
+
+
 class _Batch:
     def __init__(self, problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]) -> None:
         self.problem, self.start, self.fix, self.design = problem, start, fix, problem.design
@@ -72,11 +80,7 @@ class _Batch:
         self.given = np.where(self.free, self.design.point_from(start, "start"), self.held)
         self.order = list(self.design.slots.values())
         size = len(self.order)
-        if size > 100 and self.replicates * size**2 > _MOST_COVARIANCES:
-            raise ModelError(
-                f"{self.replicates:,} covariance matrices of {size:,} coefficients are too many to "
-                f"hold. Fit at most {_MOST_COVARIANCES // size**2:,} data sets at a time."
-            )
+        check_covariance_count(self.replicates, size, "and the others afterwards")
         self.values, self.errors = np.full((2, size, self.replicates), np.nan)
         self.cov = np.full((self.replicates, size, size), np.nan)
         self.loglik = np.full(self.replicates, np.nan)

@@ -20,6 +20,7 @@ from derive.pipeline import Fitted
 from derive.sampling.arguments import generator, one_seed, whole_number
 from derive.sampling.scenario import Scenario
 from derive.solve.kernels import Array
+from derive.solve.many import check_covariance_count
 from derive.solve.rows.headers import WINDOW
 
 _ROWS_AT_ONCE = 1_000_000
@@ -36,12 +37,13 @@ def bootstrap_replicates(
     total = whole_number(options.replicates, "replicates", least, " for this level")
     seed = one_seed(options.seed, options.rng)
     random = generator(0 if seed is None else seed)
+    check_covariance_count(total, len(fit.names), 'or use method="sandwich"')
     template = _Template(fit)
     if method == "resample":
         draw, rows, notes = template.resampler(options.cluster, random)
     else:
         draw, rows, notes = template.simulator(options, random)
-    coefficients = Coefficients.of(fit.kernels.params, template.names.values())
+    coefficients = Coefficients.of(fit.kernels.params, fit.names)
     parts, failures, each = [], Counter[str](), max(1, _ROWS_AT_ONCE // rows)
     for done in range(0, total, each):
         drawn = draw(min(each, total - done))
@@ -66,25 +68,14 @@ def bootstrap_replicates(
 
 
 class _Template:
-    """The fit's model and data, with each formula replaced by its plain columns.
+    """The fit's model and data, with its formulas as they were applied.
 
     A spline or a centred term then keeps the coding that it had in the fit.
     """
 
     def __init__(self, fit: Fitted) -> None:
-        self.fit, self.rows = fit, fit.rows
-        self.columns = fit.intake.own
-        self.formula: dict[str, str] = {}
-        self.names = {name: name for name in fit.names}
-        for parameter, formula in fit.designs.items():
-            terms = ["1" if formula.covariates.intercept else "0"]
-            for name, column in formula.covariates.columns.items():
-                terms.append(plain := f"_covariate{len(self.columns)}")
-                self.columns[plain] = column
-                self.names[f"{parameter}.{name}"] = f"{parameter}.{plain}"
-            self.formula[parameter] = " + ".join(terms)
-        self.params = {self.names[name]: value for name, value in fit.params.items()}
-        self.fixed = {self.names[name]: value for name, value in fit.fixed.items()}
+        self.fit, self.rows, self.params, self.fixed = fit, fit.rows, fit.params, fit.fixed
+        self.columns, self.formula = fit.intake.own, fit.designs
 
     def refit(self, data: dict[str, Any], weights: Array | None) -> Any:
         start = {name: value for name, value in self.params.items() if name not in self.fixed}
@@ -160,6 +151,7 @@ class _Template:
                 'many, method="profile" is accurate, and method="resample" is quick.'
             )
         units = np.repeat(np.arange(self.rows.size), counts)
+        self.formula = {name: each.take(units) for name, each in self.fit.designs.items()}
         responses = {symbol.name for symbol in model.declaration.response}
         given = {k: v[units] for k, v in self.columns.items() if k not in responses}
         given |= {k: v[units] for k, v in self.rows.life.items() if k in WINDOW}
@@ -203,4 +195,7 @@ class _Template:
                 'intervals. State the test with plan=, or use method="resample".'
             )
         lower = np.where(is_early, -np.inf, lower)
-        return Censoring(lower, upper, entry, [column[units] for column in self.columns.values()])
+        design = self.fit.problem.design
+        coded = [each for term in design.coded for each in (term.codes, term.entries())]
+        settings = (*self.columns.values(), *design.plain, *coded)
+        return Censoring(lower, upper, entry, [column[units] for column in settings])

@@ -67,11 +67,13 @@ class Profile:
             # A ratio that runs to infinity one way comes back from the other.
             moves = np.vstack([moves, np.outer(1 + 10.0 ** np.arange(-5, 0), other.point - home)])
         points = home + moves
-        points = points[self.summit.value - self.summit.problem.values(points) < z * z / 2]
-        beyond = way * (self._links(points) - end.link) if len(points) else np.zeros(0)
-        if not (beyond > _NEAR * self.width).any():
+        # Few are beyond the end, and only those are worth a pass over the rows.
+        points = points[way * (self._links(points) - end.link) > _NEAR * self.width]
+        if len(points):
+            points = points[self.summit.value - self.summit.problem.values(points) < z * z / 2]
+        if not len(points):
             return end
-        point = points[np.nanargmax(beyond)]
+        point = points[np.argmax(way * self._links(points))]
         link = float(self._links(point[None])[0])
         if math.isinf(link):
             return End(link, point)
