@@ -10,7 +10,7 @@ import numpy as np
 from derive.cluster.coding import Coding, without_rows
 from derive.cluster.distributed import DistributedProblem, RowsElsewhereError, rows_elsewhere
 from derive.cluster.partitions import Partitions
-from derive.data.columns import as_columns
+from derive.data.columns import Columns, as_columns
 from derive.data.explanations import explained
 from derive.data.files.life import life_headers
 from derive.data.formulas import Formula
@@ -49,7 +49,7 @@ def fit_partitioned(
         raise ModelError("with a Dask DataFrame, weights must be one of its columns, or its name.")
     texts = texts_by_parameter(model.kernels.params, formula)
     partitions = Partitions(frame[_columns_read(model, list(frame.columns), texts, weights)])
-    intake, origins = _sampled(model, partitions, texts, weights)
+    intake, origins, tally = _sampled(model, partitions, texts, weights)
     held = intake.held(held)
     design = intake.design(held)
     if backend is None:
@@ -67,9 +67,10 @@ def fit_partitioned(
     except RowsElsewhereError as error:
         raise _nowhere_finite(partitions, error.point, design, start | held) from None
     problem.is_started = True
+    solution = replace(solution, notes=(*solution.notes, *_remarks(intake, list(frame.columns))))
     if origins.size == partitions.size:  # the sample is the whole, so nothing need be withheld
         return Fitted.of(model, solution, held, intake, local, maximum)
-    withheld: Any = _IntakeElsewhere(intake)
+    withheld: Any = _IntakeElsewhere(intake, tally)
     return Fitted.of(model, solution, held, withheld, problem, maximum)
 
 
@@ -88,10 +89,12 @@ def _columns_read(
 
 def _sampled(
     model: Pipeline, partitions: Partitions, texts: dict[str, Any], weights: Any
-) -> tuple[Intake, Array]:
-    """A sample with every level and extreme in it, and its rows' numbers in the whole."""
+) -> tuple[Intake, Array, dict[str, float]]:
+    """A sample with every level and extreme in it, its rows' numbers, and the whole's tally."""
     share = min(1.0, SAMPLE_ROWS / partitions.size)
-    rows = partitions.ask(partial(_sample_rows, model, weights, share))
+    answers = partitions.ask(partial(_sample_rows, model, weights, share))
+    rows = [each for each, _ in answers]
+    tally = {kind: sum(each[kind] for _, each in answers) for kind in answers[0][1]}
     sample, origins = partitions.gather(rows)
     with partitions.placing(origins):
         codings = {name: Coding(text, sample, partitions) for name, text in texts.items()}
@@ -100,10 +103,17 @@ def _sampled(
         sample, origins = partitions.gather(rows)
     with partitions.placing(origins):
         formulas = {name: coding.formula(sample) for name, coding in codings.items()}
-        return replace(model.take_in(sample, None, weights), formulas=formulas), origins
+        return replace(model.take_in(sample, None, weights), formulas=formulas), origins, tally
 
 
-def _sample_rows(model: Pipeline, weights: Any, share: float, frame: Any) -> Array:
+def _remarks(sample: Intake, headers: list[Any]) -> tuple[str, ...]:
+    """On all the frame's columns, though the sample has only those that may be read."""
+    inputs = [name for formula in sample.formulas.values() for name in formula.inputs]
+    account = replace(sample.account, used=[*sample.account.used, *inputs])
+    return account.remarks(Columns(sample.given, headers), sample.rows)
+
+
+def _sample_rows(model: Pipeline, weights: Any, share: float, frame: Any) -> tuple[Array, dict]:
     intake, size = resident(model).take_in(frame, None, weights), len(frame)
     rows = [*np.random.default_rng(0).choice(size, round(share * size), replace=False)]
     rows.append(intake.seen.argmax())
@@ -113,7 +123,7 @@ def _sample_rows(model: Pipeline, weights: Any, share: float, frame: Any) -> Arr
             np.where(usable, column, np.inf).argmin(),
             np.where(usable, column, -np.inf).argmax(),
         ]
-    return np.unique(rows)
+    return np.unique(rows), intake.tally
 
 
 def _with_witnesses(model: Pipeline, codings: list[Coding], frame: Any, rows: Array) -> Array:
@@ -188,8 +198,9 @@ def _refuse_impossible_rows(point: Array, given: Array, problem: Problem) -> Non
 class _IntakeElsewhere:
     """The coding of the data, without the sample, which must not pass for the whole."""
 
-    def __init__(self, intake: Intake) -> None:
+    def __init__(self, intake: Intake, tally: dict[str, float]) -> None:
         self.kernels, self.table = intake.kernels, None
+        self.account, self.tally = intake.account, tally
         self.formulas = {
             name: _FormulaElsewhere(**vars(without_rows(each)))
             for name, each in intake.formulas.items()

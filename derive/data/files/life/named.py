@@ -12,6 +12,7 @@ from derive.data.files.cells import Cell, Cells, Notation, tidy
 from derive.data.files.layout import SAMPLE_ROWS
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.found import Lives, lives_in
+from derive.data.files.life.headers import may_name_a_count, names_a_count
 from derive.data.files.life.roles import lacking_times, named_keys
 from derive.data.files.life.suspects import count_in, status_in
 from derive.data.files.names import listing, matches, quoted
@@ -138,11 +139,12 @@ def _located(error: DataError, shape: tuple[int, ...], key: Any) -> DataError:
 
 
 def life_headers(headers: list[Any]) -> set[Any]:
-    """Those that `life_columns` may read: all of them, unless a whole pair of ends is named."""
+    """Those that may be read or remarked on: all, unless a whole pair of ends is named."""
     found = {name: matches(name, headers) for name in LIFE_NAMES}
     if not (found["lower"] and found["upper"]) and not (found["time"] and found["event"]):
         return set(headers)
-    return {headers[place] for places in found.values() for place in places}
+    counts = {each for each in headers if names_a_count(each) or may_name_a_count(each)}
+    return counts | {headers[place] for places in found.values() for place in places}
 
 
 def likely_parts(
@@ -166,7 +168,7 @@ def likely_parts(
             values = np.asarray(
                 data[key] if isinstance(rows, slice) else _some_rows(data, key, rows)
             )
-        except (ValueError, TypeError, IndexError):  # a fault in an unused column stops nothing
+        except (ValueError, TypeError, LookupError):  # a fault in an unused column stops nothing
             continue
         is_numeric = values.dtype.kind in _NUMERIC_KINDS
         is_measured = values.dtype.kind == "f" and (np.floor(values) < values).any()
