@@ -246,3 +246,11 @@ def test_box_cox_fit(values, power):
     loglik = -((((x**s - 1) / s - m) / a) ** 2) / 2 - log(a) + (s - 1) * log(x)
     fit = derive.Model(loglik, [m, a, s]).fit({x: values})
     assert fit.params["s"] == pytest.approx(power, abs=1e-4)  # 2e-5 standard errors
+
+
+def test_beta_binomial_fit_to_huge_counts():
+    shares = 0.3 + 1e-4 * np.array([-1.3, -0.6, -0.1, 0.2, 0.7, 1.1])
+    model = derive.Model(CASES["beta-binomial"][0], [p, c], bounds={p: (0, 1)})
+    fit = model.fit({n: 1e10, k: np.round(1e10 * shares)})
+    # So narrow a law is normal, with variance p (1 - p) (1/c + 1/n).
+    assert fit.params["c"] == pytest.approx(1 / (shares.var() / 0.21 - 1e-10), rel=1e-3)
