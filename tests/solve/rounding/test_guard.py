@@ -128,3 +128,15 @@ def test_spoiled_interval_ends_get_a_note(centre, is_spoiled):
     assert any("Rounding error" in note for note in interval.notes) == is_spoiled
     half = stats.norm.ppf(0.975) / 6**0.5
     assert interval.high - centre == pytest.approx(half, rel=0.2 if is_spoiled else 1e-6)
+
+
+@pytest.mark.parametrize("name", ["gamma", "inverse_gaussian", "lognormal", "prentice_gamma"])
+def test_stable_forms_are_not_condemned(name):
+    data = {
+        "lower": [1, 2, 0, 3, 40],
+        "upper": [1, np.inf, 2, 3 + 1e-9, 41],
+        "entry": [0.5, 1, 0, 0, 0],
+    }
+    problem = plain_problem(getattr(derive.models, name)._pipeline.kernels, data, None, ())
+    with np.errstate(all="ignore"):
+        assert 0 < value_error(problem, np.full(problem.design.size, 0.2)) < 1e-10
