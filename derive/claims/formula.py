@@ -29,6 +29,7 @@ _FEW_DIGITS = 12
 _FITTING_SECONDS = 5.0
 _FRESH_POINTS = 100
 _FOLDED_DIGITS = 15
+_MOST_SHOWN = 12  # cells of a sample
 _SHORT = 10_000  # a decimal with no larger terms is written into the formula as a fraction
 
 
@@ -166,7 +167,10 @@ class Formula:
         assert outcome.values is not None
 
         shown = {symbol: point[symbol] for symbol in self.symbols}
-        reason = f"at {describe_point(shown)}: " * bool(shown)
+        is_long = len(shown) > _MOST_SHOWN
+        told = {s: z for s, z in shown.items() if not (is_long and column_of(s))}
+        places = [describe_point(told), "the data in the counterexample" * (told != shown)]
+        reason = f"at {' and '.join(filter(None, places))}: " * bool(shown)
         reason += outcome.reason or describe_values(*outcome.values)
         counterexample = {symbol: sp.Rational(value) for symbol, value in shown.items()}
         verdict = Verdict("refuted", reason, counterexample=counterexample, values=outcome.values)

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any
 
 import sympy as sp
+from mpmath import mp
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import BooleanAtom
 
@@ -164,6 +165,8 @@ def _proved(claim: sp.Tuple, verdict: Verdict, terms: _Terms) -> Verdict:
 def _with_limits(claim: sp.Tuple, terms: _Terms, deadline: float) -> Verdict:
     """By numbers, and by sympy. Either may be misled, so neither may contradict the other."""
     by_numbers = _numerically(claim, terms, deadline)
+    if by_numbers and by_numbers.skipped:  # those may be just the points where there is no limit
+        by_numbers = Verdict("undecided", f"no limit was found at {by_numbers.skipped} points")
     seconds = terms.seconds / 2 if by_numbers.status == "undecided" else _SYMPY_SECONDS
     taken = within(seconds, lambda: _worked_out(claim, sp.Limit))
     if taken is None or taken.has(sp.Limit):
@@ -176,7 +179,8 @@ def _with_limits(claim: sp.Tuple, terms: _Terms, deadline: float) -> Verdict:
         )
     deadline = time.thread_time() + terms.seconds / 2
     by_sympy = _proved(taken, _numerically(taken, terms, deadline), terms)
-    if by_sympy.status == "undecided":
+    # sympy leaves such things as exp(oo*log(x)), which have no value and so refute nothing.
+    if by_sympy.status == "undecided" or any(mp.isnan(z) for z in by_sympy.values or ()):
         return by_numbers
     if by_numbers.status != "undecided" and bool(by_numbers) != bool(by_sympy):
         found = by_numbers if by_sympy else by_sympy

@@ -44,6 +44,7 @@ FALSE = {
     "infinite for some": (oo, Integral(x**-a, (x, 1, oo))),
     "the other infinity": (oo, Integral(-1 / x, (x, 1, oo))),
     "a limit": (exp(u), Limit((1 - u / n) ** n, n, oo)),
+    "a limit for some": (0, Limit(x**n, n, oo)),
     "an infinite limit": (1, Limit(log(n), n, oo)),
     "no limit": (0, Limit(sp.sin(x), x, oo)),
     "a logarithm too many": (O(1 / n, (n, oo)), log(n) / n),
@@ -66,6 +67,7 @@ TRUE = {
     ),
     "a limit": (exp(u), Limit((1 + u / n) ** n, n, oo)),
     "Euler's constant": (0.5772, Limit(Sum(1 / i, (i, 1, n)) - log(n), n, oo)),
+    "a limit within a range": (0, Limit(x**n, n, oo), x < 1),
     "an infinite limit": (oo, Limit(log(n), n, oo)),
     "gamma ratio": (1 - 1 / (8 * n) + O(n**-2, (n, oo)), RATIO),
     "Stirling": (

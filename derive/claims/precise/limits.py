@@ -28,19 +28,31 @@ def limit(fresh: Callable[[], Callable[[int], Ball]]) -> Ball:
         term = fresh()
         values = [term(2**bits) for bits in _RUNGS]
         steps = [balls.subtract(after, before) for before, after in pairwise(values)]
-        neighbour = balls.subtract(term(2 ** _RUNGS[-1] + 1), values[-1])
-        sizes = [max(step.bound, -(10**6)) for step in steps]
+        run = [values[-1], *(term(2 ** _RUNGS[-1] + step) for step in (1, 2))]
+        neighbour = balls.subtract(run[1], run[0])
+        sizes = [step.bound for step in steps]
         is_level = not any(step.is_nonzero for step in steps[1:])
         if is_level or all(later <= size - 4 for size, later in pairwise(sizes)):
             # The steps fall geometrically, so the rest of them add up to about the next.
             rest = steps[-1].bound if is_level else 2 * sizes[-1] - sizes[-2]
             error = max(rest + 8, neighbour.bound + 2, values[-1].error)
-        elif neighbour.bound < steps[-1].size - 8 and _runs_away(values, steps):
+        elif _is_smooth(run) and _runs_away(values, steps):
             raise Divergent("a limit is infinite", balls.sign(values[-1]))
         else:
             raise OutOfReach("a limit is not approached fast enough, if at all")
     found = balls.rounded(+values[-1].mid, error)
-    return found if found.is_nonzero else Ball(mp.zero, found.bound + 1)
+    if found.is_nonzero:
+        return found
+    has_vanished = values[-1].bound < values[0].size - 50  # more precision would not show more
+    return balls.add([]) if has_vanished else Ball(mp.zero, found.bound + 1)
+
+
+def _is_smooth(run: list[Ball]) -> bool:
+    """Three neighbours keep one sign and one ratio, as no oscillation does."""
+    if not all(each.is_real and each.is_nonzero for each in run):
+        return False
+    first, second = (after.mid / before.mid for before, after in pairwise(run))
+    return first > 0 and abs(second / first - 1) < 1e-6
 
 
 def _runs_away(values: list[Ball], steps: list[Ball]) -> bool:
