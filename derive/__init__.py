@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from derive.declare.mean import Mean as Mean
     from derive.declare.mean import Median as Median
     from derive.declare.plans import Inspection as Inspection
+    from derive.declare.plans import ProgressiveTypeII as ProgressiveTypeII
     from derive.declare.plans import TypeI as TypeI
     from derive.declare.plans import TypeII as TypeII
 
@@ -40,6 +41,7 @@ _HOMES = {
     "Mean": "derive.declare.mean",
     "Median": "derive.declare.mean",
     "Model": "derive.api.model",
+    "ProgressiveTypeII": "derive.declare.plans",
     "TypeI": "derive.declare.plans",
     "TypeII": "derive.declare.plans",
     "competing_risks": "derive.api.combinators",

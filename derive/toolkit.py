@@ -1,9 +1,10 @@
-"""What a study needs beside `derive`: its records, and the parts of a command."""
+"""What a study needs beside `derive`: its records, exact p-values, and the parts of a command."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from derive.api.conditional import ConditionalDistribution as ConditionalDistribution
     from derive.cli.data_options import DataOptions as DataOptions
     from derive.cli.formulas import formulas_by_parameter as formulas_by_parameter
     from derive.cli.loading import load_model as load_model
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 # Loaded on first use, so that a command's help does not wait for pandas, nor a function for typer.
 _HOMES = {
     "AsJson": "derive.cli.options",
+    "ConditionalDistribution": "derive.api.conditional",
     "DataOptions": "derive.cli.data_options",
     "Records": "derive.data.records",
     "formulas_by_parameter": "derive.cli.formulas",

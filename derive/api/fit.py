@@ -46,6 +46,7 @@ class Fit(Exportable):
     loglik: float
     notes: tuple[str, ...]
     fixed: dict[str, float]
+    estimator = "ml"  # or "firth"
 
     def __init__(self, model: Any, fitted: Fitted) -> None:
         self.model = model
@@ -115,6 +116,9 @@ class Fit(Exportable):
 
         "profile"    where the likelihood, maximised over all else, has fallen by a chi-square
                      quantile. If that finds a higher maximum, the fit moves there and warns.
+        "conditional" exact, for a location-scale or log-location-scale model of a complete,
+                     Type II or progressive Type II sample.
+        "rstar"      the profile, corrected for a small sample by the modified signed root.
         "wald"       the estimate and its standard error, on the link scale.
         "sandwich"   the same, with robust errors; `cluster`, a column or its name.
         "bootstrap"  refit data simulated from the fit; `replicates`, `seed`, `percentile`,
@@ -182,17 +186,21 @@ class Fit(Exportable):
 
         return named_sandwich(self._fitted, cluster)
 
-    def lr_test(self, other: "Fit") -> "LikelihoodRatio":
+    def lr_test(
+        self, other: "Fit", correction: str | None = None, *, plan: Any = None
+    ) -> "LikelihoodRatio":
         """The likelihood-ratio test of two nested fits to the same data, in either order.
 
-        The result has `.statistic`, `.df`, `.pvalue` and `.notes`.
+        The result has `.statistic`, `.df`, `.pvalue` and `.notes`. `correction="bartlett"` divides
+        the statistic by `.factor`, whose closed form, if it has one, is `.formula`. Censored rows
+        then need the test's `plan`.
         """
         from derive.infer.nesting import likelihood_ratio
 
         if not isinstance(other, Fit):
             kind = type(other).__name__
             raise ModelError(f"a likelihood-ratio test needs another fit, not {kind}.")
-        return likelihood_ratio(self._fitted, other._fitted)
+        return likelihood_ratio(self._fitted, other._fitted, correction, plan)
 
     def bias_corrected(self, plan: Any = None, *, of: Any = None, normalise: bool = False) -> Any:
         """Each estimate less its Cox-Snell bias, given these rows' covariates. Fixed ones stay.
@@ -454,6 +462,7 @@ class Fit(Exportable):
 
     def _hold(self, fitted: Fitted) -> None:
         vars(self).update({k: getattr(fitted, k) for k in ("fixed", *_RESULTS)}, _fitted=fitted)
+        self.estimator = getattr(fitted, "estimator", "ml")
 
     def _apply(self, function: Callable[..., T], *arguments: Any) -> T:
         """A function of the fit, which moves if a profile finds a higher maximum."""
@@ -482,6 +491,7 @@ class Fit(Exportable):
             "formula": {name: formula.text for name, formula in self.designs.items()},
             "weights": intake.weights,
             "fixed": self.fixed,
+            "estimator": self.estimator,
             "sources": dict(intake.account.sources),
             **{name: getattr(self, name) for name in _RESULTS},
         }
@@ -489,7 +499,7 @@ class Fit(Exportable):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: state[name] for name in ("model", "fixed", *_RESULTS)})
         self._stored = state["data"], state["formula"], state["weights"]
-        self._sources = state.get("sources")
+        self._sources, self.estimator = state.get("sources"), state.get("estimator", "ml")
 
     @cached_property
     def _fitted(self) -> Fitted:
@@ -509,4 +519,7 @@ class Fit(Exportable):
         data, _, weights = self._stored
         intake = model.restore(data, formula, weights, self._sources)
         problem = model.problem(intake.rows, intake.design(self.fixed))
-        return Fitted.of(model, solution, self.fixed, intake, problem, None)
+        kind = Fitted
+        if self.estimator != "ml":
+            from derive.infer.standing import BiasReduced as kind
+        return kind.of(model, solution, self.fixed, intake, problem, None)

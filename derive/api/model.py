@@ -212,6 +212,8 @@ class Model(Storable):
         fix: Mapping[Any, float] | None = None,
         weights: Any = None,
         backend: str | None = None,
+        estimator: str = "ml",
+        plan: Any = None,
     ) -> Fit:
         """Estimate the parameters by maximum likelihood, or raise `FitError` with a diagnosis.
 
@@ -219,9 +221,18 @@ class Model(Storable):
         covariates on the first parameter, or as a dict on any. `fix` holds parameters at values.
         `weights`, a column or its name, counts each row that many times. `backend` is "numpy" or
         "numba"; by default, code is compiled once there is enough work to repay it.
+
+        `estimator="firth"` solves the bias-reduced score instead, in the reported parameters. It
+        is finite under separation. Censored rows then need the test's `plan`.
         """
         asked = data, formula, start, fix, weights, backend
-        if type(data).__module__.startswith("dask") and hasattr(data, "columns"):
+        is_partitioned = type(data).__module__.startswith("dask") and hasattr(data, "columns")
+        if estimator != "ml" or plan is not None:
+            from derive.infer.higher_order.firth import fit_firth, require_firth
+
+            require_firth(estimator, is_partitioned)
+            return Fit(self, fit_firth(self._pipeline, *asked, plan))
+        if is_partitioned:
             from derive.cluster.fitting import fit_partitioned
 
             return Fit(self, fit_partitioned(self._pipeline, *asked))

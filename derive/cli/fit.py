@@ -15,6 +15,7 @@ from derive.cli.options import (
     option,
     with_option_groups,
 )
+from derive.cli.plan_options import PlanOptions
 from derive.cli.predictions import PredictionOptions
 from derive.cli.terminal import remark, show, showing_failure
 from derive.cli.wording import advising_options, in_options
@@ -44,6 +45,10 @@ def fit(
     start: options.Start = None,
     fix: options.Fix = None,
     weights: Annotated[str | None, option("--weights", "NAME", "A column of row weights.")] = None,
+    estimator: Annotated[
+        str,
+        option("--estimator", "ml|firth", "firth reduces bias; if censored, it needs the plan."),
+    ] = "ml",
     backend: options.BackendName = None,
     plot: Annotated[
         str | None, option("--plot", "FILE", "Draw the fit, as .png, .svg or .pdf.")
@@ -55,6 +60,7 @@ def fit(
     text: ModelOptions,
     inference: InferenceOptions,
     predictions: PredictionOptions,
+    testing: PlanOptions,
     reading: DataOptions,
 ) -> None:
     """Fit a model to a data file by maximum likelihood."""
@@ -63,7 +69,7 @@ def fit(
     _check_outputs(plot, report)
     if not (plot or report):
         predictions.refuse_idle_setting()
-    model = text.model(name)
+    model, plan, is_reduced = text.model(name), testing.plan(), estimator != "ml"
     table = _table(model, file, reading, is_typed=text.is_given).reserving(inference.cluster)
     formulas = formulas_by_parameter(formula, [symbol.name for symbol in model.params], table)
     with showing_failure(as_json, lambda reason: in_options(reason, text.is_given)):
@@ -74,8 +80,10 @@ def fit(
             fix=fixed or None,
             backend=backend and backend.value,
             weights=weights,
+            estimator=estimator,
+            plan=plan if is_reduced or inference.method != "bootstrap" else None,
         )
-    inferred = inference.results(result, predictions)  # first, since a profile may move the fit
+    inferred = inference.results(result, predictions, plan)  # first: a profile may move the fit
     remarks = result._fitted.intake.remarks
     for note in remarks[len(table.notes) :]:  # those came as the file was read
         remark("note", f"{table.source}: {note}")

@@ -54,10 +54,11 @@ class InferenceOptions:
     def method(self) -> str:
         return self.intervals or ("sandwich" if self.cluster else METHODS[0])
 
-    def results(self, fit: "Fit", asked: PredictionOptions) -> dict[str, Any]:
+    def results(self, fit: "Fit", asked: PredictionOptions, plan: Any) -> dict[str, Any]:
         """The intervals and predictions that were asked for, under their keys in the JSON."""
         given = {k: v for k, v in vars(self).items() if v is not None and k != "intervals"}
         options: dict[str, Any] = given | {"method": self.method}
+        options |= {"plan": plan} if plan and self.method == "bootstrap" else {}
         results: dict[str, Any] = {}
         if self.intervals or (given and not asked.is_asked):
             results["intervals"] = fit.confint(**options)

@@ -12,6 +12,7 @@ from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
 from derive.cli.model_options import ModelOptions
 from derive.cli.options import AsJson, ModelName, named_numbers, option, with_option_groups
+from derive.cli.plan_options import PlanOptions
 from derive.cli.predictions import PredictionOptions
 from derive.cli.wording import advising_options, in_options
 from derive.errors import DeriveError
@@ -34,15 +35,6 @@ def simulate(
         int, typer.Option("--replicates", metavar="N", help="The number of data sets.")
     ] = 1000,
     seed: Annotated[int | None, option("--seed", "N", "By default, drawn and reported.")] = None,
-    stop_at: Annotated[
-        float | None, option("--stop-at", "TIME", "Stop each test at this time (Type I).")
-    ] = None,
-    failures: Annotated[
-        int | None, option("--failures", "N", "Stop each test at this failure (Type II).")
-    ] = None,
-    inspect: Annotated[
-        str | None, option("--inspect", "TIME,TIME,...", "Look at the units only at these times.")
-    ] = None,
     file: Annotated[
         str | None, option("--data", "FILE", "The covariates: a row a unit, or with a `count`.")
     ] = None,
@@ -71,6 +63,7 @@ def simulate(
     workers: Annotated[int | None, option("--workers", "N", "Run in this many processes.")] = None,
     backend: options.BackendName = None,
     as_json: AsJson = False,
+    testing: PlanOptions,
     predictions: PredictionOptions,
     text: ModelOptions,
     reading: DataOptions,
@@ -91,7 +84,7 @@ def simulate(
             truth,
             n,
             replicates=replicates,
-            plan=_plan(stop_at, failures, inspect),
+            plan=testing.plan(),
             data=data,
             formula=formulas or None,
             quantities=_quantities(predictions, [*names, *truth], covariates),
@@ -109,20 +102,6 @@ def simulate(
     if study.failed == study.replicates:
         terminal.remark("no estimate", "every replicate failed.")
         raise typer.Exit(terminal.NO_RESULT)
-
-
-def _plan(time: float | None, failures: int | None, times: str | None) -> Any:
-    from derive.declare.plans import Inspection, TypeI, TypeII
-
-    if sum(each is not None for each in (time, failures, times)) > 1:
-        raise DeriveError("--stop-at, --failures and --inspect each give a plan. Keep one.")
-    if times is None:
-        return TypeI(time) if time is not None else None if failures is None else TypeII(failures)
-    try:
-        numbers = tuple(map(float, times.split(",")))
-    except ValueError:
-        raise DeriveError(f"--inspect takes times such as 100,200,500, not {times!r}.") from None
-    return Inspection(numbers)
 
 
 def _quantities(

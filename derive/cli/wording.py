@@ -8,7 +8,8 @@ from typing import Any
 from derive.errors import DeriveError
 
 _OF_A_RUN = {name: f"--{name}" for name in ("fix", "start", "formula", "weights", "at", "cluster")}
-_OF_A_RUN |= {"data": "--data"}
+_OF_A_RUN |= {"data": "--data", "estimator": "--estimator"}
+_OF_A_RUN |= {"plan": "--stop-at, --failures, --removals or --inspect"}
 # A model in a Python file is mended there, so these apply only to a model given as text.
 _OF_A_TEXT = {name: f"--{name}" for name in ("response", "survival", "cdf", "pdf", "hazard")}
 _OF_A_TEXT |= {"cumulative_hazard": "--cumulative-hazard", "support": "--response"}
@@ -22,7 +23,9 @@ _PHRASES = {
     r"(?<= )at=\{'([^']*)': \.\.\.\}": r"--at \1=VALUE",
     r'(?<= )method="(\w+)"': r"--intervals \1",
     r"plan=derive\.TypeI\(time\)": "--stop-at TIME",
-    r"State the test with plan=, or use": "Use",
+    r"plan=derive\.Inspection\(times\)": "--inspect TIMES",
+    r"plan=derive\.TypeII\(failures\)": "--failures N",
+    r'(?<= )estimator="(\w+)"': r"--estimator \1",
     r"Give n\.": "Give -n.",
     r"with derive\.Lifetime, or give(.*)fit\.estimate": r"with --survival, or give\1--quantity",
 }

@@ -8,6 +8,7 @@ from derive.data.typed import as_factor
 from derive.errors import FitError
 
 _MOST_NAMED = 50
+_SEPARATED = 'If the outcomes are separated, estimator="firth" gives finite estimates.'
 
 
 def explained(error: FitError, intake: Intake) -> FitError:
@@ -22,6 +23,11 @@ def explained(error: FitError, intake: Intake) -> FitError:
             for name, formula in intake.formulas.items()
             for fact in _about_levels(error, name, formula, counted, failed)
         ]
+    is_discrete = any(
+        column.integer or np.isin(values, (0, 1)).all()
+        for column, values in zip(intake.kernels.own_columns, intake.rows.columns, strict=True)
+    )
+    facts += [_SEPARATED] * bool(error.direction and is_discrete and failed is None)
     reason = " ".join([error.reason, *dict.fromkeys(facts)])
     return FitError(error.status, reason, error.parameters, error.direction)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from derive.declare.plans import Inspection, TypeI, TypeII
+from derive.declare.plans import AtFailures, Inspection, TypeI
 from derive.errors import ModelError
 from derive.infer.information.designs import Experiment
 from derive.infer.information.functions import Linearised
@@ -33,7 +33,7 @@ def experiment_of(scenario: Scenario, plan: Any, counts: Array | None = None) ->
     is_alike = not any(each.ndim for each in scenario.settings.values.values())
     if is_alike and not any(each.covariates.columns for each in scenario.formulas.values()):
         data, counts = {name: values[:1] for name, values in data.items()}, counts.sum()[None]
-    if isinstance(plan, TypeII) and counts.size > 1:
+    if isinstance(plan, AtFailures) and counts.size > 1:
         raise ModelError("the information of a Type II test is derived only for like units.")
     if plan_symbols(plan):
         times = (scenario.settings.value_of(time) for time in plan_times(plan))

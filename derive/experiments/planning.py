@@ -12,7 +12,7 @@ from derive.data.columns import as_columns
 from derive.data.intake import numbers_in
 from derive.data.typed import column_of
 from derive.declare.declarations import require_life
-from derive.declare.plans import Inspection, TypeI, TypeII
+from derive.declare.plans import Inspection, ProgressiveTypeII, TypeI, TypeII
 from derive.errors import ModelError, require_among
 from derive.experiments import searches
 from derive.experiments.forecast import Target, experiment_of
@@ -116,6 +116,8 @@ class Planner:
         return np.broadcast_to(found, (self.shares.size, *found.shape[1:]))
 
     def counts(self, n: Any) -> Array:
+        if n is None and isinstance(self.scenario.plan, ProgressiveTypeII):
+            n = self.scenario.plan.units
         if n is None and not (self.given_units or 0.5).is_integer():
             raise ModelError("the number of units is not known. Give n.")
         return searches.apportioned(
@@ -166,6 +168,11 @@ class Planner:
 
     def sample_size(self, wanted: float) -> PlannedTest:
         plan = self.scenario.plan
+        if isinstance(plan, ProgressiveTypeII):
+            raise ModelError(
+                f"this plan's removals fix its size, at {plan.units} units. Compare such plans "
+                "with model.precision."
+            )
         if isinstance(plan, TypeII):
             return self._sample_size_for_failures(plan, wanted)
         levels = self._by_level()

@@ -1,7 +1,7 @@
 """Apply an interval method to a fit."""
 
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ from derive.infer.quantities import Quantity, identity
 from derive.infer.requests import Layout, Request
 from derive.infer.results import Confidence, Estimate, Intervals
 from derive.infer.sandwich import solver_sandwich
-from derive.infer.standing import LOCAL, coefficient_basis, summit_of
+from derive.infer.standing import LOCAL, BiasReduced, at_maximum, coefficient_basis, summit_of
 from derive.infer.wald import link_errors, natural_error, one_or_two_sided
 from derive.pipeline import Fitted
 from derive.solve.kernels import Array
@@ -29,6 +29,11 @@ _NO_ERROR = (
     'Use method="profile".'
 )
 _FEW_FAILURES = 15  # below this a profile interval's tail may be 2 points off
+_NO_PROFILE = (
+    "The likelihood has no maximum to profile from, so these are Wald limits around Firth's "
+    "estimates. They are too narrow on the side to which the likelihood keeps rising."
+)
+_OF_LIKELIHOOD = "The estimate is Firth's. The limits are the likelihood's, as for any estimator."
 _ON_BOUNDARY = "The fit is on a boundary, where the stated level is only a rough guide."
 
 
@@ -48,9 +53,31 @@ def estimates(
         known = ", ".join(field.name for field in fields(Options))
         remedy = f"It goes with {takers}." if takers else f"The methods' options are: {known}."
         raise ModelError(f"method {method!r} takes no option {name!r}. {remedy}")
+    if isinstance(fit, BiasReduced) and method not in ("wald", "sandwich"):
+        return _around_firth(fit, requests, confidence, method)
     with np.errstate(all="ignore"):
         session = _Session(fit, summit_of(fit), method, confidence, Options(**options))
         return [session.estimate(request) for request in requests]
+
+
+def _around_firth(
+    fit: BiasReduced, requests: list[Request], confidence: Confidence, method: str
+) -> list[Estimate]:
+    """Limits that come from the likelihood alone are the same for either estimator."""
+    if method in ("bootstrap", "resample"):
+        raise ModelError(
+            "a bootstrap refits by maximum likelihood, so it says nothing of Firth's estimates. "
+            'Use method="wald" or method="profile".'
+        )
+    level, side = confidence.level, confidence.side
+    walds = estimates(fit, requests, level, "wald", side, {})
+    if fit.likeliest is None and method == "profile":
+        return [replace(each, notes=(*each.notes, _NO_PROFILE)) for each in walds]
+    found = estimates(at_maximum(fit), requests, level, method, side, {})
+    return [
+        replace(each, value=wald.value, se=wald.se, notes=(*each.notes, _OF_LIKELIHOOD))
+        for each, wald in zip(found, walds, strict=True)
+    ]
 
 
 def confint(

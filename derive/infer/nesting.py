@@ -8,6 +8,8 @@ from scipy import special
 
 from derive.errors import ModelError
 from derive.exports import Exportable
+from derive.infer.serving import refusal
+from derive.infer.standing import BiasReduced
 from derive.pipeline import Fitted
 from derive.solve.kernels import Array
 
@@ -25,19 +27,35 @@ _ASSUMED = (
 
 @dataclass(frozen=True)
 class LikelihoodRatio(Exportable):
-    """`statistic` is twice the gain in log-likelihood, on `df` degrees of freedom."""
+    """`statistic` is twice the gain in log-likelihood, on `df` degrees of freedom.
+
+    With Bartlett's correction it has been divided by `factor`, whose closed form is `formula`.
+    """
 
     statistic: float
     df: int
     pvalue: float
     notes: tuple[str, ...] = ()
+    factor: float = 1.0
+    formula: Any = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"formula": None if self.formula is None else str(self.formula)}
 
     def __repr__(self) -> str:
         line = f"likelihood ratio {self.statistic:.6g} on {self.df} df, p = {self.pvalue:.4g}"
         return "\n".join([line, *self.notes])
 
 
-def likelihood_ratio(first: Fitted, second: Fitted) -> LikelihoodRatio:
+def likelihood_ratio(
+    first: Fitted, second: Fitted, correction: Any = None, plan: Any = None
+) -> LikelihoodRatio:
+    if correction not in (None, "bartlett"):
+        raise ModelError(f'correction must be "bartlett" or None, not {correction!r}.')
+    if plan is not None and correction is None:
+        raise ModelError('only correction="bartlett" needs the plan. Add that, or leave it out.')
+    if isinstance(first, BiasReduced) or isinstance(second, BiasReduced):
+        raise ModelError("a likelihood ratio compares maxima. Fit both with estimator= left out.")
     check_same_data(first, second)
     small, large = sorted((first, second), key=lambda fit: fit.n_params)
     df, gain = large.n_params - small.n_params, large.loglik - small.loglik
@@ -58,8 +76,17 @@ def likelihood_ratio(first: Fitted, second: Fitted) -> LikelihoodRatio:
         _check_nested(small, large)
     if _touches_bound(small, large):
         notes.append(_ON_BOUNDARY)
-    statistic = max(2 * gain, 0.0)
-    return LikelihoodRatio(statistic, df, float(special.chdtrc(df, statistic)), tuple(notes))
+    statistic, factor, formula = max(2 * gain, 0.0), 1.0, None
+    if correction:
+        from derive.infer.higher_order.bartlett import bartlett_factor
+
+        if _ON_BOUNDARY in notes:
+            raise refusal("bartlett", "a parameter is on its bound")
+        factor, formula = bartlett_factor(small, large, plan)
+        shown = f"{factor:.6g}" if formula is None else f"{formula} = {factor:.6g}"
+        notes.append(f"The statistic {statistic:.6g} was divided by Bartlett's factor, {shown}.")
+    pvalue = float(special.chdtrc(df, statistic / factor))
+    return LikelihoodRatio(statistic / factor, df, pvalue, tuple(notes), factor, formula)
 
 
 def check_same_data(first: Fitted, second: Fitted) -> None:

@@ -3,20 +3,64 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from derive.errors import DeriveError
+from derive.errors import DeriveError, FitError, ModelError
 from derive.infer.profiles.summit import HigherPointError, Summit
 from derive.pipeline import Fitted
 from derive.solve.estimate import solve_problem
 from derive.solve.kernels import Array
+from derive.solve.maximise import Maximum
+from derive.solve.newton import CONVERGED
+from derive.solve.problem import Ascent
 
 T = TypeVar("T")
 
 LOCAL = "The likelihood is higher elsewhere, but has no maximum there. The fit is a local one."
 _MOST_RESTARTS = 10
+
+
+class BiasReduced(Fitted):
+    """Firth's estimate. It is not the likelihood's maximum, though it stands in that place."""
+
+    estimator = "firth"
+
+    @cached_property
+    def maximum(self) -> Maximum:
+        design, slots = self.problem.design, list(self.problem.design.slots.values())
+        with np.errstate(all="ignore"):
+            point = design.point_from(self.params, "params", on_bound=True)
+            back = np.linalg.inv(design.basis)[:, slots] / design.natural(point)[1][slots]
+            back[:, self.cov.diagonal() == 0] = 0.0
+            _, *slopes = self.problem.evaluate(point)
+        covariance = back @ self.cov @ back.T
+        return Maximum(
+            Ascent(CONVERGED, point, point, self.loglik, 0, slopes[0], slopes[1], covariance)
+        )
+
+    @cached_property
+    def likeliest(self) -> Fitted | None:
+        """The maximum-likelihood fit to the same rows, if there is one."""
+        try:
+            solution, maximum = solve_problem(self.problem, self.params, self.fixed)
+        except FitError:
+            return None
+        return Fitted.of(self.model, solution, self.fixed, self.intake, self.problem, maximum)
+
+
+def at_maximum(fit: Fitted) -> Fitted:
+    """For work that rests on the likelihood alone, whatever the estimator."""
+    if not isinstance(fit, BiasReduced):
+        return fit
+    if fit.likeliest is None:
+        raise ModelError(
+            "this is measured from the likelihood's maximum, and there is none. For limits around "
+            'Firth\'s estimates, use method="wald".'
+        )
+    return fit.likeliest
 
 
 def coefficient_basis(fit: Fitted) -> Array:
@@ -54,6 +98,9 @@ def from_the_top(
                 return work(fit)
         except HigherPointError as higher:
             point = higher.point
+        if isinstance(fit, BiasReduced):
+            vars(fit)["likeliest"] = _restarted(at_maximum(fit), point)
+            continue
         moved(fit := _restarted(fit, point))
     with np.errstate(all="ignore"):
         return work(replace(fit, is_local=True))

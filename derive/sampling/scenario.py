@@ -13,7 +13,7 @@ from derive.data.formulas import Formula, apply_formula
 from derive.data.intake import design_of, numbers_in, offsets_of, texts_by_parameter
 from derive.data.typed import column_of, is_factor
 from derive.declare.declarations import require_life
-from derive.declare.plans import Plan
+from derive.declare.plans import Plan, ProgressiveTypeII
 from derive.errors import DataError, ModelError
 from derive.pipeline import Pipeline
 from derive.sampling.arguments import whole_number
@@ -63,6 +63,7 @@ class Scenario:
         names = [parameter.name for parameter in self.kernels.params]
         timed = [name for name in plan_symbols(plan) if name not in names]
         self._numbers = read | {name: numbers_in(given, name) for name in timed}
+        n = plan.units if n is None and isinstance(plan, ProgressiveTypeII) else n
         self.shape = _shape(n, given, self._numbers, words)
         self.n = self.shape[-1]
         self.formulas: dict[str, Formula] = {
@@ -98,7 +99,8 @@ class Scenario:
 
     @property
     def uniforms_per_replicate(self) -> int:
-        return self.n * len(self.model.declaration.response)
+        is_progressive = isinstance(self.plan, ProgressiveTypeII)
+        return self.n * (len(self.model.declaration.response) + is_progressive)
 
     def _checked(self, params: Any) -> dict[str, float]:
         names = list(self.design.slots)
@@ -168,8 +170,10 @@ class Scenario:
         with np.errstate(all="ignore"):
             sampler = self._sampler
             if isinstance(sampler, LifeSampler):
-                lives = sampler.quantiles(rows, random.random(size))
-                return self._censoring.observe(lives.reshape(shape))
+                # A progressive test also draws lots, for which survivors are taken off.
+                uniforms = random.random((size, self.uniforms_per_replicate // self.n))
+                lives = sampler.quantiles(rows, uniforms[:, 0]).reshape(shape)
+                return self._censoring.observe(lives, uniforms[:, -1].reshape(shape))
             drawn = sampler.quantiles(rows, random.random((size, sampler.width)))
         if self.kernels.is_life:
             return self._censoring.observe(drawn.popitem()[1].reshape(shape))

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from derive.errors import ModelError
+from derive.sampling.censoring import withdrawn
 from derive.solve.kernels import Array
 
 _CERTAIN = 50.0  # a cumulative hazard that no exponential draw exceeds
@@ -38,6 +39,11 @@ class _Test:
         if self.kind == "Type II":
             last = int(np.isfinite(self.upper).sum()) - 1
             stops = np.partition(lives, last, axis=1)[:, last, None]
+        elif self.kind == "progressive Type II":
+            ages = np.sort(self.upper[np.isfinite(self.upper)])
+            lasts = np.searchsorted(ages, self.lower[np.isinf(self.upper)], "right") - 1
+            removals = np.bincount(lasts, minlength=ages.size).tolist()
+            stops = withdrawn(lives, removals, random.random(lives.shape))
         else:
             stops = self._stops(len(lives), random)
         lower = upper = lives
@@ -74,10 +80,14 @@ class Censoring:
             is_designed = (codes.max() + 1) * _LEAST_UNITS_A_SETTING <= lower.size
             is_one_test = kind_of(lower, upper) == "Type II"
             settings = codes if is_designed and not is_one_test else settings
-        order = np.argsort(settings, kind="stable")
+        order, is_new = np.argsort(settings, kind="stable"), bool(np.isinf(entry).all())
         self._tests = [
             _Test(
-                units, kind_of(lower[units], upper[units]), lower[units], upper[units], entry[units]
+                units,
+                kind_of(lower[units], upper[units], is_new),
+                lower[units],
+                upper[units],
+                entry[units],
             )
             for units in np.split(order, np.flatnonzero(np.diff(settings[order])) + 1)
         ]
@@ -99,14 +109,15 @@ class Censoring:
         return lower, upper
 
 
-def kind_of(lower: Array, upper: Array) -> str:
+def kind_of(lower: Array, upper: Array, is_new: bool = False) -> str:
     exact, survived = lower == upper, np.isinf(upper)
     if exact.all():
         return "complete"
     if (exact | survived).all():
         stops, last = np.unique(lower[survived]), lower[exact].max(initial=-math.inf)
         if stops.size > 1 or stops[0] < last:
-            return "random censoring"
+            is_at_failures = is_new and np.isin(stops, lower[exact]).all()
+            return "progressive Type II" if is_at_failures else "random censoring"
         return "Type II" if stops[0] == last else "Type I"
     if exact.any():
         return ""

@@ -82,10 +82,12 @@ class ModifiedRoot:
         return near
 
     @cached_property
-    def _bridge(self) -> tuple[Array, Array]:
-        """Two link values, either side of the estimate, and r* at each."""
+    def _bridge(self) -> tuple[float, float, float]:
+        """r* across the gap, as a parabola over [-1, 1]. At 0, r is 0 and the rest is averaged."""
         ends = self.link + _BRIDGE * self._profile.width * np.array([-1.0, 1.0])
-        return ends, np.array([self._beyond(link)[0] for link in ends])
+        middle = sum(self._roots(self._station(link))[1] for link in ends) / 2
+        low, high = (self._beyond(link)[0] for link in ends)
+        return (low + high) / 2 - middle, (high - low) / 2, middle
 
     def _beyond(self, link: float) -> tuple[float, float]:
         station = self._station(link)
@@ -96,9 +98,9 @@ class ModifiedRoot:
 
     def at(self, link: float) -> tuple[float, float]:
         """r* at a link value, NaN if it cannot be computed, and roughly its slope."""
-        if abs(link - self.link) >= _BRIDGE * self._profile.width:
+        if abs(x := (link - self.link) / (_BRIDGE * self._profile.width)) >= 1:
             return self._beyond(link)
-        return float(np.interp(link, *self._bridge)), 1 / self._profile.width
+        return float(np.polyval(self._bridge, x)), 1 / self._profile.width
 
     def end(self, way: int, z: float) -> tuple[float, str]:
         """Where r* reaches z, going up or down the link, with a note if there is no such place."""

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from derive.declare.plans import Inspection, Plan, TypeI, TypeII
+from derive.declare.plans import AtFailures, Inspection, Plan, ProgressiveTypeII, TypeI, TypeII
 from derive.errors import ModelError
 from derive.infer.information.designs import Experiment
 from derive.infer.information.functions import values_and_biases
 from derive.infer.information.reading import predictors, read_plans, require_plans, rows_of
 from derive.infer.requests import Layout
+from derive.infer.standing import BiasReduced
 from derive.pipeline import Fitted
 from derive.solve.rows.headers import WINDOW
 from derive.symbolic.theory.values import Point
@@ -23,25 +24,11 @@ _BOOTSTRAP = "Estimate the bias with the bootstrap instead."
 def bias_corrected(fit: Fitted, plan: Any, normalise: bool, of: Any = None) -> Any:
     if of is None and (isinstance(plan, sp.Expr) or callable(plan)):
         plan, of = None, plan
+    if isinstance(fit, BiasReduced):
+        raise ModelError("Firth's estimates have no first-order bias left. Use them as they are.")
     if fit.status != "converged":
         raise ModelError(f"first-order bias is not defined on a boundary. {_BOOTSTRAP}")
-    declaration, data, size = fit.model.declaration, fit.data, fit.rows.size
-    plans = read_plans(declaration, plan, Point({}))
-    require_plans(plans, size)
-    units = fit.intake.units
-    if np.any(units != np.round(units)):
-        raise ModelError(f"the Cox-Snell formula needs whole counts, not weights. {_BOOTSTRAP}")
-    if fit.intake.lives:
-        _require_planned(data, plans, units > 0, fit.kernels.columns[0].low)
-    order, coefficients, matrices = predictors(declaration, fit.designs, fit.params.__getitem__)
-    settings = {symbol: fit.intake.own[symbol.name] for symbol in fit.model.likelihood.settings}
-    whole = Experiment(
-        declaration, lambda: fit.kernels, coefficients, matrices, settings, units, plans, normalise
-    )
-    experiment = rows_of(whole, np.flatnonzero(units > 0))
-    if any(isinstance(each, TypeII) for each in plans):
-        kept = units > 0
-        experiment = _as_tests(experiment, data["lower"][kept], data["upper"][kept])
+    experiment, order = planned_experiment(fit, plan, normalise), list(fit.names)
     free = np.array([name not in fit.fixed for name in order])
     nothing = np.zeros(free.size), np.zeros((free.size, free.size))
     column, covariance = experiment.bias_and_covariance(free) if free.any() else nothing
@@ -62,6 +49,28 @@ def bias_corrected(fit: Fitted, plan: Any, normalise: bool, of: Any = None) -> A
     return corrected
 
 
+def planned_experiment(fit: Fitted, plan: Any, normalise: bool) -> Experiment:
+    """The rows that count, at the estimate, if the plan could have produced them."""
+    declaration, data, size = fit.model.declaration, fit.data, fit.rows.size
+    plans = read_plans(declaration, plan, Point({}))
+    require_plans(plans, size)
+    units = fit.intake.units
+    if np.any(units != np.round(units)):
+        raise ModelError(f"the Cox-Snell formula needs whole counts, not weights. {_BOOTSTRAP}")
+    if fit.intake.lives:
+        _require_planned(data, plans, units > 0, fit.kernels.columns[0].low)
+    _, coefficients, matrices = predictors(declaration, fit.designs, fit.params.__getitem__)
+    settings = {symbol: fit.intake.own[symbol.name] for symbol in fit.model.likelihood.settings}
+    whole = Experiment(
+        declaration, lambda: fit.kernels, coefficients, matrices, settings, units, plans, normalise
+    )
+    experiment = rows_of(whole, np.flatnonzero(units > 0))
+    if any(isinstance(each, AtFailures) for each in plans):
+        kept = units > 0
+        experiment = _as_tests(experiment, data["lower"][kept], data["upper"][kept])
+    return experiment
+
+
 def _as_tests(rows: Experiment, lower: np.ndarray, upper: np.ndarray) -> Experiment:
     """One row for each Type II test: the units that share a plan and their covariates."""
     columns = [*rows.settings.values(), *(z for z in rows.matrices if z is not None)]
@@ -70,6 +79,8 @@ def _as_tests(rows: Experiment, lower: np.ndarray, upper: np.ndarray) -> Experim
     for row, key in enumerate(zip(plans, map(tuple, table), strict=True)):
         tests.setdefault(key, []).append(row)
     for (plan, _), own in tests.items():
+        if isinstance(plan, ProgressiveTypeII):
+            _require_progressive(plan, lower[own], upper[own], rows.units[own])
         if not isinstance(plan, TypeII):
             continue
         ages, failed = lower[own], lower[own] == upper[own]
@@ -82,6 +93,18 @@ def _as_tests(rows: Experiment, lower: np.ndarray, upper: np.ndarray) -> Experim
             )
     firsts = rows_of(rows, [own[0] for own in tests.values()])
     return replace(firsts, units=np.array([rows.units[own].sum() for own in tests.values()]))
+
+
+def _require_progressive(plan: ProgressiveTypeII, lower: Any, upper: Any, units: Any) -> None:
+    failed = lower == upper
+    ages = np.sort(np.repeat(lower[failed], units[failed].astype(int)))
+    is_planned = ages.size == plan.failures and np.isinf(upper[~failed]).all()
+    left = np.sort(np.repeat(lower[~failed], units[~failed].astype(int)))
+    if not (is_planned and np.array_equal(left, np.repeat(ages, plan.removals))):
+        raise ModelError(
+            f"the rows could not have come from {plan}: each group of like units must have "
+            "those survivors censored at each failure. Give the plan that the test followed."
+        )
 
 
 def _require_planned(
@@ -102,8 +125,9 @@ def _require_planned(
         if plans[row % len(plans)] is None:
             raise ModelError(
                 f"row {row + 1} is censored, and the bias depends on how. State the test's plan, "
-                "as in plan=derive.TypeI(time) or plan=derive.Inspection(times); if the censoring "
-                "followed no such plan, use the bootstrap."
+                "as in plan=derive.TypeI(time), plan=derive.TypeII(failures) or "
+                "plan=derive.Inspection(times); if the censoring followed no such plan, use the "
+                "bootstrap."
             )
         raise ModelError(
             f"row {row + 1}, from {lower[row]:g} to {upper[row]:g}, could not have come from "

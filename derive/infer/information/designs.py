@@ -9,7 +9,7 @@ import sympy as sp
 
 from derive.data.formulas import Formula
 from derive.declare.declarations import Declaration
-from derive.declare.plans import Plan, TypeII
+from derive.declare.plans import AtFailures, Plan
 from derive.errors import ModelError
 from derive.infer.information.closed_forms import Moments, closed_moments
 from derive.infer.information.units import Unit, link_value
@@ -136,7 +136,7 @@ class Experiment:
             raise ModelError("a plan needs the true survival function. Normalise the pdf first.")
         plans = list(self.plans) * (self.units.size // len(self.plans))
         keys: list[Any] = [
-            (plan, units if isinstance(plan, TypeII) else 0, *values)
+            (plan, units if isinstance(plan, AtFailures) else 0, *values)
             for plan, units, *values in zip(plans, self.units, *rows.values(), strict=True)
         ]
         distinct = dict.fromkeys(keys)

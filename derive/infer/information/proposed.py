@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from derive.declare.checks import checked_expression
-from derive.declare.plans import TypeII
+from derive.declare.plans import AtFailures, ProgressiveTypeII
 from derive.declare.text import parse_quantity
 from derive.errors import ModelError
 from derive.infer.information.designs import Experiment, inverse
@@ -127,6 +127,9 @@ class Proposed:
                 f"n is the number of rows, but {size} holds a parameter. For a function of the "
                 "parameters, use crlb(function) or bias(of=function)."
             )
+        if isinstance(self.plan, ProgressiveTypeII) and self.data is None:
+            size = sp.S(self.plan.units) if size == 1 else size
+            self.plan.require_units(size)
         return size
 
     @property
@@ -134,7 +137,7 @@ class Proposed:
         """Whether `n` is a symbol that `at` leaves open, and information is proportional to it."""
         n, at, plan = self.n, self.at, self.plan
         plans = plan if isinstance(plan, list | tuple) else [plan]
-        if not isinstance(n, sp.Expr) or any(isinstance(each, TypeII) for each in plans):
+        if not isinstance(n, sp.Expr) or any(isinstance(each, AtFailures) for each in plans):
             return False
         given = {getattr(key, "name", key) for key in at} if isinstance(at, Mapping) else set()
         return bool(n.free_symbols) and not any(z.name in given for z in n.free_symbols)

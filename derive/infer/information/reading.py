@@ -13,7 +13,7 @@ from derive.data.formulas import Formula, apply_formula
 from derive.data.intake import texts_by_parameter
 from derive.declare.declarations import Declaration
 from derive.declare.domains import assumed_domain
-from derive.declare.plans import Inspection, Plan, TypeI, TypeII
+from derive.declare.plans import Inspection, Plan, ProgressiveTypeII, TypeI, TypeII
 from derive.errors import DataError, ModelError
 from derive.infer.information.designs import Experiment
 from derive.pipeline import Pipeline
@@ -130,6 +130,8 @@ def _in_numbers(plan: Plan | None, point: Point) -> Plan | None:
         return TypeI(point.value(plan.time, "the plan")) if isinstance(plan.time, sp.Expr) else plan
     if isinstance(plan, TypeII):
         return TypeII(point.value(plan.failures, "the plan"))
+    if isinstance(plan, ProgressiveTypeII):
+        return plan
     return plan and Inspection(tuple(point.value(time, "the plan") for time in plan.times))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from derive.declare.declarations import Declaration, LifeLaw
-from derive.declare.plans import Inspection, Plan, TypeI, TypeII
+from derive.declare.plans import AtFailures, Inspection, Plan, TypeI
 from derive.errors import ModelError
 from derive.infer.information.closed_forms import Moments, unpacked
 from derive.numerics.arrays import Array
@@ -64,17 +64,26 @@ class Unit:
         p = self._p
         if normalise:
             numbers = found.values / found.values[0]
-        elif isinstance(plan, TypeII):
+        elif isinstance(plan, AtFailures):
             require_unit_mass(numbers[0] * units / plan.failures, self._values)
         else:
             require_unit_mass(numbers[0], self._values)
         require_zero_score(found.values[1 : p + 1], found.sizes[1 : p + 1], place(self._values))
         outer, curved = slice(p + 1, p + 1 + p * p), slice(-p * p, None)
-        if not (isinstance(plan, TypeII) or has_kinks(row)):
+        if not (isinstance(plan, AtFailures) or has_kinks(row)):
             gaps, sizes = (z[outer] + z[curved] for z in (found.values, found.sizes))
             require_curvature(gaps[:: p + 1], sizes[:: p + 1], place(self._values))
         numbers[np.abs(found.values) < 1e-14 * found.sizes] = 0  # rounding noise
         return unpacked(numbers[p + 1 : -p * p], p, self._with_skewness)
+
+    def means(self, plan: Plan | None) -> Array:
+        """Of whatever `_rows` gives after its first, for a model that is known to be regular."""
+        try:
+            with np.errstate(all="ignore"):
+                (found := self._integrals(plan, 1)).checked()
+        except (QuadratureError, TooHard) as error:
+            raise unreachable("a cumulant", error, self._values) from None
+        return found.values[1:] / found.values[0]
 
     def _require_gentle_ends(self, plan: Plan | None, units: float) -> None:
         """Only an end at which lives are seen exactly can spoil the theory."""
@@ -82,7 +91,7 @@ class Unit:
         if isinstance(plan, Inspection) or not may_move(row):
             return
         last = plan.time if isinstance(plan, TypeI) else math.inf
-        is_cut_short = isinstance(plan, TypeII) and plan.failures < units
+        is_cut_short = isinstance(plan, AtFailures) and plan.failures < units
         ends = moving_ends(row, self._values)
         seen = [z for z in ends if z.is_low or (z.place <= last and not is_cut_short)]
         require_gentle(seen, 1 + self._with_skewness, self._values)
@@ -92,8 +101,8 @@ class Unit:
         if not isinstance(life, LifeLaw):
             return self._over_responses()
         low, high = _span(life, self._values)
-        if isinstance(plan, TypeII):
-            return self._until_failure(plan.failures, units, low, high)
+        if isinstance(plan, AtFailures):
+            return self._until_failure(plan, units, low, high)
         times = [] if plan is None else [plan.time] if isinstance(plan, TypeI) else plan.times
         if times and times[0] <= low:
             raise ModelError(
@@ -130,23 +139,25 @@ class Unit:
             raise QuadratureError("undefined", lower[0])
         return Integrals(0.0, terms.sum(axis=1), np.zeros(len(terms)), np.abs(terms).sum(axis=1))
 
-    def _until_failure(self, failures: int, units: float, low: float, high: float) -> Integrals:
+    def _until_failure(self, plan: AtFailures, units: float, low: float, high: float) -> Integrals:
         """The outer product of the log hazard's gradient, over failures that the test sees."""
         from scipy import special
 
-        if units < failures or not float(units).is_integer():
-            raise ModelError(f"a test of {units:g} units cannot stop at failure {failures}. Set n.")
+        stops, chances = np.array(list(plan.stops(units).items()), dtype=float).T[..., None]
+        left = units - stops
 
         def integrand(t: Array) -> tuple[Array, Array]:
             failed, alive = self._life(EXACT, t, t), self._life(RIGHT_CENSORED, t, t)
-            if units == failures:
+            if units == plan.failures:
                 return failed[0], self._hazard_rows(failed - alive, failed)
-            late = special.betainc(units - failures, failures, np.exp(np.minimum(alive[0], 0)))
-            early = special.betaincc(failures, units - failures, np.abs(np.expm1(alive[0])))
-            running, left = np.log(np.where(alive[0] < -1, late, early)), units - failures
-            log_slope = left * alive[0] + special.xlogy(failures - 1, np.abs(np.expm1(alive[0])))
-            elasticity = np.exp(log_slope - special.betaln(left, failures) - running)
-            rows = self._hazard_rows(failed - alive, failed + elasticity * alive)
+            gone = np.abs(np.expm1(alive[0]))
+            late = special.betainc(left, stops, np.exp(np.minimum(alive[0], 0)))
+            early = special.betaincc(stops, left, gone)
+            each = np.where(left > 0, np.where(alive[0] < -1, late, early), 1.0)
+            running = np.log((chances * each).sum(0))
+            log_slopes = left * alive[0] + special.xlogy(stops - 1, gone)
+            each = np.where(left > 0, np.exp(log_slopes - special.betaln(left, stops) - running), 0)
+            rows = self._hazard_rows(failed - alive, failed + (chances * each).sum(0) * alive)
             return failed[0] + running, rows
 
         return self._seen(integrand, low, high)
@@ -184,7 +195,7 @@ class Unit:
                 entries[0] = np.where(is_far, in_doubles(point)(law.log_density), entries[0])
             return self._rows(entries)
 
-        count = 1 + self._p + 2 * self._p**2 + self._with_skewness * self._p**3
+        count = len(self._rows(np.zeros((hessian_entry(self._p, self._p, 0), 1)))[1])
         return over_cells(field, law.cells_at(self._values), self._values, count)
 
     def _life(self, term: int, lower: Array, upper: Array) -> Array:

@@ -13,7 +13,7 @@ from derive.infer.profiles.summit import Summit
 from derive.infer.quantities import identity
 from derive.infer.requests import Layout, Request
 from derive.infer.results import Confidence
-from derive.infer.standing import coefficient_basis, summit_of
+from derive.infer.standing import at_maximum, coefficient_basis, summit_of
 from derive.pipeline import Fitted
 from derive.solve.kernels import LINK_AT_BOUND, Array
 
@@ -24,7 +24,7 @@ def profile_curve(
     request = Layout.of(fit).request(what, at)
     scale, z = request.quantity.scale, Confidence(level).z
 
-    summit = summit_of(fit)
+    summit = summit_of(fit := at_maximum(fit))
     profile = _profile(fit, summit, request)
     if values is None:
         links = spanning(profile, z, points)
@@ -45,7 +45,7 @@ def contour(fit: Fitted, names: tuple[Any, Any], level: float, points: int) -> C
         raise ModelError(f"a contour needs two different names from: {', '.join(fit.names)}.")
     z = math.sqrt(-2 * math.log1p(-Confidence(level).level))
 
-    summit = summit_of(fit)
+    summit = summit_of(fit := at_maximum(fit))
     across, up = (_profile(fit, summit, request) for request in requests)
     xs, ys = (
         np.nan_to_num(spanning(each, 1.05 * z, points), posinf=LINK_AT_BOUND, neginf=-LINK_AT_BOUND)

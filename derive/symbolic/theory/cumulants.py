@@ -8,7 +8,7 @@ import sympy as sp
 
 from derive.declare.declarations import Declaration, LifeLaw, require_life
 from derive.declare.domains import Domain
-from derive.declare.plans import Inspection, Plan, TypeI, TypeII
+from derive.declare.plans import PLANS, Inspection, Plan, ProgressiveTypeII, TypeI
 from derive.errors import ModelError
 from derive.numerics.quadrature import QuadratureError
 from derive.symbolic.expectation.evaluate import TooHard
@@ -60,16 +60,16 @@ class Table:
 def checked_plan(declaration: Declaration, plan: object) -> Plan | None:
     if plan is None:
         return None
-    if not isinstance(plan, TypeI | TypeII | Inspection):
-        raise ModelError(
-            f"plan must be derive.TypeI, derive.TypeII or derive.Inspection, not {plan!r}."
-        )
+    if not isinstance(plan, Plan):
+        raise ModelError(f"plan must be {PLANS}, not {plan!r}.")
     require_life(declaration, "a test plan censors lives. Declare the model as a derive.Lifetime.")
     return plan
 
 
 @lru_cache(maxsize=64)
 def cumulants(declaration: Declaration, plan: Plan | None, normalise: bool) -> "Cumulants":
+    if isinstance(plan, ProgressiveTypeII):
+        return _Progressive(declaration, plan, normalise)
     return Cumulants(declaration, plan, normalise)
 
 
@@ -260,6 +260,30 @@ class Cumulants:
                 seen = self._means.law.density * running
                 entries[index] = units * sp.Integral(factor * seen, limits)
         return Table(entries, needs)
+
+
+class _Progressive(Cumulants):
+    """One unit's share of a progressive test, which is a mixture of Type II tests."""
+
+    def __init__(self, declaration: Declaration, plan: ProgressiveTypeII, normalise: bool) -> None:
+        super().__init__(declaration, None, normalise)
+        self._plan, self._whole = plan, cumulants(declaration, None, normalise)
+
+    def _mixed(self, order: int) -> Table:
+        units, entries = sp.S(self._plan.units), dict[Index, sp.Expr]()
+        for failures, chance in self._plan.stops(self._plan.units, sp.S.One).items():
+            table = self._whole.until_failure(sp.S(failures), units, order)
+            for index, entry in table.entries.items():
+                entries[index] = entries.get(index, 0) + chance * entry / units
+        return Table(entries, table.needs)
+
+    @cached_property
+    def information(self) -> Table:
+        return self._mixed(2)
+
+    @cached_property
+    def third(self) -> Table:
+        return self._mixed(3)
 
 
 def _as_integral(call: sp.Function) -> sp.Expr:

@@ -7,11 +7,11 @@ import numpy as np
 import sympy as sp
 
 from derive.claims import Claims
+from derive.toolkit import ConditionalDistribution
 
 from .estimation import Conditional, Limits, estimate
 from .model import arrhenius, beta1, beta2, total_time, x
 from .model import failures as r_i
-from .pivots import Pivots
 from .sampling import covered
 
 claims = Claims("Arrhenius conditional intervals: Park and Yoon (1997)")
@@ -58,8 +58,8 @@ two_lives = sp.exp(z2) + sp.exp(-z2)  # S, for one failure at each of x = 1 and 
 
 
 def constant_of_two_lives() -> sp.Expr:
-    pivots = Pivots(np.array([1, -1]), np.ones(2), np.zeros(2))
-    return sp.Float(float(pivots.slope_density(0)), 12) * two_lives.subs(z2, 0) ** 2
+    fit = arrhenius.fit({"x": [1, -1], "failures": 1, "total_time": 1})
+    return sp.Float(ConditionalDistribution(fit, "beta2").pdf(0), 12) * two_lives.subs(z2, 0) ** 2
 
 
 claims.equal(

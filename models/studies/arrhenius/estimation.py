@@ -1,13 +1,12 @@
 """The estimates, with their exact conditional intervals."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arguments import finite, fraction
-from .model import arrhenius
-from .pivots import Pivots
+from . import model
 from .totals import Totals, read_totals
 
 
@@ -16,6 +15,10 @@ class Limits:
     value: float
     low: float
     high: float
+
+
+class Pivots:
+    """Results that release 0.1.0 pickled hold one of these. Nothing reads it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +31,14 @@ class Conditional:
     use: tuple[float, ...]
     totals: Totals
     ancillaries: np.ndarray
-    pivots: Pivots = field(repr=False)
     fit: Any
 
     def mean_life(self, temperature: float) -> Limits:
         """The mean life at a temperature in the data's unit, with its exact interval."""
         x0 = float(self.totals.x_at(finite("the temperature", temperature)))
-        log_life = self.beta1.value + self.beta2.value * x0
+        found = self.fit.estimate(model.log_mean_life, self.level, "conditional", at={"x": x0})
         with np.errstate(over="ignore"):
-            lives = np.exp([log_life, *self.pivots.life_limits(log_life, self.level, x0)])
-        return Limits(*lives.tolist())
+            return Limits(*np.exp([found.value, found.low, found.high]).tolist())
 
     def to_dict(self) -> dict[str, Any]:
         columns = {"temperature": self.totals.temperature, **self.totals.rows}
@@ -80,10 +81,9 @@ def estimate(data: Any, *, unit: str, use: Any = (), level: float = 0.95) -> Con
     wanted = tuple(finite("use", at) for at in np.ravel(use).tolist())
     totals.x_at(wanted)  # refuses a bad one now, not when the result is printed
     rows = totals.rows
-    fit = arrhenius.fit(rows)
+    fit = model.arrhenius.fit(rows)
     beta1, beta2 = fit.params["beta1"], fit.params["beta2"]
     ancillaries = np.log(totals.total_time) - beta1 - beta2 * rows["x"]
-    pivots = Pivots(rows["x"], totals.failures, ancillaries)
-    first = Limits(beta1, *pivots.life_limits(beta1, level, 0.0))
-    second = Limits(beta2, *pivots.slope_limits(beta2, level))
-    return Conditional(first, second, level, wanted, totals, ancillaries, pivots, fit)
+    ends = fit.confint(level, "conditional")
+    first, second = Limits(beta1, *ends["beta1"]), Limits(beta2, *ends["beta2"])
+    return Conditional(first, second, level, wanted, totals, ancillaries, fit)

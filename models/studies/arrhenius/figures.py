@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from derive.toolkit import ConditionalDistribution
+
 from ..axes import axes
 from .estimation import Conditional
 
@@ -11,13 +13,14 @@ from .estimation import Conditional
 def plot_density(result: Conditional, ax: Any = None) -> Any:
     """The density of the slope's error given the ancillaries, shaded between its limits."""
     ax = axes(ax, xlabel=r"$Z_2 = \hat\beta_2 - \beta_2$, in eV", ylabel="conditional density")
-    pivots, slope = result.pivots, result.beta2
-    z = -np.linspace(*pivots.slope_limits(0.0, max(result.level, 0.9999)), 401)[::-1]
-    (line,) = ax.plot(z, pivots.slope_density(z))
-    inside = slope.value - np.linspace(slope.high, slope.low, 201)
+    law, slope = ConditionalDistribution(result.fit, "beta2"), result.beta2
+    tail = (1 - max(result.level, 0.9999)) / 2
+    whole = np.linspace(*law.ppf([1 - tail, tail]), 401)
+    (line,) = ax.plot(slope.value - whole, law.pdf(whole))
+    inside = np.linspace(slope.high, slope.low, 201)
     ax.fill_between(
-        inside,
-        pivots.slope_density(inside),
+        slope.value - inside,
+        law.pdf(inside),
         color=line.get_color(),
         alpha=0.2,
         label=rf"{100 * result.level:g}%: ${slope.low:.4f} \leq \beta_2 \leq {slope.high:.4f}$",

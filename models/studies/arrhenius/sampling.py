@@ -4,14 +4,14 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 import derive
 from derive import DataError, FitError
-from derive.toolkit import Records
+from derive.toolkit import ConditionalDistribution, Records
 
 from ..arguments import finite, fraction, generator
 from .model import arrhenius
-from .pivots import Pivots
 from .totals import centred
 
 
@@ -75,12 +75,11 @@ def covered(
     if not fits.ok.all():
         raise FitError("not_converged", "a simulated test had no estimate. Check the design.")
     errors = np.column_stack([fits.params["beta1"], fits.params["beta2"]])
-    tails = np.empty((len(errors), 3))
-    for at, ((z1, z2), totals) in enumerate(zip(errors, drawn["total_time"], strict=True)):
-        pivots = Pivots(x, failures, np.log(totals) - z1 - z2 * x)
-        first, in_use = pivots.life_tail(0, -1)(z1), pivots.life_tail(x0, -1)(z1 + x0 * z2)
-        tails[at] = first, pivots.slope_tail(-1)(z2), in_use
     contrasts = np.array([[1, 0], [0, 1], [1, x0]])
+    mixed = sp.Matrix(arrhenius.params).dot(sp.symbols("c1 c2"))
+    at = {"c1": contrasts[:, 0], "c2": contrasts[:, 1]}
+    each = (arrhenius.fit(rows | {"total_time": z}, backend="numpy") for z in drawn["total_time"])
+    tails = np.array([ConditionalDistribution(fit, mixed, at=at).cdf(0) for fit in each])
     variances = np.einsum("qi,rij,qj->rq", contrasts, fits.cov, contrasts)
     by_wald = (errors @ contrasts.T) ** 2 <= NormalDist().inv_cdf(chance) ** 2 * variances
     return np.stack([(chance <= tails) & (tails <= 1 - chance), by_wald], axis=1)

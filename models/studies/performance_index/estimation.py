@@ -5,15 +5,16 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from scipy import special
 
 import derive
 from derive import DataError, FitError, ModelError
+from derive.toolkit import ConditionalDistribution
 
 from ..arguments import finite, fraction, positive, whole
 from ..life_tests import counts, fits_type_two
 from . import model
-from .pivots import Pivots
 from .readings import Reading, convert, reading
 from .theory import moments
 
@@ -135,10 +136,22 @@ def _pivotal(
     fit: Any, mle: Reading, limit: float, level: float, required: float | None
 ) -> Performance:
     """Once the shape is free, the readings are no longer tied, so each has its own bound."""
-    pivots, test = Pivots(fit, limit), None
-    bound = pivots.bound(mle, level)
+    # The readings in logarithms, since the gamma functions overflow at the least likely shapes.
+    log_mean, log_ratio = sp.loggamma(1 + 1 / model.shape), sp.log(model.limit / model.scale)
+    excess = sp.Min(sp.loggamma(1 + 2 / model.shape) - 2 * log_mean, 700)
+    index, log_hazard, log_factor = (
+        ConditionalDistribution(fit, each, at={"limit": limit})
+        for each in (
+            (1 - sp.exp(log_ratio - log_mean)) / sp.sqrt(sp.exp(excess) - 1),
+            model.shape * log_ratio,
+            log_mean - log_ratio,
+        )
+    )
+    with np.errstate(over="ignore"):
+        hazard, factor = np.exp([log_hazard.ppf(level), log_factor.ppf(1 - level)]).tolist()
+    bound, test = Reading(index.ppf(1 - level), -math.expm1(-hazard), factor, mle.upper_limit), None
     if required is not None:
-        test = Requirement(required, bound.index > required, pivots.index_chance(required))
+        test = Requirement(required, bound.index > required, index.cdf(required))
     return Performance(mle, None, bound, "pivotal", level, limit, test, (), fit)
 
 
