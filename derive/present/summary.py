@@ -6,7 +6,6 @@ from typing import Any
 
 from derive.data.account import KINDS, TRUNCATIONS
 from derive.data.files.names import quoted
-from derive.data.intake import Intake
 from derive.exports import aligned, plain_values, printable
 from derive.pipeline import Fitted
 
@@ -24,11 +23,7 @@ def as_dict(fit: Fitted) -> dict[str, Any]:
         "cov": plain_values(fit.cov),
         "fixed": list(fit.fixed),
         "notes": list(fit.notes),
-    } | ({"counts": _counts(fit)} if _has_counts(fit) else {})
-
-
-def _has_counts(fit: Fitted) -> bool:
-    return fit.kernels.is_life and isinstance(fit.intake, Intake)
+    } | ({"counts": _counts(fit)} if fit.kernels.is_life else {})
 
 
 def _counts(fit: Fitted) -> dict[str, Any]:
@@ -42,7 +37,7 @@ def _whole_if_near(units: float) -> float:
 
 def counted(fit: Fitted) -> list[str]:
     """For a life model, a line on the units of each kind and the columns that gave them."""
-    if not _has_counts(fit):
+    if not fit.kernels.is_life:
         return []
     counts = _counts(fit)
     kinds, truncated = (

@@ -71,6 +71,14 @@ def test_intervals_work_and_the_sample_never_passes_for_the_data(frame):
             needs_rows()
 
 
+def test_the_counts_and_notes_are_those_of_the_whole(frame):
+    whole = frame[["lower", "upper"]].assign(qty=3, rig="a")
+    found = weibull.fit(split(whole)).to_dict()
+    assert found["counts"]["failed"] == np.isfinite(frame["upper"]).sum()
+    assert found["counts"]["right_censored"] == np.isinf(frame["upper"]).sum() > 0
+    assert found["notes"] == list(weibull.fit(whole).notes) and "may count" in found["notes"][1]
+
+
 def test_a_maximum_at_the_datas_edge(frame):
     t, top = sp.symbols("lower top", positive=True)
     fit = derive.Model(-sp.log(top), [top], t, support=(0, top)).fit(
