@@ -46,6 +46,7 @@ class Maximum:
     ascent: Ascent
     pinned: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
+    is_slanted: bool = False  # whether the corner lies along no one coordinate
 
 
 def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
@@ -297,4 +298,9 @@ def _with_pinned(problem: Problem, ascent: Ascent, free: Array, corner: Corner) 
         height = released.value if other is None else problem.values(other.point[None])[0]
         if height > inner.ascent.value + 1e-7:
             return _settled(problem, replace(released, start=ascent.start), free)
-    return Maximum(inner.ascent, (*slots, *inner.pinned), (corner.note, *inner.notes))
+    return Maximum(
+        inner.ascent,
+        (*slots, *inner.pinned),
+        (corner.note, *inner.notes),
+        corner.is_slanted or inner.is_slanted,
+    )

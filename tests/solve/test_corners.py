@@ -82,3 +82,19 @@ def test_a_change_point_in_a_hazard(rows):
     )
     assert fit.status == "boundary" and "jumps" in fit.notes[0]
     assert (fit.loglik, fit.params["change"]) == pytest.approx(best, rel=1e-9)
+
+
+def test_a_profile_follows_slanted_kinks():
+    matrix, data, formula = regression(15, 2)
+    fit = Model(-abs(y - mu), [mu]).fit(data, formula=formula)
+    end = fit.confint(names="mu.x0", side="lower")["mu.x0"].low
+    rest = optimize.linprog(
+        end * data["x0"] - data["y"], A_eq=matrix[:, ::2].T, b_eq=[0, 0], bounds=(-1, 1)
+    )
+    assert fit.loglik - rest.fun == pytest.approx(1.6448536**2 / 2, rel=1e-6)
+
+
+def test_a_profile_ends_at_a_wall():
+    model = Model(k * sp.log(a + b * x) - (a + b * x), [a, b])
+    fit = model.fit({"x": np.arange(8), "k": [0, 0, 1, 3, 2, 6, 5, 9]})
+    assert fit.confint(names="a")["a"].low == pytest.approx(0, abs=1e-9)

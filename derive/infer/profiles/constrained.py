@@ -91,7 +91,11 @@ class Constraint:
             )
             if (released != near.point).any():
                 best = _higher(best, self._climb(goal, released))
-        return self._station(goal, best)
+        found = self._station(goal, best)
+        if found and self.summit.is_slanted and self.slot is not None and not found.is_smooth:
+            # On a corner the gradient is not the profile's slope, but a chord comes near it.
+            return replace(found, slope=(found.drop - near.drop) / move if move else near.slope)
+        return found
 
     def _has_arrived(self, ascent: Ascent, move: float, near: Station) -> bool:
         """A long step along the tangent may leap a pole of the quantity."""
@@ -150,7 +154,7 @@ class Constraint:
         if ascent.outcome != CONVERGED or is_extreme(summit.problem, point, hessian):
             error = value_error(summit.problem, point)
             # On an edge, rounding may decide whether a row is possible, but not its likelihood.
-            error = 0.0 if error == math.inf and summit.problem.kernels.moving_support else error
+            error = 0.0 if error == math.inf and summit.has_walls else error
             if error > _UNKNOWN + abs(drop) / 10 and error > 10 * summit.error:
                 self.unknowns += 1
                 return None

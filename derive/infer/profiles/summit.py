@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.solve.diagnose.slanted import CornerSearch
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import STEP_LIMIT, Maximum
 from derive.solve.newton import OUT_OF_STEPS, STOPPED, UNDEFINED, WORK_MATRICES, WORK_VECTORS, climb
@@ -16,7 +17,7 @@ from derive.solve.problem import Ascent, Problem
 from derive.solve.rounding.bounds import value_error
 
 _SLIGHT_DROP, _ONE_ERROR_DROP = 0.02, 0.5
-_MOST_ROUNDS = 12
+_MOST_ROUNDS, _SHORT_CLIMB = 12, 15
 _HOPELESS_DROP = 100.0  # for a climb that has used all its steps
 
 AT_POLE = UNDEFINED + 1  # an outcome beside Newton's own: only rounding stopped the rise
@@ -35,6 +36,8 @@ class Summit:
     def __init__(self, problem: Problem, maximum: Maximum, free: Array, is_local: bool) -> None:
         self.problem, self.free, self.pinned = problem, free, maximum.pinned
         self.point, self.value = maximum.ascent.point, maximum.ascent.value
+        self.is_slanted = maximum.is_slanted
+        self.has_walls = self.is_slanted or problem.kernels.moving_support
         self.depth = 0.0  # how far `point` is below `value`, which is nothing unless this is a face
         self.is_local = is_local  # higher points are known of, and hold no maximum
         self.noise = 1e-9 + 1e-14 * abs(self.value)
@@ -109,6 +112,8 @@ class Summit:
 
     def climb(self, objective: Any, start: Array, free: Array) -> Ascent:
         """Newton's method on anything with `evaluate`, following edges and kinks if it can."""
+        if self.is_slanted:
+            return self._climb_slanted(objective, start, free)
         best, kernels = self._newton(objective, start, free), self.problem.kernels
         if best.outcome == OUT_OF_STEPS and self._is_hopeless(best):
             return best
@@ -131,6 +136,20 @@ class Summit:
             if best.value < before + self.noise:
                 return replace(best, outcome=STOPPED)
         return best
+
+    def _climb_slanted(self, objective: Any, start: Array, free: Array) -> Ascent:
+        if free.any() and self.problem.values(start[None])[0] == -math.inf:
+            # A step through a slanted wall can be made good in another coordinate.
+            lengths = np.outer([1, -1], 4.0 ** np.arange(-10, 3)).reshape(-1, 1, 1)
+            points = start + (lengths * np.diag(self.errors)[free]).reshape(-1, free.size)
+            start = points[self.problem.values(points).argmax()]
+        ascent = self._newton(objective, start, free, _SHORT_CLIMB)
+        if ascent.converged or ascent.outcome == UNDEFINED:
+            return ascent
+        search = CornerSearch(self.problem, objective, ascent, free)
+        outcome = OUT_OF_STEPS if search.top() is None else STOPPED
+        value = objective.evaluate(search.point)[0]
+        return replace(ascent, outcome=outcome, point=search.point, value=value)
 
     def _is_hopeless(self, ascent: Ascent) -> bool:
         return bool(self.problem.values(ascent.point[None])[0] < self.value - _HOPELESS_DROP)

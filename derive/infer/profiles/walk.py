@@ -135,7 +135,7 @@ class Walk:
         self.stride = move / 4
         if self.stride > _COLLAPSED * self.width + 1e-15 * abs(self.inner.link):
             return None
-        if failed is None and self.constraint.summit.problem.kernels.moving_support:
+        if failed is None and self.constraint.summit.has_walls:
             return End(self.inner.link, self.inner.point)  # beyond it, some row is impossible
         return self._open(_LOST)
 
@@ -172,6 +172,8 @@ class Walk:
                 return self._open()
         # The quantity may have a bound of its own, at which it stays however hard it is pulled.
         self.stalls = self.stalls + 1 if gained < _COLLAPSED * self.width + 1e-8 * move else 0
+        if self.stalls and self.constraint.summit.is_slanted and self.slack > 1e-3:
+            self.stalls, self.slack = 0, self.slack / 10  # a stiffer pull gets it off a kink
         if self.stalls >= 3:
             if self.outer is not None:
                 return self._across_jump(self.outer)
@@ -214,7 +216,11 @@ class Walk:
                 return None
             if not self.second_looks:
                 return self._open(_LOST)
-        return End(outer.link, self.inner.point, self._doubt(self.inner, outer))
+        link, inner = outer.link, self.inner
+        if self.constraint.summit.is_slanted and outer.drop > inner.drop:
+            # A pull sticks on the profile's kinks, so the two sides may stay a little apart.
+            link += (inner.link - link) * (outer.drop - self.wanted) / (outer.drop - inner.drop)
+        return End(link, inner.point, self._doubt(inner, outer))
 
     def _confirmed(self, found: Station, link: float) -> End | None:
         """The end, unless a climb from the estimate finds a higher ridge at the same value."""

@@ -26,6 +26,7 @@ class Corner:
     slots: tuple[int, ...]
     note: str
     is_searched: bool = False  # whether all the coordinates were moved together
+    is_slanted: bool = False
 
 
 def find_corner(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
@@ -58,7 +59,7 @@ def _slanted(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
     if problem.kernels.has_kinks:
         place = "on a kink or an edge of the likelihood, and other values may tie with it"
     note = f"The maximum in {names} is {place}: no standard error."
-    return Corner(found[0], tuple(found[1]), note, is_searched=True)
+    return Corner(found[0], tuple(found[1]), note, is_searched=True, is_slanted=True)
 
 
 def _at_jump(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
