@@ -2403,9 +2403,9 @@ _DIFFERENCE, _ACROSS = 1e-5, 1e-7  # in rough standard errors
 
 def slanted_top(problem: Problem, ascent: Ascent, free: Array) -> tuple[Array, list[int]] | None:
     """A maximum, and the coordinates in which it has no tangent. None if it is not isolated."""
-    search = _CornerSearch(problem, ascent, free)
+    search = CornerSearch(problem, problem, ascent, free)
     top = search.top()
-    if top is None or search.is_blocked or problem.values(top[None])[0] < ascent.value - 1e-7:
+    if top is None or problem.values(top[None])[0] < ascent.value - 1e-7:
         return None
     slots = search.blunt_slots(top)
     if not (slots and search.is_determined(top)):
@@ -2430,10 +2430,14 @@ def _rough_errors(problem: Problem, point: Array, free: Array) -> Array:
     return np.array(errors)
 
 
-class _CornerSearch:
-    """Moves are counted in `axes`: a rough standard error of each free coordinate."""
+class CornerSearch:
+    """Climbs `objective`, which has `evaluate` and the problem's walls.
 
-    def __init__(self, problem: Problem, ascent: Ascent, free: Array) -> None:
+    Moves are counted in `axes`: a rough standard error of each free coordinate.
+    """
+
+    def __init__(self, problem: Problem, objective: Any, ascent: Ascent, free: Array) -> None:
+        self.objective = objective
         self.problem, self.free, self.point = problem, free, ascent.point
         self.axes = np.eye(free.size)[free] * _rough_errors(problem, ascent.point, free)[:, None]
         self.at_hand = problem.sample(problem.size)  # all the rows, unless they are on a cluster
@@ -2446,27 +2450,31 @@ class _CornerSearch:
             self.point = inward
 
     def top(self) -> Array | None:
+        """None if the search did not settle; `point` is then the best that it reached."""
+        return self.point if self._has_settled() and not self.is_blocked else None
+
+    def _has_settled(self) -> bool:
         for _ in range(_MOST_WALLS):
             heights, inverse = [], np.eye(len(self.axes))
             for barrier in _BARRIERS:
                 self.barrier = barrier * self.unit
                 if not self._climbed(inverse):
                     break
-                heights.append(self.problem.evaluate(self.point)[0])
+                heights.append(self.objective.evaluate(self.point)[0])
                 if not self.walls:
                     inverse = np.eye(len(self.axes))  # a fresh climb must gain nothing
                     if len(heights) > 1 and heights[-1] - heights[-2] < 1e-10 * self.unit:
-                        return self.point
+                        return True
             else:
-                return self.point if abs(heights[-1] - heights[-2]) < 1e-7 * self.unit else None
-        return None
+                return abs(heights[-1] - heights[-2]) < 1e-7 * self.unit
+        return False
 
     def _height(self, point: Array) -> tuple[float, Array]:
         """With the barrier. NaN where the likelihood is undefined; -inf beyond a known wall."""
         gaps, normals = self.walls.distances(point, _DIFFERENCE * self.axes)
         if not (gaps > 0).all():
             return -math.inf, np.zeros(0)
-        value, gradient, _ = self.problem.evaluate(point)
+        value, gradient, _ = self.objective.evaluate(point)
         slopes = self.axes[:, self.free] @ gradient[self.free]
         slopes += self.barrier / gaps @ normals / _DIFFERENCE
         value += self.barrier * np.log(gaps).sum()
@@ -3525,6 +3533,7 @@ class Corner:
     slots: tuple[int, ...]
     note: str
     is_searched: bool = False  # whether all the coordinates were moved together
+    is_slanted: bool = False
 
 
 def find_corner(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
@@ -3557,7 +3566,7 @@ def _slanted(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
     if problem.kernels.has_kinks:
         place = "on a kink or an edge of the likelihood, and other values may tie with it"
     note = f"The maximum in {names} is {place}: no standard error."
-    return Corner(found[0], tuple(found[1]), note, is_searched=True)
+    return Corner(found[0], tuple(found[1]), note, is_searched=True, is_slanted=True)
 
 
 def _at_jump(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
@@ -3838,6 +3847,7 @@ class Maximum:
     ascent: Ascent
     pinned: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
+    is_slanted: bool = False  # whether the corner lies along no one coordinate
 
 
 def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
@@ -4089,7 +4099,12 @@ def _with_pinned(problem: Problem, ascent: Ascent, free: Array, corner: Corner) 
         height = released.value if other is None else problem.values(other.point[None])[0]
         if height > inner.ascent.value + 1e-7:
             return _settled(problem, replace(released, start=ascent.start), free)
-    return Maximum(inner.ascent, (*slots, *inner.pinned), (corner.note, *inner.notes))
+    return Maximum(
+        inner.ascent,
+        (*slots, *inner.pinned),
+        (corner.note, *inner.notes),
+        corner.is_slanted or inner.is_slanted,
+    )
 
 
 # --- The search when factors have many levels. A sample lacks some, so it fits the other terms.
