@@ -89,6 +89,11 @@ def needed_columns(text: str, data: Mapping[Any, Any]) -> list[str]:
     for name in [name for name in named if "." in name and name not in data]:
         if (owner := name.partition(".")[0]) in data and owner not in ("np", "contr"):
             named = named - {name} | {owner}  # as in v.mean()
+    for name in named & known:
+        if re.search(rf"(?<![\w.]){name}\(", text):
+            raise ModelError(
+                f"in {text!r}, {name} is both a function and a column. Rename the column."
+            )
     return sorted(name for name in named if name in data or name.split(".")[0] not in known)
 
 

@@ -139,6 +139,15 @@ def test_levels_keep_their_order(make):
     assert np.diagonal(information) == pytest.approx([6, 2, 2])
 
 
+def test_a_plan_keeps_the_order_of_levels():
+    truth = {"scale.Intercept": 1, "scale.g[T.mid]": 1, "scale.g[T.high]": 2}
+    table = derive.read_table(saved(graded().assign(count=2).drop(columns="time")))
+    drawn = exponential.simulate(truth, data=table, formula="g", seed=1)
+    assert exponential.fit(drawn, formula="g").names == tuple(truth)
+    study = exponential.study(truth, data=table, formula="g", replicates=20, seed=1)
+    assert all(name in str(study) for name in truth)
+
+
 def as_workbook(data):
     pd.DataFrame(data).to_excel(stream := io.BytesIO(), index=False)
     return io.BytesIO(stream.getvalue())
@@ -226,6 +235,8 @@ def test_an_offset():
     assert fit.n_params == 1 and fit.mean_life(at={"v": 10}).value == pytest.approx(10 * rate)
     named = exponential.fit(DATA | {"offset": V}, formula="offset(log(v))")
     assert named.loglik == pytest.approx(fit.loglik)
+    with pytest.raises(derive.ModelError, match="Rename the column"):
+        exponential.fit(DATA | {"offset": V}, formula="offset(offset)")
     with pytest.raises(derive.ModelError, match="stands alone"):
         exponential.fit(DATA, formula="v:offset(v)")
 
