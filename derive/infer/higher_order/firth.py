@@ -50,7 +50,7 @@ def fit_firth(
     intake = model.take_in(data, formula, weights)
     held = intake.held(fix)
     problem = model.problem(intake.rows, intake.design(held), backend)
-    with placing(intake.table), np.errstate(all="ignore"):
+    with placing(intake.table, intake.account.sources), np.errstate(all="ignore"):
         point = _start(problem, by_name(start, "start"), held)
         solution = Solution("converged", _named(problem, point, held), {}, np.zeros(0), np.nan)
         rough = Fitted.of(model, solution, held, intake, problem, None)
@@ -60,8 +60,7 @@ def fit_firth(
     params = _named(problem, point, held)
     loglik, _, cov = score.terms(params)
     errors = dict(zip(params, np.sqrt(cov.diagonal()).tolist(), strict=True))
-    remarks = intake.table.remarks if intake.table is not None and intake.table is not data else ()
-    solution = Solution("converged", params, errors, cov, loglik, (_NOTE, *remarks))
+    solution = Solution("converged", params, errors, cov, loglik, (_NOTE, *intake.remarks))
     return BiasReduced.of(model, solution, held, intake, problem, None)
 
 
