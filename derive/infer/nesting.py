@@ -9,6 +9,7 @@ from scipy import special
 from derive.errors import ModelError
 from derive.exports import Exportable
 from derive.infer.serving import refusal
+from derive.infer.sparse_rows import sparse_chain
 from derive.infer.standing import BiasReduced
 from derive.pipeline import Fitted
 from derive.solve.kernels import Array
@@ -133,15 +134,10 @@ def _check_nested(small: Fitted, large: Fitted) -> None:
     if not all(np.array_equal(mine[name], theirs[name], equal_nan=True) for name in mine):
         return  # the rows are in another order, so they cannot be paired
     for parameter in small.kernels.params:
-        (columns, offset), (wider, other_offset) = (
-            _predictor(f, parameter) for f in (small, large)
-        )
-        targets = np.column_stack([columns, offset - other_offset])
-        rest = (
-            targets - wider @ np.linalg.lstsq(wider, targets, rcond=None)[0]
-            if wider.size
-            else targets
-        )
+        offset = _fixed_part(small, parameter) - _fixed_part(large, parameter)
+        targets = np.column_stack([_free_columns(small, parameter, sketch=True), offset])
+        wider = _free_columns(large, parameter)
+        rest = _unexplained(targets, wider) if wider.shape[1] else targets
         if (np.abs(rest).max(0) > _SPANNED * np.abs(targets).max(0) + 1e-12).any():
             raise ModelError(
                 f"the fits are not nested: the smaller allows values of {parameter.name} that the "
@@ -149,22 +145,43 @@ def _check_nested(small: Fitted, large: Fitted) -> None:
             )
 
 
-def _predictor(fit: Fitted, parameter: Any) -> tuple[Array, Array]:
-    """A parameter's link value in each row: its free columns, scaled, and its fixed part."""
-    name, size = parameter.name, fit.rows.size
-    if name not in fit.designs:
+def _unexplained(targets: Array, columns: Any) -> Array:
+    if isinstance(columns, np.ndarray):
+        return targets - columns @ np.linalg.lstsq(columns, targets, rcond=None)[0]
+    gram = (columns.T @ columns).toarray()
+    for _ in range(2):  # the second round mends what the normal equations lose
+        targets = targets - columns @ np.linalg.solve(gram, columns.T @ targets)
+    return targets
+
+
+def _free_columns(fit: Fitted, parameter: Any, sketch: bool = False) -> Any:
+    """How a parameter's link value may move in each row. With many levels, that is sparse.
+
+    A `sketch` of so many is one random mixture, which lies in a span only if they all do.
+    """
+    design = fit.problem.design
+    j, count = design.params.index(parameter), len(design.params)
+    own = np.zeros((count, fit.rows.size))
+    own[j] = 1.0
+    is_free = np.isnan(design.point_from(fit.fixed, "fix", on_bound=True))
+    slots = np.flatnonzero(is_free & (np.array([*range(count), *design.owners]) == j))
+    columns = sparse_chain(design, own)[:, slots]
+    if j not in dict(design.coded_at):
+        return columns.toarray()
+    return columns @ np.random.default_rng(0).normal(size=slots.size) if sketch else columns
+
+
+def _fixed_part(fit: Fitted, parameter: Any) -> Array:
+    """A parameter's link value in each row, with all that is free at zero."""
+    name, held = parameter.name, 0.0
+    if name in fit.designs:
+        formula = fit.designs[name]
+        values = {each: fit.fixed.get(f"{name}.{each}", 0.0) for each in formula.names}
+        held = formula.covariates.predictor(values)
+    elif name in fit.fixed:
         with np.errstate(all="ignore"):
-            held = (
-                np.clip(parameter.to_link(fit.fixed[name]), -1e300, 1e300)
-                if name in fit.fixed
-                else 0
-            )
-        return np.ones((size, int(name not in fit.fixed))), np.full(size, held)
-    formula = fit.designs[name]
-    values = np.array([fit.fixed.get(f"{name}.{each}", np.nan) for each in formula.names])
-    matrix = formula.matrix()
-    free = matrix[:, np.isnan(values)]
-    return free / np.maximum(np.abs(free).max(0), 1e-300), matrix @ np.nan_to_num(values)
+            held = np.clip(parameter.to_link(fit.fixed[name]), -1e300, 1e300)
+    return np.broadcast_to(held, fit.rows.size)
 
 
 def _touches_bound(small: Fitted, large: Fitted) -> bool:

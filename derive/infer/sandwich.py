@@ -8,6 +8,7 @@ import numpy as np
 from derive.data.columns import beside
 from derive.errors import DataError
 from derive.exports import Exportable
+from derive.infer.sparse_rows import sparse_chain
 from derive.infer.standing import natural_errors, summit_of
 from derive.pipeline import Fitted
 from derive.solve.kernels import Array
@@ -58,16 +59,8 @@ def _sparse_meat(fit: Fitted, weights: Array | None, clusters: Array | None, bre
 
     design, size = fit.problem.design, fit.rows.size
     own = fit.problem.row_entries(fit.point)[1 : 1 + len(design.params)]
-    entries, slots = list(own), [np.full(size, j) for j in range(len(own))]
-    for j, (places, at) in design.plain_at.items():
-        entries += list(design.plain_block(...)[places] * own[j])
-        slots += [np.full(size, slot) for slot in range(at.start, at.stop)]
-    for term, (j, at) in zip(design.coded, design.coded_at, strict=True):
-        entries.append(term.entries() * own[j])
-        slots.append(at.start + np.maximum(term.codes, 0))
-    columns, starts = np.stack(slots, 1).ravel(), np.arange(size + 1) * len(slots)
-    values = np.where((bread.diagonal() > 0)[columns], np.stack(entries, 1).ravel(), 0.0)
-    scores = sparse.csr_array((values, columns, starts), (size, design.size))
+    scores = sparse_chain(design, own)
+    scores.data[~(bread.diagonal() > 0)[scores.indices]] = 0.0
     units, rows = np.ones(size) if weights is None else weights, np.arange(size)
     weighted = sparse.csr_array((units, (rows if clusters is None else clusters, rows))) @ scores
     return np.asarray((weighted.T @ (scores if clusters is None else weighted)).toarray())

@@ -93,6 +93,17 @@ def test_many_levels_have_their_closed_form_in_little_memory(backend):
     assert peak < 70_000 * 600  # an eighth of the dummies
 
 
+def test_nesting_is_judged_on_codes():
+    frame = table().assign(lot=np.arange(900) % 15)
+    fits = {f: weibull.fit(frame, formula=f) for f in ("x", "0 + g", "C(lot)", "g + x", "g + z")}
+    for small in ("x", "0 + g"):
+        statistic = 2 * (fits["g + x"].loglik - fits[small].loglik)
+        assert fits[small].lr_test(fits["g + x"]).statistic == pytest.approx(statistic)
+    for small in ("x", "C(lot)"):
+        with pytest.raises(derive.ModelError, match="not nested"):
+            fits[small].lr_test(fits["g + z"])
+
+
 def test_dask_on_codes(monkeypatch):
     dd = pytest.importorskip("dask.dataframe")
     monkeypatch.setattr("derive.cluster.fitting.SAMPLE_ROWS", 100)
