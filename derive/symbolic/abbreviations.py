@@ -15,7 +15,7 @@ _LETTERS = "ABCFGHJLMQRTUWXYZ"  # the others have meanings in a derivation
 _SHORT = 100  # characters: formulas no longer than this read best whole
 _COST = 14  # characters that a definition adds
 _WIDEST_TERM = 250.0  # points, which leaves room for a left-hand side
-_LONGEST_WHOLE = 400  # nodes in a matrix that is printed as it is
+_LONGEST_WHOLE = 900  # nodes in a matrix that is printed as it is
 _WHOLE = (sp.Derivative, sp.Subs)  # nothing inside can be replaced
 
 Definitions = list[tuple[sp.Symbol, sp.Expr]]

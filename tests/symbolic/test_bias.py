@@ -39,9 +39,10 @@ def gamma_shapes(random):
     return shape
 
 
-def weibull_shapes(random, stop=np.inf):
+def weibull_shapes(random, stop=np.inf, failures=None):
     lives = random.weibull(2.0, (REPLICATES, ROWS))
-    failed, logs = lives < stop, np.log(np.minimum(lives, stop))
+    stop = np.sort(lives)[:, [failures - 1]] if failures else stop
+    failed, logs = lives <= stop, np.log(np.minimum(lives, stop))
     centre, shape = (logs * failed).sum(axis=1) / failed.sum(axis=1), np.full(REPLICATES, 2.0)
     for _ in range(5):
         weights = special.softmax(shape[:, None] * logs, axis=1)
@@ -138,3 +139,36 @@ def test_what_cannot_be_corrected_is_refused():
         MODELS["gamma"].fit({"x": [1.0, 1.5]}).bias_corrected()
     with pytest.raises(ModelError, match="kink"):
         MODELS["laplace"].bias()
+
+
+def test_the_bias_of_a_function():
+    gamma, at = MODELS["gamma"], {a: 2, b: 3}
+    assert gamma.bias(a * b) == gamma.bias(a * b, n=n) == gamma.bias(of="a*b") == 0
+    assert gamma.bias(a * b, 20, at=at) == 0  # the estimate is the sample mean
+    assert MODELS["normal"].bias(of=[a**2, sp.exp(mu)], n=n) == sp.Matrix(
+        [-(a**2) / n, a**2 * sp.exp(mu) / (2 * n)]
+    )
+    assert_allclose(gamma.bias(20, at=at), gamma.bias(of=[a, b], n=20, at=at))
+    for call in (lambda: gamma.bias(n=a * b), lambda: gamma.information(n=a)):
+        with pytest.raises(ModelError, match="holds a parameter"):
+            call()
+
+
+def test_a_prediction_is_corrected_by_its_own_bias():
+    fit = models.lognormal.fit({"time": [3, 8, 5, 20, 31.0]})
+    m, s = fit.params.values()
+    # The mean of exp(mu + sigma²/2), from a normal mean and a chi-square, to order 1/n.
+    mean = np.exp(m + s**2 / 2) * (1 - s**4 / 20)
+    assert fit.bias_corrected(of=lambda f: f.mean_life()) == pytest.approx(mean, rel=1e-6)
+    assert fit.bias_corrected(of="exp(mu + sigma^2/2)") == pytest.approx(mean, rel=1e-6)
+    median = models.lognormal.bias(lambda f: f.quantile(0.5), 5, at=fit.params)
+    assert median == pytest.approx(np.exp(m) * s**2 / 10, rel=1e-6)
+
+
+def test_the_bias_of_a_type_ii_test():
+    life, (scale,), r = models.exponential, models.exponential.params, sp.Symbol("r", positive=True)
+    assert life.bias([scale, 1 / scale], n, plan=TypeII(r)) == sp.Matrix([0, 1 / (r * scale)])
+    fit = life.fit({"time": [1, 2, 4, 4, 4.0], "event": [1, 1, 1, 0, 0]})
+    assert fit.bias_corrected(TypeII(3), of=1 / scale) == pytest.approx(2 / 15)
+    bias = models.weibull.bias(ROWS, at={"scale": 1, "shape": 2}, plan=TypeII(45))[1]
+    assert_simulated(weibull_shapes(np.random.default_rng(3), failures=45), bias)

@@ -33,7 +33,7 @@ LEFT = {
 
 def on_rows(e):
     rows = [dict(zip(COLUMNS, cells, strict=True)) for cells in zip(*COLUMNS.values(), strict=True)]
-    e = e.replace(Median, lambda z: np.median([float(z.xreplace(row)) for row in rows]))
+    e = e.replace(Median, lambda z: sp.Float(np.median([float(z.xreplace(r)) for r in rows])))
     return e.replace(Mean, lambda z: sp.Add(*(z.xreplace(row) for row in rows)) / len(rows))
 
 

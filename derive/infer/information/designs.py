@@ -83,7 +83,7 @@ class Experiment:
     def _moments(self, with_skewness: bool) -> Moments:
         """Each row's, on the link scale for parameters with a matrix and else on their own."""
         declaration = self.declaration
-        require_regular(one_row(declaration))
+        require_regular(one_row(declaration), any(self.plans))
         params = [
             Parameter(symbol.name, float(span.low), float(span.high))
             for symbol, span in zip(declaration.params, declaration.bounds, strict=True)

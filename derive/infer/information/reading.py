@@ -30,7 +30,7 @@ def read_experiment(
 ) -> tuple[Experiment, list[str]]:
     """The experiment, and the names of its coefficients in order."""
     declaration, row = model.declaration, model.likelihood
-    require_regular(row)
+    require_regular(row, plan is not None)
     columns = {} if data is None else as_columns(data, None)
     for name in WINDOW if model.life else ():
         if name in columns:

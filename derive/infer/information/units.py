@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise, product
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from derive.declare.declarations import Declaration, LifeLaw
-from derive.declare.plans import AtFailures, Inspection, Plan, TypeI
+from derive.declare.plans import AtFailures, Inspection, Plan, TypeI, TypeII
 from derive.errors import ModelError
 from derive.infer.information.closed_forms import Moments, unpacked
 from derive.numerics.arrays import Array
@@ -91,9 +92,13 @@ class Unit:
         if isinstance(plan, Inspection) or not may_move(row):
             return
         last = plan.time if isinstance(plan, TypeI) else math.inf
-        is_cut_short = isinstance(plan, AtFailures) and plan.failures < units
-        ends = moving_ends(row, self._values)
-        seen = [z for z in ends if z.is_low or (z.place <= last and not is_cut_short)]
+        # The last failure seen is near the high end only if those still running are too.
+        running = _last_running(plan, units)
+        seen = [
+            z if z.is_low else replace(z, power=z.power + running * (z.power + 1))
+            for z in moving_ends(row, self._values)
+            if z.is_low or z.place <= last
+        ]
         require_gentle(seen, 1 + self._with_skewness, self._values)
 
     def _integrals(self, plan: Plan | None, units: float) -> Integrals:
@@ -230,6 +235,12 @@ def link_value(parameter: Any, value: Any) -> Any:
     with np.errstate(divide="ignore"):
         u = parameter.to_link(np.float64(value))
     return np.nan_to_num(u, posinf=_NEAR_BOUND, neginf=-_NEAR_BOUND)[()]
+
+
+def _last_running(plan: Plan | None, units: float) -> float:
+    if not isinstance(plan, AtFailures):
+        return 0
+    return max(units - plan.failures, 0) if isinstance(plan, TypeII) else plan.removals[-1]
 
 
 def _span(life: LifeLaw, values: Values) -> tuple[float, float]:

@@ -60,7 +60,8 @@ def _special() -> dict[Any, Callable[..., Any]]:
         sp.factorial: lambda n: special.gamma(n + 1),
         sp.binomial: special.binom,
         sp.beta: special.beta,
-        sp.polygamma: lambda order, z: special.polygamma(int(order), z),
+        # scipy steps up from a negative argument one unit at a time, and cannot be interrupted.
+        sp.polygamma: lambda order, z: special.polygamma(int(order), np.where(z < -1e3, np.nan, z)),
         sp.erf: special.erf,
         sp.erfc: special.erfc,
         sp.besseli: special.iv,

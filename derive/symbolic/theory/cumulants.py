@@ -20,9 +20,9 @@ from derive.symbolic.theory.averages import derivative, facts_of, prepared
 from derive.symbolic.theory.regularity import (
     has_kinks,
     has_moving_end,
-    require_identities,
     require_regular,
     require_zero_score,
+    tested_identities,
 )
 from derive.symbolic.theory.support import law_of
 
@@ -144,7 +144,7 @@ class Cumulants:
         if self._normalise:
             self._require_constant(mass)
         if not self._classes:
-            require_identities(self._row)
+            tested_identities(self._row)
         try:
             means = self._means.of(list(factors.values())) if self._is_seen else []
         except Diverges:
@@ -180,8 +180,10 @@ class Cumulants:
             return self._table({(i, j): slopes[i] * slopes[j] for i, j in pairs}, {})
         if not (has_kinks(self._row) or self._classes or self._is_binary):
             table = self._table({pair: -self._slope(pair) for pair in pairs}, {})
-            # An open integral of the squared score diverges just where a moving end is too sharp.
-            if table.is_closed or not has_moving_end(self._row):
+            # The squared score is the safer: it needs no identity, and its open integral diverges
+            # just where a moving end is too sharp.
+            is_sound = tested_identities(self._row) or len(self._row.response) > 1
+            if is_sound and (table.is_closed or not has_moving_end(self._row)):
                 return table
         scores = {p: [self._class_slope(p, k) for k in self._indices(1)] for p in self._classes}
         return self._table(

@@ -32,7 +32,7 @@ from derive.symbolic.typeset import escape, latex, plain_text
 _SECONDS = 5.0  # for each section
 _LONGEST_TIDIED = 80  # operations
 _SHORT = 200  # characters, for each parameter's bound
-_LONGEST_CUMULANTS = 1500  # characters
+_LONGEST_CUMULANTS = 2200  # characters
 _WIDTH = 96
 
 
@@ -261,7 +261,7 @@ def _size(declaration: Declaration) -> sp.Symbol:
 
 
 def _if_short(
-    declaration: Declaration, work: Callable[[], Iterable[sp.Expr]], most: int
+    declaration: Declaration, work: Callable[[], Iterable[sp.Expr]], most: int, share: float = 0.3
 ) -> list[sp.Expr] | None:
     """Closed forms, without their conditions, if they come soon and print in `most` characters."""
 
@@ -275,7 +275,7 @@ def _if_short(
         length = sum(len(plain_text(z)) + 12 for z in (*short, *(e for _, e in definitions)))
         return formulas if length <= most else None
 
-    return within(_SECONDS / 3, found)
+    return within(share * _SECONDS, found)
 
 
 def _is_guarded(e: sp.Expr) -> bool:
@@ -349,7 +349,7 @@ def _through_cumulants(declaration: Declaration) -> Generator[Item | Formula, No
         skew = skewness(theory.information, theory.third, params)
         return [tidy(with_plain_arguments(skew[index]), theory.facts) for index in indices]
 
-    found = _if_short(declaration, entries, _LONGEST_CUMULANTS)
+    found = _if_short(declaration, entries, _LONGEST_CUMULANTS, share=0.6)
     yield _remark(
         "Kijk is the mean of si*(sj*sk + Hjk), for the score s and the Hessian H above"
         + (":" if found else ". With at=, bias() gives numbers.")

@@ -143,7 +143,7 @@ def _estimator(likelihood: Likelihood, constants: tuple[sp.Symbol, ...]) -> Esti
     for unknown, root in reversed(solved.items()):
         plain = root.xreplace(closed)
         closed[unknown] = within(_SECONDS, partial(_tidy_root, plain, facts)) or plain
-    reduced = within(_SECONDS, lambda: [_equation(z, e, facts) for z, e in scores.items()])
+    reduced = within(_SECONDS, lambda: [_equation(z, e, facts, params) for z, e in scores.items()])
     closed = {z: root.xreplace(at_points) for z, root in closed.items()} | at_points
     equations = [z.xreplace(at_points) for z in (scores.values() if reduced is None else reduced)]
     return Estimator(
@@ -164,7 +164,9 @@ def estimator(likelihood: Likelihood, constants: Sequence[sp.Symbol] = ()) -> Es
     return Estimator(*(field.copy() for field in vars(found).values()))
 
 
-def _equation(unknown: sp.Symbol, score: sp.Expr, facts: Facts) -> sp.Expr:
+def _equation(
+    unknown: sp.Symbol, score: sp.Expr, facts: Facts, params: Sequence[sp.Symbol]
+) -> sp.Expr:
     if sp.count_ops(score) > _LARGEST_TIDIED:
         return score
     normal = expanded(score, facts)
@@ -175,7 +177,11 @@ def _equation(unknown: sp.Symbol, score: sp.Expr, facts: Facts) -> sp.Expr:
             "estimated, so it is not identified. Fix it, or merge it with another parameter."
         )
     kept = sp.Mul(*(z for z in sp.Mul.make_args(short) if not (facts.sign(z) or _divides(z))))
-    if kept.is_number or _never_vanishes(kept, facts):
+    if (
+        kept.is_number
+        or (isinstance(kept, Mean) and not kept.has(*params))
+        or _never_vanishes(kept, facts)
+    ):
         raise ModelError(
             f"the score of {unknown.name!r} is never zero, so its estimate is at an edge, as when "
             "the support depends on it. The score equations cannot give it: use fit()."

@@ -70,9 +70,11 @@ def has_moving_end(likelihood: Likelihood) -> bool:
 
 
 @lru_cache(maxsize=64)
-def require_regular(likelihood: Likelihood) -> None:
-    """Refuse a model that is regular nowhere: its density jumps, or ends too sharply, at a point
-    that moves with a parameter."""
+def require_regular(likelihood: Likelihood, is_censored: bool = False) -> None:
+    """Refuse a model whose density always jumps, or ends too sharply, at a point that moves.
+
+    Censoring may hide an end, so those of a censored model are left to be tested plan by plan.
+    """
     law, params = law_of(likelihood), set(likelihood.params)
     for step in likelihood.loglik.atoms(sp.floor, sp.ceiling, sp.Mod, sp.frac):
         if moving := step.free_symbols & params:
@@ -87,7 +89,7 @@ def require_regular(likelihood: Likelihood) -> None:
     refusals = []
     for values in chain(usual, far_probes(usual[0], law.facts, (0.03, 30))):
         try:
-            require_gentle(moving_ends(likelihood, values), 1, {})
+            require_gentle([] if is_censored else moving_ends(likelihood, values), 1, {})
             break
         except ModelError as refusal:
             refusals.append(refusal)
@@ -152,14 +154,15 @@ def _require_continuity(
 
 
 @lru_cache(maxsize=64)
-def require_identities(likelihood: Likelihood) -> None:
-    """Test Bartlett's first two identities at fixed points, wherever quadrature can."""
+def tested_identities(likelihood: Likelihood) -> bool:
+    """Whether quadrature could test Bartlett's first two identities. It raises if one fails."""
     law, loglik, params = law_of(likelihood), prepared(likelihood), likelihood.params
     scores = {z: derivative(loglik, z) for z in params}
     # At a kink the curvature has a spike, which quadrature does not see.
     pairs = [] if has_kinks(likelihood) else list(combinations_with_replacement(params, 2))
     outer = [scores[a] * scores[b] for a, b in pairs]
     factors = [*scores.values(), *outer, *(derivative(scores[a], b) for a, b in pairs)]
+    is_tested = False
     for values in law.probes(count=2 if len(law.region) == 1 else 1):
         ends = moving_ends(likelihood, values) if may_move(likelihood) else []
         require_gentle([end for end in ends if abs(end.power) < _MARGIN], 1, values)
@@ -174,6 +177,8 @@ def require_identities(likelihood: Likelihood) -> None:
         means, sizes = np.split(found.values, cuts), np.split(found.sizes, cuts)
         require_zero_score(means[1], sizes[1], place(values))
         require_curvature(means[2] + means[3], sizes[2] + sizes[3], place(values))
+        is_tested = bool(pairs)
+    return is_tested
 
 
 def _differs(means: Iterable[float], sizes: Iterable[float]) -> bool:

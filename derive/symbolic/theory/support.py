@@ -11,6 +11,7 @@ import sympy as sp
 
 from derive.declare.declarations import Likelihood
 from derive.declare.domains import Domain
+from derive.declare.walls import without_walls
 from derive.errors import ModelError
 from derive.numerics.quadrature import QuadratureError
 from derive.symbolic.bounded import within
@@ -42,6 +43,10 @@ def law_of(likelihood: Likelihood) -> Law:
         density = sp.Piecewise((formula, sp.And(likelihood.region, *conditions)), (0, True))
         return Law(density, support, facts, whole=likelihood.data)
 
+    if len(support) == 1 and (walls := _walls(*likelihood.response, *likelihood.support)):
+        support = {x: without_walls(span) for x, span in support.items()}
+        facts = facts.including(support)
+        return where(*walls)
     declared = where()
     if len(support) > 1 or formula.has(sp.Piecewise):
         return declared
@@ -69,10 +74,27 @@ def _exponential(loglik: sp.Expr) -> sp.Expr:
     return sp.S.Zero if loglik in (-sp.oo, sp.zoo) else sp.exp(loglik)
 
 
+def _walls(x: sp.Symbol, span: Domain) -> list[sp.Basic]:
+    """As conditions, the ends that a parameter's sign puts there or takes away."""
+    found, outer = [], without_walls(span)
+    for end, fixed, side in ((span.low, outer.low, 1), (span.high, outer.high, -1)):
+        if end == fixed:
+            continue
+        root, facing = end.args[0].args if isinstance(end, sp.Piecewise) else (end, sp.true)
+        slope = facing.gts - facing.lts if hasattr(facing, "gts") else sp.S.One
+        if facing != sp.true and not sp.denom(sp.together(root)).has(*slope.free_symbols):
+            return []
+        roots = set(root.args) - {fixed} if isinstance(root, sp.Max | sp.Min) else [root]
+        found += [sp.expand(side * slope * (x - each)) > 0 for each in roots]
+    return found
+
+
 def _arguments(likelihood: Likelihood, x: sp.Symbol, facts: Facts) -> list[sp.Expr]:
     """What must be positive for the formula to mean anything, and moves with a parameter."""
     loglik = prepared(likelihood)
     gaps = {call.args[0] for call in loglik.atoms(sp.log, sp.loggamma, sp.gamma)}
+    gaps |= {call.args[0] + 1 for call in loglik.atoms(sp.factorial)}
+    gaps |= {call.args[0] - call.args[1] + 1 for call in loglik.atoms(sp.binomial)}
     gaps |= {power.base for power in loglik.atoms(sp.Pow) if not power.exp.is_integer}
     moving = (z for z in gaps if z.has(*likelihood.params) and is_chain(z, x))
     return [z for z in sp.ordered(moving) if not facts.positive(z)]
