@@ -18,6 +18,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -160,11 +161,19 @@ class Pipeline(Storable):
             return natural_derivatives(problem, params)
 
     def standalone_source(self, target: str) -> str:
-        from derive.codegen.module import module_source
+        from derive.codegen.targets import chosen_target, target_source
 
-        if checked_target(target, "target") == "numba":
+        if (target := chosen_target(target)) == "numba":
             _ = self.machine_code  # which refuses a model that cannot be compiled
-        return module_source(self.program, target)
+        return target_source(self.program, target)
+
+    def generate(self, file: Path, target: str | None, force: bool, header: bool) -> Path:
+        from derive.codegen.targets import chosen_target, header_beside, write_sources
+
+        target = chosen_target(target, file)
+        beside = header_beside(file, self.program, target) if header else {}
+        write_sources({file: self.standalone_source(target), **beside}, force)
+        return file
 
     def _is_worth_compiling(self, rows: Rows, design: Design) -> bool:
         # Each of these needs machine code of its own.

@@ -269,19 +269,23 @@ class Model(Storable):
         return self._pipeline.evaluate(params, data, formula, weights, backend)
 
     def source(self, target: str = "numpy") -> str:
-        """The text of the module that `generate` writes."""
+        """The text of the file that `generate` writes."""
         return self._pipeline.standalone_source(target)
 
     def generate(
-        self, path: str | os.PathLike[str], target: str = "numpy", *, force: bool = False
+        self,
+        path: str | os.PathLike[str],
+        target: str | None = None,
+        *,
+        force: bool = False,
+        header: bool = False,
     ) -> Path:
-        """Write a solver that needs only numpy and scipy, and numba if that is the target.
+        """Write a standalone solver, for "numpy", "numba", "c", "r" or "jax".
 
+        The default is numpy, or what a `.c` or `.R` name implies. `header` adds a C header.
         A file that derive did not generate is overwritten only with `force`.
         """
-        from derive.codegen.module import write_module
-
-        return write_module(Path(path), self.source(target), force)
+        return self._pipeline.generate(Path(path), target, force, header)
 
     # Simulation and planning
 

@@ -1,1 +1,1 @@
-"""Stage 3: print derived kernels as Python source, alone or in a standalone module."""
+"""Stage 3: print derived kernels: as Python, alone or with the solver, or for C, R or JAX."""

@@ -1,23 +1,35 @@
 """Find the work that depends on data alone, which is done once and not at every iteration."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from derive.kernels.graph import DATA, Node, in_order
 
 
 def features(entries: Sequence[Node]) -> list[Node]:
     """The nodes of data alone that `entries` use directly."""
-    users = in_order(entries, lambda node: not _is_feature(node))
+    return _outermost(entries, lambda node: node.inputs == DATA and _is_worth_storing(node))
+
+
+def shared_work(entries: Sequence[Node]) -> list[Node]:
+    """Likewise the nodes of parameters alone, which all rows share."""
+    return _outermost(
+        entries,
+        lambda node: bool(node.args and not node.inputs & DATA) and _is_worth_storing(node),
+    )
+
+
+def _outermost(entries: Sequence[Node], is_wanted: Callable[[Node], bool]) -> list[Node]:
+    users = in_order(entries, lambda node: not is_wanted(node))
     used = {*entries, *(argument for node in users for argument in node.args)}
-    return sorted(filter(_is_feature, used), key=lambda node: node.index)
+    return sorted(filter(is_wanted, used), key=lambda node: node.index)
 
 
-def _is_feature(node: Node) -> bool:
+def _is_worth_storing(node: Node) -> bool:
     # Comparisons, signs and constant multiples are cheaper to redo than to store and load.
     is_cheap = node.op in ("neg", "less", "less_equal", "equal", "and", "or") or (
         node.op == "mul" and node.args[0].is_constant
     )
-    return node.inputs == DATA and not is_cheap and not node.op.endswith("_tails")
+    return not is_cheap and not node.op.endswith("_tails")
 
 
 def leaves(roots: Sequence[Node], op: str) -> list[Node]:

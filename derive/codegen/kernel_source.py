@@ -88,6 +88,16 @@ def _term(kernel: Kernel) -> str:
     return f"Term({label!a}, {needs}, {label}_features, {label}_kernel{applies})"
 
 
+def earliest_time(program: Program) -> float | None:
+    """Where time begins, for a life model."""
+    law = program.declaration
+    if not isinstance(law, LifeLaw):
+        return None
+    if law.support.low == 0:
+        return 0.0
+    return min(float(assumed_domain(law.time).low), float(program.columns[0][1].low))
+
+
 def kernel_table(program: Program) -> str:
     declaration = program.declaration
     params = [
@@ -105,11 +115,7 @@ def kernel_table(program: Program) -> str:
     lines = ["KERNELS = Kernels("]
     for key, items in lists.items():
         lines += [f"    {key}=(", *(f"        {item}," for item in items), "    ),"]
-    if isinstance(declaration, LifeLaw):
-        earliest = min(
-            float(assumed_domain(declaration.time).low), float(program.columns[0][1].low)
-        )
-        earliest = 0.0 if declaration.support.low == 0 else earliest
+    if (earliest := earliest_time(program)) is not None:
         lines.append(f"    earliest_time={number(earliest)},")
     if program.start:
         needs_search = len(program.start) < len(params) or bool(

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from derive.kernels.graph import Node, in_order, signed
 from derive.kernels.library import LIBRARY
 
-_FUNCTIONS = {
+FUNCTIONS = {
     **{op: f"np.{op}" for op in ("sqrt", "abs", "sign", "power", "exp", "log", "log1p", "expm1")},
     **{op: op for op in ("loggamma", "polygamma", "loggamma_rise", "exprel", "log1prel", "mean")},
     **{function: spelling.numpy for function, spelling in LIBRARY.items()},
@@ -16,17 +16,19 @@ _FUNCTIONS = {
     "erfcx": "special.erfcx",
     "select": "np.where",
 }
-_INFIX = {"less": "<", "less_equal": "<=", "equal": "==", "and": "&", "or": "|"}
+INFIX = {"less": "<", "less_equal": "<=", "equal": "==", "and": "&", "or": "|"}
 _MIRRORED = {"less": ">", "less_equal": ">=", "equal": "=="}
-_LOOSE, _SUM, _PRODUCT, _ATOM = range(4)
+LOOSE, SUM, PRODUCT, ATOM = range(4)
 _LONGEST_INLINED = 64
 
 
 class Statements:
     """Assigns each shared or long subexpression to a temporary, once."""
 
+    infix: Mapping[str, str] = INFIX
+
     def __init__(self, names: Mapping[Node, str], roots: Iterable[Node]) -> None:
-        self._texts = {node: (name, _ATOM) for node, name in names.items()}
+        self._texts = {node: (name, ATOM) for node, name in names.items()}
         roots = list(roots)
         nodes = in_order(roots, lambda node: node not in names)
         self._uses = Counter(signed(node)[1] for node in roots)
@@ -40,47 +42,55 @@ class Statements:
         lines = []
         for node in in_order(roots, lambda node: node not in self._texts):
             text, binding = self._expression(node)
-            is_named = self._uses[node] > 1 or len(text) > _LONGEST_INLINED
-            if node.args and node.op != "neg" and is_named:
+            if node.args and node.op != "neg" and self._is_named(node, text):
                 name = f"t{self._temporaries}"
                 self._temporaries += 1
-                lines.append(f"{name} = {text}")
-                text, binding = name, _ATOM
+                lines.append(self._assignment(name, node, text))
+                text, binding = name, ATOM
             self._texts[node] = text, binding
         return lines, [self._texts[root][0] for root in roots]
 
-    def _text(self, node: Node, at_least: int = _LOOSE) -> str:
+    def _is_named(self, node: Node, text: str) -> bool:
+        return self._uses[node] > 1 or len(text) > _LONGEST_INLINED
+
+    def _assignment(self, name: str, node: Node, text: str) -> str:
+        return f"{name} = {text}"
+
+    def _number(self, value: float) -> str:
+        return number(value)
+
+    def _text(self, node: Node, at_least: int = LOOSE) -> str:
         text, binding = self._texts[node]
         return text if binding >= at_least else f"({text})"
 
     def _expression(self, node: Node) -> tuple[str, int]:
         if node.is_constant:
-            return number(node.detail), _SUM if node.detail < 0 else _ATOM
+            return self._number(node.detail), SUM if node.detail < 0 else ATOM
         a, b = node.args[0], node.args[-1]
         match node.op:
             case "neg":
-                return f"-{self._text(a, _ATOM)}", _SUM
+                return f"-{self._text(a, ATOM)}", SUM
             case "add":
                 sign, bare = signed(b)
-                right = number(bare.detail) if bare.is_constant else self._text(bare, _PRODUCT)
-                return f"{self._text(a, _SUM)} {'+' if sign > 0 else '-'} {right}", _SUM
+                right = self._number(bare.detail) if bare.is_constant else self._text(bare, PRODUCT)
+                return f"{self._text(a, SUM)} {'+' if sign > 0 else '-'} {right}", SUM
             case "mul" | "divide":
                 operator = "*" if node.op == "mul" else "/"
-                return f"{self._text(a, _PRODUCT)} {operator} {self._text(b, _ATOM)}", _PRODUCT
+                return f"{self._text(a, PRODUCT)} {operator} {self._text(b, ATOM)}", PRODUCT
             case "recip":
-                return f"1.0 / {self._text(a, _ATOM)}", _PRODUCT
+                return f"1.0 / {self._text(a, ATOM)}", PRODUCT
             case "item":
-                return f"{self._text(a, _ATOM)}[{node.detail}]", _ATOM
+                return f"{self._text(a, ATOM)}[{node.detail}]", ATOM
             case op if op in _MIRRORED and a.is_constant:
-                return f"{self._text(b, _ATOM)} {_MIRRORED[op]} {self._text(a)}", _LOOSE
-            case op if op in _INFIX:
-                return f"{self._text(a, _ATOM)} {_INFIX[op]} {self._text(b, _ATOM)}", _LOOSE
-        return self._call(node), _ATOM
+                return f"{self._text(b, ATOM)} {_MIRRORED[op]} {self._text(a)}", LOOSE
+            case op if op in self.infix:
+                return f"{self._text(a, ATOM)} {self.infix[op]} {self._text(b, ATOM)}", LOOSE
+        return self._call(node), ATOM
 
     def _call(self, node: Node) -> str:
         function = node.detail if node.op == "library" else node.op
         order = [str(node.detail)] if isinstance(node.detail, int) else []
-        return f"{_FUNCTIONS[function]}({', '.join([*order, *map(self._text, node.args)])})"
+        return f"{FUNCTIONS[function]}({', '.join([*order, *map(self._text, node.args)])})"
 
 
 def number(value: float) -> str:

@@ -1,0 +1,1 @@
+"""The C target: one C99 file, and its header."""

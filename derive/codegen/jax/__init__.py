@@ -1,0 +1,1 @@
+"""The JAX target: a pure log-likelihood that carries its derived derivatives."""

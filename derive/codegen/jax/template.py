@@ -1,0 +1,169 @@
+# @opening
+"""A log-likelihood for JAX: loglik(params, data), and loglik_rows for each row.
+
+Its first and second derivatives in the parameters are derive's own, handed to JAX. So a branch
+that is not taken reaches none of them.
+"""
+
+import re
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+__all__ = ["loglik", "loglik_rows"]
+
+
+def loglik(params, data):
+    """The log-likelihood of all rows. Both arguments are dicts, by name."""
+    return jnp.sum(loglik_rows(params, data))
+
+
+def loglik_rows(params, data):
+    """Each row's share of `loglik`. A parameter may be an array, with one value for each row.
+
+    It is -inf for parameters out of range. A bad row raises ValueError, or is NaN under `jit`.
+    """
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise RuntimeError(
+            "64-bit floats are off, and this likelihood needs them. Before making any array, call "
+            'jax.config.update("jax_enable_x64", True).'
+        )
+    if set(params) != set(PARAMETERS):
+        raise ValueError(f"params must hold {list(PARAMETERS)}, not {list(params)}.")
+    values = [jnp.asarray(params[name], float) for name in PARAMETERS]
+    cells, layout = _read_cells(data)
+    fault, entries = _entries(layout, jax.lax.stop_gradient(values), _held(cells))
+    if not isinstance(fault, jax.core.Tracer) and np.any(fault):
+        row = np.flatnonzero(fault)[0]
+        faults = (*FAULTS, "event must be 1 for a failure and 0 for a survivor.")
+        raise ValueError(f"row {row + 1}: {faults[int(np.ravel(fault)[row]) - 1]}")
+    return _derivatives(0, values, entries)
+
+
+def _read_cells(data):
+    """The columns in order; and whether there are ends, entries and cutoffs."""
+
+    def column(name, default=None):
+        if name not in data and default is None:
+            raise ValueError(f"the data have no column {name!r}. Add it.")
+        values = data[name] if name in data else default  # noqa: SIM401
+        if isinstance(values, list | tuple):
+            values = [np.nan if value is None else value for value in values]
+        return jnp.asarray(values, float)
+
+    cells = [column(name) for name in OWN_COLUMNS]
+    has_ends = "lower" in data or "upper" in data
+    if IS_LIFE:
+        if has_ends and "time" in data and "event" in data:
+            raise ValueError("there are both lower/upper and time/event columns. Keep one pair.")
+        for name in () if has_ends or "event" in data else data:
+            is_hint = re.search("(?i)event|cens|status|fail|susp|dead|death|delta", str(name))
+            if is_hint and name not in OWN_COLUMNS:
+                raise ValueError(
+                    f"there is no column 'event', yet {name!r} may tell failures from survivors. "
+                    "Add 'event', with 1 for a failure and 0 for a survivor."
+                )
+        first = column("lower" if has_ends else "time")
+        second = column("upper") if has_ends else column("event", 1)
+        window = column("entry", np.nan), column("cutoff", np.nan)
+        cells = [first, second, column("count", 1), *window, *cells]
+    if len({cell.shape for cell in cells if cell.size != 1}) > 1:
+        raise ValueError("the columns differ in shape. Give each one value a row, or one number.")
+    return cells, (has_ends, "entry" in data, "cutoff" in data)
+
+
+@partial(jax.jit, static_argnums=0)
+def _entries(layout, params, cells):
+    """Each row's fault; and its value, score and Hessian, on the natural scale."""
+    size, u = len(params), link_values(params)
+    cells = jnp.broadcast_arrays(*cells)
+    fault, sums = _life_sums(layout, u, *cells) if IS_LIFE else _plain_sums(u, cells)
+    natural = natural_values(u)
+    slope, bend = natural[size : 2 * size], natural[2 * size :]
+    is_outside = jnp.isnan(sum(u))
+    is_unknown = (fault > 0) | jnp.isnan(sum(0.0 * jnp.sign(each) for each in params))
+
+    def checked(entry, outside=0.0):
+        return jnp.where(is_unknown, jnp.nan, jnp.where(is_outside, outside, entry))
+
+    def curvature(i, j):
+        entry = sums[1 + size + i * (i + 1) // 2 + j] - (sums[1 + i] * bend[i] if i == j else 0.0)
+        return checked(entry / slope[i] / slope[j])
+
+    score = [checked(sums[1 + i] / slope[i]) for i in range(size)]
+    hessian = [[curvature(max(i, j), min(i, j)) for j in range(size)] for i in range(size)]
+    return fault, (checked(sums[0], -jnp.inf), score, hessian)
+
+
+def _by_kind(kinds, possible, u, data):
+    found = [0.0] * ((len(u) + 1) * (len(u) + 2) // 2)
+    for kind, kernel in KERNELS.items():
+        if kind in possible:
+            pairs = zip(kernel(u, data), found, strict=True)
+            found = [jnp.where(kinds == kind, new, old) for new, old in pairs]
+    return found
+
+
+def _plain_sums(u, cells):
+    fault, kinds = sort_row(cells)
+    return fault, _by_kind(kinds, KERNELS, u, cells)
+
+
+def _life_sums(layout, u, first, second, count, entry, cutoff, *own):
+    """Only the kernels that these columns can need are compiled."""
+    has_ends, has_entry, has_cutoff = layout
+    upper = second if has_ends else jnp.where(second == 1, first, jnp.inf)
+    sorted_row = sort_row([first, upper, count, entry, cutoff, *own])
+    fault, kinds, lower, upper, windows, entry, cutoff, _ = sorted_row
+    if not has_ends:
+        fault = jnp.where((second == 0) | (second == 1), fault, len(FAULTS) + 1)
+    possible = KERNELS if has_ends or has_cutoff else (1, 2)
+    if not (has_entry or has_cutoff):
+        return fault, [count * each for each in _by_kind(kinds, possible, u, [lower, upper, *own])]
+    # Truncation subtracts the same kernels, so the windows go through them as further rows.
+    shape = jnp.broadcast_shapes(first.shape, *map(jnp.shape, u))
+    kinds, lower, upper = (
+        jnp.stack([jnp.broadcast_to(each, shape) for each in pair])
+        for pair in ((kinds, windows), (lower, entry), (upper, cutoff))
+    )
+    both = _by_kind(kinds, possible, u, [lower, upper, *own])
+    return fault, [count * (each[0] - each[1]) for each in both]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _derivatives(order, params, entries):
+    """The entries of one order. JAX differentiates them by taking those of the next."""
+    return entries[order]
+
+
+@_derivatives.defjvp
+def _derivatives_moved(order, primals, tangents):
+    if order == 2:
+        raise NotImplementedError("this likelihood has first and second derivatives, but no third.")
+    slopes = _derivatives(order + 1, *primals)
+
+    def along(row):
+        return sum(slope * move for slope, move in zip(row, tangents[0], strict=True))
+
+    return _derivatives(order, *primals), [*map(along, slopes)] if order else along(slopes)
+
+
+@jax.custom_jvp
+def _held(cells):
+    return cells
+
+
+@_held.defjvp
+def _held_moved(primals, tangents):
+    raise NotImplementedError(
+        "this likelihood has no derivatives in its data. Declare that symbol as a parameter, "
+        "which may have one value for each row."
+    )
+
+
+# --- The model.
+
+
+# @model

@@ -1,0 +1,1 @@
+"""The R target: one file for base R."""
