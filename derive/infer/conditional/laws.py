@@ -108,7 +108,7 @@ class ConditionalLaw:
         links, weights = self._links(w[matters], v[matters]), weights[matters]
         order = np.argsort(links)[: np.count_nonzero(~np.isnan(links))]
         chances = weights[order].cumsum() - weights[order] / 2
-        is_lost = weights[np.isnan(links)].sum() > 1e-4
+        is_lost = weights[np.isnan(links)].sum() > 1e-3
         return links[order], chances * math.nan if is_lost else chances
 
     def end(self, chance: float, way: int) -> float:

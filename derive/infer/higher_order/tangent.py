@@ -60,7 +60,8 @@ def canonical_parameter(sample: Sample) -> Canonical:
             _summed(part.slopes(part.links(point), part.response[:, None], kind)[..., 0], part, z)
             for kind, part, z in parts
         ]
-        return sum(each[0] for each in found), sum(each[1] for each in found)
+        values, jacobians = zip(*found, strict=True)
+        return np.sum(values, 0), np.sum(jacobians, 0)
 
     return canonical
 

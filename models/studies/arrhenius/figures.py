@@ -15,7 +15,7 @@ def plot_density(result: Conditional, ax: Any = None) -> Any:
     ax = axes(ax, xlabel=r"$Z_2 = \hat\beta_2 - \beta_2$, in eV", ylabel="conditional density")
     law, slope = ConditionalDistribution(result.fit, "beta2"), result.beta2
     tail = (1 - max(result.level, 0.9999)) / 2
-    whole = np.linspace(*law.ppf([1 - tail, tail]), 401)
+    whole = np.linspace(law.ppf(1 - tail), law.ppf(tail), 401)
     (line,) = ax.plot(slope.value - whole, law.pdf(whole))
     inside = np.linspace(slope.high, slope.low, 201)
     ax.fill_between(

@@ -142,7 +142,7 @@ def _pivotal(
     index, log_hazard, log_factor = (
         ConditionalDistribution(fit, each, at={"limit": limit})
         for each in (
-            (1 - sp.exp(log_ratio - log_mean)) / sp.sqrt(sp.exp(excess) - 1),
+            (1 - sp.exp(sp.Min(log_ratio - log_mean, 700))) / sp.sqrt(sp.exp(excess) - 1),
             model.shape * log_ratio,
             log_mean - log_ratio,
         )
