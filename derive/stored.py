@@ -35,6 +35,7 @@ _HOMES = {
     "infer.results": "Estimate Interval Intervals",
     "infer.sandwich": "Sandwich",
     "pipeline": "Pipeline",
+    "present.jobs.survivors": "Demonstration NoFailures",
     "solve.many": "Solutions",
     "solve.rows.coded": "CodedColumns CodedTerm",
     "solve.rows.design": "Covariates",

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -11,20 +12,22 @@ from derive.api.fit import Fit
 from derive.api.model import Model
 from derive.data.columns import as_columns
 from derive.errors import DataError, DeriveError, FitError, ModelError
-from derive.exports import Exportable, aligned
 from derive.infer.nesting import check_same_data
+from derive.present.jobs.blocks import Block
+from derive.present.jobs.shown import Panels, Shown
 
 _NUMBERS = ("n_params", "loglik", "aic", "bic", "delta", "weight")
 _FORMATS = ("d", ".4f", ".3f", ".3f", ".3f", ".3f")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Exportable):
+class Comparison(Shown):
     """`fits` is in order, the best first. `failures` holds the error of each model with no fit."""
 
     fits: dict[str, Fit]
     failures: dict[str, DeriveError]
     criterion: str
+    _title = "Comparison of models"
 
     @property
     def best(self) -> Fit:
@@ -75,20 +78,28 @@ class Comparison(Exportable):
 
         return pd.DataFrame.from_dict(self.to_dict(), orient="index").rename_axis("model")
 
-    def __repr__(self) -> str:
+    def _blocks(self) -> list[Block]:
         rows = self.to_dict()
-        table = [["model", *_NUMBERS]] + [
+        table = [
             [name, *map(format, (rows[name][key] for key in _NUMBERS), _FORMATS)]
             for name in self.fits
         ]
-        lines = aligned(table)
-        lines += [
-            f"{name}: boundary" for name, fit in self.fits.items() if fit.status == "boundary"
-        ]
-        lines += [
+        notes = [f"{name}: boundary" for name, fit in self.fits.items() if fit.status == "boundary"]
+        notes += [
             f"{name}: {rows[name]['status']}: {rows[name]['reason']}" for name in self.failures
         ]
-        return "\n".join(lines)
+        return [Block("", ["model", *_NUMBERS], table, notes)]
+
+    def _panels(self) -> Panels:
+        return {name: partial(self._draw, name) for name in self.fits}
+
+    def _draw(self, name: str, ax: Any) -> None:
+        from derive.present.plots.canvas import literal
+
+        fit = self.fits[name]
+        (fit.plot_probability if fit._fitted.kernels.is_life else fit.plot_density)(ax)
+        score = f"{self.criterion.upper()} {getattr(fit, self.criterion):.2f}"
+        ax.title.set_text(literal(f"{list(self.fits).index(name) + 1}. {name}: {score}"))
 
 
 def compare(

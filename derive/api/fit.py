@@ -416,15 +416,23 @@ class Fit(Exportable):
         return self._draw("contour", ax, x, y, levels)
 
     def plot(
-        self, path: str | os.PathLike[str] | None = None, *, level: float = 0.95, use: Any = None
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        level: float = 0.95,
+        use: Any = None,
+        also: Any = (),
     ) -> Any:
         """One figure of the plots that suit this fit, which is saved if `path` is given.
 
         `path` ends in .png, .svg or .pdf. `use` is a dict of the covariates in service.
+        `also` lists results whose plots are added, such as that of `goodness`.
         """
+        from derive.present.jobs.shown import jobs_in
         from derive.present.plots.overview import plot
 
-        return self._apply(plot, path, level, use)
+        more = {title: draw for job in jobs_in(also) for title, draw in job._panels().items()}
+        return self._apply(plot, path, level, use, more)
 
     def report(
         self,
@@ -433,14 +441,16 @@ class Fit(Exportable):
         level: float = 0.95,
         method: str = DEFAULT_METHOD,
         use: Any = None,
+        also: Any = (),
     ) -> Path:
         """Write one self-contained HTML page: estimates, diagnostics, data, plots, derivation.
 
         `method` is for the tables' intervals. `use` is a dict of the covariates in service.
+        `also` lists results that get a section each, such as those of `goodness` and `forecast`.
         """
         from derive.present.report.page import report
 
-        return self._apply(report, path, level, method, use)
+        return self._apply(report, path, level, method, use, also)
 
     # Text and tables
 

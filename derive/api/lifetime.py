@@ -1,14 +1,17 @@
 """A distribution of life, with censoring, truncation and counts composed for it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import sympy as sp
 
-from derive.api.model import Model
+from derive.api.model import Formulas, Model
 from derive.declare.checks import declare_life_law
 from derive.declare.declarations import LifeLaw
 from derive.symbolic import life_functions
+
+if TYPE_CHECKING:
+    from derive.present.jobs.survivors import Demonstration, NoFailures
 
 
 class Lifetime(Model):
@@ -79,3 +82,40 @@ class Lifetime(Model):
     @property
     def cumulative_hazard(self) -> sp.Expr:
         return -sp.expand_log(sp.log(self.survival))
+
+    # Everyday jobs. Each result prints, and has `to_dict`, `plot` and `report`.
+
+    def no_failures(
+        self, data: Any, *, fix: Any = None, formula: Formulas = None, weights: Any = None
+    ) -> "NoFailures":
+        """Exact one-sided bounds from units that all survived. `fix` leaves one parameter free.
+
+        The result has `confint`, `estimate`, `quantile`, `reliability` and `mean_life`.
+        """
+        from derive.present.jobs.survivors import NoFailures
+
+        return NoFailures(self._pipeline, self._pipeline.take_in(data, formula, weights), fix)
+
+    def demonstration(
+        self,
+        reliability: float | None = None,
+        life: float | None = None,
+        *,
+        mean_life: float | None = None,
+        units: int | None = None,
+        time: float | None = None,
+        failures: int = 0,
+        level: float | None = None,
+        fix: Any = None,
+        at: Any = None,
+    ) -> "Demonstration":
+        """The test that shows `reliability` at the age `life`, or else a `mean_life`.
+
+        Give `units` to find the `.time` for each, or `time` to find the fewest `.units`, at the
+        confidence `level`, 0.95 by default. Give both to find the `.level`. The test is passed
+        with at most `failures`. `fix` leaves one parameter free; `at` gives the law's own data.
+        """
+        from derive.present.jobs.survivors import Demonstration
+
+        wanted = reliability, life, mean_life
+        return Demonstration._of(self._pipeline, wanted, units, time, failures, level, fix, at)

@@ -11,6 +11,8 @@ from derive.cli.catalogue import catalogue
 from derive.cli.fit import fit
 from derive.cli.generate import generate
 from derive.cli.inference_options import WithOptionalMethod
+from derive.cli.jobs.compare import compare
+from derive.cli.jobs.demonstrate import demonstrate
 from derive.cli.show import show
 from derive.cli.simulate import simulate
 from derive.cli.study import study
@@ -68,6 +70,8 @@ _TAKES_EXPRESSIONS = {"ignore_unknown_options": True, "help_option_names": ["--h
 
 # A command's module imports what is heavy only when the command runs.
 app.command(cls=WithOptionalMethod)(fit)
+app.command()(compare)
+app.command()(demonstrate)
 app.command()(show)
 app.command(context_settings=_TAKES_EXPRESSIONS)(verify)
 app.command()(generate)

@@ -1,13 +1,15 @@
 """`derive fit`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from derive.cli import options
 from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
-from derive.cli.inference_options import METHODS, InferenceOptions, covariates_of
+from derive.cli.inference_options import METHODS, InferenceOptions, as_values, covariates_of
+from derive.cli.jobs.outputs import OutputOptions
+from derive.cli.jobs.survivors import bounds_asked
 from derive.cli.model_options import ModelOptions
 from derive.cli.options import (
     AsJson,
@@ -19,7 +21,7 @@ from derive.cli.plan_options import PlanOptions
 from derive.cli.predictions import PredictionOptions
 from derive.cli.terminal import remark, show, showing_failure
 from derive.cli.wording import advising_options, in_options
-from derive.errors import DataError, DeriveError
+from derive.errors import DataError, DeriveError, FitError
 
 if TYPE_CHECKING:
     from derive.api.model import Model
@@ -66,28 +68,33 @@ def fit(
     """Fit a model to a data file by maximum likelihood."""
     name, file = _model_and_file(arguments, text, inference.intervals)
     started, fixed = named_numbers(start, "--start"), named_numbers(fix, "--fix")
-    _check_outputs(plot, report)
+    outputs = OutputOptions(plot, report, as_json)
     if not (plot or report):
         predictions.refuse_idle_setting()
     model, plan, is_reduced = text.model(name), testing.plan(), estimator != "ml"
     table = _table(model, file, reading, is_typed=text.is_given).reserving(inference.cluster)
     formulas = formulas_by_parameter(formula, [symbol.name for symbol in model.params], table)
+    fitting: dict[str, Any] = {"formula": formulas or None, "fix": fixed or None}
+    fitting["weights"] = weights
     with showing_failure(as_json, lambda reason: in_options(reason, text.is_given)):
-        result = model.fit(
-            table,
-            formula=formulas or None,
-            start=started or None,
-            fix=fixed or None,
-            backend=backend and backend.value,
-            weights=weights,
-            estimator=estimator,
-            plan=plan if is_reduced or inference.method != "bootstrap" else None,
-        )
+        try:
+            result = model.fit(
+                table,
+                **fitting,
+                start=started or None,
+                backend=backend and backend.value,
+                estimator=estimator,
+                plan=plan if is_reduced or inference.method != "bootstrap" else None,
+            )
+        except FitError:
+            if (bounds := bounds_asked(model, table, fitting, inference, predictions)) is None:
+                raise
+            return outputs.deliver(bounds)
     inferred = inference.results(result, predictions, plan)  # first: a profile may move the fit
     remarks = result._fitted.intake.remarks
     for note in remarks[len(table.notes) :]:  # those came as the file was read
         remark("note", f"{table.source}: {note}")
-    use = predictions.setting(covariates_of(result)) or None
+    use = predictions.settings(covariates_of(result))[0] or None
     level = 0.95 if inference.level is None else inference.level
     try:
         if report:
@@ -96,20 +103,10 @@ def fit(
             result.plot(plot, level=level, use=use)
     finally:  # the estimates are not lost with a file
         if as_json:
-            show(result.to_dict() | {key: v.to_dict() for key, v in inferred.items()}, as_json)
+            show(result.to_dict() | as_values(inferred), as_json)
         else:
             own = "\n".join(line for line in str(result).split("\n") if line not in remarks)
             show(in_options("\n\n".join(map(str, [own, *inferred.values()]))))
-
-
-def _check_outputs(plot: str | None, report: str | None) -> None:
-    if plot is None and report is None:
-        return
-    from derive.output import PLOT_SUFFIXES, REPORT_SUFFIXES, checked_path
-
-    for path, suffixes in ((plot, PLOT_SUFFIXES), (report, REPORT_SUFFIXES)):
-        if path is not None:
-            checked_path(path, suffixes)
 
 
 def _table(model: "Model", file: str, reading: DataOptions, is_typed: bool) -> "Table":

@@ -1,5 +1,6 @@
 """The options of `derive fit` that ask for intervals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -54,25 +55,39 @@ class InferenceOptions:
     def method(self) -> str:
         return self.intervals or ("sandwich" if self.cluster else METHODS[0])
 
+    def options(self, plan: Any) -> dict[str, Any]:
+        """As `confint` takes them."""
+        given = {k: v for k, v in vars(self).items() if v is not None and k != "intervals"}
+        is_planned = plan and self.method == "bootstrap"
+        return given | {"method": self.method} | ({"plan": plan} if is_planned else {})
+
     def results(self, fit: "Fit", asked: PredictionOptions, plan: Any) -> dict[str, Any]:
         """The intervals and predictions that were asked for, under their keys in the JSON."""
-        given = {k: v for k, v in vars(self).items() if v is not None and k != "intervals"}
-        options: dict[str, Any] = given | {"method": self.method}
-        options |= {"plan": plan} if plan and self.method == "bootstrap" else {}
-        results: dict[str, Any] = {}
-        if self.intervals or (given and not asked.is_asked):
+        options, results = self.options(plan), {}
+        if self.intervals or (self != InferenceOptions() and not asked.is_asked):
             results["intervals"] = fit.confint(**options)
-        options["at"] = asked.setting(covariates_of(fit))
-        for name in ("quantile", "reliability"):
-            if values := getattr(asked, name):
-                results[name] = getattr(fit, name)(values, **options)
-        if asked.mean_life:
-            results["mean_life"] = fit.mean_life(**options)
-        if expressions := asked.expressions([*fit.names, *fit.designs]):
-            results["quantity"] = _Estimates(
-                fit.estimate(e, **options) for e in expressions.values()
-            )
-        return results
+        return results | answers(
+            asked.questions([*fit.names, *fit.designs], covariates_of(fit)),
+            lambda call: getattr(fit, call.method)(*call.args, **call.kwargs, **options),
+        )
+
+
+def answers(questions: list[tuple[str, Any]], answer: Callable[[Any], Any]) -> dict[str, Any]:
+    results: dict[str, Any] = {}
+    for key, question in questions:
+        if key == "quantity":
+            results.setdefault(key, _Estimates()).append(answer(question))
+        else:
+            results[key] = answer(question)
+    return results
+
+
+def listed(results: dict[str, Any]) -> list[Any]:
+    return [x for each in results.values() for x in (each if isinstance(each, list) else [each])]
+
+
+def as_values(results: dict[str, Any]) -> dict[str, Any]:
+    return {key: each.to_dict() for key, each in results.items()}
 
 
 class _Estimates(list[Any]):

@@ -9,6 +9,7 @@ from derive.cli.options import option
 from derive.errors import ModelError
 
 if TYPE_CHECKING:
+    from derive.api.lifetime import Lifetime
     from derive.api.model import Model
 
 _FORMS = ("loglik", "survival", "cdf", "pdf", "hazard", "cumulative_hazard")
@@ -73,6 +74,16 @@ class ModelOptions:
         from derive.cli.loading import load_model
 
         return load_model(name)
+
+    def life(self, name: str | None, purpose: str) -> "Lifetime":
+        from derive.api.lifetime import Lifetime
+
+        if not isinstance(model := self.model(name), Lifetime):
+            raise ModelError(
+                f"{purpose} needs a life distribution. Name a family from `derive list`, or give "
+                "one with --survival."
+            )
+        return model
 
     def _from_text(self, form: str) -> "Model":
         from derive.api.lifetime import Lifetime

@@ -112,10 +112,29 @@ def _quantities(
     asked.refuse_idle_setting()
     calls: dict[str, Any] = {k: ("estimate", v) for k, v in asked.expressions(names).items()}
     calls |= {f"B{100 * each:g}": ("quantile", each) for each in asked.quantile or ()}
-    calls |= {f"R({each:g})": ("reliability", each) for each in asked.reliability or ()}
+    for time in asked.reliability or ():
+        if asked.survived is None:
+            calls[f"R({time:g})"] = "reliability", time
+        else:
+            calls[f"R({time:g} | {asked.survived:g})"] = (
+                "conditional_reliability",
+                time,
+                asked.survived,
+            )
     calls |= {"mean life": ("mean_life",)} if asked.mean_life else {}
-    where = {"at": asked.setting(columns) or None}
-    return {label: Question(call[0], call[1:], where) for label, call in calls.items()}
+    settings, questions = asked.settings(columns), {}
+    for at in settings:
+        where = f" at {_spelled(at)}" * (len(settings) > 1)
+        for label, call in calls.items():
+            questions[label + where] = Question(call[0], call[1:], {"at": at or None})
+        for stress in asked.stresses(columns):
+            label = f"acceleration by {_spelled(stress)}{where}"
+            questions[label] = Question("acceleration_factor", (at, at | stress))
+    return questions
+
+
+def _spelled(setting: dict[str, Any]) -> str:
+    return ",".join(f"{name}={value}".removesuffix(".0") for name, value in setting.items())
 
 
 @contextlib.contextmanager

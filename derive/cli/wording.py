@@ -8,6 +8,8 @@ from typing import Any
 from derive.errors import DeriveError
 
 _OF_A_RUN = {name: f"--{name}" for name in ("fix", "start", "formula", "weights", "at", "cluster")}
+_OF_A_RUN |= {name: f"--{name}" for name in ("units", "time", "reliability", "life", "period")}
+_OF_A_RUN |= {"mean_life": "--mean-life", "shipped": "--shipped", "censored": "--censored"}
 _OF_A_RUN |= {"data": "--data", "estimator": "--estimator"}
 _OF_A_RUN |= {"plan": "--stop-at, --failures, --removals or --inspect"}
 # A model in a Python file is mended there, so these apply only to a model given as text.
@@ -17,6 +19,7 @@ _OF_A_TEXT |= {"bounds": "--param"}
 
 _KEYWORD = re.compile(r"(?<= )([a-z_]+)=(?=[.,;:]?(?:\s|$))")
 _PHRASES = {
+    r"use no_failures in place of fit": "add --side lower",
     r" \(in Python,[^()]*(?:\([^()]*\)[^()]*)*\)": "",
     r"^(fix|start|formula|at) (?=names|gives)": r"--\1 ",
     r"^params (?=names|gives|has)": "--true ",

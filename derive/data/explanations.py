@@ -8,15 +8,19 @@ from derive.data.typed import as_factor
 from derive.errors import FitError
 
 _MOST_NAMED = 50
+_NO_FAILURES = (
+    "No unit failed, so the data give only a lower bound on life. For that, hold all but one "
+    "parameter with fix=, and use no_failures in place of fit."
+)
 _SEPARATED = 'If the outcomes are separated, estimator="firth" gives finite estimates.'
 
 
 def explained(error: FitError, intake: Intake) -> FitError:
-    if error.status != "no_finite_maximum":
-        return error
     counted, failed = intake.units > 0, intake.lives and intake.seen
     if failed is not None and not failed.any():
-        facts = ["No unit failed, so the data give only a lower bound on life."]
+        facts = [_NO_FAILURES]
+    elif error.status != "no_finite_maximum":
+        return error
     else:
         facts = [
             fact

@@ -19,6 +19,7 @@ def as_dict(fit: Fitted) -> dict[str, Any]:
         "params": dict(fit.params),
         "se": plain_values(fit.se),
         "loglik": fit.loglik,
+        "aic": fit.aic,
         "n": fit.n,
         "cov": plain_values(fit.cov),
         "fixed": list(fit.fixed),
@@ -63,7 +64,7 @@ def as_frame(fit: Fitted) -> Any:
 
 
 def _title(fit: Fitted) -> str:
-    facts = f"{fit.status}, n = {fit.n:,}, log-likelihood {fit.loglik:.10g}"
+    facts = f"{fit.status}, n = {fit.n:,}, log-likelihood {fit.loglik:.10g}, AIC {fit.aic:.2f}"
     return f"{printable(fit.model.name)}: {facts}"
 
 

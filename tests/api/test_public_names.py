@@ -30,6 +30,8 @@ CLASSES = {
     "fit.sandwich()": "infer.sandwich.Sandwich",
     "fit.lr_test()": "infer.nesting.LikelihoodRatio",
     "derive.compare()": "api.comparison.Comparison",
+    "life.no_failures()": "present.jobs.survivors.NoFailures",
+    "life.demonstration()": "present.jobs.survivors.Demonstration",
 }
 # The engine works with these too, so only some of their names are public.
 PARTLY_PUBLIC = {"fit.designs[name]", "derive.read_table()"}

@@ -70,17 +70,21 @@ def panels(fit: Fitted, level: float, use: Any) -> Panels:
     return {title: partial(draw, fit, each[0], each[1:]) for title, each in chosen.items()}
 
 
-def plot(fit: Fitted, path: Any, level: float, use: Any) -> Figure:
+def plot(fit: Fitted, path: Any, level: float, use: Any, more: Panels) -> Figure:
+    return shown(panels(fit, level, use) | more, path)
+
+
+def shown(chosen: Panels, path: Any) -> Figure:
     if path is not None:
         file = checked_path(path, PLOT_SUFFIXES)
-        figure = overview(panels(fit, level, use))
+        figure = overview(chosen)
         write_atomically(file, encoded(figure, file.suffix[1:].lower()))
         return figure
     import matplotlib.pyplot as plt
 
     before = set(plt.get_fignums())
     try:
-        return overview(panels(fit, level, use), plt.figure)
+        return overview(chosen, plt.figure)
     except HigherPointError:  # the figure is about to be drawn again, for the better fit
         for number in set(plt.get_fignums()) - before:
             plt.close(number)

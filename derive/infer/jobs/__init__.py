@@ -1,0 +1,1 @@
+"""A reliability engineer's everyday jobs, for any life distribution."""

@@ -1,0 +1,1 @@
+"""The results of the everyday jobs, with their tables, plots and pages."""
