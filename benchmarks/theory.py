@@ -5,6 +5,7 @@ is wrongly refused or served, or the derivation of a law of up to two parameters
 a section out or runs off the page. That last check needs pdflatex.
 """
 
+import math
 import re
 import shutil
 import subprocess
@@ -47,7 +48,10 @@ def refereed(name: str) -> str:
         offset = sp.Rational((found[i, i] * found[j, j]) ** 0.5) * (0 if i == j else 2)
         mean = over(scores[i] * scores[j] * density, limits)
         claimed = sp.Rational(found[i, j]) + offset
-        statuses.add(verify(claimed, mean + offset, digits=DIGITS, seconds=3, prove=False).status)
+        verdict = verify(claimed, mean + offset, digits=DIGITS, seconds=3, prove=False)
+        # A short sum is exact, so the referee sees even the rounding of a double.
+        is_rounded = verdict.status == "refuted" and math.isclose(*map(float, verdict.values))
+        statuses.add("confirmed" if is_rounded else verdict.status)
     return next(z for z in ("refuted", "undecided", "confirmed", "proved") if z in statuses)
 
 

@@ -130,8 +130,8 @@ class Model(Storable):
                 formula="x", data={"x": [0, 1], "count": [40, 20]}, plan=TypeI(1000),
             )
 
-        A model whose support depends on a parameter, or whose density does not integrate to one,
-        is refused with a `ModelError`.
+        A density that does not integrate to one, or that ends too sharply at a point that moves
+        with a parameter, is refused with a `ModelError`.
         """
         return self._proposed(at, n, plan, data, formula, normalise).information()
 

@@ -44,10 +44,7 @@ class Names:
         return self._named[e]
 
     def _shared(self, formulas: Sequence[sp.Expr], new: Definitions) -> list[sp.Expr]:
-        uses, pending = Counter[sp.Basic](), list(formulas)
-        while pending:
-            uses[node := pending.pop()] += 1
-            pending += node.args if uses[node] == 1 else ()
+        uses = _uses(formulas)
 
         @cache
         def written(node: sp.Basic) -> sp.Basic:
@@ -113,6 +110,19 @@ def size(formulas: Iterable[sp.Basic]) -> int:
         return 1 + sum(map(nodes, e.args))
 
     return sum(map(nodes, formulas))
+
+
+def distinct_size(formulas: Iterable[sp.Basic]) -> int:
+    """The number of operands, were every repeated part written once."""
+    return _uses(formulas).total()
+
+
+def _uses(formulas: Iterable[sp.Basic]) -> Counter[sp.Basic]:
+    uses, pending = Counter[sp.Basic](), list(formulas)
+    while pending:
+        uses[node := pending.pop()] += 1
+        pending += node.args if uses[node] == 1 else ()
+    return uses
 
 
 class Abridged(sp.Matrix):

@@ -72,7 +72,7 @@ def test_theory_that_does_not_apply_is_said_to_be_missing():
     assert np.isnan(late["shape"].crlb) and "truncated" in repr(late)
     stopped = exponential.study([2], 20, replicates=2, plan=derive.TypeII(5))
     assert stopped["scale"].crlb == pytest.approx(4 / 5)
-    assert np.isnan(stopped["scale"].first_order_bias) and "No Cox-Snell bias" in repr(stopped)
+    assert stopped["scale"].first_order_bias == pytest.approx(0, abs=1e-9)  # it is unbiased
 
 
 def test_threads_change_nothing_and_a_drawn_seed_repeats_the_study():

@@ -55,12 +55,11 @@ def test_a_moment_that_diverges_where_the_density_is_negligible(function, densit
         derive.expect(function, density, response).evaluate()
 
 
-@pytest.mark.parametrize(
-    "loglik", [sp.log(k) - k * (x - s), sp.Piecewise((sp.log(k / s) - k, x < s), (-sp.oo, True))]
-)
-def test_a_score_that_never_vanishes_gives_no_equation(loglik):
+def test_a_score_that_never_vanishes_gives_no_equation():
     with pytest.raises(ModelError, match="never zero"):
-        Model(loglik, [k, s], x).mle()
+        Model(sp.log(k) - k * (x - s), [k, s], x).mle()
+    ended = Model(sp.Piecewise((sp.log(k / s) - k, x < s), (-sp.oo, True)), [k, s], x).mle()
+    assert (ended.closed, ended.equations) == ({k: 1, s: derive.Greatest(x)}, [])
 
 
 def test_a_cut_tail_is_noticed_though_it_is_empty_at_ordinary_values():

@@ -1,6 +1,7 @@
 """The Cramér-Rao bound and Cox-Snell bias, from expected derivatives."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import product
 from typing import TypeVar
 
@@ -10,7 +11,7 @@ from sympy.polys.matrices import DomainMatrix
 
 from derive.declare.declarations import Likelihood
 from derive.errors import ModelError
-from derive.symbolic.abbreviations import size
+from derive.symbolic.abbreviations import distinct_size, size
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
 from derive.symbolic.expectation.facts import Facts, above_zero
@@ -26,6 +27,8 @@ T = TypeVar("T")
 _SECONDS = 10.0
 _SECONDS_TO_TIDY = 1.5
 _LONGEST_TIDIED = 120  # operations
+_LONGEST_EXPANDED = 900  # nodes
+_MOST_NESTED = 3  # parameters
 
 SINGULAR = (
     "the information is singular, so the parameters are not all identified. Remove or fix a "
@@ -82,6 +85,7 @@ class Inverse:
 
     def __init__(self, information: sp.Matrix, row: Likelihood, facts: Facts) -> None:
         self._facts, self._mask, self._params = facts, Mask(), row.params
+        self._information = information
         self._over_rows: Callable[[sp.Expr], sp.Expr] = lambda e: e
         if _is_singular(information, facts):
             if _is_singular(information, facts, row.data):
@@ -128,23 +132,46 @@ class Inverse:
 
     def bias(self, skew: dict[tuple[int, ...], sp.Expr], functions: Sequence[sp.Expr]) -> sp.Matrix:
         """The coefficient of 1/n in the bias of each function of the estimates."""
-        adjugate, determinant, params = self._adjugate, self._determinant, self._params
 
         def work() -> sp.Matrix:
-            pulls = sp.zeros(adjugate.rows, 1)
-            for (i, j, k), entry in skew.items():
-                pulls[i] += adjugate[j, k] * self._hidden(entry)
-            own, found = -adjugate * pulls / (2 * determinant**2), []
-            for function in functions:
-                total = sp.S.Zero
-                for j, slope in enumerate(derivative(function, z) for z in params):
-                    bends = [self._masked(derivative(slope, z)) for z in params]
-                    total += self._masked(slope) * own[j]
-                    total += adjugate[j, :].dot(bends) / (2 * determinant)
-                found.append(self._shown(total))
-            return sp.Matrix(found)
+            inverse = self._adjugate, self._determinant
+            return self._cox_snell(skew, functions, *inverse, self._masked).applyfunc(self._shown)
 
-        return _in_time(work)
+        def nested() -> sp.Matrix:
+            # Kept whole, the information's entries and the cumulants each need printing only once.
+            mask = Mask()
+
+            def whole(e: sp.Expr) -> sp.Expr:
+                if not e.has(sp.Integral, sp.Sum):
+                    e = tidy(with_plain_arguments(e), self._facts)
+                return mask.symbol(e) if e.args else e
+
+            entries = self._information.applyfunc(self._over_rows).applyfunc(whole)
+            inverse = entries.adjugate(), entries.det()
+            return mask.show(self._cox_snell(skew, functions, *inverse, whole))
+
+        found = _in_time(work)
+        is_long = size(found) > _LONGEST_EXPANDED and len(self._params) <= _MOST_NESTED
+        other = within(_SECONDS_TO_TIDY * 2, nested) if is_long else None
+        return found if other is None else min(found, other, key=distinct_size)
+
+    def _cox_snell(
+        self,
+        skew: dict[tuple[int, ...], sp.Expr],
+        functions: Sequence[sp.Expr],
+        adjugate: sp.Matrix,
+        determinant: sp.Expr,
+        hide: Callable[[sp.Expr], sp.Expr],
+    ) -> sp.Matrix:
+        pulls, hide = sp.zeros(adjugate.rows, 1), cache(hide)
+        for (i, j, k), entry in skew.items():
+            pulls[i] += adjugate[j, k] * hide(self._over_rows(entry))
+        own, found = -adjugate * pulls / (2 * determinant**2), sp.zeros(len(functions), 1)
+        for place, function in enumerate(functions):
+            for j, slope in enumerate(derivative(function, z) for z in self._params):
+                bends = [hide(derivative(slope, z)) for z in self._params]
+                found[place] += hide(slope) * own[j] + adjugate[j, :].dot(bends) / (2 * determinant)
+        return found
 
 
 def _in_time(work: Callable[[], T]) -> T:
