@@ -11,7 +11,7 @@ from derive.api.model import Model
 from derive.declare.checks import checked_expression, declare_likelihood
 from derive.declare.domains import Domain
 from derive.declare.mean import Statistic
-from derive.declare.plans import TypeII
+from derive.declare.plans import AtFailures, ProgressiveTypeII
 from derive.errors import ModelError
 from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.law import Law
@@ -64,7 +64,8 @@ def sampling_moments(
 
     Either `law` is the density of a statistic, `response`, and the estimator is a function of it;
     or `law` is a model, and the estimator is a function of `Mean`, `Least` and `Greatest` over `n`
-    rows, whose joint law is then derived, if a rule gives it. `plan` may be `TypeII(failures)`.
+    rows, whose joint law is then derived, if a rule gives it. `plan` may be `TypeII(failures)`
+    or `ProgressiveTypeII(removals)`.
 
         sampling_moments(1 / Mean(x), exponential, n=n, target=rate).bias   # rate/(n - 1), if n > 1
     """
@@ -79,10 +80,12 @@ def sampling_moments(
         if n is not None or plan is not None:
             raise ModelError("n is the number of rows in a Mean, but the estimator has no Mean.")
         return SamplingMoments(Expectations(means, {}), constant, random, random, aim, params)
+    if isinstance(plan, ProgressiveTypeII):  # its spacings have the same law as Type II's
+        plan.require_units(n := plan.units if n is None else checked_size(n))
     if n is None:
         raise ModelError("give n, the number of rows that the Mean is over.")
-    if not isinstance(plan, TypeII | None):
-        raise ModelError(f"exact moments are derived under plan=TypeII(r) or none, not {plan!r}.")
+    if not isinstance(plan, AtFailures | None):
+        raise ModelError(f"exact moments are derived under a TypeII plan, or none, not {plan!r}.")
     failures = None if plan is None else sp.S(plan.failures)
     scores = {z: derivative(prepared(law._likelihood), z) for z in sp.ordered(params)}
     moments, draw = over_rows(means, scores, random, checked_size(n), failures)

@@ -117,7 +117,8 @@ class Model(Storable):
         """The expected Fisher information of `n` rows: a sympy matrix, or with `at` an array.
 
         `at` gives a number for each parameter and each other symbol. `plan`, for a Lifetime, is
-        `TypeI(time)`, `TypeII(failures)` or `Inspection(times)`. `normalise` supplies a missing
+        `TypeI(time)`, `TypeII(failures)`, `ProgressiveTypeII(removals)` or `Inspection(times)`.
+        `normalise` supplies a missing
         constant factor of the density.
 
         With `at`, `data` describes a design: columns of covariate settings, and optionally `count`,

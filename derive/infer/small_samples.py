@@ -17,6 +17,7 @@ from derive.infer.sample_space import Sample
 from derive.infer.serving import objection, refusal, require_served
 from derive.pipeline import Fitted
 
+_MOST_TRIED = 20_000  # rows; with more, trying the methods would cost more than the profile
 _POOLED = (
     "Some survivors left at a failure under other covariates, so the conditional limits are close "
     "to exact, but not exact."
@@ -48,6 +49,10 @@ class Conditional:
             )
         try:
             group = Group(sample, summit)
+        except np.linalg.LinAlgError:
+            raise NoGroupError(
+                "the parameters cannot be told apart by a location and a scale"
+            ) from None
         except NoGroupError as error:
             raise NoGroupError(f"the model is not location-scale, since {error}") from None
         if sample.units @ sample.is_seen < group.size:
@@ -93,6 +98,8 @@ def _serves_rstar(fit: Fitted, summit: Summit) -> bool:
 
 def better_method(fit: Fitted, summit: Summit) -> str:
     """The method to advise in place of the profile; "" if neither serves the fit."""
+    if fit.rows.size > _MOST_TRIED:
+        return "rstar" * (not objection(fit, "rstar"))
     with np.errstate(all="ignore"):
         with suppress(ModelError):
             Conditional(fit, summit)

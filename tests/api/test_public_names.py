@@ -95,6 +95,7 @@ def test_toolkit():
     members = {names[0]: set(has) for names, _, has in rows("derive.toolkit") if has}
     assert members == {
         "Records": public(derive.toolkit.Records({"x": [1]}, "x")),
+        "ConditionalDistribution": public(derive.toolkit.ConditionalDistribution),
         "DataOptions": public(derive.toolkit.DataOptions),
     }
 

@@ -36,6 +36,8 @@ def test_the_exponential_law_is_as_under_type_two():
     (scale,) = exponential.params
     assert exponential.information(plan=PLAN) == sp.Matrix([4 / scale**2])
     assert exponential.bias(1 / scale, at={"scale": 2}, plan=PLAN) == pytest.approx(1 / 8)
+    estimator = exponential.mle(censored=True).closed[scale]
+    assert derive.sampling_moments(estimator, exponential, plan=PLAN).variance.value == scale**2 / 4
 
 
 def test_a_study_and_a_bootstrap_take_it():

@@ -88,7 +88,10 @@ def _from_lives(
             "there is a column 'failures', but none 'total_time'. Give both for totals, mapping "
             "one with --column total_time=HEADER; for raw lives give 'time' and 'event' instead."
         )
-    lives = derive.models.exponential.fit(records.columns).data
+    given: Any = records.columns
+    if "units" in records and "count" not in records:  # it is no count, though it reads like one
+        given = given.with_constants({"count": 1}) if records.source else {**given, "count": 1}
+    lives = derive.models.exponential.fit(given).data
     count, time = counts(lives), lives["lower"]
     is_regular = np.empty(records.size, dtype=bool)
     for level in range(levels.size):
