@@ -51,6 +51,8 @@ def test_order_statistics_are_estimates():
     assert set(SHIFTED.mle().statistics) == {Least(y), Mean(y)}
     laplace = MODELS["laplace"].mle()
     assert laplace.closed == {mu: Median(y), a: Mean(abs(y - Median(y)))}
+    branches = Model(sp.Piecewise((-z, y > mu), (z, True)) - log(2 * a), [mu, a], y)
+    assert branches.mle() == laplace
     for found in (laplace, RANGE.mle()):
         assert pickle.loads(pickle.dumps(found)) == found
     with pytest.raises(ModelError, match="never zero"):  # a survivor may precede the threshold

@@ -187,8 +187,14 @@ def test_a_series_converges_by_its_absolute_ratio():
         generating.evaluate({t: -3, p: 0.5})
 
 
-def test_the_triangular_mode_is_at_a_data_point():
-    sides = sp.Piecewise((2 * x / p, x < p), (2 * (1 - x) / (1 - p), True))
+@pytest.mark.parametrize(
+    "sides",
+    [
+        sp.Piecewise((2 * x / p, x < p), (2 * (1 - x) / (1 - p), True)),
+        2 * sp.Min(x / p, (1 - x) / (1 - p)),
+    ],
+)
+def test_the_triangular_mode_is_at_a_data_point(sides):
     model = Model(log(sides), [p], x, support=(0, 1), bounds=CHANCE)
     with pytest.raises(ModelError, match="maximum in 'p' is at a data point"):
         model.mle()

@@ -9,7 +9,7 @@ from sympy.core.relational import Relational
 from derive.declare.domains import Domain
 from derive.symbolic.expectation.evaluate import TooHard
 from derive.symbolic.expectation.facts import Facts, signed_part
-from derive.symbolic.expectation.frames import frames_of
+from derive.symbolic.expectation.frames import frames_of, is_chain
 
 # Each variable's range, the outermost first. A range may depend on the variables before it.
 Cell = Mapping[sp.Symbol, Domain]
@@ -113,6 +113,8 @@ def _split(gap: sp.Expr, cell: Cell, facts: Facts) -> list[tuple[Cell, bool]]:
 
 def _root(gap: sp.Expr, x: sp.Symbol, span: Domain, facts: Facts) -> tuple[sp.Expr, bool]:
     """Where a monotone `gap` crosses zero, and whether it rises there."""
+    if gap.is_rational_function() and not is_chain(gap, x):
+        gap = signed_part(gap, facts)
     slope = gap.diff(x)
     if not slope.has(x):
         rises = facts.decide(signed_part(slope, facts))

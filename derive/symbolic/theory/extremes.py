@@ -31,8 +31,8 @@ def order_statistics(row: Likelihood, unknowns: Sequence[sp.Symbol]) -> tuple[Li
         if solved := _at_ends(inner, [z for z in unknowns if z in span.free_symbols]):
             row = inner
     for unknown in unknowns:
-        if unknown not in solved and (root := _at_kink(row, unknown, unknowns)) is not None:
-            solved[unknown] = root
+        if unknown not in solved and (median := _at_kink(row, unknown, unknowns)) is not None:
+            row, solved[unknown] = median
     return row, solved
 
 
@@ -79,8 +79,10 @@ def _at_both_ends(row: Likelihood, moving: list[sp.Symbol]) -> Solved:
     return {z: sp.factor_terms(root.xreplace(found)) for z, root in roots[0].items()}
 
 
-def _at_kink(row: Likelihood, unknown: sp.Symbol, unknowns: Sequence[sp.Symbol]) -> sp.Expr | None:
-    """The median, if each row pulls equally hard towards its own kink from either side."""
+def _at_kink(
+    row: Likelihood, unknown: sp.Symbol, unknowns: Sequence[sp.Symbol]
+) -> tuple[Likelihood, sp.Expr] | None:
+    """The likelihood in Abs, and the median, if rows pull equally from both sides of a kink."""
     loglik, facts = prepared(row), facts_of(row)
     if not any(z.has(unknown) for z in loglik.atoms(sp.Piecewise, *SWITCHES)):
         return None
@@ -90,7 +92,10 @@ def _at_kink(row: Likelihood, unknown: sp.Symbol, unknowns: Sequence[sp.Symbol])
     below, above = (derivative(branch, unknown) for _, branch in sides)
     is_even = not below.has(*row.data) and tidy(below + above, facts) == 0
     if is_even and facts.positive(below) and not kink.has(*unknowns):
-        return Median(kink)
+        if not below.has(unknown):
+            top = sides[0][1].xreplace({unknown: kink})
+            row = replace(row, loglik=top - below * sp.Abs(kink - unknown))
+        return row, Median(kink)
     bends = [tidy(derivative(slope, unknown), facts) for slope in (below, above)]
     if any(bend != 0 for bend in bends) and all(facts.positive(-z) is False for z in bends):
         raise ModelError(
