@@ -1,13 +1,14 @@
 """The options of `derive fit` that ask for intervals."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer.core import TyperCommand
 
 from derive.cli.options import option
 from derive.cli.predictions import PredictionOptions
+from derive.exports import printable
 from derive.infer import methods
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ def answers(questions: list[tuple[str, Any]], answer: Callable[[Any], Any]) -> d
     results: dict[str, Any] = {}
     for key, question in questions:
         if key == "quantity":
-            results.setdefault(key, _Estimates()).append(answer(question))
+            results.setdefault(key, _Estimates()).add(answer(question), question.typed)
         else:
             results[key] = answer(question)
     return results
@@ -91,8 +92,16 @@ def as_values(results: dict[str, Any]) -> dict[str, Any]:
 
 
 class _Estimates(list[Any]):
+    """Each is headed as it was typed. The JSON names it as sympy does."""
+
+    names: tuple[str, ...] = ()
+
+    def add(self, estimate: Any, typed: str) -> None:
+        self.names += (estimate.name,)
+        self.append(replace(estimate, name=printable(typed)))
+
     def to_dict(self) -> list[dict[str, Any]]:
-        return [each.to_dict() for each in self]
+        return [x.to_dict() | {"name": name} for x, name in zip(self, self.names, strict=True)]
 
     def __str__(self) -> str:
         return "\n\n".join(map(str, self))

@@ -74,8 +74,8 @@ class PredictionOptions:
             pairs = [(use, use | stress) for use in settings for stress in stresses]
             sides = tuple(_stacked(side) for side in zip(*pairs, strict=True))
             asked += [("acceleration_factor", Question("acceleration_factor", sides))]
-        typed = self.expressions(names).values()
-        return asked + [("quantity", Question("estimate", (each,), at)) for each in typed]
+        typed = self.expressions(names).items()
+        return asked + [("quantity", Question("estimate", (x,), at, text)) for text, x in typed]
 
     def expressions(self, names: Iterable[str]) -> dict[str, Any]:
         """Each --quantity by its text. `names` are the parameters and coefficients."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from derive.exports import Exportable, aligned, plain_values
+from derive.exports import Exportable, aligned, number_text, plain_values
 from derive.infer.results import Confidence
 from derive.stored import Storable
 
@@ -93,22 +93,22 @@ class Study(Exportable):
                 _with_error(getattr(each, what), getattr(each, f"{what}_se"))
                 for what in ("bias", "variance", "mse")
             )
-            derived = _figure(each.first_order_bias), _figure(each.crlb)
-            moments.append((name, f"{each.truth:.6g}", bias, derived[0], variance, derived[1], mse))
+            derived = number_text(each.first_order_bias, 4), number_text(each.crlb, 4)
+            truth = number_text(each.truth, 6)
+            moments.append((name, truth, bias, derived[0], variance, derived[1], mse))
             for method, found in each.coverage.items():
                 kind = f"{Confidence(self.level, self.side)} {method}"
-                misses = (_figure(share, ".4f") for share in (found.too_low, found.too_high))
-                rate = _with_error(found.rate, found.se, ".4f", ".4f")
+                misses = map(_share, (found.too_low, found.too_high))
+                rate = " ± ".join(map(_share, (found.rate, found.se))).removesuffix(" ± none")
                 intervals.append((name, kind, rate, *misses))  # type: ignore[arg-type]
         lines += aligned(moments) + (["", *aligned(intervals)] if intervals[1:] else [])
         return "\n".join([*lines, "", "Each ± is a Monte Carlo standard error.", *self.notes])
 
 
-def _figure(value: float, style: str = ".4g") -> str:
-    return "none" if math.isnan(value) else format(value, style)
+def _share(value: float) -> str:
+    return "none" if math.isnan(value) else f"{value:.4f}"
 
 
-def _with_error(value: float, error: float, style: str = ".4g", error_style: str = ".2g") -> str:
-    if math.isnan(error):
-        return _figure(value, style)
-    return f"{_figure(value, style)} ± {float(format(error, error_style)):{style}}"
+def _with_error(value: float, error: float) -> str:
+    margin = "" if math.isnan(error) else f" ± {number_text(float(f'{error:.2g}'), 2)}"
+    return number_text(value, 4) + margin

@@ -1,7 +1,6 @@
-"""Run batches here or on an executor, in order, with a progress bar."""
+"""Run batches here or on an executor, in order."""
 
 import contextlib
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
@@ -33,27 +32,3 @@ def in_order(work: Callable[[Any], T], batches: Iterable[Any], executor: Any) ->
     finally:
         for future in reversed(pending):
             future.cancel()
-
-
-@contextlib.contextmanager
-def progress_bar(total: int, wanted: Any) -> Iterator[Callable[[int], Any]]:
-    """A function of the number done. By default there is a bar in a terminal or a notebook."""
-    if callable(wanted):
-        yield wanted
-        return
-    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (is_watched if wanted is None else wanted):
-        yield lambda done: None
-        return
-    from rich import console, progress
-
-    columns = (
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TextColumn("replicates"),
-        progress.TimeRemainingColumn(),
-    )
-    screen = console.Console(stderr=True)
-    with progress.Progress(*columns, console=screen, transient=wanted is None) as bar:
-        task = bar.add_task("", total=total)
-        yield lambda done: bar.update(task, completed=done)

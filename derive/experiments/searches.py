@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from derive.exports import Exportable, aligned, plain_values
+from derive.exports import Exportable, aligned, number_text, plain_values
 from derive.infer.results import Confidence
 from derive.solve.kernels import Array
 
@@ -44,10 +44,11 @@ class PlannedTest(Exportable):
 
     def __repr__(self) -> str:
         failures = "" if self.failures is None else f", {self.failures:.1f} failures expected"
-        limits = f"{Confidence(self.level)} limits near {self.low:.4g} and {self.high:.4g}"
+        se, low, high = (number_text(each, 4) for each in (self.se, self.low, self.high))
+        limits = f"{Confidence(self.level)} limits near {low} and {high}"
         lines = [
             f"n = {self.n:,}, {self.plan or 'complete'}{failures}",
-            f"{self.quantity} = {self.value:.6g}: std. error {self.se:.4g}, {limits}",
+            f"{self.quantity} = {number_text(self.value, 6)}: std. error {se}, {limits}",
         ]
         columns = [[name, *map(str, values)] for name, values in (self.data or {}).items()]
         return "\n".join([*lines, *aligned(zip(*columns, strict=True), False), *self.notes])

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import pickle
+import sys
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -14,10 +15,11 @@ from derive.errors import DataError, DeriveError, ModelError
 from derive.experiments.batches import Job, tally_packed
 from derive.experiments.forecast import Target, experiment_of
 from derive.experiments.results import Study
-from derive.experiments.running import in_order, progress_bar
+from derive.experiments.running import in_order
 from derive.experiments.tallies import Tally, coverage, performance
 from derive.infer.information.designs import covariance_from
 from derive.infer.methods import METHODS
+from derive.infer.progress import progress_bar
 from derive.infer.questions import questions
 from derive.infer.results import Confidence
 from derive.pipeline import checked_target
@@ -99,8 +101,10 @@ def run_study(job: Job, replicates: int, executor: Any, progress: Any) -> Study:
     pace = job.backend if set(job.methods) <= {"wald"} else "one by one"
     each = max(1, min(_BATCH_FITS[pace], _BATCH_ROWS // job.scenario.n))
     runs = (range(at, min(at + each, replicates)) for at in range(0, replicates, each))
+    if progress is None and "ipykernel" in sys.modules:
+        progress = True
     with (
-        progress_bar(replicates, progress) as show,
+        progress_bar(replicates, "replicates", progress) as show,
         contextlib.closing(in_order(work, runs, executor)) as tallies,  # type: ignore[type-var]
     ):
         if work == job.tally and job.backend == "numba":

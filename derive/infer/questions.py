@@ -36,6 +36,7 @@ class Question:
     method: str
     args: tuple[Any, ...]
     kwargs: Mapping[str, Any] = field(default_factory=dict)
+    typed: str = ""  # as the user wrote it, for a heading
 
     def __str__(self) -> str:
         shown = [*map(str, self.args), *(f"{k}={v}" for k, v in self.kwargs.items())]

@@ -1,7 +1,7 @@
 """Intervals and estimates, as the user receives them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from statistics import NormalDist
@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from derive.errors import ModelError
-from derive.exports import Exportable, aligned, plain_values
+from derive.exports import Exportable, aligned, digits_under, number_cells, plain_values
 from derive.stored import Storable
 
 SIDES = ("both", "lower", "upper")
+
+Table = tuple[str, list[str], list[list[str]], list[str]]  # title, headings, cells and notes
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,11 @@ class Confidence:
     @property
     def z(self) -> float:
         return -NormalDist().inv_cdf(self.tail)
+
+    @property
+    def ends(self) -> list[str]:
+        """The ends that a table shows."""
+        return [end for end, other in (("low", "upper"), ("high", "lower")) if self.side != other]
 
     def wants(self, direction: int, rises: bool) -> bool:
         """Whether the end in this direction of the link is wanted."""
@@ -96,11 +103,18 @@ class Intervals(dict[str, Interval], Exportable):
     def __repr__(self) -> str:
         if not self:
             return "{}"
+        title, headings, cells, notes = self._table()
+        return "\n".join([title, *aligned([headings, *cells]), *notes])
+
+    def _table(self, grouping: str = "") -> Table:
         first = next(iter(self.values()))
-        rows = [(name, *map(_end, each, each.open)) for name, each in self.items()]
-        title = f"{Confidence(first.level, first.side)} {first.method} limits"
+        confidence = Confidence(first.level, first.side)
+        columns = {"parameter": list(self)}
+        columns |= {end: [getattr(each, end) for each in self.values()] for end in ("low", "high")}
+        is_open = np.array([each.open for each in self.values()]).T
         notes = dict.fromkeys(note for each in self.values() for note in each.notes)
-        return "\n".join([title, *aligned([("parameter", "low", "high"), *rows]), *notes])
+        cells = limit_cells(list(columns.items()), is_open, confidence, grouping)
+        return f"{confidence} {first.method} limits", *cells, list(notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,20 +160,35 @@ class Estimate(Exportable):
         return np.broadcast_to(values, np.shape(self.value)).ravel()
 
     def __repr__(self) -> str:
-        columns = [[name, *map(_cell, self._flat(values))] for name, values in self.at.items()]
-        columns += [["estimate", *map(_cell, self._flat(self.value))]]
-        columns += [["std. error", *(_cell(se, 4) for se in self._flat(self.se))]]
-        for name, is_open in zip(("low", "high"), self.open, strict=True):
-            ends = map(_end, self._flat(getattr(self, name)), self._flat(is_open))
-            columns += [[name, *ends]]
-        title = f"{self.name}, with {Confidence(self.level, self.side)} {self.method} limits"
-        return "\n".join([title, *aligned(zip(*columns, strict=True), False), *self.notes])
+        title, headings, cells, notes = self._table()
+        return "\n".join([title, *aligned([headings, *cells], False), *notes])
+
+    def _table(self, grouping: str = "") -> Table:
+        columns = [(name, [*map(_cell, self._flat(each))]) for name, each in self.at.items()]
+        shown = {"estimate": self.value, "std. error": self.se, "low": self.low, "high": self.high}
+        columns += [(name, self._flat(each).tolist()) for name, each in shown.items()]
+        confidence = Confidence(self.level, self.side)
+        cells = limit_cells(columns, [*map(self._flat, self.open)], confidence, grouping)
+        return f"{self.name}, with {confidence} {self.method} limits", *cells, list(self.notes)
 
 
-def _cell(value: Any, digits: int = 7) -> str:
+def limit_cells(
+    columns: Sequence[tuple[str, Any]], is_open: Any, confidence: Confidence, grouping: str = ""
+) -> tuple[list[str], list[list[str]]]:
+    """Headings and cells. The last columns are "low" and "high": an end not asked for goes."""
+    ends = [k for k in (-2, -1) if columns[k][0] in confidence.ends]
+    headings, values = zip(*columns[:-2], *(columns[k] for k in ends), strict=True)
+    cells = number_cells(zip(*values, strict=True), digits_under(headings), grouping)
+    for place, k in enumerate(ends, -len(ends)):
+        for row, flag in zip(cells, is_open[k], strict=True):
+            row[place] += " (open)" * bool(flag)
+    return list(headings), cells
+
+
+def _cell(value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
-    return "none" if math.isnan(value) else f"{value:.{digits}g}"
+    return "none" if math.isnan(value) else f"{value:.{7 if abs(value) < 1e7 else 12}g}"
 
 
 def _end(value: Any, is_open: Any) -> str:

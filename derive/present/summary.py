@@ -2,11 +2,12 @@
 
 import html
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from derive.data.account import KINDS, TRUNCATIONS
 from derive.data.files.names import quoted
-from derive.exports import aligned, plain_values, printable
+from derive.exports import aligned, digits_under, number_cells, plain_values, printable
 from derive.pipeline import Fitted
 
 _HEADINGS = ("parameter", "estimate", "std. error")
@@ -68,16 +69,12 @@ def _title(fit: Fitted) -> str:
     return f"{printable(fit.model.name)}: {facts}"
 
 
-def _cells(fit: Fitted) -> list[tuple[str, str, str]]:
-    def error(name: str) -> str:
-        if name in fit.fixed:
-            return "fixed"
-        return "none" if math.isnan(fit.se[name]) else f"{fit.se[name]:#.4g}".rstrip(".")
-
-    return [
-        (printable(name), f"{value:#.7g}".rstrip("."), error(name))
+def _cells(fit: Fitted) -> list[list[str]]:
+    rows = [
+        (printable(name), value, "fixed" if name in fit.fixed else fit.se[name])
         for name, value in fit.params.items()
     ]
+    return number_cells(rows, digits_under(_HEADINGS))
 
 
 def as_text(fit: Fitted) -> str:
@@ -86,7 +83,7 @@ def as_text(fit: Fitted) -> str:
 
 
 def as_html(fit: Fitted) -> str:
-    def row(tag: str, cells: tuple[str, ...]) -> str:
+    def row(tag: str, cells: Sequence[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
 
     body = "".join(row("td", cells) for cells in _cells(fit))

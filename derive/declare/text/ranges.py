@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 
 import sympy as sp
 
@@ -100,9 +101,21 @@ def as_range(
 def items(source: Source, tree: Node, words: frozenset[str]) -> tuple[Node, ...]:
     """The members of a list such as "a>0, b>0"."""
     members = tree.parts if tree.kind == "list" else (tree,)
-    if len({member.kind == "name" for member in members}) > 1 or (words and len(members) > 1):
-        raise source.error(0, "it is unclear what applies to which name. Declare each by itself.")
+    if (words and len(members) > 1) or any(starmap(_may_share_a_bound, pairwise(members))):
+        raise source.error(
+            0,
+            "it is unclear what applies to which name. Give each its own bound, and put a name "
+            'with none last, as in "a>0, b>0, c"; or declare each by itself.',
+        )
     return members
+
+
+def _may_share_a_bound(first: Node, second: Node) -> bool:
+    """In print, "a, b>0" and "0<a, b" bound both names."""
+    if first.kind == "name":
+        return second.kind == "compare" and second.parts[0].kind == "name"
+    is_pair = first.kind == "compare" and len(first.parts) == 2
+    return second.kind == "name" and is_pair and first.parts[0].kind != "name"
 
 
 def declared_ranges(texts: Iterable[str], what: str, others: Collection[str] = ()) -> list[Range]:
