@@ -5,13 +5,17 @@ BIN := $(VENV)/bin
 # The development install leaves bytecode to be written on first use, which is quicker.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint
+.PHONY: demo test targets lint
 
 demo: $(VENV)/.product
 	$(BIN)/python docs/demo.py
 
 test: $(VENV)/.development
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# The whole battery of the C, R and JAX targets. It needs cc, c++ and Rscript, and a skip fails.
+targets: $(VENV)/.jax
+	DERIVE_TEST_TARGETS=full $(BIN)/python -m pytest -q -n auto --maxprocesses 4 tests/codegen/targets
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
@@ -31,3 +35,7 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 $(VENV)/.development: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@ $(VENV)/.product
+
+$(VENV)/.jax: $(VENV)/.development
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev,jax]"
+	touch $@

@@ -106,7 +106,7 @@ def evaluations(name):
         rows = [{**row, **extra} for row in life_rows(ages)]
     else:
         points, rows = OWN[name][1:] if name in OWN else ([EXAMPLES[name][0]], EXAMPLES[name][1])
-    found = []
+    found, points = [], points if IS_FULL else points[:1]
     for params, row in product(points, rows):
         data = {column: [value] for column, value in row.items()}
         expected, *nudged = (

@@ -13,7 +13,7 @@ import pytest
 import sympy as sp
 from cli.running import run
 from codegen.targets.cases import a, model_named, t
-from codegen.targets.runners import STRICT, Job, require
+from codegen.targets.runners import IS_FULL, STRICT, Job, require
 from derive.models import weibull
 
 import derive
@@ -119,6 +119,21 @@ def test_the_c_has_no_global_state_and_serves_c_plus_plus(c, tmp_path):
     assert not re.findall(r" [bBdDC] \w+", symbols)
     exported = set(re.findall(r" T _?(\w+)", symbols))
     assert exported == {"weibull_fit", "weibull_fit_covariates", "weibull_loglik"}
+
+
+@pytest.mark.parametrize("target", TARGETS if IS_FULL else ["c", "r"])
+def test_the_manuals_example_prints_what_it_shows(request, tmp_path, target):
+    runner = request.getfixturevalue(target)
+    page = (Path(__file__).parents[3] / "docs" / "solvers.md").read_text(encoding="utf-8")
+    suffix, solver = {"c": ("c", ".c"), "r": ("R", ".R"), "jax": ("py", "_jax.py")}[target]
+    example = re.search(rf"(?s)file: fans.{suffix} -->\n```\w+\n(.*?)```", page)[1]
+    file = weibull.generate(tmp_path / f"weibull{solver}", target, header=target == "c")
+    (main := tmp_path / f"fans.{suffix}").write_text(example)
+    if target == "c":
+        subprocess.check_call([runner.compiler, main, file, "-lm", "-o", tmp_path / "fans"])
+    command = {"c": ["./fans"], "r": ["Rscript", main], "jax": [sys.executable, main]}[target]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    assert re.search(r"-\d\.\d{4}", example)[0] in printed, printed
 
 
 def test_a_name_implies_its_target_and_foreign_files_are_kept(tmp_path, monkeypatch):
