@@ -297,8 +297,9 @@ print.weibull_fit <- function(x, ...) {
         refuse("there is no column 'event', yet '", hints[1], "' may tell failures from ",
                "survivors. Add 'event', with 1 for a failure and 0 for a survivor.")
       }
-      ends <- if (has_ends) lapply(c("lower", "upper"), column) else list(column("time"), column("event", 1))
-      cells <- c(ends, list(column("count", 1), column("entry", NA), column("cutoff", NA)), cells)
+      cells <- c(list(column(if (has_ends) "lower" else "time"),
+                      if (has_ends) column("upper") else column("event", 1),
+                      column("count", 1), column("entry", NA), column("cutoff", NA)), cells)
     }
     n <- if (is.data.frame(data)) nrow(data) else max(lengths(cells))
     if (n == 0) refuse("there are no rows. Give at least one.")
@@ -333,20 +334,22 @@ print.weibull_fit <- function(x, ...) {
 
   # For each parameter: a model matrix, an offset, and the names of its coefficients.
   read_formulas <- function(formula, data, n) {
-    if (!is.null(formula) && is.null(names(formula))) {
+    if (length(formula) && is.null(names(formula))) {
       formula <- structure(list(formula), names = PARAMETERS[1])
     }
     if (!all(names(formula) %in% PARAMETERS) || anyDuplicated(names(formula))) {
       refuse("name each formula after one of the parameters: ", toString(PARAMETERS), ".")
     }
     lapply(PARAMETERS, function(name) {
-      if (!name %in% names(formula)) return(list(x = matrix(1, n), names = name, is_plain = TRUE))
+      if (!name %in% names(formula)) return(list(x = matrix(1, n), offset = 0, names = name))
       given <- formula[[name]]
       if (is.character(given)) given <- stats::as.formula(sub("^ *~?", "~", given), globalenv())
       if (!inherits(given, "formula") || length(given) != 2) {
         refuse("a formula must have one side, as in ~ x + group.")
       }
-      if (!is.data.frame(data)) data <- list2DF(lapply(data[lengths(data) %in% c(1, n)], rep, length.out = n))
+      if (!is.data.frame(data)) {
+        data <- list2DF(lapply(data[lengths(data) %in% c(1, n)], rep, length.out = n))
+      }
       frame <- stats::model.frame(given, data, na.action = NULL, drop.unused.levels = TRUE)
       x <- stats::model.matrix(attr(frame, "terms"), frame)
       if (nrow(x) != n || !ncol(x)) refuse("a formula needs a term, with one value a row.")
@@ -354,7 +357,7 @@ print.weibull_fit <- function(x, ...) {
       if (is.null(offset)) offset <- 0
       refuse_row(!is.finite(rowSums(x) + offset), "a covariate is missing or infinite. Correct it.")
       labels <- sub("(Intercept)", "Intercept", colnames(x), fixed = TRUE)
-      list(x = unname(x), offset = offset, names = paste0(name, ".", labels), is_plain = FALSE)
+      list(x = unname(x), offset = offset, names = paste0(name, ".", labels))
     })
   }
 
@@ -366,7 +369,7 @@ print.weibull_fit <- function(x, ...) {
     if (anyDuplicated(p$names)) refuse("two coefficients have one name. Rename a column.")
     p$owner <- rep(seq_along(names), lengths(names))
     p$first <- match(seq_along(names), p$owner)
-    p$is_plain <- vapply(p$blocks, `[[`, TRUE, "is_plain")
+    p$is_plain <- p$names[p$first] == PARAMETERS
     p
   }
 
@@ -402,7 +405,8 @@ print.weibull_fit <- function(x, ...) {
     for (group in p$groups) {
       i <- group$i
       results <- group$kernel(lapply(u, function(x) if (length(x) == 1) x else x[i]), group$data)
-      entries[i, ] <- entries[i, ] + group$weights * unlist(lapply(results, rep_len, length(i)), use.names = FALSE)
+      results <- unlist(lapply(results, rep_len, length(i)), use.names = FALSE)
+      entries[i, ] <- entries[i, ] + group$weights * results
     }
     gradient <- numeric(length(point))
     hessian <- diag(gradient, length(point))
@@ -501,7 +505,7 @@ print.weibull_fit <- function(x, ...) {
   # --- Start values. `u` holds one link value for each parameter.
 
   as_point <- function(p, u) {
-    unlist(Map(function(block, value) colMeans(block$x * (value - if (block$is_plain) 0 else block$offset)), p$blocks, u))
+    unlist(Map(function(block, value) colMeans(block$x * (value - block$offset)), p$blocks, u))
   }
 
   ruled <- function(p, u) {
@@ -519,7 +523,7 @@ print.weibull_fit <- function(x, ...) {
 
   # The best of some guesses, then bettered one value at a time. R's own seed is left alone.
   searched <- function(p, seed) {
-    state <- seed * 123456789 %% 2147483647
+    state <- seed * 123456789
     uniform <- function() (state <<- (state * 16807) %% 2147483647) / 2147483647
     pick <- function(values) values[[ceiling(uniform() * length(values))]]
     guess <- function(j) {
@@ -535,7 +539,8 @@ print.weibull_fit <- function(x, ...) {
     height <- -Inf
     for (tries in (20 + 12 * size):0) {
       changed <- if (tries > 12 * size || height == -Inf) seq_len(size) else tries %% size + 1
-      u <- if (tries == 0 && seed == 1) ruled(p, best) else replace(best, changed, vapply(changed, guess, 0))
+      u <- replace(best, changed, vapply(changed, guess, 0))
+      if (tries == 0 && seed == 1) u <- ruled(p, best)
       found <- evaluate(p, as_point(p, u))$height
       if (found > height + 0.5) {  # a smaller gain may lead onto a plateau
         best <- u
@@ -588,8 +593,9 @@ print.weibull_fit <- function(x, ...) {
     top <- if (!is.null(standard)) plainly(maximise(standard, given))
     params <- structure(rep(NA_real_, length(given)), names = p$names)
     cov <- outer(params, params)
-    status <- if (is.null(standard)) "not_identified" else if (is.null(top)) "not_converged" else "converged"
-    if (status == "converged") {
+    status <- if (is.null(standard)) "not_identified" else "not_converged"
+    if (!is.null(top)) {
+      status <- "converged"
       link <- unlinked(p, drop(standard$basis %*% top$point))
       slopes <- standard$basis * link[, 2]
       params[] <- link[, 1]

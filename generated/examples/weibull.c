@@ -63,6 +63,12 @@ int weibull_loglik(size_t n, const double *const columns[], const double *params
 #error "This solver needs NAN, INFINITY and its own order of operations. Leave out -ffast-math."
 #endif
 
+#if defined(__clang__) || __GNUC__ >= 8
+#define UNROLLED _Pragma("GCC unroll 16")
+#else
+#define UNROLLED
+#endif
+
 /* --- The model. */
 
 #define PARAMS 2
@@ -385,7 +391,8 @@ static int read_rows(Problem *p, const double *const columns[])
     for (size_t i = 0; i < p->n; i++) {
         double cells[CELLS], sorted[SORTED];
         Row *row = p->rows + i;
-        for (int j = 0; j < CELLS; j++) cells[j] = columns[j] ? columns[j][i] : j == 2 ? 1 : NAN;
+        UNROLLED for (int j = 0; j < CELLS; j++)
+            cells[j] = columns[j] ? columns[j][i] : j == 2 ? 1 : NAN;
         sort_row(cells, sorted);
         if (sorted[FAULT] != 0) return WEIBULL_BAD_DATA;
         memcpy(row->data, cells + CELLS - DATA, sizeof row->data);
@@ -472,7 +479,7 @@ static int evaluate(const Problem *p, State *s)
             share_work(u, shared);
         }
         kernel(term->kind, u, shared, term->features, entries);
-        for (int j = 0; j < ENTRIES; j++) sums[j] += term->weight * entries[j];
+        UNROLLED for (int j = 0; j < ENTRIES; j++) sums[j] += term->weight * entries[j];
         for (size_t c = 0; c < k; c++) {
             const double weight = term->weight * z[c];
             double *row = s->hessian + (PARAMS + c) * size;
@@ -659,7 +666,7 @@ static void apply_rule(const Problem *p, double *point)
         double sums[MEANS] = {0}, counts[MEANS] = {0}, terms[MEANS];
         for (const Row *row = p->rows; row < p->rows + p->n; row++) {
             start_terms(natural, row->data, means, terms);
-            for (int m = 0; m < MEANS; m++)
+            UNROLLED for (int m = 0; m < MEANS; m++)
                 if (isfinite(terms[m])) sums[m] += row->count * terms[m], counts[m] += row->count;
         }
         for (int m = 0; m < MEANS; m++) means[m] = counts[m] > 0 ? sums[m] / counts[m] : NAN;

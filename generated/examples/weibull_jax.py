@@ -88,7 +88,7 @@ def _entries(layout, params, cells):
     natural = natural_values(u)
     slope, bend = natural[size : 2 * size], natural[2 * size :]
     is_outside = jnp.isnan(sum(u))
-    is_unknown = (fault > 0) | jnp.isnan(sum(0.0 * jnp.sign(each) for each in params))
+    is_unknown = (fault > 0) | jnp.isnan(sum(map(jnp.abs, params)))
 
     def checked(entry, outside=0.0):
         return jnp.where(is_unknown, jnp.nan, jnp.where(is_outside, outside, entry))
