@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from derive.api.model import Model as Model
     from derive.claims import verify as verify
     from derive.data.files import read_table as read_table
+    from derive.declare.latent import Latent as Latent
     from derive.declare.mean import Greatest as Greatest
     from derive.declare.mean import Least as Least
     from derive.declare.mean import Mean as Mean
@@ -36,6 +37,7 @@ open_former_pickles()
 _HOMES = {
     "Greatest": "derive.declare.mean",
     "Inspection": "derive.declare.plans",
+    "Latent": "derive.declare.latent",
     "Least": "derive.declare.mean",
     "Lifetime": "derive.api.lifetime",
     "Mean": "derive.declare.mean",

@@ -50,11 +50,13 @@ if TYPE_CHECKING:
 TARGETS = ("numpy", "numba")
 
 # Compiling pays once this many rows have been fitted. Each data set also counts for its overhead.
-_ROWS_WORTH_COMPILING = 250_000
+ROWS_WORTH_COMPILING = 250_000
 _ROWS_PER_FIT = 8_000
 
 
 class Pipeline(Storable):
+    sharing = ""  # in words, what ties the rows together, if anything does
+
     def __init__(self, declaration: Declaration) -> None:
         self.declaration = declaration
         self._rows_fitted: Counter[Any] = Counter()
@@ -74,6 +76,11 @@ class Pipeline(Storable):
     @property
     def life(self) -> LifeLaw | None:
         return self.declaration if isinstance(self.declaration, LifeLaw) else None
+
+    @property
+    def row(self) -> "Pipeline":
+        """The model of one row, given anything that it shares with others."""
+        return self
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -106,16 +113,37 @@ class Pipeline(Storable):
         return CompiledProblem(self.kernels, rows, design, self.machine_code)
 
     def take_in(
-        self, data: Any, formula: Any = None, weights: Any = None, dimensions: int = 1
+        self,
+        data: Any,
+        formula: Any = None,
+        weights: Any = None,
+        dimensions: int = 1,
+        is_restored: bool = False,
     ) -> Intake:
         time = self.life.time.name if self.life else None
-        return take_in(self.kernels, data, formula, weights, time, dimensions)
+        return take_in(self.kernels, data, formula, weights, time, dimensions, is_restored)
 
     def restore(self, data: Any, formula: Any, weights: Any, sources: Any) -> Intake:
         """The rows of a stored fit. `sources` are the headers that they had, if those were kept."""
-        time = self.life.time.name if self.life else None
-        intake = take_in(self.kernels, data, formula, weights, time, is_restored=True)
+        intake = self.take_in(data, formula, weights, is_restored=True)
         return replace(intake, account=Account(sources)) if sources else intake
+
+    def written(self, intake: Intake) -> tuple[dict[str, Any], dict[str, str]]:
+        """The columns and formulas from which `restore` makes these rows again."""
+        formulas = [*intake.formulas.values(), *intake.slopes]
+        read = {k: v for formula in formulas for k, v in formula.variables.items()}
+        return read | intake.columns, {k: formula.text for k, formula in intake.formulas.items()}
+
+    def problem_of(self, intake: Intake, held: Mapping[str, Any], backend: str | None) -> Problem:
+        return self.problem(intake.rows, intake.design(held), backend)
+
+    def solve(self, problem: Problem, start: Any, fix: Any) -> tuple[Solution, Maximum]:
+        return solve_problem(problem, start, fix)
+
+    def require_independent(self, what: str, remedy: str = "") -> None:
+        """Refuse `what` if the rows share anything that is not observed."""
+        if self.sharing:
+            raise ModelError(f"{what} is not available: {self.sharing}. {remedy}".strip())
 
     def fit(
         self,
@@ -128,10 +156,10 @@ class Pipeline(Storable):
     ) -> "Fitted":
         intake = self.take_in(data, formula, weights)
         held = intake.held(fix)
-        problem = self.problem(intake.rows, intake.design(held), backend)
+        problem = self.problem_of(intake, held, backend)
         try:
             with placing(intake.table, intake.account.sources):
-                solution, maximum = solve_problem(problem, by_name(start, "start"), held)
+                solution, maximum = self.solve(problem, by_name(start, "start"), held)
         except FitError as error:
             raise explained(error, intake) from None
         if intake.remarks:
@@ -156,7 +184,7 @@ class Pipeline(Storable):
         self, params: Any, data: Any, formula: Any, weights: Any, backend: str
     ) -> tuple[float, Array, Array]:
         intake = self.take_in(data, formula, weights)
-        problem = self.problem(intake.rows, intake.design({}), backend)
+        problem = self.problem_of(intake, {}, backend)
         with placing(intake.table, intake.account.sources):
             return natural_derivatives(problem, params)
 
@@ -186,7 +214,7 @@ class Pipeline(Storable):
             if use[1]:
                 self.machine_code.climbs()
 
-        is_large = self._rows_fitted[use] >= _ROWS_WORTH_COMPILING
+        is_large = self._rows_fitted[use] >= ROWS_WORTH_COMPILING
         return is_large and self._passes(use, try_on_a_few_rows)
 
     def can_compile(self) -> bool:
@@ -280,7 +308,7 @@ class Fitted(Solution):
 
     @cached_property
     def maximum(self) -> Maximum:
-        return self.climbed or solve_problem(self.problem, self.params, self.fixed)[1]
+        return self.climbed or self.model.solve(self.problem, self.params, self.fixed)[1]
 
     @property
     def point(self) -> Array:
@@ -302,7 +330,8 @@ class Fitted(Solution):
     @property
     def variables(self) -> dict[str, Any]:
         """The columns that the formulas read."""
-        return {k: v for formula in self.designs.values() for k, v in formula.variables.items()}
+        formulas = [*self.designs.values(), *(self.intake.slopes if self.model.sharing else ())]
+        return {k: v for formula in formulas for k, v in formula.variables.items()}
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -84,7 +84,7 @@ def _parts(lives: Any, combinator: str) -> tuple[list[_Part], sp.Symbol, sp.Inte
     is_single = combinator == "cure_fraction"
     if len(lives) < 2 and not is_single:
         raise ModelError(f"{combinator} needs at least two Lifetime models.")
-    laws = [life._declaration for life in lives]
+    laws = [life._independent(combinator).declaration for life in lives]
     time = next((law.time for law in laws if not law.time.is_positive), laws[0].time)
     first = laws[0].support
     is_shared = all(law.support == first and not first.free_symbols for law in laws)

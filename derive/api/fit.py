@@ -17,6 +17,7 @@ from derive.solve.estimate import Solution
 
 if TYPE_CHECKING:
     from derive.api.subsample import SubsampleFit
+    from derive.infer.groups.effects import Effects
     from derive.infer.nesting import LikelihoodRatio
     from derive.infer.profiles.curves import Contour, ProfileCurve
     from derive.infer.results import Estimate, Intervals
@@ -32,7 +33,8 @@ class Fit(Exportable):
     """An estimate: `params`, `se`, `cov`, `loglik`, `status`, and all that follows from them.
 
     Each life prediction has `.value`, `.se`, `.low` and `.high`, and takes `confint`'s options.
-    `at` gives the covariates' values. Times, fractions and covariates broadcast together.
+    `at` gives the covariates' values. Times, fractions and covariates broadcast together. With
+    random effects it is for the population, or for one group if `at` names it.
 
     Each `plot_` method draws on `ax`, or on new pyplot axes, and returns the axes. Bands are
     pointwise. They take `confint`'s methods and options; `level=None` leaves them out. `at` lists
@@ -177,10 +179,21 @@ class Fit(Exportable):
 
         return self._apply(contour, (x, y), level, points)
 
+    def effects(self) -> "Effects":
+        """Each group's predicted effects: the mean `.value` and the `.sd`, given its rows.
+
+        The parameters are held at their estimates. A random effect is on its parameter's link
+        scale, and a latent variable on its own.
+        """
+        from derive.infer.groups.effects import predicted_effects
+
+        return predicted_effects(self._fitted)
+
     def sandwich(self, cluster: Any = None) -> "Sandwich":
         """Robust `.se` and `.cov`. `cluster` labels each row's group: a column, or its name.
 
-        Without it, each unit that a count or weight stands for is independent.
+        Without it, each unit that a count or weight stands for is independent; with random
+        effects, each group is.
         """
         from derive.infer.sandwich import named_sandwich
 
@@ -213,6 +226,7 @@ class Fit(Exportable):
         """
         from derive.infer.information.correction import bias_corrected
 
+        self._fitted.model.require_independent("bias_corrected", 'Use method="bootstrap".')
         return bias_corrected(self._fitted, plan, normalise, of)
 
     def subsample(
@@ -238,6 +252,7 @@ class Fit(Exportable):
         from derive.api.subsample import SubsampleFit
         from derive.infer.subsample import read_strata
 
+        self._fitted.model.require_independent("subsample")
         found = read_strata(self._fitted, rows, sampled, population, strata)
         return SubsampleFit(self, found, life)
 
@@ -494,11 +509,12 @@ class Fit(Exportable):
 
     def __getstate__(self) -> dict[str, Any]:
         intake = self._fitted.intake
+        data, formula = self._fitted.model.written(intake)
         return {
             "format": 1,
             "model": self.model,
-            "data": self._fitted.variables | intake.columns,
-            "formula": {name: formula.text for name, formula in self.designs.items()},
+            "data": data,
+            "formula": formula,
             "weights": intake.weights,
             "fixed": self.fixed,
             "estimator": self.estimator,
@@ -525,10 +541,10 @@ class Fit(Exportable):
         return vars(self).get("_fitted") or self._bare
 
     def _restored(self, formula: Any) -> Fitted:
-        model, solution = self.model._pipeline, Solution(*(vars(self)[k] for k in _RESULTS))
+        model, solution = self.model._for(formula), Solution(*(vars(self)[k] for k in _RESULTS))
         data, _, weights = self._stored
         intake = model.restore(data, formula, weights, self._sources)
-        problem = model.problem(intake.rows, intake.design(self.fixed))
+        problem = model.problem_of(intake, self.fixed, None)
         kind = Fitted
         if self.estimator != "ml":
             from derive.infer.standing import BiasReduced as kind

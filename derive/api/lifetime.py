@@ -8,6 +8,7 @@ import sympy as sp
 from derive.api.model import Formulas, Model
 from derive.declare.checks import declare_life_law
 from derive.declare.declarations import LifeLaw
+from derive.declare.latent import Latent, declare_with
 from derive.symbolic import life_functions
 
 if TYPE_CHECKING:
@@ -19,7 +20,8 @@ class Lifetime(Model):
 
     Data are `lower` and `upper`, or `time` and `event`, with optional `count`, `entry` (left
     truncation) and `cutoff` (right truncation). `support` sets the range of `time`, as a set, a
-    pair or a condition such as `1 + xi * t / s > 0`. Its ends may hold parameters.
+    pair or a condition such as `1 + xi * t / s > 0`. Its ends may hold parameters. With `latent`,
+    as for `Model`, the five functions are those at a given value of it.
     """
 
     _declaration: LifeLaw
@@ -38,6 +40,7 @@ class Lifetime(Model):
         support: Any = None,
         start: Mapping[Any, Any] | None = None,
         name: str = "lifetime",
+        latent: Latent | None = None,
     ) -> None:
         forms = {
             "survival": survival,
@@ -46,7 +49,12 @@ class Lifetime(Model):
             "hazard": hazard,
             "cumulative_hazard": cumulative_hazard,
         }
-        self._declaration = declare_life_law(time, params, forms, bounds, support, start, name)
+
+        def declare(params: Any, bounds: Any) -> LifeLaw:
+            return declare_life_law(time, params, forms, bounds, support, start, name)
+
+        given = next((form for form in forms.values() if form is not None), None)
+        self._declare(declare_with(latent, declare, params, bounds, given), latent)
 
     @classmethod
     def from_random_variable(cls, variable: sp.Expr, params: Any = None, **options: Any) -> Self:
@@ -94,7 +102,8 @@ class Lifetime(Model):
         """
         from derive.present.jobs.survivors import NoFailures
 
-        return NoFailures(self._pipeline, self._pipeline.take_in(data, formula, weights), fix)
+        model = self._independent("no_failures", formula)
+        return NoFailures(model, model.take_in(data, formula, weights), fix)
 
     def demonstration(
         self,
@@ -118,4 +127,6 @@ class Lifetime(Model):
         from derive.present.jobs.survivors import Demonstration
 
         wanted = reliability, life, mean_life
-        return Demonstration._of(self._pipeline, wanted, units, time, failures, level, fix, at)
+        return Demonstration._of(
+            self._independent("demonstration"), wanted, units, time, failures, level, fix, at
+        )

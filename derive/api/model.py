@@ -4,14 +4,16 @@ import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import sympy as sp
 
 from derive.api.fit import Fit
+from derive.data.spelling import has_effects
 from derive.declare.checks import declare_likelihood
 from derive.declare.declarations import Declaration, Likelihood
+from derive.declare.latent import Latent, declare_with
 from derive.declare.plans import Plan
 from derive.pipeline import Pipeline
 from derive.sampling.arguments import generator, one_seed, whole_number
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     from derive.symbolic.theory.estimator import Estimator
 
 Formulas = str | Mapping[Any, str] | None
+_BY_SIMULATION = "Use simulate with replicates=, and fit_many."
+_FIT_HERE = "A standalone solver takes independent rows alone. Use fit."
 
 
 class Model(Storable):
@@ -36,9 +40,11 @@ class Model(Storable):
     Symbols that are not in `params` are data, looked up by name. Assumptions give each symbol's
     domain; `bounds` refines a parameter's and `support` a response's. `response` is needed only
     for expectations and simulation. `start` maps parameters to start values, which may use `Mean`.
+    `latent` is a `Latent`: a symbol of the expression that is integrated out.
     """
 
     _declaration: Declaration
+    latent: Latent | None = None
 
     def __init__(
         self,
@@ -50,10 +56,12 @@ class Model(Storable):
         support: Any = None,
         start: Mapping[Any, Any] | None = None,
         name: str = "model",
+        latent: Latent | None = None,
     ) -> None:
-        self._declaration = declare_likelihood(
-            loglik, params, response, bounds, support, start, name
-        )
+        def declare(params: Any, bounds: Any) -> Likelihood:
+            return declare_likelihood(loglik, params, response, bounds, support, start, name)
+
+        self._declare(declare_with(latent, declare, params, bounds, loglik), latent)
 
     @classmethod
     def from_random_variable(cls, variable: sp.Expr, params: Any = None, **options: Any) -> Self:
@@ -88,7 +96,11 @@ class Model(Storable):
     @property
     def expression(self) -> sp.Expr:
         """One row's log-likelihood; for a Lifetime, that of an exactly observed life."""
-        return self._likelihood.loglik
+        return (
+            Pipeline(self._declaration).likelihood.loglik
+            if self.latent
+            else self._likelihood.loglik
+        )
 
     # Theory
 
@@ -96,12 +108,14 @@ class Model(Storable):
         """One row's score, a column in the order of `params`."""
         from derive.symbolic.theory.averages import derivative
 
+        self._independent("score")
         return sp.Matrix([derivative(self.expression, symbol) for symbol in self.params])
 
     def hessian(self) -> sp.Matrix:
         """One row's Hessian, away from any kinks."""
         from derive.symbolic.theory.averages import derivative
 
+        self._independent("hessian")
         return sp.Matrix([[derivative(entry, z) for z in self.params] for entry in self.score()])
 
     def information(
@@ -134,7 +148,7 @@ class Model(Storable):
         A density that does not integrate to one, or that ends too sharply at a point that moves
         with a parameter, is refused with a `ModelError`.
         """
-        return self._proposed(at, n, plan, data, formula, normalise).information()
+        return self._proposed("information", at, n, plan, data, formula, normalise).information()
 
     def crlb(
         self,
@@ -153,7 +167,7 @@ class Model(Storable):
         formula, symbols stand for the coefficients that they are named after. The other arguments
         are those of `information`.
         """
-        return self._proposed(at, n, plan, data, formula, normalise).crlb(function)
+        return self._proposed("crlb", at, n, plan, data, formula, normalise).crlb(function)
 
     def bias(
         self,
@@ -172,7 +186,7 @@ class Model(Storable):
         may be a prediction, as in `lambda fit: fit.quantile(0.1)`. A first argument that holds no
         parameter is `n`, which is 1 by default. The other arguments are those of `information`.
         """
-        return self._proposed(at, n, plan, data, formula, normalise).bias(of)
+        return self._proposed("bias", at, n, plan, data, formula, normalise).bias(of)
 
     def mle(self, *, censored: bool = False, constants: Any = ()) -> "Estimator":
         """The estimator: `.closed` forms, the `.equations` left, and sufficient `.statistics`.
@@ -182,25 +196,28 @@ class Model(Storable):
         """
         from derive.symbolic.theory.estimator import declared_estimator
 
-        return declared_estimator(self._declaration, censored, constants)
+        return declared_estimator(self._independent("mle").declaration, censored, constants)
 
     def derivation(self) -> "Derivation":
         """The whole derivation, as `.text`, `.latex` or `.sections`. A notebook renders it."""
         from derive.symbolic.theory.derivation import derivation
 
-        return derivation(self._declaration)
+        return derivation(self._independent("derivation").declaration)
 
     def check(self, backends: Sequence[str] = ("numpy", "numba"), seconds: float = 20.0) -> "Audit":
         """Audit the declaration and its generated kernels. The result is true if all is well.
 
         By quadrature: the density integrates to one, the score has mean zero, and the information
         identity holds. Against mpmath: each backend's value, score and Hessian, on every kind of
-        row. `seconds` limits each integral's check; print the result for a table.
+        row. `seconds` limits each integral's check; print the result for a table. With a latent
+        variable, the audit is of one row at a given value of it.
         """
         from derive.claims.auditing.audit import audit, checked_backends
 
-        evaluators = {b: partial(self.evaluate, backend=b) for b in checked_backends(backends)}
-        return audit(self._declaration, evaluators, seconds)
+        row = self._pipeline.row
+        plain = partial(row.evaluate, formula=None, weights=None)
+        evaluators = {b: partial(plain, backend=b) for b in checked_backends(backends)}
+        return audit(row.declaration, evaluators, seconds)
 
     # Fitting
 
@@ -232,12 +249,16 @@ class Model(Storable):
             from derive.infer.higher_order.firth import fit_firth, require_firth
 
             require_firth(estimator, is_partitioned)
-            return Fit(self, fit_firth(self._pipeline, *asked, plan))
+            return Fit(
+                self, fit_firth(self._independent('estimator="firth"', formula), *asked, plan)
+            )
         if is_partitioned:
             from derive.cluster.fitting import fit_partitioned
 
-            return Fit(self, fit_partitioned(self._pipeline, *asked))
-        return Fit(self, self._pipeline.fit(*asked))
+            remedy = "A group may span partitions. Fit frame.compute()."
+            model = self._independent("fitting a Dask frame", formula, remedy)
+            return Fit(self, fit_partitioned(model, *asked))
+        return Fit(self, self._for(formula).fit(*asked))
 
     def fit_many(
         self,
@@ -255,7 +276,7 @@ class Model(Storable):
         `.status` are arrays. A set with no estimate has NaN, and its diagnosis, or "bad_data",
         as its status; `.reasons` has the message.
         """
-        return self._pipeline.fit_many(data, formula, start, fix, weights, backend)
+        return self._for(formula).fit_many(data, formula, start, fix, weights, backend)
 
     def evaluate(
         self,
@@ -267,11 +288,11 @@ class Model(Storable):
         backend: str = "numpy",
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """The log-likelihood of all rows, its score and its Hessian, from the kernels."""
-        return self._pipeline.evaluate(params, data, formula, weights, backend)
+        return self._for(formula).evaluate(params, data, formula, weights, backend)
 
     def source(self, target: str = "numpy") -> str:
         """The text of the file that `generate` writes."""
-        return self._pipeline.standalone_source(target)
+        return self._independent("source", remedy=_FIT_HERE).standalone_source(target)
 
     def generate(
         self,
@@ -286,7 +307,9 @@ class Model(Storable):
         The default is numpy, or what a `.c` or `.R` name implies. `header` adds a C header.
         A file that derive did not generate is overwritten only with `force`.
         """
-        return self._pipeline.generate(Path(path), target, force, header)
+        return self._independent("generate", remedy=_FIT_HERE).generate(
+            Path(path), target, force, header
+        )
 
     # Simulation and planning
 
@@ -310,9 +333,9 @@ class Model(Storable):
         `seed`, or `rng`, is a whole number or a NumPy Generator. A likelihood that does not
         integrate to one is refused, unless `normalise` says to divide it by its integral.
         """
-        from derive.sampling.scenario import Scenario
+        from derive.sampling.groups import scenario_of
 
-        scenario = Scenario(self._pipeline, params, n, plan, data, formula, normalise)
+        scenario = scenario_of(self._for(formula), params, n, plan, data, formula, normalise)
         return scenario.simulate(generator(one_seed(seed, rng)), replicates)
 
     def study(
@@ -351,7 +374,8 @@ class Model(Storable):
         from derive.sampling.scenario import Scenario
 
         replicates = whole_number(replicates, "replicates")
-        scenario = Scenario(self._pipeline, params, n, plan, data, formula, normalise)
+        model = self._independent("study", formula, _BY_SIMULATION)
+        scenario = Scenario(model, params, n, plan, data, formula, normalise)
         asked = quantities, intervals, interval_options, Confidence(level, side)
         job = prepare_job(scenario, replicates, *asked, start, fix, backend, one_seed(seed, rng))
         return run_study(job, replicates, executor, progress)
@@ -374,7 +398,7 @@ class Model(Storable):
         `data` lists the levels of any covariates; its `count`, if any, shares the units among
         them. `fix` names parameters that are taken as known.
         """
-        planner = self._planner(params, of, plan, data, formula, fix, level)
+        planner = self._planner("precision", params, of, plan, data, formula, fix, level)
         return planner.planned(plan, planner.counts(n))
 
     def sample_size(
@@ -395,7 +419,7 @@ class Model(Storable):
         `ratio` (of that interval's upper end to the estimate, on a log scale). A goal that cannot
         be reached raises `ModelError`, with the best that can.
         """
-        planner = self._planner(params, of, plan, data, formula, fix, level)
+        planner = self._planner("sample_size", params, of, plan, data, formula, fix, level)
         return planner.sample_size(planner.wanted_variance(goal))
 
     def test_length(
@@ -417,7 +441,7 @@ class Model(Storable):
         It stops at a "time", or at a number of "failures". With `inspections`, the units are
         looked at only that many times, evenly spaced.
         """
-        planner = self._planner(params, of, None, data, formula, fix, level)
+        planner = self._planner("test_length", params, of, None, data, formula, fix, level)
         wanted = planner.wanted_variance(goal)
         return planner.test_length(wanted, planner.counts(n), stop, inspections)
 
@@ -440,36 +464,63 @@ class Model(Storable):
         With a goal in place of `n`, as for `sample_size`, the fewest units that reach it. Each
         level gets at least `least`.
         """
-        planner = self._planner(params, of, plan, data, formula, fix, level)
+        planner = self._planner("allocation", params, of, plan, data, formula, fix, level)
         wanted = planner.wanted_variance(goal) if goal or n is None else None
         return planner.allocation(wanted, n, least)
 
     # The way down
 
+    def _declare(self, declaration: Any, latent: Latent | None) -> None:
+        self._declaration, self.latent = declaration, latent
+        if latent is not None:
+            cast(Any, self._pipeline).structure.density.check()
+
     @cached_property
     def _pipeline(self) -> Pipeline:
-        return Pipeline(self._declaration)
+        if self.latent is None:
+            return Pipeline(self._declaration)
+        from derive.grouped.pipeline import GroupedPipeline
+
+        return GroupedPipeline(Pipeline(self._declaration), self.latent)
+
+    def _for(self, formula: Any) -> Pipeline:
+        """The pipeline with any random effects that the formulas hold."""
+        if not has_effects(formula):
+            return self._pipeline
+        from derive.grouped.pipeline import with_effects
+
+        return with_effects(self._pipeline, formula)
+
+    def _independent(self, what: str, formula: Any = None, remedy: str = "") -> Pipeline:
+        (model := self._for(formula)).require_independent(what, remedy)
+        return model
 
     @property
     def _likelihood(self) -> Likelihood:
         return self._pipeline.likelihood
 
-    def _planner(self, *arguments: Any) -> "Planner":
+    def _planner(
+        self, what: str, params: Any, of: Any, plan: Any, data: Any, formula: Any, *rest: Any
+    ) -> "Planner":
         from derive.experiments.planning import Planner
 
-        return Planner(self._pipeline, *arguments)
+        model = self._independent(what, formula, _BY_SIMULATION)
+        return Planner(model, params, of, plan, data, formula, *rest)
 
-    def _proposed(self, *arguments: Any) -> "Proposed":
+    def _proposed(
+        self, what: str, at: Any, n: Any, plan: Any, data: Any, formula: Any, normalise: bool
+    ) -> "Proposed":
         from derive.infer.information.proposed import Proposed
 
-        return Proposed(self._pipeline, *arguments)
+        model = self._independent(what, formula, _BY_SIMULATION)
+        return Proposed(model, at, n, plan, data, formula, normalise)
 
     def __getstate__(self) -> dict[str, Any]:
         # Only the declaration is stored: derived and compiled code are found again by its hash.
-        return {"format": 1, "declaration": self._declaration}
+        return {"format": 1, "declaration": self._declaration, "latent": self.latent}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._declaration = state["declaration"]
+        self._declaration, self.latent = state["declaration"], state.get("latent")
 
     def __repr__(self) -> str:
         names = ", ".join(symbol.name for symbol in self.params)

@@ -85,4 +85,5 @@ def _checked_life(model: Any, life: Any) -> Any:
             f"life= must be a Lifetime with the parameters and bounds of {model!r}, in the same "
             f"order, not {life!r}."
         )
+    life._independent("life=")
     return life

@@ -34,6 +34,7 @@ class Intake:
     given: Mapping[Any, Any]  # all of the user's columns
     account: Account
     is_restored: bool = False  # from a pickle, which keeps only the columns that were used
+    slopes: tuple[Formula, ...] = ()  # what each random effect multiplies
 
     @property
     def table(self) -> Table | None:
@@ -117,13 +118,19 @@ def take_in(
     time: str | None = None,
     dimensions: int = 1,
     is_restored: bool = False,
+    also: Iterable[str] = (),
 ) -> Intake:
-    """`time` is a life model's own name for its times, and None for any other model."""
+    """`time` is a life model's own name for its times, and None for any other model.
+
+    `also` lists other columns and terms that the caller will read.
+    """
     own = kernels.own_names
     given = as_columns(data, bare_name(kernels, time is not None), own)
     table = given if isinstance(given, Table) else None
     texts = texts_by_parameter(kernels.params, formula)
     used = [*own, weights] if isinstance(weights, str) else [*own]
+    for term in also:
+        used += [term] if term in given or term.isidentifier() else needed_columns(term, given)
     with placing(table):
         lives = _lives(given, time, texts, used, is_restored)
     if table is not None and lives.rows is not None:

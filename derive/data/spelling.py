@@ -14,6 +14,7 @@ _NAME = r"[^\W\d]\w*"
 _TERM = rf"\s*(?:1|{_NAME})\s*"
 _PLAIN_SUM = re.compile(rf"{_TERM}(?:\+{_TERM})*")
 _QUOTED = re.compile(r"""`.*?`|'.*?'|".*?\"""")
+EFFECT_TERM = re.compile(r"\(([^|]*)(\|\|?)([^|]*)\)")  # such as (x|g)
 _SPLINE = "cr({0}, df=3, constraints='center') for a natural spline, or bs({0}, df=4)"
 # Functions of other formula languages, and our spelling of each.
 _OURS = {
@@ -49,9 +50,31 @@ def is_named_factor(name: str, text: str) -> bool:
     return "C(" in text and bool(re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text))
 
 
+def has_effects(formula: Any) -> bool:
+    """Whether a formula, or any in a dict, has a bar inside brackets that are not a call's."""
+    if isinstance(formula, Mapping):
+        return any(map(has_effects, formula.values()))
+    if not (isinstance(formula, str) and "|" in formula):
+        return False
+    are_calls = []
+    for mark in re.finditer(r"\w\s*\(|[(){}|]", _QUOTED.sub("x", formula)):
+        if mark[0] == "|" and are_calls and not any(are_calls):
+            return True
+        if mark[0] in ")}":
+            del are_calls[-1:]
+        elif mark[0] != "|":
+            are_calls.append(mark[0] != "(")
+    return False
+
+
 def parsed(text: str) -> Any:
     import formulaic
 
+    if has_effects(text):
+        raise ModelError(
+            f"the random effects in {text!r} cannot be used here. Only fit, fit_many, evaluate "
+            "and simulate take them, on data in memory."
+        )
     _refuse_unknown_functions(text)
     try:
         formula = formulaic.Formula(text)

@@ -8,6 +8,7 @@ from scipy import special
 
 from derive.errors import ModelError
 from derive.exports import Exportable
+from derive.infer.groups.testing import check_effects_nested, mixed_pvalue, vanishing
 from derive.infer.serving import refusal
 from derive.infer.sparse_rows import sparse_chain
 from derive.infer.standing import BiasReduced
@@ -71,10 +72,17 @@ def likelihood_ratio(
             "it, or it is at a local maximum. Compare their aic, or give it a better start."
         )
     notes = []
-    if small.model.fingerprint != large.model.fingerprint:
+    check_effects_nested(small, large)
+    if correction:
+        for fit in (small, large):
+            fit.model.require_independent('correction="bartlett"', "Leave correction= out.")
+    if small.model.row.fingerprint != large.model.row.fingerprint:
         notes.append(_ASSUMED)
     else:
         _check_nested(small, large)
+    if zeros := vanishing(small, large):
+        pvalue, note = mixed_pvalue(max(2 * gain, 0.0), df, zeros)
+        return LikelihoodRatio(max(2 * gain, 0.0), df, pvalue, (*notes, note))
     if _touches_bound(small, large):
         notes.append(_ON_BOUNDARY)
     statistic, factor, formula = max(2 * gain, 0.0), 1.0, None
@@ -112,7 +120,7 @@ def check_same_data(first: Fitted, second: Fitted) -> None:
 def _responses(fit: Fitted) -> set[str]:
     if fit.intake.lives:
         return set(fit.intake.observations)
-    return {symbol.name for symbol in fit.model.likelihood.response}
+    return {symbol.name for symbol in fit.model.declaration.response}
 
 
 def _tally(fit: Fitted, columns: dict[str, Array], names: list[str]) -> tuple[Array, Array]:
@@ -133,7 +141,7 @@ def _check_nested(small: Fitted, large: Fitted) -> None:
     mine, theirs = small.intake.observations, large.intake.observations
     if not all(np.array_equal(mine[name], theirs[name], equal_nan=True) for name in mine):
         return  # the rows are in another order, so they cannot be paired
-    for parameter in small.kernels.params:
+    for parameter in (p for p in small.kernels.params if p in large.kernels.params):
         offset = _fixed_part(small, parameter) - _fixed_part(large, parameter)
         targets = np.column_stack([_free_columns(small, parameter, sketch=True), offset])
         wider = _free_columns(large, parameter)

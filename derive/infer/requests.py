@@ -37,7 +37,9 @@ class Layout:
         names: tuple[str, ...],
         formulas: Mapping[str, Formula],
         columns: Mapping[str, Any],
+        grouped: Any = None,
     ) -> None:
+        self.grouped = grouped  # the fit, if its rows share effects
         self.model, self.formulas, self.columns = model, formulas, columns
         self.kernels = model.kernels
         self.coefficients = Coefficients.of(self.kernels.params, names)
@@ -49,11 +51,12 @@ class Layout:
             columns = fit.intake.columns
         except ModelError:  # the rows are on a cluster
             columns = {}
-        return cls(fit.model, fit.names, fit.designs, columns)
+        return cls(fit.model, fit.names, fit.designs, columns, fit if fit.model.sharing else None)
 
     @cached_property
     def covariates(self) -> list[str]:
-        read = [name for formula in self.formulas.values() for name in formula.inputs]
+        slopes = self.grouped.intake.slopes if self.grouped else ()
+        read = [name for formula in (*self.formulas.values(), *slopes) for name in formula.inputs]
         return list(dict.fromkeys([*read, *self.own]))
 
     def request(self, what: Any, at: Any = None, bounds: Any = None) -> Request:
@@ -148,8 +151,7 @@ class Setting:
         if name in coefficients.names:
             return np.tile(coefficients.unit(name), (self.size, 1))
         formula = self.layout.formulas[name]
-        data = {each: self.flat(self._given(each)) for each in formula.inputs}
-        matrix = formula.on(data, (self.size,)).matrix()
+        matrix = self.applied(formula).matrix()
         if not np.isfinite(matrix).all():
             raise DataError(
                 f"the formula {formula.text!r} is not finite at this setting. Correct at=."
@@ -158,6 +160,10 @@ class Setting:
         weights = np.zeros((self.size, len(places)))
         weights[:, [places[f"{name}.{each}"] for each in formula.names]] = matrix
         return weights
+
+    def applied(self, formula: Formula) -> Formula:
+        data = {each: self.flat(self._given(each)) for each in formula.inputs}
+        return formula.on(data, (self.size,))
 
     def parameters(self) -> Array:
         return np.stack([self.input(p.name) for p in self.layout.kernels.params], 1)

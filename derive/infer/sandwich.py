@@ -8,6 +8,7 @@ import numpy as np
 from derive.data.columns import beside
 from derive.errors import DataError
 from derive.exports import Exportable
+from derive.infer.groups.clusters import clusters_of_groups, group_scores
 from derive.infer.sparse_rows import sparse_chain
 from derive.infer.standing import natural_errors, summit_of
 from derive.pipeline import Fitted
@@ -44,6 +45,10 @@ def solver_sandwich(fit: Fitted, cluster: Any) -> tuple[Array, float]:
     """The covariance of the solver's point, and the number of independent groups."""
     weights, bread = fit.rows.weights, summit_of(fit).covariance
     codes = None if cluster is None else cluster_codes(fit, cluster)
+    if fit.model.sharing:
+        (codes, weights), scores = clusters_of_groups(fit, codes), group_scores(fit)
+        count = round(weights.sum()) if codes is None else np.unique(codes).size
+        return sandwich_covariance(bread, scores, weights, codes), count
     count = (
         fit.n if codes is None else np.unique(codes if weights is None else codes[weights > 0]).size
     )

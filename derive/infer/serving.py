@@ -13,6 +13,10 @@ _PROFILE = 'Use method="profile".'
 Check = Callable[[Fitted], str]
 
 
+def _is_independent(fit: Fitted) -> str:
+    return fit.model.sharing
+
+
 def _has_response(fit: Fitted) -> str:
     if fit.model.declaration.response:
         return ""
@@ -50,7 +54,7 @@ def _is_untruncated(fit: Fitted) -> str:
     return "the lives are truncated" * bool(is_cut.any())
 
 
-_ANY = (_has_response, _has_whole_units, _is_inside)
+_ANY = (_is_independent, _has_response, _has_whole_units, _is_inside)
 _ONE = (*_ANY, _has_one_response, _has_fixed_support)
 # By method: its name in a refusal, its checks in order, and the remedy.
 _METHODS: dict[str, tuple[str, tuple[Check, ...], str]] = {

@@ -112,7 +112,7 @@ def _restarted(fit: Fitted, point: Array) -> Fitted:
     values = design.natural(point)[0]
     start = {name: values[slot] for name, slot in design.slots.items() if name not in fit.fixed}
     try:
-        solution, maximum = solve_problem(fit.problem, start, fit.fixed)
+        solution, maximum = fit.model.solve(fit.problem, start, fit.fixed)
     except DeriveError:
         solution = None
     if solution is None or not solution.loglik > fit.loglik + 1e-7:

@@ -36,10 +36,10 @@ def by_name(values: Any, what: str) -> dict[str, Any]:
 
 
 def solve_problem(
-    problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]
+    problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any], search: Any = None
 ) -> tuple[Solution, Maximum]:
     with np.errstate(all="ignore"):
-        maximum = maximise_with_factors(problem, start, fix)
+        maximum = (search or maximise_with_factors)(problem, start, fix)
         return _named(problem.design, maximum, fix), maximum
 
 

@@ -21,7 +21,7 @@ def bounds_asked(
     if inference.side not in ("lower", "upper") or not model._pipeline.life:
         return None
     formula, weights = fitting["formula"], fitting["weights"]
-    if (intake := model._pipeline.take_in(table, formula, weights)).seen.any():
+    if (intake := model._for(formula).take_in(table, formula, weights)).seen.any():
         return None
     if inference.cluster:
         raise DeriveError("with no failures, units must be independent. Leave out --cluster.")

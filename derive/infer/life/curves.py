@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from derive.errors import ModelError
 from derive.infer.life.integrated_tails import log_tail
 from derive.numerics.roots import rising_roots
 from derive.solve.kernels import Array, Kernels, Parameter
@@ -21,6 +22,8 @@ _NEARLY_ONE = -1e-250  # above this, log S has lost digits to underflow, and log
 
 class LifeCurves:
     def __init__(self, kernels: Kernels) -> None:
+        if kernels.terms[EXACT].refusal:
+            raise ModelError(kernels.terms[EXACT].refusal)
         self.kernels, support = kernels, kernels.columns[0]
         self.ages = Parameter("age", support.low, support.high)
         # The link of the greatest and least ages that floating point holds.

@@ -13,8 +13,15 @@ from derive.solve.kernels import Array
 from derive.stored import Storable
 
 
-def frozen_distribution(model: Pipeline, u: Array, own: Array) -> Any:
-    """`u` holds the parameters' link values, and `own` the values of the law's data symbols."""
+def frozen_distribution(model: Pipeline, u: Array, own: Array, group: Any = None) -> Any:
+    """`u` holds the parameters' link values, and `own` the values of the law's data symbols.
+
+    `group` is the law of one group's random effects.
+    """
+    if model.sharing:
+        ages = model.kernels.columns[0]
+        ends = {"a": ages.low, "b": ages.high}
+        return _FittedLife(model=model, u=u, own=own, group=group, name=model.name, **ends)()
     law, params = model.life, model.kernels.params
     assert law is not None
     values = [float(each.from_link(link)) for each, link in zip(params, u, strict=True)]
@@ -24,8 +31,12 @@ def frozen_distribution(model: Pipeline, u: Array, own: Array) -> Any:
 
 
 class _FittedLife(Storable, stats.rv_continuous):
-    def __init__(self, model: Pipeline, u: Array, own: Array, **options: Any) -> None:
-        self._model, self._u, self._own = model, u, own
+    _group = None
+
+    def __init__(
+        self, model: Pipeline, u: Array, own: Array, group: Any = None, **options: Any
+    ) -> None:
+        self._model, self._u, self._own, self._group = model, u, own, group
         super().__init__(**options)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -39,11 +50,16 @@ class _FittedLife(Storable, stats.rv_continuous):
             "model": self._model,
             "u": self._u,
             "own": self._own,
+            "group": self._group,
         }
 
     @property
     def _curves(self) -> LifeCurves:
-        return LifeCurves(self._model.kernels)
+        if not self._model.sharing:
+            return LifeCurves(self._model.kernels)
+        from derive.infer.groups.curves import MixedCurves, Nodes
+
+        return MixedCurves(self._model, lambda *_: Nodes(*self._group or ()))
 
     def _along(self, curve: Any, x: Any) -> Array:
         flat = np.ravel(x).astype(float)

@@ -15,7 +15,7 @@ from derive.infer.quantities import Quantity
 from derive.infer.requests import Layout, Request, Setting
 from derive.infer.standing import coefficient_basis
 from derive.pipeline import Fitted
-from derive.solve.kernels import Array
+from derive.solve.kernels import Array, Parameter
 
 
 class Predictions:
@@ -25,7 +25,21 @@ class Predictions:
             f"{layout.model.name} is not a Lifetime, so it has no life to predict. Declare it "
             "with derive.Lifetime, or give the formula to fit.estimate.",
         )
-        self.layout, self.curves = layout, LifeCurves(layout.kernels)
+        self.layout, self.mixing = layout, None
+        if layout.grouped:
+            from derive.infer.groups.predictions import Mixing
+
+            self.mixing = Mixing(layout.grouped)
+        self.curves = self.mixing.curves if self.mixing else LifeCurves(layout.kernels)
+
+    def setting(self, at: Any, asked: Any = None) -> Setting:
+        group = [self.mixing.by] if self.mixing and self.mixing.by else []
+        return Setting(self.layout, at, group, asked)
+
+    def given(self, setting: Setting) -> tuple[Array, tuple[Parameter, ...], Array]:
+        """What the curves take: their inputs, the scales of those, and the law's own data."""
+        plain = setting.parameters(), self.layout.kernels.params, setting.table(self.layout.own)
+        return self.mixing.extended(setting, *plain) if self.mixing else plain
 
     def reliability(self, time: Any, *, at: Any = None) -> Request:
         measure = life_quantities.reliability(self.curves)
@@ -39,7 +53,8 @@ class Predictions:
         return self._request("conditional reliability", measure, at, time=further, age=age)
 
     def hazard(self, time: Any, *, at: Any = None) -> Request:
-        measure = life_quantities.hazard(self.curves, self.law)
+        mixing = self.mixing
+        measure = mixing.hazard() if mixing else life_quantities.hazard(self.curves, self.law)
         return self._request("hazard", measure, at, time=self._ages(time, "time"))
 
     def quantile(self, fraction: Any, *, at: Any = None) -> Request:
@@ -53,30 +68,31 @@ class Predictions:
         if not self.layout.covariates:
             raise ModelError("an acceleration factor needs a stress. Fit with formula=.")
         asked = {"fraction": _fractions(fraction)}
-        settings = {"use": Setting(self.layout, use), "stress": Setting(self.layout, stress)}
+        settings = {"use": self.setting(use), "stress": self.setting(stress)}
         shown = {
             f"{k}.{name}": v for k, each in settings.items() for name, v in each.values.items()
         }
-        sides = [Setting(self.layout, each, asked=asked | shown) for each in (use, stress)]
+        sides = [self.setting(each, asked | shown) for each in (use, stress)]
         scale, function = life_quantities.acceleration(self.curves)
-        own = [side.table(self.layout.own) for side in sides]
+        inputs, scales, own = zip(*map(self.given, sides), strict=True)
+        if scales[0] != scales[1]:
+            raise ModelError(
+                "only one of use and stress names a group. Name it in both or neither."
+            )
         quantity = Quantity(
             "acceleration factor",
             scale,
             function,
-            np.concatenate([side.parameters() for side in sides], 1),
-            2 * self.layout.kernels.params,
+            np.concatenate(inputs, 1),
+            2 * scales[0],
             np.column_stack([sides[0].flat(asked["fraction"]), *own]),
         )
         return replace(sides[0].request(quantity), at=shown | asked)
 
     def _request(self, name: str, measure: Measure, at: Any, **asked: Array) -> Request:
-        setting = Setting(self.layout, at, asked=asked)
-        constants = np.column_stack(
-            [*map(setting.flat, asked.values()), setting.table(self.layout.own)]
-        )
-        params = self.layout.kernels.params
-        return setting.request(Quantity(name, *measure, setting.parameters(), params, constants))
+        inputs, scales, own = self.given(setting := self.setting(at, asked))
+        constants = np.column_stack([*map(setting.flat, asked.values()), own])
+        return setting.request(Quantity(name, *measure, inputs, scales, constants))
 
     def _ages(self, given: Any, what: str) -> Array:
         ages, earliest = _numbers(given, what), self.layout.kernels.earliest_time
@@ -88,11 +104,13 @@ class Predictions:
 def distribution(fit: Fitted, at: Any) -> Any:
     from derive.infer.life.distribution import frozen_distribution
 
-    layout = Predictions(Layout.of(fit)).layout
-    if (setting := Setting(layout, at)).size > 1:
+    predictions = Predictions(Layout.of(fit))
+    if (setting := predictions.setting(at)).size > 1:
         raise ModelError("a distribution is for one setting. Give each covariate one value.")
-    u = setting.parameters()[0] @ (coefficient_basis(fit) @ fit.point)
-    return frozen_distribution(fit.model, u, setting.table(layout.own)[0])
+    inputs, _, own = predictions.given(setting)
+    u = inputs[0] @ (coefficient_basis(fit) @ fit.point)
+    group = predictions.mixing.frozen(u, own[0, -1]) if predictions.mixing else None
+    return frozen_distribution(fit.model, u, own[0], group)
 
 
 def _numbers(given: Any, what: str) -> Array:

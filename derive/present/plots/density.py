@@ -22,13 +22,14 @@ _FAR = 4.0  # values this many interquartile ranges beyond a quartile would squa
 
 
 def response_of(fit: Fitted) -> str | None:
-    responses = fit.model.likelihood.response
+    responses = () if fit.model.sharing else fit.model.likelihood.response
     return responses[0].name if len(responses) == 1 else None
 
 
 def plot_density(observed: Observed, ax: Any) -> Any:
     if observed.kernels.is_life:
         return _life_density(observed, ax)
+    observed.fit.model.require_independent("plot_density", "Use plot, or effects.")
     if (name := response_of(observed.fit)) is None:
         raise ModelError("a density is of one response. Declare the model with response=.")
     used = observed.count > 0

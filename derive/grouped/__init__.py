@@ -1,0 +1,1 @@
+"""Rows that share latent variables: the marginal likelihood, by adaptive quadrature."""

@@ -1,0 +1,185 @@
+"""Climb a marginal likelihood with few nodes, and finish with as many as it needs."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from derive.errors import FitError
+from derive.grouped.problem import SETTLED, GroupedProblem, Settled
+from derive.grouped.starts import grouped_start
+from derive.solve.diagnose.summits import scaled_information
+from derive.solve.kernels import LINK_AT_BOUND, Array
+from derive.solve.maximise import Maximum, settled_climb
+from derive.solve.newton import CONVERGED, OUT_OF_STEPS, UNDEFINED
+from derive.solve.problem import Ascent
+
+_WARM_ROWS = 8192
+_BURST, _BURSTS = 25, 12  # steps between looks at the bounds and the nodes
+_LEVEL = 1e-5  # a change in log-likelihood within which a climb has reached a bound
+
+
+def maximise_grouped(
+    problem: GroupedProblem, start: Mapping[str, Any], fix: Mapping[str, Any], explain: bool = True
+) -> Maximum:
+    """Unless it is to `explain`, a failure is not diagnosed."""
+    design = problem.design
+    held = design.point_from(fix, "fix", on_bound=True)
+    free = np.isnan(held)
+    given = np.where(free, design.point_from(start, "start"), held)
+    problem.check()
+    sample = problem.sample(_WARM_ROWS) if problem.size > 2 * _WARM_ROWS else problem
+    point = first = grouped_start(problem, sample, given, fix, free)
+    found = None
+    if sample is not problem:
+        warm = sample.held_to(0).climb(point, free, _BURST)
+        if warm.outcome == CONVERGED:
+            found = _polished(problem, point := warm.point, free, 0, 1.0)
+    maximum, top = found or _Search(problem, first, explain).summit(point, free)
+    problem.top = top
+    notes = [_on_bound(problem, top.point, slot) for slot in maximum.pinned]
+    return replace(maximum, notes=(_nodes(problem, top), *maximum.notes, *filter(None, notes)))
+
+
+def _idle(problem: GroupedProblem, point: Array, free: Array) -> list[int]:
+    """The free correlations of effects that are zero."""
+    structure = problem.structure
+    gone = np.flatnonzero(point[structure.count :][: len(structure.effects)] == -LINK_AT_BOUND)
+    slots = {structure.count + i for e in gone for i in structure.spreads.idle(e)}
+    return sorted(slot for slot in slots if free[slot])
+
+
+def _nodes(problem: GroupedProblem, top: Settled) -> str:
+    nodes = " x ".join([str(problem.ladder[top.rung])] * problem.structure.axes)
+    said = f"Integrated over {problem.grouping.counts.sum():,.12g} groups with {nodes} nodes each"
+    if top.change <= SETTLED + 1e-14 * abs(top.sums[0]):
+        return f"{said}; the log-likelihood settled to 1e-7."
+    return (
+        f"{said}, but the log-likelihood did not settle: it last changed by {top.change:.1g}, so "
+        "the results are approximate. An integrand has a jump, a long tail or several peaks."
+    )
+
+
+def _on_bound(problem: GroupedProblem, point: Array, slot: int) -> str:
+    name = problem.design.name_of(slot)
+    if abs(point[slot]) == LINK_AT_BOUND:
+        return f"{name} is on its bound, so it has no standard error."
+    is_spread = problem.structure.count <= slot < len(problem.structure.params)
+    return f"{name} means nothing when an effect is zero, and is shown as 0." * is_spread
+
+
+def _polished(
+    problem: GroupedProblem, point: Array, free: Array, rung: int, reach: float = 0.3
+) -> tuple[Maximum, Settled] | None:
+    """Whole Newton steps, with more nodes at each, until the peak's place and height stand still.
+
+    None if the point is not near a sound peak. `reach` is the longest step in a log or logit.
+    """
+    start, among, last = point, np.ix_(free, free), len(problem.ladder) - 1
+    below, height, previous = math.nan, math.nan, math.inf  # heights at two rungs
+    for steps in range(last + 12):
+        value, gradient, hessian = sums = problem.sums(point, rung)
+        if not np.isfinite(value + gradient[free].sum() + hessian[among].sum()):
+            return None
+        covariance = np.zeros(hessian.shape)
+        ascent = Ascent(CONVERGED, start, point, value, steps, gradient, hessian[among], covariance)
+        sizes, axes, scale = scaled_information(ascent)
+        if (sizes < 1e-9).any():
+            return None
+        covariance[among] = (axes / sizes) @ axes.T * scale * scale[:, None]
+        step = covariance[:, free] @ gradient[free]
+        distance, longest = step[free] @ gradient[free], np.abs(step * problem.design.linked).max()
+        if longest > reach or distance > max(previous, 1.0):
+            return None
+        point, height, previous = point + step, value + distance / 2, distance
+        change = abs(height - below)
+        is_enough = change <= SETTLED + 1e-14 * abs(value) or rung == last
+        if is_enough and distance < (1e-9 if steps < last + 11 else 1e-4) and longest < 1e-3:
+            whole = np.where(np.outer(free, free), hessian, 0.0)
+            ascent = replace(ascent, point=point, value=height, hessian=whole)
+            return Maximum(ascent), Settled(rung, change, point, (height, sums[1], whole))
+        if not is_enough and distance < 1.0:
+            below, rung = height, rung + 1
+    return None
+
+
+class _Search:
+    def __init__(self, problem: GroupedProblem, first: Array, explain: bool) -> None:
+        self.problem, self.first, self.explain = problem, first, explain
+        self.may_leave = True  # a bound, once
+
+    def summit(self, point: Array, free: Array) -> tuple[Maximum, Settled]:
+        problem, rung = self.problem, 0
+        for _ in range(_BURSTS):
+            ascent = problem.held_to(rung).climb(point, free, _BURST)
+            if ascent.outcome == UNDEFINED:
+                break
+            point = ascent.point
+            if ascent.outcome != CONVERGED and (found := self._on_face(ascent, free, rung)):
+                return found
+            if found := _polished(problem, point, free, rung):
+                return found
+            # With too few nodes, the slopes do not quite belong to the heights.
+            there = problem.settle(
+                point, 1e-3 if ascent.outcome == OUT_OF_STEPS else SETTLED, rung, True
+            )
+            if there.rung > rung + 1:
+                rung = there.rung
+            elif ascent.outcome != OUT_OF_STEPS:
+                break
+        return self._diagnosed(replace(ascent, start=self.first), free, rung)
+
+    def _faces(self, point: Array, free: Array) -> Iterator[tuple[int, Array]]:
+        for slot, side in product(np.flatnonzero(free).tolist(), (-1, 1)):
+            parameter = self.problem.design.parameter_at(slot)
+            if parameter is not None and parameter.limit(side)[1]:
+                face = point.copy()
+                face[slot] = side * LINK_AT_BOUND
+                yield slot, face
+
+    def _on_face(self, ascent: Ascent, free: Array, rung: int) -> tuple[Maximum, Settled] | None:
+        """The maximum on a bound that the climb has all but reached."""
+        problem = self.problem.held_to(rung)
+        for slot, face in self._faces(ascent.point, free):
+            if not abs(problem.values(face[None])[0] - ascent.value) < _LEVEL:
+                continue
+            idle, rest = _idle(problem, face, free), free.copy()
+            face[idle], rest[[slot, *idle]] = 0.0, False
+            maximum, top = self.summit(face, rest)
+            if self.may_leave and (inside := self._way_in(top, slot, idle)) is not None:
+                self.may_leave = False
+                return self.summit(inside, free)
+            return replace(maximum, pinned=(slot, *idle, *maximum.pinned)), top
+        return None
+
+    def _way_in(self, top: Settled, slot: int, idle: list[int]) -> Array | None:
+        """A higher point off the bound. A correlation of the wrong sign can hide one."""
+        points = []
+        for fall, signs in product((0.0, 2.0, 5.0), product((-4.0, 4.0), repeat=min(len(idle), 1))):
+            point = top.point.copy()
+            point[slot], point[idle[:1]] = self.first[slot] + fall * np.sign(point[slot]), signs
+            points.append(point)
+        heights = self.problem.held_to(top.rung).values(np.array(points))
+        return points[heights.argmax()] if heights.max() > top.sums[0] + _LEVEL else None
+
+    def _diagnosed(self, ascent: Ascent, free: Array, rung: int) -> tuple[Maximum, Settled]:
+        problem = self.problem
+        if ascent.outcome == UNDEFINED:
+            raise FitError(
+                "not_converged",
+                "at the start values, some group has no likelihood at any value of its effects. "
+                "Give other start values, or none.",
+            )
+        if not self.explain:
+            raise FitError("not_converged", "no maximum was found.")
+        maximum = settled_climb(problem.held_to(rung), replace(ascent, outcome=OUT_OF_STEPS), free)
+        rest = free.copy()
+        rest[list(maximum.pinned)] = False
+        if found := _polished(problem, maximum.ascent.point, rest, rung):
+            return replace(maximum, ascent=found[0].ascent), found[1]
+        top = problem.settle(maximum.ascent.point, SETTLED, rung)
+        change = max(top.change, abs(top.sums[0] - maximum.ascent.value))
+        return maximum, top._replace(change=change)
