@@ -3859,15 +3859,15 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
         if ascent is not None:
             return _summit(problem, ascent, free)
     problem.check()
-    ascents = _first_ascents(problem, given, free)
+    ascents = first_ascents(problem, given, free)
     if not any(ascent.converged for ascent in ascents):
         ascents += _further_ascents(problem, ascents, given, held)
-    best = _highest(ascents)
+    best = highest_ascent(ascents)
     if best.outcome == UNDEFINED:
         raise nowhere_finite(problem, np.nan_to_num(given)[None], given)
     if best.converged or not any(each.converged for each in ascents):
         try:
-            return _settled(problem, best, free)
+            return settled_climb(problem, best, free)
         except FitError as error:
             if error.status == "no_finite_maximum" and (empty := empty_levels(problem, best.point)):
                 cause = error.reason.partition(". ")[0]
@@ -3875,9 +3875,9 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
                     error.status, f"{cause}. {empty}", error.parameters, error.direction
                 ) from None
             raise
-    summit = _highest([each for each in ascents if each.converged])
+    summit = highest_ascent([each for each in ascents if each.converged])
     try:
-        return _settled(problem, best, free)
+        return settled_climb(problem, best, free)
     except UnboundedError as error:
         # As for mixtures and thresholds: the infinite peak is degenerate, the local one is sought.
         return _summit(problem, summit, free, f"This is a local maximum. Elsewhere, {error.cause}.")
@@ -3896,7 +3896,7 @@ def _summit(problem: Problem, ascent: Ascent, free: Array, *notes: str) -> Maxim
     return Maximum(ascent, notes=(*notes, *rounding_notes(problem, ascent, free)))
 
 
-def _highest(ascents: list[Ascent]) -> Ascent:
+def highest_ascent(ascents: list[Ascent]) -> Ascent:
     """Ties go to a converged climb, then to the earliest, which keeps a mixture's labels steady."""
     if len(ascents) == 1:
         return ascents[0]
@@ -3918,7 +3918,7 @@ def checked_climb(
 def _from_sample(problem: Problem, given: Array, free: Array) -> Ascent | None:
     try:
         sample = problem.sample(_WARM_ROWS, extremes=problem.kernels.moving_support)
-        best = _highest(_first_ascents(sample, given, free))
+        best = highest_ascent(first_ascents(sample, given, free))
     except (DataError, FitError):
         return None  # the whole data will show the fault, in its own row
     if not best.converged:
@@ -3946,7 +3946,7 @@ def _leap(problem: Problem, sample: Problem, summit: Ascent, free: Array) -> Arr
     return summit.point + step
 
 
-def _first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
+def first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
     start = ruled_start(problem, given)
     ascents = [] if start is None else [checked_climb(problem, start, free)]
     if start is None or unknown_count(problem, given) > MOST_RULED_ALONE:
@@ -3966,7 +3966,7 @@ def _searched_ascents(
     unknown = unknown_count(problem, given)
     for start in searched_starts(problem, given, min(4 * max(unknown, 1), 24)):
         ascents.append(checked_climb(problem, start, free))
-        best = _highest(ascents)
+        best = highest_ascent(ascents)
         agreeing = sum(each.converged and not is_higher(best, each) for each in ascents)
         is_unanimous = agreeing == len(ascents)
         if agreeing >= min(unknown + 1, 6) + 2 * (not is_unanimous):
@@ -3978,7 +3978,7 @@ def _further_ascents(
     problem: Problem, failed: list[Ascent], given: Array, held: Array
 ) -> list[Ascent]:
     """Go on for longer, then try other paths from the start, then other starts."""
-    free, best = np.isnan(held), _highest(failed)
+    free, best = np.isnan(held), highest_ascent(failed)
     ascents = [best]
     if best.outcome == OUT_OF_STEPS:
         ascents.append(_continued(problem, best, free))
@@ -3986,7 +3986,7 @@ def _further_ascents(
     if is_users and not ascents[-1].converged:
         for start, floor in _shaken(problem, best.start, free):
             ascents.append(checked_climb(problem, start, free, 4 * STEP_LIMIT, floor))
-            if ascents[-1].converged and not is_higher(_highest(ascents), ascents[-1]):
+            if ascents[-1].converged and not is_higher(highest_ascent(ascents), ascents[-1]):
                 return ascents
     was_searched = not is_users and len(failed) > 1
     if not (ascents[-1].converged or was_searched):
@@ -4015,7 +4015,7 @@ def _shaken(problem: Problem, start: Array, free: Array) -> Iterator[tuple[Array
         yield shaken, problem.weight / 100 / sizes**2
 
 
-def _settled(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
+def settled_climb(problem: Problem, ascent: Ascent, free: Array) -> Maximum:
     """Take a climb that did not converge on to a maximum, or else raise the diagnosis."""
     stuck: FitError | None = None
     for restarts_left in range(_RESTARTS, -1, -1):
@@ -4088,7 +4088,7 @@ def _with_pinned(problem: Problem, ascent: Ascent, free: Array, corner: Corner) 
     """Maximise in the other coordinates."""
     rest, point, slots = free.copy(), corner.point, corner.slots
     rest[list(slots)] = False
-    inner = _settled(problem, _continued(problem, ascent, rest, point), rest)
+    inner = settled_climb(problem, _continued(problem, ascent, rest, point), rest)
     has_fallen = inner.ascent.value < ascent.value - 1e-4 and not corner.is_searched
     if has_fallen or not math.isfinite(inner.ascent.value):
         raise not_converged(problem.design, ascent)
@@ -4098,7 +4098,7 @@ def _with_pinned(problem: Problem, ascent: Ascent, free: Array, corner: Corner) 
         other = None if inner.pinned else find_corner(problem, released, free)
         height = released.value if other is None else problem.values(other.point[None])[0]
         if height > inner.ascent.value + 1e-7:
-            return _settled(problem, replace(released, start=ascent.start), free)
+            return settled_climb(problem, replace(released, start=ascent.start), free)
     return Maximum(
         inner.ascent,
         (*slots, *inner.pinned),
@@ -4192,10 +4192,10 @@ def by_name(values: Any, what: str) -> dict[str, Any]:
 
 
 def solve_problem(
-    problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]
+    problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any], search: Any = None
 ) -> tuple[Solution, Maximum]:
     with np.errstate(all="ignore"):
-        maximum = maximise_with_factors(problem, start, fix)
+        maximum = (search or maximise_with_factors)(problem, start, fix)
         return _named(problem.design, maximum, fix), maximum
 
 
