@@ -59,7 +59,7 @@ def split_effects(texts: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[Effec
         kept = []
         for sign, term in _summands(text):
             if sign == "+" and has_effects(term) and (found := EFFECT_TERM.fullmatch(term)):
-                effects += _bracket(parameter, *found.groups(), len(effects))
+                effects += _bracket(parameter, found[1], found[2], found[3], len(effects))
             elif has_effects(term):
                 raise ModelError(
                     f"in {text!r}, a random effect is not a term of its own. Add it in brackets, "

@@ -56,7 +56,7 @@ def has_effects(formula: Any) -> bool:
         return any(map(has_effects, formula.values()))
     if not (isinstance(formula, str) and "|" in formula):
         return False
-    are_calls = []
+    are_calls: list[bool] = []
     for mark in re.finditer(r"\w\s*\(|[(){}|]", _QUOTED.sub("x", formula)):
         if mark[0] == "|" and are_calls and not any(are_calls):
             return True

@@ -65,7 +65,9 @@ def declare_with(
     check_distinct_names(row.free_symbols | density.free_symbols | {u})
     if u not in row.free_symbols:
         raise ModelError(f"the latent variable {u.name!r} is not in the expression. Add it there.")
-    whole = declare_likelihood(sp.Add(row, density, evaluate=False), params, bounds=bounds)
+    whole: Likelihood = declare_likelihood(
+        sp.Add(row, density, evaluate=False), params, bounds=bounds
+    )
     if u in whole.params:
         raise ModelError(f"{u.name!r} is integrated out, not estimated. Remove it from params.")
     for stranger in density.free_symbols - {u, *whole.params}:
@@ -74,7 +76,9 @@ def declare_with(
             "can then act on it through formula=."
         )
     domains = dict(zip(whole.params, whole.bounds, strict=True))
-    own = [p for p in whole.params if p in row.free_symbols or p not in density.free_symbols]
+    own: list[sp.Symbol] = [
+        p for p in whole.params if p in row.free_symbols or p not in density.free_symbols
+    ]
     ranges = {p: domains[p].as_set() for p in own} | {u: latent.domain.as_set()}
     return replace(declare([*own, u], ranges), params=whole.params, bounds=whole.bounds)
 

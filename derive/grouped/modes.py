@@ -18,7 +18,7 @@ def find_peaks(probe: Callable[[Array], Slopes], start: Array) -> tuple[Array, A
     z, slopes = start.copy(), _finite(probe(start))
     root, step, distance = _newton(z, slopes)
     if not (distance < _FAR).all():
-        for other in _other_starts(len(z), start.any()):
+        for other in _other_starts(len(z), bool(start.any())):
             trial = np.broadcast_to(other[:, None], z.shape)
             found = _finite(probe(trial))
             z, slopes = _kept(found[0] > slopes[0], trial, found, z, slopes)

@@ -133,7 +133,7 @@ class GroupedPipeline(Pipeline):
                 "truncation (`entry` or `cutoff`)",
                 "Which units are seen then depends on it, in a way that the rows do not record.",
             )
-        parts = {name: getattr(intake, name) for name in Intake.__dataclass_fields__}
+        parts: Any = {name: getattr(intake, name) for name in Intake.__dataclass_fields__}
         return GroupedIntake(
             **parts | {"slopes": slopes}, labels=labels, spreads=self.structure.spreads
         )

@@ -48,7 +48,7 @@ def _idle(problem: GroupedProblem, point: Array, free: Array) -> list[int]:
     """The free correlations of effects that are zero."""
     structure = problem.structure
     gone = np.flatnonzero(point[structure.count :][: len(structure.effects)] == -LINK_AT_BOUND)
-    slots = {structure.count + i for e in gone for i in structure.spreads.idle(e)}
+    slots = {structure.count + i for e in gone.tolist() for i in structure.spreads.idle(e)}
     return sorted(slot for slot in slots if free[slot])
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -130,7 +131,7 @@ class Sheet:
         products = (lifted[:, None] * lifted).reshape(width**2, -1)
         by_row, frames = weights.take(self.codes, 0), frames.take(self.codes, -1)
         moments = {}
-        for i, j in zip(*np.tril_indices(len(self.slots)), strict=True):
+        for i, j in combinations_with_replacement(range(len(self.slots)), 2):
             weighted = table[hessian_entry(len(self.slots), i, j)]
             weighted *= by_row
             sums = products @ weighted.T

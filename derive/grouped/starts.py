@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,8 @@ def _pooled(
 ) -> tuple[Array, float]:
     """The fit with every effect at zero, and the link value of a latent that all rows share."""
     structure, kernels = whole.structure, whole.structure.row.kernels
-    places, known = structure.places(structure.row), whole.design.covariates
+    places = structure.places(structure.row)
+    known: Any = whole.design.covariates
     design = Design(kernels.params, {j: known[p] for j, p in enumerate(places) if p in known}, held)
     problem = Problem(kernels, whole.rows, design).sample(_POOLED_ROWS, kernels.moving_support)
     shared = [name for name in design.slots if name in whole.design.slots]

@@ -95,4 +95,6 @@ class Structure:
     def loops(self) -> tuple["NodeLoops | None", ...]:
         from derive.grouped.native import NodeLoops
 
-        return tuple(m and NodeLoops(m.kernels, m.machine_code) for m in (self.row, self.law))
+        return tuple(
+            NodeLoops(m.kernels, m.machine_code) if m else None for m in (self.row, self.law)
+        )

@@ -83,7 +83,7 @@ class GroupedScenario(Scenario):
     def _given_effects(self, effects: Array) -> Scenario:
         """Independent rows, whose link values are handed over as covariates."""
         structure, shape = self.model.structure, (*effects.shape[1:-1], self.n)
-        row, data, params, formula = structure.row, dict(self._numbers), {}, {}
+        row, data, params, formula = structure.row, dict(self._numbers), dict[str, float](), {}
         for j, (parameter, place) in enumerate(
             zip(row.kernels.params, structure.places(row), strict=True)
         ):
