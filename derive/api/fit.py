@@ -357,19 +357,21 @@ class Fit(Exportable):
         ax: Any = None,
         *,
         at: Any = None,
+        use: Any = None,
         level: float | None = 0.95,
         method: str = "wald",
         **options: Any,
     ) -> Any:
         """The nonparametric estimate, on axes that make the fitted law a straight line.
 
-        With too many covariate settings for a line each, it is `plot_residuals`.
+        `use`, a dict of the covariates in service, adds their line. With too many settings for a
+        line each, the rows are moved to `use`; or without it, this is `plot_residuals`.
         """
-        return self._draw("probability", ax, at, level, method, options)
+        return self._draw("probability", ax, at, use, level, method, options)
 
-    def plot_residuals(self, ax: Any = None) -> Any:
+    def plot_residuals(self, ax: Any = None, *, level: float | None = 0.95) -> Any:
         """The probability plot of the Cox-Snell residuals, which pools all covariate settings."""
-        return self._draw("residuals", ax)
+        return self._draw("residuals", ax, level)
 
     def plot_survival(
         self,
@@ -437,17 +439,23 @@ class Fit(Exportable):
         level: float = 0.95,
         use: Any = None,
         also: Any = (),
+        panels: Any = None,
+        method: str = "wald",
+        side: str = "both",
+        **options: Any,
     ) -> Any:
         """One figure of the plots that suit this fit, which is saved if `path` is given.
 
         `path` ends in .png, .svg or .pdf. `use` is a dict of the covariates in service.
         `also` lists results whose plots are added, such as that of `goodness`.
+        `panels` chooses among the plots, as "probability" does. The rest are for the bands.
         """
         from derive.present.jobs.shown import jobs_in
+        from derive.present.plots.bands import Limits
         from derive.present.plots.overview import plot
 
         more = {title: draw for job in jobs_in(also) for title, draw in job._panels().items()}
-        return self._apply(plot, path, level, use, more)
+        return self._apply(plot, path, Limits(level, method, side, options), use, panels, more)
 
     def report(
         self,
@@ -457,15 +465,18 @@ class Fit(Exportable):
         method: str = DEFAULT_METHOD,
         use: Any = None,
         also: Any = (),
+        side: str = "both",
+        **options: Any,
     ) -> Path:
         """Write one self-contained HTML page: estimates, diagnostics, data, plots, derivation.
 
-        `method` is for the tables' intervals. `use` is a dict of the covariates in service.
-        `also` lists results that get a section each, such as those of `goodness` and `forecast`.
+        Intervals and bands are as for `confint`. `use` is a dict of the covariates in service.
+        `also` lists results to include, such as those of `quantile`, `goodness` and `forecast`.
         """
+        from derive.present.plots.bands import Limits
         from derive.present.report.page import report
 
-        return self._apply(report, path, level, method, use, also)
+        return self._apply(report, path, Limits(level, method, side, options), use, also)
 
     # Text and tables
 

@@ -1,8 +1,10 @@
 """Apply an interval method to a fit."""
 
 import math
+from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import cached_property
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from derive.infer.bootstrap.limits import Replicates, bootstrap_ends
 from derive.infer.methods import METHODS, Options
 from derive.infer.profiles.profile import Profile
 from derive.infer.profiles.summit import Summit
+from derive.infer.progress import progress_bar
 from derive.infer.quantities import Quantity, identity
 from derive.infer.requests import Layout, Request
 from derive.infer.results import Confidence, Estimate, Intervals
@@ -55,8 +58,14 @@ def estimates(
         raise ModelError(f"method {method!r} takes no option {name!r}. {remedy}")
     if isinstance(fit, BiasReduced) and method not in ("wald", "sandwich"):
         return _around_firth(fit, requests, confidence, method)
-    with np.errstate(all="ignore"):
+    total, done = sum(len(each.quantity) for each in requests), count(1)
+    is_walked = method in ("profile", "conditional", "rstar")  # a bootstrap has its own bar
+    with (
+        np.errstate(all="ignore"),
+        progress_bar(total, "intervals", None if is_walked else False) as show,
+    ):
         session = _Session(fit, summit_of(fit), method, confidence, Options(**options))
+        session.on_interval = lambda: show(next(done))
         return [session.estimate(request) for request in requests]
 
 
@@ -101,6 +110,7 @@ class _Session:
     ) -> None:
         self.fit, self.summit, self.method = fit, summit, method
         self.confidence, self.options = confidence, options
+        self.on_interval: Callable[[], Any] = lambda: None
         self.basis, self.covariance = coefficient_basis(fit), summit.covariance
         if method == "sandwich":
             self.covariance = solver_sandwich(fit, options.cluster)[0]
@@ -206,6 +216,7 @@ class _Session:
                     end = profile.end(way, self.confidence.z)
                     ends[place, k] = end.link
                     notes.append(end.note)
+            self.on_interval()
         return ends
 
     def _sharpened(self, quantity: Quantity, link: Array, error: Array, notes: list[str]) -> Array:
@@ -217,6 +228,7 @@ class _Session:
                 found, remarks = method.ends(quantity[k], ways, self.confidence)
                 ends[[int(way > 0) for way in ways], k] = found
                 notes += remarks
+            self.on_interval()
         return ends
 
     def _bootstrapped(

@@ -4,8 +4,10 @@ import contextlib
 import multiprocessing
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Collection, Iterator
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _PATIENCE = 1.0  # seconds; quicker work shows no bar
 _SCREEN = threading.Lock()  # held by the outermost bar, so that work inside it draws none
@@ -35,6 +37,15 @@ def progress_bar(total: int, what: str, wanted: Any = None) -> Iterator[Callable
             stack.callback(timer.join)
             stack.callback(timer.cancel)
         yield lambda done: bar.update(task, completed=done)
+
+
+def tracked(items: Collection[T], what: str) -> Iterator[T]:
+    """The items, with a bar that counts them. A range in steps counts all that it spans."""
+    step, total = (items.step, items.stop) if isinstance(items, range) else (1, len(items))
+    with progress_bar(total, what) as show:
+        for done, item in enumerate(items):
+            show(done * step)
+            yield item
 
 
 def _is_watched() -> bool:

@@ -133,6 +133,60 @@ def test_profile_and_contour_lie_on_the_likelihood():
     assert_allclose(drop(*ring.T), np.log(0.1), atol=0.02)
 
 
+@pytest.mark.parametrize("failures", [[600], [120, 400, 800]])
+def test_a_few_failures_among_thousands_give_one_true_outline_for_each_level(failures):
+    data = {"time": [*failures, 1000], "event": [1] * len(failures) + [0]}
+    fit = fitted(data=data | {"count": [1] * len(failures) + [5000]})
+    ax = fit.plot_contour(ax=axes(), levels=(0.5, 0.9))
+    for lines, level in zip(ax.collections, (0.5, 0.9), strict=True):
+        (ring,) = lines.get_segments()
+        law = stats.weibull_min(ring[:, 1], scale=ring[:, 0])
+        heights = law.logpdf(np.c_[failures]).sum(0) + 5000 * law.logsf(1000)
+        assert_allclose(heights - fit.loglik, np.log1p(-level), atol=0.03)
+        assert_allclose(ring[0], ring[-1])
+
+
+def test_a_region_at_an_edge_is_drawn_too():
+    t, a, b = sp.symbols("t a b", positive=True)
+    fit = fitted(derive.Lifetime(t, [a, b], survival=sp.exp(-(t - b) / a)), {"time": [3, 4, 6, 9]})
+    points = np.vstack(fit.plot_contour(ax=axes(), levels=0.5).collections[0].get_segments())
+    scale, start = points[points[:, 1] < 2.99].T
+    heights = stats.expon(start, scale).logpdf(np.c_[[3, 4, 6, 9]]).sum(0)
+    assert np.median(heights - fit.loglik) == pytest.approx(np.log(0.5), abs=0.05)
+
+
+def test_the_probability_plot_has_its_facts_and_hides_no_data(stressed):
+    ax = stressed.plot_probability(axes(), use={"temp": 90})
+    intercept, energy, shape = stressed.params.values()
+    (use,) = (line for line in ax.lines if line.get_label() == "in use: temp = 90")
+    law = stats.weibull_min(shape, scale=np.exp(intercept + energy * 11604.518 / 363.15))
+    assert_allclose(use.get_ydata(), law.cdf(use.get_xdata()), rtol=1e-4)
+    (marks,) = (each for each in ax.collections if each.get_label() == "suspended")
+    assert marks.get_offsets()[:, 0].tolist() == [4000]
+    box = ax.texts[0].get_text()
+    assert (
+        f"activation energy {energy:.4f} eV" in box and f"{(LIFE >= 4000).sum()} suspended" in box
+    )
+    ax.figure.draw_without_rendering()
+    assert not any(x.get_window_extent().overlaps(ax.bbox) for x in (ax.get_legend(), ax.texts[0]))
+
+
+def test_the_residual_band_of_complete_data_is_that_of_the_order_statistics():
+    ax = fitted(data={"time": LIFE}).plot_residuals(axes(), level=0.9)
+    x, p = ax.collections[0].get_paths()[0].vertices.T
+    low, high = np.sort(x[p == p[120]])
+    order = stats.beta(30 * p[120] + 0.5, 30 * (1 - p[120]) + 0.5)
+    assert_allclose(order.cdf(-np.expm1([-low, -high])), [0.05, 0.95], rtol=1e-6)
+
+
+def test_a_slow_band_is_filled_in_closely():
+    fit = fitted()
+    ax = fit.plot_survival(axes(), method="profile", side="lower")
+    ages, edge = ax.lines[0].get_xdata()[[7, 50, 133]], ax.collections[0].get_paths()[0].vertices
+    drawn = [edge[edge[:, 0] == age, 1].min() for age in ages]
+    assert_allclose(drawn, fit.reliability(ages, side="lower").low, atol=1e-3)
+
+
 def test_a_plain_models_density_is_averaged_over_its_rows():
     k, rate = sp.Symbol("k", integer=True, nonnegative=True), sp.Symbol("rate", positive=True)
     model = derive.Model(k * sp.log(rate) - rate - sp.loggamma(k + 1), [rate], k)

@@ -10,6 +10,7 @@ from derive.errors import ModelError
 from derive.infer.profiles.curves import Contour, ProfileCurve, spanning
 from derive.infer.profiles.profile import Profile
 from derive.infer.profiles.summit import Summit
+from derive.infer.progress import progress_bar, tracked
 from derive.infer.quantities import identity
 from derive.infer.requests import Layout, Request
 from derive.infer.results import Confidence
@@ -34,19 +35,15 @@ def profile_curve(
         if not ((shown > scale.low) & (shown < scale.high)).all():
             raise ModelError(f"values must lie between {scale.low:g} and {scale.high:g}.")
         links = scale.to_link(shown)
-    heights, estimate = summit.value - profile.drops(links), scale.from_link(profile.link)
+    with progress_bar(1, "profile"):
+        heights, estimate = summit.value - profile.drops(links), scale.from_link(profile.link)
     return ProfileCurve(request.quantity.name, shown, heights, float(estimate), summit.value)
 
 
 def contour(fit: Fitted, names: tuple[Any, Any], level: float, points: int) -> Contour:
-    requests = [Layout.of(fit).request(name) for name in names]
-    x, y = (request.quantity for request in requests)
-    if x.name == y.name or any(each.function is not identity for each in (x, y)):
-        raise ModelError(f"a contour needs two different names from: {', '.join(fit.names)}.")
     z = math.sqrt(-2 * math.log1p(-Confidence(level).level))
-
-    summit = summit_of(fit := at_maximum(fit))
-    across, up = (_profile(fit, summit, request) for request in requests)
+    summit, (across, up) = profile_pair(fit, names)
+    x, y = across.quantity, up.quantity
     xs, ys = (
         np.nan_to_num(spanning(each, 1.05 * z, points), posinf=LINK_AT_BOUND, neginf=-LINK_AT_BOUND)
         for each in (across, up)
@@ -62,6 +59,15 @@ def contour(fit: Fitted, names: tuple[Any, Any], level: float, points: int) -> C
     )
 
 
+def profile_pair(fit: Fitted, names: tuple[Any, Any]) -> tuple[Summit, list[Profile]]:
+    requests = [Layout.of(fit).request(name) for name in names]
+    x, y = (request.quantity for request in requests)
+    if x.name == y.name or any(each.function is not identity for each in (x, y)):
+        raise ModelError(f"a contour needs two different names from: {', '.join(fit.names)}.")
+    summit = summit_of(fit := at_maximum(fit))
+    return summit, [_profile(fit, summit, request) for request in requests]
+
+
 def _profile(fit: Fitted, summit: Summit, request: Request) -> Profile:
     if len(request.quantity) > 1:
         raise ModelError("a profile is for one setting. Give each name in at= one value.")
@@ -71,7 +77,7 @@ def _profile(fit: Fitted, summit: Summit, request: Request) -> Profile:
     return profile
 
 
-class _Plane:
+class Plane:
     """The problem in coordinates of which two, the `pivots`, are the quantities."""
 
     def __init__(self, summit: Summit, rows: Array) -> None:
@@ -89,7 +95,7 @@ class _Plane:
 
 def grid_heights(summit: Summit, rows: Array, xs: Array, ys: Array) -> Array:
     """Shape (len(ys), len(xs)); -inf where the likelihood is undefined."""
-    plane = _Plane(summit, rows)
+    plane = Plane(summit, rows)
     home, rest = plane.forward @ summit.home, summit.free.copy()
     rest[plane.pivots] = False
     grid = np.stack(np.meshgrid(xs, ys), -1)
@@ -107,7 +113,8 @@ def grid_heights(summit: Summit, rows: Array, xs: Array, ys: Array) -> Array:
             ]
         )
         # Outward from the maximum, each climb starting where its inner neighbour ended.
-        for cell in sorted(np.ndindex(heights.shape), key=lambda cell: np.abs(cell - centre).sum()):
+        cells = sorted(np.ndindex(heights.shape), key=lambda cell: np.abs(cell - centre).sum())
+        for cell in tracked(cells, "points"):
             inner = tuple(cell - np.sign(cell - centre))
             for near in (points[inner], home):
                 ascent = summit.climb(plane, np.where(rest, near, points[cell]), rest)

@@ -1,6 +1,7 @@
 """Axes, colours and words. No name becomes markup, and no global setting is changed."""
 
 import contextlib
+import math
 import textwrap
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -9,20 +10,21 @@ from typing import Any
 import numpy as np
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from derive.errors import ModelError
-from derive.exports import printable
+from derive.exports import printable, width
 from derive.infer.profiles.summit import HigherPointError
 from derive.solve.kernels import Array
 
-PANEL_INCHES = (6.4, 4.6)
+PANEL_INCHES, WIDE_INCHES = (6.4, 5.0), (9.6, 5.8)
 MARKERS = "osD^vPX*"
 _LONGEST_NAME = 90
 _MOST_POINTS = 1500
 
 
 @contextlib.contextmanager
-def drawing(ax: Axes | None) -> Iterator[Axes]:
+def drawing(ax: Axes | None, inches: tuple[float, float] = PANEL_INCHES) -> Iterator[Axes]:
     """`ax`, or new pyplot axes, which are closed again if the drawing fails."""
     if ax is not None and not isinstance(ax, Axes):
         raise ModelError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
@@ -30,7 +32,7 @@ def drawing(ax: Axes | None) -> Iterator[Axes]:
         if ax is None:
             import matplotlib.pyplot as plt
 
-            figure, ax = plt.subplots(figsize=PANEL_INCHES, layout="constrained")
+            figure, ax = plt.subplots(figsize=inches, layout=layout())
             on_failure.callback(plt.close, figure)
         before = set(ax.get_children())
         try:
@@ -40,6 +42,11 @@ def drawing(ax: Axes | None) -> Iterator[Axes]:
                 artist.remove()
             raise
         on_failure.pop_all()
+
+
+def layout() -> ConstrainedLayoutEngine:
+    """With margins that hold the frame of a box, which the layout does not measure."""
+    return ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.08)
 
 
 def literal(text: str) -> str:
@@ -56,21 +63,47 @@ def next_colour(ax: Axes) -> Any:
     return line.get_color()
 
 
-def finish(ax: Axes, title: str, x: str, y: str, notes: Iterable[str] = ()) -> Axes:
-    """Label the axes. The notes go beneath them."""
-    ax.set_title(literal(title), fontsize="medium")
+def finish(
+    ax: Axes, title: str, x: str, y: str, notes: Iterable[str] = (), under: Any = None
+) -> Axes:
+    """Label the axes. The legend goes above them, and the notes beneath them or `under`."""
     ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.grid(True, alpha=0.3, linewidth=0.6)
-    texts = [ax.title, ax.xaxis.label, ax.yaxis.label]
-    if ax.get_legend_handles_labels()[0]:
-        texts += ax.legend(fontsize="small", framealpha=0.85).get_texts()
+    texts, height = _legend(ax)
+    ax.set_title(literal(title), fontsize="medium", pad=6 + height)
+    texts += [ax.title, ax.xaxis.label, ax.yaxis.label]
+    remove_earlier(ax, "notes")
     if lines := [line for note in dict.fromkeys(notes) for line in textwrap.wrap(note, 85)]:
-        place: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
-        words = "\n".join(map(literal, lines))
-        texts += [ax.annotate(words, (0.5, 0), (0, -4), ha="center", va="top", size=8, **place)]
+        place: dict[str, Any] = {"xycoords": under or ax.xaxis.label, "textcoords": "offset points"}
+        place |= {"xytext": (0, -9 if under else -4), "ha": "center", "va": "top", "gid": "notes"}
+        texts += [ax.annotate("\n".join(map(literal, lines)), (0.5, 0), size=8, **place)]
     for text in texts:
         as_plain_text(text)
     return ax
+
+
+def _legend(ax: Axes) -> tuple[list[Any], float]:
+    """The legend's texts, and its height in points. Outside the axes it can hide no data."""
+    if not (labels := ax.get_legend_handles_labels()[1]):
+        return [], 0.0
+    style: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+    style |= {"fontsize": "small", "borderaxespad": 0.1, "columnspacing": 1.2, "labelspacing": 0.3}
+    size = font_manager.FontProperties(size="small").get_size_in_points()
+    room = 72 * ax.bbox.width / ax.figure.dpi / size  # in ems
+    sizes = [0.58 * width(label) + 4 for label in labels]
+    for rows in range(1, len(labels) + 1):
+        columns = np.array_split(sizes, math.ceil(len(labels) / rows))
+        if sum(map(max, columns)) <= room:
+            break
+    return [*ax.legend(ncols=len(columns), **style).get_texts()], size * (1.4 * rows + 0.2)
+
+
+def remove_earlier(ax: Axes, gid: str) -> bool:
+    """So that a second plot on the same axes does not print over the first one's words."""
+    earlier = [text for text in ax.texts if text.get_gid() == gid]
+    for text in earlier:
+        text.remove()
+    return bool(earlier)
 
 
 def as_plain_text(text: Any) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from derive.infer.life.predictions import distribution
 from derive.infer.questions import predict
+from derive.present.naming import age_name
 from derive.present.plots.agreement import anchored
 from derive.present.plots.bands import CURVE_POINTS, Bands
 from derive.present.plots.canvas import finish, literal, next_colour, thinned
@@ -21,22 +22,24 @@ _WIDE = 30.0  # a ratio of values that calls for a log scale
 def plot_survival(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
     fit, levels = observed.fit, observed.settings(at)
     ages, grid = age_axis(observed, levels, ax)
+    draw = partial(bands.draw, ax, is_banded=bands.fit_among(len(levels)))
     for level in levels:
         colour, label = next_colour(ax), literal(level.label or fit.model.name)
-        bands.draw(
-            ax, grid, partial(predict, fit, "reliability", at=level.at), color=colour, label=label
-        )
+        draw(grid, partial(predict, fit, "reliability", at=level.at), color=colour, label=label)
         if level.rows.size and observed.levels:
             steps = anchored(observed.lives.take(level.rows), distribution(fit, level.at))
             _staircase(ax, steps, ages, grid[0], colour, steps.method if len(levels) == 1 else None)
             bands.notes += steps.notes
     ax.set_ylim(max(ax.get_ylim()[0], -0.02), 1 + 0.02 * (1 - max(ax.get_ylim()[0], 0)))
-    return finish(ax, f"Survival: {fit.model.name}", "age", "fraction surviving", bands.notes)
+    return finish(
+        ax, f"Survival: {fit.model.name}", age_name(fit), "fraction surviving", bands.notes
+    )
 
 
 def plot_hazard(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
     fit, levels = observed.fit, observed.settings(at)
     ages, grid = age_axis(observed, levels, ax)
+    draw = partial(bands.draw, ax, is_banded=bands.fit_among(len(levels)))
     curves = []
     for level in levels:
         # From just after life begins, until hardly a unit is left to fail.
@@ -46,9 +49,7 @@ def plot_hazard(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
         x = ages.spread(first, last if last > first else grid[-1], CURVE_POINTS, -1e-4)
         colour, label = next_colour(ax), literal(level.label or fit.model.name)
         curves.append(
-            bands.draw(
-                ax, x, partial(predict, fit, "hazard", at=level.at), color=colour, label=label
-            )
+            draw(x, partial(predict, fit, "hazard", at=level.at), color=colour, label=label)
         )
     ax.update_datalim([(grid[0], 0)], updatey=False)
     # A hazard may be infinite where life begins, so the first ages do not set the limits.
@@ -60,7 +61,8 @@ def plot_hazard(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
     elif peaks.max() > 0:
         top = min(ax.dataLim.y1 * 1.05, 2 * peaks.max())
         ax.set_ylim(0, top if ax.get_autoscaley_on() else max(top, ax.get_ylim()[1]))
-    return finish(ax, f"Hazard: {fit.model.name}", "age", "failures per unit of age", bands.notes)
+    age = age_name(fit)
+    return finish(ax, f"Hazard: {fit.model.name}", age, f"failures per unit of {age}", bands.notes)
 
 
 def age_axis(observed: Observed, levels: list[Level], ax: Any) -> tuple[Scale, Array]:

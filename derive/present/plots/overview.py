@@ -8,23 +8,34 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from derive.errors import DeriveError, ModelError
 from derive.infer.profiles.summit import HigherPointError
+from derive.infer.progress import tracked
 from derive.infer.requests import Layout
-from derive.infer.results import Confidence
 from derive.output import PLOT_SUFFIXES, checked_path, write_atomically
 from derive.pipeline import Fitted
 from derive.present.plots import curves, density, likelihood, probability, stress
-from derive.present.plots.bands import Bands
-from derive.present.plots.canvas import PANEL_INCHES, as_plain_text, drawing, literal
+from derive.present.plots.bands import Bands, Limits
+from derive.present.plots.canvas import (
+    PANEL_INCHES,
+    WIDE_INCHES,
+    as_plain_text,
+    drawing,
+    layout,
+    literal,
+)
 from derive.present.plots.observed import Observed
 
 Panels = dict[str, Callable[..., Any]]  # by title; each takes `ax=`
 
+PROBABILITY = "Probability plot"
+_OTHER_SIDE = {"lower": "upper", "upper": "lower"}
 _MOST_STRESSES, _MOST_PROFILES = 2, 6
+_BOXED = ("probability", "residuals")
 _BANDED: dict[str, Any] = {
     "probability": probability.plot_probability,
     "survival": curves.plot_survival,
@@ -32,7 +43,9 @@ _BANDED: dict[str, Any] = {
     "life_stress": stress.plot_life_stress,
 }
 _PLAIN: dict[str, Any] = {
-    "residuals": lambda fit, ax: probability.plot_residuals(Observed.of_life(fit), ax),
+    "residuals": lambda fit, ax, level: probability.plot_residuals(
+        Observed.of_life(fit), ax, level
+    ),
     "density": lambda fit, ax: density.plot_density(Observed(fit), ax),
     "profile": likelihood.plot_profile,
     "contour": likelihood.plot_contour,
@@ -41,23 +54,32 @@ _PLAIN: dict[str, Any] = {
 
 def draw(fit: Fitted, kind: str, asked: tuple[Any, ...], ax: Any) -> Any:
     """`asked` are the plot's own arguments; for one with bands, then level, method and options."""
-    with drawing(ax) as ax:
+    with drawing(ax, WIDE_INCHES if kind in _BOXED else PANEL_INCHES) as ax:
         if kind in _PLAIN:
             return _PLAIN[kind](fit, ax, *asked)
         return _BANDED[kind](Observed.of_life(fit), ax, *asked[:-3], Bands(*asked[-3:]))
 
 
-def panels(fit: Fitted, level: float, use: Any) -> Panels:
+def panels(fit: Fitted, limits: Limits, use: Any, only: Any = None) -> Panels:
+    """`only` names the kinds of plot that are wanted, if not all that suit the fit."""
     use = None if use is None else Observed.of_life(fit).named(use, "use")
     chosen: dict[str, tuple[Any, ...]] = {}
-    bands: tuple[Any, ...] = Confidence(level).level, "wald", {}
+    level = limits.level
+
+    def bands(side: str = limits.side) -> tuple[Any, ...]:
+        return level, limits.method, limits.options | ({} if side == "both" else {"side": side})
+
     if fit.kernels.is_life:
-        chosen["Probability plot"] = "probability", None, *bands
+        chosen[PROBABILITY] = "probability", None, use, *bands()
+        chosen["Residuals"] = "residuals", level
         names = [name for name in Layout.of(fit).covariates if name not in _constants(fit)]
+        first = use and {k: np.ravel(v).tolist()[0] for k, v in use.items()}
         for name in sorted(names, key=lambda name: name not in (use or ()))[:_MOST_STRESSES]:
-            chosen[f"Life against {name}"] = "life_stress", name, use, None, (0.1, 0.5, 0.9), *bands
-        chosen["Survival"] = "survival", None, *bands
-        chosen["Hazard"] = "hazard", None, *bands
+            asked = name, first, None, (0.1, 0.5, 0.9)
+            chosen[f"Life against {name}"] = "life_stress", *asked, *bands()
+        chosen["Survival"] = "survival", None, *bands()
+        # A lower bound on life is an upper bound on the rate of failure.
+        chosen["Hazard"] = "hazard", None, *bands(_OTHER_SIDE.get(limits.side, "both"))
     elif density.response_of(fit):
         chosen["Fitted distribution"] = ("density",)
     free = likelihood.free_names(fit)
@@ -66,25 +88,32 @@ def panels(fit: Fitted, level: float, use: Any) -> Panels:
     # With many coefficients, the law's own parameters say most about the likelihood's shape.
     kept = sorted(free, key=lambda name: "." in name)[:_MOST_PROFILES]
     for name in (name for name in free if name in kept):
-        chosen[f"Profile of {name}"] = "profile", name, None, level
-    return {title: partial(draw, fit, each[0], each[1:]) for title, each in chosen.items()}
+        chosen[f"Profile of {name}"] = "profile", name, None, level, limits.side
+    kinds = list(dict.fromkeys(each[0] for each in chosen.values()))
+    wanted = [only] if isinstance(only, str) else only
+    for kind in (kind for kind in wanted or () if kind not in kinds):
+        raise ModelError(f"this fit has no {kind!r} plot. Choose among: {', '.join(kinds)}.")
+    wanted = wanted or [kind for kind in kinds if kind != "residuals"]
+    return {k: partial(draw, fit, v[0], v[1:]) for k, v in chosen.items() if v[0] in wanted}
 
 
-def plot(fit: Fitted, path: Any, level: float, use: Any, more: Panels) -> Figure:
-    return shown(panels(fit, level, use) | more, path)
+def plot(fit: Fitted, path: Any, limits: Limits, use: Any, only: Any, more: Panels) -> Figure:
+    limits, why_not = limits.for_bands(fit)
+    chosen = panels(fit, limits, use, only) | more
+    return shown(chosen, path, why_not if fit.kernels.is_life else "")
 
 
-def shown(chosen: Panels, path: Any) -> Figure:
+def shown(chosen: Panels, path: Any, footnote: str = "") -> Figure:
     if path is not None:
         file = checked_path(path, PLOT_SUFFIXES)
-        figure = overview(chosen)
+        figure = overview(chosen, footnote)
         write_atomically(file, encoded(figure, file.suffix[1:].lower()))
         return figure
     import matplotlib.pyplot as plt
 
     before = set(plt.get_fignums())
     try:
-        return overview(chosen, plt.figure)
+        return overview(chosen, footnote, plt.figure)
     except HigherPointError:  # the figure is about to be drawn again, for the better fit
         for number in set(plt.get_fignums()) - before:
             plt.close(number)
@@ -99,14 +128,19 @@ def _constants(fit: Fitted) -> set[str]:
     return observed.own.keys() - observed.covariates.keys()
 
 
-def overview(chosen: Panels, new_figure: Callable[..., Figure] = Figure) -> Figure:
+def overview(
+    chosen: Panels, footnote: str = "", new_figure: Callable[..., Figure] = Figure
+) -> Figure:
     """A panel that cannot be drawn says why."""
     if not chosen:
         raise ModelError("there is nothing to plot: every parameter is fixed. Free one.")
     columns = min(len(chosen), 2 if len(chosen) <= 4 else 3)
     rows, (width, height) = math.ceil(len(chosen) / columns), PANEL_INCHES
-    figure = new_figure(figsize=(columns * width * 0.9, rows * height * 0.9), layout="constrained")
-    for place, (title, draw) in enumerate(chosen.items(), 1):
+    inches = WIDE_INCHES if len(chosen) == 1 else (columns * width * 0.9, rows * height)
+    figure = new_figure(figsize=inches, layout=layout())
+    if footnote:
+        figure.supxlabel(textwrap.fill(footnote, 130), size=8)
+    for place, (title, draw) in enumerate(tracked(chosen.items(), "plots"), 1):
         ax = figure.add_subplot(rows, columns, place)
         try:
             draw(ax=ax)
@@ -124,9 +158,9 @@ def encoded(figure: Figure, kind: str) -> bytes:
     return stream.getvalue()
 
 
-def panel_svg(draw: Callable[..., Any]) -> bytes:
+def panel_svg(draw: Callable[..., Any], is_wide: bool = False) -> bytes:
     """For a web page. Text stays text, so the browser finds fonts for any alphabet."""
-    figure = Figure(figsize=PANEL_INCHES, layout="constrained")
+    figure = Figure(figsize=WIDE_INCHES if is_wide else PANEL_INCHES, layout=layout())
     draw(ax=figure.add_subplot())
     # matplotlib takes this setting in no other way; it is put back at once.
     with rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():

@@ -9,10 +9,12 @@ import numpy as np
 
 from derive.infer.life.predictions import distribution
 from derive.infer.questions import predict
-from derive.present.plots.agreement import RESIDUAL_LAW, anchored
+from derive.present.naming import age_name
+from derive.present.plots.agreement import RESIDUAL_LAW, anchored, residual_band
 from derive.present.plots.bands import CURVE_POINTS, Bands
-from derive.present.plots.canvas import MARKERS, finish, literal, next_colour, thinned
-from derive.present.plots.nonparametric import Steps
+from derive.present.plots.canvas import MARKERS, finish, literal, next_colour, percent, thinned
+from derive.present.plots.facts import draw_box
+from derive.present.plots.nonparametric import Lives, Steps
 from derive.present.plots.observed import Level, Observed
 from derive.present.plots.scales import LINEAR, Scale, logarithmic, probability_paper, set_scale
 from derive.solve.kernels import Array
@@ -21,61 +23,119 @@ from derive.solve.kernels import Array
 _PAPERS: weakref.WeakKeyDictionary[Any, tuple[Scale, Scale]] = weakref.WeakKeyDictionary()
 
 
-def plot_probability(observed: Observed, ax: Any, at: Any, bands: Bands) -> Any:
+def plot_probability(observed: Observed, ax: Any, at: Any, use: Any, bands: Bands) -> Any:
+    fit, uses = observed.fit, observed.settings(use) if observed.named(use, "use") else []
     if at is None and observed.levels is None:
-        return plot_residuals(observed, ax)
-    fit, levels = observed.fit, observed.settings(at)
+        if not uses:
+            return plot_residuals(observed, ax, bands.level)
+        bands.notes.append("Each row is moved to the same fitted quantile in use.")
+        levels, samples = uses, [_moved(observed, uses[0]), *[None] * len(uses[1:])]
+    else:
+        levels = observed.settings(at)
+        levels = levels + [x for x in uses if all(x.at != level.at for level in levels)]
+        samples = [observed.lives.take(each.rows) if each.rows.size else None for each in levels]
     laws = [distribution(fit, level.at) for level in levels]
-    reference = max(range(len(levels)), key=lambda k: _failures(observed, levels[k]))
+    reference = max(range(len(levels)), key=lambda k: _failures(samples[k]))
     origin = min(law.support()[0] for law in laws)
     is_new = not _has_paper(ax)
     # A threshold may be estimated at the first failure, which a log scale from there would lose.
     first, last = observed.lives.upper.min(), observed.age_range[1]
     is_touched = origin != 0 and first - origin < 1e-6 * (last - origin)
     ages, paper = _paper(ax, laws[reference], -math.inf if is_touched else origin)
-    estimates = [
-        anchored(observed.lives.take(level.rows), law) if level.rows.size else None
-        for level, law in zip(levels, laws, strict=True)
-    ]
+    estimates = [anchored(x, law) if x else None for x, law in zip(samples, laws, strict=True)]
     points = [_points(steps, ages, paper) for steps in estimates]
+    suspensions = [_suspensions(lives, ages) for lives in samples]
     heights = _height_range(np.concatenate([p for _, p in points]), laws[reference], paper)
     seen = np.concatenate([*(t for t, _ in points), *(law.ppf(heights) for law in laws)])
+    seen = np.concatenate([seen, *suspensions])
     seen = seen[np.isfinite(seen) & (ages.forward(seen) > ages.forward(-math.inf))]
     grid = ages.spread(seen.min(), seen.max(), CURVE_POINTS, 0.03)
     grid = np.clip(grid, observed.kernels.earliest_time, math.inf)
     limits = [grid[0], grid[-1]], heights
     if not is_new:
         limits = [*limits[0], *ax.get_xlim()], [*heights, *ax.get_ylim()]
-    for place, (level, steps) in enumerate(zip(levels, estimates, strict=True)):
-        colour, (t, p) = next_colour(ax), points[place]
-        label = (level.label or fit.model.name) + " (no points)" * (
-            steps is not None and not t.size
-        )
+    is_banded, colours = bands.fit_among(sum(map(bool, samples))), []
+    for place, (level, steps, (t, p)) in enumerate(zip(levels, estimates, points, strict=True)):
+        is_use = any(level.at == each.at for each in uses)
+        colours.append("black" if is_use and len(uses) == 1 else next_colour(ax))
+        label = "in use: " * is_use + (level.label or fit.model.name)
+        label += " (no points)" * (steps is not None and not t.size)
+        marker = MARKERS[place % len(MARKERS)] if t.size else ""
+        style = {"color": colours[-1], "linestyle": "--" if is_use else "-", "linewidth": 1.3}
+        # The line has its group's marker for the legend alone.
+        style |= {"marker": marker * (len(levels) > 1), "markevery": [], "markersize": 4.5}
         surviving = partial(predict, fit, "reliability", at=level.at)
-        bands.draw(ax, grid, surviving, lambda alive: 1 - alive, color=colour, label=literal(label))
+        bands.draw(ax, grid, surviving, _failed, is_banded or is_use, label=literal(label), **style)
         if steps is not None and t.size:
             name = steps.method if len(levels) == 1 and is_new else None
-            _mark(ax, t, p, color=colour, marker=MARKERS[place % len(MARKERS)], label=name)
+            _mark(ax, t, p, color=colours[-1], marker=marker, label=name)
             bands.notes += steps.notes
     ax.set(xlim=(min(limits[0]), max(limits[0])), ylim=(min(limits[1]), max(limits[1])))
+    if is_new:
+        _mark_suspensions(ax, paper, suspensions, colours)
     title = f"Probability plot: {fit.model.name}" if is_new else "Probability plot"
-    return finish(ax, title, "age", "fraction failed", bands.notes)
+    return finish(ax, title, age_name(fit), "fraction failed", bands.notes, draw_box(ax, fit))
 
 
-def plot_residuals(observed: Observed, ax: Any) -> Any:
+def plot_residuals(observed: Observed, ax: Any, level: float | None = 0.95) -> Any:
     ages, paper = _paper(ax, RESIDUAL_LAW, 0.0)
-    steps, colour = anchored(observed.residuals(), RESIDUAL_LAW), next_colour(ax)
+    residuals = observed.residuals()
+    steps, colour = anchored(residuals, RESIDUAL_LAW), next_colour(ax)
     t, p = _points(steps, ages, paper)
-    heights = _height_range(p, RESIDUAL_LAW, paper)
+    heights, notes = _height_range(p, RESIDUAL_LAW, paper), list(steps.notes)
     seen = np.append(t, RESIDUAL_LAW.ppf(heights))
     grid = ages.spread(seen.min(), seen.max(), CURVE_POINTS, 0.03)
     ax.plot(grid, RESIDUAL_LAW.cdf(grid), color=colour, label="if the model holds")
     _mark(ax, t, p, color=colour, marker="o", label=steps.method)
+    if level is not None and p.size:
+        shares = paper.spread(heights[0], heights[1], CURVE_POINTS, 0.06).clip(1e-12, 1 - 1e-12)
+        ends = residual_band(residuals, steps, shares, level)
+        ax.fill_betweenx(shares, *ends, color=colour, alpha=0.15, linewidth=0)
+        notes.insert(
+            0, f"Band: where each point lies {percent(level)} of the time, if the model holds."
+        )
     ax.set(xlim=grid[[0, -1]], ylim=heights)
+    _mark_suspensions(ax, paper, [_suspensions(residuals, ages)], [colour])
+    title, box = f"Residuals: {observed.fit.model.name}", draw_box(ax, observed.fit)
     across = "Cox–Snell residual: the fitted cumulative hazard at failure"
-    return finish(
-        ax, f"Residuals: {observed.fit.model.name}", across, "fraction below", steps.notes
-    )
+    return finish(ax, title, across, "fraction below", notes, box)
+
+
+def _failed(surviving: Array) -> Array:
+    return 1 - surviving
+
+
+def _moved(observed: Observed, level: Level) -> Lives:
+    """All the rows, at the ages that have the same fitted probabilities at this setting."""
+    law, lives = distribution(observed.fit, level.at), observed.residuals()
+
+    def aged(hazards: Array) -> Array:
+        shares = (-np.expm1(-hazards)).clip(1e-300, 1 - 1e-16)
+        return np.where(np.isfinite(hazards), law.ppf(shares), hazards)
+
+    lower, upper, entry, cutoff = map(aged, (lives.lower, lives.upper, lives.entry, lives.cutoff))
+    return Lives(lower, upper, lives.units, entry, cutoff)
+
+
+def _suspensions(lives: Lives | None, ages: Scale) -> Array:
+    t = np.empty(0) if lives is None else np.unique(lives.lower[np.isinf(lives.upper)])
+    t = t[ages.forward(t) > ages.forward(-math.inf)]
+    return t[thinned(ages.forward(t))]
+
+
+def _mark_suspensions(ax: Any, paper: Scale, groups: list[Array], colours: list[Any]) -> None:
+    """In a strip that is added at the foot of the axes, with a row for each group."""
+    rows = [(t, colour) for t, colour in zip(groups, colours, strict=True) if t.size]
+    low, high = paper.forward(np.array(ax.get_ylim()))
+    step = (high - low) * min(0.03, 0.14 / max(len(rows), 1))
+    for row, (t, colour) in enumerate(rows):
+        heights = np.full(t.size, paper.inverse(low - step * (row + 0.3)))
+        style = {"marker": ">", "facecolors": "none", "edgecolors": colour, "linewidths": 0.8}
+        ax.scatter(t, heights, 20, label=None if row else "suspended", zorder=3, **style)
+    if rows:
+        foot = paper.inverse(low - step * np.array([len(rows) + 0.1, -0.3]))
+        ax.axhspan(*foot, color="0.5", alpha=0.08, linewidth=0)
+        ax.set_ylim(bottom=foot[0])
 
 
 def _has_paper(ax: Any) -> bool:
@@ -92,8 +152,8 @@ def _paper(ax: Any, law: Any, origin: float) -> tuple[Scale, Scale]:
     return _PAPERS[ax]
 
 
-def _failures(observed: Observed, level: Level) -> float:
-    return observed.count[level.rows] @ np.isfinite(observed.lives.upper[level.rows])
+def _failures(lives: Lives | None) -> float:
+    return 0.0 if lives is None else lives.units @ np.isfinite(lives.upper)
 
 
 def _points(steps: Steps | None, ages: Scale, paper: Scale) -> tuple[Array, Array]:

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from derive.errors import DataError, ModelError
+from derive.exports import number_text
 from derive.infer.questions import predict
+from derive.present.naming import age_name
 from derive.present.plots.bands import CURVE_POINTS, Bands
 from derive.present.plots.canvas import as_plain_text, finish, literal, next_colour, percent
 from derive.present.plots.observed import Observed, described, factorised, is_numeric
@@ -51,7 +53,7 @@ def plot_life_stress(
             {} if labels is None else {"linestyle": "none", "marker": "_", "markersize": 22}
         )
         label = f"{percent(share)} failed"
-        label += "" if use is None else f": {in_use[place]:,.{_decimals(in_use[place])}f} in use"
+        label += "" if use is None else f": {number_text(in_use[place], 4, ',')} in use"
         bands.draw(ax, grid, ages_at, color=next_colour(ax), label=label, **style)
     if use is not None:
         x = use if labels is None else labels.tolist().index(use)
@@ -61,11 +63,7 @@ def plot_life_stress(
     bands.notes += _draw_rows(observed, ax, values, name, others)
     if observed.age_range[0] > 0 and observed.kernels.earliest_time == 0:
         log_axis(ax, "y")
-    return finish(ax, f"Life against stress: {fit.model.name}", name, "age", bands.notes)
-
-
-def _decimals(value: float) -> int:
-    return max(0, 3 - int(np.floor(np.log10(abs(value))))) if 0 < abs(value) < np.inf else 0
+    return finish(ax, f"Life against stress: {fit.model.name}", name, age_name(fit), bands.notes)
 
 
 def _stress_name(observed: Observed, stress: Any, use: Any) -> str:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from derive.errors import DeriveError
-from derive.present.plots.overview import Panels, panel_svg
+from derive.infer.progress import tracked
+from derive.present.plots.overview import PROBABILITY, Panels, panel_svg
 from derive.present.report.markup import paragraph, text
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -35,6 +36,7 @@ math { font-size: 1.1rem; font-family: "Latin Modern Math", "STIX Two Math", "Ca
 .plots { display: grid; gap: 1rem;
   grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)) }
 .plots img { width: 100%; break-inside: avoid }
+.plots .whole { grid-column: 1 / -1; max-width: 54rem; justify-self: center }
 @media print { nav { display: none } h2, h3 { break-after: avoid } }
 """
 
@@ -55,7 +57,8 @@ def framed(heading: str, parts: Iterable[str], kind: str = "report") -> str:
 
 
 def gallery(pictures: Panels) -> str:
-    plots = (attempted(title, partial(_image, title, draw)) for title, draw in pictures.items())
+    each = tracked(pictures.items(), "plots")
+    plots = (attempted(title, partial(_image, title, draw)) for title, draw in each)
     return f'<div class="plots">{"".join(plots)}</div>'
 
 
@@ -72,5 +75,7 @@ def attempted(title: str, make: Callable[[], str]) -> str:
 
 def _image(title: str, draw: Callable[..., Any]) -> str:
     """As an image, so that one plot's ids and styles cannot reach another's."""
-    source = base64.b64encode(panel_svg(draw)).decode()
-    return f'<img alt="{text(title)}" src="data:image/svg+xml;base64,{source}">\n'
+    is_wide = title == PROBABILITY
+    source = base64.b64encode(panel_svg(draw, is_wide)).decode()
+    kind = ' class="whole"' * is_wide
+    return f'<img{kind} alt="{text(title)}" src="data:image/svg+xml;base64,{source}">\n'

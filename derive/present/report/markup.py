@@ -1,15 +1,15 @@
 """HTML from plain values. Every word passes through `text`, so no name becomes markup."""
 
 import html
-import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from derive.exports import printable
+from derive.exports import digits_under, number_cells, number_text, printable
 
 _MATH_TAG = re.compile(r"m[a-z]+")
+_ZEROS = re.compile(r"(?:(\.\d*[1-9])|\.)0+(?=$| )")
 _BARS = ("\u2015", "\u00af", "\u203e")
 _MATH_ATTRIBUTES = {
     *("accent", "columnalign", "displaystyle", "fence", "form", "linethickness", "mathvariant"),
@@ -21,11 +21,17 @@ def text(value: Any) -> str:
     return html.escape(printable(str(value)))
 
 
-def number(value: float, digits: int = 6) -> str:
-    if math.isnan(value):
-        return "none"
-    is_long = 10**digits <= abs(value) < 1e12
-    return (f"{value:,.0f}" if is_long else f"{value:,.{digits}g}").replace("inf", "∞")
+def unit_count(units: float) -> str:
+    return f"{units:,.12g}"
+
+
+def number(value: float, digits: int = 7) -> str:
+    return typeset(number_text(value, digits, ","))
+
+
+def typeset(cell: str) -> str:
+    """A number's needless zeros go, and infinity has its sign."""
+    return re.sub(r"^(-?)inf\b", r"\1∞", _ZEROS.sub(r"\1", cell))
 
 
 def paragraph(words: str, kind: str = "note") -> str:
@@ -39,13 +45,15 @@ def notes(each: Iterable[str]) -> str:
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """Each row's first cell is its name."""
 
-    def cell(value: Any) -> str:
-        return f"<td>{number(value) if isinstance(value, float) else text(value)}</td>"
+    def cell(value: Any, shown: str) -> str:
+        return f"<td>{text(typeset(shown) if isinstance(value, float) else shown)}</td>"
 
+    rows = list(rows)
+    texts = number_cells(rows, digits_under(headings) if headings else 7, ",")
     head = "".join(f'<th scope="col">{text(each)}</th>' for each in headings)
     body = "\n".join(
-        f'<tr><th scope="row">{text(name)}</th>{"".join(map(cell, cells))}</tr>'
-        for name, *cells in rows
+        f'<tr><th scope="row">{text(name)}</th>{"".join(map(cell, values, cells))}</tr>'
+        for (name, *values), (_, *cells) in zip(rows, texts, strict=True)
     )
     head = head and f"<thead><tr>{head}</tr></thead>"
     return f'<div class="wide"><table>{head}<tbody>{body}</tbody></table></div>'

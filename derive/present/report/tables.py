@@ -1,17 +1,20 @@
 """The report's tables: estimates, predictions, diagnostics and the data."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from derive.infer.intervals import confint
 from derive.infer.questions import predict
+from derive.infer.results import Confidence, Estimate, Intervals, limit_cells
 from derive.pipeline import Fitted
+from derive.present.naming import activation_energies, age_name
 from derive.present.plots.agreement import gaps
+from derive.present.plots.bands import Limits
 from derive.present.plots.observed import Observed
-from derive.present.report.markup import notes, number, paragraph, table
+from derive.present.report.markup import notes, number, paragraph, table, text, typeset, unit_count
 from derive.solve.estimate import natural_derivatives
 
 _FRACTIONS = {"1% failed (B1)": 0.01, "10% failed (B10)": 0.1, "half failed (median)": 0.5}
@@ -19,52 +22,69 @@ _MOST_CORRELATED = 16
 _MOST_LABELS = 8
 
 
-def _limits(level: float, method: str) -> list[str]:
-    return [f"{end}, {100 * level:.6g}% {method}" for end in ("low", "high")]
+def _limits_table(columns: dict[str, Any], is_open: Any, how: Any) -> str:
+    """`how` has the level, the side and the method."""
+    confidence = Confidence(how.level, how.side)
+    headings, cells = limit_cells(list(columns.items()), is_open, confidence, ",")
+    ends = len(confidence.ends)
+    headings[-ends:] = [f"{end}, {confidence} {how.method}" for end in headings[-ends:]]
+    return table(headings, [[name, *map(typeset, rest)] for name, *rest in cells])
 
 
-def _ends(ends: Iterable[float], flags: Iterable[bool]) -> list[str]:
-    return [number(end) + " (open)" * bool(flag) for end, flag in zip(ends, flags, strict=True)]
-
-
-def estimates(fit: Fitted, level: float, method: str) -> str:
+def estimates(fit: Fitted, limits: Limits, intervals: Intervals | None) -> str:
     """The estimates are shown even if their intervals cannot be found."""
-    cells: dict[str, list[str]] = {}
+    remarks = []
     try:
-        intervals = confint(fit, level, method, "both", None, {})
+        how = limits.level, limits.method, limits.side
+        intervals = intervals or confint(fit, *how, None, limits.options)
     except Exception as error:
         remarks = [f"No intervals: {error}"]
-    else:
-        cells = {k: _ends(v, v.open) for k, v in intervals.items() if k not in fit.fixed}
-        remarks = [note for name in cells for note in intervals[name].notes]
-    rows = [
-        (
-            name,
-            value,
-            "fixed" if name in fit.fixed else number(fit.se[name], 4),
-            *cells.get(name, ["", ""]),
-        )
+    found = {k: v for k, v in (intervals or {}).items() if k not in fit.fixed}
+    remarks += [note for each in found.values() for note in each.notes]
+    rows: list[Any] = [
+        (name, value, "fixed" if name in fit.fixed else fit.se[name], *found.get(name, ("", "")))
         for name, value in fit.params.items()
     ]
+    flags = [found[name].open if name in found else (False, False) for name in fit.params]
+    for name, sign in activation_energies(fit).items():
+        place = fit.names.index(name)
+        _, value, se, *ends = rows[place]
+        label = f"activation energy, eV: {'−' * (sign < 0)}{name}"
+        if sign > 0:
+            rows[place] = (label, value, se, *ends)
+        elif limits.side == "both" or name not in found:
+            rows.append((label, -value, se, *(end and -end for end in ends[::-1])))
+            flags.append(flags[place][::-1])
+        else:  # the coefficient's lower bound is the energy's upper one
+            remarks.append(f"The activation energy is {number(-value, 4)} eV: minus {name}.")
     remarks += [
-        f"The formula for {name} is {formula.text}. It acts through the {link} link."
+        f"The formula for {name} acts through the {link} link."
         for name, link in ((each.name, each.link) for each in fit.kernels.params)
-        if (formula := fit.designs.get(name))
+        if name in fit.designs
     ]
-    headings = ["parameter", "estimate", "std. error", *_limits(level, method)]
-    return table(headings, rows) + notes(remarks)
+    headings = "parameter", "estimate", "std. error", "low", "high"
+    columns = dict(zip(headings, zip(*rows, strict=True), strict=True))
+    return _limits_table(columns, np.transpose(flags), next(iter(found.values()), limits)) + notes(
+        remarks
+    )
 
 
-def lives(fit: Fitted, level: float, method: str, use: Mapping[str, Any] | None) -> str:
-    found = predict(fit, "quantile", list(_FRACTIONS.values()), at=use, level=level, method=method)
-    columns = found.value, found.se, zip(found.low, found.high, strict=True), np.array(found.open).T
-    rows = [
-        [name, value, number(se, 4), *_ends(ends, flags)]
-        for name, value, se, ends, flags in zip(_FRACTIONS, *columns, strict=True)
-    ]
-    setting = ", ".join(f"{name} = {value}" for name, value in (use or {}).items())
-    shown = table(["", "age", "std. error", *_limits(level, method)], rows)
-    return notes([f"At {setting}."] * bool(setting)) + shown + notes(found.notes)
+def lives(fit: Fitted, limits: Limits, use: Mapping[str, Any] | None) -> str:
+    how = {"level": limits.level, "method": limits.method, "side": limits.side, **limits.options}
+    parts = []
+    for level in Observed(fit).settings(use) if use else [None]:
+        found = predict(fit, "quantile", list(_FRACTIONS.values()), at=level and level.at, **how)
+        columns = {"": _FRACTIONS, age_name(fit): found.value, "std. error": found.se}
+        shown = _limits_table(columns | {"low": found.low, "high": found.high}, found.open, found)
+        parts += [notes([f"At {level.label}."] if level else []), shown, notes(found.notes)]
+    return "".join(parts)
+
+
+def prediction(found: Estimate) -> str:
+    title, headings, cells, remarks = found._table(",")
+    settings = len(found.at)
+    shown = table(headings, [[*row[:settings], *map(typeset, row[settings:])] for row in cells])
+    return f"<h3>{text(title)}</h3>{shown}{notes(remarks)}\n"
 
 
 def criteria(fit: Fitted) -> str:
@@ -81,7 +101,7 @@ def criteria(fit: Fitted) -> str:
 def gradient(fit: Fitted) -> str:
     score = natural_derivatives(fit.problem, fit.params)[1]
     rows = [
-        (name, number(slope, 2), number(slope * fit.se[name], 2))
+        (name, f"{slope:.1e}", f"{slope * fit.se[name]:.1e}")
         for name, slope in zip(fit.names, score, strict=True)
         if name not in fit.fixed
     ]
@@ -123,7 +143,7 @@ def agreement(fit: Fitted) -> str:
 def data(fit: Fitted) -> str:
     intake, count = fit.intake, fit.intake.units
     source = "" if intake.table is None else f"{intake.table.source}: "
-    parts = [paragraph(f"{source}{intake.rows.size:,} rows, {number(fit.n, 12)} units.", "plain")]
+    parts = [paragraph(f"{source}{intake.rows.size:,} rows, {unit_count(fit.n)} units.", "plain")]
     if intake.lives:
         parts.append(_kinds_of_row(fit, count))
     columns = intake.own | {k: np.asarray(v) for k, v in fit.variables.items()}
@@ -150,14 +170,14 @@ def _kinds_of_row(fit: Fitted, count: np.ndarray) -> str:
         (
             title,
             f"{used.sum():,}",
-            number(count[used].sum(), 12),
+            unit_count(count[used].sum()),
             first[used].min(),
             last[used].max(),
         )
         for kind, (title, first, last) in kinds.items()
         if (used := chosen[kind] & (count > 0)).any()
     ]
-    return table(["", "rows", "units", "least age", "greatest age"], rows)
+    return table(["", "rows", "units", f"least {age_name(fit)}", f"greatest {age_name(fit)}"], rows)
 
 
 def _summary(values: np.ndarray, count: np.ndarray) -> list[float]:
@@ -175,7 +195,7 @@ def _labels(name: str, values: np.ndarray, count: np.ndarray) -> str:
 
     place, labels = pd.factorize(values, sort=True)
     units = np.bincount(place, count)
-    rows = [(label, number(n, 12)) for label, n in zip(labels[:_MOST_LABELS], units, strict=False)]
+    rows = [(label, unit_count(n)) for label, n in zip(labels[:_MOST_LABELS], units, strict=False)]
     if (more := len(labels) - _MOST_LABELS) > 0:
-        rows.append((f"{more} more", number(units[_MOST_LABELS:].sum(), 12)))
+        rows.append((f"{more} more", unit_count(units[_MOST_LABELS:].sum())))
     return table([name, "units"], rows)
