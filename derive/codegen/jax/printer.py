@@ -2,7 +2,7 @@
 
 import inspect
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import MappingProxyType
 
 import numpy as np
@@ -11,8 +11,9 @@ import sympy as sp
 from derive.codegen.comments import BANNER, LIFE_COLUMNS, commented, description
 from derive.codegen.portable.outline import Outline
 from derive.codegen.portable.printer import Printer, filled
-from derive.codegen.statements import FUNCTIONS, as_tuple
-from derive.kernels.graph import Node
+from derive.codegen.portable.special import FORMULAS
+from derive.codegen.statements import ATOM, FUNCTIONS, as_tuple
+from derive.kernels.graph import DATA, Node, in_order
 from derive.kernels.program import Program
 from derive.solve.special import tail_sums
 
@@ -42,6 +43,23 @@ class JaxPrinter(Printer):
         }
     )
 
+    def computing(self, roots: Sequence[Node]) -> tuple[list[str], list[str]]:
+        """Calls of one special function are made together, so that XLA compiles it once."""
+        lines = []
+        for calls in _batches(roots):
+            lines += super().computing([each for node in calls for each in node.args])[0]
+            function = self._call(calls[0]).partition("(")[0]
+            names = [f"s{len(lines)}_{j}" for j in range(len(calls))]
+            given = ", ".join(as_tuple(map(self._text, node.args)) for node in calls)
+            lines.append(f"{as_tuple(names)} = _together({function}, {given})")
+            self._texts |= {node: (name, ATOM) for node, name in zip(calls, names, strict=True)}
+        rest, results = super().computing(roots)
+        return lines + rest, results
+
+    def _assignment(self, name: str, node: Node, text: str) -> str:
+        is_shared = node.is_step and node.varies and self._uses[node] > 1
+        return f"{name} = _once({text})" if is_shared else f"{name} = {text}"
+
     def _definition(self, lines: list[str], results: list[str]) -> str:
         routine = self.routine
         if routine.labels:
@@ -51,6 +69,19 @@ class JaxPrinter(Printer):
         comment = [f'"""{routine.comment}"""'] if routine.comment else []
         opening = f"def {routine.name}({', '.join(routine.arguments)}):"
         return "\n    ".join([opening, *comment, *lines, f"return {returned}"]) + "\n"
+
+
+def _batches(roots: Sequence[Node]) -> list[list[Node]]:
+    """Groups of like calls, each group needing only those before it."""
+    depths: dict[Node, int] = {}
+    groups: dict[tuple, list[Node]] = {}
+    for node in in_order(roots):
+        is_call = node.op in FORMULAS and node.op not in JaxPrinter.functions
+        depths[node] = max(map(depths.__getitem__, node.args), default=0) + is_call
+        if is_call:
+            key = depths[node], node.op, node.detail or 0, node.inputs & DATA
+            groups.setdefault(key, []).append(node)
+    return [groups[key] for key in sorted(groups)]
 
 
 def _copied(names: Iterable[str]) -> list[str]:

@@ -7,6 +7,7 @@ that is not taken reaches none of them.
 
 import re
 from functools import partial
+from operator import itemgetter
 
 import jax
 import jax.numpy as jnp
@@ -161,6 +162,30 @@ def _held_moved(primals, tangents):
         "this likelihood has no derivatives in its data. Declare that symbol as a parameter, "
         "which may have one value for each row."
     )
+
+
+def _once(values):
+    """The values, unchanged, out of a loop, so that XLA computes them once.
+
+    Otherwise it repeats their work for each use. Copies may round differently, and at a tie one
+    condition would then be both true and false.
+    """
+
+    def flipped(_, tree):
+        return jax.tree.map(lambda x: ~x if x.dtype == bool else -x, tree)
+
+    return jax.lax.fori_loop(0, 2, flipped, values)
+
+
+def _together(function, *calls):
+    """The results of several calls, made as one."""
+    shape = jnp.broadcast_shapes(*(jnp.shape(each) for call in calls for each in call))
+    stacked = [
+        jnp.stack([jnp.broadcast_to(each, shape) for each in column])
+        for column in zip(*calls, strict=True)
+    ]
+    results = _once(function(*_once(stacked)))
+    return [jax.tree.map(itemgetter(j), results) for j in range(len(calls))]
 
 
 # --- The model.

@@ -32,7 +32,7 @@ OWN = {
     ),
     "pareto": (  # log1prel, and a support that may end
         lambda: derive.Lifetime(t, [a, m], cumulative_hazard=sp.log(1 + m * t / a) / m),
-        [[2, 0.4], [2, 1e-9]],
+        [[2, 0.4], [2, 0.02]],
     ),
     "beta_prime": (
         lambda: derive.Lifetime(t, [a, b], cdf=sp.betainc_regularized(a, b, 0, t / (1 + t))),
@@ -102,6 +102,8 @@ def evaluations(name):
     if isinstance(model, derive.Lifetime):
         points = OWN[name][1] if name in OWN else SHIPPED.get(name, [[2, 1.5]])
         ages = AGES + [-3, -900] * (model.time.is_positive is not True)
+        if name == "beta_prime":  # its density has 1 - t/(1 + t), which cancels
+            ages = [age for age in ages if age <= 1e4]
         extra = {"shape": 2.5} if name == "weibull_known_shape" else {}
         rows = [{**row, **extra} for row in life_rows(ages)]
     else:

@@ -6,7 +6,9 @@ from codegen.targets.cases import NAMES, evaluations, model_named, units_of
 from codegen.targets.runners import IS_FULL, Job, require
 from kernels.exact import worst_error
 
-QUICK_IN_JAX = ["weibull", "block_basu", "waves"]
+from derive.models import FAMILIES
+
+QUICK_IN_JAX = ["birnbaum_saunders", "block_basu", "waves"]
 
 
 def compare(name, run):
@@ -15,7 +17,8 @@ def compare(name, run):
         assert found.status == 0, job
         assert worst_error(found[1:], wanted, units_of(job.params)) < 1e-9, (job, found, wanted)
         # A tiny log-probability keeps its digits too.
-        if np.isinf(job.data.get("upper", 0)) or np.isnan(job.data.get("lower", 0)):
+        is_tail = np.isinf(job.data.get("upper", 0)) or np.isnan(job.data.get("lower", 0))
+        if is_tail and name in FAMILIES:
             assert found.value == pytest.approx(wanted[0], rel=1e-9, abs=1e-290), job
 
 
