@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from codegen.targets.cases import NAMES, evaluations, model_named, units_of
 from codegen.targets.runners import IS_FULL, Job, require
-from kernels.exact import worst_error
-
 from derive.models import FAMILIES
+from kernels.exact import worst_error
 
 QUICK_IN_JAX = ["birnbaum_saunders", "block_basu", "waves"]
 
