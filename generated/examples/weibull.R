@@ -430,7 +430,8 @@ print.weibull_fit <- function(x, ...) {
     at <- plainly(evaluate(p, point))
     link <- unlinked(p, point)
     diag(at$hessian) <- diag(at$hessian) - at$gradient * link[, 3]
-    at$hessian <- structure(t(at$hessian / link[, 2]) / link[, 2], dimnames = list(p$names, p$names))
+    at$hessian <- t(at$hessian / link[, 2]) / link[, 2]
+    dimnames(at$hessian) <- list(p$names, p$names)
     at$gradient <- structure(at$gradient / link[, 2], names = p$names)
     at
   }

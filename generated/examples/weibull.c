@@ -797,12 +797,13 @@ static void write_estimate(Problem *p, double *params, double *cov, double *logl
     for (size_t j = 0; j < PARAMS; j++) {
         if (has_covariates(p, j)) continue;
         p->best[j] = natural[j];
-        for (size_t i = 0; i < size; i++)
-            p->cov[i * size + j] *= natural[PARAMS + j], p->cov[j * size + i] *= natural[PARAMS + j];
+        for (size_t i = 0; i < size; i++) p->cov[i * size + j] *= natural[PARAMS + j];
+        for (size_t i = 0; i < size; i++) p->cov[j * size + i] *= natural[PARAMS + j];
     }
     if (params) memcpy(params, p->best, size * sizeof(double));
     for (size_t i = 0; cov && i < size; i++)
-        for (size_t j = 0; j <= i; j++) cov[i * size + j] = cov[j * size + i] = p->cov[i * size + j];
+        for (size_t j = 0; j <= i; j++)
+            cov[i * size + j] = cov[j * size + i] = p->cov[i * size + j];
     if (loglik) *loglik = p->height;
 }
 

@@ -12,6 +12,7 @@ that is not taken reaches none of them.
 
 import re
 from functools import partial
+from operator import itemgetter
 
 import jax
 import jax.numpy as jnp
@@ -168,6 +169,30 @@ def _held_moved(primals, tangents):
     )
 
 
+def _once(values):
+    """The values, unchanged, out of a loop, so that XLA computes them once.
+
+    Otherwise it repeats their work for each use. Copies may round differently, and at a tie one
+    condition would then be both true and false.
+    """
+
+    def flipped(_, tree):
+        return jax.tree.map(lambda x: ~x if x.dtype == bool else -x, tree)
+
+    return jax.lax.fori_loop(0, 2, flipped, values)
+
+
+def _together(function, *calls):
+    """The results of several calls, made as one."""
+    shape = jnp.broadcast_shapes(*(jnp.shape(each) for call in calls for each in call))
+    stacked = [
+        jnp.stack([jnp.broadcast_to(each, shape) for each in column])
+        for column in zip(*calls, strict=True)
+    ]
+    results = _once(function(*_once(stacked)))
+    return [jax.tree.map(itemgetter(j), results) for j in range(len(calls))]
+
+
 # --- The model.
 
 
@@ -209,8 +234,8 @@ def left_censored_kernel(u, data):
     t0 = jnp.exp(u[1])
     t1 = t0 * (u[0] - jnp.log(data[1]))
     t2 = jnp.exp(-t1)
-    t3 = t2 > 750.0
-    t4 = t2 < 1e-290
+    t3 = _once(t2 > 750.0)
+    t4 = _once(t2 < 1e-290)
     t5 = t0 * t2
     t6 = jnp.exp(-t2)
     t7 = t5 * t6
@@ -243,15 +268,15 @@ def interval_censored_kernel(u, data):
     t6 = jnp.log(data[1])
     t7 = (-(data[0] - data[1])) / data[0]
     t8 = t0 * jnp.where(jnp.abs(t7) < 0.5, jnp.log1p(t7), -(t1 - t6))
-    t9 = t8 > 0.0
+    t9 = _once(t8 > 0.0)
     t10 = jnp.where(t9, -1.0, 1.0)
     t11 = jnp.where(t9, -(t0 * (u[0] - t6)), -t2)
     t12 = jnp.exp(t11)
     t13 = t8 * t10
     t14 = t10 * jnp.expm1(t13)
     t15 = t12 * t14
-    t16 = t15 > 750.0
-    t17 = (t15 < 1e-290) & (t14 > 0.0)
+    t16 = _once(t15 > 750.0)
+    t17 = _once((t15 < 1e-290) & (t14 > 0.0))
     t18 = t0 * t12
     t19 = t14 * t18
     t20 = jnp.exp(-t15)
