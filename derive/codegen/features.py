@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from derive.kernels.graph import DATA, Node, in_order
+from derive.kernels.ranges import RANGED
 
 
 def features(entries: Sequence[Node]) -> list[Node]:
@@ -29,7 +30,7 @@ def _is_worth_storing(node: Node) -> bool:
     is_cheap = node.op in ("neg", "less", "less_equal", "equal", "and", "or") or (
         node.op == "mul" and node.args[0].is_constant
     )
-    return not is_cheap and not node.op.endswith("_tails")
+    return not is_cheap and not node.op.endswith(("_tails", *RANGED))
 
 
 def leaves(roots: Sequence[Node], op: str) -> list[Node]:

@@ -12,6 +12,7 @@ from derive.declare.domains import Domain, assumed_domain
 from derive.kernels.graph import Node, in_order
 from derive.kernels.library import LIBRARY
 from derive.kernels.program import Kernel, Program
+from derive.kernels.ranges import holds_range
 
 
 def kernel_source(program: Program) -> str:
@@ -85,7 +86,8 @@ def _term(kernel: Kernel) -> str:
         return f"Term({label!a}, refusal={kernel.refusal!a})"
     needs = as_tuple(str(node.detail) for node in leaves(kernel.entries, "data"))
     applies = "" if kernel.applies.equals(1) else f", {label}_applies"
-    return f"Term({label!a}, {needs}, {label}_features, {label}_kernel{applies})"
+    ranged = ", has_integrals=True" if holds_range(kernel.entries) else ""
+    return f"Term({label!a}, {needs}, {label}_features, {label}_kernel{applies}{ranged})"
 
 
 def earliest_time(program: Program) -> float | None:
@@ -126,7 +128,8 @@ def kernel_table(program: Program) -> str:
     if program.moving_support:
         lines.append("    moving_support=True,")
     calls = in_order(entry for kernel in program.kernels for entry in kernel.entries)
-    if any(node.op == "library" and not LIBRARY[node.detail].compilable for node in calls):
+    is_lacking = any(node.op == "library" and not LIBRARY[node.detail].compilable for node in calls)
+    if is_lacking or any(holds_range(kernel.entries) for kernel in program.kernels):
         lines.append("    compilable=False,")
     if program.has_kinks:
         lines.append("    has_kinks=True,")

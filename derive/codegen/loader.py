@@ -9,6 +9,7 @@ _SOLVER_NAMES = {
     "kernels": ("Kernels", "Parameter", "Column", "Term", "StartRule", "lambert_w"),
     "special.relative": ("exprel", "log1prel"),
     "special.gamma": ("loggamma", "polygamma", "loggamma_rise"),
+    "special.ranged": ("range_integral", "range_sum"),
     "special.tails": ("gamma_tails", "beta_tail"),
 }
 _HOMES = {name: f"derive.solve.{home}" for home, names in _SOLVER_NAMES.items() for name in names}

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from derive.kernels.graph import Node, in_order, signed
 from derive.kernels.library import LIBRARY
+from derive.kernels.ranges import RANGED
 
 FUNCTIONS = {
     **{op: f"np.{op}" for op in ("sqrt", "abs", "sign", "power", "exp", "log", "log1p", "expm1")},
@@ -13,6 +14,8 @@ FUNCTIONS = {
     **{function: spelling.numpy for function, spelling in LIBRARY.items()},
     "gamma_tails": "gamma_tails",
     "beta_tails": "beta_tail",
+    "Integral": "range_integral",
+    "Sum": "range_sum",
     "erfcx": "special.erfcx",
     "select": "np.where",
 }
@@ -36,12 +39,15 @@ class Statements:
             if node.op != "neg":
                 self._uses.update(signed(argument)[1] for argument in node.args)
         self._temporaries = 0
+        self._bodies: list[str] = []  # the lines of integrands that the next statement needs
 
     def computing(self, roots: Sequence[Node]) -> tuple[list[str], list[str]]:
         """The lines that compute what is not yet computed, and each root as an expression."""
         lines = []
         for node in in_order(roots, lambda node: node not in self._texts):
             text, binding = self._expression(node)
+            lines += self._bodies
+            self._bodies.clear()
             if node.args and node.op != "neg" and self._is_named(node, text):
                 name = f"t{self._temporaries}"
                 self._temporaries += 1
@@ -90,7 +96,18 @@ class Statements:
     def _call(self, node: Node) -> str:
         function = node.detail if node.op == "library" else node.op
         order = [str(node.detail)] if isinstance(node.detail, int) else []
+        if node.op in RANGED:
+            order = [self._defined_body(node), str(node.detail.option)]
         return f"{FUNCTIONS[function]}({', '.join([*order, *map(self._text, node.args)])})"
+
+    def _defined_body(self, node: Node) -> str:
+        """The name of a local function for what is integrated or summed."""
+        name, body = f"integrand_{node.index}", node.detail
+        names = {each: f"x{place}" for place, each in enumerate(body.arguments)}
+        lines, results = Statements(names, body.results).computing(body.results)
+        self._bodies.append(f"def {name}({', '.join(names.values())}):")
+        self._bodies += [f"    {line}" for line in (*lines, f"return {as_tuple(results)}")]
+        return name
 
 
 def number(value: float) -> str:

@@ -1,5 +1,6 @@
 """Choose a target's printer, and write what it prints."""
 
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,10 @@ from typing import Any
 from derive.codegen.c.printer import c_header
 from derive.codegen.comments import NOTICE
 from derive.codegen.module import module_source
+from derive.declare.declarations import LifeLaw
 from derive.errors import DeriveError, ModelError
 from derive.kernels.program import Program
+from derive.kernels.ranges import holds_range
 from derive.output import write_atomically
 
 _PYTHON, _OTHERS = ("numpy", "numba"), ("c", "r", "jax")
@@ -27,7 +30,20 @@ def chosen_target(target: Any, file: Path | None = None) -> str:
 def target_source(program: Program, target: str) -> str:
     if target in _PYTHON:
         return module_source(program, target)
-    return import_module(f"derive.codegen.{target}.printer").source(program)
+    return import_module(f"derive.codegen.{target}.printer").source(_closed(program))
+
+
+def _closed(program: Program) -> Program:
+    """Only Python has quadrature. Elsewhere, a density with no closed integral fits exact lives."""
+    kernels = program.kernels
+    if not isinstance(program.declaration, LifeLaw) or holds_range(kernels[0].entries):
+        return program
+    refusal = "censored or truncated rows need an Integral, which only the target numpy has."
+    closed = (
+        replace(each, entries=(), refusal=refusal) if holds_range(each.entries) else each
+        for each in kernels
+    )
+    return replace(program, kernels=tuple(closed))
 
 
 def header_beside(file: Path, program: Program, target: str) -> dict[Path, str]:
@@ -35,7 +51,7 @@ def header_beside(file: Path, program: Program, target: str) -> dict[Path, str]:
         raise ModelError(
             "a header is written beside a C file. Name the file NAME.c, or ask for no header."
         )
-    return {file.with_suffix(".h"): c_header(program)}
+    return {file.with_suffix(".h"): c_header(_closed(program))}
 
 
 def write_sources(sources: dict[Path, str], force: bool) -> None:

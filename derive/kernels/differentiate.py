@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from derive.kernels import series, stirling
 from derive.kernels.graph import DATA, Node, call, exp, in_order, rewritten, select, substituted
 from derive.kernels.primitives import far_lower_slope, far_upper_slope, softplus, spelled_out
+from derive.kernels.ranges import range_partial, with_ranges_opened
 
 
 class Differentiator:
@@ -37,7 +38,8 @@ class Differentiator:
             leaves = node.graph.variable(), node.graph.variable()
             return self._mixed(series.log_signed_tail(*leaves), leaves, (node.detail,), node)
 
-        return rewritten(rewritten(roots, opened), spelled_out)
+        plain = with_ranges_opened(list(roots), self, self.finished)
+        return rewritten(rewritten(plain, opened), spelled_out)
 
     def _chain(self, node: Node, slopes: list[Node]) -> Node:
         # Quotients divide last and never square a denominator, which may be as small as 1e-300.
@@ -110,6 +112,8 @@ class Differentiator:
                 return call(node.op, *node.args, detail=node.detail + 1)
             case "signed_tail":
                 return self._signed_tail_slope(node)
+            case "range":
+                return range_partial(node, position)
             case "beta_tail":
                 return self._beta_tail_partial(node, position)
         return self._library_partial(node, position)

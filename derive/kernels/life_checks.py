@@ -2,15 +2,18 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import mpmath
+import numpy as np
 import sympy as sp
 
 from derive.declare.declarations import LifeLaw
 from derive.declare.domains import Domain, assumed_domain
 from derive.errors import ModelError
+from derive.numerics.arrays import Array
+from derive.numerics.quadrature import integrate
 from derive.symbolic.bounded import within
 from derive.symbolic.life_functions import survival
 
@@ -21,9 +24,10 @@ _MODULES = [{"regularised": partial(mpmath.betainc, regularized=True)}, "mpmath"
 
 def check_life_law(law: LifeLaw) -> None:
     """A fault counts only if it shows at every one of a few parameter values."""
-    if survival(law).has(sp.Integral):
+    is_open = survival(law).has(sp.Integral)
+    if law.expression.has(sp.Integral, sp.Sum) or (is_open and law.form != "pdf"):
         return
-    trials = within(1.0, lambda: list(_survivals(law)))
+    trials = within(1.0, lambda: list(_masses(law) if is_open else _survivals(law)))
     what = law.form.replace("_", " ")
     if not trials:
         return
@@ -47,10 +51,29 @@ def check_life_law(law: LifeLaw) -> None:
         )
 
 
+def _domains(law: LifeLaw) -> dict[sp.Symbol, Domain]:
+    domains = dict(zip(law.params, law.bounds, strict=True))
+    return domains | {symbol: assumed_domain(symbol) for symbol in law.covariates}
+
+
+def _masses(law: LifeLaw) -> Iterator[tuple[float, float]]:
+    """As `_survivals`, for a density with no closed integral."""
+    for size in _TRIAL_SIZES:
+        known = {s: _inside(z, size + k / 9) for k, (s, z) in enumerate(_domains(law).items())}
+        with contextlib.suppress(Exception):  # it may be complex, or too hard
+            pdf = sp.lambdify(law.time, law.expression.subs(known), ["scipy", "numpy"])
+            low, high = (float(end.subs(known)) for end in (law.support.low, law.support.high))
+            mass = integrate(partial(_as_weight, pdf), low, high).checked()
+            yield float(mass[0]), 0.0
+
+
+def _as_weight(pdf: Callable[[Array], Array], ages: Array) -> tuple[Array, Array]:
+    return np.log(pdf(ages)), np.ones((1, ages.size))
+
+
 def _survivals(law: LifeLaw) -> Iterator[tuple[float, float]]:
     """Survival at the two ends of the support, wherever it can be evaluated."""
-    domains = dict(zip(law.params, law.bounds, strict=True))
-    domains |= {symbol: assumed_domain(symbol) for symbol in law.covariates}
+    domains = _domains(law)
     try:
         # sympy would print this one as mpmath's unregularised function.
         plain = survival(law).replace(sp.betainc_regularized, sp.Function("regularised"))

@@ -8,12 +8,25 @@ import sympy as sp
 
 from derive.kernels import patterns, series
 from derive.kernels.differences import Differences
-from derive.kernels.graph import Graph, Node, call, exp, log, product, select, signed, terms, total
+from derive.kernels.graph import (
+    DATA,
+    Graph,
+    Node,
+    call,
+    exp,
+    log,
+    product,
+    select,
+    signed,
+    terms,
+    total,
+)
 from derive.kernels.library import ScaledBesselI, ScaledBesselK
 from derive.kernels.primitives import log_complement, log_sum, softplus
 from derive.kernels.regrouping import Regrouping
 from derive.kernels.signs import Signs, holds_exponential
 from derive.kernels.standard_forms import (
+    RANGES,
     BetaTail,
     GammaTail,
     Log,
@@ -34,7 +47,9 @@ class Logarithms:
         value: Callable[[sp.Expr], Node],
         branches: Callable[[sp.Piecewise, Callable[[sp.Expr], Node]], Node],
         differences: Callable[[patterns.Fall], tuple[sp.Expr, Differences]],
+        of_range: Callable[[sp.Expr, str], Node],
     ) -> None:
+        self._of_range = of_range
         self._graph, self._signs, self._params = graph, signs, params
         self._value, self._branches, self._differences = value, branches, differences
         self.of = cache(self._of)
@@ -74,6 +89,10 @@ class Logarithms:
             x = self._value(e.args[0])
             size = call("loggamma", x)
             return size if self._signs.of(e) > 0 else select(x > 0, size, log(self._value(e)))
+        if isinstance(e, RANGES):
+            size = self._of_range(e, "log")
+            is_positive = self._signs.of(e) > 0
+            return size if is_positive else select(self._of_range(e, "sign") > 0, size, math.nan)
         if isinstance(e, NormalCdf):
             return call("log_ndtr", self._value(e.args[0]))
         if isinstance(e, GammaTail):
@@ -180,20 +199,27 @@ class Logarithms:
         return self.of(1 - p) if isinstance(p, sp.Add) else log_complement(self.of(p))
 
     def _of_signed(self, e: sp.Expr) -> Node:
-        scale, rest = self._scaled(e)
+        scale, rest = self.scaled(e)
         return scale + log(rest)
 
-    def _scaled(self, e: sp.Expr) -> tuple[Node, Node]:
+    def scaled(self, e: sp.Expr) -> tuple[Node, Node]:
         """An expression of unknown sign as exp(scale) * rest, with a rest of moderate size."""
         if not holds_exponential(e):
             return self._graph.node(0), self._value(e)
         if self._signs.of(e) > 0:
             return self.of(e), self._graph.node(1)
+        if isinstance(e, RANGES) and self._signs.of(e.function):
+            return self._of_range(e, "log"), self._of_range(e, "sign")
+        if isinstance(e, sp.gamma):
+            return call("loggamma", self._value(e.args[0])), call("sign", self._value(e))
         if isinstance(e, sp.Mul):
-            scales, rests = zip(*map(self._scaled, e.args), strict=True)
+            scales, rests = zip(*map(self.scaled, e.args), strict=True)
             return total(self._graph, scales), product(self._graph, rests)
+        is_alternating = e.is_Pow and e.exp.is_integer and self._signs.of(e.base) < 0
+        if is_alternating and self._value(e.exp).inputs == DATA:
+            return self._of_negated(e), call("power", self._graph.node(-1), self._value(e.exp))
         if isinstance(e, sp.Pow) and e.exp == -1:
-            scale, rest = self._scaled(e.base)
+            scale, rest = self.scaled(e.base)
             return -scale, 1 / rest
         if self._signs.of(e) < 0:
             return self._of_negated(e), self._graph.node(-1)
@@ -206,7 +232,7 @@ class Logarithms:
             return _scaled_expm1(change, before, self._graph.node(-side))
         if pair is not None and pair[2] == 0:
             return _scaled_expm1(self.of(pair[1]), self._graph.node(0), self._value(pair[0]))
-        scales, rests = zip(*map(self._scaled, e.args), strict=True)
+        scales, rests = zip(*map(self.scaled, e.args), strict=True)
         largest = reduce(lambda a, b: select(a < b, b, a), scales)
         parts = (rest * exp(scale - largest) for scale, rest in zip(scales, rests, strict=True))
         return largest, total(self._graph, parts)

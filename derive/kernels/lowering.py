@@ -13,10 +13,12 @@ from derive.kernels import patterns
 from derive.kernels.differences import Differences
 from derive.kernels.differentiate import Differentiator
 from derive.kernels.graph import Graph, Node, call, exp, product, select
+from derive.kernels.integrands import Integrands
 from derive.kernels.library import LIBRARY
 from derive.kernels.logarithms import Logarithms
+from derive.kernels.ranges import read
 from derive.kernels.signs import Signs, is_exponential
-from derive.kernels.standard_forms import Log, LogFall, in_standard_form
+from derive.kernels.standard_forms import RANGES, Log, LogFall, in_standard_form
 
 _LARGEST_PRODUCT_POWER = 8
 _LARGEST_PLAIN_POWER = 100  # past this, a power magnifies the rounding of 1 + x too much
@@ -36,15 +38,18 @@ class Lowering:
         self.derivative = Differentiator(self._library_partial)
         self.value = cache(self._value)
         self.logarithms = Logarithms(
-            graph, signs, params, self.value, self.branches, self.differences
+            graph, signs, params, self.value, self.branches, self.differences, self._of_range
         )
+        self._integrands = Integrands(graph, self.leaves, signs, self.value, self.logarithms.scaled)
         self.log = self.logarithms.of
 
     def _value(self, e: sp.Expr) -> Node:
         if e in self.leaves:
             return self.leaves[e]
-        if not e.free_symbols and not e.has(Log):
+        if not e.free_symbols and not e.has(Log, *RANGES):
             return self.graph.node(_number(e))
+        if isinstance(e, RANGES):
+            return self._of_range(e, "value")
         if isinstance(e, sp.Add):
             return self.logarithms.regrouping.of(e, lambda: self._sum(e))
         if isinstance(e, sp.Mul):
@@ -67,6 +72,9 @@ class Lowering:
             log_first, excess = self.logarithms.zeta_parts(e)
             return exp(log_first) * (1 + excess)
         return exp(self.log(e)) if is_exponential(e) else self._function(e)
+
+    def _of_range(self, e: sp.Expr, kind: str) -> Node:
+        return read(self._integrands.of(e), kind)
 
     def _function(self, e: sp.Expr) -> Node:
         if isinstance(e, sp.polygamma) and e.args[0].is_Integer and 0 <= e.args[0] <= 3:
@@ -213,11 +221,6 @@ def _number(e: sp.Expr) -> float:
 
 
 def _cannot_compile(e: sp.Basic) -> ModelError:
-    if isinstance(e, sp.Integral):
-        return ModelError(
-            f"no closed form was found for {e}, so it cannot be compiled. Write the integral in "
-            "closed form; for a Lifetime, give survival= or cumulative_hazard= instead."
-        )
     return ModelError(
         f"the function {e.func.__name__} cannot be compiled. Write it with elementary, gamma, "
         "beta, error or Bessel functions; if it holds no parameter, pass its values as a column."

@@ -6,7 +6,7 @@ from itertools import combinations
 import sympy as sp
 
 from derive.kernels.signs import Signs, holds_exponential, is_exponential
-from derive.kernels.standard_forms import GammaTail, NormalCdf
+from derive.kernels.standard_forms import RANGES, GammaTail, NormalCdf
 
 _MOST_TERMS = 16  # pairs of terms are compared, so long sums are left alone
 
@@ -79,6 +79,8 @@ def _generalised_inside(
             inner = _generalised(rests[0], rests[1], hole, ends)
             return None if inner is None else join(*shared, inner)
     if a.func != b.func or len(a.args) != len(b.args) or not a.args or a.is_Piecewise:
+        return None
+    if isinstance(a, RANGES):  # whose variable has no meaning outside it
         return None
     args = [_generalised(x, y, hole, ends) for x, y in zip(a.args, b.args, strict=True)]
     return None if None in args else a.func(*args)

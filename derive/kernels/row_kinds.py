@@ -10,7 +10,7 @@ import sympy as sp
 from derive.declare.declarations import LifeLaw, Likelihood
 from derive.kernels import patterns
 from derive.kernels.standard_forms import Log, LogFall, SignedGammaTail, in_standard_form
-from derive.symbolic.life_functions import density, survival
+from derive.symbolic.life_functions import density, is_integrated, survival
 
 _MOST_KINDS = 32  # past this, branches stay in the kernel as selections
 _MOST_EDGE_COLUMNS = 3
@@ -53,7 +53,8 @@ def _branches(
     for node in sp.preorder_traversal(loglik):
         if not isinstance(node, sp.Piecewise) or len(node.args) > room:
             continue
-        if any(branch.cond.free_symbols & params for branch in node.args):
+        tested = set().union(*(branch.cond.free_symbols for branch in node.args))
+        if not tested <= loglik.free_symbols - params:  # as an integral's variable is not
             continue
         for branch in node.args:
             chosen = loglik.xreplace({node: branch.expr})
@@ -84,8 +85,9 @@ def _edges(loglik: sp.Expr, params: set[sp.Symbol]) -> Iterator[dict[sp.Symbol, 
             for end in (fall.start, fall.end):
                 for symbol in end.free_symbols:
                     values.setdefault(symbol, set()).update({0.0, math.inf, -math.inf})
-    columns = sorted((s for s in values if s.is_Symbol and s not in params), key=lambda s: s.name)
-    columns += sorted(vanishing - set(columns), key=lambda s: s.name)
+    data = loglik.free_symbols - params
+    columns = sorted(data.intersection(values), key=lambda s: s.name)
+    columns += sorted((vanishing & data) - set(columns), key=lambda s: s.name)
     values |= {symbol: values.get(symbol, set()) | {0.0} for symbol in vanishing}
     options = [
         [*(value for value in sorted(values[symbol]) if _may_be(symbol, value)), None]
@@ -144,11 +146,14 @@ def life_kinds(law: LifeLaw, lower: sp.Symbol, upper: sp.Symbol) -> list[RowKind
     )
     exact = sp.Piecewise((-sp.oo, outside), (Log(failing.xreplace({time: lower})), True))
     right = within(lower, Log(alive.xreplace({time: lower})), 0, -sp.oo)
-    left = within(upper, Log(1 - alive.xreplace({time: upper})), -sp.oo, 0)
-    between = sp.Piecewise(
-        (left, ~begun(lower)),
-        (right, ~unfinished(upper)),
-        (LogFall(alive, time, lower, upper), True),
-    )
+    failed, fallen = Log(1 - alive.xreplace({time: upper})), LogFall(alive, time, lower, upper)
+    if is_integrated(law):  # over the interval itself, so that nothing cancels
+        inside = in_standard_form(sp.Integral(law.expression, (time, lower, upper)))
+        fallen = Log(alive.xreplace({time: lower})) + Log(1 - sp.exp(-inside))
+        if law.form == "pdf":
+            before = sp.Integral(law.expression, (time, support.low, upper))
+            failed, fallen = Log(in_standard_form(before)), Log(inside)
+    left = within(upper, failed, -sp.oo, 0)
+    between = sp.Piecewise((left, ~begun(lower)), (right, ~unfinished(upper)), (fallen, True))
     labels = "exact", "right_censored", "left_censored", "interval_censored"
     return [RowKind(*pair) for pair in zip(labels, (exact, right, left, between), strict=True)]

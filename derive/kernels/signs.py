@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from derive.declare.domains import Domain, assumed_domain
-from derive.kernels.standard_forms import TAILS, Log, SignedGammaDensity
+from derive.kernels.standard_forms import RANGES, TAILS, Log, SignedGammaDensity
 
 Range = tuple[float, float]
 
@@ -43,7 +43,7 @@ def holds_exponential(term: sp.Expr) -> bool:
     """Whether a term is such a factor, or is built from one by sums, products and powers."""
     if isinstance(term, sp.Add | sp.Mul | sp.Pow) and any(map(holds_exponential, term.args)):
         return True
-    return is_exponential(term) and not term.is_number
+    return isinstance(term, RANGES) or (is_exponential(term) and not term.is_number)
 
 
 class Signs:
@@ -58,6 +58,9 @@ class Signs:
         """1 if `e` is never negative, -1 if never positive, else 0."""
         low, high = self.range(e)
         return 1 if low >= 0 else -1 if high <= 0 else 0
+
+    def is_ordered(self, low: sp.Expr, high: sp.Expr) -> bool:
+        return low == -sp.oo or high == sp.oo or self.of(high - low) > 0
 
     def is_probability(self, e: sp.Expr) -> bool:
         low, high = self.range(e)
@@ -77,7 +80,10 @@ class Signs:
             domain = self._domains.get(e)
             domain = assumed_domain(e) if domain is None or domain.free_symbols else domain
             return domain.low, domain.high
-        if e.is_number and e.is_extended_real:
+        if isinstance(e, RANGES):
+            is_forward = isinstance(e, sp.Sum) or all(self.is_ordered(*z[1:]) for z in e.limits)
+            return _POSITIVE if is_forward and self.of(e.function) > 0 else _ANY
+        if e.is_number and not e.has(*RANGES) and e.is_extended_real:
             return e, e
         if isinstance(e, sp.Piecewise):
             lows, highs = zip(*(self.range(branch.expr) for branch in e.args), strict=True)

@@ -1,9 +1,12 @@
 """Rewrite sympy's many spellings of a probability into a few inert functions."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
+
+from derive.errors import ModelError
 
 
 class NormalCdf(sp.Function):
@@ -44,6 +47,7 @@ class LogFall(sp.Function):
 
 
 TAILS = (NormalCdf, GammaTail, BetaTail, SignedGammaTail)
+RANGES = (sp.Integral, sp.Sum)
 
 
 def _beta(a: sp.Expr, b: sp.Expr | None = None) -> sp.Expr:
@@ -107,8 +111,12 @@ _LONGEST_SUM = 200
 def in_standard_form(expression: sp.Basic) -> sp.Basic:
     if not expression.args or (isinstance(expression, sp.Expr) and _is_plain_number(expression)):
         return _exact(expression)
-    if isinstance(expression, sp.Sum | sp.Product):
+    if isinstance(expression, sp.Sum | sp.Product) and _is_short(*expression.limits[-1][1:]):
         return _written_out(expression)
+    if isinstance(expression, sp.Product):
+        return expression
+    if isinstance(expression, RANGES):
+        return _with_own_variable(expression)
     args = [in_standard_form(argument) for argument in expression.args]
     spelling = _SPELLINGS.get(expression.func) or _C_SPELLINGS.get(expression.func.__name__)
     if spelling is not None:
@@ -152,7 +160,7 @@ def _is_normal_cdf(e: sp.Basic, z: sp.Expr) -> bool:
 
 
 def _is_plain_number(expression: sp.Expr) -> bool:
-    return bool(expression.is_number) and not isinstance(expression, sp.Sum | sp.Product)
+    return bool(expression.is_number) and not expression.has(sp.Product, *RANGES)
 
 
 def _exact(atom: sp.Basic) -> sp.Basic:
@@ -162,10 +170,28 @@ def _exact(atom: sp.Basic) -> sp.Basic:
     return atom
 
 
+@lru_cache(maxsize=256)
+def _with_own_variable(e: sp.Integral | sp.Sum) -> sp.Expr:
+    """Its variable is used nowhere else, and assumes what the limits imply and no more."""
+    *inner, (x, *limits) = e.limits
+    if len(limits) != 2:
+        raise ModelError(f"{e} needs both its limits. Write them, as in Integral(f, ({x}, 0, t)).")
+    if isinstance(e, sp.Sum):
+        known = {"integer": True, "nonnegative": limits[0].is_nonnegative or None}
+    else:
+        is_positive = all(limit.is_extended_nonnegative for limit in limits)
+        known = {"real": True, "positive": is_positive or None}
+    own = sp.Dummy(x.name, **known)
+    body = in_standard_form(e.func(e.function, *inner) if inner else e.function)
+    return e.func(body.xreplace({x: own}), (own, *map(in_standard_form, limits)))
+
+
+def _is_short(low: sp.Expr, high: sp.Expr) -> bool:
+    return bool(low.is_Integer and high.is_Integer and high - low < _LONGEST_SUM)
+
+
 def _written_out(series: sp.Sum | sp.Product) -> sp.Expr:
     index, low, high = series.limits[-1]
-    if not (low.is_Integer and high.is_Integer and high - low < _LONGEST_SUM):
-        return series
     inner = (
         series.func(series.function, *series.limits[:-1]) if series.limits[1:] else series.function
     )

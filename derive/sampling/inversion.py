@@ -14,6 +14,7 @@ from scipy import special
 
 from derive.declare.declarations import LifeLaw
 from derive.kernels.standard_forms import (
+    RANGES,
     TAILS,
     BetaTail,
     GammaTail,
@@ -50,7 +51,7 @@ def inverse_steps(law: LifeLaw) -> tuple[Step, ...] | None:
     while rest != time:
         inner = [argument for argument in rest.args if argument.has(time)]
         others = tuple(argument for argument in rest.args if not argument.has(time))
-        if len(inner) != 1 or any(each.has(*TAILS, sp.Integral) for each in others):
+        if len(inner) != 1 or any(each.has(*TAILS, *RANGES) for each in others):
             return None
         others = tuple(each.replace(Log, sp.log) for each in others)
         if rest.is_Add:

@@ -90,6 +90,7 @@ class Term:
     kernel: Any = None
     applies: Callable[..., Any] | None = None
     refusal: str = ""
+    has_integrals: bool = False  # or sums
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,10 @@ class Kernels:
     @property
     def is_life(self) -> bool:
         return self.earliest_time is not None
+
+    @property
+    def has_integrals(self) -> bool:
+        return any(term.has_integrals for term in self.terms)
 
     @lazy_attribute
     def own_columns(self) -> tuple[Column, ...]:

@@ -33,6 +33,11 @@ def survival(law: LifeLaw) -> sp.Expr:
             return _integral(law, law.time, law.support.high)
 
 
+def is_integrated(law: LifeLaw) -> bool:
+    """Whether survival comes from a density or a hazard by quadrature."""
+    return law.form in ("pdf", "hazard") and survival(law).has(sp.Integral)
+
+
 @lru_cache(maxsize=256)
 def density(law: LifeLaw) -> sp.Expr:
     match law.form:
@@ -41,7 +46,7 @@ def density(law: LifeLaw) -> sp.Expr:
         case "hazard":
             return law.expression * survival(law)
     slope = -survival(law).diff(law.time)
-    if not slope.is_Add or sp.count_ops(slope) > _LARGEST_TIDIED:
+    if not slope.is_Add or slope.has(sp.Integral, sp.Sum) or sp.count_ops(slope) > _LARGEST_TIDIED:
         return slope
     from derive.symbolic.expectation.tidy import tidy
 
@@ -96,6 +101,6 @@ def _integral(law: LifeLaw, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     age = sp.Dummy("u", **law.time.assumptions0)
     integrand = law.expression.xreplace({law.time: age})
     span = Domain(low, high)
-    is_plain = span == without_walls(span)
+    is_plain = span == without_walls(span) and not integrand.has(sp.Integral, sp.Sum)
     closed = closed_integral(integrand, age, span, _facts(law)) if is_plain else None
     return sp.Integral(integrand, (age, low, high)) if closed is None else closed
