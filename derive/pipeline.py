@@ -53,6 +53,12 @@ TARGETS = ("numpy", "numba")
 ROWS_WORTH_COMPILING = 250_000
 _ROWS_PER_FIT = 8_000
 
+_NOT_COMPILED = 'these rows need an Integral or a Sum, which numba lacks. Use backend="numpy".'
+_UNSETTLED = (
+    "An Integral or a Sum has no value where it diverges, or cannot be found to 1e-9. Check that "
+    "it converges, and split an Integral at any pole or narrow peak."
+)
+
 
 class Pipeline(Storable):
     sharing = ""  # in words, what ties the rows together, if anything does
@@ -110,7 +116,17 @@ class Pipeline(Storable):
             return Problem(self.kernels, rows, design)
         from derive.solve.native.problem import CompiledProblem
 
-        return CompiledProblem(self.kernels, rows, design, self.machine_code)
+        return CompiledProblem(self._closed_kernels, rows, design, self.machine_code)
+
+    @cached_property
+    def _closed_kernels(self) -> Kernels:
+        """Those for numba, which refuse the kinds of row that need quadrature."""
+        if not self.kernels.has_integrals:
+            return self.kernels
+        terms = (
+            replace(z, refusal=_NOT_COMPILED) if z.has_integrals else z for z in self.kernels.terms
+        )
+        return replace(self.kernels, terms=tuple(terms))
 
     def take_in(
         self,
@@ -161,7 +177,12 @@ class Pipeline(Storable):
             with placing(intake.table, intake.account.sources):
                 solution, maximum = self.solve(problem, by_name(start, "start"), held)
         except FitError as error:
+            if error.status == "not_converged" and self.kernels.has_integrals:
+                reason = f"{error.reason} {_UNSETTLED}"
+                raise FitError(error.status, reason, error.parameters, error.direction) from None
             raise explained(error, intake) from None
+        if self.kernels.has_integrals and any("undefined" in note for note in solution.notes):
+            solution = replace(solution, notes=(*solution.notes, _UNSETTLED))
         if intake.remarks:
             solution = replace(solution, notes=(*solution.notes, *intake.remarks))
         return Fitted.of(self, solution, held, intake, problem, maximum)
@@ -186,7 +207,11 @@ class Pipeline(Storable):
         intake = self.take_in(data, formula, weights)
         problem = self.problem_of(intake, {}, backend)
         with placing(intake.table, intake.account.sources):
-            return natural_derivatives(problem, params)
+            found = natural_derivatives(problem, params)
+        if self.kernels.has_integrals and math.isnan(found[0]):
+            message = f"the log-likelihood is unknown here. {_UNSETTLED}"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return found
 
     def standalone_source(self, target: str) -> str:
         from derive.codegen.targets import chosen_target, target_source
@@ -224,7 +249,8 @@ class Pipeline(Storable):
         )
 
     def _passes(self, use: Any, trial: Callable[[], Any]) -> bool:
-        if self.kernels.compilable and use not in self._compiles:
+        is_compilable = self.kernels.compilable and not self.kernels.has_integrals
+        if is_compilable and use not in self._compiles:
             try:
                 trial()
                 self._compiles[use] = True

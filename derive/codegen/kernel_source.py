@@ -128,8 +128,7 @@ def kernel_table(program: Program) -> str:
     if program.moving_support:
         lines.append("    moving_support=True,")
     calls = in_order(entry for kernel in program.kernels for entry in kernel.entries)
-    is_lacking = any(node.op == "library" and not LIBRARY[node.detail].compilable for node in calls)
-    if is_lacking or any(holds_range(kernel.entries) for kernel in program.kernels):
+    if any(node.op == "library" and not LIBRARY[node.detail].compilable for node in calls):
         lines.append("    compilable=False,")
     if program.has_kinks:
         lines.append("    has_kinks=True,")

@@ -28,16 +28,21 @@ def chosen_target(target: Any, file: Path | None = None) -> str:
 
 
 def target_source(program: Program, target: str) -> str:
+    if target != "numpy":
+        program = _closed(program, target)
     if target in _PYTHON:
         return module_source(program, target)
-    return import_module(f"derive.codegen.{target}.printer").source(_closed(program))
+    return import_module(f"derive.codegen.{target}.printer").source(program)
 
 
-def _closed(program: Program) -> Program:
-    """Only Python has quadrature. Elsewhere, a density with no closed integral fits exact lives."""
-    kernels = program.kernels
-    if not isinstance(program.declaration, LifeLaw) or holds_range(kernels[0].entries):
-        return program
+def _closed(program: Program, target: str) -> Program:
+    """Only NumPy has quadrature. Elsewhere, a density with no closed integral fits exact lives."""
+    kernels, is_life = program.kernels, isinstance(program.declaration, LifeLaw)
+    if any(holds_range(each.entries) for each in (kernels[:1] if is_life else kernels)):
+        raise ModelError(
+            f"the target {target} cannot evaluate an Integral or a Sum, which this model needs. "
+            "Generate the solver for the target numpy."
+        )
     refusal = "censored or truncated rows need an Integral, which only the target numpy has."
     closed = (
         replace(each, entries=(), refusal=refusal) if holds_range(each.entries) else each
@@ -51,7 +56,7 @@ def header_beside(file: Path, program: Program, target: str) -> dict[Path, str]:
         raise ModelError(
             "a header is written beside a C file. Name the file NAME.c, or ask for no header."
         )
-    return {file.with_suffix(".h"): c_header(_closed(program))}
+    return {file.with_suffix(".h"): c_header(_closed(program, target))}
 
 
 def write_sources(sources: dict[Path, str], force: bool) -> None:

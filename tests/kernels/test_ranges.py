@@ -178,7 +178,8 @@ def test_value_score_and_hessian(name):
     ids=str,
 )
 def test_what_diverges_or_cancels_has_no_value(expression, value):
-    assert math.isnan(model_of(expression, [a]).evaluate([value], {"zero": [0.0]})[0])
+    with pytest.warns(RuntimeWarning, match="unknown here.*diverges"):
+        assert math.isnan(model_of(expression, [a]).evaluate([value], {"zero": [0.0]})[0])
 
 
 @pytest.mark.parametrize(

@@ -62,8 +62,13 @@ def audit(
     for kind in kernels.row_kinds(declaration) if evaluators else ():
         rows = kernels.references(kind, declaration.params)
         for backend, evaluate in evaluators.items():
-            verdict = kernels.compare(kind, declaration.params, rows, evaluate)
-            verdicts[f"{backend} kernel, {kind.name}"] = verdict
+            name = f"{backend} kernel, {kind.name}"
+            try:
+                verdicts[name] = kernels.compare(kind, declaration.params, rows, evaluate)
+            except ModelError as refusal:
+                if backend != "numba" or len(evaluators) == 1:
+                    raise
+                left_out[name] = str(refusal)
     return Audit(verdicts, left_out)
 
 
@@ -77,7 +82,7 @@ def _identities(
         yield from ((name, "the model declares no response") for name in names)
         return
     law, loglik = law_of(model), model.loglik
-    digits = None if len(law.ranges) > 1 or loglik.has(sp.Integral) else _DIGITS
+    digits = None if len(law.ranges) > 1 or loglik.has(sp.Integral, sp.Sum) else _DIGITS
 
     def equal(left: sp.Expr, right: sp.Expr, words: str, where: sp.Basic = law.where) -> Verdict:
         verdict = verify_within(where, left, right, digits=digits, seconds=seconds, prove=False)

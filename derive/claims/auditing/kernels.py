@@ -30,8 +30,9 @@ Evaluate = Callable[[Mapping[str, float], Mapping[str, Any]], Derivatives]
 
 DIGITS = 9
 _ROUNDING = 1e-12  # of the largest term, for an entry that is small by cancellation
-_STEP = Fraction(1, 2**40)
-_EFFORT = Effort(400, 170)
+# The step of the differences, the effort, and the bits that a value must have.
+_IN_CLOSED_FORM = Fraction(1, 2**40), Effort(400, 170), 140
+_BY_QUADRATURE = Fraction(1, 2**24), Effort(160, 100), 90
 _DESIGN = points.Design(6, 4, 1.0, (), (0, 1), (), 4)
 _MOST_ROWS, _ROWS_BY_QUADRATURE, _ROW_SECONDS = 24, 2, 10
 
@@ -98,7 +99,8 @@ def _is_near(kink: sp.Expr, point: Point) -> bool:
 
 
 def _differences(loglik: sp.Expr, params: Sequence[sp.Symbol], point: Point) -> Derivatives | None:
-    steps = [_STEP * _unit(point[symbol]) for symbol in params]
+    step, effort, bits = _BY_QUADRATURE if loglik.has(sp.Integral, sp.Sum) else _IN_CLOSED_FORM
+    steps = [step * _unit(point[symbol]) for symbol in params]
     known: dict[tuple[Fraction, ...], Any] = {}
 
     def moved(*moves: tuple[int, int]) -> Any:
@@ -106,16 +108,14 @@ def _differences(loglik: sp.Expr, params: Sequence[sp.Symbol], point: Point) -> 
         for at, side in moves:
             values[at] += side * steps[at]
         if (key := tuple(values)) not in known:
-            found = Scope({**point, **dict(zip(params, values, strict=True))}, _EFFORT).value(
-                loglik
-            )
-            if not found.is_real or found.error > max(found.size, 0) - 140 or found.size > 500:
+            found = Scope({**point, **dict(zip(params, values, strict=True))}, effort).value(loglik)
+            if not found.is_real or found.error > max(found.size, 0) - bits or found.size > 500:
                 raise Unsettled
             known[key] = found.mid
         return known[key]
 
     size = len(params)
-    with mp.workprec(_EFFORT.precision):
+    with mp.workprec(effort.precision):
         widths = [2 * mp.mpf(step.numerator) / step.denominator for step in steps]
         try:
             score = [float((moved((i, 1)) - moved((i, -1))) / widths[i]) for i in range(size)]

@@ -18,6 +18,7 @@ Sloped = tuple[Array, Array]  # values (N,), and their gradients in u
 
 _SOLVED, _FAR = 1e-12, 20.0  # misses in the log cumulative hazard
 _NEARLY_ONE = -1e-250  # above this, log S has lost digits to underflow, and log F serves
+_NEARLY_ALL = -0.1  # likewise where S is an integral, which is good only to a share of itself
 
 
 class LifeCurves:
@@ -66,8 +67,11 @@ class LifeCurves:
     def log_cumulative_hazard(self, u: Array, t: Array, own: Array) -> Sloped:
         log_s, slopes = self.log_survival(u, t, own)
         value, gradient = np.log(-log_s), slopes / log_s
-        if (early := log_s > _NEARLY_ONE).any():
-            value[early], gradient[:, early] = self.log_cdf(u[:, early], t[early], own[:, early])
+        if (early := log_s > (_NEARLY_ALL if self.kernels.has_integrals else _NEARLY_ONE)).any():
+            log_f, slopes = self.log_cdf(u[:, early], t[early], own[:, early])
+            failed = np.maximum(np.exp(log_f), 1e-300)
+            ratio = -np.log1p(-failed) / failed
+            value[early], gradient[:, early] = log_f + np.log(ratio), slopes / ratio / (1 - failed)
         if not (finite := np.isfinite(value)).all():
             is_outside = (t <= self.ages.low) | (t >= self.ages.high)
             gradient = np.where(finite, gradient, np.where(is_outside, 0.0, np.nan))
