@@ -556,6 +556,7 @@ class Term:
     kernel: Any = None
     applies: Callable[..., Any] | None = None
     refusal: str = ""
+    has_integrals: bool = False  # or sums
 
 
 @dataclass(frozen=True)
@@ -581,6 +582,10 @@ class Kernels:
     @property
     def is_life(self) -> bool:
         return self.earliest_time is not None
+
+    @property
+    def has_integrals(self) -> bool:
+        return any(term.has_integrals for term in self.terms)
 
     @lazy_attribute
     def own_columns(self) -> tuple[Column, ...]:
@@ -866,7 +871,7 @@ def rebound(function: Any, call: Callable[..., Any]) -> Any:
     """A printed function, in which each f(x, ...) becomes call(f, x, ...)."""
     known = function.__globals__
     names = {n: _diverted(known[n], call) for n in function.__code__.co_names if n in known}
-    return FunctionType(function.__code__, names, None, function.__defaults__)
+    return FunctionType(function.__code__, known | names, None, function.__defaults__)
 
 
 def _diverted(thing: Any, call: Callable[..., Any]) -> Any:
@@ -996,9 +1001,10 @@ def rounded_call(function: Any, *arguments: Any) -> Any:
             change = np.where((np.abs(rise) > np.abs(fall)) | np.isnan(rise), rise, fall)
             inherited[k] = inherited[k] + _wide(change) * shares
     ulps = 0.0 if function in (np.abs, np.sign, np.floor, np.ceil) else _FUNCTION_ULPS
+    stated = getattr(results, "errors", [0.0] * len(parts))  # as quadrature does
     found = [
-        first.result(part, error, ulps * np.spacing(np.abs(part)) * (part != 0))
-        for part, error in zip(parts, inherited, strict=True)
+        first.result(part, error, own + ulps * np.spacing(np.abs(part)) * (part != 0))
+        for part, error, own in zip(parts, inherited, stated, strict=True)
     ]
     return found if is_several else found[0]
 
