@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from derive.api.latex import from_latex as from_latex
     from derive.api.lifetime import Lifetime as Lifetime
     from derive.api.model import Model as Model
+    from derive.api.modes import fit_modes as fit_modes
     from derive.claims import verify as verify
     from derive.data.files import read_table as read_table
+    from derive.data.nevada import read_nevada as read_nevada
     from derive.declare.latent import Latent as Latent
     from derive.declare.mean import Greatest as Greatest
     from derive.declare.mean import Least as Least
@@ -48,6 +50,8 @@ _HOMES = {
     "TypeII": "derive.declare.plans",
     "competing_risks": "derive.api.combinators",
     "cure_fraction": "derive.api.combinators",
+    "fit_modes": "derive.api.modes",
+    "read_nevada": "derive.data.nevada",
     "from_latex": "derive.api.latex",
     "mixture": "derive.api.combinators",
     "read_table": "derive.data.files",

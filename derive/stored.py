@@ -39,6 +39,8 @@ _HOMES = {
     "infer.results": "Estimate Interval Intervals",
     "infer.sandwich": "Sandwich",
     "pipeline": "Pipeline",
+    "present.jobs.checks": "Forecast Goodness",
+    "present.jobs.parts": "Groups Modes",
     "present.jobs.survivors": "Demonstration NoFailures",
     "solve.many": "Solutions",
     "solve.rows.coded": "CodedColumns CodedTerm",

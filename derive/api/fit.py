@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from derive.infer.profiles.curves import Contour, ProfileCurve
     from derive.infer.results import Estimate, Intervals
     from derive.infer.sandwich import Sandwich
+    from derive.present.jobs.checks import Forecast, Goodness
 
 T = TypeVar("T")
 
@@ -349,6 +350,39 @@ class Fit(Exportable):
         from derive.infer.life.predictions import distribution
 
         return distribution(self._fitted, at)
+
+    # Everyday jobs. Each result prints, and has `to_dict`, `plot` and `report`.
+
+    def goodness(self, *, replicates: int = 999, seed: Any = 0) -> "Goodness":
+        """A test of the life law: its `.statistic`, and a `.pvalue` by parametric bootstrap.
+
+        It is Anderson and Darling's, allowing for censoring; for inspection data it is Pearson's,
+        with the counts in `.cells`. The censoring is read from the data.
+        """
+        from derive.present.jobs.checks import Goodness
+
+        return Goodness._of(self._fitted, replicates, seed)
+
+    def forecast(
+        self,
+        horizon: float,
+        level: float = 0.95,
+        side: str = "both",
+        *,
+        period: float | None = None,
+        warranty: float | None = None,
+        replicates: int = 1999,
+        seed: Any = 0,
+    ) -> "Forecast":
+        """The failures among the survivors in each `period` of a further time `horizon`.
+
+        The limits allow for chance and for the estimates' error. `period` is 1, or a tenth of a
+        horizon that is long or not whole. Failures beyond the age `warranty` are not counted.
+        """
+        from derive.present.jobs.checks import Forecast
+
+        span = horizon, period, warranty
+        return Forecast._of(self._fitted, span, level, side, replicates, seed)
 
     # Pictures
 

@@ -1,10 +1,12 @@
 """A distribution of life, with censoring, truncation and counts composed for it."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import sympy as sp
 
+from derive.api.fit import Fit
 from derive.api.model import Formulas, Model
 from derive.declare.checks import declare_life_law
 from derive.declare.declarations import LifeLaw
@@ -12,6 +14,7 @@ from derive.declare.latent import Latent, declare_with
 from derive.symbolic import life_functions
 
 if TYPE_CHECKING:
+    from derive.present.jobs.parts import Groups
     from derive.present.jobs.survivors import Demonstration, NoFailures
 
 
@@ -92,6 +95,33 @@ class Lifetime(Model):
         return -sp.expand_log(sp.log(self.survival))
 
     # Everyday jobs. Each result prints, and has `to_dict`, `plot` and `report`.
+
+    def fit_by(
+        self,
+        data: Any,
+        by: str,
+        *,
+        formula: Formulas = None,
+        start: Any = None,
+        fix: Any = None,
+        weights: Any = None,
+    ) -> "Groups":
+        """A fit for each group in the column `by`, with likelihood-ratio tests between them.
+
+        The result has `.fits`, `.common_shape` and `.common_distribution`.
+        """
+        from derive.present.jobs.parts import Groups
+
+        return Groups._of(
+            partial(Fit, self),
+            self._independent("fit_by", formula),
+            data,
+            by,
+            formula,
+            start,
+            fix,
+            weights,
+        )
 
     def no_failures(
         self, data: Any, *, fix: Any = None, formula: Formulas = None, weights: Any = None

@@ -13,6 +13,7 @@ from derive.cli.generate import generate
 from derive.cli.inference_options import WithOptionalMethod
 from derive.cli.jobs.compare import compare
 from derive.cli.jobs.demonstrate import demonstrate
+from derive.cli.jobs.forecast import forecast
 from derive.cli.show import show
 from derive.cli.simulate import simulate
 from derive.cli.study import study
@@ -72,6 +73,7 @@ _TAKES_EXPRESSIONS = {"ignore_unknown_options": True, "help_option_names": ["--h
 app.command(cls=WithOptionalMethod)(fit)
 app.command()(compare)
 app.command()(demonstrate)
+app.command()(forecast)
 app.command()(show)
 app.command(context_settings=_TAKES_EXPRESSIONS)(verify)
 app.command()(generate)

@@ -9,6 +9,7 @@ from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
 from derive.cli.inference_options import METHODS, InferenceOptions, as_values, covariates_of
 from derive.cli.jobs.outputs import OutputOptions
+from derive.cli.jobs.parts import JobOptions
 from derive.cli.jobs.survivors import bounds_asked
 from derive.cli.model_options import ModelOptions
 from derive.cli.options import (
@@ -62,6 +63,7 @@ def fit(
     text: ModelOptions,
     inference: InferenceOptions,
     predictions: PredictionOptions,
+    jobs: JobOptions,
     testing: PlanOptions,
     reading: DataOptions,
 ) -> None:
@@ -75,13 +77,16 @@ def fit(
     table = _table(model, file, reading, is_typed=text.is_given).reserving(inference.cluster)
     formulas = formulas_by_parameter(formula, [symbol.name for symbol in model.params], table)
     fitting: dict[str, Any] = {"formula": formulas or None, "fix": fixed or None}
-    fitting["weights"] = weights
+    fitting |= {"start": started or None, "weights": weights}
     with showing_failure(as_json, lambda reason: in_options(reason, text.is_given)):
+        if jobs.is_parted:
+            if is_reduced or backend:
+                raise DeriveError("--by and --modes take no --estimator or --backend. Drop those.")
+            return outputs.deliver(jobs.parted(model, table, fitting, inference, predictions, plan))
         try:
             result = model.fit(
                 table,
                 **fitting,
-                start=started or None,
                 backend=backend and backend.value,
                 estimator=estimator,
                 plan=plan if is_reduced or inference.method != "bootstrap" else None,
@@ -90,17 +95,20 @@ def fit(
             if (bounds := bounds_asked(model, table, fitting, inference, predictions)) is None:
                 raise
             return outputs.deliver(bounds)
-    inferred = inference.results(result, predictions, plan)  # first: a profile may move the fit
+    # This comes first, since a profile may move the fit.
+    inferred = jobs.results(result, inference, predictions, plan)
     remarks = result._fitted.intake.remarks
     for note in remarks[len(table.notes) :]:  # those came as the file was read
         remark("note", f"{table.source}: {note}")
     use = predictions.settings(covariates_of(result))[0] or None
     level = 0.95 if inference.level is None else inference.level
+    also = [inferred["goodness"]] if jobs.goodness else []
     try:
         if report:
-            result.report(report, level=level, method=inference.intervals or "profile", use=use)
+            method = inference.intervals or "profile"
+            result.report(report, level=level, method=method, use=use, also=also)
         if plot:
-            result.plot(plot, level=level, use=use)
+            result.plot(plot, level=level, use=use, also=also)
     finally:  # the estimates are not lost with a file
         if as_json:
             show(result.to_dict() | as_values(inferred), as_json)

@@ -81,7 +81,7 @@ class Censoring:
             is_one_test = kind_of(lower, upper) == "Type II"
             settings = codes if is_designed and not is_one_test else settings
         order, is_new = np.argsort(settings, kind="stable"), bool(np.isinf(entry).all())
-        self._tests = [
+        self.tests = [
             _Test(
                 units,
                 kind_of(lower[units], upper[units], is_new),
@@ -91,20 +91,20 @@ class Censoring:
             )
             for units in np.split(order, np.flatnonzero(np.diff(settings[order])) + 1)
         ]
-        if any(not test.kind for test in self._tests):
+        if any(not test.kind for test in self.tests):
             raise ModelError(
                 "the data do not show how they were censored: their intervals follow no common "
                 'schedule. State the test with plan=, or use method="resample".'
             )
 
     def __str__(self) -> str:
-        kinds = " or ".join(dict.fromkeys(test.kind for test in self._tests))
-        return kinds + (", by covariate setting" if len(self._tests) > 1 else "")
+        kinds = " or ".join(dict.fromkeys(test.kind for test in self.tests))
+        return kinds + (", by covariate setting" if len(self.tests) > 1 else "")
 
     def observe(self, lives: Array, random: np.random.Generator) -> tuple[Array, Array]:
         """What would be recorded of complete lives, of shape (replicates, units)."""
         lower, upper = np.empty((2, *lives.shape))
-        for test in self._tests:
+        for test in self.tests:
             lower[:, test.units], upper[:, test.units] = test.observe(lives[:, test.units], random)
         return lower, upper
 

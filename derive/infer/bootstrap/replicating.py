@@ -23,7 +23,7 @@ from derive.solve.kernels import Array
 from derive.solve.many import check_covariance_count
 from derive.solve.rows.headers import WINDOW
 
-_ROWS_AT_ONCE = 1_000_000
+ROWS_AT_ONCE = 1_000_000
 _MOST_UNITS = 20_000_000
 _RUNAWAY_STEPS = 25  # far enough to show where a replicate is going, and short of overflow
 
@@ -38,13 +38,13 @@ def bootstrap_replicates(
     seed = one_seed(options.seed, options.rng)
     random = generator(0 if seed is None else seed)
     check_covariance_count(total, len(fit.names), 'or use method="sandwich"')
-    template = _Template(fit)
+    template = Template(fit)
     if method == "resample":
         draw, rows, notes = template.resampler(options.cluster, random)
     else:
         draw, rows, notes = template.simulator(options, random)
     coefficients = Coefficients.of(fit.kernels.params, fit.names)
-    parts, failures, each = [], Counter[str](), max(1, _ROWS_AT_ONCE // rows)
+    parts, failures, each = [], Counter[str](), max(1, ROWS_AT_ONCE // rows)
     for done in range(0, total, each):
         drawn = draw(min(each, total - done))
         fits = template.refit(*drawn)
@@ -67,7 +67,7 @@ def bootstrap_replicates(
     return Replicates(points, covariances, is_lost, dict(failures), tuple(notes))
 
 
-class _Template:
+class Template:
     """The fit's model and data, with its formulas as they were applied.
 
     A spline or a centred term then keeps the coding that it had in the fit.
@@ -109,7 +109,7 @@ class _Template:
         roots = basis[:, free] * units @ axes / np.sqrt(np.maximum(np.abs(sizes), 1e-12))[:, None]
         return (ends.points @ basis.T)[alike], (roots @ roots.transpose(0, 2, 1))[alike]
 
-    def _counts(self) -> Array:
+    def counts(self) -> Array:
         weights = self.rows.weights
         if weights is None:
             return np.ones(self.rows.size, dtype=np.int64)
@@ -124,7 +124,7 @@ class _Template:
         """A replicate is the same rows with new weights, so a large count costs nothing."""
         weights = self.fit.intake.units
         if cluster is None:
-            codes, counts, each = np.arange(self.rows.size), self._counts(), np.ones(weights.size)
+            codes, counts, each = np.arange(self.rows.size), self.counts(), np.ones(weights.size)
         else:
             codes, each = cluster_codes(self.fit, cluster), weights
             counts = (np.bincount(codes, weights) > 0).astype(np.int64)
@@ -139,7 +139,7 @@ class _Template:
     def simulator(
         self, options: Options, random: np.random.Generator
     ) -> tuple[Draw, int, list[str]]:
-        counts, model, plan = self._counts(), self.fit.model, options.plan
+        counts, model, plan = self.counts(), self.fit.model, options.plan
         if not model.declaration.response:
             raise ModelError(
                 "this bootstrap simulates the model, which does not say which data are random. "
@@ -166,7 +166,7 @@ class _Template:
         )
         scenario, censoring, horizon, notes = staged(plan), None, math.inf, []
         if self.rows.life and plan is None:
-            censoring = self._censoring(units)
+            censoring = self.censoring(units)
             notes = [f"The test was simulated as the data show it: {censoring}."]
             if scenario.never_failing:  # so the test must end: when the real one did
                 ages = np.append(self.fit.data["lower"], self.fit.data["upper"])
@@ -182,7 +182,7 @@ class _Template:
 
         return draw, units.size, notes
 
-    def _censoring(self, units: Array) -> Censoring:
+    def censoring(self, units: Array) -> Censoring:
         lower, upper, entry, cutoff = (z[units] for z in self.fit.intake.observations.values())
         support = self.fit.kernels.columns[0]
         is_exact = lower == upper

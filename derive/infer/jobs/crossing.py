@@ -22,7 +22,7 @@ class Monotone:
         links = np.concatenate([-strides[::-1], [0.0], strides])
         heights = function(links)
         self.function, is_finite = function, np.isfinite(heights)
-        self.way = direction(heights[is_finite])
+        self.way = _direction(heights[is_finite])
         # From the low end to the high one, where an undefined value is of no use.
         links, heights, is_finite = (x[:: self.way or 1] for x in (links, heights, is_finite))
         kept = np.logical_or.accumulate(is_finite[::-1])[::-1]
@@ -42,7 +42,7 @@ class Monotone:
         return self.way * rising_roots(miss, np.array([(low + high) / 2]), 1e-14, low, high).item()
 
 
-def direction(values: Array) -> int:
+def _direction(values: Array) -> int:
     """1 if they only rise, -1 if they only fall, and otherwise 0. Rounding does not count."""
     steps, noise = np.diff(values), 1e-9 * (1 + np.fmin(np.abs(values[1:]), np.abs(values[:-1])))
     return int((steps > noise).any()) - int((steps < -noise).any())

@@ -12,7 +12,7 @@ import numpy as np
 
 from derive.data.intake import Intake
 from derive.errors import DataError, FitError, ModelError
-from derive.infer.jobs.crossing import Monotone, direction
+from derive.infer.jobs.crossing import Monotone
 from derive.infer.questions import Question
 from derive.infer.requests import Layout
 from derive.infer.results import Confidence, Estimate, Intervals
@@ -90,12 +90,14 @@ class Survivors:
             )
         onward = chance.links[chance.way * (chance.links - edge) > 0]
         links = quantity.linked(self._points(np.append(edge, onward)[math.isinf(edge) :]))[0]
-        ways = np.array([direction(each[~np.isnan(each)].clip(-1e300, 1e300)) for each in links.T])
-        # An end that is not the edge's is left open, which is true of a monotone quantity or not.
-        is_level = np.nanmax(links, 0) == np.nanmin(links, 0)
-        below = np.where((ways > 0) | is_level, links[0], -math.inf)
-        above = np.where((ways < 0) | is_level, links[0], math.inf)
-        if side is None and (ways == (-1 if quantity.rises else 1)).any():
+        # The edge is a bound only if no value beyond it passes it. Any other end is left open.
+        noise = 1e-9 * (1 + np.abs(np.nan_to_num(links[0], posinf=0, neginf=0)))
+        is_least, is_most = (~(way * (links - links[0]) > noise).any(0) for way in (-1, 1))
+        below, above = (
+            np.where(is_least, links[0], -math.inf),
+            np.where(is_most, links[0], math.inf),
+        )
+        if side is None and not (is_least if quantity.rises else is_most).any():
             confidence = Confidence(level, "upper")
         below, above = (
             end if confidence.wants(way, quantity.rises) else np.full_like(end, way * math.inf)
@@ -111,8 +113,8 @@ class Survivors:
             each.reshape(request.shape) if request.shape else each.item()
             for each in (none, *quantity.ends(below, above), *is_open)
         )
-        how = "exact", confidence.level, confidence.side, tuple(opens)
-        return Estimate(quantity.name, value, value, low, high, *how, request.at or {}, notes)
+        how: Any = "exact", confidence.level, confidence.side, tuple(opens), request.at or {}, notes
+        return Estimate(quantity.name, value, value, low, high, *how)
 
     def _points(self, links: Array) -> Array:
         held = self._design.point_from(self.fixed, "fix", on_bound=True)
@@ -131,9 +133,7 @@ class Survivors:
 
     def __getstate__(self) -> dict[str, Any]:
         intake = self._intake
-        data = {k: v for each in intake.formulas.values() for k, v in each.variables.items()}
-        texts = {name: each.text for name, each in intake.formulas.items()}
-        rows = data | intake.columns, texts, intake.weights, dict(intake.account.sources)
+        rows = *self._model.written(intake), intake.weights, dict(intake.account.sources)
         return {"model": self._model, "rows": rows, "fixed": self.fixed}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,13 +1,12 @@
 """Titled tables, which are printed on a terminal and set in a report alike."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from derive.exports import aligned, printable
+from derive.exports import aligned, digits_under, number_cells, printable
 from derive.infer.results import Confidence, Estimate, Intervals
 from derive.present.report import markup
 
@@ -18,6 +17,7 @@ class Block:
     headings: Sequence[str] = ()
     rows: Sequence[Sequence[Any]] = ()
     notes: Iterable[str] = ()
+    digits: int = 6
 
     def __str__(self) -> str:
         table = aligned([self.headings, *self._cells()]) if self.rows else []
@@ -30,19 +30,7 @@ class Block:
         return f"{title}{table}{markup.notes(self.notes)}\n"
 
     def _cells(self) -> Iterable[Sequence[str]]:
-        return zip(*map(_column, zip(*self.rows, strict=True)), strict=True)
-
-
-def _column(cells: Sequence[Any]) -> list[str]:
-    """One format for a column: five digits of its largest number, and three of its least."""
-    numbers = [x for x in cells if isinstance(x, float) and math.isfinite(x)]
-    powers = [math.floor(math.log10(abs(x))) for x in numbers if x] or [0]
-    decimals = max(4 - max(powers), 2 - min(powers), 0)
-    decimals *= not all(x.is_integer() for x in numbers)
-    style = f".{decimals}f" if decimals < 9 and max(powers) < 12 else ".4e"
-    return [
-        format(x, style).replace("nan", "none") if isinstance(x, float) else str(x) for x in cells
-    ]
+        return number_cells(self.rows, digits_under(self.headings, self.digits))
 
 
 def setting_text(value: Any) -> str:

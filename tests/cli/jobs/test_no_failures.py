@@ -64,6 +64,12 @@ def test_a_known_acceleration_carries_the_bound_to_use():
     assert test.mean_life(0.9, at={"x": 0}).low == pytest.approx(exposure / math.log(10))
 
 
+def test_a_mean_that_is_hard_to_compute_far_from_the_bound():
+    test = derive.models.inverse_gaussian.no_failures(PASSED, fix={"shape": 9000})
+    low = test.mean_life().low
+    assert stats.invgauss(low / 9000, scale=9000).sf(1000) ** 20 == pytest.approx(0.05)
+
+
 def test_failures_are_refused():
     with pytest.raises(derive.DataError, match="Use fit"):
         exponential.no_failures([1.0, 2.0])
