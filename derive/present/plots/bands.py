@@ -9,6 +9,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from derive.errors import ModelError
+from derive.infer.intervals import confint
 from derive.infer.methods import METHODS
 from derive.infer.results import Confidence, Estimate
 from derive.pipeline import Fitted
@@ -37,13 +38,29 @@ class Limits:
         Confidence(self.level, self.side)
         if self.method not in METHODS:
             raise ModelError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}.")
-        if self.method in ("wald", "sandwich") or (self.method == "profile" and not is_large(fit)):
+        if self.method in ("wald", "sandwich") or not fit.kernels.is_life:
             return self, ""
-        why = "with so many rows" if self.method == "profile" else "by that method"
+        why = _slowness(fit, self.level) if self.method == "profile" else "by that method"
+        if not why:
+            return self, ""
         return replace(self, method="wald", options={}), (
             f"The bands are Wald limits, not {self.method} limits as in the tables: {why}, whole "
             "curves would take too long. Where the two differ, trust the tables."
         )
+
+
+def _slowness(fit: Fitted, level: float) -> str:
+    """Why hundreds of profiles of this fit would be slow, if they would."""
+    if is_large(fit):
+        return "with so many rows"
+    if sum(each.name not in fit.fixed for each in fit.kernels.params) > 2 or fit.n_params > 12:
+        return "with so many parameters"
+    is_regular = fit.status == "converged" and not fit.kernels.moving_support
+    if not is_regular or any(
+        any(x.open) for x in confint(fit, level, "profile", "both", None, {}).values()
+    ):
+        return "where the likelihood is flat or meets an edge"
+    return ""
 
 
 def is_large(fit: Fitted) -> bool:
@@ -98,7 +115,8 @@ class Bands:
             method = self.method.replace("wald", "Wald")
             kind = f"{percent(self.level)}{' one-sided' * (band.side != 'both')} {method}"
             self.notes.insert(0, f"Bands: pointwise {kind} limits.")
-        self.notes += band.notes
+        # Advice on another method belongs under the tables, once.
+        self.notes += [note.partition(" For truer ones")[0] for note in band.notes]
         return line.get_ydata()
 
 

@@ -100,7 +100,7 @@ def panels(fit: Fitted, limits: Limits, use: Any, only: Any = None) -> Panels:
 def plot(fit: Fitted, path: Any, limits: Limits, use: Any, only: Any, more: Panels) -> Figure:
     limits, why_not = limits.for_bands(fit)
     chosen = panels(fit, limits, use, only) | more
-    return shown(chosen, path, why_not if fit.kernels.is_life else "")
+    return shown(chosen, path, why_not)
 
 
 def shown(chosen: Panels, path: Any, footnote: str = "") -> Figure:

@@ -50,7 +50,7 @@ def page(fit: Fitted, limits: Limits, use: Mapping[str, Any] | None, also: Seque
         **({"Predictions": "".join(map(tables.prediction, asked))} if asked else {}),
         **{job._title: job._html() for job in jobs},
         "Data": attempted("The summary", partial(tables.data, fit)),
-        "Plots": notes([why_not] if why_not and fit.kernels.is_life else []) + gallery(pictures),
+        "Plots": notes(filter(None, [why_not])) + gallery(pictures),
         "Diagnostics": "".join(_titled(title, make) for title, make in checks.items()),
         "Derivation": attempted("The derivation", partial(_derivation, fit.model)),
     }
