@@ -185,7 +185,8 @@ def _erratum(
 
     def shown(side: Any) -> str:
         if isinstance(side, Mapping):
-            side = sp.Tuple(*(sp.Eq(key, each, evaluate=False) for key, each in side.items()))
+            equations = (sp.Eq(key, each, evaluate=False) for key, each in side.items())
+            return f"{comma} ".join(map(shown, equations))
         if isinstance(side, sp.Basic | sp.MatrixBase):
             short, names = abridged(side)
             lines = [

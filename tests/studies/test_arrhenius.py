@@ -26,7 +26,7 @@ SECOND = {
 
 
 def test_claims_hold_and_the_page_shows_their_errata():
-    assert len(checked_errata("arrhenius")) == 8
+    assert checked_errata("arrhenius") == {"error": 4, "misprint": 1, "copy": 3}
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The pairs are from Hwang, Cho and Cho (2007). Expected values were computed apart from derive."""
 
 import io
+import json
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from cli.running import run, run_json
 from derive.models.studies import block_basu as study
 from derive.models.studies.block_basu import paper, systems
 from matplotlib.figure import Figure
+from scipy.integrate import quad
 from studies.errata_pages import checked_errata
 
 import derive
@@ -18,7 +20,7 @@ MODEL = derive.models.block_basu
 
 
 def test_claims_hold_and_the_page_shows_their_errata():
-    assert len(checked_errata("block_basu")) == 7
+    assert checked_errata("block_basu") == {"error": 1, "misprint": 1, "copy": 2}
 
 
 def test_the_closed_forms_are_not_the_maximum():
@@ -120,3 +122,34 @@ def test_simulating_commands():
     drawn = run("study", "block-basu", "simulate", *design, "--hide").stdout
     assert systems.read_systems(io.StringIO(drawn), None, True)["kind"].max() == 7
     assert run_json("study", "block-basu", "impute", *design)["closest"] == 0.45
+
+
+def test_the_systems_life():
+    found = study.estimate(KNOWN, end=0.4)
+    one, two, shared = 1.42118736, 1.783237581, 4.112673889
+
+    def works(t):  # from Block and Basu's marginal survival functions
+        rate = one + two + shared
+        apart = rate * (np.exp(-(one + shared) * t) + np.exp(-(two + shared) * t))
+        return (apart - 2 * shared * np.exp(-rate * t)) / (one + two) - np.exp(-rate * t)
+
+    chance, life = found.reliability(0.2), found.mean_life()
+    assert (
+        chance.value == pytest.approx(works(0.2))
+        and 0 < chance.low < chance.value < chance.high < 1
+    )
+    assert (
+        life.value == pytest.approx(quad(works, 0, np.inf)[0]) and life.low < life.value < life.high
+    )
+
+
+def test_the_closed_forms_are_shown_without_a_maximum():
+    command, text = (
+        ("study", "block-basu", "fit", "-", "--end", 9),
+        "x,y\n1,1.1\n2.1,2\n3,3.1\n4.05,4\n",
+    )
+    shown = run(*command, input=text)
+    assert shown.exit_code == 1 and "lambda1 is negative" in shown.stdout
+    found = json.loads(run(*command, "--json", input=text).stdout)
+    assert found["status"] == "no_finite_maximum"
+    assert found["closed_forms"]["lambda1"] == pytest.approx(4 / 10 - 2 / 0.2)

@@ -1,6 +1,7 @@
 """Expected values were computed apart from derive: in mpmath, with scipy, or by simulation."""
 
 import io
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,8 @@ def test_claims_hold_and_the_page_shows_their_errata():
     errata = errata_table([result for result in results if result.expected == "refuted"])
     page = (Path(__file__).parents[2] / "docs/studies/field-data.md").read_text(encoding="utf-8")
     assert f"<!-- errata -->\n{errata}<!-- /errata -->" in page
+    kinds = Counter(result.kind for result in results if result.status == "refuted")
+    assert kinds == {"error": 7, "misprint": 2, "copy": 9}
     derived = {r.label: r.verdict.derived for r in results if r.verdict is not None}
     assert derived["Table 2, true"] == pytest.approx([21.0314, 14.8710], abs=5e-5)
     assert np.diagonal(derived["the example's V"]) == pytest.approx([3.6, 8.0, 7.0], rel=0.05)
@@ -203,6 +206,8 @@ def test_wear_relations():
         ("interval,,20,15,,0", "column 'upper'.*exceed"),
         ("interval,,5,15,,0", "column 'lower'"),
         ("worn,24,,,11,0", "column 'wear'.*has failed"),
+        ("worn,0.5,,,7.5,0", "column 'wear'.*before the follow-up"),
+        ("worn,12,,,6,0", "column 'wear'.*before the follow-up"),
         ("worn,24,,,,0", "column 'wear'.*'survived'"),
         ("broken,5,,,,0", "column 'kind'.*'broken' is not one of"),
         ("worn,24,,,3,", "column 'x'"),
@@ -232,12 +237,36 @@ def test_bad_settings(records, options, message):
 
 
 def test_commands(sample):
-    asked = "--formula", "x", "--quantile", 0.1, "--at", "x=0", "--at", "x=1"
+    asked = (
+        "--formula",
+        "x",
+        "--quantile",
+        0.1,
+        "--at",
+        "x=0",
+        "--at",
+        "x=1",
+        "--reliability",
+        36,
+        "--mean-life",
+    )
     found = run_json("study", "field-data", "fit", sample, *FLAGS, *asked)
     assert found["se"]["shape"] == pytest.approx(0.08442495)
     assert found["intervals"]["scale.x"]["low"] == pytest.approx(-0.4375107 - 1.959964 * 0.08821476)
     b10 = np.exp(4.255240063 - 0.4375107393) * (-np.log(0.9)) ** (1 / 2.02529059)
     assert found["quantiles"][1]["value"] == pytest.approx([b10])
+    law = stats.weibull_min(2.02529059, scale=np.exp(4.255240063))
+    assert found["reliability"][0]["value"] == pytest.approx([law.sf(36)])
+    assert found["mean_life"][0]["value"] == pytest.approx(law.mean())
+
+
+def test_a_plan_for_the_papers_design_has_its_simulated_errors():
+    design = {"data": {"x": [0, 1]}, "formula": "x", "at": {"x": 0}, "precision": 0.05}
+    plan = study.plan_follow_up(weibull, tables.EXAMPLE.truth, 1000, **SURVEY, **design)
+    errors = {each.fraction: each.precision * 21.0314 for each in plan.options}
+    expected = np.sqrt([2.95, 1.99, 1.02, 0.70])
+    assert [errors[share] for share in (0.05, 0.1, 0.5, 1)] == pytest.approx(expected, rel=0.05)
+    assert 0.3 < plan.needed.fraction < 0.5 and 0.0499 < plan.needed.precision <= 0.05
 
 
 def test_simulated_records_can_be_fitted():

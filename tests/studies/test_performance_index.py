@@ -6,6 +6,7 @@ from cli.running import run, run_json
 from derive.models.studies import performance_index as study
 from matplotlib.figure import Figure
 from scipy import integrate, special, stats
+from scipy.integrate import fixed_quad
 from studies.errata_pages import checked_errata
 
 import derive
@@ -23,7 +24,7 @@ def index_at(scale, shape):
 
 
 def test_claims_hold_and_the_page_shows_their_errata():
-    assert len(checked_errata("performance_index")) == 4
+    assert checked_errata("performance_index") == {"error": 2, "misprint": 1, "copy": 1}
 
 
 def test_readings():
@@ -50,7 +51,23 @@ def test_the_example():
     ):
         assert [reading.index, reading.failure_fraction] == pytest.approx(expected, 1e-10)
     assert found.unbiased.index == pytest.approx(1.19750443703, 1e-11)
-    assert found.unbiased.failure_fraction == pytest.approx(0.06697, abs=5e-6)
+
+
+@pytest.mark.parametrize(("failures", "shape"), [(2, 1.5), (6, 0.7)])
+def test_each_unbiased_reading_has_the_true_mean(failures, shape):
+    def weighted(total):  # W has a gamma law at scale 1
+        lives = {"time": [(total / failures) ** (1 / shape)], "count": [failures]}
+        found = study.estimate(lives, limit=0.5, shape=shape).unbiased
+        return np.array([found.failure_fraction, found.safety_factor]) * stats.gamma.pdf(
+            total, failures
+        )
+
+    kink = 0.5**shape
+    parts = [(0, kink, 8), (kink, 4, 12), (4, 40, 16)]
+    mean = sum(
+        fixed_quad(lambda w: np.transpose([*map(weighted, w)]), a, b, n=n)[0] for a, b, n in parts
+    )
+    assert mean == pytest.approx([1 - np.exp(-kink), 2 * special.gamma(1 + 1 / shape)], rel=1e-5)
 
 
 def test_moments():

@@ -26,9 +26,12 @@ class Figure:
     value: Fraction
     rounding: Fraction
     digits: int
+    origin: str = "printed"
 
 
 def figure(given: Any) -> Figure:
+    if isinstance(given, Fraction):  # what theory gives, where the paper prints nothing
+        return Figure(f"{float(given):.12g}", given, Fraction(0), 15, "expected")
     if isinstance(given, float | sp.Float) and math.isfinite(given):
         return Figure(str(given), *typed(sp.Float(given) if isinstance(given, float) else given))
     text = str(given).strip()
@@ -99,7 +102,8 @@ def printed(claimed: Any, derived: Any, tolerance: Any = None) -> Verdict:
     sides = plain_values(claimed, figures), values.tolist()
     if wrong:
         at = min(wrong, key=lambda place: wrong[place] or 0)
-        reason = f"printed {figures[at].text}, derived {_like(figures[at], values[at])}"
+        cell = figures[at]
+        reason = f"{cell.origin} {cell.text}, derived {_like(cell, values[at])}"
         reason += f" ({len(wrong)} of {len(figures)} cells differ)" if len(figures) > 1 else ""
         if shared := wrong[at]:
             reason = f"{describe_agreement(shared, figures[at].digits)}; {reason}"

@@ -77,7 +77,7 @@ def compare(claimed: Any, summary: Summary, replicates: int | None) -> Verdict:
     at = max(distances, key=distances.__getitem__)
     doubt, alarm = (-NormalDist().inv_cdf(p / 2 / len(figures)) for p in (_DOUBT, _FALSE_ALARM))
     worst = (
-        f"printed {figures[at].text}, simulated {values[at]:.6g} ± {errors[at]:.2g} "
+        f"{figures[at].origin} {figures[at].text}, simulated {values[at]:.6g} ± {errors[at]:.2g} "
         f"({distances[at]:.3g} standard errors; {summary.size:,} replicates)"
     )
     if distances[at] <= doubt:

@@ -12,6 +12,7 @@ __all__, __getattr__, __dir__ = lazily(
         "estimate": ".estimation",
         "simulate": ".sampling",
         "coverage": ".sampling",
+        "plot_life": ".figures",
         "plot_density": ".figures",
     },
 )

@@ -1,5 +1,6 @@
 """Park and Yoon (1997), as printed in our copy."""
 
+from fractions import Fraction
 from functools import cache, partial
 from typing import Any
 
@@ -10,9 +11,10 @@ from derive.claims import Claims
 from derive.toolkit import ConditionalDistribution
 
 from .estimation import Conditional, Limits, estimate
+from .figures import plot_density
 from .model import arrhenius, beta1, beta2, total_time, x
 from .model import failures as r_i
-from .sampling import covered
+from .sampling import covered, x_in
 
 claims = Claims("Arrhenius conditional intervals: Park and Yoon (1997)")
 oo = sp.oo
@@ -47,6 +49,7 @@ claims.equal(
     joint / k0 / centring,
     correction=sp.exp(sum(FAILURES) * z1 - sp.exp(z1) * total),
     where=dict.fromkeys([*a, *xs, z1, z2], (-3, 3)),
+    kind="copy",
     note="Each term of the sum lacks its exp. Shown for 3 and 5 failures, without the constant.",
 )
 
@@ -67,6 +70,7 @@ claims.equal(
     sp.Integral(two_lives**2, (z2, -oo, oo)),
     constant_of_two_lives,
     correction=1 / sp.Integral(two_lives**-2, (z2, -oo, oo)),
+    kind="copy",
     note="Two reciprocals are missing, so the printed integral diverges. Shown for one failure "
     "at each of x = 1 and -1.",
 )
@@ -83,8 +87,10 @@ claims.equal(
     correction=incomplete_gamma(S * sp.exp(t)) / S**r,
     where=usual,
     digits=20,
+    kind="copy",
     note="S is the sum in (9). Both minus signs should go, and the incomplete gamma function "
-    "starts at 0, as here, where our copy has minus infinity.",
+    "starts at 0, as here, where our copy has minus infinity. The form that the paper goes on "
+    "to use has no minus signs.",
 )
 
 # Section 3: Tables 1 and 2, with the total times from the text. Table 2 prints 5 failures at 398 K.
@@ -112,6 +118,14 @@ def ends(limits: Limits) -> list[float]:
     return [limits.low, limits.high]
 
 
+def life_note(example: int) -> str:
+    life = np.exp(3 + x_in(EXAMPLES[example], "K", USE))
+    return (
+        "Shown at the estimates, for 300 K. The paper defines it at the true β1 = 3 and β2 = 1, "
+        f"which give {life:,.0f}, so that reading fails too."
+    )
+
+
 def last_failures() -> float:
     """The count at 398 K for which Table 2's own x column is centred."""
     column = [float(cell) for cell in X2]
@@ -132,17 +146,17 @@ claims.printed(
     "example 1, mean life",
     "40417.2790",
     lambda: found(1).mean_life(USE).value,
-    expect="refuted",
-    note="The printed coefficients do not give it at 300 K.",
+    kind="error",
+    note=life_note(1),
 )
 
 claims.printed(
     "Table 2, failures at 398 K",
     "5",
     lambda: round(last_failures()),
-    expect="refuted",
+    kind="misprint",
     note="The x column, the ancillaries and the interval for β2 all follow from 3, which the "
-    "rows below use.",
+    "other rows use.",
 )
 claims.printed("Table 2, x", X2, lambda: found(2).totals.rows["x"])
 claims.printed(
@@ -156,7 +170,7 @@ claims.printed(
     "example 2, β2",
     "0.9995",
     lambda: found(2).beta2.value,
-    expect="refuted",
+    kind="error",
     note="The printed ancillaries follow from the corrected value.",
 )
 claims.printed(
@@ -168,7 +182,7 @@ claims.printed(
     "example 2, 90% for β1",
     ["2.0617", "3.0492"],
     lambda: ends(found(2).beta1),
-    expect="refuted",
+    kind="error",
     note="The same method reproduces the other three intervals.",
 )
 claims.printed(
@@ -181,8 +195,8 @@ claims.printed(
     "example 2, mean life",
     "26664.7900",
     lambda: found(2).mean_life(USE).value,
-    expect="refuted",
-    note="Neither the printed nor the corrected coefficients give it at 300 K.",
+    kind="error",
+    note=life_note(2) + " So do the printed estimates.",
 )
 
 
@@ -194,8 +208,18 @@ def exact_hits(design: Any, size: int, rng: Any) -> np.ndarray:
 for number, design in EXAMPLES.items():
     claims.simulated(
         f"example {number}, coverage",
-        ["0.900000"] * 3,
+        [Fraction(9, 10)] * 3,
         partial(exact_hits, design),
         replicates=None,
         size=(200, 10_000),
     )
+
+HEADINGS = {
+    start: ([""], [f"{at} K" for at in design["temperature"]])
+    for number, design in EXAMPLES.items()
+    for start in (f"Table {number}, x", f"example {number}, ancillaries")
+}
+FIGURES = {
+    f"Figure {number}: example {number}": lambda ax, at=number: plot_density(found(at), ax)
+    for number in EXAMPLES
+}

@@ -33,6 +33,11 @@ class Conditional:
     ancillaries: np.ndarray
     fit: Any
 
+    @property
+    def activation_energy(self) -> Limits:
+        """In eV."""
+        return self.beta2
+
     def mean_life(self, temperature: float) -> Limits:
         """The mean life at a temperature in the data's unit, with its exact interval."""
         x0 = float(self.totals.x_at(finite("the temperature", temperature)))
@@ -49,6 +54,7 @@ class Conditional:
             "unit": self.totals.unit,
             "beta1": asdict(self.beta1),
             "beta2": asdict(self.beta2),
+            "activation_energy": asdict(self.beta2),
             "mean_life": [{"temperature": at, **asdict(self.mean_life(at))} for at in self.use],
             "levels": {name: values.tolist() for name, values in columns.items()},
             "loglik": self.fit.loglik,
@@ -56,11 +62,12 @@ class Conditional:
 
     def __repr__(self) -> str:
         totals = self.totals
-        columns = totals.temperature, totals.failures, totals.total_time, totals.rows["x"]
-        lines = ["temperature  failures   total time          x  ancillary"]
-        for row in zip(*columns, self.ancillaries, strict=True):
-            lines += ["{:11g}{:10.0f}{:13.7g}{:11.4f}{:11.4f}".format(*row)]
-        found = {"beta1": self.beta1, "beta2, in eV": self.beta2}
+        columns = totals.temperature, totals.failures, totals.total_time
+        fitted = np.exp(self.beta1.value + self.beta2.value * totals.rows["x"])
+        lines = ["temperature  failures   total time  time per failure  fitted mean life"]
+        for row in zip(*columns, totals.total_time / totals.failures, fitted, strict=True):
+            lines += ["{:11g}{:10.0f}{:13.7g}{:18.5g}{:18.5g}".format(*row)]
+        found = {"activation energy, eV": self.beta2}
         found |= {f"mean life at {at:g} {totals.unit}": self.mean_life(at) for at in self.use}
         lines += ["", f"{f'exact {100 * self.level:g}% limits':24}{'estimate':>13}"]
         lines[-1] += f"{'low':>14}{'high':>14}"

@@ -14,6 +14,9 @@ from ..arguments import finite, fraction, generator
 from .model import arrhenius
 from .totals import centred
 
+# What `coverage` reports on, in its order.
+QUANTITIES = "life at test's centre", "activation energy", "life in use"
+
 
 def simulate(
     beta1: float, beta2: float, design: Any, *, unit: str, seed: Any = None
@@ -83,6 +86,11 @@ def covered(
     variances = np.einsum("qi,rij,qj->rq", contrasts, fits.cov, contrasts)
     by_wald = (errors @ contrasts.T) ** 2 <= NormalDist().inv_cdf(chance) ** 2 * variances
     return np.stack([(chance <= tails) & (tails <= 1 - chance), by_wald], axis=1)
+
+
+def x_in(design: Any, unit: str, use: float) -> float:
+    """The model's x at the temperature in use."""
+    return float(centred(finite("use", use), unit, *_read_design(design)[1:]))
 
 
 def _read_design(design: Any) -> tuple[Records, np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ __all__, __getattr__, __dir__ = lazily(
         "closed_forms": ".estimation",
         "simulate": ".sampling",
         "compare_imputations": ".imputation",
+        "plot_reliability": ".figures",
         "plot_imputations": ".figures",
     },
 )

@@ -9,8 +9,9 @@ import sympy as sp
 from derive import Model, expect
 from derive.claims import Claims
 
-from .imputation import compare_imputations
-from .model import TERMS, block_basu, block_basu_pairs, lambda1, lambda2, lambda12, t, x, y
+from .figures import plot_imputations
+from .imputation import Imputations, compare_imputations
+from .model import TERMS, block_basu_pairs, lambda1, lambda2, lambda12, t, x, y
 from .paper import (
     CLOSED_FORMS,
     END,
@@ -26,8 +27,7 @@ from .paper import (
     only1,
     only2,
 )
-from .sampling import draw_pairs
-from .systems import NAMES, classify, hidden, imputed
+from .systems import hidden, imputed
 
 claims = Claims("Block-Basu: Hwang, Cho and Cho (2007)")
 rate, params = lambda1 + lambda2 + lambda12, [lambda1, lambda2, lambda12]
@@ -49,6 +49,7 @@ claims.equal(
     first * (lambda2 + lambda12) * sp.exp(-(lambda1 * x + lambda2 + lambda12) * y),
     survival(y).diff(x, y),
     correction=TERMS[1],
+    kind="copy",
     note="A misplaced bracket. Section 2.2.1(a) has it right.",
 )
 claims.equal("(1), x > y", TERMS[2], survival(x).diff(x, y))
@@ -103,10 +104,10 @@ claims.mle(
     "(8) and (12)",
     CLOSED_FORMS,
     Model(shares + hazards - exposure, params),
-    expect="refuted",
-    note="They are not the maximum: they ignore the factors that say "
-    "which component failed first. The totals are the time run with both components, and with "
-    "each alone.",
+    kind="error",
+    note="They are not the maximum: they ignore the factors that say which component failed first. "
+    "On the example they give 1.3545, 1.8120, 4.1434, and the maximum is 1.4212, 1.7832, 4.1127. "
+    "Each T stands for a printed sum: the time run with both components, or with one alone.",
 )
 is_inside = [each > 0 for each in CLOSED_FORMS.values()]
 claims.mle(
@@ -122,6 +123,7 @@ claims.equal(
     second**n4 * sp.exp(-(lambda1 + lambda12) * n4 * t - lambda2 * p2 * n3 * t),
     TERMS[4].subs(y, p2 * t) ** n4,
     correction=second**n4 * sp.exp(-(lambda1 + lambda12) * n4 * t - lambda2 * p2 * n4 * t),
+    kind="copy",
     note="It has n3 where n4 belongs. (11) is right.",
 )
 lone = {sum_x[3]: p1 * n3 * t, sum_y[4]: p2 * n4 * t}
@@ -161,39 +163,28 @@ def table(power: int) -> np.ndarray:
     return np.column_stack([errors, np.abs(errors).sum(axis=1)])
 
 
-def squared_errors(size: int, rng: Any) -> np.ndarray:
-    errors = closed_values(classify(*draw_pairs(TRUTH, (size, 20), rng), END)) - TRUTH
-    return errors[np.isfinite(errors).all(axis=1)] ** 2
-
-
 # The pairs are printed to four places, and the totals are sums of rounded cells.
 TOLERANCE = ["0.001", "0.001", "0.001", "0.002"]
-claims.printed("Table 1", TABLE_1, partial(table, 1), tolerance=TOLERANCE)
+claims.printed(
+    "Table 1",
+    TABLE_1,
+    partial(table, 1),
+    tolerance=TOLERANCE,
+    note="The errors of the closed forms, on the example.",
+)
 claims.printed(
     "Table 1, total at p = 0.30",
     "2.217",
     lambda: table(1)[6, 3],
-    expect="refuted",
+    kind="misprint",
     note="Two digits are transposed: the row's own cells add to 2.127.",
 )
 claims.printed(
-    "Table 1, as errors of the MLE",
-    TABLE_1[0][:3],
-    lambda: np.subtract([block_basu.fit(example()).params[name] for name in NAMES], TRUTH),
-    expect="refuted",
-    note="The table follows from the closed forms. This is its first row, with the times known.",
-)
-claims.printed("Table 2", TABLE_2, partial(table, 2), tolerance=TOLERANCE)
-claims.simulated(
-    "Table 2, as mean squared errors",
-    TABLE_2[0][:3],
-    squared_errors,
-    replicates=None,
-    size=4000,
-    statistic=lambda squares: squares.mean(axis=0).round(1),
-    expect="refuted",
-    note="The table is the square of Table 1: the errors of one sample. This is its first row, "
-    "beside the means of 4,000 samples.",
+    "Table 2",
+    TABLE_2,
+    partial(table, 2),
+    tolerance=TOLERANCE,
+    note="The squares of Table 1. As the paper says, both tables are from its one sample.",
 )
 claims.printed(
     "the example's best p",
@@ -202,28 +193,28 @@ claims.printed(
 )
 
 
-def closest(systems: int, replicates: int) -> list[float]:
-    return [
-        compare_imputations(TRUTH, systems, end, replicates=replicates, seed=0).closest
-        for end in (0.2, 0.4, 0.6)
-    ]
+@cache
+def simulation() -> Imputations:
+    return compare_imputations(TRUTH, 20, END, replicates=200_000, seed=0)
 
 
 claims.printed(
-    "impute at p = 0.35",
-    ["0.35"] * 3,
-    partial(closest, 20, 10_000),
-    expect="refuted",
-    note="The p whose estimates lie closest to the known-time ones moves with the test's length. "
-    "Shown for t = 0.2, 0.4 and 0.6, with 20 systems; at 0.6, p = 0.35 is nearly as close. "
-    "The paper does not print its n and t.",
+    "the p of least total bias",
+    "0.35",
+    lambda: simulation().least_biased,
+    note="The paper does not print its n and t; these are its example's, 20 and 0.4. "
+    "There 0.40 is nearly as good, and the best p depends on t.",
 )
-for n in (20, 50, 100):
-    claims.printed(
-        f"p = 0.35, with {n} systems",
-        ["0.35"] * 3,
-        partial(closest, n, 20_000),
-        expect="refuted",
-        slow=True,
-        note="From 20,000 replicates at each of t = 0.2, 0.4 and 0.6.",
-    )
+# In a large sample, imputing adds no bias just if p·t is the mean time of a lone failure.
+claims.equal(
+    "the unbiased p depends on t (not in the paper)",
+    1 / (lambda1 * t) - 1 / (sp.exp(lambda1 * t) - 1),
+    sp.Integral(x / t * TERMS[3] / TERMS[6], (x, 0, t)),
+    digits=20,
+)
+
+_TABLE = ["known", *(f"p = {p:.2f}" for p in FRACTIONS)], ["λ1", "λ2", "λ12", "total"]
+HEADINGS = {"Table": _TABLE, "the example's best p": ([""], ["by Table 1", "by Table 2"])}
+FIGURES = {
+    "Section 3's simulation, at n = 20, t = 0.4": lambda ax: plot_imputations(simulation(), ax)
+}

@@ -1,14 +1,14 @@
 """The maximum-likelihood estimate, and beside it the paper's closed forms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from derive import FitError, ModelError
 
-from ..arguments import fraction
-from .model import block_basu
+from ..arguments import fraction, positive
+from .model import block_basu, system_mean_life, system_reliability
 from .paper import closed_values
 from .systems import NAMES, Rows, imputed, read_systems
 
@@ -39,6 +39,19 @@ class SharedLoad:
     def params(self) -> dict[str, float]:
         return self.fit.params
 
+    def mean_life(self) -> Any:
+        """The mean time until both components have failed, with its profile interval."""
+        return replace(
+            self.fit.estimate(system_mean_life, self.level, "profile"), name="system mean life"
+        )
+
+    def reliability(self, time: Any) -> Any:
+        """The chance that a component still works at `time`, with its profile interval."""
+        for each in np.ravel(time).tolist():
+            positive("the time", each)
+        found = self.fit.estimate(system_reliability, self.level, "profile", at={"t": time})
+        return replace(found, name="system reliability")
+
     def to_dict(self) -> dict[str, Any]:
         fitted = {name: getattr(self.fit, name) for name in ("status", "params", "se", "loglik")}
         return fitted | {name: value for name, value in vars(self).items() if name != "fit"}
@@ -54,7 +67,28 @@ class SharedLoad:
             cells += [self.closed_forms[name]] if self.closed_forms else []
             texts = ("none" if np.isnan(cell) else f"{cell:.6g}" for cell in cells)
             lines += [f"{name:8}" + "".join(f"{text:>13}" for text in texts)]
-        return "\n".join([*lines, *self.notes])
+        one, two, shared = self.params.values()
+        lines += ["", f"{'failure rate':12}{'both work':>13}{'left alone':>13}"]
+        for label, name, own in (("x", "lambda1", one), ("y", "lambda2", two)):
+            paired = own + shared * own / (one + two)
+            lines += [f"{label:12}{paired:13.6g}{own + shared:13.6g} = {name} + lambda12"]
+        lines += ["lambda12 measures the shared load: at 0, one failure does not hasten the other."]
+        return "\n".join([*lines, *explain_negative(self.closed_forms or {}), *self.notes])
+
+
+def explain_negative(closed: dict[str, float]) -> list[str]:
+    """Why each closed form that is below zero is so."""
+    causes = {
+        "lambda1": "y alone failed faster than pairs had their first failure",
+        "lambda2": "x alone failed faster than pairs had their first failure",
+        "lambda12": "the components failed more slowly alone than together",
+    }
+    return [
+        f"The closed form for {name} is negative, which no rate can be: in this sample,\n"
+        f"{causes[name]}."
+        for name, value in closed.items()
+        if value < 0
+    ]
 
 
 def estimate(

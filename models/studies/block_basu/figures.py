@@ -1,9 +1,26 @@
-"""The simulation over p, which the paper describes but does not draw."""
+"""A fitted system, and the simulation over p, which the paper describes but does not draw."""
 
 from typing import Any
 
+import numpy as np
+import sympy as sp
+
 from ..axes import axes
+from . import model
+from .estimation import SharedLoad
 from .imputation import Imputations
+
+
+def plot_reliability(result: SharedLoad, ax: Any = None) -> Any:
+    """The fitted chance that the system works, and that both of its components do."""
+    ax = axes(ax, xlabel="time", ylabel="fitted chance", ylim=(0, 1.02))
+    rates = {symbol: result.params[symbol.name] for symbol in model.block_basu.params}
+    times = np.linspace(0, 3 * float(model.system_mean_life.subs(rates)), 200)
+    curves = {"the system works": model.system_reliability, "both components work": model.TERMS[5]}
+    for label, chance in curves.items():
+        ax.plot(times, sp.lambdify(model.t, chance.subs(rates))(times), label=label)
+    ax.legend()
+    return ax
 
 
 def plot_imputations(result: Imputations, ax: Any = None) -> Any:

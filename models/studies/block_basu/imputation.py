@@ -42,15 +42,25 @@ class Imputations:
         """The fraction whose estimates lie closest to those with every time known."""
         return min(self.imputed, key=lambda p: self.imputed[p].distance)
 
+    @property
+    def least_biased(self) -> float:
+        """The fraction with the least total bias, which is a criterion of the paper's."""
+        return min(self.imputed, key=lambda p: self.imputed[p].bias)
+
     def to_dict(self) -> dict[str, Any]:
         rows = [{"p": p, **asdict(each)} for p, each in self.imputed.items()]
-        return asdict(self) | {"imputed": rows, "closest": self.closest}
+        return asdict(self) | {
+            "imputed": rows,
+            "closest": self.closest,
+            "least_biased": self.least_biased,
+        }
 
     def __repr__(self) -> str:
         rows = {"known": self.known, **{f"p = {p:g}": each for p, each in self.imputed.items()}}
         rows |= {"integrated": self.integrated} if self.integrated else {}
         lines = [f"{'times':12}{'total bias':>12}{'total MSE':>12}{'distance':>12}"]
         lines += [f"{k:12}{v.bias:12.4g}{v.mse:12.4g}{v.distance:12.4g}" for k, v in rows.items()]
+        lines += [f"least total bias: p = {self.least_biased:g}"]
         lines += [f"closest to the known times: p = {self.closest:g}"]
         lines += [f"every row had an estimate in {self.used:,} of {self.replicates:,} replicates"]
         return "\n".join(lines)

@@ -38,3 +38,7 @@ block_basu = Model(
     params=[lambda1, lambda2, lambda12],
     name="block_basu",
 )
+
+# The system works at t unless both have failed. It runs until the first failure, then on the other.
+system_reliability = TERMS[5] + TERMS[6] + TERMS[7]
+system_mean_life = 1 / rate + share1 / (lambda2 + lambda12) + share2 / (lambda1 + lambda12)

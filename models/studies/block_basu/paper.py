@@ -11,7 +11,7 @@ from .systems import Rows, classify, totals
 
 n1, n2, n3, n4, n5 = sp.symbols("n1:6", integer=True, positive=True)
 # The time run with both components working, with the first alone, and with the second alone.
-both, only1, only2 = sp.symbols("both only1 only2", positive=True)
+both, only1, only2 = sp.symbols("T_xy T_x T_y", positive=True)
 
 # (8); with imputed times in the totals, (12).
 _rate = (n1 + n2 + n3 + n4) / both
@@ -36,7 +36,7 @@ def example() -> Rows:
 def closed_values(rows: Rows) -> np.ndarray:
     """The three estimates, on the last axis. NaN where a component was never left alone."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        values = np.stack(_function()(**totals(rows)), axis=-1)
+        values = np.stack(_function()(*totals(rows).values()), axis=-1)
     return np.where(np.isfinite(values).all(axis=-1, keepdims=True), values, np.nan)
 
 

@@ -11,9 +11,12 @@ __all__, __getattr__, __dir__ = lazily(
     {
         "fit": ".estimation",
         "simulate": ".sampling",
+        "plan_follow_up": ".planning",
         "pseudo_likelihood": ".model",
         "life_from_rate": ".wear",
         "rate_from_life": ".wear",
+        "plot_reliability": ".figures",
+        "plot_follow_up": ".figures",
         "plot_efficiency": ".figures",
     },
 )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from fractions import Fraction
 from statistics import NormalDist
 from typing import Any
 
@@ -11,11 +11,13 @@ import numpy as np
 from derive.claims import Claims
 
 from . import formulas, tables
+from .figures import plot_efficiency
 from .model import Kind
 from .tables import EXAMPLE, UNITS, b10
 
 claims = Claims("Field data: Seo and Ha (2002)")
 formulas.add_wear_relations(claims)
+formulas.add_general_theory(claims)
 formulas.add_weibull(claims)
 formulas.add_lognormal(claims)
 
@@ -34,7 +36,11 @@ def _covered(replicates: int, rng: Any) -> np.ndarray:
 
 
 claims.simulated(
-    "(19), (20), (31): coverage", ["95.0%"] * 3, _covered, replicates=None, size=(150, 3000)
+    "(19), (20), (31): coverage",
+    [Fraction(95, 100)] * 3,
+    _covered,
+    replicates=None,
+    size=(150, 3000),
 )
 
 # Section 4.3: the example. Its records are not printed, so its estimates count as one replicate.
@@ -48,10 +54,10 @@ def _counts(replicates: int, rng: Any) -> np.ndarray:
     return np.concatenate([counts.sum(-1, keepdims=True), counts], -1)
 
 
-TABLE_1 = [[47, 14, 33], [72, 27, 45], [3, 3, 0], [5, 3, 2], [80, 44, 36]]
+TABLE_1 = _cells("47 14 33 \n 72 27 45 \n 3 3 0 \n 5 3 2 \n 80 44 36")
 claims.simulated("Table 1", TABLE_1, _counts, replicates=1, size=(300, 3000))
-_unreported = UNITS - TABLE_1[0][0] - TABLE_1[1][0]
-claims.printed("unreported and followed", [881, 88], [_unreported, _unreported / 10])
+_unreported = UNITS - int(TABLE_1[0][0]) - int(TABLE_1[1][0])
+claims.printed("unreported and followed", ["881", "88"], [_unreported, _unreported / 10])
 
 ESTIMATES = ["4.1170", "-0.3506", "2.0341"]
 claims.simulated("the estimates", ESTIMATES, EXAMPLE.estimates, replicates=1, size=(100, 3000))
@@ -61,24 +67,14 @@ V = _cells("""
     -17.2560   43.8401  -24.2147
       4.6190  -24.2147   20.4781
 """)
-_NOT_REPRODUCED = "Not reproduced, and at odds with Table 3. The example's records are not printed."
 claims.printed(
     "the example's V",
     V,
-    lambda: (UNITS * EXAMPLE.large_sample.cov).round(2),
+    lambda: (UNITS * EXAMPLE.large_sample.cov).round(4),
     tolerance="5",  # more than three standard deviations of any entry's estimate
-    expect="refuted",
-    note=_NOT_REPRODUCED,
-)
-claims.simulated(
-    "the example's V, by simulation",
-    V,
-    lambda replicates, rng: [UNITS * fit.cov for fit in EXAMPLE.fits(replicates, rng)],
-    replicates=1,
-    size=1000,
-    expect="refuted",
-    note=_NOT_REPRODUCED,
-    slow=True,
+    kind="error",
+    note="Not reproduced, and at odds with the paper's own Table 3. The example's intervals rest "
+    "on it. Its records are not printed, so this is the large-sample value for its design.",
 )
 
 _estimates, _variances = (
@@ -158,26 +154,7 @@ claims.simulated(
     size=300,
 )
 
-# Our copy has only the title of Table 4, so it is rebuilt from Table 3 by (41).
-TABLE_4 = tables.efficiency(np.array(TABLE_3, dtype=float)).round(3)
-_TABLE_4_NOTE = "Our copy lacks this table. The claim is (41) applied to the printed Table 3."
-claims.printed(
-    "Table 4, in theory",
-    TABLE_4,
-    lambda: tables.efficiency(tables.variances(tables.table_3())),
-    tolerance=(_MONTE_CARLO * TABLE_4).round(3),
-    note=_TABLE_4_NOTE,
-)
-claims.simulated(
-    "Table 4, by simulation",
-    TABLE_4,
-    partial(tables.squared_errors, tables.table_3()),
-    statistic=lambda errors: tables.efficiency(errors.mean(0)),
-    replicates=1000,
-    size=3000,
-    note=_TABLE_4_NOTE,
-    slow=True,
-)
+# Our copy has only the title of Table 4, so there is nothing to check.
 _add_table("Table 5", TABLE_5, tables.table_5)
 _add_table("Table 6", TABLE_6, tables.table_6)
 
@@ -215,3 +192,25 @@ claims.printed(
     lambda: [_make_up(row[0])[4:] for row in tables.table_6()],
     tolerance="1%",
 )
+
+_X, _PARAMS = ["x = 0", "x = 1"], ["δ0", "δ1", "β"]
+_FAILED = [f"{share:.0%} fail" for share in tables.FAILED_SHARES]
+_SPLITS = [
+    f"{share} fail, {split} dated" for share in ("20%", "40%") for split in ("few", "half", "most")
+]
+HEADINGS = {
+    "Table 1": (["D1", "D2", "D31", "D32", "D33"], ["units", *_X]),
+    "the estimates": ([""], _PARAMS),
+    "the example's V": (_PARAMS, _PARAMS),
+    "intervals": (_PARAMS, ["low", "high"]),
+    "Table 2": (["B10"], _X),
+    "Table 3": (
+        [f"p_f = {share:g}" for share in tables.FOLLOW_UP_FRACTIONS],
+        [f"p_r {chance}, x {x}" for chance in tables.REPORT_PROBABILITIES for x in tables.X],
+    ),
+    "Table 5, shares": (_FAILED, ["D1", "later", "D2", "unreported", "D31", "D32", "D33"]),
+    "Table 5": (_FAILED, [f"{use}, {x}" for use in ("wear", "no wear") for x in _X]),
+    "Table 6, shares": (_SPLITS, ["D31", "D32", "D33"]),
+    "Table 6": (_SPLITS, _X),
+}
+FIGURES = {"Figure 2: efficiency of the B10 life at x = 0": plot_efficiency}

@@ -1,15 +1,17 @@
 """The paper's formulas as printed in our copy. Each sum over a set of units is one claim.
 
 Our copy garbles the sets under the sums in (25) to (39). They are read as in (16) and (42).
+The last product of (12) is read as over the unreported units.
 """
 
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import sympy as sp
 from sympy import exp, log
 
-from derive import Lifetime
+from derive import Lifetime, Mean, Model, sampling_moments
 from derive.claims import Claims
 
 from ...families.lognormal import lognormal
@@ -24,6 +26,9 @@ from .notation import (
     WEIBULL,
     WORN,
     Phi,
+    Z_f,
+    Z_theta,
+    Z_w,
     alpha,
     alpha_D,
     beta,
@@ -50,6 +55,10 @@ from .notation import (
     xi,
 )
 from .wear import life_from_rate, rate_from_life
+
+# These turn a derived term into one in the paper's standard scores.
+_BY_RATE = {mu: sigma * Z_theta - log(theta) + log(xi)}
+_BY_AGES = {tau_w: exp(mu + sigma * Z_w), tau_f: exp(mu + sigma * Z_f)}
 
 
 def _at(function: sp.Expr, value: sp.Expr) -> sp.Expr:
@@ -99,24 +108,59 @@ def add_wear_relations(claims: Claims) -> None:
         1 - _at(weibull.cdf, theta),
         _at(weibull_rate.cdf, theta),
         correction=1 - _at(weibull.cdf, xi / theta),
+        kind="misprint",
         note="The life's distribution function belongs at ξ/θ, not at θ. The result is right.",
     )
     equal("(24)", beta / theta * v**beta * exp(-(v**beta)), _at(weibull_rate.pdf, theta))
-    z = (log(theta) - (log(xi) - mu)) / sigma
     equal(
         "(34)",
-        1 - Phi(z),
-        G,
-        correction=Phi(z),
-        note="It is the complement of (6), which is right.",
+        1 - Phi(Z_theta),
+        G.subs(_BY_RATE),
+        correction=Phi(Z_theta),
+        kind="error",
+        note="It is 1 - Φ where Φ belongs, as in (6). The sign carries into (35) to (37) and (39).",
     )
     equal(
         "(35)",
-        -phi(z) / (sigma * theta),
-        _at(lognormal_rate.pdf, theta),
-        correction=phi(z) / (sigma * theta),
+        -phi(Z_theta) / (sigma * theta),
+        _at(lognormal_rate.pdf, theta).subs(_BY_RATE),
+        correction=phi(Z_theta) / (sigma * theta),
+        kind="error",
         note="The density is negative. (7) is right.",
     )
+
+
+def add_general_theory(claims: Claims) -> None:
+    """Section 3, for a Weibull life where one is needed."""
+    equal = partial(_equal, claims)
+    f, F_w, F_f = in_paper(weibull.pdf), _at(weibull.cdf, tau_w), _at(weibull.cdf, tau_f)
+    told, silent = exp(WEIBULL[Kind.reported]), exp(WEIBULL[UNREPORTED])
+    equal("(11), failures", f, told.subs(p_r, 1))
+    equal("(11), survivors", 1 - F_f, silent.subs(p_r, 1))
+    equal("(12), reported", p_r * f, told)
+    unheard = (1 - p_r) * (1 - F_w) + p_r * (1 - F_f)
+    equal("(12), (14), unreported", unheard, 1 - F_w - p_r * (F_f - F_w))
+
+    # With every exponential life seen, C is 0, so the variance of √N times the mean is 1/A.
+    N = sp.Symbol("N", integer=True, positive=True)
+    life = Model(WEIBULL[FAILED].subs(beta, 1), [alpha], response=t)
+    claims.equal(
+        "(17)",
+        lambda: N * life.information()[0],
+        lambda: 1 / (N * sampling_moments(Mean(t), life, n=N).variance.value),
+        correction=lambda: life.information()[0],
+        kind="copy",
+        note="It lacks the factor 1/N that (18) and (19) have. Shown before the limit, for N "
+        "exponential lives, all seen. No result changes.",
+    )
+
+    # N·C is the variance that the draw adds to the score: here, over all ways to follow 2 of 5.
+    scores, p_f = sp.symbols("m1:6", real=True), sp.Rational(2, 5)
+    draws = list(combinations(scores, 2))
+    squares = [sum((m - sum(draw) / 2) ** 2 for m in draw) for draw in draws]
+    added = [(sum(draw) / p_f - sum(scores)) ** 2 for draw in draws]
+    printed = (1 - p_f) / p_f * 5 / (2 - 1) * sum(squares) / len(draws)
+    claims.equal("(18)", sp.expand(printed), sp.expand(sum(added) / len(draws)))
 
 
 def add_weibull(claims: Claims) -> None:
@@ -140,13 +184,15 @@ def add_weibull(claims: Claims) -> None:
     B_r = beta * x_r * (H(tau_w) * (1 - p_r) * S(tau_w) + H(tau_f) * p_r * S(tau_f))
     B_beta = -H(tau_w) * L(tau_w) * (1 - p_r) * S(tau_w) - H(tau_f) * L(tau_f) * p_r * S(tau_f)
 
+    g = beta / theta * v**beta * exp(-(v**beta))
     equal(
-        "(13), (15), (16)",
-        (1 - p_r) * A.subs({tau_1: tau_w, tau_2: tau_f}) + (1 - p_r) * S(tau_f),
-        exp(WEIBULL[UNREPORTED]),
-        correction=(1 - p_r) * A.subs({tau_1: tau_w, tau_2: tau_f}) + S(tau_f),
-        note="A survivor has nothing to report, so D33 takes no factor 1 - p_r. Only then do the "
-        "chances in (13) add up to that in (14). The estimates are the same.",
+        "(13), (15), (16), a worn unit",
+        (1 - p_r) * g,
+        exp(WEIBULL[WORN]),
+        correction=g,
+        kind="misprint",
+        note="A survivor has nothing to report, so its factor takes no 1 - p_r. That is a "
+        "constant, so the estimates are the same. Shown with the density (24).",
     )
     equal("(21)", 1 - S(t), in_paper(weibull.cdf))
     equal("(22)", beta / alpha * u ** (beta - 1) * S(t), in_paper(weibull.pdf))
@@ -156,6 +202,7 @@ def add_weibull(claims: Claims) -> None:
         sp.Add(S(tau_1), -S(tau_1), evaluate=False),
         exp(WEIBULL[INTERVAL]) / (1 - p_r),
         correction=A,
+        kind="copy",
         note="Our copy has the same symbol for both ends of the interval. (42) has them right.",
     )
     equal("(25), wear", log(beta / theta) + beta * log(v) - v**beta, WEIBULL[WORN])
@@ -176,6 +223,7 @@ def add_weibull(claims: Claims) -> None:
             beta**2 * x_i * x_s * w**beta,
             -derivative(WEIBULL[kind], delta_r, delta_s),
             correction=beta**2 * x_r * x_s * w**beta,
+            kind="copy",
             note="The index i stands where r belongs.",
         )
         equal(
@@ -183,6 +231,7 @@ def add_weibull(claims: Claims) -> None:
             x_r - x_s * w**beta * (1 + beta * log(w)),
             -derivative(WEIBULL[kind], delta_r, beta),
             correction=x_r - x_r * w**beta * (1 + beta * log(w)),
+            kind="copy",
             note="The index s stands where r belongs.",
         )
         equal(
@@ -236,6 +285,7 @@ def _add_quotients(claims: Claims) -> None:
             printed / A**2,
             log(nearby).diff(*by).subs({r: 0, s: 0, b: 0}),
             correction=right / A**2,
+            kind="copy",
             note=f"{note}.",
         )
 
@@ -243,31 +293,32 @@ def _add_quotients(claims: Claims) -> None:
 def add_lognormal(claims: Claims) -> None:
     """Section 4.2."""
     equal = partial(_equal, claims)
-    Z, Z_1, Z_2, Z_w, Z_f = ((log(age) - mu) / sigma for age in (t, tau_1, tau_2, tau_w, tau_f))
-    Z_theta = (log(theta) - (log(xi) - mu)) / sigma
+    Z, Z_1, Z_2, z_w, z_f = ((log(age) - mu) / sigma for age in (t, tau_1, tau_2, tau_w, tau_f))
     E = Phi(Z_2) - Phi(Z_1)
-    F = (1 - p_r) * (1 - Phi(Z_w)) + p_r * (1 - Phi(Z_f))
+    F = (1 - p_r) * (1 - Phi(z_w)) + p_r * (1 - Phi(z_f))
     root = log(2 * sp.pi) / 2  # the paper leaves out terms that hold no parameter
+
+    def flipped(label: str, term: sp.Expr, derived: sp.Expr) -> None:
+        note = "The term has the wrong sign, as in (35)."
+        equal(label, -term, derived.subs(_BY_RATE), correction=term, kind="error", note=note)
 
     equal("(32)", Phi(Z), in_paper(lognormal.cdf))
     equal("(33)", phi(Z) / (sigma * t), in_paper(lognormal.pdf))
     equal("(36), failures", log(1 / (sigma * t)) - Z**2 / 2, LOGNORMAL[FAILED] + root)
     equal("(36), (37), intervals", log(E), LOGNORMAL[INTERVAL] - log(1 - p_r))
-    term, flipped = log(phi(Z_theta) / (sigma * theta)), "The term has the wrong sign."
-    equal("(36), wear", -term, LOGNORMAL[WORN], correction=term, note=flipped)
+    flipped("(36), wear", log(phi(Z_theta) / (sigma * theta)), LOGNORMAL[WORN])
     equal("(36), (37), unreported", log(F), LOGNORMAL[UNREPORTED])
     equal("(37), failures", -log(sigma) - Z**2 / 2, LOGNORMAL[FAILED] + root + log(t))
-    term = -log(sigma) - Z_theta**2 / 2
-    equal("(37), wear", -term, LOGNORMAL[WORN] + root + log(theta), correction=term, note=flipped)
+    flipped("(37), wear", -log(sigma) - Z_theta**2 / 2, LOGNORMAL[WORN] + root + log(theta))
 
     E_r = -x_r * (phi(Z_2) - phi(Z_1)) / sigma
-    F_r = x_r * ((1 - p_r) * phi(Z_w) + p_r * phi(Z_f)) / sigma
+    F_r = x_r * ((1 - p_r) * phi(z_w) + p_r * phi(z_f)) / sigma
     equal("(38), failures", x_r / sigma * Z, derivative(LOGNORMAL[FAILED], delta_r))
     equal("(38), intervals", E_r / E, derivative(LOGNORMAL[INTERVAL], delta_r))
     equal(
         "(38), wear",
         -x_r / sigma * Z_theta,
-        derivative(LOGNORMAL[WORN], delta_r),
+        derivative(LOGNORMAL[WORN], delta_r).subs(_BY_RATE),
         note="It is the derivative of the right term, and so not of (37) as printed.",
     )
     equal("(38), unreported", F_r / F, derivative(LOGNORMAL[UNREPORTED], delta_r))
@@ -275,13 +326,13 @@ def add_lognormal(claims: Claims) -> None:
     E_sigma = -(Z_2 * phi(Z_2) - Z_1 * phi(Z_1)) / sigma
     equal("(39), failures", (Z**2 - 1) / sigma, derivative(LOGNORMAL[FAILED], sigma))
     equal("(39), intervals", E_sigma / E, derivative(LOGNORMAL[INTERVAL], sigma))
-    term = (Z_theta**2 - 1) / sigma
-    equal("(39), wear", -term, derivative(LOGNORMAL[WORN], sigma), correction=term, note=flipped)
+    flipped("(39), wear", (Z_theta**2 - 1) / sigma, derivative(LOGNORMAL[WORN], sigma))
     early, late = (1 - p_r) * Z_w * phi(Z_w), p_r * Z_f * phi(Z_f)
     equal(
         "(39), unreported",
         (early - late) / sigma,
-        derivative(exp(LOGNORMAL[UNREPORTED]), sigma),
+        derivative(exp(LOGNORMAL[UNREPORTED]), sigma).subs(_BY_AGES),
         correction=(early + late) / sigma,
+        kind="error",
         note="In the derivative of F in σ, the second term has the wrong sign.",
     )

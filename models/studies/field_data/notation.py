@@ -14,7 +14,7 @@ alpha, beta, sigma, xi, theta, t, p_r = sp.symbols("alpha beta sigma xi theta t 
 tau_1, tau_2, tau_w, tau_f = sp.symbols("tau_1 tau_2 tau_w tau_f", positive=True)
 mu, x_r, x_s, x_i, delta_r, delta_s = sp.symbols("mu x_r x_s x_i delta_r delta_s", real=True)
 alpha_D, beta_D, sigma_D = sp.symbols("alpha_D beta_D sigma_D", positive=True)
-mu_D = sp.Symbol("mu_D", real=True)
+mu_D, Z_theta, Z_w, Z_f = sp.symbols("mu_D Z_theta Z_w Z_f", real=True)
 
 # Each formula is analytic and has many symbols, so a few unremarkable points judge it, and quickly.
 # The referee then seeks a proof for all values.
@@ -38,6 +38,9 @@ _VALUES = {
     x_r: "-3",
     x_s: "5",
     x_i: "2",
+    Z_theta: "-0.8 1.3",
+    Z_w: "-1.1",
+    Z_f: "0.4",
 }
 POINTS = {symbol: [sp.Rational(each) for each in text.split()] for symbol, text in _VALUES.items()}
 

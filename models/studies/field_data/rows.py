@@ -66,7 +66,16 @@ def read_rows(records: Records, given: Mapping[str, Any], use_wear: bool) -> dic
     )
     time = np.where(kind == Kind.interval, upper, time)  # for start values only
     rows |= {"kind": kind, "time": time, "lower": lower, "upper": upper}
-    return rows | _wear(records, given, kind == Kind.worn)
+    rows |= _wear(records, given, kind == Kind.worn)
+    require(
+        [Kind.worn],
+        rows["wear"] * end <= rows["wear_limit"] * time * (1 + 1e-12),
+        "wear",
+        "at this rate the unit would have reached the wear limit before the follow-up, when a "
+        "'worn' unit still works. Check its wear and its 'time'. If it failed, give it the kind of "
+        "that failure. If wear is not steady, use --no-wear (in Python, use_wear=False).",
+    )
+    return rows
 
 
 def _kinds(records: Records) -> np.ndarray:

@@ -12,6 +12,8 @@ from derive import Lifetime, ModelError
 
 from .model import Kind, checked_life
 
+FOLLOW_UP_FRACTIONS = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0)  # the rows of Table 3
+
 
 @dataclass(frozen=True)
 class Survey:

@@ -12,13 +12,12 @@ from scipy.optimize import brentq
 from ...families.weibull import scale, shape, weibull
 from . import estimation
 from .model import Kind, field_weibull
-from .sampling import Survey, lives_of, simulate
+from .sampling import FOLLOW_UP_FRACTIONS, Survey, lives_of, simulate
 
 UNITS, WEAR_LIMIT, SLOPE, SHAPE = 1000, 10, -0.3466, 2.0
 SURVEY = Survey(warranty=12, follow_up=24, report_probability=0.5, follow_up_fraction=0.1)
 X = np.array([0, 1])  # half of the units work in each environment
 REPORT_PROBABILITIES = (0.1, 0.5, 0.9)
-FOLLOW_UP_FRACTIONS = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0)
 FAILED_SHARES = (0.2, 0.3, 0.4, 0.5, 0.6)
 
 _EACH_X = X.repeat(UNITS // 2)

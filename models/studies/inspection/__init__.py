@@ -12,6 +12,7 @@ __all__, __getattr__, __dir__ = lazily(
         "bound": ".schedules",
         "simulate": ".schedules",
         "cheapest_schedule": ".planning",
+        "plot_failures": ".figures",
         "plot_schedule": ".figures",
         "plot_bounds": ".figures",
     },

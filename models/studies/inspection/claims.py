@@ -1,11 +1,14 @@
 """Lee and Yun (2002), as printed in our copy. A sum over intervals is checked for one term."""
 
+from functools import partial
+
 import numpy as np
 import sympy as sp
 
 from derive.claims import Claims
 
 from . import table
+from .figures import plot_bounds, plot_schedule
 from .model import failures as r
 from .model import inspection, theta, width
 from .model import units as n
@@ -25,13 +28,16 @@ for order, name in ((1, "first"), (2, "second")):
 
 # Section 3: the bound.
 last_terms = -r * width**2 * q / (1 - q) ** 2 / theta**4 - 2 * (n - r) * width / theta**3
-claims.hessian(
+in_paper = {r: sp.Symbol("r", **r.assumptions0), n: sp.Symbol("n", **n.assumptions0)}
+in_paper[width] = sp.Symbol("Delta", positive=True)
+claims.equal(
     "second derivative",
-    -2 * r * width / (1 - q) / theta**3 + last_terms,
-    inspection,
-    correction=2 * r * width * q / (1 - q) / theta**3 + last_terms,
-    note="The first term has the wrong sign and lacks a factor exp(-width/theta). The bound that "
-    "follows is right.",
+    (-2 * r * width / (1 - q) / theta**3 + last_terms).xreplace(in_paper),
+    lambda: inspection.hessian()[0].xreplace(in_paper),
+    correction=(2 * r * width * q / (1 - q) / theta**3 + last_terms).xreplace(in_paper),
+    kind="misprint",
+    note="The term in 2rΔ has the wrong sign and lacks a factor exp(-Δ/θ). The bound that follows "
+    "is right, and so is every result.",
 )
 claims.mean("expected failures", n * (1 - q), r, inspection)
 printed_bound = theta**4 / n / (width**2 / (sp.exp(width / theta) - 1))
@@ -71,3 +77,14 @@ claims.printed(
     lambda: [bound(121.4, [1, 5] * 10, 200), bound(120.1, [10, 50] * 2, 200)],
     tolerance=rounding[(0, 1), (3, 1)].round(2),
 )
+
+HEADINGS = {
+    "Table 1": (
+        [f"T = {duration}" for duration in table.DURATIONS],
+        [f"{a}:{b} n={units}" for a, b in table.PATTERNS for units in table.UNITS],
+    )
+}
+FIGURES = {
+    "Figure 1: the schedule (10:50)": partial(plot_schedule, [10, 50] * 3),
+    "Figure 2: the bound at a mean life of 120": plot_bounds,
+}

@@ -1,14 +1,15 @@
 """`derive study inspection`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from derive import DeriveError
-from derive.toolkit import AsJson, DataOptions, option, show, with_option_groups
+from derive.toolkit import DataOptions, option, with_option_groups
 
 from .. import inspection as study
-from ..commands import Level, Seed, numbers, show_records
+from ..commands import Level, Output, Seed, add_paper_command, numbers, show_records
 
 app = typer.Typer(help="Mean life from failures counted at inspections, with replacement.")
 
@@ -29,29 +30,35 @@ def fit(
         int | None, option("--units", "N", "The units on test, unless a column has them.")
     ] = None,
     level: Level = 0.95,
-    as_json: AsJson = False,
+    output: Output,
     reading: DataOptions,
 ) -> None:
     """Estimate the mean life, with its interval and Cramér-Rao bound."""
-    with reading.fitting(file, ["failures", "time", "width", "units"], as_json) as table:
+    with reading.fitting(file, ["failures", "time", "width", "units"], output.as_json) as table:
         result = study.estimate(table, units=units, level=level)
-    show(result, as_json)
+    figures = {"Failures": partial(study.plot_failures, result.fit.data, result.mean_life)}
+    output.show("Mean life from inspections", result, figures)
 
 
 @app.command()
+@with_option_groups
 def bound(
-    mean_life: Life, units: Units, widths: Widths, repeat: Repeat = 1, as_json: AsJson = False
+    *, mean_life: Life, units: Units, widths: Widths, repeat: Repeat = 1, output: Output
 ) -> None:
     """Give the precision that a schedule would reach."""
-    variance = study.bound(mean_life, numbers([widths], "--widths"), units) / repeat
+    spans = numbers([widths], "--widths")
+    variance = study.bound(mean_life, spans, units) / repeat
     error = variance**0.5
     values = {"bound": variance, "se": error, "precision": error / mean_life}
     text = f"Cramér-Rao bound {variance:.7g}: std. error {error:.4g}, {error / mean_life:.2%}"
-    show(values if as_json else text, as_json)
+    draw = partial(study.plot_bounds, mean_life, [spans], [units], max(repeat, 6) * sum(spans))
+    output.show("Precision of a schedule", text, {"The bound, as the widths repeat": draw}, values)
 
 
 @app.command()
+@with_option_groups
 def plan(
+    *,
     mean_life: Life,
     precision: Annotated[
         float, option("--precision", "NUMBER", "The wanted std. error over the mean life.")
@@ -66,7 +73,7 @@ def plan(
     max_duration: Annotated[
         float | None, option("--max-duration", "TIME", "The longest test.")
     ] = None,
-    as_json: AsJson = False,
+    output: Output,
 ) -> None:
     """Find the cheapest schedule that reaches a precision."""
     schedule = study.cheapest_schedule(
@@ -79,20 +86,27 @@ def plan(
         max_units=max_units,
         max_duration=max_duration,
     )
-    show(schedule, as_json)
+    figures = {"Inspections": lambda ax: study.plot_schedule(schedule.widths, ax)}
+    output.show("The cheapest schedule", schedule, figures)
 
 
 @app.command()
+@with_option_groups
 def simulate(
+    *,
     mean_life: Life,
     units: Units,
     widths: Widths,
     repeat: Repeat = 1,
     seed: Seed = None,
-    as_json: AsJson = False,
+    output: Output,
 ) -> None:
     """Print the records of a simulated test, as CSV."""
     spans = numbers([widths], "--widths")
     if len(spans) * repeat > 1_000_000:
         raise DeriveError("that is over a million inspections. Give a smaller --repeat.")
-    show_records(study.simulate(mean_life, spans * repeat, units, seed=seed), as_json)
+    drawn = study.simulate(mean_life, spans * repeat, units, seed=seed)
+    show_records(drawn, output, partial(study.plot_failures, drawn, mean_life))
+
+
+add_paper_command(app, study.__name__)

@@ -1,4 +1,4 @@
-"""The paper's two figures. Each function draws on `ax`, or on new axes, and returns them."""
+"""A test's counts, and the paper's two figures. Each is drawn on `ax`, or on new axes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +8,18 @@ import numpy as np
 from ..axes import axes
 from . import table
 from .schedules import bound, schedule
+
+
+def plot_failures(rows: Any, mean_life: float, ax: Any = None) -> Any:
+    """The failures found so far, from `width`, `units` and `failures`, beside those expected."""
+    ax, times = axes(ax, xlabel="time", ylabel="failures so far"), np.cumsum(rows["width"])
+    expected = np.asarray(rows["units"]) * -np.expm1(-np.asarray(rows["width"]) / mean_life)
+    ax.plot(times, np.cumsum(rows["failures"]), "o", label="found")
+    ax.plot(
+        [0, *times], [0, *expected.cumsum()], label=f"expected at a mean life of {mean_life:.4g}"
+    )
+    ax.legend()
+    return ax
 
 
 def plot_schedule(widths: Any, ax: Any = None) -> Any:

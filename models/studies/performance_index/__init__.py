@@ -13,6 +13,7 @@ __all__, __getattr__, __dir__ = lazily(
         "demonstration_time": ".readings",
         "moments": ".theory",
         "simulate": ".sampling",
+        "plot_readings": ".figures",
         "plot_upper_limit": ".figures",
         "plot_failure_fraction": ".figures",
         "plot_demonstrated_index": ".figures",

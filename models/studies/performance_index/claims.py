@@ -1,6 +1,7 @@
 """Seo (2013), as printed in our copy. The derived side of each moment comes from the engine."""
 
-from functools import cache
+from fractions import Fraction
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy.optimize import brentq
 from derive import Mean, TypeII, expect, sampling_moments
 from derive.claims import Claims
 
-from . import model
+from . import figures, model
 from .estimation import estimate
 from .model import index, limit, scale, shape, t, weibull_known_shape
 from .readings import convert, demonstration_time
@@ -61,12 +62,12 @@ def least_rise(fraction: float) -> float:
     return min(later - earlier for earlier, later in pairwise(indices))
 
 
-claims.printed(
-    "Figure 4: the largest q at which a larger shape has a larger index",
-    "0.632",
-    lambda: brentq(least_rise, 0.01, 0.6),
-    expect="refuted",
-    note="The text gives 1 - 1/e. The curves for shapes 3 and 5 cross well before that.",
+claims.equal(
+    "section 2.2, the q up to which a larger shape has a larger index",
+    1 - sp.exp(-1),
+    lambda: sp.Float(brentq(least_rise, 0.01, 0.6), 4),
+    kind="misprint",
+    note="Figure 4's curves for shapes 3 and 5 cross there. No result rests on this remark.",
 )
 
 # Section 3: the estimators. X has the chi-square law with 2n degrees of freedom.
@@ -133,33 +134,46 @@ def example() -> Any:
     return estimate({"time": LIVES}, limit=8.76, shape=1.5)
 
 
-def readings(name: str) -> list[float]:
-    found = getattr(example(), name)
-    return [found.index, found.failure_fraction]
+def readings(value: float) -> list[float]:
+    """An index, and the failure fraction that (3) gives for it."""
+    return [value, convert(1.5, index=value).failure_fraction]
 
 
 claims.printed("example, W", "7,168.97", lambda: 20 * example().fit.params["scale"] ** 1.5)
 claims.printed("example, scale", "50.46", lambda: example().fit.params["scale"])
-claims.printed("example, MLE and failure fraction", ["1.190", "6.98%"], lambda: readings("mle"))
+claims.printed(
+    "example, MLE and failure fraction", ["1.190", "6.98%"], lambda: readings(example().mle.index)
+)
 claims.printed(
     "example, unbiased estimate and failure fraction",
     ["1.181", "7.27%"],
-    lambda: readings("unbiased"),
-    expect="refuted",
+    lambda: readings(example().unbiased.index),
+    kind="error",
     note="The printed values follow from (13) with its ratio of gamma functions upside down.",
 )
 upside_down = ((g1 - limit * correction / fitted_scale) / M).subs(
     {n: 20, shape: sp.Rational(3, 2), limit: 8.76, W: 7168.97}
 )
 claims.printed("example, (13) upside down", "1.181", lambda: float(upside_down))
-claims.printed("example, bound (14)", ["1.119", "9.59%"], lambda: readings("bound"))
+claims.printed("example, bound (14)", ["1.119", "9.59%"], lambda: readings(example().bound.index))
 claims.printed(
     "example, bound (15) and failure fraction",
     ["1.109", "9.99%"],
-    lambda: readings("bound"),
-    expect="refuted",
-    note="(15) is the same bound as (14). The printed one carries the error above.",
+    lambda: readings(example().bound.index),
+    kind="error",
+    note="(15) is the same bound as (14). The printed one comes from a second slip: 1.181 was put "
+    "into (14). In (15) it would give 1.0988.",
 )
+
+
+def bound_from(value: float) -> float:
+    """(14), with another value in the place of the MLE."""
+    found = example()
+    most = found.mle.upper_limit
+    return most - (most - value) * (most - found.bound.index) / (most - found.mle.index)
+
+
+claims.printed("example, that 1.181 in (14)", "1.109", lambda: bound_from(float(upside_down)))
 
 # Section 4: the two estimators compared.
 variances = {
@@ -230,18 +244,35 @@ def type_two_pivots(size: int, rng: Any) -> np.ndarray:
     return np.column_stack([pivot, (pivot - 8) ** 2])
 
 
+beta = sp.Symbol("beta", positive=True)
 claims.equal(
     "Type II statistic W",
-    sum(each**shape + (3 - 2) * T[1] for each in T),
-    type_two_statistic,
-    correction=T[0] ** shape + T[1] ** shape + (3 - 2) * T[1] ** shape,
+    sum(each**beta + (3 - 2) * T[1] for each in T),
+    lambda: type_two_statistic().subs(shape, beta),
+    correction=T[0] ** beta + T[1] ** beta + (3 - 2) * T[1] ** beta,
+    kind="copy",
     note="Shown for n = 3 and r = 2. The sum should end at r, and the survivors enter once, as "
     "n - r times the last failure time to the power of the shape.",
 )
 claims.simulated(
     "its pivot has a chi-square's mean and variance",
-    ["8.0000", "16.0000"],
+    [Fraction(8), Fraction(16)],
     type_two_pivots,
     replicates=None,
     size=(5000, 200_000),
 )
+
+_READINGS = [""], ["index", "fail by limit"]
+HEADINGS = {"upper limits": ([""], [f"β = {each}" for each in figures.SHAPES])}
+HEADINGS |= {f"example, {start}": _READINGS for start in ("MLE", "unbiased", "bound")}
+FIGURES = {
+    "Figure 1": figures.plot_upper_limit,
+    "Figure 2": partial(figures.plot_failure_fraction, (1, 2)),
+    "Figure 3": partial(figures.plot_failure_fraction, (3, 5)),
+    "Figure 4": figures.plot_demonstrated_index,
+    "Figure 5": figures.plot_safety_factor,
+    "Figure 6": figures.plot_scale_ratio,
+    "Figure 7": figures.plot_bias,
+    "Figure 8": figures.plot_mse,
+    "Figure 9": figures.plot_mse_difference,
+}

@@ -1,14 +1,16 @@
 """`derive study performance-index`."""
 
 from dataclasses import asdict
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 import typer
 
-from derive.toolkit import AsJson, DataOptions, option, show, with_option_groups
+from derive.toolkit import DataOptions, option, with_option_groups
 
 from .. import performance_index as study
-from ..commands import Level, Seed, show_records
+from ..axes import plot_counts
+from ..commands import Level, Output, Seed, add_paper_command, show_records
 
 app = typer.Typer(help="The lifetime performance index of a Weibull life.")
 
@@ -34,63 +36,78 @@ def fit(
         float | None, option("--required", "INDEX", "Test whether the index exceeds this.")
     ] = None,
     level: Level = 0.95,
-    as_json: AsJson = False,
+    output: Output,
     reading: DataOptions,
 ) -> None:
     """Estimate the index, with its lower bound and what both mean."""
-    with reading.fitting(file, _COLUMNS, as_json) as table:
+    with reading.fitting(file, _COLUMNS, output.as_json) as table:
         result = study.estimate(
             table, limit=limit, shape=shape, units=units, required=required, level=level
         )
-    show(result, as_json)
+    readings = {"estimate": result.mle, f"{100 * level:g}% bound": result.bound}
+    output.show("Lifetime performance index", result, _figure(result.fit.params["shape"], readings))
 
 
 @app.command()
+@with_option_groups
 def convert(
+    *,
     shape: Shape,
     index: Annotated[float | None, option("--index", "NUMBER", "The index.")] = None,
     failure_fraction: Annotated[float | None, option("--failure-fraction", "Q", _FRACTION)] = None,
     safety_factor: Annotated[
         float | None, option("--safety-factor", "NUMBER", "The mean life over the limit.")
     ] = None,
-    as_json: AsJson = False,
+    output: Output,
 ) -> None:
     """From one of index, failure fraction and safety factor, give the others."""
     found = study.convert(
         shape, index=index, failure_fraction=failure_fraction, safety_factor=safety_factor
     )
-    _show_numbers(asdict(found), as_json)
+    _show_numbers("What the index means", asdict(found), _figure(shape, {"index": found}), output)
 
 
 @app.command()
+@with_option_groups
 def demonstrate(
+    *,
     shape: Shape,
     failure_fraction: Annotated[float, option("--failure-fraction", "Q", _FRACTION)],
     units: Units,
     limit: Annotated[float, typer.Option("--limit", metavar="TIME", help="The life to show.")] = 1,
     level: Level = 0.95,
-    as_json: AsJson = False,
+    output: Output,
 ) -> None:
     """Give the length of a zero-failure test, and the index that passing it shows."""
     time = study.demonstration_time(shape, failure_fraction, level, units, limit)
-    index = study.convert(shape, failure_fraction=failure_fraction).index
-    _show_numbers({"test_time": time, "index": index}, as_json)
+    shown = study.convert(shape, failure_fraction=failure_fraction)
+    values, figures = {"test_time": time, "index": shown.index}, _figure(shape, {"shown": shown})
+    _show_numbers("A zero-failure test", values, figures, output)
 
 
 @app.command()
+@with_option_groups
 def simulate(
+    *,
     scale: Annotated[float, option("--scale", "NUMBER", "The Weibull scale.")],
     shape: Shape,
     units: Units,
     failures: Annotated[int | None, option("--failures", "N", "Stop at this failure.")] = None,
     seed: Seed = None,
-    as_json: AsJson = False,
+    output: Output,
 ) -> None:
     """Print the lives of a simulated test, as CSV."""
     drawn = study.simulate(scale, shape, units, failures=failures, seed=seed)
-    show_records(drawn, as_json)
+    show_records(drawn, output, partial(plot_counts, {"units": drawn["time"][drawn["event"] == 1]}))
 
 
-def _show_numbers(values: dict[str, float], as_json: bool) -> None:
+add_paper_command(app, study.__name__)
+
+
+def _figure(shape: float, readings: dict[str, Any]) -> dict[str, Any]:
+    return {"The index and the fraction failing": partial(study.plot_readings, shape, readings)}
+
+
+def _show_numbers(title: str, values: dict[str, float], figures: Any, output: Output) -> None:
     text = "\n".join(f"{name.replace('_', ' '):18}{each:.7g}" for name, each in values.items())
-    show(values if as_json else text, as_json)
+    output.show(title, text, figures, values)

@@ -16,7 +16,7 @@ from ..arguments import finite, fraction, positive, whole
 from ..life_tests import counts, fits_type_two
 from . import model
 from .readings import Reading, convert, reading
-from .theory import moments
+from .theory import moments, unbiased_factor_multiple
 
 
 @dataclass(frozen=True)
@@ -116,8 +116,7 @@ def _exact(
     failures = int(counts(fit.data) @ (fit.data["lower"] == fit.data["upper"]))
     ratio, unbiased, test, notes = limit / scale, None, None, []
     if failures * shape > 1:
-        multiple = moments("mle").unbiased_multiple.evaluate({"n": failures, "shape": shape})
-        unbiased = reading(shape, multiple * ratio)
+        unbiased = _unbiased(mle, shape, ratio, failures)
     else:
         notes += ["There is no unbiased estimate: that needs more failures than 1/shape."]
     widening = (special.gammaincinv(failures, level) / failures) ** (1 / shape)
@@ -130,6 +129,17 @@ def _exact(
         critical = reading(shape, ratio * margin / widening).index
         test = Requirement(required, bound.index > required, p_value, critical)
     return Performance(mle, unbiased, bound, "exact", level, limit, test, tuple(notes), fit)
+
+
+def _unbiased(mle: Reading, shape: float, ratio: float, failures: int) -> Reading:
+    """Each reading is unbiased on its own, so they do not convert into one another."""
+    at = {"n": failures, "shape": shape}
+    index = reading(shape, moments("mle").unbiased_multiple.evaluate(at) * ratio).index
+    factor = mle.safety_factor * unbiased_factor_multiple().evaluate(at)
+    # The chance, given W, that one life ends by the limit: its share of W is Beta(1, failures - 1).
+    share = math.exp(min(shape * math.log(ratio) - math.log(failures), 0))
+    failing = 1.0 if share == 1 else -math.expm1((failures - 1) * math.log1p(-share))
+    return Reading(index, failing, factor, mle.upper_limit)
 
 
 def _pivotal(
@@ -197,12 +207,11 @@ def _with_survivors(data: Any, units: int) -> dict[str, np.ndarray]:
 
 
 def _without_failures(data: Any, limit: float, shape: float, level: float) -> FitError | None:
-    """If nothing failed, the log-likelihood is -W/η^β, and the bound is where it is log(α)."""
-    at = {"scale": limit, "shape": shape}
-    loglik, score, _ = derive.models.weibull.evaluate(at, data)
-    if not (score[0] > 0 and -math.inf < loglik < 0):
+    try:
+        survivors = derive.models.weibull.no_failures(data, fix={"shape": shape})
+    except DataError:  # something did fail
         return None
-    bound = reading(shape, (math.log1p(-level) / loglik) ** (1 / shape))
+    bound = reading(shape, limit / survivors.confint(level)["scale"].low)
     reason = (
         f"nothing failed, so the index has no estimate. With {100 * level:g}% confidence it is at "
         f"least {bound.index:.7g}, and at most {100 * bound.failure_fraction:.4g}% fail by "

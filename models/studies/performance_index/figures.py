@@ -1,18 +1,26 @@
-"""The paper's nine figures. Each function draws on `ax`, or on new axes, and returns them."""
+"""Readings of the index, and the paper's nine figures. Each is drawn on `ax`, or on new axes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from ..axes import axes
-from .readings import convert
+from .readings import Reading, convert
 from .theory import moments
 
 SHAPES, SIZES = (1, 2, 3, 5), (10, 20, 50)
 _INDEX, _SHAPE = "index $C_L$", r"shape $\beta$"
 _SHAPE_RANGE = np.linspace(1, 7, 49)
+
+
+def plot_readings(shape: float, readings: Mapping[str, Reading], ax: Any = None) -> Any:
+    """Each named reading, and the curve that ties the index to the fraction failing."""
+    ax = plot_failure_fraction([shape], ax)
+    for label, each in readings.items():
+        ax.plot(each.index, each.failure_fraction, "o", label=f"{label}: {each.index:.4g}")
+    return _finished(ax)
 
 
 def plot_upper_limit(ax: Any = None) -> Any:

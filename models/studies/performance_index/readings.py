@@ -1,6 +1,5 @@
 """What a value of the index means: a failure fraction, a demonstration test, a safety factor."""
 
-import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import mpmath
 import sympy as sp
 
+import derive
 from derive import ModelError
 
 from .. import arguments
@@ -68,12 +68,13 @@ def demonstration_time(
     shape: float, failure_fraction: float, confidence: float, units: int, life: float = 1.0
 ) -> float:
     """(5): how long `units` must all survive to show that at most a fraction fails by `life`."""
-    risk = math.log1p(-arguments.fraction("confidence", confidence))
-    hazard = math.log1p(-arguments.fraction("the failure fraction", failure_fraction))
-    ratio = mpmath.mpf(risk) / (arguments.whole("units", units) * hazard)
-    return float(
-        arguments.positive("life", life) * ratio ** (1 / arguments.positive("shape", shape))
-    )
+    return derive.models.weibull.demonstration(
+        1 - arguments.fraction("the failure fraction", failure_fraction),
+        arguments.positive("life", life),
+        units=arguments.whole("units", units),
+        level=arguments.fraction("confidence", confidence),
+        fix={"shape": arguments.positive("shape", shape)},
+    ).time
 
 
 @cache

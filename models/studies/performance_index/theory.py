@@ -8,7 +8,7 @@ import sympy as sp
 import derive
 from derive import ModelError
 
-from .model import index, weibull_known_shape
+from .model import index, safety_factor, weibull_known_shape
 
 n = sp.Symbol("n", integer=True, positive=True)  # the number of failures
 
@@ -24,6 +24,14 @@ def moments(estimator: str = "mle") -> Any:
         raise ModelError(f"the estimator must be 'mle' or 'unbiased', not {estimator!r}.")
     formula = maximum_likelihood() if estimator == "mle" else moments("mle").unbiased
     return derive.sampling_moments(formula, weibull_known_shape, target=index, n=n)
+
+
+@cache
+def unbiased_factor_multiple() -> Any:
+    """What makes the estimated safety factor unbiased."""
+    fitted = safety_factor.subs(weibull_known_shape.mle(constants=["shape"]).closed)
+    found = derive.sampling_moments(fitted, weibull_known_shape, target=safety_factor, n=n)
+    return found.unbiased_multiple
 
 
 @cache
