@@ -32,6 +32,7 @@ def test_readings():
     assert limits == pytest.approx([1.91305838, 2.751436569, 4.365803073], 1e-9)
     assert study.convert(2, failure_fraction=0.05).index == pytest.approx(1.42416565, 1e-9)
     assert study.demonstration_time(2, 0.05, 0.9, 5) == pytest.approx(2.996350029, 1e-9)
+    assert study.demonstration_time(2, 1e-20, 0.9, 5) == pytest.approx((np.log(10) / 5e-20) ** 0.5)
     assert study.convert(2, safety_factor=3).index == pytest.approx(1.275372254, 1e-9)
     assert study.convert(2, index=1.4).safety_factor == pytest.approx(3.7287343, 1e-9)
 

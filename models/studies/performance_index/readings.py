@@ -68,12 +68,13 @@ def demonstration_time(
     shape: float, failure_fraction: float, confidence: float, units: int, life: float = 1.0
 ) -> float:
     """(5): how long `units` must all survive to show that at most a fraction fails by `life`."""
+    # Stated as a mean life, since a reliability would round a tiny fraction away.
+    factor = convert(shape, failure_fraction=failure_fraction).safety_factor
     return derive.models.weibull.demonstration(
-        1 - arguments.fraction("the failure fraction", failure_fraction),
-        arguments.positive("life", life),
+        mean_life=factor * arguments.positive("life", life),
         units=arguments.whole("units", units),
         level=arguments.fraction("confidence", confidence),
-        fix={"shape": arguments.positive("shape", shape)},
+        fix={"shape": shape},
     ).time
 
 
