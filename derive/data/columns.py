@@ -81,6 +81,8 @@ def as_columns(
         return data if isinstance(data, Table | Columns) else Columns(data, data)
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         return read_table(data, expected=expected)
+    if isinstance(data, list | tuple) and data and isinstance(data[0], Mapping):
+        return as_columns(_by_column(data))
     stats = sys.modules.get("scipy.stats")
     if stats is not None and isinstance(data, stats.CensoredData):
         return _intervals(data)
@@ -101,6 +103,14 @@ def as_columns(
     raise DataError(
         f"data must be a dict of columns, a frame or the path of a file, not {type(data).__name__}."
     )
+
+
+def _by_column(rows: Sequence[Any]) -> dict[Any, list[Any]]:
+    for at, row in enumerate(rows):
+        if not isinstance(row, Mapping):
+            raise DataError("this row is no dict, as the first is. Make it one.", at)
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
 
 
 def _intervals(data: Any) -> dict[str, np.ndarray]:

@@ -9,7 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from derive.data.spelling import idle_powers, is_named_factor, needed_columns, plain_terms
+from derive.data.files.numerals import is_number
+from derive.data.spelling import (
+    idle_arithmetic,
+    idle_powers,
+    is_named_factor,
+    needed_columns,
+    plain_terms,
+)
 from derive.data.stresses import OFFSET
 from derive.data.typed import (
     as_factor,
@@ -59,7 +66,13 @@ class Formula(Storable):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return idle_powers(self.text)
+        spelled = (
+            f"{name!r} holds numbers as text, so it is a factor, with no slope. Convert it to "
+            f"numbers for a slope, or write C({name})."
+            for name, values in self.inputs.items()
+            if _spells_numbers(values) and not is_named_factor(name, self.text)
+        )
+        return (*idle_powers(self.text), *idle_arithmetic(self.text), *spelled)
 
     def matrix(self) -> np.ndarray:
         places = {name: place for place, name in enumerate(self.names)}
@@ -119,6 +132,11 @@ class Formula(Storable):
 
     def repeated(self, times: int) -> "Formula":
         return self if times == 1 else self.take(np.tile(np.arange(self.size), times))
+
+
+def _spells_numbers(values: Any) -> bool:
+    levels = values.categories if is_factor(values) and not values.ordered else ()
+    return len(levels) > 2 and all(isinstance(each, str) and is_number(each) for each in levels)
 
 
 def apply_formula(text: Any, data: Mapping[Any, Any], shape: tuple[int, ...]) -> Formula:

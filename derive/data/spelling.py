@@ -15,6 +15,7 @@ _TERM = rf"\s*(?:1|{_NAME})\s*"
 _PLAIN_SUM = re.compile(rf"{_TERM}(?:\+{_TERM})*")
 _QUOTED = re.compile(r"""`.*?`|'.*?'|".*?\"""")
 EFFECT_TERM = re.compile(r"\(([^|]*)(\|\|?)([^|]*)\)")  # such as (x|g)
+_COMPARISON = r"\([^()]*(?:[<>]|[=!]=)[^()]*\)"
 _SPLINE = "cr({0}, df=3, constraints='center') for a natural spline, or bs({0}, df=4)"
 # Functions of other formula languages, and our spelling of each.
 _OURS = {
@@ -77,6 +78,7 @@ def parsed(text: str) -> Any:
         )
     _refuse_unknown_functions(text)
     try:
+        _refuse_lost_arithmetic(text)
         formula = formulaic.Formula(text)
     except Exception as error:
         raise unusable(text, error) from None
@@ -120,11 +122,7 @@ def needed_columns(text: str, data: Mapping[Any, Any]) -> list[str]:
     return sorted(name for name in named if name in data or name.split(".")[0] not in known)
 
 
-@lru_cache(maxsize=256)
-def idle_powers(text: str) -> tuple[str, ...]:
-    """A note for each power of a lone term: in a formula, that crosses the term with itself."""
-    if not re.search(r"[*^:]", text):
-        return ()
+def _outline(text: str) -> tuple[str, list[str]]:
     from formulaic.parser.algos.tokenize import tokenize
 
     # Each name or call becomes a number in braces, so that only the formula's operators are left.
@@ -135,11 +133,58 @@ def idle_powers(text: str) -> tuple[str, ...]:
         else token.token
         for token in tokenize(text)
     )
-    outline = re.sub(r"\((\{\d+\})\)", r"\1", outline)
+    return re.sub(r"\((\{\d+\})\)", r"\1", outline), list(terms)
+
+
+def _refuse_lost_arithmetic(text: str) -> None:
+    """formulaic reads 1/v as v, and drops an offset that is subtracted."""
+    if not re.search("[/-]", text):
+        return
+    outline, terms = _outline(text)
+    if found := re.search(r"(?<![\d.^*])([\d.]+)/(?:\{(\d+)\})?", outline):
+        divisor = terms[int(found[2])] if found[2] else "(...)"
+        raise ModelError(
+            f"in a formula, / nests terms and does not divide, as in {text!r}. "
+            f"Write I({found[1]}/{divisor})."
+        )
+    for number in re.findall(r"-\{(\d+)\}", outline):
+        if (term := terms[int(number)]).startswith("offset("):
+            raise ModelError(
+                f"in a formula, - removes a term and does not subtract, as in {text!r}. "
+                f"Write + offset(-{term.removeprefix('offset')})."
+            )
+
+
+@lru_cache(maxsize=256)
+def idle_arithmetic(text: str) -> tuple[str, ...]:
+    """A note for each difference or sum that is not worked out as it may seem."""
+    notes = []
+    if "-" in text:
+        outline, terms = _outline(text)
+        notes += [
+            f"In a formula, - removes a term, so {text!r} makes no use of {terms[int(number)]}. "
+            "For a difference, write it inside I()."
+            for number in re.findall(r"-\{(\d+)\}(?![:*])", outline)
+            if outline.count(f"{{{number}}}") == 1
+        ]
+    if re.search(rf"(?<![\w*])(?<!\* ){_COMPARISON}\s*\+\s*{_COMPARISON}(?!\s*[*.])", text):
+        notes.append(
+            f"In {text!r}, a sum of comparisons is 1 where any holds. To count those that hold, "
+            "write 1*(...) for each."
+        )
+    return tuple(notes)
+
+
+@lru_cache(maxsize=256)
+def idle_powers(text: str) -> tuple[str, ...]:
+    """A note for each power of a lone term: in a formula, that crosses the term with itself."""
+    if not re.search(r"[*^:]", text):
+        return ()
+    outline, terms = _outline(text)
     powers = re.findall(r"\{(\d+)\}(?:(?:\^|\*\*)([2-9])|[*:]\{\1\})", outline)
     notes = []
     for number, power in powers:
-        term = list(terms)[int(number)]
+        term = terms[int(number)]
         notes.append(
             f"In a formula, {term} crossed with itself is {term} alone, so {text!r} fits no power "
             f"of it. For that, write I({term}**{power or 2})."
@@ -152,5 +197,12 @@ def unusable(text: str, error: BaseException) -> DeriveError:
         if isinstance(each, DeriveError):
             return each
     cause = str(error).splitlines()[0] if str(error) else type(error).__name__
+    if "`.` operator" in cause:
+        return ModelError(f"a formula has no '.' for all columns, as in {text!r}. Name each one.")
+    if "beyond upper and/or lower bounds" in cause:
+        return ModelError(
+            f"a value lies beyond the range of the spline in {text!r}. Stay within it, or fit "
+            "with bs(..., extrapolation='extend')."
+        )
     remedy = "a power as I(x**2)" if "^" in text else "terms such as `x + log(v) + C(site)`"
     return ModelError(f"the formula {text!r} cannot be used: {cause} Write {remedy}.")

@@ -206,6 +206,8 @@ def level_places(levels: Iterable[Any], known: Iterable[Any]) -> np.ndarray:
 def _spelled(level: Any) -> str:
     if isinstance(level, bool | np.bool_):
         return str(level).lower()
+    if isinstance(level, float) and level % 1 > 0 and float(np.float32(level)) == level:
+        return str(np.float32(level))  # so that 0.1 finds itself in single precision
     return str(level).removesuffix(".0") if isinstance(level, Real) else str(level)
 
 

@@ -46,6 +46,17 @@ BY_COUNTS = Counter({(100, 100): 1, (200, 200): 2, (200, INF): 5, (300, INF): 10
 DURATIONS = Counter({(12.5, 12.5): 1, (100.25, 100.25): 1})
 
 READ = {
+    "Spanish": (fans("Horas,Estado", "Suspensión", "Falla"), FANS),
+    "Italian": (fans("Ore,Stato", "Sospeso", "Guasto"), FANS),
+    "a format that shows S": (xlsx(TIMES, dict.fromkeys(SURVIVORS, '0" (S)"')), FANS),
+    "a format that shows susp": (xls(TIMES, dict.fromkeys(SURVIVORS, '0" susp"')), FANS),
+    "a format in seconds": (xlsx(TIMES[:9], dict.fromkeys(SURVIVORS, '0" s"')), ALL_FAILED),
+    "one unit, spelled twice": (failures("time,Unit", ["h", "hours"] * 4), ALL_FAILED),
+    "units named B": (failures("time,Tag", [f"B{at}" for at in range(3, 11)]), ALL_FAILED),
+    "one at risk a row": (
+        "time,At risk,Failed\n5,3,1\n7,2,0\n9,1,1",
+        Counter({(5, 5): 1, (7, INF): 1, (9, 9): 1}),
+    ),
     "Meeker": (
         "Lower Upper Event Count\n6 6 Left 4\n6 12 Interval 5\n12 24 Interval 2\n24 24 Right 89",
         INSPECTED,
@@ -220,6 +231,20 @@ def dated(form):
 
 # Each file, the options that its refusal must offer, and the answer with them.
 REFUSED = {
+    "in service": (fans("time,In service", "Y", "N"), "--column 'event=In service' --censored Y"),
+    "scheduled": (
+        fans("time,Reason", "Scheduled", "Unscheduled"),
+        "--column event=Reason --censored Scheduled",
+    ),
+    "work orders": (fans("time,WO", "PM", "CM"), "--column event=WO --censored PM"),
+    "results below": (NAMED + "B10,503\nBeta,1.9\nEta,1598\n", "--last-row 9", ALL_FAILED),
+    "mixed units": (failures("time,UoM", ["h", "days"] * 4), "--column unused=UoM", ALL_FAILED),
+    "logarithms": ("ln cycles\n5\n", "--column 'time=ln cycles'", Counter({(5, 5): 1})),
+    "counts that look like ranks": (
+        "time,Failed\n5,2\n7,3\n9,1\n",
+        "--column failures=Failed",
+        Counter({(5, 5): 2, (7, 7): 3, (9, 9): 1}),
+    ),
     "blank modes": (
         fans("time,Mode", "", ["Crack", "Wear"]),
         "--column event=Mode --censored blank",
@@ -441,3 +466,14 @@ def test_a_huge_gzip_is_refused_from_its_start(monkeypatch):
     monkeypatch.setattr(packing, "_KEPT", 1 << 23)
     with pytest.raises(DataError, match=r"would come to about .* GB, and the limit is 2 GB"):
         read_table(io.BytesIO(gzip.compress(b"1\n" * 500_000) * 8000))
+
+
+def test_one_failure_among_many_tested_is_not_one_unit(read):
+    with pytest.raises(DataError, match="may count failures"):
+        life_columns(read("Hours,Tested,Failed\n100,10,0\n200,10,1\n300,10,1\n"))
+
+
+def test_an_end_in_the_far_future_is_no_end(read):
+    content = "In,Out\n2021-01-01,2021-01-11\n2021-01-01,9999-12-31\n"
+    table = read(content, began="In", ended="Out", as_of="2021-01-31")
+    assert units(table) == Counter({(10, 10): 1, (30, INF): 1})

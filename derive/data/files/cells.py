@@ -236,6 +236,8 @@ def _hint(text: str) -> str:
         )
     if re.match(r"\d+:\d\d|-?\d+ days?,", text):
         return "It looks like a clock time: give the elapsed time as a plain number."
+    if re.fullmatch(r"[\d.,]+ ?\*", text):
+        return f"If the star marks a survivor, write {text.rstrip('* ')}+."
     if text.startswith(("<", ">", "≤", "≥")):
         return "Give censored values in columns 'lower' and 'upper', with the open end blank."
     return "Correct the cell, or delete its row if that holds units or remarks."

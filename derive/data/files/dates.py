@@ -21,6 +21,7 @@ _IN_FIGURES = re.compile(
 )
 _MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*")
 _EPOCH = datetime(1970, 1, 1)
+_NEVER = (datetime(2099, 1, 1) - _EPOCH).days  # databases write 9999-12-31 or the like for no end
 
 
 def looks_like_a_date(cell: Cell) -> bool:
@@ -44,6 +45,9 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
     began, ended = (name if name in table else by_header.get(name, name) for name in (began, ended))
     names = table.column(began).name, table.column(ended).name
     start, end = _days(table, names, order)
+    if (is_never := end >= _NEVER).any():
+        note = f"a date from 2099 on under {quoted(table.header(names[1]))} is read as a blank"
+        end, table = np.where(is_never, np.nan, end), replace(table, notes=(*table.notes, note))
     is_over = ~np.isnan(end)
 
     def require(holds: np.ndarray, name: str, problem: str) -> None:
@@ -55,8 +59,9 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
         require(
             is_over,
             ended,
-            "a blank end marks a survivor, whose age runs to the day on which the data were taken. "
-            "Give that day, as in --as-of 2024-12-31 (in Python, as_of=).",
+            "a blank end, or one such as 9999-12-31, marks a survivor, whose age runs to the day "
+            "on which the data were taken. Give that day, as in --as-of 2024-12-31 "
+            "(in Python, as_of=).",
         )
     else:
         today = _as_of(as_of, order)

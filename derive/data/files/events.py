@@ -17,12 +17,14 @@ BLANK = "blank"  # how an option names an empty cell
 
 FAILURES = vocabulary(
     "f fail failed failure dead died death event exact uncensored observed broken broke "
-    "ausfall ausgefallen défaillance défaillant falla fallo falha guasto 고장 故障 失效"
+    "ausfall ausgefallen défaillance défaillant falla fallo falha guasto отказ awaria "
+    "고장 故障 失效"
 )
 SURVIVORS = vocabulary(
     "s susp suspend suspended suspension c cens censor censored rightcensored alive survived "
     "survivor running stillrunning runout unfailed notfailed nofailure zensiert durchläufer "
-    "censuré suspendu censurado suspendido 중단 중도절단 관측중단 打切り 打ち切り 删失"
+    "censuré suspendu censurado suspendido suspensión suspensão suspenso sospeso censurato "
+    "중단 중도절단 관측중단 打切り 打ち切り 删失"
 )
 _KINDS = {
     **dict.fromkeys(FAILURES, FAILED),
@@ -38,9 +40,11 @@ ANSWERS = _YES | _NO
 # Words that suggest a sense, and are never read by it: a unit may pass an inspection and fail.
 _OF_SURVIVAL = re.compile(
     r"^(ok|okay|good|fine|pass|passed|active|working|operating|operational|functional|"
-    r"i\.? ?o\.?|gut|bon|bueno)$|^(removed|withdrawn|stopped)\b|"
+    r"i\.? ?o\.?|gut|bon|bueno)$|^(removed|withdrawn|stopped|scheduled|planned)\b|"
+    r"^(pr[eé]venti[fv]|preventative)|"
     r"\b(still (?!birth)|surviv|suspen[ds]|(?<!un)censor|"
-    r"intact|intakt|unfailed|unbroken|run-? ?out|in (service|use|operation|betrieb)|ongoing|"
+    r"intact|intakt|unfailed|unbroken|run-? ?out|in (service|use|operation|betrieb|bedrijf)|"
+    r"ongoing|"
     r"(no|not|without|never) (yet )?(fail|fault|defect|br[eo]|damage)|did ?n.t (fail|break)|"
     r"end of (the )?(test|study)|test (end|stop|terminat)|läuft|kein|en service|funciona|sin fall)"
     r"|양호|정상|양품|생존|미고장|가동|중단|(?<!불)합격|正常|良品|良好|稼働|未故障|未失效|(?<!不)合格"

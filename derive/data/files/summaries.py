@@ -24,6 +24,12 @@ _SURELY_A_STATISTIC = re.compile(
 _OTHER_STATISTIC = re.compile(
     _SURELY_A_STATISTIC.pattern + r"|(std|sd|var|min|max|minimum|maximum|count|range|cv)\b|n$"
 )
+_PERCENTILE = re.compile(r"(?i)[bl](10|50)( life)?:?$")
+# What people note below their data. Arithmetic cannot prove these, so they are never skipped.
+_A_RESULT = re.compile(
+    _PERCENTILE.pattern + r"|(alpha|beta|eta|mu|sigma|[αβημσ]|shape|scale|slope|"
+    r"char(acteristic|\.)? life|target|goal|spec|requirement)\b"
+)
 _LAST_ROWS = 10  # that may be summaries
 _FEWEST_ABOVE = 3  # with fewer, arithmetic proves nothing
 _MOST_LABELS = 20_000
@@ -156,7 +162,7 @@ def _label(table: Table, row: int) -> str:
     is_first = True
     for cells in (column.content for column in table.columns):
         text = as_text(_cell(cells, row))
-        found = _SUMS_UP.match(text) or _OTHER_STATISTIC.match(text)
+        found = _SUMS_UP.match(text) or _OTHER_STATISTIC.match(text) or _A_RESULT.match(text)
         if found and isinstance(cells, Cells) and (is_first or found[0] == text.rstrip(":")):
             return text if (cells.codes == cells.codes[row]).sum() == 1 else ""
         is_first = is_first and not text
@@ -168,6 +174,9 @@ def _has_own_label(table: Table, row: int) -> bool:
     for cells in (column.content for column in table.columns):
         text = as_text(_cell(cells, row))
         is_word = len(text) > 1 and numeral(text).is_text and not re.search(r"\d", text)
+        if _PERCENTILE.match(text):  # unless B10 is a unit's name
+            initials = {as_text(_cell(cells, at))[:1] for at in range(max(row - 20, 0), row)}
+            is_word = len(initials) == 1 and text[0] not in initials
         is_status = events.code(text) in events.WORDS or events.speaks_of_survival(text)
         if isinstance(cells, Cells) and is_word and not is_status:
             above = [as_text(_cell(cells, at)) for at in range(max(row - 20, 0), row)]

@@ -34,6 +34,17 @@ def is_a_unit(text: str) -> bool:
     return is_bare and text[0] != "=" and set(words(text)) <= TIME_UNITS | _OTHER_UNITS | {"#"}
 
 
+def mixes_time_units(content: Cells | np.ndarray) -> bool:
+    """Whether a column names units of time alone, and more than one: `h` and `hours` are one."""
+    if not isinstance(content, Cells) or len(content.values) > len(TIME_UNITS):
+        return False
+    units = {str(cell).casefold().rstrip(".") for cell in content.values} - {""}
+    if not units <= TIME_UNITS or all(len(unit) == 1 and unit.isascii() for unit in units):
+        return False
+    stems = {"mil" if unit == "mi" else unit[:3] if unit[0] == "m" else unit[0] for unit in units}
+    return len(stems) > 1
+
+
 def as_hours(cells: Cells, header: str) -> np.ndarray | None:
     """A column of durations in hours; None for any other, or if they may be times of day."""
     hours = []

@@ -2,7 +2,7 @@
 
 import re
 
-from derive.data.files.events import speaks_of_failure
+from derive.data.files.events import speaks_of_failure, speaks_of_survival
 from derive.data.files.names import vocabulary, words
 from derive.data.files.units import TIME_UNITS
 from derive.solve.rows.headers import names_a_marker, plain
@@ -58,7 +58,8 @@ _SURVIVORS = _holding(
 _EXPOSED = _holding(r"risk tested inspected exposed cum\w* remaining")
 _OUTCOME = _holding(
     r"results? judge?ments? verdict disposition pass ok statut [eé]tat estado stato "
-    r"esito resultado r[eé]sultat censur\w* [eé]v[eé]nement evento",
+    r"esito resultado r[eé]sultat censur\w* [eé]v[eé]nement evento "
+    r"situa[cç][aã]o toestand stan состояние статус",
     "ergebnis zustand befund ausgefallen ereignis "
     "판정 결과 여부 判定 結果 结果 状態 状态 打ち?切り 删失",
 )
@@ -89,6 +90,10 @@ def names_a_time(header: object) -> bool:
     units = TIME_UNITS.intersection(parts)
     is_an_age = "age" in parts and bool(units)
     return bool(_TIME.search(spaced) or is_an_age or {u for u in units - _WEAK_UNITS if len(u) > 1})
+
+
+def names_a_logarithm(header: object) -> bool:
+    return bool({"log", "ln", "lg"}.intersection(words(header)[:1]))
 
 
 def names_last_inspection(header: object) -> bool:
@@ -136,12 +141,23 @@ def names_failures(header: object) -> bool:
     return bool(_FAILURES.search(_spaced(header))) and not names_survivors(header)
 
 
+def names_one_failure(header: object) -> bool:
+    """As `Failure no.` does, and `Failed` does not."""
+    return bool({"failure", "event", "death", "ausfall"}.intersection(words(header)))
+
+
 def names_a_code(header: object) -> bool:
     return bool({"code", "mode", "type", "id", "cause"}.intersection(words(header)))
 
 
 def names_units_exposed(header: object) -> bool:
     return bool(_EXPOSED.search(_spaced(header))) and not names_last_inspection(header)
+
+
+def names_a_number_on_test(header: object) -> bool:
+    """As `Units tested` does, and `Tested at` does not."""
+    rest = " ".join(word for word in words(header) if word not in _NUMBER | _UNITS | _FILLERS)
+    return rest in ("at risk", "on test", "tested", "inspected", "exposed")
 
 
 def names_a_status(header: object) -> bool:
@@ -157,7 +173,8 @@ def names_an_outcome(header: object) -> bool:
 def asks_of_survival(header: object) -> bool:
     """Whether yes or no under this header may say how a unit's test ended."""
     ends = re.search(r"\b(stop|end|finish|complet|terminat|still|working|active)", _spaced(header))
-    return bool(ends) or names_survivors(header) or speaks_of_failure(_spaced(header))
+    is_said = speaks_of_failure(_spaced(header)) or speaks_of_survival(_spaced(header))
+    return bool(ends) or is_said or names_survivors(header)
 
 
 def names_a_fault(header: object) -> bool:

@@ -12,7 +12,7 @@ from derive.data.files.life import headers
 from derive.data.files.life.suspects import are_whole, numbers_the_rows
 from derive.data.files.names import listing, matches, quoted
 from derive.data.files.table import Table
-from derive.data.files.units import as_hours
+from derive.data.files.units import as_hours, mixes_time_units
 from derive.errors import DataError
 from derive.solve.rows.headers import LIFE_NAMES, plain
 
@@ -80,6 +80,7 @@ class Roles:
         ends = self.keys.keys() & {"time", "lower", "upper", "failure_time"}
         if ends not in ({"time"}, {"lower", "upper"}, {"failure_time"}):
             raise self.refusal(lacking_times(self.keys, table, self._about_dates()).problem)
+        self._require_one_unit()
 
     def refusal(self, problem: str) -> DataError:
         return DataError(problem, place=self.table.source)
@@ -210,8 +211,9 @@ class Roles:
             [name for name in names if _may_count(name, numeric[name])]
             for names in (failures, survivors)
         )
-        if not survivors:
-            failures = [name for name in failures if not numbers_the_rows(numeric[name])]
+        is_grouped = any(_counts_exposed(name, numeric[name]) for name in rest)
+        if not (survivors or is_grouped):
+            failures = [name for name in failures if not _numbers_failures(name, numeric[name])]
         if not failures:
             return
         is_one_pair = len(failures) == len(survivors) == 1
@@ -220,7 +222,8 @@ class Roles:
             if len(left) < 3 or (left[:-1] - left[1:] != failed[1:]).any():
                 keys |= {"failures": failures[0], "survivors": survivors[0]}
                 return
-        if np.nanmax(numeric[failures[0]]) > 1 or (is_one_pair and np.nanmax(left) > 1):
+        is_grouped = is_grouped or (is_one_pair and np.nanmax(left) > 1)
+        if is_grouped or np.nanmax(numeric[failures[0]]) > 1:
             withdrawn = survivors[0] if survivors else "HEADER"
             raise self.refusal(
                 f"{quoted(failures[0])} may count failures, but no column surely counts the "
@@ -257,7 +260,22 @@ class Roles:
             numeric = list(self._numeric())
             found = timed or self._ageless(numeric) or numeric[: len(self._contents) == 1]
         if len(found) == 1:
+            if headers.names_a_logarithm(found[0]):
+                raise self.refusal(
+                    f"{quoted(found[0])} may hold the logarithms of the times. Add a column 'time' "
+                    f"of the times themselves; or, to fit it as it is, give "
+                    f"{_mapping(time=found[0])} (in Python, read_table(..., columns=))."
+                )
             self.keys["time"] = found[0]
+
+    def _require_one_unit(self) -> None:
+        for name in self.free():
+            if mixes_time_units(content := self._contents[name]):
+                raise self.refusal(
+                    f"{quoted(name)} holds {listing(Cells.holding(content).values, 4)}, so the "
+                    "times may be in different units. Convert them to one; or, if they are in one, "
+                    f"give {_mapping(**{HIDDEN: name})} (in Python, read_table(..., columns=))."
+                )
 
     def _about_dates(self) -> str:
         dated = [name for name in self.free() if holds_dates(self._contents[name])]
@@ -272,6 +290,21 @@ class Roles:
 
 def _may_count(name: str, values: Array) -> bool:
     return are_whole(values) and not (headers.names_a_time(name) or headers.names_a_code(name))
+
+
+def _numbers_failures(name: str, values: Array) -> bool:
+    """A few counts may be 1, 2, 3 and 4 in some order by chance."""
+    is_in_order = bool((np.diff(values) > 0).all())
+    is_plausible = is_in_order or values.size > 9 or headers.names_one_failure(name)
+    return is_plausible and numbers_the_rows(values)
+
+
+def _counts_exposed(name: str, values: Array) -> bool:
+    """Whether this counts units on test, and they are other than one for each row."""
+    if not (headers.names_a_number_on_test(name) and are_whole(values)):
+        return False
+    is_of_rows = np.nanmin(values) < np.nanmax(values) <= values.size
+    return bool(np.nanmax(values) > 1 and not is_of_rows)
 
 
 def _mapping(**columns: str) -> str:

@@ -96,6 +96,8 @@ def status_in(
         shown = listing((spellings[code] for code in sorted(telling)), 3)
         mute = blank if is_fault else set()
         return because(f"it holds {shown}", telling | mute, is_certain)
+    if present == {"cm", "pm"}:
+        return because("it holds corrective and preventive maintenance", {"pm"})
     oldest = _marking_the_oldest(cells, ages, units, headers.names_a_label(name))
     faults = {code for code in present if events.speaks_of_failure(spellings[code])}
     if blank and _blanks_tell(name, cells, 2 * len(faults) >= len(present)):

@@ -7,6 +7,7 @@ from datetime import timedelta
 from typing import Any
 
 from derive.data.files.cells import Cell, as_text, tidy
+from derive.data.files.events import SURVIVORS, code
 from derive.data.files.layout import Hints, find_layout, table_of
 from derive.data.files.names import listing, matches, quoted
 from derive.data.files.numerals import is_number
@@ -22,6 +23,7 @@ _SUMMARY = re.compile(
     r"|(?:SUM|COUNT|AVERAGE)IFS?)\((?:\d+[,;] ?)*"
     r"(?:(?P<column>[A-Z]+)\d+:(?P=column)(?P<row>\d+)|(?P<structured>\w*\[[^@]))"
 )
+_MAY_MARK = re.compile(r'[+<>"\\]')
 
 
 @dataclass
@@ -40,7 +42,7 @@ class Sheet:
             self.durations.add(place[1])
             value = value / timedelta(hours=1)
         cell = tidy(value)
-        if isinstance(cell, float) and ("+" in pattern or ">" in pattern or "<" in pattern):
+        if isinstance(cell, float) and _MAY_MARK.search(pattern):
             cell = _as_shown(cell, pattern)
         if cell != "":
             self.cells[place] = cell
@@ -51,7 +53,11 @@ def _as_shown(number: float, pattern: str) -> Cell:
     digits = re.sub(r"\.\d{3}$", r"\g<0>0", as_text(number))  # which has but one reading
     if shown.startswith((">", "<")):
         return shown[0] + digits
-    return f"{digits}+" if re.search(r"[0#?a-z].*\+", shown) else number
+    suffix = re.sub(r".*[0#?]|^General", "", shown).strip("()")
+    if suffix == "*" and re.search(r'"[^"]*\*[^"]*"|\\\*', pattern):  # a bare star pads the cell
+        return digits + suffix
+    is_a_word = suffix == "S" or (len(suffix) > 1 and code(suffix) in SURVIVORS)
+    return f"{digits}+" if is_a_word or re.search(r"[0#?a-z].*\+", shown) else number
 
 
 def damaged(source: str) -> DataError:
