@@ -90,6 +90,12 @@ class Comparison(Shown):
         ]
         return [Block("", ["model", *_NUMBERS], table, notes)]
 
+    @property
+    def _heading(self) -> str:
+        from derive.present.naming import heading
+
+        return heading(self.best._fitted, self._title.lower()) if self.fits else self._title
+
     def _panels(self) -> Panels:
         return {name: partial(self._draw, name) for name in self.fits}
 

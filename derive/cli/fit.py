@@ -7,7 +7,7 @@ import typer
 from derive.cli import options
 from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
-from derive.cli.inference_options import METHODS, InferenceOptions, as_values, covariates_of
+from derive.cli.inference_options import METHODS, InferenceOptions, as_values, covariates_of, listed
 from derive.cli.jobs.outputs import OutputOptions
 from derive.cli.jobs.parts import JobOptions
 from derive.cli.jobs.survivors import bounds_asked
@@ -56,6 +56,9 @@ def fit(
     plot: Annotated[
         str | None, option("--plot", "FILE", "Draw the fit, as .png, .svg or .pdf.")
     ] = None,
+    panels: Annotated[
+        str | None, option("--panels", "KIND,...", "Only these in --plot, such as probability.")
+    ] = None,
     report: Annotated[
         str | None, option("--report", "FILE", "Write a self-contained .html page.")
     ] = None,
@@ -71,6 +74,10 @@ def fit(
     name, file = _model_and_file(arguments, text, inference.intervals)
     started, fixed = named_numbers(start, "--start"), named_numbers(fix, "--fix")
     outputs = OutputOptions(plot, report, as_json)
+    if panels and (jobs.is_parted or not plot):
+        raise DeriveError(
+            "--panels chooses among one fit's plots. It needs --plot, and no --by or --modes."
+        )
     if not (plot or report):
         predictions.refuse_idle_setting()
     model, plan, is_reduced = text.model(name), testing.plan(), estimator != "ml"
@@ -100,15 +107,17 @@ def fit(
     remarks = result._fitted.intake.remarks
     for note in remarks[len(table.notes) :]:  # those came as the file was read
         remark("note", f"{table.source}: {note}")
-    use = predictions.settings(covariates_of(result))[0] or None
-    level = 0.95 if inference.level is None else inference.level
-    also = [inferred["goodness"]] if jobs.goodness else []
+    how = jobs.intervals_alone(inference).options(plan)
+    how["use"] = predictions.use(covariates_of(result))
     try:
         if report:
-            method = inference.intervals or "profile"
-            result.report(report, level=level, method=method, use=use, also=also)
+            result.report(report, also=listed(inferred), **how)
         if plot:
-            result.plot(plot, level=level, use=use, also=also)
+            kinds = panels and [kind.strip().replace("-", "_") for kind in panels.split(",")]
+            also = [inferred["goodness"]] if jobs.goodness else []
+            # With no table of limits to agree with, the bands are the quick ones.
+            how |= {} if report or inferred.keys() - {"goodness"} else {"method": "wald"}
+            result.plot(plot, also=also, panels=kinds, **how)
     finally:  # the estimates are not lost with a file
         if as_json:
             show(result.to_dict() | as_values(inferred), as_json)

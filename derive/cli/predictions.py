@@ -90,6 +90,10 @@ class PredictionOptions:
         """The settings of --at: one, which may be empty, or several."""
         return _settings(self.at, columns, "--at")
 
+    def use(self, columns: Mapping[str, Any]) -> dict[str, Any] | None:
+        """All the settings of --at, as plots and reports take them."""
+        return _stacked(self.settings(columns)) or None
+
     def stresses(self, columns: Mapping[str, Any]) -> list[dict[str, Any]]:
         given = self.acceleration_factor
         return _settings(given, columns, "--acceleration-factor") if given else []

@@ -22,7 +22,7 @@ def progress_bar(total: int, what: str, wanted: Any = None) -> Iterator[Callable
     if callable(wanted):
         yield wanted
         return
-    if not (_is_watched() if wanted is None else wanted) or not _SCREEN.acquire(blocking=False):
+    if not (is_watched() if wanted is None else wanted) or not _SCREEN.acquire(blocking=False):
         yield lambda done: None
         return
     with contextlib.ExitStack() as stack:
@@ -40,15 +40,14 @@ def progress_bar(total: int, what: str, wanted: Any = None) -> Iterator[Callable
 
 
 def tracked(items: Collection[T], what: str) -> Iterator[T]:
-    """The items, with a bar that counts them. A range in steps counts all that it spans."""
-    step, total = (items.step, items.stop) if isinstance(items, range) else (1, len(items))
-    with progress_bar(total, what) as show:
+    """The items, with a bar that counts them."""
+    with progress_bar(len(items), what) as show:
         for done, item in enumerate(items):
-            show(done * step)
+            show(done)
             yield item
 
 
-def _is_watched() -> bool:
+def is_watched() -> bool:
     is_terminal = sys.stderr is not None and sys.stderr.isatty()
     is_foremost = threading.current_thread() is threading.main_thread()
     return is_terminal and is_foremost and multiprocessing.parent_process() is None

@@ -23,12 +23,13 @@ def age_name(fit: Fitted) -> str:
     return header if header and header.lower() not in _NO_UNIT else "age"
 
 
-def heading(fit: Fitted) -> str:
+def heading(fit: Fitted, what: str = "") -> str:
+    """The file, if the data came from one, and the model or `what`."""
     try:
         table = fit.intake.table
     except ModelError:
         table = None
-    return fit.model.name if table is None else f"{PurePath(table.source).name}: {fit.model.name}"
+    return ("" if table is None else f"{PurePath(table.source).name}: ") + (what or fit.model.name)
 
 
 def activation_energies(fit: Fitted) -> dict[str, int]:

@@ -4,14 +4,17 @@ import io
 import json
 import sys
 import time
+from contextlib import nullcontext
 
 import pytest
 from cli.running import run
 
+import derive
 from derive.declare.text import parse_life_law
 from derive.errors import ModelError
 from derive.exports import aligned, number_cells
 from derive.infer import progress
+from derive.infer.bootstrap import replicating
 
 
 @pytest.fixture
@@ -48,6 +51,17 @@ def test_a_list_of_parameters_may_end_in_free_ones():
     for unclear in ("eta,beta>0,n", "eta>0,0<beta,n"):
         with pytest.raises(ModelError, match="with none last"):
             parse_life_law(*law, [unclear])
+
+
+@pytest.mark.parametrize("method", ["bootstrap", "resample"])
+def test_a_watched_bootstrap_moves_in_steps_and_gives_the_same(monkeypatch, method):
+    data, steps = {"time": [3, 5, 7, 18, 43, 85, 91, 98], "event": [1] * 7 + [0]}, []
+    fit = derive.models.exponential.fit(data, backend="numpy")
+    unseen = fit.confint(method=method, replicates=120)["scale"]
+    monkeypatch.setattr(replicating, "is_watched", lambda: True)
+    monkeypatch.setattr(replicating, "progress_bar", lambda *_: nullcontext(steps.append))
+    assert fit.confint(method=method, replicates=120)["scale"] == pytest.approx(unseen)
+    assert steps == [50, 100, 120]
 
 
 @pytest.mark.parametrize(("is_terminal", "patience"), [(True, 0), (True, 60), (False, 0)])

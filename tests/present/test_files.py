@@ -10,6 +10,7 @@ import sympy as sp
 from cli.running import run
 
 import derive
+from derive.present.naming import activation_energies
 from derive.present.report.markup import formula
 
 LIFE = "time,event\n3,1\n5,1\n9,0\n14,1\n20,0\n"
@@ -57,6 +58,46 @@ def test_the_report_is_whole_and_self_contained(life, tmp_path):
     pictures = [each["src"].removeprefix("data:image/svg+xml;base64,") for each in page.all("img")]
     assert len(pictures) == 4
     assert all(ElementTree.fromstring(base64.b64decode(z)).tag.endswith("svg") for z in pictures)
+
+
+@pytest.fixture
+def motors(tmp_path):
+    rows = ["Hours,event,temp", "2100,1,120", "5000,0,120", "820,1,150", "1750,1,150", "390,1,180"]
+    (file := tmp_path / "motors.csv").write_text("\n".join(rows))
+    return file, "--formula", "arrhenius(temp, 'C')", "--backend", "numpy", "--at", "temp=90"
+
+
+def test_the_report_holds_all_that_was_asked(motors, tmp_path, monkeypatch):
+    monkeypatch.setattr("derive.present.report.page.gallery", lambda _: "")
+    asked = "--quantile", "0.25", "--reliability", "777", "--side", "lower", "--level", "0.9"
+    how = "--intervals", "resample", "--replicates", "19", "--report", tmp_path / "out.html"
+    found = json.loads(run("fit", "exponential", *motors, *asked, "--json").stdout)
+    run("fit", "exponential", *motors, *asked, *how[-2:])
+    words = Page(how[-1].read_text(encoding="utf-8")).words
+    assert {"motors.csv: exponential", "Hours", "777", "low, 90% lower profile"} <= set(words)
+    assert "activation energy, eV: scale.arrhenius(temp, 'C')" in words
+    for key in ("quantile", "reliability"):
+        assert f"{found[key]['low'][0]:,.7g}" in words
+    assert not any(word.startswith(("high", "The bands are")) for word in words)
+    run("fit", "exponential", *motors, *asked, *how)
+    assert "The bands are Wald limits, not resample" in how[-1].read_text(encoding="utf-8")
+
+
+def test_only_a_coefficient_of_a_scale_or_a_rate_is_an_energy(motors):
+    t, rate = sp.symbols("t rate", positive=True)
+    law = derive.Lifetime(t, [rate], survival=sp.exp(-rate * t))
+    for model, signs in ((law, [-1]), (derive.models.normal, [])):
+        fit = model.fit(motors[0], formula=motors[2], backend="numpy")
+        assert list(activation_energies(fit._fitted).values()) == signs
+
+
+def test_the_probability_plot_can_be_drawn_alone(motors, tmp_path):
+    asked = "fit", "exponential", *motors, "--at", "temp=60", "--plot", tmp_path / "out.svg"
+    assert run(*asked, "--panels", "probability").exit_code == 0
+    drawing = asked[-1].read_text(encoding="utf-8")
+    assert drawing.count('id="axes_') == 1
+    assert "Hours" in drawing and "in use: temp = 60" in drawing
+    assert "Choose among: probability, residuals" in run(*asked, "--panels", "pie").stderr
 
 
 def test_names_stay_text_and_a_failed_part_says_why(odd_fit, tmp_path, monkeypatch):

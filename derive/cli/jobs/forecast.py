@@ -69,7 +69,7 @@ def forecast(
         )
     try:
         if outputs.report:
-            fit.report(outputs.report, level=level, also=coming)
+            fit.report(outputs.report, level=level, side=side, also=coming)
         if outputs.plot:
             coming.plot(outputs.plot)
     finally:  # the forecast is not lost with a file

@@ -82,7 +82,8 @@ class JobOptions:
             columns = covariates_of(next(iter(job.fits.values())))
             is_bare = not asked.is_asked and (asked.at or not columns)
             usual = replace(asked, quantile=_USUAL_FRACTIONS) if is_bare else asked
-            job = replace(job, _at=asked.settings(columns)[0])
+            confidence = inference.level or 0.95, inference.side or "both"
+            job = replace(job, _at=asked.settings(columns)[0], _confidence=confidence)
         found = {k: self.results(fit, inference, asked, plan) for k, fit in job.fits.items()}
         values = job.to_dict()
         for label, results in found.items():

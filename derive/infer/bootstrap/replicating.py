@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from derive.errors import FitError, ModelError
 from derive.infer.bootstrap.censoring import Censoring
 from derive.infer.bootstrap.limits import Replicates
 from derive.infer.methods import Options
+from derive.infer.progress import is_watched, progress_bar
 from derive.infer.quantities import Coefficients
 from derive.infer.results import Confidence
 from derive.infer.sandwich import cluster_codes
@@ -23,7 +24,7 @@ from derive.solve.kernels import Array
 from derive.solve.many import check_covariance_count
 from derive.solve.rows.headers import WINDOW
 
-ROWS_AT_ONCE = 1_000_000
+_ROWS_AT_ONCE, _LEAST_STEP = 1_000_000, 50
 _MOST_UNITS = 20_000_000
 _RUNAWAY_STEPS = 25  # far enough to show where a replicate is going, and short of overflow
 
@@ -44,10 +45,8 @@ def bootstrap_replicates(
     else:
         draw, rows, notes = template.simulator(options, random)
     coefficients = Coefficients.of(fit.kernels.params, fit.names)
-    parts, failures, each = [], Counter[str](), max(1, ROWS_AT_ONCE // rows)
-    for done in range(0, total, each):
-        drawn = draw(min(each, total - done))
-        fits = template.refit(*drawn)
+    parts, failures = [], Counter[str]()
+    for drawn, fits in template.refits(draw, total, rows):
         points, covariances = coefficients.on_links(fits.params, fits.cov)
         if (ran := np.flatnonzero(fits.status == "no_finite_maximum")).size:
             points[ran], covariances[ran] = template.runaways(*drawn, ran)
@@ -77,7 +76,22 @@ class Template:
         self.fit, self.rows, self.params, self.fixed = fit, fit.rows, fit.params, fit.fixed
         self.columns, self.formula = fit.intake.own, fit.designs
 
-    def refit(self, data: dict[str, Any], weights: Array | None) -> Any:
+    def refits(self, draw: Draw, total: int, rows: int) -> Iterator[tuple[Any, Any]]:
+        """Batches of replicates of so many rows, each with its fits, under a progress bar."""
+        each = max(1, _ROWS_AT_ONCE // rows)
+        # A bar that is seen needs smaller steps. They share one draw, so a seed gives the same.
+        step = min(each, max(_LEAST_STEP, total // 10)) if is_watched() else each
+        with progress_bar(total, "replicates") as show:
+            for done in range(0, total, each):
+                data, weights = draw(size := min(each, total - done))
+                for first in range(0, size, step):
+                    part = slice(first, first + step)
+                    some = {k: v[part] if np.ndim(v) == 2 else v for k, v in data.items()}
+                    drawn = some, None if weights is None else weights[part]
+                    yield drawn, self._refit(*drawn)
+                    show(done + min(first + step, size))
+
+    def _refit(self, data: dict[str, Any], weights: Array | None) -> Any:
         start = {name: value for name, value in self.params.items() if name not in self.fixed}
         # An edge moves with the data, and the fitted one may shut a replicate's rows out.
         start = {} if self.fit.kernels.moving_support else start

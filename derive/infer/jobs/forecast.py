@@ -11,10 +11,9 @@ from typing import Any, Self
 import numpy as np
 
 from derive.errors import DataError, FitError, ModelError
-from derive.infer.bootstrap.replicating import ROWS_AT_ONCE, Template
+from derive.infer.bootstrap.replicating import Template
 from derive.infer.jobs.demonstration import finite_number
 from derive.infer.jobs.row_laws import RowLaws, require_plain_lives
-from derive.infer.progress import tracked
 from derive.infer.quantities import Coefficients
 from derive.infer.results import Confidence
 from derive.infer.standing import coefficient_basis
@@ -45,6 +44,7 @@ class FailureForecast:
     level: float
     side: str
     notes: tuple[str, ...]
+    _clock: str = "time"  # what the data call their ages
 
     @classmethod
     @np.errstate(all="ignore")
@@ -101,6 +101,7 @@ class FailureForecast:
             level=confidence.level,
             side=confidence.side,
             notes=tuple(notes),
+            _clock=fit.intake.account.sources.get("time", "time"),
         )
 
 
@@ -162,9 +163,11 @@ def _plausible_points(fit: Fitted, total: int, random: Any) -> tuple[Array, list
         return drawn @ coefficient_basis(fit).T, []
     template, coefficients = Template(fit), Coefficients.of(fit.kernels.params, fit.names)
     data, parts = {**template.columns, **fit.rows.life}, []
-    each = max(1, ROWS_AT_ONCE // units.size)
-    for done in tracked(range(0, total, each), "refits"):
-        fits = template.refit(data, random.gamma(units, size=(min(each, total - done), units.size)))
+
+    def draw(replicates: int) -> tuple[dict[str, Any], Array]:
+        return data, random.gamma(units, size=(replicates, units.size))
+
+    for _, fits in template.refits(draw, total, units.size):
         parts.append(coefficients.on_links(fits.params, fits.cov)[0][fits.ok])
     points = np.concatenate(parts)
     if (lost := total - len(points)) > total / 2:

@@ -10,10 +10,9 @@ from scipy import special
 
 from derive.errors import FitError, ModelError
 from derive.infer.bootstrap.censoring import Censoring
-from derive.infer.bootstrap.replicating import ROWS_AT_ONCE, Template
+from derive.infer.bootstrap.replicating import Template
 from derive.infer.jobs.row_laws import RowLaws, require_plain_lives
 from derive.infer.methods import Options
-from derive.infer.progress import tracked
 from derive.infer.quantities import Coefficients
 from derive.pipeline import Fitted
 from derive.sampling.arguments import generator, whole_number
@@ -66,9 +65,7 @@ class GoodnessTest:
         seen = lower[units][None], upper[units][None]
         statistic = float(measure(laws.fitted, *seen)[0])
         coefficients, parts = Coefficients.of(fit.kernels.params, fit.names), []
-        for done in tracked(range(0, total, each := max(1, ROWS_AT_ONCE // size)), "replicates"):
-            data, _ = draw(min(each, total - done))
-            fits = template.refit(data, None)
+        for (data, _), fits in template.refits(draw, total, size):
             if fits.ok.any():
                 points = coefficients.on_links(fits.params, fits.cov)[0][fits.ok]
                 parts.append(measure(points, data["lower"][fits.ok], data["upper"][fits.ok]))

@@ -42,7 +42,7 @@ def results_block(heading: str, results: Mapping[str, Any]) -> Block:
     first, rows, notes = next(iter(results.values())), list[list[Any]](), list[str]()
     is_estimate = isinstance(first, Estimate)
     how = first if is_estimate else next(iter(first.values()))
-    ends = [end for end, other in (("low", "upper"), ("high", "lower")) if how.side != other]
+    ends = Confidence(how.level, how.side).ends
     shown = {"estimate": "value", "std. error": "se"} if how.method != "exact" else {}
     shown |= {end: end for end in ends}
     for label, result in results.items():

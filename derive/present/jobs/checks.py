@@ -91,7 +91,7 @@ class Forecast(FailureForecast, Shown):
         ax.stairs(self.expected, edges, baseline=None, linewidth=2, label="expected")
         ax.stairs(high, edges, baseline=low, fill=True, color="C0", alpha=0.15, label=self._limits)
         ax.set_ylim(0, 1.25 * max(high.max(), self.expected.max(), 1))
-        finish(ax, "Forecast: each period", "time from now", "failures")
+        finish(ax, "Forecast: each period", f"{self._clock} from now", "failures")
 
     def _draw_total(self, ax: Any) -> None:
         from derive.present.plots.canvas import finish
@@ -99,7 +99,7 @@ class Forecast(FailureForecast, Shown):
         times, expected, *ends = (np.append(0, x) for x in (self.ends, *self.cumulative.values()))
         ax.plot(times, expected, linewidth=2, label="expected")
         ax.fill_between(times, *self._band(expected, *ends), alpha=0.15, lw=0, label=self._limits)
-        finish(ax, "Forecast: running total", "time from now", "failures")
+        finish(ax, "Forecast: running total", f"{self._clock} from now", "failures")
 
     def _band(self, expected: Any, low: Any, high: Any) -> tuple[Any, Any]:
         return low, np.maximum(expected, low) if self.side == "lower" else high

@@ -14,6 +14,7 @@ from derive.pipeline import Fitted
 from derive.present.jobs.blocks import Block
 from derive.present.jobs.shown import Panels, Shown
 from derive.present.jobs.together import draw_system, draw_together, fits_blocks
+from derive.present.naming import heading
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +30,12 @@ class _Parts(Shown):
     @property
     def _fitted(self) -> dict[str, Fitted]:
         return {label: fit._fitted for label, fit in self.fits.items()}
+
+    @property
+    def _heading(self) -> str:
+        fits = list(self._fitted.values())
+        models = ", ".join(dict.fromkeys(fit.model.name for fit in fits))
+        return heading(fits[0], f"{models}, by {self.column}") if fits else self._title
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +91,8 @@ class Modes(_Parts):
     """
 
     _title = "Failure modes"
-    _at: Any = None  # for the plot
+    _at: Any = None  # for the plot, as is the next
+    _confidence: tuple[float, str] = (0.95, "both")
 
     def without(self, *modes: Any) -> "Modes":
         """The system with these modes removed, and the others as they were."""
@@ -151,5 +159,7 @@ class Modes(_Parts):
     def _panels(self) -> Panels:
         return {
             "Each mode": partial(draw_together, "Probability plot of each mode", self._fitted),
-            "The system": partial(draw_system, self._fitted, self.reliability, self._at),
+            "The system": partial(
+                draw_system, self._fitted, self.reliability, self._at, self._confidence
+            ),
         }

@@ -16,6 +16,10 @@ Panels = dict[str, Callable[..., Any]]  # by title; each takes `ax=`
 class Shown(Exportable):
     _title: str
 
+    @property
+    def _heading(self) -> str:
+        return self._title
+
     def _blocks(self) -> list[Block]:
         raise NotImplementedError
 
@@ -33,7 +37,7 @@ class Shown(Exportable):
         from derive.present.report.frame import framed
 
         file = checked_path(path, REPORT_SUFFIXES)
-        write_atomically(file, framed(self._title, [self._html()]))
+        write_atomically(file, framed(self._heading, [self._html()]))
         return file
 
     def _html(self) -> str:
@@ -54,6 +58,10 @@ class Answered(Shown):
 
     def __init__(self, job: Shown, blocks: list[Block], values: dict[str, Any]) -> None:
         self._job, self._more, self._values, self._title = job, blocks, values, job._title
+
+    @property
+    def _heading(self) -> str:
+        return self._job._heading
 
     def _blocks(self) -> list[Block]:
         return [*self._job._blocks(), *self._more]

@@ -30,7 +30,9 @@ def draw_together(title: str, fits: Mapping[str, Fitted], ax: Any) -> None:
     """Each fit's points and line, on the first one's paper. With covariates, their residuals."""
     from derive.present.plots.agreement import RESIDUAL_LAW, anchored
     from derive.present.plots.canvas import MARKERS, finish, literal, next_colour
+    from derive.present.plots.facts import draw_box_of_groups
     from derive.present.plots.observed import Observed
+    from derive.present.plots.probability import mark_suspensions, suspended_ages
     from derive.present.plots.scales import LINEAR, logarithmic, probability_paper, set_scale
 
     samples = {label: Observed.of_life(fit) for label, fit in fits.items()}
@@ -40,26 +42,35 @@ def draw_together(title: str, fits: Mapping[str, Fitted], ax: Any) -> None:
     paper = probability_paper(laws[0], ages)
     set_scale(ax, "x", ages, "log")
     set_scale(ax, "y", paper, "probability")
-    points = []
+    points, suspensions = [], []
     for each, law in zip(samples.values(), laws, strict=True):
-        t, p = anchored(each.lives if is_plain else each.residuals(), law).points()
+        t, p = anchored(lives := each.lives if is_plain else each.residuals(), law).points()
+        suspensions.append(suspended_ages(lives, ages))
         points.append(np.array([t, p])[:, (p > 0) & (p < 1)][:, :: 1 + t.size // 2000])
     t, p = (
         np.hstack(points)
         if any(x.size for x in points)
         else (laws[0].ppf([0.1, 0.9]), np.array([0.1, 0.9]))
     )
-    grid = ages.spread(t.min(), t.max(), 200, 0.12)
+    seen = np.concatenate([t, *suspensions])
+    grid, colours = ages.spread(seen.min(), seen.max(), 200, 0.12), [next_colour(ax) for _ in laws]
     for place, (label, law) in enumerate(zip(samples, laws, strict=True)):
-        style = {"color": next_colour(ax), "marker": MARKERS[place % len(MARKERS)], "ms": 4.5}
+        style = {"color": colours[place], "marker": MARKERS[place % len(MARKERS)], "ms": 4.5}
         ax.plot(grid, law.cdf(grid), color=style["color"] if is_plain else "grey", linewidth=1.2)
         ax.plot(*points[place], linestyle="none", label=literal(label), **style)
     ax.set(xlim=grid[[0, -1]], ylim=paper.spread(min(p.min(), 0.01), p.max(), 2, 0.08))
     across = age_name(next(iter(fits.values()))) if is_plain else "Cox–Snell residual"
-    finish(ax, title, across, "fraction failed")
+    mark_suspensions(ax, paper, suspensions, colours)
+    finish(ax, title, across, "fraction failed", under=draw_box_of_groups(ax, fits))
 
 
-def draw_system(fits: Mapping[str, Fitted], system: Callable[..., Any], at: Any, ax: Any) -> None:
+def draw_system(
+    fits: Mapping[str, Fitted],
+    system: Callable[..., Any],
+    at: Any,
+    confidence: tuple[float, str],
+    ax: Any,
+) -> None:
     """`system` gives the system's reliability."""
     from derive.present.plots.bands import Bands
     from derive.present.plots.canvas import finish, literal
@@ -69,7 +80,11 @@ def draw_system(fits: Mapping[str, Fitted], system: Callable[..., Any], at: Any,
     at = observed.typical | (at or {})
     laws = {label: distribution(fit, at) for label, fit in fits.items()}
     last = min(law.ppf(0.5) for law in laws.values()) if at else observed.age_range[1]
-    ages, bands = np.linspace(0, 1.2 * last, 121)[1:], Bands(0.95, "wald", {})
+    ages, bands = (
+        np.linspace(0, 1.2 * last, 121)[1:],
+        Bands(confidence[0], "wald", {"side": confidence[1]}),
+    )
+    bands.notes.append("Profiles of a whole curve would take too long. Trust the tables' limits.")
     for label, law in laws.items():
         ax.plot(ages, law.sf(ages), linestyle="--", linewidth=1.2, label=literal(f"{label} alone"))
     bands.draw(ax, ages, lambda x, **how: system(x, at=at, **how), color="black", label="system")

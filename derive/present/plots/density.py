@@ -8,6 +8,7 @@ import numpy as np
 from derive.errors import ModelError
 from derive.infer.life.predictions import distribution
 from derive.pipeline import Fitted
+from derive.present.naming import age_name
 from derive.present.plots.bands import CURVE_POINTS
 from derive.present.plots.canvas import finish, literal, next_colour
 from derive.present.plots.curves import age_axis
@@ -145,5 +146,5 @@ def _life_density(observed: Observed, ax: Any) -> Any:
         density = distribution(fit, level.at).pdf(grid) * (1 if ages is LINEAR else grid)
         ax.plot(grid, density, color=next_colour(ax), label=literal(level.label or "fitted"))
     ax.set_ylim(bottom=0)
-    up = "density per unit of " + ("age" if ages is LINEAR else "log age")
-    return finish(ax, f"Fitted distribution: {fit.model.name}", "age", up)
+    up = "density per unit of " + "log " * (ages is not LINEAR) + age_name(fit)
+    return finish(ax, f"Fitted distribution: {fit.model.name}", age_name(fit), up)

@@ -44,7 +44,7 @@ def plot_probability(observed: Observed, ax: Any, at: Any, use: Any, bands: Band
     ages, paper = _paper(ax, laws[reference], -math.inf if is_touched else origin)
     estimates = [anchored(x, law) if x else None for x, law in zip(samples, laws, strict=True)]
     points = [_points(steps, ages, paper) for steps in estimates]
-    suspensions = [_suspensions(lives, ages) for lives in samples]
+    suspensions = [suspended_ages(lives, ages) for lives in samples]
     heights = _height_range(np.concatenate([p for _, p in points]), laws[reference], paper)
     seen = np.concatenate([*(t for t, _ in points), *(law.ppf(heights) for law in laws)])
     seen = np.concatenate([seen, *suspensions])
@@ -72,7 +72,7 @@ def plot_probability(observed: Observed, ax: Any, at: Any, use: Any, bands: Band
             bands.notes += steps.notes
     ax.set(xlim=(min(limits[0]), max(limits[0])), ylim=(min(limits[1]), max(limits[1])))
     if is_new:
-        _mark_suspensions(ax, paper, suspensions, colours)
+        mark_suspensions(ax, paper, suspensions, colours)
     title = f"Probability plot: {fit.model.name}" if is_new else "Probability plot"
     return finish(ax, title, age_name(fit), "fraction failed", bands.notes, draw_box(ax, fit))
 
@@ -95,7 +95,7 @@ def plot_residuals(observed: Observed, ax: Any, level: float | None = 0.95) -> A
             0, f"Band: where each point lies {percent(level)} of the time, if the model holds."
         )
     ax.set(xlim=grid[[0, -1]], ylim=heights)
-    _mark_suspensions(ax, paper, [_suspensions(residuals, ages)], [colour])
+    mark_suspensions(ax, paper, [suspended_ages(residuals, ages)], [colour])
     title, box = f"Residuals: {observed.fit.model.name}", draw_box(ax, observed.fit)
     across = "Cox–Snell residual: the fitted cumulative hazard at failure"
     return finish(ax, title, across, "fraction below", notes, box)
@@ -117,13 +117,13 @@ def _moved(observed: Observed, level: Level) -> Lives:
     return Lives(lower, upper, lives.units, entry, cutoff)
 
 
-def _suspensions(lives: Lives | None, ages: Scale) -> Array:
+def suspended_ages(lives: Lives | None, ages: Scale) -> Array:
     t = np.empty(0) if lives is None else np.unique(lives.lower[np.isinf(lives.upper)])
     t = t[ages.forward(t) > ages.forward(-math.inf)]
     return t[thinned(ages.forward(t))]
 
 
-def _mark_suspensions(ax: Any, paper: Scale, groups: list[Array], colours: list[Any]) -> None:
+def mark_suspensions(ax: Any, paper: Scale, groups: list[Array], colours: list[Any]) -> None:
     """In a strip that is added at the foot of the axes, with a row for each group."""
     rows = [(t, colour) for t, colour in zip(groups, colours, strict=True) if t.size]
     low, high = paper.forward(np.array(ax.get_ylim()))

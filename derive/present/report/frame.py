@@ -75,7 +75,7 @@ def attempted(title: str, make: Callable[[], str]) -> str:
 
 def _image(title: str, draw: Callable[..., Any]) -> str:
     """As an image, so that one plot's ids and styles cannot reach another's."""
-    is_wide = title == PROBABILITY
+    is_wide = title.startswith(PROBABILITY)
     source = base64.b64encode(panel_svg(draw, is_wide)).decode()
     kind = ' class="whole"' * is_wide
     return f'<img{kind} alt="{text(title)}" src="data:image/svg+xml;base64,{source}">\n'
