@@ -467,7 +467,7 @@ static size_t place(size_t i, size_t j)
 static int evaluate(const Problem *p, State *s)
 {
     const size_t size = p->size, k = p->k;
-    double u[PARAMS], shared[SHARED] = {0}, sums[ENTRIES] = {0}, check;
+    double u[PARAMS] = {0}, shared[SHARED] = {0}, sums[ENTRIES] = {0}, check;
     const Term *const first = p->terms, *const end = first + p->term_count;
     if (k) fill(s->gradient, size, 0), fill(s->hessian, size * size, 0);
     for (const Term *term = first; term < end; term++) {
