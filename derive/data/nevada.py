@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from derive.data.columns import as_columns
+from derive.data.files.life.headers import names_a_status
 from derive.data.files.life.roles import named_keys
 from derive.data.files.names import matches
 from derive.data.files.table import Table
@@ -25,7 +26,7 @@ def shipments_in(given: Mapping[Any, Any]) -> Any:
     found = [n for n in names[:3] if _SHIPPED.search(str(n)) and not _DATED.search(str(n))]
     if not found or len(names) - names.index(found[-1]) < 3 or named_keys(tuple(names), None):
         return None
-    return found[-1]
+    return None if any(names_a_status(str(name)) for name in names) else found[-1]
 
 
 def read_nevada(data: Any, shipped: str | None = None) -> dict[str, Array]:

@@ -44,3 +44,12 @@ def test_the_acceleration_factor(write):
     factor = run_json(*FIT, *asked)["acceleration_factor"]
     # Each log mean has the variance 1/2.
     assert (factor["value"], factor["high"]) == pytest.approx((10, 10 * math.exp(1.959964)))
+
+
+def test_a_study_takes_several_settings(write):
+    asked = "--mean-life", "--at", "x=0", "--at", "x=1", "--acceleration-factor", "x=2"
+    truth = "--true", "scale.Intercept=0,scale.x=-1", "--formula", "x", "--replicates", 3
+    file = write("a.csv", "x\n0\n0\n1\n1\n")
+    found = run_json("simulate", "exponential", "--data", file, *truth, *asked)["quantities"]
+    assert found["mean life at x=1"]["truth"] == pytest.approx(1 / math.e)
+    assert found["acceleration by x=2 at x=0"]["truth"] == pytest.approx(math.e**2)

@@ -44,6 +44,12 @@ def test_faulty_charts(write, text, advice):
     assert result.exit_code == 2 and advice in result.stderr
 
 
+def test_life_data_with_a_column_on_sales_are_no_chart(write):
+    file = write("a.csv", "Sold by,Hours,Status\na,10,F\nb,30,S\n")
+    found = run_json("forecast", "exponential", file, "--horizon", 1, "--replicates", 39)
+    assert found["forecast"]["expected"] == pytest.approx([-math.expm1(-1 / 40)])
+
+
 def test_a_chart_is_forecast_up_to_the_warranty(write):
     asked = "--horizon", 3, "--warranty", 5, "--replicates", 39, "--report", "a.html"
     found = run_json("forecast", "weibull", write("a.csv", BY_CALENDAR), *asked)
