@@ -30,6 +30,10 @@ CLASSES = {
     "fit.sandwich()": "infer.sandwich.Sandwich",
     "fit.lr_test()": "infer.nesting.LikelihoodRatio",
     "derive.compare()": "api.comparison.Comparison",
+    "fit.goodness()": "present.jobs.checks.Goodness",
+    "fit.forecast()": "present.jobs.checks.Forecast",
+    "life.fit_by()": "present.jobs.parts.Groups",
+    "derive.fit_modes()": "present.jobs.parts.Modes",
     "life.no_failures()": "present.jobs.survivors.NoFailures",
     "life.demonstration()": "present.jobs.survivors.Demonstration",
 }

@@ -18,7 +18,7 @@ def require_plain_lives(fit: Fitted, job: str) -> None:
         f"{job} is for life distributions, and {fit.model.name} is none. Declare it with "
         "derive.Lifetime.",
     )
-    fit.model.require_independent(job)
+    fit.model.require_independent(job, "Fit without them, or with the groups as a factor.")
     if isinstance(fit, BiasReduced):
         raise ModelError(f"{job} refits by maximum likelihood. Fit with estimator= left out.")
 
