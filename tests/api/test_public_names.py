@@ -101,7 +101,15 @@ def test_toolkit():
         "Records": public(derive.toolkit.Records({"x": [1]}, "x")),
         "ConditionalDistribution": public(derive.toolkit.ConditionalDistribution),
         "DataOptions": public(derive.toolkit.DataOptions),
+        "OutputOptions": public(derive.toolkit.OutputOptions),
+        "Sheet": public(derive.toolkit.Sheet),
     }
+
+
+def test_studies():
+    documented = {names[0]: set(has) for names, has, _ in rows("Studies")}
+    homes = {name: import_module(f"derive.models.studies.{name}") for name in derive.models.STUDIES}
+    assert documented == {name: set(home.__all__) for name, home in homes.items()}
 
 
 def test_results(results):
