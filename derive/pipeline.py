@@ -51,7 +51,7 @@ TARGETS = ("numpy", "numba")
 
 # Compiling pays once this many rows have been fitted. Each data set also counts for its overhead.
 ROWS_WORTH_COMPILING = 250_000
-_ROWS_PER_FIT = 8_000
+_ROWS_PER_FIT, _ROWS_PER_SET = 8_000, 1_000
 
 _NOT_COMPILED = 'these rows need an Integral or a Sum, which numba lacks. Use backend="numpy".'
 _UNSETTLED = (
@@ -67,6 +67,7 @@ class Pipeline(Storable):
         self.declaration = declaration
         self._rows_fitted: Counter[Any] = Counter()
         self._compiles: dict[Any, bool] = {}
+        self._preparations: dict[Any, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         # Derived and compiled code are found again by the declaration's hash.
@@ -231,7 +232,20 @@ class Pipeline(Storable):
     def _is_worth_compiling(self, rows: Rows, design: Design) -> bool:
         # Each of these needs machine code of its own.
         use = tuple(design.owners), rows.shape[-1] <= SMALL_ROWS
-        self._rows_fitted[use] += rows.size + _ROWS_PER_FIT * (rows.size // rows.shape[-1])
+        if use in self._compiles:
+            return self._compiles[use]
+        is_single = len(rows.shape) == 1
+        overhead = _ROWS_PER_FIT if is_single else _ROWS_PER_SET * rows.shape[0]
+        self._rows_fitted[use] += rows.size + overhead
+        if self._rows_fitted[use] < ROWS_WORTH_COMPILING:
+            return False
+        if is_single and rows.size + overhead < ROWS_WORTH_COMPILING:
+            from derive.codegen.background import Preparation
+
+            if use not in self._preparations:
+                self._preparations[use] = Preparation(lambda: self.machine_code, design, use[1])
+            if self._preparations[use].goes_on():
+                return False
 
         def try_on_a_few_rows() -> None:
             with np.errstate(all="ignore"), suppress(DataError):  # which the fit itself reports
@@ -239,8 +253,7 @@ class Pipeline(Storable):
             if use[1]:
                 self.machine_code.climbs()
 
-        is_large = self._rows_fitted[use] >= ROWS_WORTH_COMPILING
-        return is_large and self._passes(use, try_on_a_few_rows)
+        return self._passes(use, try_on_a_few_rows)
 
     def can_compile(self) -> bool:
         """For choosing a backend on the user's behalf, before there are rows."""

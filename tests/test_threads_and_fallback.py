@@ -10,6 +10,15 @@ import sympy as sp
 import derive
 from derive.solve.native.machine_code import MachineCode
 
+SMALL_FITS = """
+import sys, time, derive
+data, first = {"time": [2.0, 3, 6, 8], "event": [1, 1, 1, 0]}, set()
+for _ in range(40):
+    first.add(derive.models.exponential.fit(data).backend)
+while (fit := derive.models.exponential.fit(data)).backend == "numpy":
+    time.sleep(0.01)
+print("numpy" in first, round(3 * fit.params["scale"], 9), "numba" in sys.modules)
+"""
 LATE_THREAD = """
 import threading, warnings, numpy as np, derive
 
@@ -32,6 +41,12 @@ def test_fits_outlive_the_main_thread_and_need_no_jit():
     assert done.stdout.split() == ["2.0", "1"], done.stderr
 
 
+def test_small_fits_go_on_while_another_process_compiles():
+    command = [sys.executable, "-c", SMALL_FITS]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.stdout.split() == ["True", "19.0", str(sys.platform != "linux")], done.stderr
+
+
 def test_numpy_takes_over_when_compiling_fails(monkeypatch):
     def broken(*_):
         raise AttributeError("numba has moved a private name")
@@ -40,8 +55,8 @@ def test_numpy_takes_over_when_compiling_fails(monkeypatch):
     y, m = sp.symbols("y m", real=True)
     model = derive.Model(-((y - m) ** 2), [m])
     with pytest.warns(RuntimeWarning, match="private name") as caught:
-        estimates = [model.fit({y: [1, 2, 6]}).params["m"] for _ in range(40)]
-    assert estimates == pytest.approx([3] * 40)
+        estimates = [model.fit({y: [1, 2, 6] * 90_000}).params["m"] for _ in range(2)]
+    assert estimates == pytest.approx([3] * 2)
     assert len(caught) == 1
     with pytest.raises(AttributeError):
         model.fit({y: [1, 2, 6]}, backend="numba")

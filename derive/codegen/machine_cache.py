@@ -1,65 +1,109 @@
-"""Keep numba's machine code in the cache.
+"""Keep machine code in the cache, as object files that load without importing numba.
 
-numba trusts its own cache files, and damaged machine code would crash the process. So it is given
-a private folder, which is filled from, and saved as, one sealed entry.
+An entry holds one piece, for each processor that has shared the folder. As a program, this module
+compiles the pieces that it reads from standard input.
 """
 
-import io
+import ctypes
+import marshal
 import os
-import tempfile
-import zipfile
-from pathlib import Path
-from typing import Any
-
-import llvmlite.binding
-import numba
-import numpy as np
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any, NamedTuple
 
 from derive.cache import cache_key, recall, remember
-from derive.solve.native.machine_code import MachineCode
+from derive.solve.kernels import Kernels
+from derive.solve.native.machine_code import MachineCode, Piece
 
-_SETTINGS: Any = numba.config
+# What numba's wrapper calls to report an exception, which our code never raises.
+_FOR_EXCEPTIONS = {
+    "numba_gil_ensure",
+    "numba_gil_release",
+    "numba_unpickle",
+    "numba_do_raise",
+    "numba_runtime_build_excinfo_struct",
+}
+_ABORT = ctypes.CFUNCTYPE(None)(os.abort)
+_NUMBA_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT")
+
+
+class _Loaded(NamedTuple):
+    address: int
+    engine: Any  # which owns the memory
 
 
 class CachedMachineCode(MachineCode):
-    def compile(self, function: Any, decorator: Any, signature: Any, options: Any) -> Any:
-        try:
-            with tempfile.TemporaryDirectory(prefix="derive-") as folder:
-                key = _key_of(function)
-                _unpack(recall(key), Path(folder))
-                before = _files_in(Path(folder))
-                usual, _SETTINGS.CACHE_DIR = _SETTINGS.CACHE_DIR, folder
-                try:
-                    compiled = decorator(signature, cache=True, **options)(function)
-                finally:
-                    _SETTINGS.CACHE_DIR = usual
-                if (after := _files_in(Path(folder))) != before:
-                    remember(key, _packed(after))
-                return compiled
-        except (OSError, RuntimeError):  # no room for the folder, or no source file for numba
-            return super().compile(function, decorator, signature, options)
+    def __init__(self, kernels: Kernels) -> None:
+        super().__init__(kernels, cached_piece)
 
 
-def _key_of(function: Any) -> str:
-    versions = numba.__version__, np.__version__, llvmlite.binding.get_host_cpu_name()
-    file = function.__code__.co_filename
-    return cache_key(function.__name__, file, os.stat(file).st_mtime, versions, _SETTINGS.CPU_NAME)
+def cached_piece(piece: Piece, compiler: Callable[[], Any] | None = None) -> Any:
+    """`compiler` makes a numba cfunc, if the piece is not one of the solver's own."""
+    stored = stored_objects(piece)
+    if processor() in stored:
+        return _load(*stored[processor()])
+    from derive.solve.native.compiler import compile_piece
+
+    compiled = compiler() if compiler else compile_piece(piece)
+    with suppress(AttributeError, ValueError, RuntimeError):  # numba's private names may change
+        library = compiled._library
+        module = library._final_module
+        needs = [z.name for z in (*module.functions, *module.global_variables) if z.is_declaration]
+        stored[processor()] = library._get_compiled_object(), compiled.native_name, needs
+        remember(_key_of(piece), marshal.dumps(stored))
+    return compiled
 
 
-def _files_in(folder: Path) -> dict[str, bytes]:
-    files = (file for file in folder.rglob("*") if file.is_file())
-    return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
+def stored_objects(piece: Piece) -> dict[str, tuple[bytes, str, list[str]]]:
+    """By processor: the object file, its entry point, and the names that it leaves undefined."""
+    content = recall(_key_of(piece))
+    return marshal.loads(content) if content else {}
 
 
-def _packed(files: dict[str, bytes]) -> bytes:
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w") as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return stream.getvalue()
+def _key_of(piece: Piece) -> str:
+    if isinstance(piece, str):
+        return cache_key(piece)
+    code, *rest = piece
+    return cache_key(code.co_code, code.co_consts, code.co_names, *rest)
 
 
-def _unpack(content: bytes | None, folder: Path) -> None:
-    if content is not None:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            archive.extractall(folder)
+@cache
+def processor() -> str:
+    """All that decides which instructions are written."""
+    import llvmlite.binding as llvm
+
+    settings = [os.environ.get(f"NUMBA_{name}") for name in _NUMBA_SETTINGS]
+    host = [llvm.get_process_triple(), llvm.get_host_cpu_name()]
+    with suppress(RuntimeError):
+        host.append(llvm.get_host_cpu_features().flatten())
+    return ascii((llvm.llvm_version_info, host, settings))
+
+
+def _load(content: bytes, entry: str, needs: list[str]) -> _Loaded:
+    import llvmlite.binding as llvm
+
+    if sys.platform != "linux" or not all(map(_is_in_process, set(needs) - _FOR_EXCEPTIONS)):
+        from numba.core.registry import cpu_target
+
+        cpu_target.target_context.refresh()  # which tells LLVM where numba's own functions are
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+    unused = llvm.parse_assembly("".join(f"declare void @{z}()\n" for z in _FOR_EXCEPTIONS))
+    engine = llvm.create_mcjit_compiler(unused, machine)
+    for function in unused.functions:
+        engine.add_global_mapping(function, ctypes.cast(_ABORT, ctypes.c_void_p).value)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(content))
+    engine.finalize_object()
+    return _Loaded(engine.get_function_address(entry), engine)
+
+
+def _is_in_process(name: str) -> bool:
+    return name.startswith("llvm.") or hasattr(ctypes.pythonapi, name)
+
+
+if __name__ == "__main__":
+    for each in marshal.load(sys.stdin.buffer):
+        cached_piece(each)

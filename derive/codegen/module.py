@@ -90,7 +90,7 @@ def _own_source(program: Program, target: str) -> tuple[str, str]:
     """The entry points with the kernels, and the table that describes the kernels."""
     kernels, table = kernel_functions(program), kernel_table(program)
     if target == "numba":
-        table += "MACHINE_CODE = MachineCode(KERNELS)\n"
+        table += "MACHINE_CODE = MachineCode(KERNELS, compile_piece)\n"
     digest = fingerprint(program.declaration)
     table += f'DECLARATION = "{digest}"  # a hash of what this was made from\n'
     problem = _NUMBA_PROBLEM if target == "numba" else _NUMPY_PROBLEM

@@ -1,9 +1,8 @@
 """A kernel compiled as a loop over rows and nodes, which keeps every result."""
 
 import ctypes
-import hashlib
 import threading
-from types import FunctionType
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,14 +12,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from derive.codegen.machine_cache import cached_piece
 from derive.solve.kernels import Array, Kernels
-from derive.solve.native.machine_code import MachineCode
 from derive.solve.native.special.instructions import Register
 from derive.solve.native.special.lanes import Lanes
 from derive.solve.native.tools import JIT_OPTIONS, all_lanes, doubles_from, in_vectors, vector_at
 from derive.solve.rows.groups import VECTOR_ROWS
 
 _SIGNATURE = types.float64(types.intp)
+_CALL = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_ssize_t)
 _COMPILING = threading.Lock()
 # What the address of a loop's one argument holds. Strides are in numbers.
 _SIZES = ("count", "nodes", "stride", "feature_stride", "effect_stride", "row_stride", "out_stride")
@@ -28,16 +28,20 @@ _ARRAYS = ("links", "features", "weights", "multipliers", "effects", "out", "cod
 
 
 class NodeLoops:
-    def __init__(self, kernels: Kernels, code: MachineCode) -> None:
-        self._kernels, self._code, self._loops = kernels, code, dict[Any, Any]()
+    def __init__(self, kernels: Kernels) -> None:
+        self._kernels, self._loops = kernels, dict[Any, Any]()
 
     def _loop(self, term: int, owners: tuple[tuple[int, int], ...]) -> Any:
         with _COMPILING:
             if (term, owners) not in self._loops:
-                kernels = self._kernels
-                function = _node_loop(kernels.terms[term].kernel, len(kernels.params), owners)
-                compiled = self._code.compile(function, numba.cfunc, _SIGNATURE, JIT_OPTIONS)
-                self._loops[term, owners] = compiled, compiled.ctypes
+                kernel, size = self._kernels.terms[term].kernel, len(self._kernels.params)
+                compiled = cached_piece(
+                    (kernel.__code__, Path(__file__).read_bytes(), size, owners),
+                    lambda: numba.cfunc(_SIGNATURE, **JIT_OPTIONS)(
+                        _node_loop(kernel, size, owners)
+                    ),
+                )
+                self._loops[term, owners] = compiled, _CALL(compiled.address)
             return self._loops[term, owners][1]
 
     def table(self, sheet: Any, links: Array, effects: Array) -> Array:
@@ -129,18 +133,9 @@ def _node_loop(kernel: Any, size: int, owners: tuple[tuple[int, int], ...]) -> A
 
         return _SIGNATURE, emit
 
-    code = kernel.__code__
-    identity = ascii((code.co_code, code.co_consts, code.co_names, size, owners))
-    # As in `fused_loop`: numba caches by name, and will not cache a closure.
-    loop = FunctionType(_template.__code__, {"__name__": __name__, "_body": intrinsic(body)})
-    loop.__name__ = loop.__qualname__ = (
-        f"nodes_{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
-    )
+    write: Any = intrinsic(body)
+
+    def loop(address: int) -> float:
+        return write(address)
+
     return loop
-
-
-_body: Any = None
-
-
-def _template(address: int) -> float:
-    return _body(address)

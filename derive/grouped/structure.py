@@ -95,6 +95,4 @@ class Structure:
     def loops(self) -> tuple["NodeLoops | None", ...]:
         from derive.grouped.native import NodeLoops
 
-        return tuple(
-            NodeLoops(m.kernels, m.machine_code) if m else None for m in (self.row, self.law)
-        )
+        return tuple(NodeLoops(m.machine_code.kernels) if m else None for m in (self.row, self.law))

@@ -1,12 +1,13 @@
 """The cache may be damaged, unwritable or shared, and a fit still works."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import sympy as sp
 
 import derive
-from derive.cache import recall, remember
+from derive.cache import cache_key, recall, remember
 
 t, a = sp.symbols("t a", positive=True)
 
@@ -30,7 +31,31 @@ def folder(tmp_path, monkeypatch):
 def test_a_second_model_is_neither_derived_nor_compiled_again(folder):
     first, second = fitted("numba"), fitted("numba")
     assert "program" in vars(first._pipeline) and "program" not in vars(second._pipeline)
-    assert [loop.cache_hits for loop in second._pipeline.machine_code._loops.values()] == [1]
+    loops = [each._pipeline.machine_code._loops.values() for each in (first, second)]
+    assert [[hasattr(loop, "inspect_llvm") for loop in each] for each in loops] == [[True], [False]]
+
+
+def test_the_entries_used_longest_ago_are_evicted(folder, monkeypatch):
+    monkeypatch.setenv("DERIVE_CACHE_MB", "0.0045")
+    keys = [cache_key(k) for k in range(4)]
+    for age, key in enumerate(keys[:3]):
+        remember(key, bytes(1000))
+        os.utime(folder / key, (100 + age, 100 + age))
+    for own in ("notes.txt", "f" * 40):
+        (folder / own).write_bytes(bytes(500))
+    assert recall(keys[0])
+    remember(keys[3], bytes(1000))
+    assert [bool(recall(key)) for key in keys] == [True, False, True, True]
+    monkeypatch.setenv("DERIVE_CACHE_MB", "0")
+    fitted()
+    assert {file.name for file in folder.iterdir()} == {"notes.txt", "f" * 40}
+
+
+def test_a_limit_that_is_no_number(folder, monkeypatch):
+    monkeypatch.setenv("DERIVE_CACHE_MB", "2 GB")
+    with pytest.warns(RuntimeWarning, match="DERIVE_CACHE_MB"):
+        remember(cache_key(), b"kept")
+    assert recall(cache_key()) == b"kept"
 
 
 @pytest.mark.parametrize(

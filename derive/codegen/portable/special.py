@@ -13,6 +13,7 @@ import sympy as sp
 from derive.codegen.portable.routine import Routine
 from derive.kernels.graph import Graph, Node, call, select
 from derive.solve.native.special.coefficients import ERFCX_DENOMINATOR, ERFCX_NUMERATOR
+from derive.solve.special.tail_sums import TAIL_NODES, TAIL_WEIGHTS
 
 _TAILS, _SUMS = "derive.solve.special.tails", "derive.solve.native.special.tail_sums"
 _GAMMA, _NATIVE_GAMMA = "derive.solve.special.gamma", "derive.solve.native.special.gamma"
@@ -33,10 +34,8 @@ FORMULAS = {
             "beta_by_series", "beta_by_quadrature",
         )
     },
-    **{
-        op: (_SUMS, f"jit_{op}")
-        for op in ("gamma_series_sums", "gamma_moments", "beta_series_sums", "beta_moments")
-    },
+    **{op: (_SUMS, f"{op}_formula") for op in ("gamma_series_sums", "gamma_moments")},
+    **{op: (_SUMS, f"jit_{op}") for op in ("beta_series_sums", "beta_moments")},
 }  # fmt: skip
 
 
@@ -100,6 +99,13 @@ def _by_case(condition: _Number, then: Any, otherwise: Any, arguments: tuple) ->
     return tuple(_applied("select", condition, *pair) for pair in pairs)
 
 
+def _summed_over_nodes(terms: Any, *given: Any) -> list[Any]:
+    table = (
+        terms(*z, *given) for z in zip(TAIL_NODES.tolist(), TAIL_WEIGHTS.tolist(), strict=True)
+    )
+    return [sum(column) for column in zip(*table, strict=True)]
+
+
 def _called(op: str, *args: Any) -> Any:
     order = args[0] if "order" in inspect.signature(_formula(op)).parameters else None
     found = _applied(op, *args[order is not None :], detail=order)
@@ -126,6 +132,7 @@ _STAND_INS = {
     "gammaln": partial(_called, "loggamma"),
     "as_floats": lambda x: x,
     "by_case": _by_case,
+    "_summed_over_nodes": _summed_over_nodes,
     "power_series": lambda table, order, x: x.polynomial(table[order]),
     # The formula adds and subtracts 2**52, which an optimiser may cancel.
     "_past_whole_number": lambda x: x - _applied("library", x + 0.5, detail=sp.floor),

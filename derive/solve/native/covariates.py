@@ -10,9 +10,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from derive.solve.native.plan import BLOCK_ROWS
 from derive.solve.native.special.instructions import Register
 from derive.solve.native.tools import (
-    BLOCK_ROWS,
     ZERO_LANES,
     all_lanes,
     doubles_from,

@@ -4,9 +4,7 @@ The loop is written in whole vectors, so it never depends on LLVM's choosing to 
 LLVM splits them to suit any processor. No operation is reordered, except the sums over rows.
 """
 
-import hashlib
-from types import FunctionType
-from typing import Any, NamedTuple
+from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -14,10 +12,10 @@ from numba.extending import intrinsic
 
 from derive.solve.kernels import hessian_entry
 from derive.solve.native.covariates import gathered_lanes, lane_row_numbers
+from derive.solve.native.plan import BLOCK_ROWS, LoopShape
 from derive.solve.native.special.instructions import Register
 from derive.solve.native.special.lanes import Lanes
 from derive.solve.native.tools import (
-    BLOCK_ROWS,
     LOOP_SIGNATURE,
     ZERO_LANES,
     all_lanes,
@@ -27,13 +25,6 @@ from derive.solve.native.tools import (
     vector_at,
 )
 from derive.solve.rows.groups import VECTOR_ROWS
-
-
-class LoopShape(NamedTuple):
-    """How covariates enter a loop. At most one of the two ways is used."""
-
-    owners: tuple[int, ...] = ()  # each covariate's parameter: the loop applies the chain rule
-    staged: tuple[int, ...] = ()  # the parameters whose link values are left for it in `block`
 
 
 class _LoopWriter:
@@ -137,19 +128,11 @@ def fused_loop(kernel: Any, size: int, shape: LoopShape) -> Any:
 
         return LOOP_SIGNATURE.return_type(arguments), emit
 
-    code = kernel.__code__
-    identity = ascii((code.co_code, code.co_consts, code.co_names, size, shape))
-    # numba tells functions apart by name, and will not cache a closure. So `body` is a global.
-    names = {"__name__": __name__, "_loop_body": intrinsic(body)}
-    loop = FunctionType(_loop_template.__code__, names)
-    loop.__name__ = loop.__qualname__ = f"loop_{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
+    write: Any = intrinsic(body)
+
+    def loop(
+        a: int, b: int, c: int, d: int, e: int, f: int, g: int, h: int, i: int, j: int, k: int
+    ) -> float:
+        return write((a, b, c, d, e, f, g, h, i, j, k))
+
     return loop
-
-
-_loop_body: Any = None
-
-
-def _loop_template(
-    a: int, b: int, c: int, d: int, e: int, f: int, g: int, h: int, i: int, j: int, k: int
-) -> float:
-    return _loop_body((a, b, c, d, e, f, g, h, i, j, k))

@@ -1,62 +1,60 @@
-"""Compile a model's loops, and the two drivers that all models share, as each is first needed."""
+"""A model's loops, and the two drivers that all models share, each made when first needed."""
 
+import os
 import threading
 from collections.abc import Callable
 from typing import Any
 
-import numba
-
 from derive.errors import ModelError
 from derive.solve.kernels import Kernels
-from derive.solve.native.loop import LoopShape, fused_loop
-from derive.solve.native.newton import CLIMBS_SIGNATURE, compiled_climbs, teach_numba_newton
-from derive.solve.native.passes import PASS_SIGNATURE, compiled_pass
-from derive.solve.native.tools import JIT_OPTIONS, LOOP_SIGNATURE
+from derive.solve.native.plan import LoopShape
+
+# A driver's name; or a kernel's code, the number of its parameters, and a loop shape's fields.
+Piece = str | tuple[Any, ...]
 
 _COMPILING = threading.RLock()
-_DRIVERS: dict[Callable[..., Any], Any] = {}
+_DRIVERS: dict[Any, Any] = {}
 
 
 class MachineCode:
-    def __init__(self, kernels: Kernels) -> None:
+    """Hands out addresses. `make` turns a piece into something that has an `address`."""
+
+    def __init__(self, kernels: Kernels, make: Callable[[Piece], Any]) -> None:
         if not kernels.compilable:
             raise ModelError(
                 'this model calls a special function that numba lacks. Use "numpy" instead.'
             )
-        if vars(numba.config)["DISABLE_JIT"]:
+        if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
             raise ModelError('NUMBA_DISABLE_JIT is set. Unset it, or use "numpy" instead.')
-        self._kernels = kernels
-        self._loops: dict[tuple[int, LoopShape], Any] = {}
-
-    def compile(self, function: Any, decorator: Any, signature: Any, options: Any) -> Any:
-        return decorator(signature, **options)(function)
+        self.kernels, self._make = kernels, make
+        self._loops: dict[Any, Any] = {}
 
     def loop(self, term: int, shape: LoopShape) -> int:
-        """The address of a kind of row's loop."""
-        if (term, shape) not in self._loops:
-            with _COMPILING:
-                if (term, shape) not in self._loops:
-                    function = fused_loop(
-                        self._kernels.terms[term].kernel, len(self._kernels.params), shape
-                    )
-                    compiled = self.compile(function, numba.cfunc, LOOP_SIGNATURE, JIT_OPTIONS)
-                    self._loops[term, shape] = compiled
-        return self._loops[term, shape].address
+        """For one kind of row."""
+        return (self._loops.get((term, shape)) or self.made((term, shape))).address
 
-    def one_pass(self) -> Any:
-        if compiled_pass not in _DRIVERS:
-            self._add_driver(compiled_pass, numba.cfunc, PASS_SIGNATURE, JIT_OPTIONS)
-        return _DRIVERS[compiled_pass]
+    def one_pass(self) -> int:
+        return (_DRIVERS.get("pass") or self.made("pass")).address
 
-    def climbs(self) -> Any:
-        if compiled_climbs not in _DRIVERS:
-            options = {**JIT_OPTIONS, "nogil": True, "no_cfunc_wrapper": True}
-            self._add_driver(compiled_climbs, numba.njit, CLIMBS_SIGNATURE, options)
-        return _DRIVERS[compiled_climbs]
+    def climbs(self) -> int:
+        return (_DRIVERS.get("climbs") or self.made("climbs")).address
 
-    def _add_driver(self, function: Any, *how: Any) -> None:
+    def made(self, name: Any) -> Any:
+        """`name` is a driver's, or a loop's term and shape."""
+        shelf = _DRIVERS if isinstance(name, str) else self._loops
         with _COMPILING:
-            if function not in _DRIVERS:
-                if function is compiled_climbs:
-                    teach_numba_newton()
-                _DRIVERS[function] = self.compile(function, *how)
+            if name not in shelf:
+                shelf[name] = self._make(self._piece(name))
+        return shelf[name]
+
+    def lacking(self, shape: LoopShape, is_small: bool) -> dict[Any, Piece]:
+        """By name, all that a fit of any kinds of row would still have to make."""
+        loops = [(k, shape) for k, term in enumerate(self.kernels.terms) if not term.refusal]
+        names = ["pass", *["climbs"] * is_small, *loops]
+        return {z: self._piece(z) for z in names if z not in _DRIVERS and z not in self._loops}
+
+    def _piece(self, name: Any) -> Piece:
+        if isinstance(name, str):
+            return name
+        term, shape = name
+        return self.kernels.terms[term].kernel.__code__, len(self.kernels.params), *shape

@@ -7,7 +7,7 @@ from numba.extending import overload, register_jitable
 
 from derive.solve.kernels import Array
 from derive.solve.linear import LOOPED, copy_matrix, factor_space, row_dot, substitute
-from derive.solve.native.passes import (
+from derive.solve.native.plan import (
     FIRST,
     GROUP_FIELDS,
     GROUP_TABLE,
@@ -16,22 +16,26 @@ from derive.solve.native.passes import (
     PASS,
     ROW_NUMBERS,
     STRIDE,
+    WIDTH,
 )
-from derive.solve.native.tools import JIT_OPTIONS, call_at, integers_at, row_numbers_at
-from derive.solve.newton import NEWTON_HELPERS, climb, evaluate_into
+from derive.solve.native.tools import (
+    JIT_OPTIONS,
+    array_at,
+    call_at,
+    doubles_at,
+    flags_at,
+    integers_at,
+    row_numbers_at,
+)
+from derive.solve.newton import NEWTON_HELPERS, WORK_MATRICES, WORK_VECTORS, climb, evaluate_into
 from derive.solve.rows.groups import VECTOR_ROWS
 
-_FLAGS, _VECTOR = types.boolean[::1], types.float64[::1]
-_MATRIX, _MATRICES = types.float64[:, ::1], types.float64[:, :, ::1]
-CLIMBS_SIGNATURE = types.void(
-    types.intp[::1], types.intp, _FLAGS, _FLAGS, _VECTOR, _VECTOR, types.intp,
-    _MATRIX, _MATRICES, _MATRIX, _MATRIX, _MATRICES, _MATRICES, _MATRIX,
-)  # fmt: skip
+CLIMBS_SIGNATURE = types.float64(*[types.intp] * 10)
 
 
 def _evaluate_by_pass(objective: Any, point: Array, gradient: Array, hessian: Array) -> float:
-    addresses = objective.ctypes.data, point.ctypes.data, gradient.ctypes.data, hessian.ctypes.data
-    return call_at(objective[PASS], addresses)
+    addresses = objective, point.ctypes.data, gradient.ctypes.data, hessian.ctypes.data
+    return call_at(integers_at(objective)[PASS], addresses)
 
 
 def _row_dot_by_loop(matrix: Array, row: int, vector: Array, start: int, stop: int) -> float:
@@ -67,26 +71,29 @@ def teach_numba_newton() -> None:
 
 
 def compiled_climbs(
-    plan: Array,
+    plan_at: int,
+    count: int,
     length: int,
-    free: Array,
-    linked: Array,
-    floor: Array,
-    weights: Array,
     limit: int,
-    vectors: Array,
-    matrices: Array,
-    points: Array,
-    gradients: Array,
-    hessians: Array,
-    covariances: Array,
-    ends: Array,
-) -> None:
-    """Climb from each of `points`, on its own run of `length` rows.
+    free_at: int,
+    linked_at: int,
+    floor_at: int,
+    vectors_at: int,
+    matrices_at: int,
+    ends_at: int,
+) -> float:
+    """Make `count` climbs, each on its own run of `length` rows.
 
-    Each column of `ends` receives a climb's outcome, log-likelihood and number of steps.
+    Each has a row of `ends`: its outcome, log-likelihood, steps and weight; then its point,
+    gradient, Hessian and covariance. The weight and the starting point are given there.
     """
-    for r in range(len(points)):
+    plan = integers_at(plan_at)
+    size = plan[WIDTH]
+    free, linked = array_at(flags_at(free_at), (size,)), array_at(flags_at(linked_at), (size,))
+    floor = array_at(doubles_at(floor_at), (size,))
+    vectors = array_at(doubles_at(vectors_at), (WORK_VECTORS, size))
+    matrices = array_at(doubles_at(matrices_at), (WORK_MATRICES, size, size))
+    for r in range(count):
         for g in range(plan[GROUPS]):
             group = integers_at(plan[GROUP_TABLE] + 8 * GROUP_FIELDS * g)
             rows, last = row_numbers_at(group[ROW_NUMBERS]), group[LAST] if r else 0
@@ -94,10 +101,14 @@ def compiled_climbs(
             while last < group[STRIDE] - VECTOR_ROWS and rows[last] < (r + 1) * length:
                 last += 1
             group[LAST] = last
-        ends[0, r], ends[1, r], ends[2, r] = climb(
-            plan, points[r], free, linked, floor, weights[r], limit, vectors, matrices
+        end_at = ends_at + 8 * r * (4 + 2 * size * (1 + size))
+        end, point = doubles_at(end_at), array_at(doubles_at(end_at + 32), (size,))
+        end[0], end[1], end[2] = climb(
+            plan_at, point, free, linked, floor, end[3], limit, vectors, matrices
         )
-        for i in range(free.size):
-            gradients[r, i] = vectors[0, i]
-            for j in range(free.size):
-                hessians[r, i, j], covariances[r, i, j] = matrices[0, i, j], matrices[1, i, j]
+        for i in range(size):
+            end[4 + size + i] = vectors[0, i]
+            for j in range(size):
+                place = 4 + size * (2 + i) + j
+                end[place], end[place + size * size] = matrices[0, i, j], matrices[1, i, j]
+    return 0.0

@@ -3,18 +3,35 @@
 from numba import types
 
 from derive.solve.native.covariates import four_dots, gather_covariates
+from derive.solve.native.plan import (
+    BLOCK_ROWS,
+    CODES,
+    COVARIATES,
+    FEATURES,
+    FIRST,
+    FIRST_SLOT,
+    GROUP_FIELDS,
+    GROUP_TABLE,
+    GROUPS,
+    LAST,
+    LOOP,
+    OFFSET,
+    OWNER,
+    PARAMETERS,
+    ROW_NUMBERS,
+    SLOPES,
+    STANDARDS,
+    STRIDE,
+    TERM_FIELDS,
+    TERM_TABLE,
+    TERMS,
+    VALUES,
+    WEIGHTS,
+    WIDTH,
+    WORK,
+)
 from derive.solve.native.special.instructions import jit_helper
-from derive.solve.native.tools import BLOCK_ROWS, call_at, doubles_at, integers_at, row_numbers_at
-
-# The columns of the table of groups. FIRST and LAST bound the rows to be summed.
-LOOP, FEATURES, STRIDE, WEIGHTS, ROW_NUMBERS, OFFSET, FIRST, LAST, GROUP_FIELDS = range(9)
-# A plan: the number of parameters, of plain covariates, of coded terms, of coordinates and of
-# groups; and then addresses. Covariates that the loop itself handles count as parameters.
-# The covariates' table has rows of addresses, owners and slots; STANDARDS has centres and scales.
-PARAMETERS, SLOPES, TERMS, WIDTH, GROUPS = range(5)
-GROUP_TABLE, COVARIATES, STANDARDS, TERM_TABLE, WORK, PASS = range(5, 11)
-# The columns of the table of coded terms. VALUES is 0 for a term that has none.
-CODES, VALUES, OWNER, FIRST_SLOT, TERM_FIELDS = range(5)
+from derive.solve.native.tools import call_at, doubles_at, integers_at, row_numbers_at
 
 PASS_SIGNATURE = types.float64(*[types.intp] * 4)
 _ROW_BYTES = 8 * BLOCK_ROWS

@@ -2,15 +2,15 @@
 
 import ctypes
 import threading
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from derive.solve.kernels import Array, Kernels, hessian_entry
 from derive.solve.lazy import lazy_attribute
-from derive.solve.native.loop import LoopShape
 from derive.solve.native.machine_code import MachineCode
-from derive.solve.native.passes import GROUP_FIELDS
-from derive.solve.native.tools import BLOCK_ROWS
+from derive.solve.native.plan import BLOCK_ROWS, GROUP_FIELDS, LoopShape
 from derive.solve.newton import WORK_MATRICES, WORK_VECTORS
 from derive.solve.problem import SMALL_ROWS, Ascent, Ascents, Part, Problem
 from derive.solve.rows.columns import Rows
@@ -28,6 +28,18 @@ def _address(array: Array) -> int:
     return array.ctypes.data
 
 
+@cache
+def _function_at(address: int, arguments: int) -> Any:
+    return ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_ssize_t] * arguments)(address)
+
+
+def loop_shape(design: Design) -> LoopShape:
+    """With many coefficients one loop serves any number, so compile time is flat."""
+    if design.size > MOST_FUSED:
+        return LoopShape((), tuple(design.spans))
+    return LoopShape(tuple(design.owners))
+
+
 def _workspace(rows: int) -> int:
     """The address of this thread's rows of scratch memory. The first is all ones."""
     if getattr(_PER_THREAD, "rows", 0) < rows:
@@ -42,24 +54,17 @@ class CompiledProblem(Problem):
 
     def __init__(self, kernels: Kernels, rows: Rows, design: Design, code: MachineCode) -> None:
         super().__init__(kernels, rows, design)
-        self.code = code
-        # With many coefficients one loop serves any number, so compile time is flat.
-        self._is_staged = bool(design.labels) and design.size > MOST_FUSED
+        self.code, self._shape = code, loop_shape(design)
+        self._is_staged = bool(self._shape.staged)
 
     def rebuilt(self, rows: Rows, design: Design) -> Problem:
         return CompiledProblem(self.kernels, rows, design, self.code)
 
     def _group_table(self, part: Part) -> Array:
         """Addresses, which stay valid because `parts` keeps the arrays."""
-        design = self.design
-        shape = (
-            LoopShape((), tuple(design.spans))
-            if self._is_staged
-            else LoopShape(tuple(design.owners))
-        )
         table = [
             (
-                self.code.loop(group.term, shape),
+                self.code.loop(group.term, self._shape),
                 _address(group.features),
                 group.features.shape[1],
                 0 if group.weights is None else _address(group.weights),
@@ -112,11 +117,11 @@ class CompiledProblem(Problem):
         work = _workspace(2 + count + slopes + 2 * terms + entries + entries // BLOCK_ROWS)
         tables = [_address(each) if each.size else 0 for each in self._covariate_tables] or [0] * 3
         sizes = count, slopes, terms, design.size, len(groups)
-        plan = (*sizes, _address(groups), *tables, work, self.code.one_pass().address)
+        plan = (*sizes, _address(groups), *tables, work, self.code.one_pass())
         return np.array(plan, dtype=np.intp)
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:
-        one_pass, tables, size = self.code.one_pass().ctypes, self._shares, point.size
+        one_pass, tables, size = _function_at(self.code.one_pass(), 4), self._shares, point.size
         point = np.ascontiguousarray(point, dtype=float)
         sums = np.empty((len(tables), 1 + size, size))  # each part's gradient, then its Hessian
         start, first = _address(point), _address(sums)
@@ -133,17 +138,11 @@ class CompiledProblem(Problem):
     def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
         if self.size > SMALL_ROWS or start.size > _MOST_LOOPED_WHOLE:
             return super().climb(start, free, limit, floor)
-        ends = self._climbs(start[None], free, limit, floor, np.array([self.weight]))
-        return Ascent(
-            int(ends.outcomes[0]),
-            start,
-            ends.points[0],
-            float(ends.values[0]),
-            int(ends.steps[0]),
-            ends.gradients[0],
-            ends.hessians[0],
-            ends.covariances[0],
-        )
+        end = self._climbs(start[None], free, limit, floor, self.weight)[0]
+        size, (outcome, value, steps) = start.size, end[:3].tolist()
+        rows = end[4:].reshape(-1, size)
+        matrices = rows[2 : 2 + size], rows[2 + size :]
+        return Ascent(int(outcome), start, rows[0], value, int(steps), rows[1], *matrices)
 
     def climb_each(self, starts: Array, free: Array, limit: int) -> Ascents:
         if len(self.parts) > 1 or free.size > _MOST_LOOPED_WHOLE:
@@ -152,29 +151,26 @@ class CompiledProblem(Problem):
             weights = np.full(len(starts), self.size / len(starts))
         else:
             weights = self.rows.weights.reshape(len(starts), -1).sum(1)
-        return self._climbs(starts, free, limit, None, weights)
+        ends, size = self._climbs(starts, free, limit, None, weights), free.size
+        rows = ends[:, 4:].reshape(len(starts), -1, size)
+        matrices = rows[:, 2 : 2 + size], rows[:, 2 + size :]
+        return Ascents(ends[:, 0], rows[:, 0], ends[:, 1], ends[:, 2], rows[:, 1], *matrices)
 
     def _climbs(
-        self, starts: Array, free: Array, limit: int, floor: Array | None, weights: Array
-    ) -> Ascents:
-        replicates, size = starts.shape
-        points, gradients, ends = starts.copy(), np.empty(starts.shape), np.empty((3, replicates))
-        hessians, covariances = np.empty((2, replicates, size, size))
+        self, starts: Array, free: Array, limit: int, floor: Array | None, weights: Any
+    ) -> Array:
+        """A row for each climb, as `compiled_climbs` lays it out."""
+        count, size = starts.shape
+        ends = np.empty((count, 4 + 2 * size * (1 + size)))
+        ends[:, 3], ends[:, 4 : 4 + size] = weights, starts
+        work = np.zeros((1 + WORK_VECTORS + WORK_MATRICES * size, size))
+        if floor is not None:
+            work[0] = floor
         groups = self._group_tables[0].copy()  # the climbs move its bounds
-        self.code.climbs()(
-            self._plan(groups),
-            self.size // replicates,
-            free,
-            self.design.linked,
-            np.zeros(size) if floor is None else floor,
-            weights,
-            limit,
-            np.zeros((WORK_VECTORS, size)),
-            np.zeros((WORK_MATRICES, size, size)),
-            points,
-            gradients,
-            hessians,
-            covariances,
-            ends,
-        )
-        return Ascents(ends[0], points, ends[1], ends[2], gradients, hessians, covariances)
+        plan, free, at = self._plan(groups), np.ascontiguousarray(free, bool), _address(work)
+        _function_at(self.code.climbs(), 10)(
+            _address(plan), count, self.size // count, limit,
+            _address(free), _address(self.design.linked),
+            at, at + 8 * size, at + 8 * size * (1 + WORK_VECTORS), _address(ends),
+        )  # fmt: skip
+        return ends

@@ -9,9 +9,6 @@ from numba.extending import intrinsic
 
 from derive.solve.rows.groups import VECTOR_ROWS
 
-# A block's covariates and results stay in cache. At a power of two, they would evict one another.
-BLOCK_ROWS = 520
-
 LOOP_SIGNATURE = types.float64(*[types.intp] * 11)
 ZERO_LANES = ir.VectorType(ir.DoubleType(), VECTOR_ROWS)(0.0)
 instructions: Any = intrinsic  # whose stubs take the typing context for an argument
@@ -57,8 +54,28 @@ def _pointer_maker(element: Any) -> Any:
 
 
 doubles_at = _pointer_maker(types.float64)
+flags_at = _pointer_maker(types.boolean)
 integers_at = _pointer_maker(types.intp)
 row_numbers_at = _pointer_maker(types.int32)
+
+
+@instructions
+def array_at(context: Any, pointer: Any, shape: Any) -> Any:
+    """Like `numba.carray`, which needs the runtime that counts references."""
+    kind = types.Array(pointer.dtype, len(shape), "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sizes = cgutils.unpack_tuple(builder, args[1])
+        strides = [sizes[0].type(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+        for size in sizes[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], size))
+        array = context.make_array(kind)(context, builder)
+        context.populate_array(
+            array, data=args[0], shape=sizes, strides=strides, itemsize=strides[-1], meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(pointer, types.UniTuple(types.intp, len(shape))), emit
 
 
 @instructions

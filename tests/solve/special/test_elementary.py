@@ -14,7 +14,8 @@ import pytest
 from scipy import special
 from solve.special.vectors import on_vectors
 
-from derive.solve.native.loop import LoopShape, fused_loop
+from derive.solve.native.loop import fused_loop
+from derive.solve.native.plan import LoopShape
 from derive.solve.native.tools import JIT_OPTIONS, LOOP_SIGNATURE
 
 NAMES = ("exp", "expm1", "log", "log1p", "erfcx")

@@ -4,8 +4,9 @@ import mpmath as mp
 import numpy as np
 import pytest
 from solve.special import exact_tails
+from solve.special.vectors import on_vectors
 
-from derive.solve.native.special.tails import jit_beta_tail, jit_gamma_tails
+from derive.solve.native.special.tails import jit_beta_tail
 from derive.solve.special.tails import beta_tail, gamma_tails
 
 INF, NAN = math.inf, math.nan
@@ -15,6 +16,14 @@ INF, NAN = math.inf, math.nan
 def quiet():
     with np.errstate(all="ignore"):
         yield
+
+
+def gamma_tails_kernel(u, features):
+    return (features[0], *gamma_tails(features[0], features[1]), *[features[0]] * 8)
+
+
+def jit_gamma_tails(a, log_x):
+    return tuple(on_vectors(gamma_tails_kernel, [a], [log_x], results=6)[:, 0])
 
 
 def every_way(function, compiled, *columns):

@@ -5,8 +5,9 @@ from functools import cache
 import numba
 import numpy as np
 
-from derive.solve.native.loop import LoopShape, fused_loop
-from derive.solve.native.tools import BLOCK_ROWS, JIT_OPTIONS, LOOP_SIGNATURE
+from derive.solve.native.loop import fused_loop
+from derive.solve.native.plan import BLOCK_ROWS, LoopShape
+from derive.solve.native.tools import JIT_OPTIONS, LOOP_SIGNATURE
 
 SIZE = 4  # parameters, which makes room for 15 results; all but the first are written out
 

@@ -50,6 +50,14 @@ def loggamma_formula(x: Register) -> Register:
     return x.when("<", 0.0, left, right)
 
 
+def loggamma_1p_formula(a: Register) -> Register:
+    whole = 1.0 + a
+    # Add back the rounding of 1 + a. So small a term needs only a rough digamma: its value at 1.
+    return loggamma_formula(whole) - a.when(
+        "<", 0.25, 0.5772156649015329 * (a - (whole - 1.0)), 0.0
+    )
+
+
 def _whole_power(x: Register, exponent: int) -> Register:
     return x if exponent == 1 else _whole_power(x, exponent - 1) * x
 

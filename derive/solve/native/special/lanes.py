@@ -18,18 +18,48 @@ from derive.solve.native.special.elementary import (
     log_formula,
 )
 from derive.solve.native.special.gamma import (
+    loggamma_1p_formula,
     loggamma_formula,
     loggamma_rise_formula,
     polygamma_formula,
 )
 from derive.solve.native.special.instructions import Register
-from derive.solve.native.special.tails import jit_beta_tail, jit_gamma_tails
+from derive.solve.native.special.tail_sums import gamma_moments_formula, gamma_series_sums_formula
+from derive.solve.native.special.tails import jit_beta_tail
+from derive.solve.special.gamma import (
+    excess_by_difference,
+    excess_by_series,
+    log_of_ratio,
+    loggamma_excess,
+)
 from derive.solve.special.relative import exprel, log1prel
+from derive.solve.special.tails import (
+    gamma_by_quadrature,
+    gamma_by_series,
+    gamma_tails,
+    tail_complement,
+    tail_reach,
+)
 
+_TRACED_HELPERS = (
+    gamma_tails, gamma_by_series, gamma_by_quadrature, tail_complement, tail_reach,
+    loggamma_excess, excess_by_difference, excess_by_series, log_of_ratio,
+)  # fmt: skip
 _ONE_LANE_AT_A_TIME = (
     "sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2",
     "tanh", "arcsinh", "arccosh", "arctanh", "power",
 )  # fmt: skip
+
+
+def _hypot_formula(x: Register, y: Register) -> Register:
+    larger = (abs(x) > abs(y)).choose(abs(x), abs(y))
+    scale = larger.when(">", 1e150, 2.0**600, 1.0)
+    x, y = x / scale, y / scale
+    return x.times_plus(x, y * y).by_intrinsic("sqrt") * scale
+
+
+def _both_cases(condition: Register, then: Any, otherwise: Any, arguments: tuple) -> tuple:
+    return tuple(map(condition.choose, then(*arguments), otherwise(*arguments)))
 
 
 class Lanes:
@@ -43,6 +73,8 @@ class Lanes:
             "log": log_formula,
             "log1p": log1p_formula,
             "abs": abs,
+            "copysign": Register.with_sign_of,
+            "hypot": _hypot_formula,
             "add": lambda a, b: a + b,
             "sign": lambda x: x.when(">", 0.0, 1.0, x.when("<", 0.0, -1.0, x)),
             "minimum": lambda x, bound: x.when(">", bound, bound, x),
@@ -60,16 +92,25 @@ class Lanes:
             "loggamma": self._on_registers(loggamma_formula),
             "polygamma": self._on_registers(polygamma_formula, orders=1),
             "loggamma_rise": self._on_registers(loggamma_rise_formula, orders=1),
-            "gamma_tails": self._on_registers(partial(self._each_lane, jit_gamma_tails)),
+            "loggamma_1p": loggamma_1p_formula,
+            "gamma_series_sums": gamma_series_sums_formula,
+            "gamma_moments": gamma_moments_formula,
+            "as_floats": model.like,
+            "by_case": _both_cases,
             "beta_tail": self._on_registers(partial(self._each_lane, jit_beta_tail)),
             "power_series": lambda table, order, x: x.polynomial(table[order]),
         }
         for formula in (exprel, log1prel):
             self._names[formula.__name__] = self._on_registers(self.traced(formula), orders=1)
+        for helper in _TRACED_HELPERS:
+            self._names[helper.__name__] = self._on_registers(self.traced(helper))
 
     def traced(self, formula: Any) -> Callable[..., Any]:
-        names = {**formula.__globals__, **self._names}
-        return FunctionType(formula.__code__, names, argdefs=formula.__defaults__)
+        def call(*arguments: Any) -> Any:
+            names = {**formula.__globals__, **self._names}
+            return FunctionType(formula.__code__, names, argdefs=formula.__defaults__)(*arguments)
+
+        return call
 
     def _on_registers(self, function: Any, orders: int = 0) -> Callable[..., Any]:
         return lambda *args: function(*args[:orders], *map(self._model.like, args[orders:]))

@@ -1,27 +1,41 @@
-"""The sums of `derive.solve.special.tail_sums` as loops. Those over nodes vectorise."""
+"""The sums of `derive.solve.special.tail_sums` as loops.
 
+The gamma's take a vector of rows. The beta's take one row, and vectorise over the nodes.
+"""
+
+import math
+from functools import reduce
+from operator import add
 from typing import Any
 
-from derive.solve.native.special.elementary import jit_exp, jit_expm1, jit_log1p
-from derive.solve.native.special.instructions import jit_helper, jit_inlined, jit_summing
+from llvmlite import ir
+from numba.core import cgutils
+
+from derive.solve.native.special.elementary import (
+    exp_formula,
+    expm1_formula,
+    jit_exp,
+    jit_expm1,
+    jit_log1p,
+)
+from derive.solve.native.special.instructions import Register, jit_helper, jit_summing
 from derive.solve.special.tail_sums import BETA_TERMS, GAMMA_TERMS, TAIL_NODES, TAIL_WEIGHTS
 
 _NEGLIGIBLE_TERM = 1e-17
+_NODES_AT_ONCE = 4
 
 
-@jit_helper
-def jit_gamma_series_sums(a: float, x: float) -> Any:
-    term, total, da, daa = 1.0, 0.0, 0.0, 0.0
-    for n in range(1, GAMMA_TERMS + 1):
-        term *= -x / n
+def gamma_series_sums_formula(a: Register, x: Register) -> Any:
+    """By Horner's rule. The coefficients leave the loop over rows if the shape is constant."""
+    total: Any = 0.0
+    da = daa = total
+    for n in range(GAMMA_TERMS, 0, -1):
         inverse = 1.0 / (a + n)
-        slope = term * inverse * inverse * n
-        total += term * inverse
-        da += slope
-        daa += slope * inverse
-        if abs(term) <= _NEGLIGIBLE_TERM * x:
-            break
-    return a * total, da, -2.0 * daa
+        term = inverse * ((-1) ** n / math.factorial(n))
+        slope = term * inverse * n
+        total, da = x.times_plus(total, term), x.times_plus(da, slope)
+        daa = x.times_plus(daa, slope * inverse)
+    return a * total * x, da * x, -2.0 * daa * x
 
 
 @jit_helper
@@ -46,22 +60,44 @@ def jit_beta_series_sums(a: float, b: float, x: float) -> Any:
     return a * total, da, a * db, -2.0 * daa, dab, a * dbb
 
 
-@jit_inlined
-def _jit_gamma_exponent(gap: float, x: float, h: float) -> float:
-    return x * (h - jit_expm1(h)) - gap * h
+def gamma_moments_formula(gap: Register, x: Register, reach: Register) -> Any:
+    def terms(node: Any, weight: Any, gap: Any, x: Any, reach: Any) -> Any:
+        h = reach * node
+        density = weight * exp_formula(x * (h - expm1_formula(h)) - gap * h)
+        return density, density * h, density * h * h
 
-
-@jit_summing
-def jit_gamma_moments(gap: float, x: float, reach: float) -> Any:
-    mass = first = second = 0.0
-    for i in range(len(TAIL_NODES)):
-        h = reach * TAIL_NODES[i]
-        density = TAIL_WEIGHTS[i] * jit_exp(_jit_gamma_exponent(gap, x, h))
-        mass += density
-        first += density * h
-        second += density * h * h
+    mass, first, second = _summed_over_nodes(terms, gap, x, reach)
     mean = first / mass
     return mass * abs(reach), mean, second / mass - mean * mean
+
+
+def _summed_over_nodes(terms: Any, *given: Register) -> list[Register]:
+    """The sums of three terms. Each turn of the loop takes several nodes in one long vector, so
+    that the processor has independent instructions while it waits for any one."""
+    builder, lanes, whole = given[0].builder, given[0].value.type.count, ir.IntType(32)
+
+    def picked(vector: Any, places: list[int]) -> Register:
+        mask = ir.VectorType(whole, len(places))(places)
+        return Register(builder, builder.shuffle_vector(vector, vector, mask))
+
+    wide = [picked(each.value, [*range(lanes)] * _NODES_AT_ONCE) for each in given]
+    kind = wide[0].value.type
+    turns = [
+        each.repeat(lanes).reshape(-1, kind.count).tolist() for each in (TAIL_NODES, TAIL_WEIGHTS)
+    ]
+    tables = [
+        cgutils.global_constant(builder, "tail_rule", ir.Constant.literal_array([*map(kind, each)]))
+        for each in turns
+    ]
+    sums = [cgutils.alloca_once_value(builder, kind(0.0)) for _ in range(3)]
+    with cgutils.for_range(builder, whole(len(turns[0]))) as loop:
+        rule = (builder.load(builder.gep(table, [whole(0), loop.index])) for table in tables)
+        for total, term in zip(
+            sums, terms(*(Register(builder, z) for z in rule), *wide), strict=True
+        ):
+            builder.store(builder.fadd(builder.load(total), term.value), total)
+    shares = [[*range(at, at + lanes)] for at in range(0, kind.count, lanes)]
+    return [reduce(add, (picked(builder.load(total), z) for z in shares)) for total in sums]
 
 
 @jit_summing

@@ -1,16 +1,15 @@
-"""The incomplete gamma and beta functions of `derive.solve.special.tails`, compiled."""
+"""The incomplete beta function of `derive.solve.special.tails`, compiled."""
 
 from derive.solve.native.special.gamma import (
     jit_loggamma,
     jit_loggamma_rise,
     jit_polygamma,
+    loggamma_1p_formula,
 )
-from derive.solve.native.special.instructions import jit_called, jit_helper
+from derive.solve.native.special.instructions import as_instructions, jit_called
 from derive.solve.native.special.tail_sums import (
     jit_beta_moments,
     jit_beta_series_sums,
-    jit_gamma_moments,
-    jit_gamma_series_sums,
 )
 from derive.solve.native.special.twins import jit_by_case, jit_power_series, jit_twin
 from derive.solve.special.gamma import (
@@ -24,20 +23,9 @@ from derive.solve.special.tails import (
     beta_by_quadrature,
     beta_by_series,
     beta_tail,
-    gamma_by_quadrature,
-    gamma_by_series,
-    gamma_tails,
     tail_complement,
     tail_reach,
 )
-
-
-@jit_helper
-def _jit_loggamma_1p(a: float) -> float:
-    whole = 1.0 + a
-    # Add back the rounding of 1 + a. So small a term needs only a rough digamma: its value at 1.
-    return jit_loggamma(whole) - (0.5772156649015329 * (a - (whole - 1.0)) if a < 0.25 else 0.0)
-
 
 _jit_loggamma_excess = jit_twin(
     loggamma_excess,
@@ -52,24 +40,13 @@ _jit_loggamma_excess = jit_twin(
 )
 _TAIL_HELPERS = {
     "log_of_ratio": jit_twin(log_of_ratio),
-    "loggamma_1p": _jit_loggamma_1p,
+    "loggamma_1p": as_instructions(loggamma_1p_formula),
     "loggamma_excess": _jit_loggamma_excess,
     "polygamma": jit_polygamma,
     "tail_reach": jit_twin(tail_reach),
 }
 _jit_tail_complement = jit_twin(tail_complement)
 
-jit_gamma_tails = jit_twin(
-    gamma_tails,
-    jit_called,
-    by_case=jit_by_case(
-        jit_twin(gamma_by_series, gamma_series_sums=jit_gamma_series_sums, **_TAIL_HELPERS),
-        jit_twin(gamma_by_quadrature, gamma_moments=jit_gamma_moments, **_TAIL_HELPERS),
-    ),
-    gamma_by_series=None,
-    gamma_by_quadrature=None,
-    tail_complement=_jit_tail_complement,
-)
 jit_beta_tail = jit_twin(
     beta_tail,
     jit_called,

@@ -1,0 +1,23 @@
+"""How work is laid out for compiled code. Running that code needs this, but not numba."""
+
+from typing import NamedTuple
+
+# A block's covariates and results stay in cache. At a power of two, they would evict one another.
+BLOCK_ROWS = 520
+
+# The columns of the table of groups. FIRST and LAST bound the rows to be summed.
+LOOP, FEATURES, STRIDE, WEIGHTS, ROW_NUMBERS, OFFSET, FIRST, LAST, GROUP_FIELDS = range(9)
+# A plan: the number of parameters, of plain covariates, of coded terms, of coordinates and of
+# groups; and then addresses. Covariates that the loop itself handles count as parameters.
+# The covariates' table has rows of addresses, owners and slots; STANDARDS has centres and scales.
+PARAMETERS, SLOPES, TERMS, WIDTH, GROUPS = range(5)
+GROUP_TABLE, COVARIATES, STANDARDS, TERM_TABLE, WORK, PASS = range(5, 11)
+# The columns of the table of coded terms. VALUES is 0 for a term that has none.
+CODES, VALUES, OWNER, FIRST_SLOT, TERM_FIELDS = range(5)
+
+
+class LoopShape(NamedTuple):
+    """How covariates enter a loop. At most one of the two ways is used."""
+
+    owners: tuple[int, ...] = ()  # each covariate's parameter: the loop applies the chain rule
+    staged: tuple[int, ...] = ()  # the parameters whose link values are left for it in `block`
