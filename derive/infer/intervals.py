@@ -12,8 +12,8 @@ import numpy as np
 from derive.errors import ModelError
 from derive.infer.bootstrap.limits import Replicates, bootstrap_ends
 from derive.infer.methods import METHODS, Options
-from derive.infer.profiles.profile import Profile
 from derive.infer.profiles.summit import Summit
+from derive.infer.profiles.together import profile_ends
 from derive.infer.progress import progress_bar
 from derive.infer.quantities import Quantity, identity
 from derive.infer.requests import Layout, Request
@@ -209,14 +209,10 @@ class _Session:
 
     def _profiled(self, quantity: Quantity, notes: list[str]) -> Array:
         ends = np.full((2, len(quantity)), np.nan)
-        for k in range(len(quantity)):
-            profile = Profile(self.summit, quantity[k])
-            for place, way in enumerate((-1, 1)):
-                if self.confidence.wants(way, quantity.rises):
-                    end = profile.end(way, self.confidence.z)
-                    ends[place, k] = end.link
-                    notes.append(end.note)
-            self.on_interval()
+        ways = [way for way in (-1, 1) if self.confidence.wants(way, quantity.rises)]
+        z, rows = self.confidence.z, [int(way > 0) for way in ways]
+        ends[rows], remarks = profile_ends(self.summit, quantity, ways, z, self.on_interval)
+        notes += remarks
         return ends
 
     def _sharpened(self, quantity: Quantity, link: Array, error: Array, notes: list[str]) -> Array:

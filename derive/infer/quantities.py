@@ -65,8 +65,11 @@ class Quantity:
     def __len__(self) -> int:
         return len(self.inputs)
 
-    def __getitem__(self, k: int) -> "Quantity":
-        return replace(self, inputs=self.inputs[k : k + 1], constants=self.constants[k : k + 1])
+    def __getitem__(self, k: Any) -> "Quantity":
+        """One setting, or an array of them."""
+        k = np.atleast_1d(k)
+        constants = self.constants[k] if self.constants.size else np.zeros((k.size, 0))
+        return replace(self, inputs=self.inputs[k], constants=constants)
 
     def rebased(self, basis: Array) -> "Quantity":
         """The same, of a point whose coefficients are `basis @ point`."""

@@ -7,6 +7,7 @@ A density that is a bell in the logarithm of age out there is continued as that 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -17,26 +18,50 @@ from derive.solve.kernels import LINK_AT_BOUND, Array
 
 _QUARTILES = log_hazard_at(np.array([0.25, 0.5, 0.75]))
 _EDGES = np.array([0, 1, 2, 3, 4, 5, 6.5, 8, 11, 16, 24, 40, 64, 128, 256, 512, 1024.0])
+_ROUGHLY = 0.3  # in the log cumulative hazard
 _NEGLIGIBLE = -800.0
 _POWER_ROUNDING = 1e-10
 _LOG_AGE_STEP = 50.0
 
 
-def mean_life(curves: LifeCurves, u: Array, own: Array, guess: float = 0.0) -> Sloped:
-    median, (moment, gradient) = moment_about_median(curves, u, own, 1, guess)
-    return median + moment, gradient
+def mean_life(curves: LifeCurves) -> Callable[[Array, Array], Sloped]:
+    """A function of `u` and `own`. A profile asks many times nearby, and any rough quartiles
+    serve to lay out the integrals, so it keeps the last."""
+    links = np.zeros((3, 1))
+
+    def mean(u: Array, own: Array) -> Sloped:
+        nonlocal links
+        size, guess = u.shape[1], np.nan_to_num(links[:, :1], posinf=0.0, neginf=0.0)
+        links = guess.repeat(size, 1)
+        ages = curves.ages.from_link(links.ravel())
+        reached = curves.log_cumulative_hazard(np.tile(u, 3), ages, np.tile(own, 3))[0]
+        if not (np.abs(reached - np.repeat(_QUARTILES, size)) < _ROUGHLY).all():
+            links = _quartiles(curves, u, own, guess[1, 0])
+        centre, (moment, gradient) = _moment_about(links, curves, u, own, 1)
+        return centre + moment, gradient
+
+    return mean
 
 
 def moment_about_median(
-    curves: LifeCurves, u: Array, own: Array, order: int, guess: float = 0.0
+    curves: LifeCurves, u: Array, own: Array, order: int
 ) -> tuple[Array, Sloped]:
     """The median, and E (T - median)^order with its gradient, the median being held."""
-    size = u.shape[1]
-    wanted = np.repeat(_QUARTILES, size)
-    links = curves.quantile(np.tile(u, 3), wanted, np.tile(own, 3), guess)[0].reshape(3, size)
+    return _moment_about(_quartiles(curves, u, own), curves, u, own, order)
+
+
+def _quartiles(curves: LifeCurves, u: Array, own: Array, guess: float = 0.0) -> Array:
+    wanted = np.repeat(_QUARTILES, u.shape[1])
+    return curves.quantile(np.tile(u, 3), wanted, np.tile(own, 3), guess)[0].reshape(3, u.shape[1])
+
+
+def _moment_about(
+    links: Array, curves: LifeCurves, u: Array, own: Array, order: int
+) -> tuple[Array, Sloped]:
+    """About the middle one of three ages, whose `links` are given."""
     centre, spread = links[1], np.abs(links[2] - links[0]) / 2
     spread = np.where(np.isfinite(spread) & (spread > 0), spread, 1.0)
-    table = np.full((1 + len(u), size), np.nan)
+    table = np.full((1 + len(u), u.shape[1]), np.nan)
     table[0] = np.where(np.isinf(centre), curves.ages.from_link(centre) ** order, np.nan)
     if (ok := np.isfinite(centre)).any():
         above, below = (

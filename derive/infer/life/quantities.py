@@ -117,11 +117,10 @@ def quantile(curves: LifeCurves) -> Measure:
 
 
 def mean(curves: LifeCurves) -> Measure:
-    ages, median = curves.ages, quantile(curves)[1]
+    ages, sloped_mean = curves.ages, mean_life(curves)
 
     def link(u: Array, own: Array) -> Sloped:
-        near = median(u[:, :1], np.vstack([[0.5], own[:, :1]]))[0][0]
-        value, gradient = mean_life(curves, u, own, near if math.isfinite(near) else 0.0)
+        value, gradient = sloped_mean(u, own)
         linked = ages.to_link(value)
         return linked, gradient / ages.slope(linked)
 

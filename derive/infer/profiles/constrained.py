@@ -7,10 +7,12 @@ quantity has there, and the pull is the profile's slope. So the target need neve
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from derive.infer.profiles.summit import AT_POLE, Summit
+from derive.infer.profiles.surface import Surface
 from derive.infer.quantities import Quantity, identity
 from derive.solve.diagnose.blur import is_extreme
 from derive.solve.kernels import Array
@@ -19,8 +21,9 @@ from derive.solve.problem import Ascent
 from derive.solve.rounding.bounds import value_error
 
 _STIFFNESS = 20.0  # the penalty's width is this many times less than the profile's
-_NUDGE = 1e-5
+_NUDGE = 1e-6
 _UNKNOWN = 0.05  # a drop with a larger rounding error says nothing
+_BRIEF_CLIMB = 20  # steps
 _SECOND_LOOK = 150  # evaluations; a climb that needs more is chasing a pole of the likelihood
 
 
@@ -38,6 +41,35 @@ class Station:
     is_settled: bool = True  # if not, the true drop may be less
     is_pole: bool = False  # the likelihood has no bound here, and `drop` is a matter of rounding
     error: float = 0.0  # a bound on the rounding error of `drop`, where there was cause to seek one
+    is_limit: bool = False  # the top is at infinity, and this is a point far on the way
+    steps: int = 0  # of the climb to it
+
+
+class Nudged:
+    """A quantity's link and exact gradient, with a Hessian by differences to guide steps."""
+
+    def __init__(self, summit: Summit, quantity: Quantity) -> None:
+        self.quantity, width = quantity, len(quantity.input_scales)
+        spreads = np.abs(quantity.inputs) @ summit.errors
+        is_linked = [scale.link != "identity" for scale in quantity.input_scales]
+        sizes = _NUDGE * np.where(is_linked, np.minimum(spreads, 1.0), spreads)
+        ways = np.eye(width, 1 + width, 1)
+        self._nudges = sizes[:, :, None] * ways  # (settings, inputs, copies)
+
+    def derivatives(self, points: Array, which: Any = slice(None)) -> tuple[Array, Array, Array]:
+        """For some of the settings, each at a point of its own."""
+        rows = self.quantity.inputs[which]
+        inputs = rows @ points[:, :, None] + self._nudges[which]
+        count, width, copies = inputs.shape
+        constants = self.quantity.constants[which].T.repeat(copies, 1)
+        flat = inputs.swapaxes(0, 1).reshape(width, count * copies)
+        link, gradient = self.quantity.function(flat, constants)
+        gradient = gradient.reshape(width, count, copies).swapaxes(0, 1)
+        lengths = (inputs[..., 1:] - inputs[..., :1]).diagonal(0, 1, 2)
+        hessian = (gradient[..., 1:] - gradient[..., :1]) / lengths[:, None]
+        hessian = np.where(np.isfinite(hessian), hessian, 0.0)
+        hessian = rows.mT @ (hessian + hessian.mT) @ rows / 2
+        return link[::copies], (gradient[:, None, :, 0] @ rows)[:, 0], hessian
 
 
 class Constraint:
@@ -49,11 +81,9 @@ class Constraint:
         used = np.flatnonzero(self.inputs[0])
         self.slot = int(used[0]) if quantity.function is identity and used.size == 1 else None
         self.least_infinite_drop = {1: math.inf, -1: math.inf}  # of the points met, by sign
-        spreads = np.abs(self.inputs) @ summit.errors
-        is_linked = [scale.link != "identity" for scale in quantity.input_scales]
-        sizes = np.diag(_NUDGE * np.where(is_linked, np.minimum(spreads, 1.0), spreads))
-        self._nudges = np.hstack([np.zeros((len(sizes), 1)), sizes, -sizes])
-        self._constants = np.tile(quantity.constants.T, self._nudges.shape[1])
+        self._nudged = Nudged(summit, quantity)
+        self._surface: Surface | None = None
+        self._last: tuple[bytes | None, Any] = None, None
 
     def meet(self, link: float, drop: float) -> None:
         """Note a point in passing: one of high likelihood and infinite value opens an end."""
@@ -62,22 +92,16 @@ class Constraint:
             self.least_infinite_drop[sign] = min(self.least_infinite_drop[sign], drop)
 
     def derivatives(self, point: Array) -> tuple[float, Array, Array]:
-        """The link, its exact gradient, and a Hessian by differences, which only guides steps."""
-        width = len(self.inputs)
-        inputs = (self.inputs @ point)[:, None] + self._nudges
-        link, gradient = self.quantity.function(inputs, self._constants)
-        ahead, behind = slice(1, width + 1), slice(width + 1, None)
-        lengths = (inputs[:, ahead] - inputs[:, behind]).diagonal()
-        hessian = (gradient[:, ahead] - gradient[:, behind]) / lengths
-        hessian = np.where(np.isfinite(hessian), hessian, 0.0)
-        hessian = self.inputs.T @ (hessian + hessian.T) @ self.inputs / 2
-        return float(link[0]), gradient[:, 0] @ self.inputs, hessian
+        if self._last[0] != point.tobytes():
+            link, gradient, hessian = self._nudged.derivatives(point[None])
+            self._last = point.tobytes(), (float(link[0]), gradient[0], hessian[0])
+        return self._last[1]
 
     def station(self, target: float, near: Station, width: float) -> Station | None:
         """The profile at or close to `target`; None if the likelihood is undefined there."""
         move = target - near.link
         goal = self._goal(target, near.slope + near.bend * move, width)
-        best = None
+        goal.inside, best = near.point, None
         for start in (near.point + move * near.tangent, near.point):
             best = _higher(best, self._climb(goal, start))
             if not near.tangent.any() or (best.converged and self._has_arrived(best, move, near)):
@@ -105,6 +129,8 @@ class Constraint:
 
     def afresh(self, known: Station, start: Array, width: float) -> Station | None:
         """The same station, climbed to from another point."""
+        if known.is_limit:
+            return None
         goal = self._goal(known.link, known.slope, width)
         goal.allowance = _SECOND_LOOK
         try:
@@ -114,17 +140,34 @@ class Constraint:
         return None if ascent.outcome == AT_POLE else self._station(goal, ascent)
 
     def _goal(self, target: float, slope: float, width: float) -> "_Penalised":
-        variance = (width / _STIFFNESS) ** 2
         is_pulled = self.slot is None and math.isfinite(slope)
-        return _Penalised(self, target + (slope * variance if is_pulled else 0.0), variance)
+        return _Penalised(self, target, slope if is_pulled else 0.0, width)
 
     def _climb(self, goal: "_Penalised", start: Array) -> Ascent:
         summit = self.summit
         if self.slot is None:
-            return summit.climb(goal, start, summit.free)
+            return self._pulled(goal, start)
         start, rest = start.copy(), summit.free.copy()
         start[self.slot], rest[self.slot] = goal.target / self.inputs[0, self.slot], False
         return summit.climb(summit.problem, start, rest)
+
+    def _pulled(self, goal: "_Penalised", start: Array) -> Ascent:
+        """Once a pull has proved slow, each starts from the top of the quantity's own surface."""
+        summit = self.summit
+        if self._surface is None and summit.is_smooth:
+            brief = summit.newton(goal, start, summit.free, _BRIEF_CLIMB)
+            if brief.outcome != OUT_OF_STEPS:
+                return brief
+            self._surface = Surface(summit, self.derivatives)
+        if self._surface is None:
+            return summit.climb(goal, start, summit.free)
+        if goal.inside is not None and not self._surface.is_linear:
+            start = goal.inside  # from off a valley's floor, the surface may not be found
+        start, free = self._surface.top(goal.aim, start, goal.width)
+        goal.is_limit = bool((free != summit.free).any())
+        if goal.is_limit:
+            return summit.newton(goal, start, free, _BRIEF_CLIMB)
+        return summit.climb(goal, start, free)
 
     def _station(self, goal: "_Penalised", ascent: Ascent) -> Station | None:
         if ascent.outcome == UNDEFINED:
@@ -161,7 +204,12 @@ class Constraint:
         found = Station(link, drop, slope, bend, point, tangent, ascent.converged, error=error)
         if not (ascent.converged and np.isfinite([bend, *tangent]).all()):
             found = replace(found, bend=0.0, tangent=np.zeros_like(point))
-        return replace(found, is_settled=ascent.outcome != OUT_OF_STEPS)
+        return replace(
+            found,
+            is_settled=ascent.outcome != OUT_OF_STEPS,
+            steps=ascent.steps,
+            is_limit=goal.is_limit,
+        )
 
 
 class _SpentError(Exception):
@@ -169,10 +217,13 @@ class _SpentError(Exception):
 
 
 class _Penalised:
-    allowance = math.inf
+    allowance, is_limit = math.inf, False
+    inside: Array | None = None  # a likely point nearby
 
-    def __init__(self, constraint: Constraint, target: float, variance: float) -> None:
-        self.constraint, self.target, self.variance = constraint, target, variance
+    def __init__(self, constraint: Constraint, aim: float, slope: float, width: float) -> None:
+        self.constraint, self.aim, self.width = constraint, aim, width
+        self.variance = (width / _STIFFNESS) ** 2
+        self.target = aim + slope * self.variance  # past the aim, to balance the profile's slope
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:
         summit = self.constraint.summit

@@ -13,6 +13,7 @@ from derive.solve.kernels import Array
 
 _MOST_STEPS = 50
 _NEAR = 1e-3  # of the profile's width: from here a parabola gives the drop
+_FAR_DROP = 8.0  # for a point that should be one standard error away
 _SPLIT = "The confidence region is in several pieces for this quantity. The interval spans them."
 
 
@@ -104,9 +105,12 @@ class Profile:
         summit = self.summit
         width = math.sqrt(max(self._normal @ np.nan_to_num(summit.covariance) @ self._normal, 0))
         if summit.pinned or not width > 0 or self.quantity.function is not identity:
-            links = self._links(np.vstack([summit.home, summit.neighbours]))
-            finite = links[np.isfinite(links)]
-            spread = float(np.ptp(finite)) / 2 if finite.size else 0.0
+            points = np.vstack([summit.home, summit.neighbours])
+            links = self._links(points)
+            if not summit.pinned and 0 < width <= _spread(links) / 100:
+                # A straight step leaves a bent valley, and then says nothing of the region.
+                links = links[summit.problem.values(points) > summit.value - _FAR_DROP]
+            spread = _spread(links)
             width = width if width > spread / 100 and not summit.pinned else spread
         return width
 
@@ -167,3 +171,8 @@ class Profile:
             if abs(gap) < _NEAR * self.width:
                 return near, near.drop + gap * (near.slope + gap * near.bend / 2)
         return near, math.inf
+
+
+def _spread(links: Array) -> float:
+    finite = links[np.isfinite(links)]
+    return float(np.ptp(finite)) / 2 if finite.size else 0.0

@@ -38,6 +38,7 @@ class Summit:
         self.point, self.value = maximum.ascent.point, maximum.ascent.value
         self.is_slanted = maximum.is_slanted
         self.has_walls = self.is_slanted or problem.kernels.moving_support
+        self.is_smooth = not (self.pinned or self.has_walls or problem.kernels.has_kinks)
         self.depth = 0.0  # how far `point` is below `value`, which is nothing unless this is a face
         self.is_local = is_local  # higher points are known of, and hold no maximum
         self.noise = 1e-9 + 1e-14 * abs(self.value)
@@ -114,11 +115,11 @@ class Summit:
         """Newton's method on anything with `evaluate`, following edges and kinks if it can."""
         if self.is_slanted:
             return self._climb_slanted(objective, start, free)
-        best, kernels = self._newton(objective, start, free), self.problem.kernels
+        best, kernels = self.newton(objective, start, free), self.problem.kernels
         if best.outcome == OUT_OF_STEPS and self._is_hopeless(best):
             return best
         if best.outcome == OUT_OF_STEPS and not self._is_at_pole(best):
-            best = self._newton(objective, best.point, free, 4 * STEP_LIMIT)
+            best = self.newton(objective, best.point, free, 4 * STEP_LIMIT)
         if not (kernels.moving_support or kernels.has_kinks):
             return best
         # Newton's method stops dead at an edge. Holding the coordinate at fault frees the rest.
@@ -130,9 +131,9 @@ class Summit:
                 return replace(best, outcome=AT_POLE)
             for slot in np.flatnonzero(free[: len(kernels.params)]):
                 rest = free & (np.arange(free.size) != slot)
-                along = self._newton(objective, best.point, rest)
+                along = self.newton(objective, best.point, rest)
                 if along.value > best.value + self.noise:
-                    best = self._newton(objective, along.point, free)
+                    best = self.newton(objective, along.point, free)
             if best.value < before + self.noise:
                 return replace(best, outcome=STOPPED)
         return best
@@ -143,7 +144,7 @@ class Summit:
             lengths = np.outer([1, -1], 4.0 ** np.arange(-10, 3)).reshape(-1, 1, 1)
             points = start + (lengths * np.diag(self.errors)[free]).reshape(-1, free.size)
             start = points[self.problem.values(points).argmax()]
-        ascent = self._newton(objective, start, free, _SHORT_CLIMB)
+        ascent = self.newton(objective, start, free, _SHORT_CLIMB)
         if ascent.converged or ascent.outcome == UNDEFINED:
             return ascent
         search = CornerSearch(self.problem, objective, ascent, free)
@@ -165,7 +166,7 @@ class Summit:
         near, far = np.split(heights[0] - heights[1:], 2)
         return bool(((near > 1e-4) & (near < far) & (far < 1.5 * near)).any())
 
-    def _newton(self, objective: Any, start: Array, free: Array, limit: int = STEP_LIMIT) -> Ascent:
+    def newton(self, objective: Any, start: Array, free: Array, limit: int = STEP_LIMIT) -> Ascent:
         if objective is self.problem:
             return self.problem.climb(start, free, limit)
         size, point = start.size, start.copy()

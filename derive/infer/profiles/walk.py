@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from derive.infer.profiles.constrained import Constraint, Station
 from derive.solve.diagnose.verdicts import rescaling_advice
 from derive.solve.kernels import Array
@@ -19,9 +21,14 @@ _POLE = (
     "Data given as intervals have no pole."
 )
 _UNSETTLED = "The maximisation at an end did not converge, so the interval may be too short."
+_LIMIT = (
+    "An end is reached only as parameters run to their limits, so the interval is slightly too "
+    "short. A form of the model that includes its limiting law has an exact end."
+)
 _HIDDEN = "Rounding error hides the profile before it reaches an end, which is reported as open."
 _BLURRED = "Rounding error may have moved an end by up to {:.0%} of its distance from the estimate."
 _MOST_UNKNOWNS = 6
+_LABORIOUS = 20  # steps of one climb
 
 
 class End(NamedTuple):
@@ -72,6 +79,8 @@ class Walk:
         share = error and (error + self.constraint.summit.error) / (2 * self.wanted)
         if share > 0.005:
             return self._advised(_BLURRED.format(min(share, 1.0)), stations[0])
+        if any(each.is_limit for each in stations):
+            return _LIMIT
         return "" if all(each.is_settled for each in stations) else _UNSETTLED
 
     def _open(self, note: str = "") -> End:
@@ -166,6 +175,7 @@ class Walk:
             if (
                 self.flats >= 2
                 or self._has_levelled(found)
+                or self._has_run_out(found)
                 or self.way * found.link >= self.farthest
             ):
                 self.inner = found
@@ -182,7 +192,8 @@ class Walk:
             )
             return End(found.link, found.point) if is_known else self._open(_LOST)
         self.inner = self.latest = found if gained > 0 else self.inner
-        self.stride = max(self.stride, 3 * move)
+        # Along a bent valley, a longer stride than a laborious one would only fail.
+        self.stride = max(self.stride, 3 * move) if found.steps < _LABORIOUS else move
         return None if self.outer is None else self._doubted(self.outer)
 
     def _has_levelled(self, found: Station) -> bool:
@@ -195,6 +206,14 @@ class Walk:
             self.plateau = found
         began, now = (abs(each.link - self.origin.link) for each in (self.plateau, found))
         return began > 0 and (now > began + 4 if self.is_linked else now > 20 * began)
+
+    def _has_run_out(self, found: Station) -> bool:
+        """Whether some parameter has left floating point, and the fall is far too slow to end."""
+        links = np.abs(found.point) * self.constraint.summit.problem.design.linked
+        gained, distance = self._ahead(found.link), abs(found.link - self.origin.link)
+        if not (links.max() > _FARTHEST_LINK and gained > 0):
+            return False
+        return 3 * distance * abs(found.drop - self.inner.drop) / gained < self.wanted - found.drop
 
     def _doubted(self, outer: Station) -> End | None:
         """A long leap may land on a lower ridge. If the slope here belies it, climb again."""

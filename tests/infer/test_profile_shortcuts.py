@@ -1,0 +1,84 @@
+"""Whole curves of profile limits, and profiles along the generalised gamma's bent valley."""
+
+import numpy as np
+import pytest
+from derive.models import generalised_gamma, lognormal, prentice_gamma, weibull
+from scipy import optimize, stats
+
+from derive.solve.problem import Problem
+
+FALL = stats.chi2.ppf(0.95, 1) / 2
+
+
+def lives(size, seed):
+    random = np.random.default_rng(seed)
+    random.exponential(size=size)  # so that seed 1 gives a sample close to the lognormal
+    life, end = 3 + random.normal(size=size) / 1.5, random.normal(3.3, 0.7, size)
+    return {"time": np.exp(np.minimum(life, end)), "event": life <= end}
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    seen, evaluate = [], Problem.evaluate
+    monkeypatch.setattr(Problem, "evaluate", lambda *args: seen.append(1) or evaluate(*args))
+    return seen
+
+
+def weibull_profile(data, age, reliability):
+    """The highest log-likelihood among the laws with this reliability."""
+
+    def lost(log_shape):
+        hazards = -np.log(reliability) * (data["time"] / age) ** np.exp(log_shape)
+        rates = np.exp(log_shape) * hazards / data["time"]
+        return hazards.sum() - np.log(rates[data["event"]]).sum()
+
+    return -optimize.minimize_scalar(lost, (0, 1), tol=1e-12).fun
+
+
+@pytest.mark.parametrize("size", [8, 50])
+def test_every_limit_of_a_curve_is_on_its_profile(size, passes):
+    data, ages = lives(size, 0), np.random.default_rng(0).permutation(np.linspace(3, 50, 60))
+    fit = weibull.fit(data, backend="numpy")
+    curve = fit.reliability(ages)
+    assert len(passes) < 20 * ages.size
+    assert ((curve.low < curve.value) & (curve.value < curve.high)).all()
+    for ends in (curve.low, curve.high):
+        heights = [weibull_profile(data, *each) for each in zip(ages, ends, strict=True)]
+        np.testing.assert_allclose(fit.loglik - np.array(heights), FALL, atol=1e-8)
+
+
+def test_large_data_need_few_passes_for_each_end(passes):
+    times = np.random.default_rng(0).lognormal(size=20_000)
+    fit = lognormal.fit({"time": times}, backend="numpy")
+    passes.clear()
+    low, high = fit.confint()["mu"]
+    assert len(passes) <= 12
+    half = np.log(times).std() * np.sqrt(np.expm1(2 * FALL / times.size))
+    assert (low, high) == pytest.approx(np.log(times).mean() + np.array([-half, half]), abs=1e-12)
+
+
+def test_stacys_parameters_run_out_to_the_lognormal(passes):
+    data = lives(100, 1)
+    fit = generalised_gamma.fit(data, backend="numpy")
+    assert fit.loglik - lognormal.fit(data).loglik < FALL
+    passes.clear()
+    limits = fit.confint()
+    assert (limits["scale"][0], limits["shape"][0], limits["k"][1]) == (0, 0, np.inf)
+    assert len(passes) < 2000
+    highest_q = prentice_gamma.fit(data, backend="numpy").confint(names="Q")["Q"][1]
+    assert limits["k"][0] == pytest.approx(highest_q**-2, rel=1e-8)
+
+
+def test_stacys_predictions_are_prentices_or_say_why_not(passes):
+    data = lives(100, 1)
+    stacy, prentice = (m.fit(data, backend="numpy") for m in (generalised_gamma, prentice_gamma))
+    passes.clear()
+    early, late = stacy.quantile(0.1), stacy.quantile(0.99)
+    assert len(passes) < 600
+    expected = prentice.quantile(0.1)
+    assert (early.low, early.high) == pytest.approx((expected.low, expected.high), rel=1e-8)
+    assert not early.notes and "slightly too short" in late.notes[0]
+    # That end is the lognormal's own, where it has fallen as far as Stacy's profile must.
+    limit = lognormal.fit(data)
+    level = stats.chi2.cdf(2 * (FALL - stacy.loglik + limit.loglik), 1)
+    assert 0.995 < late.high / limit.quantile(0.99, level=level).high < 1
