@@ -3947,8 +3947,14 @@ def _leap(problem: Problem, sample: Problem, summit: Ascent, free: Array) -> Arr
     # Sampling alone moves the summit by about one standard error in each coordinate.
     if not -(step @ summit.hessian @ step) < 10 * free.size:
         return summit.point
-    bend = sample.evaluate(summit.point + step)[1] - summit.hessian @ step
-    step[free] += np.linalg.solve(information, bend[free]) * (problem.weight / sample.weight)
+    newton = step[free]
+    for _ in range(3):  # the correction is itself a step, which may call for another
+        bend = sample.evaluate(summit.point + step)[1] - summit.hessian @ step
+        change = newton - step[free]
+        change += np.linalg.solve(information, bend[free]) * (problem.weight / sample.weight)
+        step[free] += change
+        if not change @ information @ change > 1:
+            break
     return summit.point + step
 
 
