@@ -96,7 +96,7 @@ class JobOptions:
             )
             values["system"] = as_values(systems.pop(""))
             values["without"] = {mode: as_values(each) for mode, each in systems.items()}
-        return Answered(job, blocks, values)
+        return Answered(job, blocks, values, table.source)
 
 
 def _systems(job: Any, options: dict[str, Any], asked: PredictionOptions, columns: Any) -> Any:

@@ -33,4 +33,4 @@ def bounds_asked(
     results |= answers(questions, lambda question: test._bound(question, level, inference.side))
     test._level, test._at = level, asked.settings(columns)[0]
     blocks = [results_block("", {"": each}) for each in listed(results)]
-    return Answered(test, blocks, test.to_dict() | as_values(results))
+    return Answered(test, blocks, test.to_dict() | as_values(results), table.source)

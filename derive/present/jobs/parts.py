@@ -14,7 +14,6 @@ from derive.pipeline import Fitted
 from derive.present.jobs.blocks import Block
 from derive.present.jobs.shown import Panels, Shown
 from derive.present.jobs.together import draw_system, draw_together, fits_blocks
-from derive.present.naming import heading
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,9 +32,8 @@ class _Parts(Shown):
 
     @property
     def _heading(self) -> str:
-        fits = list(self._fitted.values())
-        models = ", ".join(dict.fromkeys(fit.model.name for fit in fits))
-        return heading(fits[0], f"{models}, by {self.column}") if fits else self._title
+        models = ", ".join(dict.fromkeys(fit.model.name for fit in self._fitted.values()))
+        return f"{models}, by {self.column}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

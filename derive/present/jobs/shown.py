@@ -56,12 +56,13 @@ class Shown(Exportable):
 class Answered(Shown):
     """A job's result, with further tables and JSON keys for what was asked of it."""
 
-    def __init__(self, job: Shown, blocks: list[Block], values: dict[str, Any]) -> None:
-        self._job, self._more, self._values, self._title = job, blocks, values, job._title
+    def __init__(self, job: Shown, blocks: list[Block], values: dict[str, Any], file: str) -> None:
+        self._job, self._more, self._values, self._file = job, blocks, values, file
+        self._title = job._title
 
     @property
     def _heading(self) -> str:
-        return self._job._heading
+        return f"{Path(self._file).name}: {self._job._heading}"
 
     def _blocks(self) -> list[Block]:
         return [*self._job._blocks(), *self._more]
