@@ -151,6 +151,8 @@ class GroupedPipeline(Pipeline):
         build = partial(GroupedProblem, self.structure, rows, intake.design(held), grouping)
         if backend is None:
             backend = "numba" if self._repays_compiling(rows.size, build) else "numpy"
+        if backend == "numba" and self.kernels.has_integrals:
+            raise ModelError('numba lacks the Integral or Sum of this model. Use backend="numpy".')
         problem = build(checked_target(backend, "backend"))
         return problem if counts.all() else problem.recounted(counts)
 

@@ -18,7 +18,7 @@ from derive.kernels.standard_forms import Log
 
 _CORNERS = (Relational, sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.floor, sp.ceiling)
 _MOST_TERMS = 8  # of an integrand, to be integrated one by one
-_MOST_MARKS = 6
+_MOST_PEAKS, _MOST_MARKS = 3, 6
 
 
 class Integrands:
@@ -71,11 +71,13 @@ class Integrands:
     def _of_sum(self, body: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Iterator[Piece]:
         if low == -sp.oo:
             j = sp.Dummy("k", integer=True)
-            yield from self._of_sum(body.xreplace({k: -j}), j, -high if high != sp.oo else 1, sp.oo)
+            yield from self._of_sum(
+                body.xreplace({k: -j}), j, -high if high != sp.oo else sp.S.One, sp.oo
+            )
             if high != sp.oo:
                 return
             low = sp.S.Zero
-        limits = self._value(sp.sympify(low)), self._value(high)
+        limits = self._value(low), self._value(high)
         if any(limit.varies for limit in limits):
             raise ModelError(
                 f"a Sum from {low} to {high} has a parameter in its limits, so it moves in jumps "
@@ -85,9 +87,12 @@ class Integrands:
         is_smooth = not any(each.has(k) for each in body.atoms(*rough)) and not any(
             each.exp.has(k) and self._signs.of(each.base) <= 0 for each in body.atoms(sp.Pow)
         )
-        index = self._variable()
-        body = body.xreplace({k: self._standing_for(index, **k.assumptions0)})
-        yield Piece("Sum", index, *self._weighted(body), is_smooth, limits)
+        peaks = [self._value(sp.floor(z, evaluate=False)) for z in self._peaks(body, k, low, high)]
+        before, index = limits[0] - 1, self._variable()
+        cuts = _sorted_between(peaks, before, limits[1])
+        weighted = self._weighted(body.xreplace({k: self._standing_for(index, **k.assumptions0)}))
+        for passed, last in pairwise([before, *cuts, limits[1]]):
+            yield Piece("Sum", index, *weighted, is_smooth, (passed + 1, last))
 
     def _of_integral(
         self, body: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr
@@ -99,13 +104,11 @@ class Integrands:
             start, end = _in_order(start, end)
         # A kink or a jump that moves would add terms of its own, so each ends a piece.
         breaks = self._breaks(body, x, start.varies or end.varies)
-        cuts: list[Node] = []
-        for place in breaks:
-            cut = _in_order(_in_order(self._value(place), start)[1], end)[0]
-            for j, other in enumerate(cuts):
-                cuts[j], cut = _in_order(other, cut)
-            cuts.append(cut)
-        marks = [self._value(place) for place in _marks(body, x) if place not in (low, high)]
+        breaks = list(dict.fromkeys([*breaks, *self._peaks(body, x, low, high)]))
+        cuts = _sorted_between([self._value(place) for place in breaks], start, end)
+        marks = [
+            self._value(place) for place in _marks(body, x) if place not in (low, high, *breaks)
+        ]
         may_be_endless = self._signs.of(low) <= 0 or self._signs.of(high) <= 0
         for ends in pairwise([start, *cuts, end]):
             line = _Line(self._variable(), *ends, may_be_endless)
@@ -118,9 +121,9 @@ class Integrands:
                 gap = line.past(self._value(place)) * side
                 gaps.setdefault(place, side * self._standing_for(gap, **known))
             scale, rest = self._weighted(_from_the_ends(body, x, gaps))
-            guides = line.is_empty, *map(line.place, marks[:_MOST_MARKS])
+            guides = line.is_empty, line.grain, *map(line.place, marks[:_MOST_MARKS])
             rest *= line.stretch * sign
-            yield Piece("Integral", line.z, scale + line.log_slope, rest, len(guides) - 1, guides)
+            yield Piece("Integral", line.z, scale + line.log_slope, rest, len(guides) - 2, guides)
 
     def _breaks(self, body: sp.Expr, x: sp.Symbol, limits_move: bool) -> list[sp.Expr]:
         found = []
@@ -132,16 +135,29 @@ class Integrands:
                 gaps = [a - b for j, a in enumerate(args) for b in args[:j]]
             else:
                 gaps = [args[0]]
-            roots = [_root(gap, x) for gap in gaps if gap.has(x)]
-            if None not in roots and not isinstance(corner, sp.floor | sp.ceiling):
-                found += roots
-            elif limits_move or any(self._leaves[z].varies for z in corner.free_symbols - {x}):
+            roots = [_roots(gap, x) for gap in gaps if gap.has(x)]
+            moves = limits_move or any(self._leaves[z].varies for z in corner.free_symbols - {x})
+            if all(roots) and not isinstance(corner, sp.floor | sp.ceiling):
+                found += [root for each in roots for root in each]
+            elif moves or not isinstance(corner, sp.Abs | sp.floor | sp.ceiling):
                 raise ModelError(
-                    f"an Integral has a kink or a jump, at {corner}, that moves with the "
-                    "parameters and could not be located. Split the Integral there, or write the "
-                    "condition as linear in the variable of integration."
+                    f"an Integral has a kink or a jump, at {corner}, that could not be located. "
+                    "Split the Integral there, or write the condition as linear or quadratic in "
+                    "the variable of integration."
                 )
-        return list(dict.fromkeys(found))
+        return found
+
+    def _peaks(self, body: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+        """The centres of squares. At the end of a piece, a peak may be of any narrowness."""
+        squares = [z.base for z in sp.ordered(body.atoms(sp.Pow)) if z.exp.is_even and z.has(x)]
+        roots = [_root(base, x) for base in squares if base.is_polynomial(x)]
+        inside = [
+            root
+            for root in dict.fromkeys(roots)
+            if root is not None and root.free_symbols <= body.free_symbols
+            if not self._signs.is_ordered(root, low) and root != high
+        ]
+        return inside[:_MOST_PEAKS]
 
 
 class _Line:
@@ -161,6 +177,7 @@ class _Line:
             select(self._has_end, width * call("sigmoid", z), exp(z)),
             select(self._has_start, width * call("sigmoid", -z), exp(-z)),
         )
+        self.grain = self._by_ends(graph.node(1), 1, 1, 0)  # below this, z has digits to no purpose
         self.stretch = self._by_ends(width, 1, 1, 1)
         self.log_slope = self._by_ends(left + right, z, -z, softplus(z * 2) - z - math.log(2))
 
@@ -195,6 +212,26 @@ def _in_order(a: Node, b: Node) -> tuple[Node, Node]:
     if a.equals(-math.inf) or b.equals(math.inf):
         return a, b
     return select(b < a, b, a), select(b < a, a, b)
+
+
+def _sorted_between(places: list[Node], start: Node, end: Node) -> list[Node]:
+    cuts: list[Node] = []
+    for place in places:
+        cut = _in_order(_in_order(place, start)[1], end)[0]
+        for j, other in enumerate(cuts):
+            cuts[j], cut = _in_order(other, cut)
+        cuts.append(cut)
+    return cuts
+
+
+def _roots(e: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """All the places where `e` may change sign; none if they are not known."""
+    if e.is_polynomial(x) and sp.degree(e, x) == 2:
+        a, b, c = sp.Poly(e, x).all_coeffs()
+        square = sp.factor(b * b - 4 * a * c)
+        spread = sp.Piecewise((sp.sqrt(square), square > 0), (0, True))
+        return [(side * spread - b) / (2 * a) for side in (-1, 1)]
+    return [] if (root := _root(e, x)) is None else [root]
 
 
 def _root(e: sp.Expr, x: sp.Symbol) -> sp.Expr | None:

@@ -1,5 +1,6 @@
 """Rewrite sympy's many spellings of a probability into a few inert functions."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -105,13 +106,13 @@ _C_SPELLINGS: dict[str, Callable[..., sp.Expr]] = {
     "log10": lambda x: Log(x) / sp.log(10),
     "logaddexp": lambda a, b: Log(sp.exp(a) + sp.exp(b)),
 }
-_LONGEST_SUM = 200
+_LONGEST_SUM, _MOST_WRITTEN_OUT = 200, 20_000
 
 
 def in_standard_form(expression: sp.Basic) -> sp.Basic:
     if not expression.args or (isinstance(expression, sp.Expr) and _is_plain_number(expression)):
         return _exact(expression)
-    if isinstance(expression, sp.Sum | sp.Product) and _is_short(*expression.limits[-1][1:]):
+    if isinstance(expression, sp.Sum | sp.Product) and _is_short(expression):
         return _written_out(expression)
     if isinstance(expression, sp.Product):
         return expression
@@ -186,8 +187,13 @@ def _with_own_variable(e: sp.Integral | sp.Sum) -> sp.Expr:
     return e.func(body.xreplace({x: own}), (own, *map(in_standard_form, limits)))
 
 
-def _is_short(low: sp.Expr, high: sp.Expr) -> bool:
-    return bool(low.is_Integer and high.is_Integer and high - low < _LONGEST_SUM)
+def _is_short(series: sp.Sum | sp.Product) -> bool:
+    def length(_: sp.Symbol, low: sp.Expr, high: sp.Expr) -> int | None:
+        return int(high - low) if low.is_Integer and high.is_Integer else None
+
+    own = length(*series.limits[-1])
+    nested = (length(*limits) or 1 for each in series.atoms(series.func) for limits in each.limits)
+    return own is not None and own < _LONGEST_SUM and math.prod(nested) < _MOST_WRITTEN_OUT
 
 
 def _written_out(series: sp.Sum | sp.Product) -> sp.Expr:

@@ -10,6 +10,7 @@ from scipy import integrate, special, stats
 from sympy import Integral, Sum, exp, factorial, log, oo
 
 import derive
+from derive.declare.text import parse_likelihood
 
 a, b, s, t, u = sp.symbols("a b s t u", positive=True)
 k, y = sp.symbols("k y", integer=True, nonnegative=True)
@@ -22,7 +23,7 @@ CONWAY = derive.Model(
 COUNTS = {"y": [3, 5, 4, 6, 2, 5, 7, 4, 4, 3, 6, 5, 1, 4]}
 BELL = derive.Lifetime(t, [a, s], hazard=a / s * exp(sp.atan(t / s)))
 GAMMA = derive.Lifetime(
-    t, [a, s], pdf=t ** (a - 1) * exp(-t / s) / s**a / Integral(u ** (a - 1) * exp(-u), (u, 0, oo))
+    t, [s, a], pdf=t ** (a - 1) * exp(-t / s) / s**a / Integral(u ** (a - 1) * exp(-u), (u, 0, oo))
 )
 INVERSE = derive.Lifetime(t, [a], pdf=exp(-a * (t + 1 / t) / 2) / (2 * t * sp.besselk(0, a)))
 LIVES = {
@@ -104,6 +105,24 @@ def test_tweedie_as_a_compound_law():
     terms = stats.poisson.logpmf(claims, 4) + stats.gamma.logpdf(amounts, 0.7 * claims, scale=2)
     found = derive.Model(log(total), [a, b, s]).evaluate([4, 0.7, 2], {"t": amounts})[0]
     assert found == pytest.approx(special.logsumexp(terms, axis=0).sum(), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y*log(a) - b*log(y!) - log(sum(a^k/(k!)^b, (k, 0, oo)))",
+        r"y\ln a - b\ln(y!) - \ln\left(\sum_{j=0}^{\infty}\frac{a^j}{(j!)^b}\right)",
+    ],
+)
+def test_a_series_typed_as_text(text):
+    model = derive.Model(**parse_likelihood(text, ["a>0", "b>0"]))
+    assert model.fit(COUNTS).params == pytest.approx(CONWAY.fit(COUNTS).params)
+
+
+@pytest.mark.parametrize("text", ["sum(a*y)", "sum(a*y, (i, 1, n))", r"\sum_{i=1}^n a y_i"])
+def test_a_sum_over_the_rows_is_not_a_series(text):
+    with pytest.raises(derive.ModelError, match="sum over rows is taken for you"):
+        parse_likelihood(text, ["a>0"])
 
 
 def test_a_series_that_never_converges_is_named():

@@ -41,7 +41,15 @@ CASES = {
         log(Integral(normal(u - m, a) * normal(y - u, 2 * a), (u, -oo, oo))),
         [m, a],
         lambda m, a, y: -((y - m) ** 2) / (10 * a * a) - mp.log(10 * mp.pi * a * a) / 2,
-        [(1, 1, 2), (1000, 0.1, 1000.2), (0, 1, 300), (2e-12, 1e-12, 5e-12), (3e9, 1e9, 0)],
+        [
+            (1, 1, 2),
+            (1000, 0.1, 1000.2),
+            (0, 1, 300),
+            (2**30, 2**-9, 2**30 + 2**-8),
+            (1, 1, 1),
+            (2e-12, 1e-12, 5e-12),
+            (3e9, 1e9, 0),
+        ],
     ),
     "two peaks far apart": (
         log(Integral(a / (a**2 + (u - m) ** 2) / (1 + (y - u) ** 2), (u, -oo, oo))),
@@ -78,6 +86,18 @@ CASES = {
         [a, b],
         lambda a, b, t: min(a, t) ** 2 / 2 + b * (t**3 - min(a, t) ** 3) / 3,
         [(1, 2, 3), (4, 2, 3)],
+    ),
+    "a window that moves": (
+        Integral(sp.Max(0, a**2 - (u - m) ** 2), (u, -oo, oo)),
+        [m, a],
+        lambda m, a: 4 * a**3 / 3,
+        [(300.5, 0.25)],
+    ),
+    "limits far from the peak": (
+        log(Integral(normal(u - m, a) / a, (u, -(10**12), 10**12))),
+        [m, a],
+        lambda m, a: -mp.log(a),
+        [(2, 1), (10**9, 1e-20)],
     ),
     "either sign": (
         Integral(sp.cos(m * u) * exp(-a * u), (u, 0, oo)),
@@ -120,6 +140,14 @@ CASES = {
         [m, a],
         lambda m, a: mp.log(series(lambda j: mp.exp(-a * (j - 30 - m + int(m)) ** 2), 60)),
         [(0.3, 1), (-7000.4, 2)],
+    ),
+    "a narrow peak in a long tail": (
+        log(Sum(1 / (a**2 + (k - m) ** 2), (k, -oo, oo))),
+        [m, a],
+        lambda m, a: mp.log(
+            mp.pi / a * mp.sinh(2 * mp.pi * a) / (mp.cosh(2 * mp.pi * a) - mp.cospi(2 * m))
+        ),
+        [(50_000.3, 0.5)],
     ),
     "alternating": (Sum((-a) ** k / factorial(k), (k, 0, oo)), [a], lambda a: mp.exp(-a), [(3,)]),
 }
@@ -170,6 +198,7 @@ def test_value_score_and_hessian(name):
         (Integral(1 / (u - a), (u, 0, 5)), 2),
         (Integral(sp.sqrt(a - u), (u, 0, 5)), 2),
         (Integral(sp.sin(a * u), (u, 0, oo)), 1),
+        (log(Integral(1 / sp.cosh((u - 10**9) / a), (u, -oo, oo))), 1e-9),
         (Sum((k + 1) ** -a, (k, 0, oo)), 1),
         (Sum(a**k, (k, 0, oo)), 1),
         (Sum(a**k * factorial(k), (k, 0, oo)), 1e-4),
@@ -177,7 +206,7 @@ def test_value_score_and_hessian(name):
     ],
     ids=str,
 )
-def test_what_diverges_or_cancels_has_no_value(expression, value):
+def test_what_diverges_or_is_out_of_reach_has_no_value(expression, value):
     with pytest.warns(RuntimeWarning, match="unknown here.*diverges"):
         assert math.isnan(model_of(expression, [a]).evaluate([value], {"zero": [0.0]})[0])
 

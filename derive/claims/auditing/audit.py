@@ -82,7 +82,7 @@ def _identities(
         yield from ((name, "the model declares no response") for name in names)
         return
     law, loglik = law_of(model), model.loglik
-    digits = None if len(law.ranges) > 1 or loglik.has(sp.Integral, sp.Sum) else _DIGITS
+    digits = None if len(law.ranges) > 1 or loglik.has(sp.Integral) else _DIGITS
 
     def equal(left: sp.Expr, right: sp.Expr, words: str, where: sp.Basic = law.where) -> Verdict:
         verdict = verify_within(where, left, right, digits=digits, seconds=seconds, prove=False)

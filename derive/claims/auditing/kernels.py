@@ -32,7 +32,7 @@ DIGITS = 9
 _ROUNDING = 1e-12  # of the largest term, for an entry that is small by cancellation
 # The step of the differences, the effort, and the bits that a value must have.
 _IN_CLOSED_FORM = Fraction(1, 2**40), Effort(400, 170), 140
-_BY_QUADRATURE = Fraction(1, 2**24), Effort(160, 100), 90
+_BY_QUADRATURE = Fraction(1, 2**24), Effort(220, 130), 90
 _DESIGN = points.Design(6, 4, 1.0, (), (0, 1), (), 4)
 _MOST_ROWS, _ROWS_BY_QUADRATURE, _ROW_SECONDS = 24, 2, 10
 

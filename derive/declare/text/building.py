@@ -39,7 +39,7 @@ _TOO_LARGE = f"this makes a number of more than {MAX_DIGITS:,} digits. Rescale i
 class Builder:
     """Builds the trees of one source. A name that is not among `symbols` is a real symbol.
 
-    For a claim, calculus is admitted, and decimals stay as typed instead of becoming fractions.
+    For a claim, all calculus is admitted, and decimals stay as typed instead of becoming fractions.
     """
 
     def __init__(self, source: Source, symbols: Mapping[str, Any], claim: bool = False):
@@ -273,11 +273,11 @@ class Builder:
 
     def _calculus(self, node: Node) -> sp.Expr:
         name, parts = node.text.lower(), node.parts
-        if not self.claim:
+        if not (self.claim or name == "integral" or (name == "sum" and _is_series(node))):
             raise self.source.error(
                 node.at,
-                f"{node.text} cannot be part of a model. Write the expression for one row, in "
-                "closed form: the sum over rows is taken for you.",
+                f"this {node.text} cannot be part of a model. Write the expression for one row: "
+                "the sum over rows is taken for you. A series is sum(f, (k, 0, oo)), with k in f.",
             )
         if name in _IN_CLAIMS:
             return self._of_a_claim(node)
@@ -334,6 +334,14 @@ def _is_complex_power(built: sp.Basic) -> bool:
 
 def _numeric_factors(base: sp.Expr) -> list[sp.Expr]:
     return [factor for factor in sp.Mul.make_args(base) if factor.is_number]
+
+
+def _is_series(call: Node) -> bool:
+    """Whether a sum runs over an index of its own terms, and not over the rows."""
+    if len(call.parts) < 2 or any(each.kind == "cell" for each in call.walk()):
+        return False
+    used = {each.text for each in call.parts[0].walk() if each.kind == "name"}
+    return all(span.parts and span.parts[0].text in used for span in call.parts[1:])
 
 
 def _digits(expression: sp.Basic) -> float:

@@ -29,17 +29,22 @@ class RangeTotals(tuple[Array, ...]):
     errors: tuple[Any, ...]
 
 
-def range_integral(body: Any, marked: int, is_empty: Any, *inputs: Any) -> RangeTotals:
-    """Over the whole line. The first `marked` inputs are not the body's, but likely peaks."""
+def range_integral(body: Any, marked: int, is_empty: Any, grain: Any, *inputs: Any) -> RangeTotals:
+    """Over the whole line. The first `marked` inputs are not the body's, but likely peaks.
+
+    The body tells points apart no better than floating point does at the size `grain`.
+    """
 
     def run(columns: Array) -> Array:
-        found = _line_totals(_bound_body(body, columns[1 + marked :]), columns[1 : 1 + marked].T)
+        found = _line_totals(
+            _bound_body(body, columns[2 + marked :]), columns[2 : 2 + marked].T, columns[1]
+        )
         # A range of no length holds nothing, even at a point where the integrand is undefined.
         is_void = (columns[0] != 0) & np.isnan(found).any((0, 1))
         found[:, :, is_void], found[0, :, is_void] = 0.0, _NO_SCALE
         return found
 
-    return _for_each_range(run, (is_empty, *inputs))
+    return _for_each_range(run, (is_empty, grain, *inputs))
 
 
 def range_sum(body: Any, is_smooth: int, first: Any, last: Any, *inputs: Any) -> RangeTotals:
@@ -88,7 +93,7 @@ def _scaled_samples(table: Array, top: Array) -> Array:
     return np.where(weight == 0, 0.0, weight * table[1:])
 
 
-def _line_totals(weighted: Weighted, marks: Array) -> Array:
+def _line_totals(weighted: Weighted, marks: Array, grain: Any = 1.0) -> Array:
     top, centre, width, edges, beyond = surveyed(weighted, marks)
     found = np.full((4, *beyond.shape), np.nan)
     found[:, :, top == -math.inf], found[0, :, top == -math.inf] = 0.0, _NO_SCALE
@@ -103,11 +108,13 @@ def _line_totals(weighted: Weighted, marks: Array) -> Array:
         return _scaled_samples(weighted(rows, points)[..., 0], top[rows])
 
     ends = steps[owners, places], steps[owners, places + 1]
-    values, errors, sizes = over_panels(integrand, owners, *ends, top.size, most_rough=40)
+    values, errors, sizes = over_panels(integrand, owners, *ends, top.size, most_rough=160)
     # The estimate is of the coarser rule's error. Once that is small, the finer one's is smaller.
     errors = errors * np.fmin(1.0, 3e3 * np.sqrt(errors / sizes)) + beyond
     scales = np.broadcast_to(top + np.log(width), values.shape)
     is_live &= np.bincount(owners, minlength=top.size) > 0
+    # A peak that is too narrow to resolve can pass for a smooth plateau.
+    is_live &= (edges[:, -1] - edges[:, 0]) > 1e-9 * np.maximum(np.abs(centre), grain)
     return np.where(is_live, np.array([scales, values, errors, sizes]), found)
 
 
