@@ -28,7 +28,8 @@ from derive.kernels.program import Kernel, Program
 
 TARGETS = ("c", "r", "jax")
 BESSEL = {"besselj", "bessely", "besseli", "besselk"}
-NOWHERE = {"erfi", "Ei", "zeta", "LambertW", "mean"}  # a start rule's means are taken outside it
+# A start rule's means are taken outside it.
+NOWHERE = {"erfi", "Ei", "zeta", "LambertW", "Integral", "Sum", "mean"}
 LACKING = {
     CPrinter: NOWHERE | BESSEL | {"erfinv", "erfcinv"},
     RPrinter: NOWHERE | {"erfinv"},
