@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import compress
@@ -68,7 +69,10 @@ def derive_program(declaration: Declaration) -> Program:
         )
     ranges = {symbol: _numeric_part(symbol, domain) for symbol, domain in ranges.items()}
     signs = Signs({**ranges, **dict(zip(declaration.params, declaration.bounds, strict=True))})
-    kernels = _kernels(declaration, kinds, data, signs)
+    if isinstance(declaration, LifeLaw) and declaration.form in ("pdf", "hazard"):
+        kernels = _integrated_kernels(declaration, kinds, data, signs)
+    else:
+        kernels = _kernels(declaration, kinds, data, signs)
     params = set(declaration.params)
     row = standard_density(declaration) if isinstance(declaration, LifeLaw) else declaration.loglik
     corners = row.atoms(sp.Abs, sp.Max, sp.Min, sp.Heaviside, Relational)
@@ -110,7 +114,7 @@ def _kernels(
         try:
             value = without_singularities(lowering.value(kind.loglik))
         except ModelError as error:
-            # A density with no known integral can still be fitted to exact lives.
+            # A density that cannot be integrated can still be fitted to exact lives.
             if not (isinstance(declaration, LifeLaw) and kernels):
                 raise
             kernels.append(Kernel(kind.label, applies, (), f"censored or truncated rows: {error}"))
@@ -125,6 +129,17 @@ def _kernels(
             value = rewritten([value], partial(_never, rare))[0]
         kernels.append(Kernel(label, applies, _entries(value, lowering, variables)))
     return tuple(kernels)
+
+
+def _integrated_kernels(
+    law: LifeLaw, kinds: list[RowKind], data: list[sp.Symbol], signs: Signs
+) -> tuple[Kernel, ...]:
+    """A closed integral may call a function that cannot be compiled. Quadrature then serves."""
+    with suppress(ModelError):
+        kernels = _kernels(law, kinds, data, signs)
+        if not any(kernel.refusal for kernel in kernels):
+            return kernels
+    return _kernels(law, life_kinds(law, data[0], data[1], left_open=True), data, signs)
 
 
 def _never(tests: list[Node], node: Node) -> Node:

@@ -10,7 +10,7 @@ import sympy as sp
 from derive.declare.declarations import LifeLaw, Likelihood
 from derive.kernels import patterns
 from derive.kernels.standard_forms import Log, LogFall, SignedGammaTail, in_standard_form
-from derive.symbolic.life_functions import density, is_integrated, survival
+from derive.symbolic.life_functions import density, survival
 
 _MOST_KINDS = 32  # past this, branches stay in the kernel as selections
 _MOST_EDGE_COLUMNS = 3
@@ -120,13 +120,20 @@ def standard_density(law: LifeLaw) -> sp.Expr:
     return in_standard_form(density(law))
 
 
-def life_kinds(law: LifeLaw, lower: sp.Symbol, upper: sp.Symbol) -> list[RowKind]:
+def life_kinds(
+    law: LifeLaw, lower: sp.Symbol, upper: sp.Symbol, left_open: bool = False
+) -> list[RowKind]:
     """Exact, right-, left- and interval-censored rows, in that order.
 
     Truncation needs no more: it subtracts the same terms, taken at the ends of the window.
+    `left_open` is for a density or hazard whose closed integral is to be passed over.
     """
     time, support = law.time, law.support
-    alive, failing = in_standard_form(survival(law)), standard_density(law)
+    if left_open:
+        alive = in_standard_form(survival(law, left_open))
+        failing = in_standard_form(law.expression) * (alive if law.form == "hazard" else 1)
+    else:
+        alive, failing = in_standard_form(survival(law)), standard_density(law)
     # Ends that are numbers are dealt with when the data are read.
     low = in_standard_form(support.low) if support.low.free_symbols else -sp.oo
     high = in_standard_form(support.high) if support.high.free_symbols else sp.oo
@@ -147,7 +154,8 @@ def life_kinds(law: LifeLaw, lower: sp.Symbol, upper: sp.Symbol) -> list[RowKind
     exact = sp.Piecewise((-sp.oo, outside), (Log(failing.xreplace({time: lower})), True))
     right = within(lower, Log(alive.xreplace({time: lower})), 0, -sp.oo)
     failed, fallen = Log(1 - alive.xreplace({time: upper})), LogFall(alive, time, lower, upper)
-    if is_integrated(law):  # over the interval itself, so that nothing cancels
+    if law.form in ("pdf", "hazard") and alive.has(sp.Integral):
+        # Over the interval itself, so that nothing cancels.
         inside = in_standard_form(sp.Integral(law.expression, (time, lower, upper)))
         fallen = Log(alive.xreplace({time: lower})) + Log(1 - sp.exp(-inside))
         if law.form == "pdf":

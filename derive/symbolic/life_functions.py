@@ -16,8 +16,8 @@ _LARGEST_TIDIED = 120  # operations
 
 
 @lru_cache(maxsize=256)
-def survival(law: LifeLaw) -> sp.Expr:
-    """May hold an unevaluated Integral, if a density or hazard has no known antiderivative."""
+def survival(law: LifeLaw, left_open: bool = False) -> sp.Expr:
+    """Holds an Integral if that is `left_open`, or a density or hazard has no known one."""
     match law.form:
         case "survival":
             return law.expression
@@ -26,16 +26,11 @@ def survival(law: LifeLaw) -> sp.Expr:
         case "cumulative_hazard":
             return sp.exp(-law.expression)
         case "hazard":
-            return sp.exp(-_integral(law, law.support.low, law.time))
+            return sp.exp(-_integral(law, law.support.low, law.time, left_open))
         case _ if isinstance(law.support.high, sp.Piecewise):
-            return 1 - _integral(law, law.support.low, law.time)
+            return 1 - _integral(law, law.support.low, law.time, left_open)
         case _:
-            return _integral(law, law.time, law.support.high)
-
-
-def is_integrated(law: LifeLaw) -> bool:
-    """Whether survival comes from a density or a hazard by quadrature."""
-    return law.form in ("pdf", "hazard") and survival(law).has(sp.Integral)
+            return _integral(law, law.time, law.support.high, left_open)
 
 
 @lru_cache(maxsize=256)
@@ -95,12 +90,14 @@ def _facts(law: LifeLaw) -> "Facts":
     return Facts({**dict(zip(law.params, law.bounds, strict=True)), law.time: ages})
 
 
-def _integral(law: LifeLaw, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+def _integral(law: LifeLaw, low: sp.Expr, high: sp.Expr, left_open: bool) -> sp.Expr:
     from derive.symbolic.expectation.antiderivative import closed_integral
 
     age = sp.Dummy("u", **law.time.assumptions0)
     integrand = law.expression.xreplace({law.time: age})
     span = Domain(low, high)
     is_plain = span == without_walls(span) and not integrand.has(sp.Integral, sp.Sum)
-    closed = closed_integral(integrand, age, span, _facts(law)) if is_plain else None
+    closed = (
+        closed_integral(integrand, age, span, _facts(law)) if is_plain and not left_open else None
+    )
     return sp.Integral(integrand, (age, low, high)) if closed is None else closed

@@ -58,6 +58,13 @@ def test_a_hazard_with_no_closed_integral_is_censored_and_truncated():
     assert [-np.log(survival(age)) for age in drawn] == pytest.approx(closed, rel=1e-8)
 
 
+@pytest.mark.parametrize("hazard", [a * exp(-s / t), a * t ** (s - 1) * exp(t)], ids=str)
+def test_a_hazard_whose_closed_integral_is_of_no_use(hazard):
+    expected = integrate.quad(sp.lambdify(t, hazard.subs({a: 0.5, s: 2})), 0, 3)[0]
+    found = derive.Lifetime(t, [a, s], hazard=hazard).evaluate([0.5, 2], {"time": 3, "event": 0})
+    assert -found[0] == pytest.approx(expected, rel=1e-9)
+
+
 def test_a_density_with_no_closed_integral():
     fit = INVERSE.fit(LIVES)
     law = stats.geninvgauss(0, fit.params["a"])

@@ -65,7 +65,7 @@ def upright(e: sp.Expr, facts: Facts) -> sp.Expr:
             sign, factor = sign * (-1) ** abs(int(power)), (-base) ** power
         factors.append(factor)
     sums = [place for place, factor in enumerate(factors) if factor.is_Add]
-    if sign * e.as_coeff_Mul()[0] < 0:
+    if (sign * e.as_coeff_Mul()[0]).is_extended_negative:
         for place in sums:
             if not facts.positive(factors[place]):
                 sign, factors[place] = -sign, -factors[place]
