@@ -127,7 +127,7 @@ def fit(
 
 
 def _table(model: "Model", file: str, reading: DataOptions, is_typed: bool) -> "Table":
-    needed = [symbol.name for symbol in model._declaration.own_data]
+    needed = [symbol.name for symbol in model._pipeline.declaration.own_data]
     if (reading.failed or reading.censored) and not model._pipeline.life and "event" not in needed:
         raise DataError(
             "--failed and --censored give the codes of the column 'event', which this model does "

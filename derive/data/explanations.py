@@ -31,7 +31,8 @@ def explained(error: FitError, intake: Intake) -> FitError:
         column.integer or np.isin(values, (0, 1)).all()
         for column, values in zip(intake.kernels.own_columns, intake.rows.columns, strict=True)
     )
-    facts += [_SEPARATED] * bool(error.direction and is_discrete and failed is None)
+    has_firth = failed is None and not intake.kernels.terms[0].refusal  # as for rows in groups
+    facts += [_SEPARATED] * bool(error.direction and is_discrete and has_firth)
     reason = " ".join([error.reason, *dict.fromkeys(facts)])
     return FitError(error.status, reason, error.parameters, error.direction)
 

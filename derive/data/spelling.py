@@ -52,14 +52,14 @@ def is_named_factor(name: str, text: str) -> bool:
 
 
 def has_effects(formula: Any) -> bool:
-    """Whether a formula, or any in a dict, has a bar inside brackets that are not a call's."""
+    """Whether a formula, or any in a dict, has a bar outside any call."""
     if isinstance(formula, Mapping):
         return any(map(has_effects, formula.values()))
     if not (isinstance(formula, str) and "|" in formula):
         return False
     are_calls: list[bool] = []
     for mark in re.finditer(r"\w\s*\(|[(){}|]", _QUOTED.sub("x", formula)):
-        if mark[0] == "|" and are_calls and not any(are_calls):
+        if mark[0] == "|" and not any(are_calls):
             return True
         if mark[0] in ")}":
             del are_calls[-1:]

@@ -43,6 +43,7 @@ class Settled(NamedTuple):
     change: float
     point: Array
     sums: Sums
+    drift: float = 0.0  # the largest relative change in a standard error, if it is of note
 
 
 class GroupedProblem(Problem):
@@ -134,9 +135,11 @@ class GroupedProblem(Problem):
             return self
         groups, random = self.grouping.counts.size, np.random.default_rng(0)
         share = max(size / self.size, _FEWEST_SAMPLED / groups)
-        index = np.flatnonzero((random.random(groups) < share)[self.grouping.codes])
-        if index.size > 2 * size:
-            index = np.sort(random.choice(index, size, replace=False))
+        codes, is_drawn = self.grouping.codes, random.random(groups) < share
+        index = np.flatnonzero(is_drawn[codes])
+        if index.size > 2 * size:  # the large groups are thinned
+            kept = size / is_drawn.sum() / np.bincount(codes)
+            index = index[random.random(index.size) < kept[codes[index]]]
         return self.subset(index)
 
     def recounted(self, counts: Array) -> "GroupedProblem":

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -12,6 +13,7 @@ from derive.errors import FitError
 from derive.grouped.problem import SETTLED, GroupedProblem, Settled
 from derive.grouped.starts import grouped_start
 from derive.solve.diagnose.summits import scaled_information
+from derive.solve.diagnose.verdicts import point_in_words
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import Maximum, settled_climb
 from derive.solve.newton import CONVERGED, OUT_OF_STEPS, UNDEFINED
@@ -38,7 +40,7 @@ def maximise_grouped(
         warm = sample.held_to(0).climb(point, free, _BURST)
         if warm.outcome == CONVERGED:
             found = _polished(problem, point := warm.point, free, 0, 1.0)
-    maximum, top = found or _Search(problem, first, explain).summit(point, free)
+    maximum, top = found or _Search(problem, first, explain).highest(point, free)
     problem.top = top
     notes = [_on_bound(problem, top.point, slot) for slot in maximum.pinned]
     return replace(maximum, notes=(_nodes(problem, top), *maximum.notes, *filter(None, notes)))
@@ -56,7 +58,8 @@ def _nodes(problem: GroupedProblem, top: Settled) -> str:
     nodes = " x ".join([str(problem.ladder[top.rung])] * problem.structure.axes)
     said = f"Integrated over {problem.grouping.counts.sum():,.12g} groups with {nodes} nodes each"
     if top.change <= SETTLED + 1e-14 * abs(top.sums[0]):
-        return f"{said}; the log-likelihood settled to 1e-7."
+        doubt = f" The standard errors did not: they last changed by {top.drift:.2%}."
+        return f"{said}; the log-likelihood settled to 1e-7.{doubt * bool(top.drift)}"
     return (
         f"{said}, but the log-likelihood did not settle: it last changed by {top.change:.1g}, so "
         "the results are approximate. An integrand has a jump, a long tail or several peaks."
@@ -80,6 +83,7 @@ def _polished(
     """
     start, among, last = point, np.ix_(free, free), len(problem.ladder) - 1
     below, height, previous = math.nan, math.nan, math.inf  # heights at two rungs
+    fewer, blur = np.ones(free.sum()), math.inf  # the lower rung's errors, and their own doubt
     for steps in range(last + 12):
         value, gradient, hessian = sums = problem.sums(point, rung)
         if not np.isfinite(value + gradient[free].sum() + hessian[among].sum()):
@@ -94,15 +98,18 @@ def _polished(
         distance, longest = step[free] @ gradient[free], np.abs(step * problem.design.linked).max()
         if longest > reach or distance > max(previous, 1.0):
             return None
-        point, height, previous = point + step, value + distance / 2, distance
+        point, height, previous = point + step, float(value + distance / 2), distance
+        errors = np.sqrt(covariance.diagonal()[free])
+        drift = np.abs(errors / fewer - 1).max(initial=0.0)
+        drift = float(drift) if drift > blur else 0.0
         change = abs(height - below)
-        is_enough = change <= SETTLED + 1e-14 * abs(value) or rung == last
+        is_enough = (change <= SETTLED + 1e-14 * abs(value) and not drift) or rung == last
         if is_enough and distance < (1e-9 if steps < last + 11 else 1e-4) and longest < 1e-3:
             whole = np.where(np.outer(free, free), hessian, 0.0)
             ascent = replace(ascent, point=point, value=height, hessian=whole)
-            return Maximum(ascent), Settled(rung, change, point, (height, sums[1], whole))
+            return Maximum(ascent), Settled(rung, change, point, (height, sums[1], whole), drift)
         if not is_enough and distance < 1.0:
-            below, rung = height, rung + 1
+            below, fewer, blur, rung = height, errors, 1e-4 + math.sqrt(distance), rung + 1
     return None
 
 
@@ -110,6 +117,16 @@ class _Search:
     def __init__(self, problem: GroupedProblem, first: Array, explain: bool) -> None:
         self.problem, self.first, self.explain = problem, first, explain
         self.may_leave = True  # a bound, once
+
+    def highest(self, point: Array, free: Array) -> tuple[Maximum, Settled]:
+        """With groups of unequal size, there can be a peak both inside and at no spread."""
+        found, structure = self.summit(point, free), self.problem.structure
+        pooled, slots = self.first.copy(), structure.count + np.arange(len(structure.effects))
+        pooled[slots[free[slots]]] = -40.0 + self.first[slots[free[slots]]]
+        if self.problem.held_to(0).values(pooled[None])[0] > found[1].sums[0] + 1e-3:
+            with suppress(FitError):
+                return max(found, self.summit(pooled, free), key=lambda each: each[1].sums[0])
+        return found
 
     def summit(self, point: Array, free: Array) -> tuple[Maximum, Settled]:
         problem, rung = self.problem, 0
@@ -158,7 +175,9 @@ class _Search:
     def _way_in(self, top: Settled, slot: int, idle: list[int]) -> Array | None:
         """A higher point off the bound. A correlation of the wrong sign can hide one."""
         points = []
-        for fall, signs in product((0.0, 2.0, 5.0), product((-4.0, 4.0), repeat=min(len(idle), 1))):
+        for fall, signs in product(
+            (-4.0, -2.0, -1.0, 0.0, 2.0, 5.0), product((-4.0, 4.0), repeat=min(len(idle), 1))
+        ):
             point = top.point.copy()
             point[slot], point[idle[:1]] = self.first[slot] + fall * np.sign(point[slot]), signs
             points.append(point)
@@ -175,6 +194,14 @@ class _Search:
             )
         if not self.explain:
             raise FitError("not_converged", "no maximum was found.")
+        if (change := problem.settle(ascent.point, 1e-3, rung, True).change) > 1e-3:
+            raise FitError(
+                "not_converged",
+                f"no maximum was found. Near {point_in_words(problem.design, ascent.point, 4)}, "
+                f"the integral over the effects does not settle: it changed by {change:.1g}. The "
+                "spread may run to infinity, as when the rows within each group all agree. Hold it "
+                "at a moderate value with fix=, or add data that vary within groups.",
+            )
         maximum = settled_climb(problem.held_to(rung), replace(ascent, outcome=OUT_OF_STEPS), free)
         rest = free.copy()
         rest[list(maximum.pinned)] = False

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,8 @@ from derive.solve.rows.groups import VECTOR_ROWS, group_rows
 
 if TYPE_CHECKING:
     from derive.grouped.native import NodeLoops
+
+_RUN = 512  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +60,13 @@ class Sheet:
             self.columns.append(np.vstack([ones[: int(is_free)], slopes[own]]))
             moved = self.multipliers[self.effects_on(j)]
             self.summing.append(self._summing(np.vstack([self.columns[j], moved])))
-        self.totals = self._summing(ones)
+        # In two stages: summed in one, a huge group would round by more than the rule's error.
+        self.adders = [self._summing(ones)]
+        if self.size > _RUN**2 // 16:
+            runs, places = np.unique(
+                np.arange(self.size) // _RUN * groups + self.codes, False, True
+            )
+            self.adders = [_adder(places, runs.size), _adder(runs % groups, groups)]
         # Coordinates in bundles, each of one parameter and one factor of (1, z).
         self.bundles = [(j, 0, self.slots[j], self.columns[j]) for j in range(count)] + [
             (source.owners[e], f, np.array([slot]), self.multipliers[e : e + 1])
@@ -146,4 +155,10 @@ class Sheet:
 
 def summed(sheets: Sequence[Sheet], tables: Sequence[Array]) -> Any:
     """Each group's log-likelihood at each node."""
-    return sum(sheet.totals @ table[0] for sheet, table in zip(sheets, tables, strict=True))
+    pairs = zip(sheets, tables, strict=True)
+    return sum(reduce(lambda x, adder: adder @ x, sheet.adders, table[0]) for sheet, table in pairs)
+
+
+def _adder(places: Array, count: int) -> Any:
+    parts = np.ones(places.size), places, np.arange(places.size + 1)
+    return sparse.csc_array(parts, (count, places.size))

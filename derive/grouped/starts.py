@@ -28,14 +28,13 @@ def grouped_start(
     structure, points = whole.structure, []
     with suppress(DataError, FitError):
         point, latent = _pooled(whole, given, held, free)
-        deviations = _deviations(sample, np.nan_to_num(point), latent)
         normal = slice(structure.count, structure.count + len(structure.effects))
-        point[normal] = np.where(
-            np.isnan(point[normal]), np.log(deviations[: len(structure.effects)]), point[normal]
-        )
-        points.append(np.nan_to_num(point))
-        if structure.law is not None:
-            points += [_spread_about(whole, point, latent, k * deviations[-1]) for k in (1, 3)]
+        for deviations in _deviations(sample, np.nan_to_num(point), latent):
+            spread, links = point.copy(), np.log(deviations[: len(structure.effects)])
+            spread[normal] = np.where(np.isnan(point[normal]), links, point[normal])
+            points.append(np.nan_to_num(spread))
+            if structure.law is not None:
+                points.append(_spread_about(whole, spread, latent, deviations[-1]))
     rough = sample.held_to(0)
     if points and np.isfinite((heights := rough.values(np.array(points))).max()):
         return points[heights.argmax()]
@@ -72,15 +71,21 @@ def _pooled(
 
 
 def _deviations(problem: GroupedProblem, point: Array, latent: float) -> Array:
-    """A moment estimate of each effect's standard deviation, kept away from zero."""
+    """Rows of moment estimates of the effects' standard deviations, kept away from zero.
+
+    One weighs groups by their information, and the others alike: a huge group hides the rest.
+    """
     structure = problem.structure
     pull, bend = np.nan_to_num(problem.pulls(point, latent), posinf=0.0, neginf=0.0)
-    least = 0.1 / np.abs(bend).mean(1)
-    deviations = np.sqrt(np.fmax((pull**2 + bend).sum(1) / (bend**2).sum(1), least))
+    excess, size = pull**2 + bend, np.abs(bend)
+    even = 1 / np.maximum(size, np.median(size, 1, keepdims=True)) ** 2
+    weighted = np.fmax(excess.sum(1) / (size**2).sum(1), 0.1 / size.mean(1))
+    alike = np.fmax((excess * even).sum(1) / (size**2 * even).sum(1), 0.1 / np.median(size, 1))
+    deviations = np.sqrt([weighted, alike, 9 * alike])
     for e, j in structure.owners.items():
         if structure.row.kernels.params[j].link != "identity":
-            size = math.sqrt((problem.grouping.multipliers[e] ** 2).mean())
-            deviations[e] = min(deviations[e], 1.5 / (size or 1.0))
+            typical = math.sqrt((problem.grouping.multipliers[e] ** 2).mean())
+            deviations[:, e] = np.minimum(deviations[:, e], 1.5 / (typical or 1.0))
     return np.where(np.isfinite(deviations), deviations, 1.0)
 
 

@@ -119,7 +119,6 @@ class _Session:
     def replicates(self) -> Replicates:
         from derive.infer.bootstrap.replicating import bootstrap_replicates
 
-        self.fit.model.require_independent("the bootstrap")
         return bootstrap_replicates(self.fit, self.method, self.confidence, self.options)
 
     @cached_property

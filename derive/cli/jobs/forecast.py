@@ -55,7 +55,9 @@ def forecast(
     if len(arguments) != 2 - text.is_given:
         raise DeriveError("give a model and a file, as in `derive forecast weibull data.csv`.")
     model = text.life(None if text.is_given else arguments[0], "forecast")
-    table = reading.table(arguments[-1], [symbol.name for symbol in model._declaration.own_data])
+    table = reading.table(
+        arguments[-1], [symbol.name for symbol in model._pipeline.declaration.own_data]
+    )
     data: object = table
     if shipped or shipments_in(table):
         data = read_nevada(table, shipped)

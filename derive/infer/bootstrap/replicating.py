@@ -12,6 +12,7 @@ from derive.declare.plans import TypeI
 from derive.errors import FitError, ModelError
 from derive.infer.bootstrap.censoring import Censoring
 from derive.infer.bootstrap.limits import Replicates
+from derive.infer.groups.clusters import clusters_of_groups
 from derive.infer.methods import Options
 from derive.infer.progress import is_watched, progress_bar
 from derive.infer.quantities import Coefficients
@@ -19,7 +20,7 @@ from derive.infer.results import Confidence
 from derive.infer.sandwich import cluster_codes
 from derive.pipeline import Fitted
 from derive.sampling.arguments import generator, one_seed, whole_number
-from derive.sampling.scenario import Scenario
+from derive.sampling.groups import scenario_of
 from derive.solve.kernels import Array
 from derive.solve.many import check_covariance_count
 from derive.solve.rows.headers import WINDOW
@@ -39,7 +40,7 @@ def bootstrap_replicates(
     seed = one_seed(options.seed, options.rng)
     random = generator(0 if seed is None else seed)
     check_covariance_count(total, len(fit.names), 'or use method="sandwich"')
-    template = Template(fit)
+    template = _GroupedTemplate(fit) if fit.model.sharing else Template(fit)
     if method == "resample":
         draw, rows, notes = template.resampler(options.cluster, random)
     else:
@@ -75,6 +76,7 @@ class Template:
     def __init__(self, fit: Fitted) -> None:
         self.fit, self.rows, self.params, self.fixed = fit, fit.rows, fit.params, fit.fixed
         self.columns, self.formula = fit.intake.own, fit.designs
+        self.shared: dict[str, Any] = {}  # the columns that random effects read
 
     def refits(self, draw: Draw, total: int, rows: int) -> Iterator[tuple[Any, Any]]:
         """Batches of replicates of so many rows, each with its fits, under a progress bar."""
@@ -169,8 +171,9 @@ class Template:
         responses = {symbol.name for symbol in model.declaration.response}
         given = {k: v[units] for k, v in self.columns.items() if k not in responses}
         given |= {k: v[units] for k, v in self.rows.life.items() if k in WINDOW}
+        given |= {k: v[units] for k, v in self.shared.items()}
         staged = partial(
-            Scenario,
+            scenario_of,
             model,
             self.params,
             units.size,
@@ -213,3 +216,41 @@ class Template:
         coded = [each for term in design.coded for each in (term.codes, term.entries())]
         settings = (*self.columns.values(), *design.plain, *coded)
         return Censoring(lower, upper, entry, [column[units] for column in settings])
+
+
+class _GroupedTemplate(Template):
+    """A replicate has new effects, or is whole groups drawn again."""
+
+    fit: Any
+
+    def __init__(self, fit: Any) -> None:
+        super().__init__(fit)
+        self.shared = {k: v for each in fit.intake.slopes for k, v in each.variables.items()}
+        if fit.model.by is not None:
+            self.shared.setdefault(fit.model.by, fit.intake.labels)
+
+    def _refit(self, data: dict[str, Any], weights: Array | None) -> Any:
+        """Resampled groups come as `weights`, which count each."""
+        if weights is None:
+            return super()._refit(data, weights)
+        start = {name: value for name, value in self.params.items() if name not in self.fixed}
+        makers = (partial(self.fit.problem.recounted, counts) for counts in weights)
+        return self.fit.model.solve_each(makers, list(self.params), start, self.fixed)
+
+    def runaways(self, data: dict[str, Any], weights: Array | None, which: Array) -> Any:
+        return np.nan, np.nan  # so each counts at both ends
+
+    def resampler(self, cluster: Any, random: np.random.Generator) -> tuple[Draw, int, list[str]]:
+        by_row = None if cluster is None else cluster_codes(self.fit, cluster)
+        codes, counts = clusters_of_groups(self.fit, by_row)
+        if codes is None and (counts % 1).any():
+            raise ModelError(
+                'a bootstrap draws whole units. With fractions, use method="sandwich".'
+            )
+        sizes = counts if codes is None else np.bincount(codes).clip(0, 1)
+
+        def draw(replicates: int) -> tuple[dict[str, Any], Array]:
+            drawn = random.multinomial(int(sizes.sum()), sizes / sizes.sum(), replicates)
+            return {}, drawn.astype(float) if codes is None else drawn[:, codes] * counts
+
+        return draw, self.rows.size, ["Whole groups were resampled."]

@@ -46,6 +46,12 @@ class Effects(Exportable):
         return "\n".join([*aligned([[self.by or "row", *columns], *rows]), *more])
 
 
+def effect_names(model: Any) -> list[str]:
+    if not model.sharing:
+        return []
+    return [each.name for each in model.effects] + ([model.latent.u.name] if model.latent else [])
+
+
 @np.errstate(all="ignore")
 def predicted_effects(fit: Any) -> Effects:
     model, problem, point = fit.model, fit.problem, fit.point
@@ -66,7 +72,6 @@ def predicted_effects(fit: Any) -> Effects:
         return np.array([means, np.sqrt(((effects - means[..., None]) ** 2 * weights).sum(-1))])
 
     means, deviations = np.concatenate(problem.integrands(point, loadings, moments), -1)
-    names = [each.name for each in model.effects] + ([model.latent.u.name] if model.latent else [])
     labels = fit.intake.groups[0] if model.by else np.flatnonzero(fit.intake.units)
-    value, sd = (dict(zip(names, each, strict=True)) for each in (means, deviations))
+    value, sd = (dict(zip(effect_names(model), each, strict=True)) for each in (means, deviations))
     return Effects(model.by, labels.tolist(), value, sd)

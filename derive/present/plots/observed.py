@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from derive.data.effects import multiplier
 from derive.declare.declarations import require_life
 from derive.errors import ModelError
+from derive.infer.groups.curves import MixedCurves
 from derive.infer.life.curves import LifeCurves
 from derive.infer.requests import require_covariates
 from derive.pipeline import Fitted
@@ -147,11 +149,14 @@ class Observed:
 
     def cumulative_hazard(self, ages: Array, rows: Array) -> Array:
         """At one age for each of these rows, under its own covariates. Infinities stay."""
-        curves, result = LifeCurves(self.kernels), ages.copy()
+        model, result, columns = self.fit.model, ages.copy(), list(self.own.values())
+        curves = MixedCurves(model) if model.sharing else LifeCurves(self.kernels)
+        if model.sharing:  # the population's
+            columns += [*map(multiplier, self.fit.intake.slopes), np.full(self.rows.size, -1.0)]
         finite = np.flatnonzero(np.isfinite(ages))
         for first in range(0, finite.size, _BLOCK):
             block = rows[places := finite[first : first + _BLOCK]]
-            own = np.array([values[block] for values in self.own.values()]).reshape(-1, block.size)
+            own = np.array([values[block] for values in columns]).reshape(-1, block.size)
             logs = curves.log_cumulative_hazard(self.links(block), ages[places], own)[0]
             result[places] = np.exp(logs)
         return result

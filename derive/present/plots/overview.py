@@ -13,12 +13,13 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from derive.errors import DeriveError, ModelError
+from derive.infer.groups.effects import effect_names
 from derive.infer.profiles.summit import HigherPointError
 from derive.infer.progress import tracked
 from derive.infer.requests import Layout
 from derive.output import PLOT_SUFFIXES, checked_path, write_atomically
 from derive.pipeline import Fitted
-from derive.present.plots import curves, density, likelihood, probability, stress
+from derive.present.plots import curves, density, effects, likelihood, probability, stress
 from derive.present.plots.bands import Bands, Limits
 from derive.present.plots.canvas import (
     PANEL_INCHES,
@@ -47,6 +48,7 @@ _PLAIN: dict[str, Any] = {
         Observed.of_life(fit), ax, level
     ),
     "density": lambda fit, ax: density.plot_density(Observed(fit), ax),
+    "effects": effects.plot_effects,
     "profile": likelihood.plot_profile,
     "contour": likelihood.plot_contour,
 }
@@ -82,6 +84,8 @@ def panels(fit: Fitted, limits: Limits, use: Any, only: Any = None) -> Panels:
         chosen["Hazard"] = "hazard", None, *bands(_OTHER_SIDE.get(limits.side, "both"))
     elif density.response_of(fit):
         chosen["Fitted distribution"] = ("density",)
+    for name in effect_names(fit.model):
+        chosen[f"Predicted {name}"] = "effects", name
     free = likelihood.free_names(fit)
     if len(free) == 2:
         chosen["Joint likelihood regions"] = "contour", None, None, (0.5, 0.9, 0.95, 0.99)

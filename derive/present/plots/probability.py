@@ -87,7 +87,7 @@ def plot_residuals(observed: Observed, ax: Any, level: float | None = 0.95) -> A
     grid = ages.spread(seen.min(), seen.max(), CURVE_POINTS, 0.03)
     ax.plot(grid, RESIDUAL_LAW.cdf(grid), color=colour, label="if the model holds")
     _mark(ax, t, p, color=colour, marker="o", label=steps.method)
-    if level is not None and p.size:
+    if level is not None and p.size and not observed.fit.model.sharing:  # it is for independence
         shares = paper.spread(heights[0], heights[1], CURVE_POINTS, 0.06).clip(1e-12, 1 - 1e-12)
         ends = residual_band(residuals, steps, shares, level)
         ax.fill_betweenx(shares, *ends, color=colour, alpha=0.15, linewidth=0)

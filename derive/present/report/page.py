@@ -75,8 +75,9 @@ def _titled(title: str, make: Callable[[], str]) -> str:
 
 
 def _derivation(model: Pipeline) -> str:
-    parts = []
-    for title, items in derivation(model.declaration).sections:
+    given = f"Here {model.sharing}. What follows is for one row, at given values of those."
+    parts = [paragraph(given, "alert")] * bool(model.sharing)
+    for title, items in derivation(model.row.declaration).sections:
         parts.append(f"<h3>{text(title)}</h3>")
         parts += [
             formula(item.latex, item.text) if item.is_formula else paragraph(item.text)
