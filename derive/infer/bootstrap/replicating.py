@@ -29,7 +29,8 @@ _ROWS_AT_ONCE, _LEAST_STEP = 1_000_000, 50
 _MOST_UNITS = 20_000_000
 _RUNAWAY_STEPS = 25  # far enough to show where a replicate is going, and short of overflow
 
-Draw = Callable[[int], tuple[dict[str, Any], Array | None]]  # so many replicates: data and weights
+Drawn = tuple[dict[str, Any], Array | None]  # data and weights
+Draw = Callable[[int], Drawn]  # so many replicates
 
 
 def bootstrap_replicates(
@@ -78,7 +79,7 @@ class Template:
         self.columns, self.formula = fit.intake.own, fit.designs
         self.shared: dict[str, Any] = {}  # the columns that random effects read
 
-    def refits(self, draw: Draw, total: int, rows: int) -> Iterator[tuple[Any, Any]]:
+    def refits(self, draw: Draw, total: int, rows: int) -> Iterator[tuple[Drawn, Any]]:
         """Batches of replicates of so many rows, each with its fits, under a progress bar."""
         each = max(1, _ROWS_AT_ONCE // rows)
         # A bar that is seen needs smaller steps. They share one draw, so a seed gives the same.
