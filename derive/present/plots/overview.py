@@ -138,7 +138,7 @@ def overview(
     """A panel that cannot be drawn says why."""
     if not chosen:
         raise ModelError("there is nothing to plot: every parameter is fixed. Free one.")
-    columns = min(len(chosen), 2 if len(chosen) <= 4 else 3)
+    columns = 2 if len(chosen) == 4 else min(len(chosen), 3)
     rows, (width, height) = math.ceil(len(chosen) / columns), PANEL_INCHES
     inches = WIDE_INCHES if len(chosen) == 1 else (columns * width * 0.9, rows * height)
     figure = new_figure(figsize=inches, layout=layout())
