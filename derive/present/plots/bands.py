@@ -53,6 +53,8 @@ def _slowness(fit: Fitted, level: float) -> str:
     """Why hundreds of profiles of this fit would be slow, if they would."""
     if is_large(fit):
         return "with so many rows"
+    if fit.model.sharing:
+        return "with random effects"
     if sum(each.name not in fit.fixed for each in fit.kernels.params) > 2 or fit.n_params > 12:
         return "with so many parameters"
     is_regular = fit.status == "converged" and not fit.kernels.moving_support
