@@ -40,11 +40,15 @@ class Structure:
             found.setdefault(parameter.name, parameter)
         self.params = (*(found[name] for name in names), *self.spreads.params)
         self._places = {name: place for place, name in enumerate(names)}
+        has_integrals = any(each.kernels.has_integrals for each in (row, law) if each)
         # They describe the data and the parameters. Nothing can sum rows with them.
         self.kernels = replace(
             row.kernels,
             params=self.params,
-            terms=tuple(Term(each.label, refusal=_NOT_INDEPENDENT) for each in row.kernels.terms),
+            terms=tuple(
+                Term(each.label, refusal=_NOT_INDEPENDENT, has_integrals=has_integrals)
+                for each in row.kernels.terms
+            ),
             start=None,
             moving_support=False,
             has_kinks=False,

@@ -72,6 +72,12 @@ class Layout:
         names = list(dict.fromkeys(symbol.name for symbol in symbols))
         inputs = [name for name in names if name in params or name in self.coefficients.names]
         data = [name for name in names if name not in inputs]
+        by = self.grouped and self.grouped.model.by
+        if by and isinstance(at, dict) and by in at and by not in (*self.covariates, *data):
+            raise ModelError(
+                f"an estimate is of the parameters, with no effect of any one {by!r}. Leave it out "
+                "of at=, and see effects() for each group's own."
+            )
         setting = Setting(self, at, extra=data)
         for name in data:
             if name not in setting.values and name not in self.own:

@@ -149,3 +149,12 @@ def test_an_integral_that_does_not_settle_says_so():
     with pytest.raises(derive.FitError, match="does not settle"):
         binomial.fit(data, formula="(1|g)")
     assert "did not settle" in binomial.fit(data, formula="(1|g)", fix={"p.sd(1|g)": 12}).notes[0]
+
+
+def test_an_integral_in_the_expression_is_integrated_again():
+    z = sp.Symbol("z", real=True)
+    area = sp.Integral(sp.exp(-(z**2)) / (1 + sp.exp(z * rate)), (z, -sp.oo, sp.oo))  # a constant
+    model = derive.Model(poisson_of(rate) + sp.log(2 * area / sp.sqrt(sp.pi)), [rate], count)
+    asked = [0.2, 0.5], {"y": [1, 0, 4, 2], "g": [1, 1, 2, 2]}
+    wanted = poisson.evaluate(*asked, formula="(1|g)")[0]
+    assert model.evaluate(*asked, formula="(1|g)")[0] == pytest.approx(wanted, abs=1e-7)

@@ -48,10 +48,10 @@ def bootstrap_replicates(
         draw, rows, notes = template.simulator(options, random)
     coefficients = Coefficients.of(fit.kernels.params, fit.names)
     parts, failures = [], Counter[str]()
-    for drawn, fits in template.refits(draw, total, rows):
+    for (data, weights), fits in template.refits(draw, total, rows):
         points, covariances = coefficients.on_links(fits.params, fits.cov)
         if (ran := np.flatnonzero(fits.status == "no_finite_maximum")).size:
-            points[ran], covariances[ran] = template.runaways(*drawn, ran)
+            points[ran], covariances[ran] = template.runaways(data, weights, ran)
         parts.append([points, covariances, ~fits.ok])
         failures.update(fits.status[~fits.ok].tolist())
     if failures:
