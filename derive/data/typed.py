@@ -59,7 +59,7 @@ def _numbers_if_all(cells: np.ndarray) -> np.ndarray:
 def _from_pandas(values: Any) -> Any:
     kind = getattr(values, "dtype", None)
     if kind is None or isinstance(kind, np.dtype):
-        return np.asarray(values)
+        return np.asarray(getattr(values, "values", values))  # NumPy's own probing is slow
     cells = getattr(values, "array", values)
     if kind.name in ("category", "str", "string"):
         return cells

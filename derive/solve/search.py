@@ -29,7 +29,7 @@ def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
     rule = kernels.start
     assert rule is not None
     columns, weights = list(_start_columns(kernels, rows)), rows.weights
-    if kernels.is_life and math.isnan(columns[0].min()):
+    if kernels.is_life and columns[0] is not rows.life.get("time") and np.isnan(columns[0]).any():
         known = ~np.isnan(columns[0])
         columns[0] = np.where(known, columns[0], np.nanmax(columns[0], initial=1.0))
         weights = known if weights is None else weights * known

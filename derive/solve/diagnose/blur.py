@@ -8,6 +8,7 @@ from derive.solve.newton import CONVERGED
 from derive.solve.problem import Ascent, Problem
 from derive.solve.rounding.bounds import summit_errors
 from derive.solve.rounding.guard import with_error
+from derive.solve.rows.life import typical_times
 
 _SPOILED = 1e-2  # of a standard error, or in log-likelihood
 _ORDINARY_LINK = 14.0  # a millionfold
@@ -17,6 +18,8 @@ def rounding_notes(problem: Problem, ascent: Ascent, free: Array) -> tuple[str, 
     design = problem.design
     if ascent.outcome == CONVERGED and not is_extreme(problem, ascent.point, ascent.hessian):
         return ()  # an ordinary fit does not pay for a bound
+    if ascent.outcome == CONVERGED and _is_in_odd_units(problem, ascent):
+        return ()
     ascent = with_error(problem, ascent)
     if ascent.outcome == CONVERGED and ascent.error < 1e-11 * problem.weight:
         return ()  # extreme only in its units
@@ -38,6 +41,24 @@ def height_notes(problem: Problem, ascent: Ascent, *faults: str) -> tuple[str, .
 
 def is_extreme(problem: Problem, point: Array, hessian: Array) -> bool:
     """Terms that cancel badly come with a huge or tiny parameter, or a very sharp peak."""
-    sharpness = np.abs(hessian.diagonal()) * point**2
-    links = np.abs(point) * problem.design.linked
-    return bool(links.max() > _ORDINARY_LINK or sharpness.max() > 1e10 * problem.weight)
+    steepest = 1e10 * problem.weight
+    each = zip(
+        point.tolist(), hessian.diagonal().tolist(), problem.design.linked.tolist(), strict=True
+    )
+    return any(
+        abs(h * u * u) > steepest or (is_linked and abs(u) > _ORDINARY_LINK)
+        for u, h, is_linked in each
+    )
+
+
+def _is_in_odd_units(problem: Problem, ascent: Ascent) -> bool:
+    """Whether the one huge or tiny parameter is of the size of the lives, or of their reciprocal.
+
+    A shape that happened to be as large would make the peak sharp.
+    """
+    links = np.abs(ascent.point) * problem.design.linked
+    is_blunt = -ascent.hessian.diagonal().min() < 1e4 * problem.weight
+    if not (problem.kernels.is_life and is_blunt and (links > _ORDINARY_LINK).sum() == 1):
+        return False
+    longest = np.fmax.reduce(typical_times(problem.kernels, problem.sample(64).rows.life))
+    return bool(abs(links.max() - abs(np.log(longest))) < _ORDINARY_LINK / 2)

@@ -140,3 +140,12 @@ def test_stable_forms_are_not_condemned(name):
     problem = plain_problem(getattr(derive.models, name)._pipeline.kernels, data, None, ())
     with np.errstate(all="ignore"):
         assert 0 < value_error(problem, np.full(problem.design.size, 0.2)) < 1e-10
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_lives_in_odd_units_pay_for_no_bound_but_a_huge_shape_does(unit):
+    spread = np.array([2.0, 3, 6, 8])
+    for times, is_bounded in ((unit * spread, False), (1e9 + 1e4 * spread, True)):
+        fit = derive.models.gamma.fit({"time": times}, backend="numpy")
+        assert fit.params["scale"] * fit.params["shape"] == pytest.approx(times.mean(), rel=1e-9)
+        assert ("error_problem" in vars(fit._fitted.problem)) == is_bounded

@@ -14,7 +14,7 @@ from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.found import Lives, lives_in
 from derive.data.files.life.headers import may_name_a_count, names_a_count
 from derive.data.files.life.roles import lacking_times, named_keys
-from derive.data.files.life.suspects import count_in, status_in
+from derive.data.files.life.suspects import count_in, is_never_a_count, status_in
 from derive.data.files.names import listing, matches, quoted
 from derive.data.files.table import Table
 from derive.errors import DataError
@@ -164,6 +164,8 @@ def likely_parts(
     some_ages = ages[rows] if exact else None
     notes = []
     for key in islice(unused, _COLUMNS_SEARCHED):
+        if not asks and is_never_a_count(str(key)):
+            continue
         try:
             values = np.asarray(
                 data[key] if isinstance(rows, slice) else _some_rows(data, key, rows)

@@ -4,6 +4,7 @@ import math
 import re
 import shlex
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -196,11 +197,25 @@ def numbers_the_rows(values: Array) -> bool:
     return np.ptp(values) == values.size - 1 and len(np.unique(values)) == values.size
 
 
+@lru_cache(maxsize=1024)
+def is_never_a_count(name: str) -> bool:
+    """Whatever the column holds."""
+    is_hinted = headers.names_a_count(name) or headers.may_name_a_count(name)
+    return not is_hinted and bool(headers.names_a_label(name) or headers.names_a_time(name))
+
+
 def count_in(name: str, values: Array, ages: Array | None, survived: Array | None) -> bool | None:
     """True if the column surely counts units, False if it may, and None if it does not."""
+    if is_never_a_count(name):
+        return None
     if not are_whole(values):
         is_plain = headers.names_a_count(name) and not re.search("(?i)fr[eé][qc]", name)
         return True if is_plain and not np.isnan(values).all() else None
+    greatest = values == np.fmax.reduce(values)
+    is_last = ages is not None and (ages[greatest] == np.fmax.reduce(ages)).all()
+    heaps_on_survivors = is_last or (survived is not None and survived[greatest].all())
+    if not (heaps_on_survivors or headers.names_a_count(name) or headers.may_name_a_count(name)):
+        return None  # as most columns do, before any sorting
     distinct, repeats = np.unique(values[~np.isnan(values)], return_counts=True)
     if headers.names_a_count(name):
         if numbers_the_rows(values):
@@ -210,9 +225,6 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
     if distinct[-1] <= 1 or numbers_the_rows(values):
         return None
     mostly_ones = distinct[repeats.argmax()] == 1 and repeats.max() > 1
-    greatest = values == distinct[-1]
-    is_last = ages is not None and (ages[greatest] == np.nanmax(ages)).all()
-    heaps_on_survivors = is_last or (survived is not None and survived[greatest].all())
     if headers.may_name_a_count(name):
         if mostly_ones:
             return True
@@ -226,5 +238,4 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
     is_heaped = heaps_on_survivors and (
         towers or (mostly_ones and 2 * repeats.max() >= values.size)
     )
-    is_other = is_codes or headers.names_a_label(name) or headers.names_a_time(name)
-    return False if is_heaped and not is_other else None
+    return False if is_heaped and not is_codes else None
