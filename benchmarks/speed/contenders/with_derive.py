@@ -26,7 +26,10 @@ def _checked(result: Any) -> float:
 
 
 def fit(case: Case, data: Any) -> float:
-    return _checked(_model(case.law).fit(data, formula=case.formula if case.covariates else None))
+    # Left to itself, a loop of small fits changes target later than these few seconds last.
+    backend = "numba" if case.work == "sample" else None
+    formula = case.formula if case.covariates else None
+    return _checked(_model(case.law).fit(data, formula=formula, backend=backend))
 
 
 def samples(case: Case, columns: dict) -> Callable:
