@@ -42,8 +42,8 @@ class CachedMachineCode(MachineCode):
 def cached_piece(piece: Piece, compiler: Callable[[], Any] | None = None) -> Any:
     """`compiler` makes a numba cfunc, if the piece is not one of the solver's own."""
     stored = stored_objects(piece)
-    if processor() in stored:
-        return _load(*stored[processor()])
+    if processor() in stored and (loaded := _load(*stored[processor()])):
+        return loaded
     from derive.solve.native.compiler import compile_piece
 
     compiled = compiler() if compiler else compile_piece(piece)
@@ -81,13 +81,16 @@ def processor() -> str:
     return ascii((llvm.llvm_version_info, host, settings))
 
 
-def _load(content: bytes, entry: str, needs: list[str]) -> _Loaded:
+def _load(content: bytes, entry: str, needs: list[str]) -> _Loaded | None:
     import llvmlite.binding as llvm
 
-    if sys.platform != "linux" or not all(map(_is_in_process, set(needs) - _FOR_EXCEPTIONS)):
+    missing = [z for z in set(needs) - _FOR_EXCEPTIONS if not _is_in_process(z)]
+    if missing or sys.platform != "linux":
         from numba.core.registry import cpu_target
 
         cpu_target.target_context.refresh()  # which tells LLVM where numba's own functions are
+        if not all(map(llvm.address_of_symbol, missing)):
+            return None  # LLVM would end the process
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)

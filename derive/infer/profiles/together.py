@@ -40,14 +40,18 @@ def profile_ends(
         for run in np.array_split(np.arange(count), runs) if count else ():
             ends[:, run], is_quadratic[run] = _solved(summit, quantity[run], ways, z)
 
+    awkward = set[int]()  # settings with an open end or a note, which cast doubt on all the rest
+
     def walk(k: int) -> bool:
         """Replace a setting's ends with a walk's, and say whether that bore them out."""
         profile = Profile(summit, quantity[k])
         found = [profile.end(way, z) for way in ways]
         links, notes[k] = np.array([end.link for end in found]), [end.note for end in found]
         gaps, ends[:, k] = np.abs(links - ends[:, k]), links
+        if any(notes[k]) or (math.isfinite(profile.link) and not np.isfinite(links).all()):
+            awkward.add(k)
         on_setting()
-        return bool((gaps < _AGREEMENT * np.abs(links - profile.link)).all()) and not any(notes[k])
+        return bool((gaps < _AGREEMENT * np.abs(links - profile.link)).all())
 
     is_solved = np.isfinite(ends).all(0)
     for k in np.flatnonzero(~is_solved).tolist():
@@ -56,7 +60,7 @@ def profile_ends(
         posts = np.linspace(0, doubtful.size - 1, 2 + doubtful.size // _WALKED_EVERY)
         agrees = {place: walk(doubtful[place]) for place in np.unique(posts.astype(int)).tolist()}
         for first, last in pairwise(agrees):
-            if not (agrees[first] and agrees[last]):
+            if awkward or not (agrees[first] and agrees[last]):
                 for k in doubtful[first + 1 : last]:
                     walk(k)
     for _ in range(count - len(notes)):
