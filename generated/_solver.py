@@ -2802,7 +2802,7 @@ def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
     rule = kernels.start
     assert rule is not None
     columns, weights = list(_start_columns(kernels, rows)), rows.weights
-    if kernels.is_life and math.isnan(columns[0].min()):
+    if kernels.is_life and columns[0] is not rows.life.get("time") and np.isnan(columns[0]).any():
         known = ~np.isnan(columns[0])
         columns[0] = np.where(known, columns[0], np.nanmax(columns[0], initial=1.0))
         weights = known if weights is None else weights * known
@@ -3502,6 +3502,8 @@ def rounding_notes(problem: Problem, ascent: Ascent, free: Array) -> tuple[str, 
     design = problem.design
     if ascent.outcome == CONVERGED and not is_extreme(problem, ascent.point, ascent.hessian):
         return ()  # an ordinary fit does not pay for a bound
+    if ascent.outcome == CONVERGED and _is_in_odd_units(problem, ascent):
+        return ()
     ascent = with_error(problem, ascent)
     if ascent.outcome == CONVERGED and ascent.error < 1e-11 * problem.weight:
         return ()  # extreme only in its units
@@ -3523,9 +3525,27 @@ def height_notes(problem: Problem, ascent: Ascent, *faults: str) -> tuple[str, .
 
 def is_extreme(problem: Problem, point: Array, hessian: Array) -> bool:
     """Terms that cancel badly come with a huge or tiny parameter, or a very sharp peak."""
-    sharpness = np.abs(hessian.diagonal()) * point**2
-    links = np.abs(point) * problem.design.linked
-    return bool(links.max() > _ORDINARY_LINK or sharpness.max() > 1e10 * problem.weight)
+    steepest = 1e10 * problem.weight
+    each = zip(
+        point.tolist(), hessian.diagonal().tolist(), problem.design.linked.tolist(), strict=True
+    )
+    return any(
+        abs(h * u * u) > steepest or (is_linked and abs(u) > _ORDINARY_LINK)
+        for u, h, is_linked in each
+    )
+
+
+def _is_in_odd_units(problem: Problem, ascent: Ascent) -> bool:
+    """Whether the one huge or tiny parameter is of the size of the lives, or of their reciprocal.
+
+    A shape that happened to be as large would make the peak sharp.
+    """
+    links = np.abs(ascent.point) * problem.design.linked
+    is_blunt = -ascent.hessian.diagonal().min() < 1e4 * problem.weight
+    if not (problem.kernels.is_life and is_blunt and (links > _ORDINARY_LINK).sum() == 1):
+        return False
+    longest = np.fmax.reduce(typical_times(problem.kernels, problem.sample(64).rows.life))
+    return bool(abs(links.max() - abs(np.log(longest))) < _ORDINARY_LINK / 2)
 
 
 # --- Maxima with no tangent: against the edge of a moving support, or on a kink.
