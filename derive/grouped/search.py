@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from derive.errors import FitError
+from derive.errors import FitError, ModelError
 from derive.grouped.problem import SETTLED, GroupedProblem, Settled
 from derive.grouped.starts import grouped_start
 from derive.solve.diagnose.summits import scaled_information
-from derive.solve.diagnose.verdicts import point_in_words
+from derive.solve.diagnose.verdicts import not_converged, not_identified, point_in_words
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import Maximum, settled_climb
 from derive.solve.newton import CONVERGED, OUT_OF_STEPS, UNDEFINED
@@ -121,6 +121,9 @@ class _Search:
     def highest(self, point: Array, free: Array) -> tuple[Maximum, Settled]:
         """With groups of unequal size, there can be a peak both inside and at no spread."""
         found, structure = self.summit(point, free), self.problem.structure
+        variances = found[0].ascent.covariance.diagonal() * self.problem.design.linked
+        if found[0].pinned or variances.max() > 9 or found[1].rung > 4:
+            self._refuse_ridge(found[1].point, free, found[1].sums[0])
         pooled, slots = self.first.copy(), structure.count + np.arange(len(structure.effects))
         pooled[slots[free[slots]]] = -40.0 + self.first[slots[free[slots]]]
         if self.problem.held_to(0).values(pooled[None])[0] > found[1].sums[0] + 1e-3:
@@ -172,6 +175,35 @@ class _Search:
             return replace(maximum, pinned=(slot, *idle, *maximum.pinned)), top
         return None
 
+    def _refuse_ridge(self, point: Array, free: Array, height: float = math.nan) -> None:
+        """Raise if other parameters make up for a spread, as a row's own does in groups of one."""
+        problem, structure = self.problem, self.problem.structure
+        deviations = range(structure.count, structure.count + len(structure.effects))
+        for slot in (slot for slot in (*deviations, *structure.law_places) if free[slot]):
+            is_held, start = np.arange(free.size) == slot, np.where(free, self.first, point)
+            near = problem.climb(start, free & ~is_held, _BURST)
+            if not near.converged or abs(near.value - height) > 1e-2:
+                continue
+            far = problem.climb(near.point - 0.3 * is_held, free & ~is_held, _BURST)
+            if far.converged and abs(near.value - far.value) < 3 * SETTLED:
+                moves = near.point - far.point
+                is_moved = is_held | (
+                    np.abs(moves) * np.sqrt(np.abs(far.hessian.diagonal())) > 1e-5
+                )
+                raise not_identified(problem.design, moves, np.flatnonzero(is_moved).tolist())
+
+    def _refuse_singular(self, point: Array) -> None:
+        """Three correlations have an edge that is no bound of any one of them."""
+        structure = self.problem.structure
+        last = structure.loadings(point)[0].matrix[-1, 1:]
+        if len(structure.spreads.pairs) == 6 and not abs(last[-1]) > 1e-2 * np.linalg.norm(last):
+            raise FitError(
+                "not_converged",
+                "the three effects' covariance becomes singular: the data show fewer than three "
+                "separate effects. Leave one out, or make them independent, as in (x + w||g).",
+                tuple(p.name for p in structure.spreads.params[3:]),
+            )
+
     def _way_in(self, top: Settled, slot: int, idle: list[int]) -> Array | None:
         """A higher point off the bound. A correlation of the wrong sign can hide one."""
         points = []
@@ -192,8 +224,10 @@ class _Search:
                 "at the start values, some group has no likelihood at any value of its effects. "
                 "Give other start values, or none.",
             )
+        self._refuse_singular(ascent.point)
         if not self.explain:
             raise FitError("not_converged", "no maximum was found.")
+        self._refuse_ridge(ascent.point, free)
         if (change := problem.settle(ascent.point, 1e-3, rung, True).change) > 1e-3:
             raise FitError(
                 "not_converged",
@@ -202,7 +236,12 @@ class _Search:
                 "spread may run to infinity, as when the rows within each group all agree. Hold it "
                 "at a moderate value with fix=, or add data that vary within groups.",
             )
-        maximum = settled_climb(problem.held_to(rung), replace(ascent, outcome=OUT_OF_STEPS), free)
+        try:
+            maximum = settled_climb(
+                problem.held_to(rung), replace(ascent, outcome=OUT_OF_STEPS), free
+            )
+        except ModelError:  # an edge, whose diagnosis reads rows one by one
+            raise not_converged(problem.design, ascent) from None
         rest = free.copy()
         rest[list(maximum.pinned)] = False
         if found := _polished(problem, maximum.ascent.point, rest, rung):

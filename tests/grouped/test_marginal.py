@@ -158,3 +158,18 @@ def test_an_integral_in_the_expression_is_integrated_again():
     asked = [0.2, 0.5], {"y": [1, 0, 4, 2], "g": [1, 1, 2, 2]}
     wanted = poisson.evaluate(*asked, formula="(1|g)")[0]
     assert model.evaluate(*asked, formula="(1|g)")[0] == pytest.approx(wanted, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_single_coin_tosses_show_no_spread(seed):
+    data = {"y": np.random.default_rng(seed).binomial(1, 0.3, 40), "size": 1, "g": np.arange(40)}
+    with pytest.raises(derive.FitError, match="are confounded"):
+        binomial.fit(data, formula="(1|g)")
+
+
+def test_three_effects_with_a_singular_covariance_are_named():
+    (x, w, errors), (a, b) = noise(6, 3, 120), noise(7, 2, 15)[:, G]
+    data = {"y": a + b * x + (a - b) * w + 0.5 * errors, "x": x, "w": w, "g": G}
+    with pytest.raises(derive.FitError, match="covariance becomes singular"):
+        normal.fit(data, formula="(x + w|g)")
+    assert normal.fit(data, formula="(x + w||g)").status == "converged"
