@@ -10,7 +10,7 @@ import sympy as sp
 from cli.running import run
 from derive.models import weibull
 from grouped.grouped_models import GAMMA, about, gamma_frailty, mu, normal, sigma, u, v, y
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 
 import derive
 
@@ -95,6 +95,8 @@ def test_predictions_for_the_population_and_for_a_group(frail):
     scale, shape, v = point
     mean = scale * v ** (-1 / shape) / shape * special.beta(1 / shape, 1 / v - 1 / shape)
     assert fit.mean_life(method="wald").value == pytest.approx(mean, rel=1e-6)
+    mean = integrate.quad(lambda t: surviving(point, t, True), 0, np.inf)[0]
+    assert fit.mean_life(at={"id": 3}, method="wald").value == pytest.approx(mean, rel=1e-6)
     with pytest.raises(derive.ModelError, match="no id 77"):
         fit.quantile(0.1, at={"id": 77})
 
@@ -108,6 +110,8 @@ def test_a_random_slope_enters_predictions_and_survives_a_pickle():
     variance = within**2 + first**2 + 4 * second**2 + 4 * r * first * second
     found = fit.quantile(0.1, at={"x": 2}, method="wald").value
     assert np.log(found) == pytest.approx(stats.norm.ppf(0.1, a + 2 * b, np.sqrt(variance)))
+    mean = fit.mean_life(at={"x": 0}, method="wald").value
+    assert np.log(mean) == pytest.approx(a + (within**2 + first**2) / 2)
 
 
 def test_simulated_rows_share_their_effect_and_each_replicate_has_new_ones():

@@ -92,7 +92,7 @@ class _Tail:
         self.log_tail = curves.log_survival if side > 0 else curves.log_cdf
         self.is_endless = math.isinf(curves.ages.high if side > 0 else curves.ages.low)
         is_linked = np.array([p.link != "identity" for p in curves.kernels.params])
-        on_bound = (np.abs(u[is_linked]) >= LINK_AT_BOUND).any(0)
+        on_bound = (np.abs(u[: len(is_linked)][is_linked]) >= LINK_AT_BOUND).any(0)
         # A share of units on its bound of 0 is held as 1e-130, which must not count as immortals.
         self.floor = np.where(on_bound, 10 - LINK_AT_BOUND, -math.inf)
 
