@@ -91,6 +91,15 @@ class Constraint:
             sign = int(np.sign(link))
             self.least_infinite_drop[sign] = min(self.least_infinite_drop[sign], drop)
 
+    def look_ahead(self, before: Array, now: Array, wanted: float) -> None:
+        """Meet points just beyond a step: a pull only ever nears where the value is infinite."""
+        points = now + np.outer([0.03, 0.1, 0.3, 1.0], now - before)
+        drops = self.summit.value - self.summit.problem.values(points)
+        if (is_inside := drops < wanted).any():
+            links = self.quantity.linked(points[is_inside])[0][:, 0]
+            for link, drop in zip(links, drops[is_inside], strict=True):
+                self.meet(link, drop)
+
     def derivatives(self, point: Array) -> tuple[float, Array, Array]:
         if self._last[0] != point.tobytes():
             link, gradient, hessian = self._nudged.derivatives(point[None])
@@ -167,7 +176,7 @@ class Constraint:
         goal.is_limit = bool((free != summit.free).any())
         if goal.is_limit:
             return summit.newton(goal, start, free, _BRIEF_CLIMB)
-        return summit.climb(goal, start, free)
+        return summit.newton(goal, start, free)
 
     def _station(self, goal: "_Penalised", ascent: Ascent) -> Station | None:
         if ascent.outcome == UNDEFINED:

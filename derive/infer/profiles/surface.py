@@ -68,7 +68,10 @@ class Surface:
             raise _RunawayError
 
     def _extent(self, point: Array) -> float:
-        return float((np.abs(point) * self.summit.problem.design.linked).max())
+        """The farthest coordinate: by its link, or in standard errors if it has none."""
+        summit = self.summit
+        plain = np.where(summit.free, np.abs(point - summit.point) / summit.errors, 0.0)
+        return float(np.where(summit.problem.design.linked, np.abs(point), plain).max())
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:
         if (placed := self._placed(point)) is None:

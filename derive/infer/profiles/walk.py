@@ -23,7 +23,7 @@ _POLE = (
 _UNSETTLED = "The maximisation at an end did not converge, so the interval may be too short."
 _LIMIT = (
     "An end is reached only as parameters run to their limits, so the interval is slightly too "
-    "short. A form of the model that includes its limiting law has an exact end."
+    "short. If some form of the model includes the limiting law, it has an exact end."
 )
 _HIDDEN = "Rounding error hides the profile before it reaches an end, which is reported as open."
 _BLURRED = "Rounding error may have moved an end by up to {:.0%} of its distance from the estimate."
@@ -171,9 +171,13 @@ class Walk:
             if fall < math.inf and before > now > 0:  # a dying slope has about this much left
                 left = now * gained / math.log(before / now)
                 self.is_levelling |= 20 * left < self.wanted - found.drop
+            is_easing = now * abs(found.link - self.origin.link) < found.drop
+            if self.constraint.slot is None and found.is_smooth and is_easing:
+                self.constraint.look_ahead(self.inner.point, found.point, self.wanted)
             self.flats = self.flats + 1 if is_flat else 0
             if (
                 self.flats >= 2
+                or self.constraint.least_infinite_drop[self.way] < self.wanted
                 or self._has_levelled(found)
                 or self._has_run_out(found)
                 or self.way * found.link >= self.farthest
