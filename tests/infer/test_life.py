@@ -149,7 +149,7 @@ def test_eyring_and_inverse_power():
         ("temp", lambda fit: fit.reliability(-1, at={"temp": 9}), "cannot be below 0"),
         ("temp", lambda fit: fit.hazard([1, 2, 3], at={"temp": [8, 9]}), "do not broadcast"),
         ("log(temp)", lambda fit: fit.mean_life(at={"temp": 0}), "not finite"),
-        ("C(temp)", lambda fit: fit.mean_life(at={"temp": 9}), r"level \{9\}"),
+        ("C(temp)", lambda fit: fit.mean_life(at={"temp": 9}), "the level 9 is not one"),
     ],
 )
 def test_refusals(formula, ask, message):
