@@ -8,6 +8,7 @@ from derive.cli import options
 from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
 from derive.cli.inference_options import METHODS, InferenceOptions, as_values, covariates_of, listed
+from derive.cli.jobs.charts import as_lives
 from derive.cli.jobs.outputs import OutputOptions
 from derive.cli.jobs.parts import JobOptions
 from derive.cli.jobs.survivors import bounds_asked
@@ -21,7 +22,7 @@ from derive.cli.options import (
 from derive.cli.plan_options import PlanOptions
 from derive.cli.predictions import PredictionOptions
 from derive.cli.terminal import remark, show, showing_failure
-from derive.cli.wording import advising_options, in_options
+from derive.cli.wording import advising_options, in_options, pages_in_options
 from derive.errors import DataError, DeriveError, FitError
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def fit(
     start: options.Start = None,
     fix: options.Fix = None,
     weights: Annotated[str | None, option("--weights", "NAME", "A column of row weights.")] = None,
+    shipped: options.Shipped = None,
     estimator: Annotated[
         str,
         option("--estimator", "ml|firth", "firth reduces bias; if censored, it needs the plan."),
@@ -82,6 +84,10 @@ def fit(
         predictions.refuse_idle_setting()
     model, plan, is_reduced = text.model(name), testing.plan(), estimator != "ml"
     table = _table(model, file, reading, is_typed=text.is_given).reserving(inference.cluster)
+    if model._pipeline.life:
+        table = as_lives(table, shipped)
+    elif shipped:
+        raise DeriveError("a warranty chart needs a life distribution. Leave out --shipped.")
     formulas = formulas_by_parameter(formula, [symbol.name for symbol in model.params], table)
     fitting: dict[str, Any] = {"formula": formulas or None, "fix": fixed or None}
     fitting |= {"start": started or None, "weights": weights}
@@ -111,7 +117,8 @@ def fit(
     how["use"] = predictions.use(covariates_of(result))
     try:
         if report:
-            result.report(report, also=listed(inferred), **how)
+            with pages_in_options():
+                result.report(report, also=listed(inferred), **how)
         if plot:
             kinds = panels and [kind.strip().replace("-", "_") for kind in panels.split(",")]
             also = [inferred["goodness"]] if jobs.goodness else []

@@ -37,6 +37,9 @@ def option(name: str, metavar: str, help: str) -> Any:
 
 Start = Annotated[list[str] | None, option("--start", "NAME=NUMBER", "A start value. Repeatable.")]
 Fix = Annotated[list[str] | None, option("--fix", "NAME=NUMBER", "Hold a parameter. Repeatable.")]
+Shipped = Annotated[
+    str | None, option("--shipped", "COLUMN", "A warranty chart's column of the units shipped.")
+]
 BackendName = Annotated[
     Backend | None, option("--backend", "numpy|numba", "By default, chosen by size.")
 ]

@@ -95,8 +95,12 @@ class PredictionOptions:
         return _stacked(self.settings(columns)) or None
 
     def stresses(self, columns: Mapping[str, Any]) -> list[dict[str, Any]]:
-        given = self.acceleration_factor
-        return _settings(given, columns, "--acceleration-factor") if given else []
+        """If every --acceleration-factor names some one covariate, each is a stress of its own."""
+        if not (given := self.acceleration_factor):
+            return []
+        read = partial(_settings, columns=columns, flag="--acceleration-factor")
+        apart = [stress for text in given for stress in read([text])]
+        return apart if set.intersection(*map(set, apart)) else read(given)
 
 
 def _settings(texts: list[str] | None, columns: Mapping[str, Any], flag: str) -> list[dict]:

@@ -1,8 +1,9 @@
 """Restate the engine's advice, which names Python's keywords, in the command's own options."""
 
+import contextlib
 import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from derive.errors import DeriveError
@@ -41,15 +42,27 @@ def in_options(message: str, is_typed: bool = False) -> str:
     return _KEYWORD.sub(lambda found: flags.get(found[1], found[0]), message)
 
 
+@contextlib.contextmanager
+def pages_in_options() -> Iterator[None]:
+    """Reword the notes of the reports that are written within."""
+    from derive.present.report.markup import WORDING
+
+    token = WORDING.set(in_options)
+    try:
+        yield
+    finally:
+        WORDING.reset(token)
+
+
 def advising_options(command: Callable[..., None]) -> Callable[..., None]:
-    """For a command that takes a model as `text`: reword the errors that leave it."""
+    """Reword the errors that leave a command. It may take a model as `text`."""
 
     @functools.wraps(command)
     def reworded(**given: Any) -> None:
         try:
             command(**given)
         except DeriveError as error:
-            error.args = (in_options(str(error), given["text"].is_given),)
+            error.args = (in_options(str(error), "text" in given and given["text"].is_given),)
             raise
 
     return reworded

@@ -10,7 +10,7 @@ from derive.data.columns import as_columns
 from derive.data.files.life.headers import names_a_status
 from derive.data.files.life.roles import named_keys
 from derive.data.files.names import matches
-from derive.data.files.table import Table
+from derive.data.files.table import Column, Table
 from derive.data.intake import numbers_in, placing
 from derive.errors import DataError
 from derive.solve.kernels import Array
@@ -29,7 +29,7 @@ def shipments_in(given: Mapping[Any, Any]) -> Any:
     return None if any(names_a_status(str(name)) for name in names) else found[-1]
 
 
-def read_nevada(data: Any, shipped: str | None = None) -> dict[str, Array]:
+def read_nevada(data: Any, shipped: str | None = None) -> Table:
     """A warranty chart, from a file or a frame, as life data with ages in periods.
 
     Each row is one period's shipment, the oldest first. The column `shipped` counts its units, and
@@ -64,7 +64,11 @@ def read_nevada(data: Any, shipped: str | None = None) -> dict[str, Array]:
         "upper": np.append(ends, np.full(ages.size, np.inf)),
         "count": np.append(returns.sum(0), left),
     }
-    return {name: values[lives["count"] > 0] for name, values in lives.items()}
+    kept, headers = lives["count"] > 0, {"upper": "Periods"}  # for the axes of plots
+    columns = tuple(Column(k, headers.get(k, k), v[kept]) for k, v in lives.items())
+    file = given if isinstance(given, Table) else Table("warranty chart", (), ())
+    notes = (*file.notes, "read as a warranty chart, with ages in its periods")
+    return Table(file.source, columns, range(1, kept.sum() + 1), notes, constants=file.constants)
 
 
 def _by_age(cells: Array) -> tuple[Array, Array]:

@@ -7,11 +7,12 @@ import typer
 from derive.cli import options
 from derive.cli.data_options import DataOptions
 from derive.cli.formulas import formulas_by_parameter
+from derive.cli.jobs.charts import as_lives
 from derive.cli.jobs.outputs import OutputOptions
 from derive.cli.model_options import ModelOptions
 from derive.cli.options import named_numbers, option, with_option_groups
-from derive.cli.terminal import remark, show, showing_failure
-from derive.cli.wording import advising_options, in_options
+from derive.cli.terminal import show, showing_failure
+from derive.cli.wording import advising_options, in_options, pages_in_options
 from derive.errors import DeriveError
 
 
@@ -32,9 +33,7 @@ def forecast(
     warranty: Annotated[
         float | None, option("--warranty", "AGE", "Count no failure beyond this age.")
     ] = None,
-    shipped: Annotated[
-        str | None, option("--shipped", "COLUMN", "A chart's column of the units shipped.")
-    ] = None,
+    shipped: options.Shipped = None,
     level: Annotated[
         float, option("--level", "NUMBER", "The limits' level. Default: 0.95.")
     ] = 0.95,
@@ -50,30 +49,28 @@ def forecast(
     reading: DataOptions,
 ) -> None:
     """Forecast the failures among the units still in service."""
-    from derive.data.nevada import read_nevada, shipments_in
-
     if len(arguments) != 2 - text.is_given:
         raise DeriveError("give a model and a file, as in `derive forecast weibull data.csv`.")
     model = text.life(None if text.is_given else arguments[0], "forecast")
     table = reading.table(
         arguments[-1], [symbol.name for symbol in model._pipeline.declaration.own_data]
     )
-    data: object = table
-    if shipped or shipments_in(table):
-        data = read_nevada(table, shipped)
-        remark("note", f"{table.source}: read as a warranty chart, with ages in its periods")
+    table = as_lives(table, shipped, is_likely=True)
     formulas = formulas_by_parameter(formula, [symbol.name for symbol in model.params], table)
     started, fixed = named_numbers(start, "--start"), named_numbers(fix, "--fix")
     with showing_failure(outputs.as_json, in_options):
-        fit = model.fit(data, formula=formulas or None, start=started, fix=fixed, weights=weights)
+        fit = model.fit(table, formula=formulas or None, start=started, fix=fixed, weights=weights)
         coming = fit.forecast(
             horizon, level, side, period=period, warranty=warranty, replicates=replicates, seed=seed
         )
     try:
         if outputs.report:
-            fit.report(outputs.report, level=level, side=side, also=coming)
+            with pages_in_options():
+                fit.report(outputs.report, level=level, side=side, also=coming)
         if outputs.plot:
             coming.plot(outputs.plot)
     finally:  # the forecast is not lost with a file
         values = fit.to_dict() | {"forecast": coming.to_dict()}
-        show(values if outputs.as_json else in_options(f"{fit}\n\n{coming}"), outputs.as_json)
+        # The table's notes came as the file was read.
+        own = "\n".join(line for line in str(fit).split("\n") if line not in table.notes)
+        show(values if outputs.as_json else in_options(f"{own}\n\n{coming}"), outputs.as_json)

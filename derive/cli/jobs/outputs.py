@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from derive.cli.options import AsJson, option
 from derive.cli.terminal import show
-from derive.cli.wording import in_options
+from derive.cli.wording import in_options, pages_in_options
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class OutputOptions:
     def deliver(self, job: Any) -> None:
         try:
             if self.report:
-                job.report(self.report)
+                with pages_in_options():
+                    job.report(self.report)
             if self.plot:
                 job.plot(self.plot)
         finally:  # the result is not lost with a file

@@ -120,7 +120,8 @@ def _just_meeting(
     if len(free) != 1:
         raise ModelError(
             "a requirement settles exactly one parameter. "
-            f"Hold all but one of {', '.join(names)} with fix=."
+            f"Hold all but one of {', '.join(names)} with fix=. "
+            "If each unit is tested for just the required life, any values give the same plan."
         )
     layout = Layout(model, names, {}, {})
     quantity = question.request(layout).quantity

@@ -2,11 +2,15 @@
 
 import html
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextvars import ContextVar
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from derive.exports import digits_under, number_cells, number_text, printable
+
+# Notes advise in Python's keywords, unless the reader has other means, such as options.
+WORDING: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 _MATH_TAG = re.compile(r"m[a-z]+")
 _ZEROS = re.compile(r"(?:(\.\d*[1-9])|\.)0+(?=$| )")
@@ -35,7 +39,7 @@ def typeset(cell: str) -> str:
 
 
 def paragraph(words: str, kind: str = "note") -> str:
-    return f'<p class="{kind}">{text(words)}</p>'
+    return f'<p class="{kind}">{text(WORDING.get()(words))}</p>'
 
 
 def notes(each: Iterable[str]) -> str:

@@ -53,3 +53,20 @@ def test_a_study_takes_several_settings(write):
     found = run_json("simulate", "exponential", "--data", file, *truth, *asked)["quantities"]
     assert found["mean life at x=1"]["truth"] == pytest.approx(1 / math.e)
     assert found["acceleration by x=2 at x=0"]["truth"] == pytest.approx(math.e**2)
+
+
+def test_one_stress_lends_nothing_to_the_next(write):
+    # The lives are exactly 800 / (2^a 4^b).
+    file = write("a.csv", "time,a,b\n800,0,0\n400,1,0\n200,0,1\n100,1,1\n")
+    asked = "fit", "exponential", file, "--formula", "a + b", "--at", "a=0,b=0"
+    for stresses, factors in [(("a=1,b=1", "a=1"), [8, 2]), (("a=1", "b=1"), 8)]:
+        found = run_json(*asked, *(f"--acceleration-factor={each}" for each in stresses))
+        assert found["acceleration_factor"]["value"] == pytest.approx(factors)
+
+
+def test_a_page_advises_in_options(write):
+    rows = "".join(f"{10 + 7 * k},{k % 2}\n" for k in range(12))
+    file = write("a.csv", f"time,lot\n{rows}")
+    run("fit", "weibull", file, "--by", "lot", "--quantile", 0.1, "--report", "a.html")
+    page = Path("a.html").read_text()
+    assert "use --intervals " in page.replace("Use", "use") and "method=" not in page

@@ -8,6 +8,7 @@ import pytest
 import sympy as sp
 from cli.running import run, run_json
 from derive.models import exponential, weibull
+from matplotlib.figure import Figure
 from scipy import optimize, stats
 
 import derive
@@ -58,7 +59,8 @@ def test_a_chart_is_forecast_up_to_the_warranty(write):
     law, ages = stats.weibull_min(*stats.weibull_min.fit(data, floc=0)), np.array([3, 2, 1])
     alive = law.sf(np.minimum(ages + np.arange(4)[:, None], 5)) / law.sf(ages) @ LIVES["count"][3:]
     assert found["forecast"]["expected"] == pytest.approx(-np.diff(alive), 1e-3)
-    assert "prediction limits" in Path("a.html").read_text()
+    page = Path("a.html").read_text()
+    assert "prediction limits" in page and "<h1>a.csv: weibull" in page
 
 
 @pytest.mark.parametrize("failures", [8, 400])
@@ -100,3 +102,18 @@ def test_the_repairable_system_recipe():
     shape = 6 / np.log(1000 / ages).sum()
     assert fit.params == pytest.approx({"scale": 1000 / 6 ** (1 / shape), "shape": shape})
     assert 1 / fit.hazard(1000).value == pytest.approx(1000 / (6 * shape))
+
+
+def test_a_chart_is_fitted_and_compared_under_its_own_name(write):
+    # Numbered months must not be taken for the times.
+    file = write("a.csv", "Month,Shipped,2,3,4\n1,100,3,3,5\n2,140,,2,4\n3,150,,,4\n")
+    rate = optimize.brentq(lambda r: 21 / math.expm1(r) - (7 + 10 + 267 + 268 + 146), 1e-3, 1)
+    assert run_json("fit", "exponential", file)["params"]["scale"] == pytest.approx(1 / rate)
+    assert run("compare", file, "--model", "exponential").stderr.count("warranty chart") == 1
+    fit = exponential.fit(derive.read_nevada(file))
+    assert fit.plot_hazard(ax=Figure().subplots()).get_xlabel() == "Periods"
+
+
+def test_a_column_on_sales_does_not_stop_a_fit(write):
+    file = write("a.csv", "Sales area,Hours,Load\n1,10,2\n2,30,3\n")
+    assert run_json("fit", "exponential", file)["params"]["scale"] == pytest.approx(20)
