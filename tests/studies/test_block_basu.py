@@ -153,3 +153,14 @@ def test_the_closed_forms_are_shown_without_a_maximum():
     found = json.loads(run(*command, "--json", input=text).stdout)
     assert found["status"] == "no_finite_maximum"
     assert found["closed_forms"]["lambda1"] == pytest.approx(4 / 10 - 2 / 0.2)
+
+
+def test_a_count_stands_for_that_many_systems():
+    x, y = np.transpose(paper.PAIRS)
+    count = np.array([3, 0, *[2] * 18])
+    counted = study.estimate({"x": x, "y": y, "count": count}, end=0.4)
+    listed = study.estimate({"x": x.repeat(count), "y": y.repeat(count)}, end=0.4)
+    assert sum(counted.counts.values()) == 39
+    assert (counted.params, counted.closed_forms) == (listed.params, listed.closed_forms)
+    with pytest.raises(derive.DataError, match="whole number of systems"):
+        study.estimate({"x": x, "y": y, "count": count / 2}, end=0.4)

@@ -279,3 +279,17 @@ def test_simulated_records_can_be_fitted():
 def test_figure():
     lines = study.plot_efficiency(ax=Figure().add_subplot()).lines
     assert lines[1].get_xydata()[1] == pytest.approx([0.1, 0.70 / 1.99], rel=0.1)
+
+
+def test_columns_that_the_study_reads_are_not_called_unused():
+    records = {
+        "kind": ["warranty", "warranty", "reported", "worn", "worn", "worn"],
+        "time": [3, 9, 15, 24, 24, 24],
+        "wear": [None, None, None, 4, 6, 7],
+        "initial_wear": [1, 2, 1, 2, 1, 2],
+        "count": [2, 1, 2, 3, 4, 2],
+        "remark": [0] * 6,
+    }
+    assert "not used: 'remark'\n" in str(study.fit(records, units=50, **SURVEY))
+    fit = study.fit(records, units=50, formula="initial_wear", **SURVEY)
+    assert "scale.initial_wear" in fit.params

@@ -180,3 +180,8 @@ def test_figures():
     assert curve(study.plot_mse_difference, [10])[0] == pytest.approx([1, 3 / 72])
     shape, mse = curve(study.plot_mse, [10]).T
     assert mse[0] == pytest.approx(12 / 72) and 1 < shape[mse.argmax()] < 2
+
+
+def test_a_profile_bound_warns_without_advising_an_option_that_the_study_lacks():
+    said = str(study.estimate(STOPPED, **EXAMPLE))
+    assert "too narrow" in said and "method=" not in said

@@ -51,7 +51,7 @@ def fit(
     is_word = unknown is None or unknown.isalpha()
     treatment = unknown if is_word else numbers([str(unknown)], "--unknown")
     times = numbers(reliability or (), "--reliability")
-    with reading.fitting(file, ["x", "y", "end"], as_json=False) as table:
+    with reading.fitting(file, ["x", "y", "end", "count"], as_json=False) as table:
         try:
             result = study.estimate(table, end=end, unknown=treatment, level=level)
         except FitError as error:

@@ -9,7 +9,7 @@ from derive.toolkit import Records
 
 from ..arguments import finite
 
-COLUMNS = ["x", "y", "end"]
+COLUMNS = ["x", "y", "end", "count"]
 NAMES = ("lambda1", "lambda2", "lambda12")
 Rows = dict[str, np.ndarray]
 
@@ -77,4 +77,6 @@ def read_systems(data: Any, end: float | None, allows_unknown: bool) -> Rows:
         "both components fail at one instant, which this model rules out. If the times are "
         "rounded, give the earlier one a slightly smaller time.",
     )
-    return classify(x, y, t)
+    count = records.numbers("count", 1)
+    records.require((count >= 0) & (count % 1 == 0), "count", "give a whole number of systems.")
+    return classify(*(np.repeat(column, count.astype(int)) for column in (x, y, t)))

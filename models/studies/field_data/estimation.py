@@ -1,5 +1,6 @@
 """Fit a life distribution to field records."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -63,9 +64,10 @@ def fit(
         weights = counts[copied] * unheard / followed  # (1 - p_f) / p_f for each unit
     else:  # the unreported units are all alike, so this is their exact likelihood
         copied, weights = np.zeros(1, dtype=int), np.array([unheard])
+    wanted = re.findall(r"\w+", f"{formula} {life.survival.free_symbols}")
     with records.placing():
         fitted = model.fit(
-            WithStandIns(rows, records, copied),
+            WithStandIns(rows, records, copied, {"count", "initial_wear"} - {*wanted}),
             weights=np.append(counts, weights),
             formula=formula,
             start=start,

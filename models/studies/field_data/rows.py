@@ -118,13 +118,17 @@ def read_counts(records: Records) -> np.ndarray:
 class WithStandIns(Mapping[str, Any]):
     """The rows, then an 'unreported' copy of some. Covariates are read only if they are used."""
 
-    def __init__(self, rows: dict[str, np.ndarray], records: Records, copied: np.ndarray) -> None:
+    def __init__(
+        self, rows: dict[str, np.ndarray], records: Records, copied: np.ndarray, spent: set[str]
+    ) -> None:
+        self._spent = spent  # read already, so the fit must not report them as not used
         self._records, self._index = records, np.append(np.arange(records.size), copied)
         self._own = {name: values[self._index] for name, values in rows.items()}
         self._own["kind"][records.size :] = Kind.unreported
 
     def __iter__(self) -> Iterator[str]:
-        return iter(dict.fromkeys([*self._records.columns, *self._own]))
+        others = [name for name in self._records.columns if name not in self._spent]
+        return iter(dict.fromkeys([*others, *self._own]))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)

@@ -182,7 +182,8 @@ def _profiled(
         fall = fit.loglik - fit.profile(model.index, [required], at=at).loglik[0]
         root = math.copysign(math.sqrt(2 * max(fall, 0)), mle.index - required)
         test = Requirement(required, bool(index.low > required), float(special.ndtr(-root)))
-    notes = [note for each in (index, hazard, factor) for note in each.notes]
+    said = [note for each in (index, hazard, factor) for note in each.notes]
+    notes = [note.partition(" For truer ones")[0] for note in said]  # the study has no method=
     notes += ["The sample is neither complete nor Type II, so the bound is not exact."]
     return Performance(
         mle, None, bound, "profile", level, limit, test, tuple(dict.fromkeys(notes)), fit
