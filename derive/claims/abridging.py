@@ -23,6 +23,22 @@ def abridged(formula: Any) -> tuple[Any, dict[sp.Symbol, sp.Expr]]:
     return short, {name: part for part, name in namer.names.items()}
 
 
+def with_normal_law(formula: Any) -> Any:
+    """With Φ for erf, and φ for a standard score's density, wherever that is shorter."""
+    if {symbol.name for symbol in formula.atoms(sp.Symbol)} & {"Phi", "phi"}:
+        return formula
+    cdf, pdf, root = sp.Function("Phi"), sp.Function("phi"), sp.sqrt(2)
+    cdfs = {call: 2 * cdf(root * call.args[0]) - 1 for call in formula.atoms(sp.erf)}
+    cdfs |= {call: 2 - 2 * cdf(root * call.args[0]) for call in formula.atoms(sp.erfc)}
+    # A paper that prints erf(x) means erf: only an argument over √2 is a standard score.
+    cdfs = {call: new for call, new in cdfs.items() if call.has(root) and not new.has(root)}
+    pdfs = {sp.exp(-(z**2) / 2): sp.sqrt(2 * sp.pi) * pdf(z) for z in formula.atoms(sp.Symbol)}
+    for rule in (cdfs, pdfs):
+        if len(latex(rewritten := formula.xreplace(rule))) < len(latex(formula)):
+            formula = rewritten
+    return formula
+
+
 def _length(part: sp.Basic) -> int:
     return len(latex(part)) if isinstance(part, sp.Expr) else 0
 

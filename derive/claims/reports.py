@@ -8,7 +8,7 @@ from typing import Any
 import mpmath
 import sympy as sp
 
-from derive.claims.abridging import abridged
+from derive.claims.abridging import abridged, with_normal_law
 from derive.claims.running import KINDS, Result
 from derive.claims.verdict import Verdict
 from derive.exports import printable
@@ -183,18 +183,18 @@ def _erratum(
     verdict, correction = result.verdict, result.correction
     assert verdict is not None
 
-    def shown(side: Any) -> str:
+    def shown(side: Any, is_printed: bool = False) -> str:
         if isinstance(side, Mapping):
             equations = (sp.Eq(key, each, evaluate=False) for key, each in side.items())
             return f"{comma} ".join(map(shown, equations))
         if isinstance(side, sp.Basic | sp.MatrixBase):
-            short, names = abridged(side)
+            short, names = abridged(with_normal_law(side))
             lines = [
                 f"{typeset.latex(name)} = {typeset.latex(part)}" for name, part in names.items()
             ]
             glossary = f"{comma} ".join(map(formula, lines))
             return formula(typeset.latex(short)) + f" where {glossary}" * bool(names)
-        return text(_numbers(side))
+        return text(_numbers(side, result.figures, is_printed))
 
     finding = (
         _finding(result)
@@ -205,13 +205,24 @@ def _erratum(
         finding = f"{status(result)}: {finding}"
     right = verdict.derived if verdict.mended is None else verdict.mended
     right = correction.claimed if correction else right
-    return [text(result.label), shown(verdict.claimed), shown(right), text(finding)]
+    is_maximum = right is None and isinstance(verdict.claimed, Mapping)
+    mended = text("the maximum of the likelihood") if is_maximum else shown(right)
+    return [text(result.label), shown(verdict.claimed, True), mended, text(finding)]
 
 
-def _numbers(value: Any) -> str:
+def _numbers(value: Any, typed: Any, is_printed: bool) -> str:
+    """A printed figure as it was `typed`; its correction as a percentage if it is one."""
     if isinstance(value, list):
-        return ("; " if isinstance(value[0], list) else ", ").join(map(_numbers, value))
-    return "" if value is None or not math.isfinite(value) else f"{value:.8g}"
+        is_alike = isinstance(typed, list | tuple) and len(typed) == len(value)
+        pairs = zip(value, typed if is_alike else [None] * len(value), strict=True)
+        cells = (_numbers(*pair, is_printed) for pair in pairs)
+        return ("; " if isinstance(value[0], list) else ", ").join(cells)
+    if value is None or not math.isfinite(value):
+        return ""
+    cell = typed.strip() if isinstance(typed, str) else ""
+    if cell and is_printed:
+        return cell
+    return f"{100 * value:.8g}%" if cell.endswith("%") else f"{value:.8g}"
 
 
 def _in_markdown(text: str) -> str:

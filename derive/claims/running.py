@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
@@ -29,7 +29,7 @@ KINDS = {
 
 @dataclass(frozen=True)
 class Result:
-    """`verdict` is None for a slow claim that was left out."""
+    """`verdict` is None for a slow claim that was left out. `figures` are as they were typed."""
 
     label: str
     expected: str
@@ -38,6 +38,7 @@ class Result:
     correction: Verdict | None = None
     seconds: float = 0.0
     declared_kind: str | None = None
+    figures: Any = field(default=None, compare=False, repr=False)
 
     @property
     def kind(self) -> str | None:
@@ -89,7 +90,10 @@ class Claim:
         verdict = self._judged(self.claimed, full)
         correction = None if self.correction is None else self._judged(self.correction, full)
         seconds = time.perf_counter() - start
-        return Result(self.label, self.expected, self.note, verdict, correction, seconds, self.kind)
+        figures = self.claimed if isinstance(self.claimed, str | list | tuple) else None
+        return Result(
+            self.label, self.expected, self.note, verdict, correction, seconds, self.kind, figures
+        )
 
     def _judged(self, claimed: Any, full: bool) -> Verdict:
         try:

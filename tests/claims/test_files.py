@@ -1,4 +1,5 @@
 import pytest
+import sympy as sp
 from cli.running import run, run_json
 
 import derive.claims
@@ -149,3 +150,15 @@ def test_bad_input(paper, text, options, words):
     result = run("verify", paper, *options)
     assert result.exit_code == 2
     assert words in result.stderr
+
+
+def test_errata_keep_the_notation_of_the_paper():
+    z = sp.Symbol("z", real=True)
+    cdf, claims = (1 + sp.erf(z / sp.sqrt(2))) / 2, derive.claims.Claims()
+    claims.equal("(1)", 1 - cdf, cdf, correction=cdf)
+    claims.equal("(2)", 2 * sp.erf(z), sp.erf(z), correction=sp.erf(z))
+    claims.printed("(3)", ["1.180", "7.20%"], [1.25, 0.0625], expect="refuted")
+    table = derive.claims.errata(claims)
+    assert r"$1 - \Phi{\left(z \right)}$ | $\Phi{\left(z \right)}$" in table
+    assert r"$2 \operatorname{erf}{\left(z \right)}$" in table
+    assert "| 1.180, 7.20% | 1.25, 6.25% |" in table

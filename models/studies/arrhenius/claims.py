@@ -155,8 +155,8 @@ claims.printed(
     "5",
     lambda: round(last_failures()),
     kind="misprint",
-    note="The x column, the ancillaries and the interval for β2 all follow from 3, which the "
-    "other rows use.",
+    note="The x column, the ancillaries and the interval for β2 all follow from 3, so we "
+    "recompute example 2 with 3.",
 )
 claims.printed("Table 2, x", X2, lambda: found(2).totals.rows["x"])
 claims.printed(

@@ -118,7 +118,7 @@ def add_wear_relations(claims: Claims) -> None:
         G.subs(_BY_RATE),
         correction=Phi(Z_theta),
         kind="error",
-        note="It is 1 - Φ where Φ belongs, as in (6). The sign carries into (35) to (37) and (39).",
+        note="It has 1 - Φ where (6) rightly has Φ. The sign carries into (35) to (37) and (39).",
     )
     equal(
         "(35)",

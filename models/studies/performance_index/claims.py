@@ -67,7 +67,8 @@ claims.equal(
     1 - sp.exp(-1),
     lambda: sp.Float(brentq(least_rise, 0.01, 0.6), 4),
     kind="misprint",
-    note="Figure 4's curves for shapes 3 and 5 cross there. No result rests on this remark.",
+    note="Recomputed, Figure 4's curves for shapes 3 and 5 cross there. No result rests on this "
+    "remark.",
 )
 
 # Section 3: the estimators. X has the chi-square law with 2n degrees of freedom.
