@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import special
 
 import derive
 from derive import Mean, Model, ModelError
@@ -79,3 +80,35 @@ def test_on_a_bound_the_information_is_its_limit_or_is_refused():
         coin.information({"y": 0})
     blend = Model(sp.log(1 - y + 2 * y * sp.exp(-x)) - x, [y], x, bounds={y: (0, 1)})
     assert blend.information({"y": 0})[0, 0] == pytest.approx(1 / 3, rel=1e-9)
+
+
+def test_a_check_loss_written_with_max_has_its_information():
+    z, m = sp.symbols("z m", real=True)
+    loglik = sp.log(3 / (16 * s)) - sp.Max((z - m) / 4, 3 * (m - z) / 4) / s
+    assert Model(loglik, [m, s], z).information() == sp.diag(3 / (16 * s**2), 1 / s**2)
+
+
+@pytest.mark.parametrize("function", [sp.Abs(k - 2), sp.Max(k, 2), sp.Min(k, 2, 2 * k - 1)])
+def test_a_function_has_no_bound_or_bias_at_its_kink(function):
+    for method in (exponential.bias, exponential.crlb):
+        with pytest.raises(ModelError, match="changes its formula"):
+            method(function, at={"k": 2})
+        assert method(function).subs(k, 2) is sp.nan
+    assert exponential.bias(sp.Abs(k - 2), at={"k": 1}) == pytest.approx(-1)
+
+
+def test_a_pole_at_a_possible_count_leaves_no_mean():
+    j = sp.Symbol("j", integer=True, nonnegative=True)
+    poisson = Model(j * sp.log(k) - k - sp.loggamma(j + 1), [k], j)
+    for function in (1 / j, sp.log(j), (j - 2) ** -2):
+        with pytest.raises(ModelError, match="does not exist"):
+            derive.expect(function, poisson)
+    assert derive.expect(1 / (j + 1), poisson).evaluate({"k": 1}) == pytest.approx(1 - np.exp(-1))
+
+
+def test_a_life_that_may_never_end_has_information_where_it_does():
+    cross = derive.models.gompertz.information()[0, 1]
+    rate, shape = sorted(cross.free_symbols, key=str)
+    found = float(cross.subs({rate: 1, shape: 0.5}))
+    assert found == pytest.approx(2 * np.exp(2) * special.exp1(2))
+    assert cross.subs(shape, -1) is sp.nan

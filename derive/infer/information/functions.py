@@ -1,10 +1,12 @@
 """The variance and first-order bias of a function of the estimates."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.relational import Relational
 
 from derive.errors import ModelError
 from derive.infer.quantities import Coefficients, Quantity
@@ -87,12 +89,49 @@ def is_several(given: Any) -> bool:
     return isinstance(given, list | tuple | sp.MatrixBase)
 
 
+def _kinks(functions: Sequence[sp.Expr], names: Sequence[str]) -> list[sp.Expr]:
+    """What is zero where a function of the named symbols changes its formula."""
+    gaps = []
+    for node in sp.preorder_traversal(sp.Tuple(*functions)):
+        if isinstance(node, sp.Abs | sp.sign | sp.Heaviside):
+            gaps.append(node.args[0])
+        elif isinstance(node, sp.floor | sp.ceiling):
+            gaps.append(node.args[0] - node)
+        elif isinstance(node, Relational):
+            gaps.append(node.lhs - node.rhs)
+        elif isinstance(node, sp.Max | sp.Min):
+            pairs = combinations(node.args, 2)
+            gaps += [
+                a - b if len(node.args) == 2 else abs(a - node) + abs(b - node) for a, b in pairs
+            ]
+    return [gap for gap in gaps if any(z.name in names for z in gap.free_symbols)]
+
+
+def require_smooth(functions: Sequence[sp.Expr], names: Sequence[str], point: Point) -> None:
+    for gap in _kinks(functions, names):
+        if point.value(gap, "the function") == 0:
+            raise ModelError(
+                f"the function changes its formula at the point given, where {gap} = 0, so its "
+                "bound and first-order bias do not follow from its slopes. Write it as one smooth "
+                "formula, or simulate with model.study()."
+            )
+
+
+def where_smooth(
+    result: sp.Matrix, functions: Sequence[sp.Expr], names: Sequence[str]
+) -> sp.Matrix:
+    """A bound or bias of the functions, with the condition that they are not at a kink."""
+    apart = sp.And(*(sp.Ne(gap, 0) for gap in _kinks(functions, names)))
+    return result if apart == sp.true else result.applyfunc(lambda z: sp.Piecewise((z, apart)))
+
+
 def _exactly(
     e: sp.Expr, point: Point, names: Sequence[str], biases: Array, covariance: Array
 ) -> Array:
     used = {names.index(z.name): z for z in e.free_symbols if z.name in names}
     if not used:
         raise ModelError(f"the function {e} uses none of: {', '.join(names)}.")
+    require_smooth([e], names, point)
     slopes = {j: derivative(e, z) for j, z in used.items()}
     terms = [(slope, biases[j]) for j, slope in slopes.items()]
     terms += [

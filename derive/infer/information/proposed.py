@@ -14,7 +14,12 @@ from derive.declare.plans import AtFailures, ProgressiveTypeII
 from derive.declare.text import parse_quantity
 from derive.errors import ModelError
 from derive.infer.information.designs import Experiment, inverse
-from derive.infer.information.functions import is_several, values_and_biases
+from derive.infer.information.functions import (
+    is_several,
+    require_smooth,
+    values_and_biases,
+    where_smooth,
+)
 from derive.infer.information.reading import read_experiment
 from derive.infer.requests import Layout
 from derive.pipeline import Pipeline
@@ -82,7 +87,8 @@ class Proposed:
             functions.append(e.xreplace({z: own.get(z.name, z) for z in e.free_symbols}))
             if not self._is_function(e):
                 raise ModelError(f"the function {e} uses no parameter, so it has no bias.")
-        column = self._sample().bias(functions)
+        names = [z.name for z in self.model.declaration.params]
+        column = where_smooth(self._sample().bias(functions), functions, names)
         return column if is_several(of) else column[0]
 
     def crlb(self, function: Any) -> Any:
@@ -93,11 +99,13 @@ class Proposed:
         params = self.model.declaration.params
         if self.at is None:
             own = {used[z.name]: z for z in params if z.name in used}
-            slopes = _slopes(function, functions, [z.name for z in params]).xreplace(own)
-            bound = self._sample().bound(slopes)
+            names = [z.name for z in params]
+            bound = self._sample().bound(_slopes(function, functions, names).xreplace(own))
+            bound = where_smooth(bound, [each.xreplace(own) for each in functions], names)
             return bound[0] if is_scalar else bound
         point, experiment, names = self.numeric()
         slopes = _slopes(function, functions, names)
+        require_smooth(functions, names, point)
         rows = np.array(
             [[point.value(z, "the function's slope") for z in row] for row in slopes.tolist()]
         )

@@ -48,8 +48,9 @@ def _as_piecewise(expressions: sp.Tuple, variables: set[sp.Symbol]) -> sp.Tuple:
             return sp.Piecewise((1, sp.Eq(first, rest[0])), (0, True))
         if isinstance(node, sp.Max | sp.Min):
             for other in rest:
-                beats = first > other if isinstance(node, sp.Max) else first < other
-                first = sp.Piecewise((first, beats), (other, True))
+                # sympy recurses without end on some conditions with symbols on both sides.
+                lead = first - other if isinstance(node, sp.Max) else other - first
+                first = sp.Piecewise((first, lead > 0), (other, True))
             return first
         if isinstance(node, sp.Abs):
             return sp.Piecewise((first, first > 0), (-first, True))

@@ -57,6 +57,20 @@ def plainly_diverges(law: Law, factor: sp.Expr, values: Values) -> bool:
         return bool(within(_SECONDS, search))
 
 
+def infinite_count(law: Law, factor: sp.Expr) -> sp.Expr | None:
+    """A count that has some probability, and at which the factor is infinite."""
+    if len(law.region) != 1:
+        return None
+    ((x, span),) = law.region.items()
+    for pole in _poles(law, factor, x) if span.integer else ():
+        if not (pole.is_Integer and factor.xreplace({x: pole}).has(sp.zoo)):
+            continue
+        gaps = [pole - span.low + 1, span.high - pole + 1, law.density.xreplace({x: pole})]
+        if all(gap == sp.oo or law.facts.positive(gap) for gap in gaps):
+            return pole
+    return None
+
+
 def _poles(law: Law, factor: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
     yield from (end for end in (law.region[x].low, law.region[x].high) if not end.is_infinite)
     for power in factor.atoms(sp.Pow):

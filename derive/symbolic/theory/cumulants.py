@@ -1,8 +1,8 @@
 """Expected derivatives of one unit's log-likelihood, symbolically, under a test plan or none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement, pairwise, product
 
 import sympy as sp
 
@@ -11,6 +11,7 @@ from derive.declare.domains import Domain
 from derive.declare.plans import PLANS, Inspection, Plan, ProgressiveTypeII, TypeI
 from derive.errors import ModelError
 from derive.numerics.quadrature import QuadratureError
+from derive.symbolic.bounded import within
 from derive.symbolic.expectation.evaluate import TooHard
 from derive.symbolic.expectation.law import Derived, Diverges, Law
 from derive.symbolic.expectation.means import Means, place
@@ -27,6 +28,8 @@ from derive.symbolic.theory.regularity import (
 from derive.symbolic.theory.support import law_of
 
 Index = tuple[int, ...]
+
+_SECONDS = 1.0
 
 KINKED = (
     "first-order bias needs three derivatives, but this log-likelihood has a kink that moves "
@@ -92,7 +95,29 @@ class Cumulants:
         elsewhere = self._classes[-1] if self._classes else sp.S.Zero
         zeros = [] if self._classes else [self._slope((j,)) for j in range(len(row.params))]
         self._means = Means(law, normalise, zeros, elsewhere)
-        self._is_seen = not isinstance(plan, Inspection)
+        self._is_seen, self._proper = not isinstance(plan, Inspection), frozenset[sp.Expr]()
+        if isinstance(declaration, LifeLaw) and not (self._classes or normalise):
+            try:
+                self._means.mass  # noqa: B018
+            except ModelError:
+                within(_SECONDS, lambda: self._keep_where_all_fail(declaration, zeros))
+
+    def _keep_where_all_fail(self, life: LifeLaw, zeros: list[sp.Expr]) -> None:
+        """If some units never fail unless a parameter has a certain sign, require that sign."""
+        row, size, line = self._row, sp.Dummy(positive=True), Domain(-sp.oo, sp.oo)
+        free = [z for z, span in zip(row.params, row.bounds, strict=True) if span == line]
+        for symbol, sign in product(free if life.support.high == sp.oo else (), (1, -1)):
+            try:
+                left = survival(life).xreplace({symbol: sign * size}).limit(life.time, sp.oo)
+            except (NotImplementedError, TypeError, ValueError, sp.PoleError):
+                continue
+            if left == 0:
+                half = Domain(sp.S.Zero, sp.oo) if sign > 0 else Domain(-sp.oo, sp.S.Zero)
+                bounds = zip(row.params, row.bounds, strict=True)
+                row = replace(row, bounds=tuple(half if z == symbol else own for z, own in bounds))
+                means = Means(law_of(row), vanishing=zeros)
+                self._row, self._means, self._proper = row, means, frozenset([sign * symbol])
+                return
 
     def _censored(self, life: LifeLaw, plan: TypeI | Inspection, law: Law) -> Law:
         given = [plan.time] if isinstance(plan, TypeI) else plan.times
@@ -157,7 +182,7 @@ class Cumulants:
             total = entries.get(index, 0) + extra
             entries[index] = total if total.has(sp.Integral) else tidy(total, self.facts)
         needs = Derived.under(sp.S.One, [mass, *means], self.facts).needs
-        return Table(entries, needs)
+        return Table(entries, needs | self._proper)
 
     def _require_constant(self, mass: Derived) -> None:
         law, scores = self._means.law, [self._slope(index) for index in self._indices(1)]
@@ -241,7 +266,7 @@ class Cumulants:
             raise ModelError(_NEEDS_VALUES)
         if order == 3 and has_kinks(self._row):
             raise ModelError(KINKED)
-        needs, alive = self._means.mass.needs, survival(life)
+        needs, alive = self._means.mass.needs | self._proper, survival(life)
         g = self._hazard_slopes or [
             self._slope(index) - self._class_slope(alive, index) for index in self._indices(1)
         ]

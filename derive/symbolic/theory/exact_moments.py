@@ -9,7 +9,7 @@ import sympy as sp
 from derive.declare.mean import Mean
 from derive.errors import ModelError
 from derive.stored import Storable
-from derive.symbolic.expectation.existence import plainly_diverges
+from derive.symbolic.expectation.existence import infinite_count, plainly_diverges
 from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.law import Derived, Diverges
 from derive.symbolic.expectation.means import Means, closed_value, holds
@@ -201,6 +201,8 @@ class Expectations(Storable):
 
     def _of(self, factors: list[sp.Expr], what: str) -> list[Derived]:
         law = self.means.law
+        if (count := infinite_count(law, factors[-1])) is not None:
+            raise Diverges(f"{what} does not exist: it is infinite where the count is {count}.")
         try:
             found = self.means.of(factors)
             is_settled = found[-1].is_closed or law.symbols(*factors)
