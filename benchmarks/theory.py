@@ -23,7 +23,7 @@ from theory_laws import IRREGULAR, LAWS, LOW_ENDS, POINT
 
 from derive import Inspection, ModelError, TypeI, TypeII, models, verify
 
-LONGEST = 5000  # characters of text
+LONGEST = 5000  # characters, as text or as LaTeX
 DIGITS = 9
 PLANS = {"Type I": TypeI(2), "Type II": TypeII(10), "inspection": Inspection([1, 2, 3])}
 
@@ -92,7 +92,7 @@ def symbolic(names: list[str]) -> bool:
         faults = {
             "REFUTED": verdict == "refuted",
             "REGULARITY": (kind == "refused") != (name in IRREGULAR),
-            "TOO LONG": is_small and len(text) > LONGEST,
+            "TOO LONG": is_small and max(len(text), len(derivation.latex)) > LONGEST,
             "UNPRINTED": is_small and "Left open" in text,
             "OFF THE PAGE": bool(shutil.which("pdflatex")) and overhang(derivation.latex) > 0,
         }

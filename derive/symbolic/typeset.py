@@ -120,6 +120,11 @@ class _Printer(LatexPrinter):
         power = "" if exp is None else f"^{{{exp}}}"
         return rf"\operatorname{{B}}{power}\left({', '.join(map(self._print, call.args))}\right)"
 
+    def _print_polygamma(self, call: sp.polygamma, exp: str | None = None) -> str:
+        order, argument = map(self._print, call.args)
+        name = r"\psi" if order == "0" else rf"\psi^{{({order})}}"
+        return rf"{name}\left({argument}\right)" + ("" if exp is None else f"^{{{exp}}}")
+
     def _print_str(self, text: str) -> str:
         return _upright(text)
 

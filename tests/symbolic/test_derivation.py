@@ -63,6 +63,7 @@ def test_a_long_derivation_is_short_and_still_right():
     model = MODELS["kumaraswamy"]
     derivation = model.derivation()
     assert len(derivation.text) < 5000 and "Left open" not in derivation.text
+    assert len(derivation.latex) < 5000
     assert "removable singularity: b = 1, b = 2." in derivation.text
     assert set(re.findall(r"polygamma\(\d, ([^)]*)\)", derivation.text)) == {"b"}
     found, whole = read(z.text for _, items in derivation.sections for z in items if z.is_formula)
