@@ -37,7 +37,10 @@ def rounded_floats(claimed: sp.Expr, derived: sp.Expr) -> list[sp.Float]:
 
     Those are: a float on both sides; one in a condition or a limit; a short binary fraction such
     as 0.5 in an exponent or on the derived side; and any short one there if the claim has its own.
+    But in Phi(1.5) = 0.9332 it is the result that was rounded, on whichever side it stands.
     """
+    if _states_result(derived, claimed):
+        claimed, derived = derived, claimed
     left, right = claimed.atoms(sp.Float), derived.atoms(sp.Float)
     exact = {abs(each) for each in left} & {abs(each) for each in right}
     for side in (claimed, derived):
@@ -49,6 +52,21 @@ def rounded_floats(claimed: sp.Expr, derived: sp.Expr) -> list[sp.Float]:
     own = {each for each in left if abs(each) not in exact}
     others = {each for each in right if not own or typed(each)[2] >= _DOUBLE_DIGITS}
     return sorted(each for each in own | others if abs(each) not in exact)
+
+
+def _states_result(side: sp.Expr, other: sp.Expr) -> bool:
+    """Whether `side` has a typed figure for what `other` computes from decimals."""
+    figures, inputs = side.atoms(sp.Float), other.atoms(sp.Float)
+    if not inputs or other.is_Float or any(typed(z)[2] >= _DOUBLE_DIGITS for z in figures):
+        return False
+    return side.is_Float or (bool(_coefficients(side) - inputs) and not _coefficients(other))
+
+
+def _coefficients(node: sp.Basic) -> set[sp.Float]:
+    """The floats outside every function and power."""
+    if node.is_Add or node.is_Mul:
+        return set().union(*map(_coefficients, node.args))
+    return {node} if isinstance(node, sp.Float) else set()
 
 
 def shared_digits(values: Iterable[tuple[Any, Any]], printed: int | None) -> int | None:

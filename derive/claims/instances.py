@@ -34,8 +34,34 @@ def over_rows(expression: sp.Basic, columns: set[sp.Symbol], size: int) -> sp.Ba
 def with_counts(claim: sp.Tuple, sizes: dict[sp.Symbol, int]) -> sp.Tuple:
     """Sums of indexed symbols written out, with a symbol for every cell that has a plain index."""
     written = _written_out(claim.xreplace({s: sp.Integer(size) for s, size in sizes.items()}))
-    plain = [x for x in written.atoms(sp.Indexed) if all(at.is_Integer for at in x.indices)]
-    return written.xreplace({x: sp.Symbol(str(x), **x.base.label.assumptions0) for x in plain})
+    cells, taken = _cells(written), _scalars(written[:2])
+    parts = (_in_every_row(part, cells, taken) for part in sp.And.make_args(written[2]))
+    written = sp.Tuple(*written[:2], sp.And(*parts))
+    names = {x: sp.Symbol(str(x), **x.base.label.assumptions0) for x in _cells(written)}
+    return written.xreplace(names)
+
+
+def _cells(node: sp.Basic) -> set[sp.Indexed]:
+    return {x for x in node.atoms(sp.Indexed) if all(at.is_Integer for at in x.indices)}
+
+
+def _scalars(node: sp.Basic) -> set[sp.Basic]:
+    return node.xreplace({x: sp.Dummy() for x in node.atoms(sp.Indexed)}).free_symbols
+
+
+def _in_every_row(condition: sp.Basic, cells: set[sp.Indexed], taken: set[sp.Basic]) -> sp.Basic:
+    """A condition on x[i], or on the sample's bare name, is one on each cell."""
+    bare = _scalars(condition) - taken
+    general = {x.base.label: x.base for x in cells if x.base.label in bare}
+    indexed = [x for x in condition.atoms(sp.Indexed) if x not in cells]
+    if len({x.indices for x in indexed}) > 1 or not all(
+        at.is_Symbol for x in indexed for at in x.indices
+    ):
+        return condition
+    general |= {x: x.base for x in indexed}
+    rows = sp.ordered({x.indices for x in cells if x.base in general.values()})
+    each = [condition.xreplace({z: base[row] for z, base in general.items()}) for row in rows]
+    return sp.And(*each) if each else condition
 
 
 @lru_cache(maxsize=64)  # an inner sum is the same in each term of an outer one

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -14,8 +15,10 @@ from derive.declare.text.grammar import Node, Source
 from derive.declare.text.latex.names import Usage
 from derive.declare.text.latex.source import LatexSource, is_latex
 from derive.declare.text.ranges import Range, as_range, declared_ranges, items, split_words
+from derive.declare.text.vocabulary import function
 from derive.errors import ModelError
 
+_CELL = re.compile(r"\b(\w+)\[(\d+|\w)\]")
 _SIGNS = (sp.Interval(0, sp.oo), sp.Interval(-sp.oo, 0), sp.Interval(-sp.oo, sp.oo))
 
 
@@ -89,8 +92,12 @@ def parse_formulas(
 ) -> tuple[list[Any], Boolean | None]:
     """The formulas {what: text} in the same symbols, `given` ones first; and what is left."""
     stated, ranges = [], []
+    bases = {name for name, z in (given or {}).items() if isinstance(z, sp.IndexedBase)}
+    plain = " ".join(text for text in texts.values() if not (latex or is_latex(text)))
+    bases |= {name for name, _ in _CELL.findall(plain) if function(name) is None}
     for text in conditions:
-        source, tree, words = split_words(text, "the condition")
+        spelled = _CELL.sub(lambda z: f"{z[1]}_{z[2]} " if z[1] in bases else z[0], text)
+        source, tree, words = split_words(spelled, "the condition")
         for member in items(source, tree, words):
             for part in member.parts if member.kind == "&" else (member,):
                 if found := as_range(source, part, words):
@@ -116,16 +123,45 @@ def parse_formulas(
         symbols[name] = sp.Symbol(name, integer=True)
     for name in usage.counts - symbols.keys():
         symbols[name] = sp.Symbol(name, integer=True, positive=True)
+    named = {z.text for _, part in stated for z in part.walk() if z.kind == "name"}
+    named = (named | {each.name for each in ranges}) - (given or {}).keys()
+    cells = _cells(named, {*usage.samples, *bases}, symbols, ranges)
+    symbols |= cells
+    for each in ranges:
+        if each.name in usage.samples and each.name in usage.values:
+            raise each.source.error(
+                0, f"{each.name} is both a symbol and a sample in the claim. Rename one of them."
+            )
     where = sp.And(*(Builder(source, symbols).condition(part) for source, part in stated))
     if where is sp.false:
         raise ModelError("the conditions cannot all hold. Check their directions.")
     formulas = []
-    for source in sources:
+    for typed in sources:
+        source = replace(typed, names=tuple(z for z in typed.names if z not in cells))
         builder, tree = Builder(source, symbols, claim=True), _tree(source, symbols)
         if not may_relate:
             _refuse_relation(source, tree)
         formulas.append(builder.statement(tree) if may_relate else builder.expression(tree))
     return formulas, None if where is sp.true else where
+
+
+def _cells(
+    names: set[str], samples: set[str], symbols: Mapping[str, Any], ranges: Sequence[Range]
+) -> dict[str, sp.Indexed]:
+    """Those names in the conditions that are cells of a sample, as x_i and x_1 are."""
+    found = {}
+    for name in names:
+        sample, _, index = name.rpartition("_")
+        if sample not in samples or not (index.isdecimal() or len(index) == 1):
+            continue
+        for each in ranges:
+            if each.name == name and each.words:
+                raise each.source.error(0, f"say this of the whole sample, {sample}.")
+        base = symbols.get(sample, sp.Symbol(sample, real=True))
+        base = base if isinstance(base, sp.IndexedBase) else sp.IndexedBase(base)
+        at = int(index) if index.isdecimal() else symbols.get(index, sp.Symbol(index, integer=True))
+        found[name] = base[at]
+    return found
 
 
 def parse_latex(text: str, symbols: Any) -> Any:

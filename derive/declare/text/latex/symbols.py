@@ -321,6 +321,7 @@ def _bare_argument(parser: Reader, name: str) -> Node:
         while parser.peek().kind == "name" and parser.sees_factor() and not parser.sees_operator():
             parts.append(parser.signed())
     goes_on = parser.sees("/") or (parser.sees_factor() and not parser.sees_operator())
+    goes_on |= (parts[-1].kind, parts[-1].text, parser.peek().text) == ("call", "gamma", "Gamma")
     if goes_on and not is_closed:
         raise parser.source.error(
             parser.peek().at,

@@ -79,7 +79,8 @@ _TOKEN = re.compile(
     r"|(?P<sign>\\not=|\\[A-Za-z]+|\\.|<=|>=|:=|.)",
     re.DOTALL,
 )
-_PROSE = {"if", "for", "when", "otherwise", "else", "elsewhere", "and", "or"}
+_PROSE = {"if", "for", "when", "otherwise", "else", "elsewhere", "and", "or", "where"}
+_LINKS = {"with", "as", "so", "then", "thus", "hence", "since", "let"}  # prose, if set upright
 _OPERATORS = {*"+-*/", *COMPARISONS}
 
 
@@ -163,7 +164,7 @@ def _letters(source: Source, run: str, at: int) -> Iterator[Token]:
 
 def _words(text: str, at: int) -> Iterator[Token]:
     for word in re.findall(r"[0-9]+(?:\.[0-9]+)?|\w+|[^\s\\]", re.sub(r"\\[ ,]", " ", text)):
-        if word in _PROSE:
+        if word in _PROSE | _LINKS:
             yield Token("sign", word, at)
         elif word[0] in "0123456789":
             yield Token("number", word, at)
@@ -193,7 +194,7 @@ def _without_layout(source: Source, scanned: list[Token]) -> list[Token]:
         elif text in _ACCENTS and kept:
             kept.insert(-1, Token("sign", _ACCENTS[text], token.at))
         else:
-            if is_broken and text not in (".", ","):
+            if is_broken and text not in (".", ",", "where"):
                 before = kept[-1].text
                 if not {before, text} & _OPERATORS or before == text == "-":
                     raise source.error(

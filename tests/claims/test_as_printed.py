@@ -1,0 +1,80 @@
+"""Claims as papers print them: worked figures, conditions on rows, and "where" lines."""
+
+import pytest
+import sympy as sp
+
+from derive import from_latex, models, verify
+from derive.errors import ModelError
+
+
+@pytest.mark.parametrize(
+    ("worked", "right", "wrong"),
+    [
+        (r"\Phi(1.5)", "0.9332", "0.9370"),
+        (r"\Gamma(1.5)", "0.8862", "0.8870"),
+        (r"-e^{-0.1}", "-0.90", "-0.87"),
+        (r"1 - 0.9^{10}", "0.65", "0.75"),
+        (r"\Phi(1.96) \sigma", r"0.9750\sigma", r"0.9752\sigma"),
+    ],
+)
+def test_the_result_is_rounded_and_not_the_input(worked, right, wrong):
+    assert verify(f"${worked} = {right}$")
+    assert verify(f"${worked} = {wrong}$").status == "refuted"
+    assert verify(f"${wrong} = {worked}$").status == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("claim", "where", "holds"),
+    [
+        (r"\sum_{i=1}^n \ln x_i = \ln\prod_{i=1}^n x_i", "x_i>0", True),
+        (r"\sum_{i=1}^n |p_i - 1| = n - \sum_{i=1}^n p_i", "0<p<1", True),
+        (r"\sum_{i=1}^n |t_i - \mu| = \sum_{i=1}^n t_i - n\mu", r"t_{i} > \mu", True),
+        (r"\sum_{i=1}^{n-1} (x_{i+1} - x_i) = x_n - |x_1|", "x_1>0", True),
+        (r"\sum_{i=1}^n |x_i| = \sum_{i=1}^n x_i", "x_1>0", False),
+        (r"\sum_{i=1}^n |x_i| = \sum_{i=1}^n x_i", "x_i>-1", False),
+        ("sum(abs(x[i]), (i, 1, n)) == sum(x[i], (i, 1, n))", ["x[i]>0", "n>0 integer"], True),
+    ],
+)
+def test_a_condition_on_a_sample_reaches_its_cells(claim, where, holds):
+    verdict = verify(claim, where=where, prove=False, at={"n": 2})
+    assert verdict.status == ("confirmed" if holds else "refuted")
+
+
+def test_a_condition_on_an_indexed_symbol_holds_in_every_row():
+    x, (i, n) = sp.IndexedBase("x"), sp.symbols("i n", integer=True, positive=True)
+    sides = sp.Sum(abs(x[i]), (i, 1, n)), sp.Sum(x[i], (i, 1, n))
+    assert verify(*sides, where=x[i] > 0, at={n: 4}, prove=False)
+
+
+def test_a_condition_on_a_symbol_does_not_reach_a_sample_of_its_name():
+    with pytest.raises(ModelError, match="both a symbol and a sample"):
+        verify(r"x \sum_{i=1}^n |x_i| = x \sum_{i=1}^n x_i", where="x>0")
+
+
+def test_where_lines_are_definitions():
+    a, x = sp.symbols("A x", real=True)
+    assert from_latex(r"\[ \text{where } A = x^2 \]") == sp.Eq(a, x**2)
+    assert from_latex(r"2A^2, \\ \text{where } A = 1 - C \text{ and } C = x") == 2 * (1 - x) ** 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"A \text{ where } A = A + 1",
+        r"x \text{ where } x > 0",
+        r"x \text{ with } y",
+        r"\ln\Gamma(a)\Gamma(b)",
+    ],
+)
+def test_prose_and_doubtful_reach_are_refused(text):
+    with pytest.raises(ModelError):
+        from_latex(text)
+
+
+def test_a_printed_bias_reads_back_with_its_where_lines():
+    *_, first, _, a, b = models.gamma.derivation().latex.strip().splitlines()
+    read = from_latex(first.partition(" = ")[2] + a + b, ["scale", "shape", "n"])
+    at = {z: {"scale": 1, "shape": 1, "n": 1}[z.name] for z in read.free_symbols}
+    trigamma, tetragamma = sp.pi**2 / 6, -2 * sp.zeta(3)  # at shape 1
+    expected = (trigamma + tetragamma) / (2 * (trigamma - 1) ** 2)
+    assert float(read.subs(at)) == pytest.approx(float(expected))
