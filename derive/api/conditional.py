@@ -12,24 +12,27 @@ from derive.infer.requests import Layout
 from derive.infer.small_samples import Conditional
 from derive.infer.standing import at_maximum, coefficient_basis, summit_of
 
-_POINTS = 2**17  # for a quantity that has no exact limits
+_POINTS = 2**19  # for a quantity that has no exact limits
 
 
 class ConditionalDistribution:
     """The confidence distribution behind `fit.estimate(what, method="conditional", at=at)`.
 
-    Its methods' arguments broadcast with the arrays in `at`.
+    Its methods' arguments broadcast with the arrays in `at`. `rough` is some three times as
+    quick, for simulations, and gives chances to about 1e-3.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, fit: Fit, what: Any, *, at: Any = None) -> None:
+    def __init__(self, fit: Fit, what: Any, *, at: Any = None, rough: bool = False) -> None:
         fitted = at_maximum(fit._fitted)
         group, request = (
             Conditional(fitted, summit_of(fitted)).group,
             Layout.of(fitted).request(what, at),
         )
         self._quantity = quantity = request.quantity.rebased(coefficient_basis(fitted))
-        self._laws = [ConditionalLaw(group, quantity[k], _POINTS) for k in range(len(quantity))]
+        self._laws = [
+            ConditionalLaw(group, quantity[k], _POINTS, rough) for k in range(len(quantity))
+        ]
         self._numbers = np.arange(len(quantity)).reshape(request.shape)
         if not (quantity.rises and all(law.is_defined for law in self._laws)):
             raise ModelError(f"{what} must be finite, not flat, and not bounded above alone.")

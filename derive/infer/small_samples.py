@@ -24,6 +24,11 @@ _POOLED = (
 )
 _FLAT = 'The quantity is infinite or flat at the estimate, so it has no ends. Use method="profile".'
 _UNREACHED = "An end lies where the parameters or the quantity are undefined, and is left out."
+_FEWEST_STILL = 5  # failures
+_DISCRETE = (
+    "With so few failures, and a test that did not end at one, r* may be too optimistic: it takes "
+    "no account of the chance that fewer would fail. Treat its limits as a rough guide."
+)
 _SINGULAR = 'r* cannot be computed: no failure bears on some parameter. Use method="profile".'
 
 
@@ -76,9 +81,11 @@ class Modified:
     def __init__(self, fit: Fitted, summit: Summit) -> None:
         require_served(fit, "rstar")
         try:
-            self.summit, self.canonical = summit, canonical_parameter(Sample.of(fit))
+            self.summit, self.canonical = summit, canonical_parameter(sample := Sample.of(fit))
         except NoTangentError as error:
             raise refusal("rstar", str(error)) from None
+        is_few = 0 < sample.units @ sample.is_seen < _FEWEST_STILL
+        self.notes = [_DISCRETE] * bool(is_few and sample.withdrawals() is None)
 
     def ends(
         self, quantity: Quantity, ways: list[int], confidence: Confidence
@@ -87,7 +94,7 @@ class Modified:
         if not root.is_defined:
             return [math.nan] * len(ways), [_SINGULAR if root.is_sloped else _FLAT]
         found = [root.end(way, confidence.z) for way in ways]
-        return [end for end, _ in found], [note for _, note in found]
+        return [end for end, _ in found], self.notes + [note for _, note in found]
 
 
 def _serves_rstar(fit: Fitted, summit: Summit) -> bool:

@@ -114,3 +114,24 @@ def test_with_few_failures_the_profile_names_a_better_method():
 
     assert 'method="conditional"' in notes(PROGRESSIVE) and 'method="rstar"' in notes(LIVES)
     assert not notes(COMPLETE | {"count": 4})
+
+
+def test_a_curved_quantity_has_the_limit_of_a_direct_integration():
+    # Over the shape's own law, given which sum((t / scale)^shape) is gamma: 20,001 nodes.
+    fit = derive.models.weibull.fit({"time": [12, 30, 41]})
+    law = ConditionalDistribution(fit, "log(scale / 5) + loggamma(1 + 1/shape)")
+    assert np.exp(law.ppf(0.05)) == pytest.approx(3.295461, rel=3e-5)
+
+
+def test_rough_chances_are_near_the_t_law():
+    values, means = np.array([3.1, 4.7, 2.2]), np.array([-2, 1, 3, 6.5])
+    law = ConditionalDistribution(normal.fit({y.name: values}), mu, rough=True)
+    wanted = stats.t.cdf(means, 2, values.mean(), stats.sem(values))
+    assert law.cdf(means) == pytest.approx(wanted, abs=1e-3)
+
+
+@pytest.mark.parametrize(("age", "is_noted"), [(1000, True), (500, False)])
+def test_rstar_warns_of_one_failure_only_if_the_test_went_on(age, is_noted):
+    fit = derive.models.exponential.fit({"time": [500, age], "event": [1, 0], "count": [1, 4]})
+    notes = fit.estimate("scale", 0.9, "rstar", "lower").notes
+    assert any("too optimistic" in note for note in notes) == is_noted

@@ -124,8 +124,8 @@ def test_bad_arguments(bad):
 
 def test_exact_intervals_cover_where_wald_does_not():
     design = {"temperature": [358, 398], "failures": [1, 1]}
-    rates = study.coverage(design, unit="K", use=300, level=0.9, replicates=200, seed=1)
-    assert list(rates["exact"].values()) == pytest.approx([0.9] * 3, abs=3 * (0.09 / 200) ** 0.5)
+    rates = study.coverage(design, unit="K", use=300, level=0.9, replicates=600, seed=1)
+    assert list(rates["exact"].values()) == pytest.approx([0.9] * 3, abs=3 * (0.09 / 600) ** 0.5)
     assert rates["wald"]["beta1"] < 0.8
 
 

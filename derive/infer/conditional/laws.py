@@ -5,6 +5,7 @@ a coefficient, a quantile or the scale, whose planes are parallel, and for a rel
 planes fan out from one line.
 """
 
+import bisect
 import math
 from functools import cached_property
 
@@ -33,8 +34,10 @@ class ConditionalLaw:
     The coordinate w numbers the planes. The others, v, are the rest of beta over s, and log s.
     """
 
-    def __init__(self, group: Group, quantity: Quantity, points: int = 8192) -> None:
-        self._group, self._quantity, self._points = group, quantity, points
+    def __init__(
+        self, group: Group, quantity: Quantity, points: int = 8192, rough: bool = False
+    ) -> None:
+        self._group, self._quantity, self._points, self._rough = group, quantity, points, rough
         link, gradient = quantity.linked(group.points(np.zeros((1, group.size))))
         self.link, normal = float(link[0, 0]), gradient[0, 0] @ group.tangent
         self._error = math.sqrt(normal @ group.covariance @ normal)
@@ -95,30 +98,42 @@ class ConditionalLaw:
     @cached_property
     def marginal(self) -> Marginal:
         try:
-            return Marginal(self._log_density, self._covariance)
+            return Marginal(self._log_density, self._covariance, self._rough)
         except ImproperError:
             reason = "the likelihood has no finite integral, so there are no conditional limits."
             raise FitError("not_converged", f'{reason} Use method="profile".') from None
 
     @cached_property
-    def _cloud(self) -> tuple[Array, Array]:
-        """Link values in order, and the chance below each."""
+    def _cloud(self) -> tuple[Array, Array, Array]:
+        """Spans of link values, as their low and high ends, and the chance spread over each."""
         w, v, weights = self.marginal.cloud(self._points)
         matters = weights > 1e-14
-        links, weights = self._links(w[matters], v[matters]), weights[matters]
-        order = np.argsort(links)[: np.count_nonzero(~np.isnan(links))]
-        chances = weights[order].cumsum() - weights[order] / 2
-        is_lost = weights[np.isnan(links)].sum() > 1e-3
-        return links[order], chances * math.nan if is_lost else chances
+        is_needed = np.pad(matters, ((0, 0), (0, 1))) | np.pad(matters, ((0, 0), (1, 0)))
+        is_needed[:, 1:] &= (is_new := w[:, 1:] != w[:, :-1])
+        links = np.full(w.shape, math.nan)
+        links[is_needed] = self._links(w[is_needed], v[is_needed]).clip(-1e300, 1e300)
+        ends = links[:, :-1], np.where(is_new, links[:, 1:], links[:, :-1])
+        lows, highs = np.fmin(*ends), np.fmax(*ends)
+        is_kept = matters & ~np.isnan(lows)
+        lost = math.nan if weights[~is_kept].sum() > 1e-3 else 0.0
+        return lows[is_kept], highs[is_kept], weights[is_kept] + lost
+
+    def _cloud_below(self, link: float) -> float:
+        lows, highs, weights = self._cloud
+        is_cut = (lows < link) & (link < highs)
+        shares = (link - lows[is_cut]) / (highs[is_cut] - lows[is_cut])
+        return weights @ (highs <= link) + weights[is_cut] @ shares if weights.size else math.nan
 
     def end(self, chance: float, way: int) -> float:
         """The link value beyond which lies this chance, going up or down."""
         if self.is_exact:
             return float(self._links(np.array([self.marginal.end(chance, way)]))[0])
-        links, chances = self._cloud
-        if np.isnan(chances).any():
+        if math.isnan(self._cloud_below(self.link)):
             return math.nan
-        found = np.interp(1 - chance if way > 0 else chance, chances, links.clip(-1e300, 1e300))
+        links, below = np.unique(self._cloud[:2]), 1 - chance if way > 0 else chance
+        after = bisect.bisect(links, below, key=self._cloud_below)
+        around = links[max(after - 1, 0) : after + 1]
+        found = np.interp(below, [self._cloud_below(link) for link in around], around)
         return float(found if abs(found) < 1e290 else found * math.inf)
 
     def _planes(self, links: Array) -> tuple[Array, Array]:
@@ -138,7 +153,7 @@ class ConditionalLaw:
         """The chance below each link value: the p-value for the truth being no higher."""
         if self.is_exact:
             return self.marginal.tail(self._planes(links)[0], -1)
-        return np.interp(links, *self._cloud)
+        return np.array([self._cloud_below(link) for link in links])
 
     def density(self, links: Array) -> Array:
         assert self.is_exact

@@ -22,6 +22,8 @@ LogDensity = Callable[[Array, Array], Array]  # of w (N,) and v (N, dimensions)
 _STEP, _FARTHEST = 0.5, 200.0  # in s
 _MOST_NODES = 20_000  # of one slice
 _CELL_NODES, _CELL_WEIGHTS = special.roots_sh_legendre(10)
+_LEAST_LINED = 2**16  # points of a cloud
+_SPACINGS = 16_384  # of the table that spaces a cloud's points
 _ROUGH = 1e-2  # a disagreement with the rule of half the density that is worth telling
 
 
@@ -39,6 +41,8 @@ _EFFORTS = (  # by the dimensions of v
     _Effort(0.6, 6.0, 18.0, 1e-2),
     _Effort(0.0, 0.0, 15.0, 3e-3),
 )
+_HASTY = _Effort(0.5, 6.5, 11.0, 3e-2)  # for up to two dimensions: chances to about 1e-3
+_LINES = _Effort(0.0, 7.0, 0.0, 0.0)  # of a cloud, whose size sets the step
 
 
 class ImproperError(Exception):
@@ -57,9 +61,9 @@ def _logistic(uniforms: Array) -> tuple[Array, Array]:
 
 
 @cache
-def _rule(dimensions: int, level: int) -> tuple[Array, Array, Array]:
+def _rule(dimensions: int, effort: _Effort, level: int) -> tuple[Array, Array, Array]:
     """Nodes, their log weights, and the factors on those that give the rule of half the density."""
-    step, reach = _EFFORTS[min(dimensions, 4)][:2]
+    step, reach = effort[:2]
     if not dimensions:
         return np.zeros((1, 0)), np.zeros(1), np.ones(1)
     if not step:
@@ -92,17 +96,19 @@ class _Slices(NamedTuple):
 class Marginal:
     """`covariance` is a rough one of (w, v), whose peak is near 0. Use it under `np.errstate`."""
 
-    def __init__(self, log_density: LogDensity, covariance: Array) -> None:
+    def __init__(self, log_density: LogDensity, covariance: Array, rough: bool = False) -> None:
         self._log_density, self._dimensions, self._level = log_density, len(covariance) - 1, 0
         self._effort, root = _EFFORTS[min(self._dimensions, 4)], np.linalg.cholesky(covariance)
+        if rough and self._dimensions <= 2:
+            self._effort = _HASTY
         self.width = float(root[0, 0])
         slices = self._marched(root)
         while (doubt := special.softmax(slices.heights) @ slices.doubts) > self._effort.tolerance:
-            if 2 * len(_rule(self._dimensions, self._level)[0]) > _MOST_NODES or self._level > 3:
+            if 2 * len(self._rule()[0]) > _MOST_NODES or self._level > 3:
                 break
             self._level += 1
             slices = self._settled(*slices[:3])
-        for _ in range(5):
+        for _ in range(0 if self._effort is _HASTY else 5):
             slices, miss = self._halved(slices)
             if miss < max(self._effort.tolerance, doubt):
                 break
@@ -113,8 +119,11 @@ class Marginal:
         self._total = masses.sum()
         self._sums = np.append(0, masses.cumsum()), np.append(masses[::-1].cumsum()[::-1], 0)
 
+    def _rule(self) -> tuple[Array, Array, Array]:
+        return _rule(self._dimensions, self._effort, self._level)
+
     def _settled(self, s: Array, means: Array, roots: Array) -> _Slices:
-        nodes, logs, coarse = _rule(size := self._dimensions, self._level)
+        (nodes, logs, coarse), size = self._rule(), self._dimensions
         found = _Slices(s, means.copy(), roots.copy(), *np.zeros((2, s.size)))
         live = np.arange(s.size)
         for _ in range(25):
@@ -206,14 +215,33 @@ class Marginal:
         return self.width * math.sinh(found[0])
 
     def cloud(self, size: int) -> tuple[Array, Array, Array]:
-        """Evenly spread points w and v, with weights that sum to one."""
-        uniforms, slices = _sobol(1 + self._dimensions, size), self._slices
+        """About so many points w and v, by line and place along it, and weights that sum to one.
+
+        Each weight is that of the stretch between two neighbours on a line. With several v or few
+        points, lines would be too coarse, and each is one point of a Sobol sequence, given twice.
+        """
+        if self._dimensions > 1 or size < _LEAST_LINED:
+            uniforms = _sobol(1 + self._dimensions, size)
+            w, v, logs = self._spread(uniforms[:, 0], *_logistic(uniforms[:, 1:]))
+            return np.stack([w, w], 1), np.stack([v, v], 1), special.softmax(logs)[:, None]
+        nodes, logs, _ = _rule(self._dimensions, _LINES._replace(step=16 / size**0.5), 0)
+        along = np.linspace(0, 1, size // len(nodes))
+        lines, shape = np.repeat(np.arange(len(nodes)), along.size), (len(nodes), along.size)
+        w, v, _ = self._spread(np.tile(along, len(nodes)), nodes[lines], logs[lines])
+        lines, middles = lines.reshape(shape)[:, 1:].ravel(), (along[1:] + along[:-1]) / 2
+        logs = self._spread(np.tile(middles, len(nodes)), nodes[lines], logs[lines])[2]
+        weights = special.softmax(logs).reshape(len(nodes), -1)
+        return w.reshape(shape), v.reshape(*shape, self._dimensions), weights
+
+    def _spread(self, along: Array, nodes: Array, logs: Array) -> tuple[Array, Array, Array]:
+        """The points w and v for shares of the way and a rule's nodes, with their log weights."""
+        slices = self._slices
         # By the root of the density, which gives the tails more than their share of points.
-        shares = np.sqrt(self._height((slices.s[1:] + slices.s[:-1]) / 2)) * np.diff(slices.s)
-        at = np.interp(uniforms[:, 0] * shares.sum(), np.append(0, shares.cumsum()), slices.s)
+        fine = np.linspace(slices.s[0], slices.s[-1], _SPACINGS)
+        rates = np.sqrt(self._height(fine)) + 1e-3
+        ways = np.append(0, (rates[1:] + rates[:-1]).cumsum())
+        at = np.interp(along * ways[-1], ways, fine)
         means, roots = (make_interp_spline(slices.s, each, 1)(at) for each in slices[1:3])
-        nodes, logs = _logistic(uniforms[:, 1:])
         w, v = self.width * np.sinh(at), means + (roots @ nodes[..., None])[..., 0]
-        gaps = (np.diff(slices.s) / shares)[np.searchsorted(slices.s, at).clip(1) - 1]
-        logs += np.log(gaps * np.cosh(at) * np.einsum("nii->ni", roots).prod(1))
-        return w, v, special.softmax(logs + self._log_density(w, v))
+        volumes = np.cosh(at) * np.einsum("nii->ni", roots).prod(1) / np.interp(at, fine, rates)
+        return w, v, logs + np.log(volumes) + self._log_density(w, v)

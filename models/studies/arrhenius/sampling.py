@@ -82,7 +82,13 @@ def covered(
     mixed = sp.Matrix(arrhenius.params).dot(sp.symbols("c1 c2"))
     at = {"c1": contrasts[:, 0], "c2": contrasts[:, 1]}
     each = (arrhenius.fit(rows | {"total_time": z}, backend="numpy") for z in drawn["total_time"])
-    tails = np.array([ConditionalDistribution(fit, mixed, at=at).cdf(0) for fit in each])
+    if x.size == 2:  # there are no ancillaries, so each test's law is the first one's, shifted
+        tails = ConditionalDistribution(next(each), mixed, at=at).cdf(
+            (errors[0] - errors) @ contrasts.T
+        )
+    else:
+        laws = (ConditionalDistribution(fit, mixed, at=at, rough=True) for fit in each)
+        tails = np.array([law.cdf(0) for law in laws])
     variances = np.einsum("qi,rij,qj->rq", contrasts, fits.cov, contrasts)
     by_wald = (errors @ contrasts.T) ** 2 <= NormalDist().inv_cdf(chance) ** 2 * variances
     return np.stack([(chance <= tails) & (tails <= 1 - chance), by_wald], axis=1)
