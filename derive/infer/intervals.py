@@ -152,7 +152,8 @@ class _Session:
         se, failures = natural_error(quantity, link, error), {}
         if self.method == "profile":
             below, above = self._profiled(rebased, notes)
-            notes.append(self._advice)
+            if not np.isinf([below, above]).any(0).all():  # an open interval is not too narrow
+                notes.append(self._advice)
         elif self.method in ("conditional", "rstar"):
             below, above = self._sharpened(rebased, link, error, notes)
         elif self.method in ("wald", "sandwich"):

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from derive.errors import ModelError
+from derive.solve.diagnose.slanted import limit_on_wall, without_trace
 from derive.solve.factors import maximise_with_factors
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import Maximum
 from derive.solve.problem import Problem
-from derive.solve.rows.design import Design
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +40,20 @@ def solve_problem(
 ) -> tuple[Solution, Maximum]:
     with np.errstate(all="ignore"):
         maximum = (search or maximise_with_factors)(problem, start, fix)
-        return _named(problem.design, maximum, fix), maximum
+        return _named(problem, maximum, fix), maximum
 
 
-def _named(design: Design, maximum: Maximum, fix: Mapping[str, Any]) -> Solution:
-    ascent = maximum.ascent
+def _named(problem: Problem, maximum: Maximum, fix: Mapping[str, Any]) -> Solution:
+    design, ascent = problem.design, maximum.ascent
     values, slopes = design.natural(ascent.point)
     cov = design.covariance(ascent.covariance)
     # Taken before the slopes are squared, which overflows in extreme units.
     errors = np.sqrt(cov.diagonal()) * np.abs(slopes)
     cov *= slopes
     cov *= slopes[:, None]
+    if maximum.is_slanted:
+        pinned = list(maximum.pinned)
+        values[pinned] = without_trace(problem, ascent.point, values)[pinned]
     for slot in maximum.pinned:
         errors[slot] = cov[slot] = cov[:, slot] = np.nan
         if abs(ascent.point[slot]) == LINK_AT_BOUND and design.linked[slot]:
@@ -85,6 +88,8 @@ def natural_derivatives(problem: Problem, params: Any) -> tuple[float, Array, Ar
         point = design.point_from(named, "params", on_bound=True)
         problem.check()
         value, score, hessian = problem.evaluate(point)
+        if np.isnan(value):
+            value = limit_on_wall(problem, point)
         if design.labels:
             inverse = np.linalg.inv(design.basis)
             score, hessian = inverse.T @ score, inverse.T @ hessian @ inverse

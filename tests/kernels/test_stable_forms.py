@@ -240,12 +240,12 @@ def test_levy():
 
 @pytest.mark.parametrize(
     ("values", "power"),
-    [([93, 96, 98, 99, 101, 104, 109], -3.78767), ([90, 94, 97, 100, 103, 108, 114], -1.54744)],
+    [([93, 96, 98, 99, 101, 104, 109], -3.7876718), ([90, 94, 97, 100, 103, 108, 114], -1.5474433)],
 )
 def test_box_cox_fit(values, power):
     loglik = -((((x**s - 1) / s - m) / a) ** 2) / 2 - log(a) + (s - 1) * log(x)
     fit = derive.Model(loglik, [m, a, s]).fit({x: values})
-    assert fit.params["s"] == pytest.approx(power, abs=1e-4)  # 2e-5 standard errors
+    assert fit.params["s"] == pytest.approx(power, abs=3e-6)  # 4e-7 standard errors
 
 
 def test_beta_binomial_fit_to_huge_counts():

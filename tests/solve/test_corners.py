@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import optimize
+from scipy import optimize, stats
 
 import derive
 from derive import Lifetime, Model
@@ -98,3 +98,28 @@ def test_a_profile_ends_at_a_wall():
     model = Model(k * sp.log(a + b * x) - (a + b * x), [a, b])
     fit = model.fit({"x": np.arange(8), "k": [0, 0, 1, 3, 2, 6, 5, 9]})
     assert fit.confint(names="a")["a"].low == pytest.approx(0, abs=1e-9)
+
+
+def test_an_edge_at_zero_is_reported_as_zero_and_can_be_used():
+    model = Model(k * sp.log(a + b * x) - (a + b * x) - sp.loggamma(k + 1), [a, b], response=k)
+    data = {"x": np.arange(8), "k": [0, 0, 1, 3, 2, 6, 5, 9]}
+    fit = model.fit(data)
+    height = stats.poisson.logpmf(data["k"], data["x"] * 26 / 28).sum()
+    assert fit.params["a"] == 0
+    assert model.evaluate(fit.params, data)[0] == pytest.approx(height, abs=1e-10)
+    assert math.isnan(model.evaluate({a: -1e-9, b: 1}, data)[0])
+
+
+@pytest.mark.parametrize(("centre", "spread"), [(1e6, 1e-3), (1.7e9, 1)])
+def test_a_sharp_kink_far_from_zero_is_no_jump(centre, spread):
+    values = np.random.default_rng(5).laplace(centre, spread, 11)
+    fit = Model(-abs(y - mu) / s - sp.log(s), [mu, s]).fit(values)
+    assert fit.params["mu"] == pytest.approx(np.median(values), rel=1e-15)
+    assert "on a kink" in fit.notes[0]
+
+
+def test_a_change_point_with_no_slope_anywhere():
+    model = Model(-((y - sp.Piecewise((a, x < mu), (b, True))) ** 2), [a, b, mu])
+    fit = model.fit({"x": np.arange(10), "y": [1, 1.1, 0.9, 1, 3, 3.1, 2.9, 3, 3, 3]})
+    assert [fit.params["a"], fit.params["b"]] == pytest.approx([1, 3])
+    assert 3 < fit.params["mu"] <= 4 and fit.status == "boundary"

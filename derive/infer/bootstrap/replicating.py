@@ -76,6 +76,10 @@ class Template:
 
     def __init__(self, fit: Fitted) -> None:
         self.fit, self.rows, self.params, self.fixed = fit, fit.rows, fit.params, fit.fixed
+        if fit.maximum.is_slanted:  # the kernel may have no value on the reported edge itself
+            design = fit.problem.design
+            inside = design.natural(fit.maximum.ascent.point)[0]
+            self.params = {name: float(inside[slot]) for name, slot in design.slots.items()}
         self.columns, self.formula = fit.intake.own, fit.designs
         self.shared: dict[str, Any] = {}  # the columns that random effects read
 

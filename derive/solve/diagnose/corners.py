@@ -11,6 +11,7 @@ from derive.solve.diagnose.kinks import (
     kinked_top,
     last_rising,
     slope_after,
+    stair_breaks,
 )
 from derive.solve.diagnose.slanted import slanted_top
 from derive.solve.diagnose.verdicts import CorneredError, cornered, jumping, unbounded
@@ -66,8 +67,9 @@ def _at_jump(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
     """A change point. The likelihood is a saw in it, so every tooth is tried."""
     design = problem.design
     for slot in np.flatnonzero(free).tolist():
-        if jumps_at(problem, ascent, slot):
-            best = highest_break(problem, ascent.point, free, slot)
+        stairs = stair_breaks(problem, ascent, slot)
+        if stairs is not None or jumps_at(problem, ascent, slot):
+            best = highest_break(problem, ascent.point, free, slot, breaks=stairs)
             if best is None:
                 raise jumping(design, slot)
             note = (

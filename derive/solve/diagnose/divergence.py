@@ -6,7 +6,7 @@ import numpy as np
 
 from derive.solve.diagnose.profiles import is_stationary, profile_at
 from derive.solve.diagnose.summits import is_unresolved
-from derive.solve.diagnose.verdicts import runs_away, unbounded
+from derive.solve.diagnose.verdicts import out_of_range, runs_away, unbounded
 from derive.solve.kernels import Array
 from derive.solve.problem import Ascent, Problem
 from derive.solve.rounding.guard import is_lost
@@ -80,9 +80,20 @@ def _refuse_escapes(problem: Problem, ascent: Ascent, free: Array) -> None:
         if not (1e-6 + blur < later < math.inf and blur < earlier < math.inf):
             continue
         if is_stationary(near, free, slot) or ascent.value > _FAR_VALUE:
+            if design.linked[slot] and later < earlier and _will_peak(problem, ascent, free, slot):
+                raise out_of_range(design, ascent, slot)
             if later > 0.85 * earlier:
                 raise unbounded(design, slot, side)
             raise runs_away(design, point - near.point, {slot: side})
+
+
+def _will_peak(problem: Problem, ascent: Ascent, free: Array, slot: int) -> bool:
+    """Whether the profile's gains shrink ever faster. Towards a limit they shrink ever slower."""
+    places = ascent.point[slot] * 0.75 ** np.arange(4, 0, -1)
+    path = [_profile_behind(problem, ascent, free, slot, place) for place in places]
+    earlier, later = -np.diff([each.value for each in path], 2)
+    blur = 1e-6 + 10 * sum(each.error for each in path)
+    return later > max(earlier, 0) + blur and all(is_stationary(x, free, slot) for x in path)
 
 
 def refuse_long_journeys(problem: Problem, ascent: Ascent, free: Array) -> None:

@@ -1,6 +1,7 @@
 """Find the top of one coordinate's slice where it has a kink, or a level stretch between two."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from derive.solve.rounding.guard import guarded_climb, height_of
 _LEVEL = 1e-9  # a slope this small, beside those nearby, is rounding error
 _MOST_BREAKS = 100  # tried in one round
 _MOVES = 4.0 ** np.arange(-12, 20)
+_JUMP_WIDTHS = 10.0 ** np.arange(-14, -5)  # as shares of the coordinate
 
 
 def slope_after(problem: Problem, point: Array, slot: int, move: float) -> float:
@@ -62,37 +64,70 @@ def kinked_top(problem: Problem, point: Array, slot: int) -> tuple[Array, Array]
 def jumps_at(problem: Problem, ascent: Ascent, slot: int) -> bool:
     """Whether the likelihood steps, by a finite amount, just beside the end of a climb."""
     size = max(abs(ascent.point[slot]), float(problem.design.linked[slot]))
-    points = np.tile(ascent.point, (6, 1))
-    points[:, slot] += size * np.outer([1e-8, 1e-7, 1e-6], [1, -1]).ravel()
-    steps = np.diff(problem.values(points).reshape(3, 2)).ravel()
-    return bool(np.ptp(steps) < 0.2 * np.abs(steps).min() and abs(steps[0]) > 1e-6 + ascent.error)
+    points = np.tile(ascent.point, (2 * _JUMP_WIDTHS.size, 1))
+    points[:, slot] += size * np.outer(_JUMP_WIDTHS, [1, -1]).ravel()
+    values = problem.values(points).reshape(-1, 2)
+    for first in range(len(values) - 2):
+        sides = values[first : first + 3]
+        step = np.abs(np.diff(sides)).min()
+        # From afar, the flanks of a sharp kink also differ by a constant. But they are not level.
+        if step > 1e-6 + ascent.error and np.ptp(sides, axis=0).max() < 0.2 * step:
+            return True
+    return False
+
+
+def _columns_of_breaks(problem: Problem, slot: int) -> Iterator[Array]:
+    """Each column's distinct values, as places in one coordinate."""
+    parameter, rows = problem.design.parameter_at(slot), problem.sample(problem.size).rows
+    if parameter is not None:
+        for column in (*rows.life.values(), *rows.columns):
+            breaks = np.unique(parameter.to_link(column))
+            yield breaks[np.isfinite(breaks)]
+
+
+def _beside(problem: Problem, breaks: Array, slot: int, share: float = 1e-13) -> Array:
+    nudges = share * np.maximum(np.abs(breaks), problem.design.linked[slot] or 1e-280)
+    return np.column_stack([breaks - nudges, breaks + nudges])
+
+
+def stair_breaks(problem: Problem, ascent: Ascent, slot: int) -> Array | None:
+    """For a coordinate with no slope to follow, the data values at which the likelihood steps."""
+    if ascent.gradient[slot] or ascent.hessian[slot, slot]:
+        return None
+    best, most = None, 0
+    for breaks in _columns_of_breaks(problem, slot):
+        tried = breaks[:: breaks.size // _MOST_BREAKS + 1]
+        points = np.tile(ascent.point, (4 * tried.size, 1))
+        points[:, slot] = np.ravel([_beside(problem, tried, slot, by) for by in (1e-13, 1e-12)])
+        near, far = np.abs(np.diff(problem.values(points).reshape(2, -1, 2)))
+        is_step = (near > 1e-6 + ascent.error) & (np.abs(far - near) < 0.2 * near)
+        if (count := is_step.sum()) > most:
+            best, most = breaks, count
+    return best
 
 
 def highest_break(
-    problem: Problem, point: Array, free: Array, slot: int, to_beat: bool = False
+    problem: Problem,
+    point: Array,
+    free: Array,
+    slot: int,
+    to_beat: bool = False,
+    breaks: Array | None = None,
 ) -> Array | None:
-    """The best point with one parameter at a data value, as it is in `point`.
+    """The best point with one parameter at one of `breaks`, or at a data value as in `point`.
 
     None if it is at none there; or, with `to_beat`, if no other is higher.
     """
-    parameter, rows = problem.design.parameter_at(slot), problem.sample(problem.size).rows
-    if parameter is None:
-        return None
-    for column in (*rows.life.values(), *rows.columns):
-        breaks = np.unique(parameter.to_link(column))
-        breaks = breaks[np.isfinite(breaks)]
-        if np.isclose(
-            breaks, point[slot], rtol=1e-7, atol=1e-7 * problem.design.linked[slot]
-        ).any():
-            break
-    else:
-        return None
+    if breaks is None:
+        slack = 1e-7 * problem.design.linked[slot]
+        for breaks in _columns_of_breaks(problem, slot):
+            if np.isclose(breaks, point[slot], rtol=1e-7, atol=slack).any():
+                break
+        else:
+            return None
     rest = free & (np.arange(free.size) != slot)
-    nudges = 1e-13 * np.maximum(np.abs(breaks), problem.design.linked[slot])
     # With no data on one side of it, a change point or a mode degenerates.
-    places = np.column_stack([breaks - nudges, breaks + nudges])[
-        1:-1, : 1 if to_beat else 2
-    ].ravel()
+    places = _beside(problem, breaks, slot)[1:-1, : 1 if to_beat else 2].ravel()
     best = first = guarded_climb(problem, point, rest, 50)
     height = height_of(first) + 1e-7 if to_beat else -math.inf
     reach = places.size

@@ -33,6 +33,25 @@ def slanted_top(problem: Problem, ascent: Ascent, free: Array) -> tuple[Array, l
     return (exact if np.isfinite(value + hessian.sum()) else top), slots
 
 
+def without_trace(problem: Problem, top: Array, values: Array) -> Array:
+    """Reported values, made whole where only the barrier keeps them from it.
+
+    The point itself stays inside, since the kernel may have no value on the wall.
+    """
+    design, whole = problem.design, np.round(values) + 0.0
+    moves = np.diag(1e-10 * _rough_errors(problem, top, np.ones(top.size, bool)))
+    traces = np.abs(design.natural(top + moves)[0] - values).sum(0)
+    return np.where(np.abs(values - whole) < traces, whole, values)
+
+
+def limit_on_wall(problem: Problem, point: Array) -> float:
+    """The log-likelihood's limit from inside, as of 0 log(mean) at a mean of 0. NaN if none."""
+    moves = 1e-15 * (np.abs(point).max() or 1e-100) * np.eye(point.size)
+    near, far = (problem.values(point + by * np.vstack([moves, -moves])) for by in (1, 10))
+    limits = near[np.abs(far - near) < 1e-11 * (problem.weight + np.abs(near))]
+    return float(limits[0]) if limits.size else math.nan
+
+
 def _rough_errors(problem: Problem, point: Array, free: Array) -> Array:
     """For each free coordinate, the shortest move that changes the likelihood by about one."""
     errors = []

@@ -61,6 +61,8 @@ class _Trail:
         _, gradient, hessian = self.problem.evaluate(found.point)
         tangent = found.covariance @ np.nan_to_num(hessian[self.slot])
         tangent[self.slot] = 1.0
+        # The covariance is one step old, which in a very narrow valley skews the tangent.
+        tangent += found.covariance @ (np.nan_to_num(hessian) @ tangent)
         # Along the tangent, the slope is not tilted by the others' being a little off their best.
         slope = float(tangent[self.free] @ gradient[self.free])
         return _Crest(found, place, slope, tangent) if math.isfinite(slope) else None

@@ -46,7 +46,10 @@ def unbounded(
     name = design.name_of(slot)
     destination = _destination(design, slot, side) if limit is None else f"{limit:.6g}"
     cause = f"the likelihood grows without limit as {name} runs to {destination}"
-    remedy = f"Either the data are matched exactly, or the model has a wrong sign. {_HOLD_IT}"
+    remedy = (
+        "Either the data are matched exactly, or the model has a wrong sign or lacks its "
+        f"support=. {_HOLD_IT}"
+    )
     if is_wall:
         remedy = (
             "There the density of a data value is infinite. Hold it with fix=, or give the data "
@@ -157,6 +160,17 @@ def lost_in_rounding(design: Design, ascent: Ascent) -> FitError:
         "not_converged",
         f"rounding error hides the likelihood's shape near {point_in_words(design, ascent.point)}, "
         f"so no maximum can be found or ruled out. {rescaling_advice(design, ascent.point)}",
+    )
+
+
+def out_of_range(design: Design, ascent: Ascent, slot: int) -> FitError:
+    name = design.name_of(slot)
+    return RoundingError(
+        "not_converged",
+        f"the likelihood rises towards a maximum at which {name} is beyond the range of floating "
+        f"point; the climb ended at {point_in_words(design, ascent.point)}. Rescale or centre the "
+        f"data so that {name} is nearer 1, or make its logarithm the parameter.",
+        (name,),
     )
 
 

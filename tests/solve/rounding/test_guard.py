@@ -90,20 +90,19 @@ def test_a_truncated_normal_that_tends_to_an_exponential():
 
 def test_noise_on_a_profile_is_not_a_higher_point():
     fit = normal.fit({"time": [1.1, 1.2, 1.3, 1.45, 1.8], "entry": 1, "cutoff": 2})
-    notes = [note for each in fit.confint().values() for note in each.notes]
-    assert all("only 5 failures" in note for note in notes) and fit.notes == ()
+    assert [each.notes for each in fit.confint().values()] == [(), ()] and fit.notes == ()
 
 
 @pytest.mark.parametrize(
     ("data", "expected"),
-    [([93, 96, 98, 99, 101, 104, 109], -3.78767), ([90, 94, 97, 100, 103, 108, 114], -1.54744)],
+    [([93, 96, 98, 99, 101, 104, 109], -3.7876718), ([90, 94, 97, 100, 103, 108, 114], -1.5474433)],
 )
 def test_a_ridge_too_narrow_for_the_hessian(data, expected):
     bent = (t**power - 1) / power
     loglik = -sp.log(s) - (bent - mu) ** 2 / (2 * s**2) + (power - 1) * sp.log(t)
     fit = Model(loglik, [mu, s, power]).fit(data)
     heights = [stats.boxcox_llf(expected + move, np.divide(data, 100)) for move in (-0.1, 0, 0.1)]
-    assert (fit.params["power"], fit.notes) == (pytest.approx(expected, abs=5e-5), ())
+    assert (fit.params["power"], fit.notes) == (pytest.approx(expected, abs=3e-6), ())
     assert fit.se["power"] == pytest.approx(0.1 / np.sqrt(-np.diff(heights, 2)[0]), rel=1e-2)
 
 
@@ -149,3 +148,16 @@ def test_lives_in_odd_units_pay_for_no_bound_but_a_huge_shape_does(unit):
         fit = derive.models.gamma.fit({"time": times}, backend="numpy")
         assert fit.params["scale"] * fit.params["shape"] == pytest.approx(times.mean(), rel=1e-9)
         assert ("error_problem" in vars(fit._fitted.problem)) == is_bounded
+
+
+@pytest.mark.parametrize("spread", [0.002, 0.02])
+def test_a_maximum_beyond_floating_point_is_not_called_infinite(spread):
+    model = Model(sp.log(s * tau * t ** (tau - 1) * sp.exp(-s * t**tau)), [s, tau])
+    lives = 1 + spread * SPREAD
+    with pytest.raises(derive.FitError, match="s is beyond the range") as raised:
+        model.fit(1e6 * lives)
+    assert raised.value.status == "not_converged"
+    shape = stats.weibull_min.fit(lives, floc=0)[0]
+    assert model.fit(lives).params["tau"] == pytest.approx(shape, rel=1e-4)
+    with pytest.raises(derive.FitError, match="grows without limit"):
+        model.fit([1e6] * 4)
