@@ -2422,6 +2422,25 @@ def slanted_top(problem: Problem, ascent: Ascent, free: Array) -> tuple[Array, l
     return (exact if np.isfinite(value + hessian.sum()) else top), slots
 
 
+def without_trace(problem: Problem, top: Array, values: Array) -> Array:
+    """Reported values, made whole where only the barrier keeps them from it.
+
+    The point itself stays inside, since the kernel may have no value on the wall.
+    """
+    design, whole = problem.design, np.round(values) + 0.0
+    moves = np.diag(1e-10 * _rough_errors(problem, top, np.ones(top.size, bool)))
+    traces = np.abs(design.natural(top + moves)[0] - values).sum(0)
+    return np.where(np.abs(values - whole) < traces, whole, values)
+
+
+def limit_on_wall(problem: Problem, point: Array) -> float:
+    """The log-likelihood's limit from inside, as of 0 log(mean) at a mean of 0. NaN if none."""
+    moves = 1e-15 * (np.abs(point).max() or 1e-100) * np.eye(point.size)
+    near, far = (problem.values(point + by * np.vstack([moves, -moves])) for by in (1, 10))
+    limits = near[np.abs(far - near) < 1e-11 * (problem.weight + np.abs(near))]
+    return float(limits[0]) if limits.size else math.nan
+
+
 def _rough_errors(problem: Problem, point: Array, free: Array) -> Array:
     """For each free coordinate, the shortest move that changes the likelihood by about one."""
     errors = []
@@ -2620,6 +2639,7 @@ def height_of(ascent: Ascent) -> float:
 _LEVEL = 1e-9  # a slope this small, beside those nearby, is rounding error
 _MOST_BREAKS = 100  # tried in one round
 _MOVES = 4.0 ** np.arange(-12, 20)
+_JUMP_WIDTHS = 10.0 ** np.arange(-14, -5)  # as shares of the coordinate
 
 
 def slope_after(problem: Problem, point: Array, slot: int, move: float) -> float:
@@ -2671,37 +2691,70 @@ def kinked_top(problem: Problem, point: Array, slot: int) -> tuple[Array, Array]
 def jumps_at(problem: Problem, ascent: Ascent, slot: int) -> bool:
     """Whether the likelihood steps, by a finite amount, just beside the end of a climb."""
     size = max(abs(ascent.point[slot]), float(problem.design.linked[slot]))
-    points = np.tile(ascent.point, (6, 1))
-    points[:, slot] += size * np.outer([1e-8, 1e-7, 1e-6], [1, -1]).ravel()
-    steps = np.diff(problem.values(points).reshape(3, 2)).ravel()
-    return bool(np.ptp(steps) < 0.2 * np.abs(steps).min() and abs(steps[0]) > 1e-6 + ascent.error)
+    points = np.tile(ascent.point, (2 * _JUMP_WIDTHS.size, 1))
+    points[:, slot] += size * np.outer(_JUMP_WIDTHS, [1, -1]).ravel()
+    values = problem.values(points).reshape(-1, 2)
+    for first in range(len(values) - 2):
+        sides = values[first : first + 3]
+        step = np.abs(np.diff(sides)).min()
+        # From afar, the flanks of a sharp kink also differ by a constant. But they are not level.
+        if step > 1e-6 + ascent.error and np.ptp(sides, axis=0).max() < 0.2 * step:
+            return True
+    return False
+
+
+def _columns_of_breaks(problem: Problem, slot: int) -> Iterator[Array]:
+    """Each column's distinct values, as places in one coordinate."""
+    parameter, rows = problem.design.parameter_at(slot), problem.sample(problem.size).rows
+    if parameter is not None:
+        for column in (*rows.life.values(), *rows.columns):
+            breaks = np.unique(parameter.to_link(column))
+            yield breaks[np.isfinite(breaks)]
+
+
+def _beside(problem: Problem, breaks: Array, slot: int, share: float = 1e-13) -> Array:
+    nudges = share * np.maximum(np.abs(breaks), problem.design.linked[slot] or 1e-280)
+    return np.column_stack([breaks - nudges, breaks + nudges])
+
+
+def stair_breaks(problem: Problem, ascent: Ascent, slot: int) -> Array | None:
+    """For a coordinate with no slope to follow, the data values at which the likelihood steps."""
+    if ascent.gradient[slot] or ascent.hessian[slot, slot]:
+        return None
+    best, most = None, 0
+    for breaks in _columns_of_breaks(problem, slot):
+        tried = breaks[:: breaks.size // _MOST_BREAKS + 1]
+        points = np.tile(ascent.point, (4 * tried.size, 1))
+        points[:, slot] = np.ravel([_beside(problem, tried, slot, by) for by in (1e-13, 1e-12)])
+        near, far = np.abs(np.diff(problem.values(points).reshape(2, -1, 2)))
+        is_step = (near > 1e-6 + ascent.error) & (np.abs(far - near) < 0.2 * near)
+        if (count := is_step.sum()) > most:
+            best, most = breaks, count
+    return best
 
 
 def highest_break(
-    problem: Problem, point: Array, free: Array, slot: int, to_beat: bool = False
+    problem: Problem,
+    point: Array,
+    free: Array,
+    slot: int,
+    to_beat: bool = False,
+    breaks: Array | None = None,
 ) -> Array | None:
-    """The best point with one parameter at a data value, as it is in `point`.
+    """The best point with one parameter at one of `breaks`, or at a data value as in `point`.
 
     None if it is at none there; or, with `to_beat`, if no other is higher.
     """
-    parameter, rows = problem.design.parameter_at(slot), problem.sample(problem.size).rows
-    if parameter is None:
-        return None
-    for column in (*rows.life.values(), *rows.columns):
-        breaks = np.unique(parameter.to_link(column))
-        breaks = breaks[np.isfinite(breaks)]
-        if np.isclose(
-            breaks, point[slot], rtol=1e-7, atol=1e-7 * problem.design.linked[slot]
-        ).any():
-            break
-    else:
-        return None
+    if breaks is None:
+        slack = 1e-7 * problem.design.linked[slot]
+        for breaks in _columns_of_breaks(problem, slot):
+            if np.isclose(breaks, point[slot], rtol=1e-7, atol=slack).any():
+                break
+        else:
+            return None
     rest = free & (np.arange(free.size) != slot)
-    nudges = 1e-13 * np.maximum(np.abs(breaks), problem.design.linked[slot])
     # With no data on one side of it, a change point or a mode degenerates.
-    places = np.column_stack([breaks - nudges, breaks + nudges])[
-        1:-1, : 1 if to_beat else 2
-    ].ravel()
+    places = _beside(problem, breaks, slot)[1:-1, : 1 if to_beat else 2].ravel()
     best = first = guarded_climb(problem, point, rest, 50)
     height = height_of(first) + 1e-7 if to_beat else -math.inf
     reach = places.size
@@ -3048,7 +3101,10 @@ def unbounded(
     name = design.name_of(slot)
     destination = _destination(design, slot, side) if limit is None else f"{limit:.6g}"
     cause = f"the likelihood grows without limit as {name} runs to {destination}"
-    remedy = f"Either the data are matched exactly, or the model has a wrong sign. {_HOLD_IT}"
+    remedy = (
+        "Either the data are matched exactly, or the model has a wrong sign or lacks its "
+        f"support=. {_HOLD_IT}"
+    )
     if is_wall:
         remedy = (
             "There the density of a data value is infinite. Hold it with fix=, or give the data "
@@ -3159,6 +3215,17 @@ def lost_in_rounding(design: Design, ascent: Ascent) -> FitError:
         "not_converged",
         f"rounding error hides the likelihood's shape near {point_in_words(design, ascent.point)}, "
         f"so no maximum can be found or ruled out. {rescaling_advice(design, ascent.point)}",
+    )
+
+
+def out_of_range(design: Design, ascent: Ascent, slot: int) -> FitError:
+    name = design.name_of(slot)
+    return RoundingError(
+        "not_converged",
+        f"the likelihood rises towards a maximum at which {name} is beyond the range of floating "
+        f"point; the climb ended at {point_in_words(design, ascent.point)}. Rescale or centre the "
+        f"data so that {name} is nearer 1, or make its logarithm the parameter.",
+        (name,),
     )
 
 
@@ -3396,6 +3463,8 @@ class _Trail:
         _, gradient, hessian = self.problem.evaluate(found.point)
         tangent = found.covariance @ np.nan_to_num(hessian[self.slot])
         tangent[self.slot] = 1.0
+        # The covariance is one step old, which in a very narrow valley skews the tangent.
+        tangent += found.covariance @ (np.nan_to_num(hessian) @ tangent)
         # Along the tangent, the slope is not tilted by the others' being a little off their best.
         slope = float(tangent[self.free] @ gradient[self.free])
         return _Crest(found, place, slope, tangent) if math.isfinite(slope) else None
@@ -3599,8 +3668,9 @@ def _at_jump(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
     """A change point. The likelihood is a saw in it, so every tooth is tried."""
     design = problem.design
     for slot in np.flatnonzero(free).tolist():
-        if jumps_at(problem, ascent, slot):
-            best = highest_break(problem, ascent.point, free, slot)
+        stairs = stair_breaks(problem, ascent, slot)
+        if stairs is not None or jumps_at(problem, ascent, slot):
+            best = highest_break(problem, ascent.point, free, slot, breaks=stairs)
             if best is None:
                 raise jumping(design, slot)
             note = (
@@ -3766,9 +3836,20 @@ def _refuse_escapes(problem: Problem, ascent: Ascent, free: Array) -> None:
         if not (1e-6 + blur < later < math.inf and blur < earlier < math.inf):
             continue
         if is_stationary(near, free, slot) or ascent.value > _FAR_VALUE:
+            if design.linked[slot] and later < earlier and _will_peak(problem, ascent, free, slot):
+                raise out_of_range(design, ascent, slot)
             if later > 0.85 * earlier:
                 raise unbounded(design, slot, side)
             raise runs_away(design, point - near.point, {slot: side})
+
+
+def _will_peak(problem: Problem, ascent: Ascent, free: Array, slot: int) -> bool:
+    """Whether the profile's gains shrink ever faster. Towards a limit they shrink ever slower."""
+    places = ascent.point[slot] * 0.75 ** np.arange(4, 0, -1)
+    path = [_profile_behind(problem, ascent, free, slot, place) for place in places]
+    earlier, later = -np.diff([each.value for each in path], 2)
+    blur = 1e-6 + 10 * sum(each.error for each in path)
+    return later > max(earlier, 0) + blur and all(is_stationary(x, free, slot) for x in path)
 
 
 def refuse_long_journeys(problem: Problem, ascent: Ascent, free: Array) -> None:
@@ -4228,17 +4309,20 @@ def solve_problem(
 ) -> tuple[Solution, Maximum]:
     with np.errstate(all="ignore"):
         maximum = (search or maximise_with_factors)(problem, start, fix)
-        return _named(problem.design, maximum, fix), maximum
+        return _named(problem, maximum, fix), maximum
 
 
-def _named(design: Design, maximum: Maximum, fix: Mapping[str, Any]) -> Solution:
-    ascent = maximum.ascent
+def _named(problem: Problem, maximum: Maximum, fix: Mapping[str, Any]) -> Solution:
+    design, ascent = problem.design, maximum.ascent
     values, slopes = design.natural(ascent.point)
     cov = design.covariance(ascent.covariance)
     # Taken before the slopes are squared, which overflows in extreme units.
     errors = np.sqrt(cov.diagonal()) * np.abs(slopes)
     cov *= slopes
     cov *= slopes[:, None]
+    if maximum.is_slanted:
+        pinned = list(maximum.pinned)
+        values[pinned] = without_trace(problem, ascent.point, values)[pinned]
     for slot in maximum.pinned:
         errors[slot] = cov[slot] = cov[:, slot] = np.nan
         if abs(ascent.point[slot]) == LINK_AT_BOUND and design.linked[slot]:
@@ -4273,6 +4357,8 @@ def natural_derivatives(problem: Problem, params: Any) -> tuple[float, Array, Ar
         point = design.point_from(named, "params", on_bound=True)
         problem.check()
         value, score, hessian = problem.evaluate(point)
+        if np.isnan(value):
+            value = limit_on_wall(problem, point)
         if design.labels:
             inverse = np.linalg.inv(design.basis)
             score, hessian = inverse.T @ score, inverse.T @ hessian @ inverse
