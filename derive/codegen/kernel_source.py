@@ -43,9 +43,7 @@ def _kernel_functions(kernel: Kernel, size: int) -> list[str]:
     if kernel.refusal:
         return []
     label, stored = kernel.label, features(kernel.entries)
-    functions = [
-        _returning(f"{label}_features(columns)", "The work that depends on data alone.", stored)
-    ]
+    functions = [_returning(f"{label}_features(columns)", "", stored)]
     if not kernel.applies.equals(1):
         comment = "Which rows are of this kind."
         functions.insert(
@@ -56,7 +54,9 @@ def _kernel_functions(kernel: Kernel, size: int) -> list[str]:
     names |= {node: f"u{node.detail}" for node in leaves(kernel.entries, "variable")}
     statements = Statements(names, kernel.entries)
     body = [f"{as_tuple(f'u{j}' for j in range(size))} = u"]
-    body += [f"f{place} = features[{place}]" for place in range(len(stored))]
+    if places := range(len(stored)):
+        taken = ", ".join(f"features[{place}]" for place in places)
+        body.append(f"{', '.join(f'f{place}' for place in places)} = {taken}")
     lines, (value,) = statements.computing(kernel.entries[:1])
     body += [*lines, f"value = {value}", "if value_only:", "    return (value,)"]
     lines, derivatives = statements.computing(kernel.entries[1:])
@@ -65,9 +65,8 @@ def _kernel_functions(kernel: Kernel, size: int) -> list[str]:
         *lines,
         *(f"{name} = {text}" for name, text in zip(outputs[1:], derivatives, strict=True)),
     ]
-    comment = "Each row's log-likelihood, and its derivatives in u, the parameters' link values."
     signature = f"{label}_kernel(u, features, value_only=False)"
-    return [*functions, function(signature, comment, [*body, f"return {as_tuple(outputs)}"])]
+    return [*functions, function(signature, "", [*body, f"return {as_tuple(outputs)}"])]
 
 
 def _start_function(program: Program) -> str:

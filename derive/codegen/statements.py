@@ -22,7 +22,7 @@ FUNCTIONS = {
 INFIX = {"less": "<", "less_equal": "<=", "equal": "==", "and": "&", "or": "|"}
 _MIRRORED = {"less": ">", "less_equal": ">=", "equal": "=="}
 LOOSE, SUM, PRODUCT, ATOM = range(4)
-_LONGEST_INLINED = 64
+_LONGEST_INLINED = 80
 
 
 class Statements:
@@ -35,6 +35,7 @@ class Statements:
         roots = list(roots)
         nodes = in_order(roots, lambda node: node not in names)
         self._uses = Counter(signed(node)[1] for node in roots)
+        self._results = set(self._uses)  # each has a line of its own, however long
         for node in nodes:
             if node.op != "neg":
                 self._uses.update(signed(argument)[1] for argument in node.args)
@@ -57,7 +58,7 @@ class Statements:
         return lines, [self._texts[root][0] for root in roots]
 
     def _is_named(self, node: Node, text: str) -> bool:
-        return self._uses[node] > 1 or len(text) > _LONGEST_INLINED
+        return self._uses[node] > 1 or (len(text) > _LONGEST_INLINED and node not in self._results)
 
     def _assignment(self, name: str, node: Node, text: str) -> str:
         return f"{name} = {text}"
@@ -117,7 +118,8 @@ def number(value: float) -> str:
 
 
 def function(signature: str, comment: str, body: Iterable[str]) -> str:
-    return "\n    ".join([f"def {signature}:", f'"""{comment}"""', *body]) + "\n"
+    docstring = [f'"""{comment}"""'] if comment else []
+    return "\n    ".join([f"def {signature}:", *docstring, *body]) + "\n"
 
 
 def as_tuple(items: Iterable[str]) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import runpy
 import shutil
 import subprocess
@@ -143,3 +144,10 @@ def test_equal_models_have_one_source_however_their_symbols_were_made():
     spelled_out = [sp.Symbol(symbol.name, **symbol.assumptions0) for symbol in brief]
     first, second = (derive.Model(sp.log(a) - a * t, [a]).source() for t, a in (brief, spelled_out))
     assert first == second
+
+
+def test_a_shipped_modules_functions_can_be_sent_to_another_process():
+    from derive.generated import weibull as solver
+
+    for function in (solver.fit, solver.loglik, solver.score, solver.hessian):
+        assert pickle.loads(pickle.dumps(function)) is function

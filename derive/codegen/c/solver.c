@@ -39,6 +39,7 @@ typedef struct {
     double units, height, *memory, *z, *centre, *spread, *given, *best, *cov;
     double *step, *scale, *pivots, *factor, *inverse;
     unsigned long seed;
+    int is_possible; /* whether any point has given the rows a finite value */
 } Problem;
 
 static void fill(double *values, size_t count, double value)
@@ -165,7 +166,7 @@ static size_t place(size_t i, size_t j)
 }
 
 /* Fills in the value, gradient and Hessian at a state's point. Returns whether all are finite. */
-static int evaluate(const Problem *p, State *s)
+static int evaluate(Problem *p, State *s)
 {
     const size_t size = p->size, k = p->k;
     double u[PARAMS] = {0}, shared[SHARED] = {0}, sums[ENTRIES] = {0}, check;
@@ -191,6 +192,7 @@ static int evaluate(const Problem *p, State *s)
         }
     }
     s->value = sums[0], check = 0 * s->value;
+    p->is_possible |= check == 0;
     for (size_t i = 0; i < size; i++) {
         if (i < PARAMS) s->gradient[i] = sums[1 + i];
         check += 0 * s->gradient[i];
@@ -450,7 +452,7 @@ static int maximise(Problem *p, int has_start)
         /* With more parameters, the summit nearest the rule's start is often not the only one. */
         if (best == SUMMIT && (attempt == 0 || (attempt == 1 && PARAMS <= 2))) break;
     }
-    return best == SUMMIT ? NAME_OK : NAME_NOT_CONVERGED;
+    return best == SUMMIT ? NAME_OK : p->is_possible ? NAME_NOT_CONVERGED : NAME_BAD_DATA;
 }
 
 /* --- Between the solver's coordinates and the caller's. */

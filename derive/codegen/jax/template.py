@@ -35,6 +35,12 @@ def loglik_rows(params, data):
         raise ValueError(f"params must hold {list(PARAMETERS)}, not {list(params)}.")
     values = [jnp.asarray(params[name], float) for name in PARAMETERS]
     cells, layout = _read_cells(data)
+    # Broadcasting would pair every value with every row, and count each row many times.
+    if len(shapes := {each.shape for each in (*cells, *values) if each.size != 1}) > 1:
+        raise ValueError(
+            f"the parameters and columns have the shapes {sorted(shapes)}. Give each one value a "
+            "row, or one number. For many sets of parameters, use jax.vmap."
+        )
     fault, entries = _entries(layout, jax.lax.stop_gradient(values), _held(cells))
     if not isinstance(fault, jax.core.Tracer) and np.any(fault):
         row = np.flatnonzero(fault)[0]

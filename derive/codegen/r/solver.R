@@ -66,7 +66,12 @@ print.NAME_fit <- function(x, ...) {
   read_cells <- function(data) {
     if (!is.list(data)) refuse("data must be a data frame, or a named list of columns.")
     has <- function(name) name %in% names(data)
-    column <- function(name, default = refuse("the data have no column '", name, "'. Add it.")) {
+    lacking <- function(name) {
+      refuse("the data have no column '", name, "'. ", if (has(make.names(name))) {
+        "R has renamed it: make or read the frame with check.names = FALSE."
+      } else "Add it.")
+    }
+    column <- function(name, default = lacking(name)) {
       values <- if (has(name)) data[[name]] else default
       if (!(is.numeric(values) || is.logical(values)) || NCOL(values) > 1) {
         refuse("column '", name, "' must hold one number a row. Convert it.")
@@ -138,6 +143,13 @@ print.NAME_fit <- function(x, ...) {
       if (!is.data.frame(data)) {
         data <- list2DF(lapply(data[lengths(data) %in% c(1, n)], rep, length.out = n))
       }
+      # As in R's own models, a dot stands for the columns that have no other use.
+      life <- c("time", "event", "lower", "upper", "count", "entry", "cutoff")
+      others <- data[setdiff(names(data), c(OWN_COLUMNS, if (IS_LIFE) life))]
+      if ("." %in% all.vars(given)) {
+        if (!length(others)) refuse("the data have no other columns for '.' to stand for.")
+        given <- stats::formula(stats::terms(given, data = others))
+      }
       frame <- stats::model.frame(given, data, na.action = NULL, drop.unused.levels = TRUE)
       x <- stats::model.matrix(attr(frame, "terms"), frame)
       if (nrow(x) != n || !ncol(x)) refuse("a formula needs a term, with one value a row.")
@@ -154,6 +166,7 @@ print.NAME_fit <- function(x, ...) {
     p$blocks <- read_formulas(formula, data, p$n)
     names <- lapply(p$blocks, `[[`, "names")
     p$names <- unlist(names)
+    p$seen <- list2env(list(finite = FALSE))  # for each row, at any point so far
     if (anyDuplicated(p$names)) refuse("two coefficients have one name. Rename a column.")
     p$owner <- rep(seq_along(names), lengths(names))
     p$first <- match(seq_along(names), p$owner)
@@ -208,6 +221,7 @@ print.NAME_fit <- function(x, ...) {
       }
     }
     value <- sum(entries[, 1])
+    p$seen$finite <- p$seen$finite | is.finite(entries[, 1])
     list(point = point, value = value, gradient = gradient, hessian = hessian, rows = entries[, 1],
          height = if (all(is.finite(c(value, gradient, hessian)))) value else -Inf)
   }
@@ -381,6 +395,7 @@ print.NAME_fit <- function(x, ...) {
     standard <- standardised(p)
     top <- if (!is.null(standard)) plainly(maximise(standard, given))
     params <- structure(rep(NA_real_, length(given)), names = p$names)
+    se <- params
     cov <- outer(params, params)
     status <- if (is.null(standard)) "not_identified" else "not_converged"
     if (!is.null(top)) {
@@ -389,14 +404,18 @@ print.NAME_fit <- function(x, ...) {
       slopes <- standard$basis * link[, 2]
       params[] <- link[, 1]
       cov[] <- slopes %*% top$cov %*% t(slopes)
+      # A variance may leave the range of a double where its root does not.
+      se[] <- abs(link[, 2]) * sqrt(rowSums(standard$basis %*% top$cov * standard$basis))
     } else {
+      is_impossible <- !is.null(standard) & !p$seen$finite
+      refuse_row(is_impossible, "its log-likelihood is not finite at any point tried. Correct it.")
       warning(call. = FALSE, "there is no estimate: ", if (is.null(standard)) {
         "a formula's columns depend on each other. Remove one."
       } else {
         "no maximum was found inside the parameters' ranges. derive's own fit can say why."
       })
     }
-    list(params = params, se = sqrt(diag(cov)), cov = cov, loglik = c(top$value, NA_real_)[1],
+    list(params = params, se = se, cov = cov, loglik = c(top$value, NA_real_)[1],
          status = status, nobs = sum(p$count), model = TITLE)
   }
 

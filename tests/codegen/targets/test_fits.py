@@ -216,3 +216,24 @@ def test_r_calls_its_own_special_functions(r):
         r.run(model, [job])[0][1:], model.evaluate(job.params, job.data), strict=True
     ):
         np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-12)
+
+
+def test_a_row_that_no_parameters_allow_is_bad_data(fitter):
+    model = derive.Model(-((x - m) ** 2) + sp.log(t - x), [m])
+    rows = [{"t": [9, 9], "x": [1, last]} for last in (2, 10, -np.inf)]
+    good, *bad = fitter.run(model, [Job(data) for data in rows])
+    assert good.vector == pytest.approx([1.5])
+    for found in bad:
+        assert_no_estimate(found, BAD_DATA)
+
+
+def test_r_reads_a_dot_as_the_other_columns_and_keeps_errors_in_any_units(r):
+    script = """
+    d <- data.frame(time = c(2, 3, 6, 8), event = c(1, 1, 1, 0), load = c(3, 1, 2, 1))
+    cat(names(coef(NAME_fit(d, formula = ~ .))), "\\n")
+    for (unit in c(1e-200, 1e200)) cat(NAME_fit(transform(d, time = time * unit))$se / unit, "")
+    cat("\\n")
+    """
+    names, errors = r.using(model_named("exponential"), script)
+    assert names.split() == ["scale.Intercept", "scale.load"]
+    assert [*map(float, errors.split())] == pytest.approx([19 / 3 / np.sqrt(3)] * 2, rel=1e-6)

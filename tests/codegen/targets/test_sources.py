@@ -177,6 +177,7 @@ for call in (
     lambda: loglik(good, {"time": [4, 1], "status": [1, 0]}),
     lambda: jax.grad(lambda t: loglik(good, {"time": t}))(2.0),
     lambda: jax.jacfwd(jax.hessian(slope))(0.3),
+    lambda: loglik({**good, "scale": np.full((3, 1), 4.0)}, data),
 ):
     try:
         print(call())
@@ -190,4 +191,5 @@ for call in (
     assert [*map(float, outside.split())] == [-np.inf, 0]
     assert [*map(float, rows.split())] == pytest.approx([np.log(0.5) - 1, np.nan], nan_ok=True)
     causes = "64-bit floats are off", "row 2", "'status' may tell", "in its data", "no third"
+    causes += ("shapes [(3,), (3, 1)]",)
     assert all(cause in line for cause, line in zip(causes, said, strict=True)), said
