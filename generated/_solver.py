@@ -4371,3 +4371,37 @@ def natural_derivatives(problem: Problem, params: Any) -> tuple[float, Array, Ar
         order = list(design.slots.values())
         score, hessian = score / slopes, hessian / slopes / slopes[:, None]
     return float(value), score[order], hessian[np.ix_(order, order)]
+
+
+def entry_points(KERNELS, module):
+    """A model's fit, loglik, score and hessian, named so that pickle finds them in `module`."""
+
+    def fit(data, start=None, *, fix=None, covariates=None):
+        """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
+
+        `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
+        maps a parameter to the names of the numeric columns that act on it, through its link.
+        Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
+        """
+        held = by_name(fix, "fix")
+        return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
+
+    def loglik(params, data, *, covariates=None):
+        """The log-likelihood of all rows. `params` is a dict, or a list in the model's order."""
+        return natural_derivatives(_problem(data, covariates), params)[0]
+
+    def score(params, data, *, covariates=None):
+        """The gradient of `loglik` in the parameters."""
+        return natural_derivatives(_problem(data, covariates), params)[1]
+
+    def hessian(params, data, *, covariates=None):
+        """The matrix of second derivatives of `loglik` in the parameters."""
+        return natural_derivatives(_problem(data, covariates), params)[2]
+
+    def _problem(data, covariates, held=()):
+        return plain_problem(KERNELS, data, covariates, held)
+
+    functions = fit, loglik, score, hessian
+    for function in functions:
+        function.__module__, function.__qualname__ = module, function.__name__
+    return functions

@@ -12,50 +12,21 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        loggamma, natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, loggamma,
+        np, entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        loggamma, natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, loggamma,
+        np, entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def rows_large_applies(columns):
@@ -64,28 +35,17 @@ def rows_large_applies(columns):
 
 
 def rows_large_features(columns):
-    """The work that depends on data alone."""
     t0 = np.log(columns[1])
     t1 = 1.0 / columns[0]
     t2 = t1 * t1
     t3 = loggamma(columns[0])
     t4 = t2 * (0.0008417508417508417 * t2 - 0.0005952380952380953) + 0.0007936507936507937
-    t5 = t1 * (t2 * (t2 * t4 - 0.002777777777777778) + 0.08333333333333333)
-    return (columns[0], columns[1], columns[2], t0, columns[1] * t1, t3, t3 - t0 * (columns[0] - 1.0), columns[0] * columns[2], 0.5 * np.log(columns[0]) - 0.9189385332046727 - t5)
+    return (columns[0], columns[1], columns[2], t0, columns[1] * t1, t3, t3 - t0 * (columns[0] - 1.0), columns[0] * columns[2], 0.5 * np.log(columns[0]) - 0.9189385332046727 - t1 * (t2 * (t2 * t4 - 0.002777777777777778) + 0.08333333333333333))
 
 
 def rows_large_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
-    f3 = features[3]
-    f4 = features[4]
-    f5 = features[5]
-    f6 = features[6]
-    f7 = features[7]
-    f8 = features[8]
+    f0, f1, f2, f3, f4, f5, f6, f7, f8 = features[0], features[1], features[2], features[3], features[4], features[5], features[6], features[7], features[8]
     t0 = u0 + u1 * f2
     t1 = np.exp(-t0)
     t2 = f1 * t1
@@ -93,46 +53,38 @@ def rows_large_kernel(u, features, value_only=False):
     t4 = 1.0 - t3
     t5 = (f0 > 20.0) & (np.abs(t4) < 0.5)
     t6 = (f0 > 10000.0) & (f0 > 0.0)
-    t7 = np.where(t5, f0 * (t4 + np.log1p(-t4)) + f8, -(t2 - f0 * (f3 - t0) + f5))
-    value = np.where(t6, -(f3 - t7), -(f6 + (t2 + f0 * t0)))
+    value = np.where(t6, -(f3 - np.where(t5, f0 * (t4 + np.log1p(-t4)) + f8, -(t2 - f0 * (f3 - t0) + f5))), -(f6 + (t2 + f0 * t0)))
     if value_only:
         return (value,)
-    t8 = 1.0 / (1.0 - t4)
-    t9 = t4 * t8
-    t10 = t3 * t9
-    t11 = f0 - t2
-    t12 = f2 * t1
-    t13 = f1 * t12
-    t14 = f4 * t12
-    t15 = t9 * t14
-    t16 = t13 - f7
-    t17 = t3 * t8
-    t18 = t17 + t4 * (t8 * t17)
-    t19 = t8 * t14
-    t20 = f2 * t12
-    t21 = f1 * t20
-    t22 = np.where(t5, -(f0 * (t14 * (t19 + t4 * (t8 * t19)) - t9 * (f4 * t20))), -t21)
-    score_0 = np.where(t6, np.where(t5, -(f0 * t10), -t11), -t11)
-    score_1 = np.where(t6, np.where(t5, -(f0 * t15), t16), t16)
-    hessian_0_0 = np.where(t6, np.where(t5, f0 * (t10 - t3 * t18), -t2), -t2)
-    hessian_1_0 = np.where(t6, np.where(t5, f0 * (t15 - t14 * t18), -t13), -t13)
-    hessian_1_1 = np.where(t6, t22, -t21)
+    t7 = 1.0 / (1.0 - t4)
+    t8 = t4 * t7
+    t9 = t3 * t8
+    t10 = f0 - t2
+    t11 = f2 * t1
+    t12 = f1 * t11
+    t13 = f4 * t11
+    t14 = t8 * t13
+    t15 = t12 - f7
+    t16 = t3 * t7
+    t17 = t16 + t4 * (t7 * t16)
+    t18 = t7 * t13
+    t19 = f2 * t11
+    t20 = f1 * t19
+    score_0 = np.where(t6, np.where(t5, -(f0 * t9), -t10), -t10)
+    score_1 = np.where(t6, np.where(t5, -(f0 * t14), t15), t15)
+    hessian_0_0 = np.where(t6, np.where(t5, f0 * (t9 - t3 * t17), -t2), -t2)
+    hessian_1_0 = np.where(t6, np.where(t5, f0 * (t14 - t13 * t17), -t12), -t12)
+    hessian_1_1 = np.where(t6, np.where(t5, -(f0 * (t13 * (t18 + t4 * (t7 * t18)) - t8 * (f4 * t19))), -t20), -t20)
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
 def rows_features(columns):
-    """The work that depends on data alone."""
     return (columns[0], columns[1], columns[2], loggamma(columns[0]) - np.log(columns[1]) * (columns[0] - 1.0), columns[0] * columns[2])
 
 
 def rows_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
-    f3 = features[3]
-    f4 = features[4]
+    f0, f1, f2, f3, f4 = features[0], features[1], features[2], features[3], features[4]
     t0 = u0 + u1 * f2
     t1 = np.exp(-t0)
     t2 = f1 * t1
@@ -178,3 +130,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
 DECLARATION = "a63d92b4e112e33c40541557b3d66af0"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

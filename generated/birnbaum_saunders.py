@@ -11,64 +11,31 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem, special,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        special, entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem, special,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        special, entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def exact_features(columns):
-    """The work that depends on data alone."""
     t0 = np.sqrt(columns[0])
     return (1.0 / np.power(columns[0], 1.5), t0, 1.0 / t0)
 
 
 def exact_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
+    f0, f1, f2 = features[0], features[1], features[2]
     t0 = 0.5 * u0
     t1 = np.exp(t0)
     t2 = 0.5 * t1
@@ -88,26 +55,22 @@ def exact_kernel(u, features, value_only=False):
     t13 = t12 / t5
     t14 = f1 * t4 + t2 * f2
     t15 = 2.0 * (t7 * t14)
-    t16 = (f0 * (0.125 * t1) + f2 * (0.125 * t3) - t12 * t13) / t5 - t9 * (2.0 * (t14 * t14 + t7 * (f1 * t11 - f2 * t10)))
     score_0 = t13 + t9 * t15
     score_1 = -(1.0 - t6 * t8)
-    hessian_0_0 = t16
+    hessian_0_0 = (f0 * (0.125 * t1) + f2 * (0.125 * t3) - t12 * t13) / t5 - t9 * (2.0 * (t14 * t14 + t7 * (f1 * t11 - f2 * t10)))
     hessian_1_0 = -(t6 * t15)
     hessian_1_1 = -(t8 * (2.0 * t6))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
 def right_censored_features(columns):
-    """The work that depends on data alone."""
     t0 = np.sqrt(columns[0])
     return (t0, 1.0 / t0)
 
 
 def right_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = 0.5 * u0
     t1 = np.exp(t0)
     t2 = np.exp(-t0)
@@ -138,16 +101,13 @@ def right_censored_kernel(u, features, value_only=False):
 
 
 def left_censored_features(columns):
-    """The work that depends on data alone."""
     t0 = np.sqrt(columns[1])
     return (t0, 1.0 / t0)
 
 
 def left_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = 0.5 * u0
     t1 = np.exp(t0)
     t2 = np.exp(-t0)
@@ -178,7 +138,6 @@ def left_censored_kernel(u, features, value_only=False):
 
 
 def interval_censored_features(columns):
-    """The work that depends on data alone."""
     t0 = np.sqrt(columns[0])
     t1 = 1.0 / t0
     t2 = np.sqrt(columns[1])
@@ -188,14 +147,8 @@ def interval_censored_features(columns):
 
 
 def interval_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
-    f3 = features[3]
-    f4 = features[4]
-    f5 = features[5]
+    f0, f1, f2, f3, f4, f5 = features[0], features[1], features[2], features[3], features[4], features[5]
     t0 = 0.5 * u0
     t1 = np.exp(t0)
     t2 = np.exp(-t0)
@@ -242,8 +195,8 @@ def interval_censored_kernel(u, features, value_only=False):
     t43 = (-t42) > 750.0
     t44 = np.expm1(t42)
     t45 = np.exp(t42)
-    t46 = np.log(-t44) + np.where((-t42) > 1.0, (t45 - (1.0 + t44)) * (1.0 / t44), 0.0)
-    value = t22 + np.where(t43, 0.0, t46)
+    t46 = np.where(t43, 0.0, np.log(-t44) + np.where((-t42) > 1.0, (t45 - (1.0 + t44)) * (1.0 / t44), 0.0))
+    value = t22 + t46
     if value_only:
         return (value,)
     t47 = 0.5 * t1
@@ -302,20 +255,17 @@ def interval_censored_kernel(u, features, value_only=False):
     t100 = (0.21132486540518713 * t67 - t68) * t74 - t61 * t98 + ((0.7886751345948129 * t67 - t68) * t77 - t62 * t99)
     t101 = t58 * t79
     t102 = np.where(t39, t101 - 0.5 * t67 * t40 + (t101 + t9 * t100), -(t95 - (np.where(t10, t52, -t54) * t72 - t60 * t97)))
-    t103 = np.where(t43, 0.0, (-(t45 * t102 + t81 * t82 - t82 * t83)) / (-t44))
-    t104 = t63 * t94 - t69 * t70
-    t105 = t9 * (t65 * t98 - (t56 - t69) * t74 + (t66 * t99 - (t57 - t69) * t77))
-    t106 = np.where(t39, -(t80 - (t58 * t87 - t105)), t104 - (t64 * t97 - np.where(t10, t51, -t53) * t72))
-    t107 = np.where(t43, 0.0, (-(t82 * t90 + t45 * t106 - t82 * t92)) / (-t44))
-    t108 = t63 * (t63 * t93) - t11 * t70
-    t109 = t65 * (t73 * t85 - t34 * (t65 + t85)) - t13 * t74 + (t66 * (t76 * t86 - t38 * (t66 + t86)) - t14 * t77)
-    t110 = np.where(t39, -(t89 - (t88 - t9 * t109)), t108 - (t64 * (t64 * t96) - t12 * t72))
-    t111 = np.where(t43, 0.0, (-(t90 * t91 + t45 * t110 - t91 * t92)) / (-t44))
+    t103 = t63 * t94 - t69 * t70
+    t104 = t58 * t87 - t9 * (t65 * t98 - (t56 - t69) * t74 + (t66 * t99 - (t57 - t69) * t77))
+    t105 = np.where(t39, -(t80 - t104), t103 - (t64 * t97 - np.where(t10, t51, -t53) * t72))
+    t106 = t63 * (t63 * t93) - t11 * t70
+    t107 = t65 * (t73 * t85 - t34 * (t65 + t85)) - t13 * t74 + (t66 * (t76 * t86 - t38 * (t66 + t86)) - t14 * t77)
+    t108 = np.where(t39, -(t89 - (t88 - t9 * t107)), t106 - (t64 * (t64 * t96) - t12 * t72))
     score_0 = t71 + np.where(t43, 0.0, t83)
     score_1 = t84 + np.where(t43, 0.0, t92)
-    hessian_0_0 = t95 + t103
-    hessian_1_0 = -(t104 - t107)
-    hessian_1_1 = -(t108 - t111)
+    hessian_0_0 = t95 + np.where(t43, 0.0, (-(t45 * t102 + t81 * t82 - t82 * t83)) / (-t44))
+    hessian_1_0 = -(t103 - np.where(t43, 0.0, (-(t82 * t90 + t45 * t105 - t82 * t92)) / (-t44)))
+    hessian_1_1 = -(t106 - np.where(t43, 0.0, (-(t90 * t91 + t45 * t108 - t91 * t92)) / (-t44)))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -348,3 +298,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
 DECLARATION = "ce95313ab092f9c7070caa0ca5a1d0db"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

@@ -20,50 +20,19 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, Term, np, entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, Term, np, entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def rows_1_applies(columns):
@@ -72,15 +41,12 @@ def rows_1_applies(columns):
 
 
 def rows_1_features(columns):
-    """The work that depends on data alone."""
     return (columns[2], columns[3])
 
 
 def rows_1_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(u0)
     t1 = np.exp(u1)
     t2 = np.exp(u2)
@@ -90,34 +56,33 @@ def rows_1_kernel(u, features, value_only=False):
     t6 = u0 - u1
     t7 = (-t6) > 0.0
     t8 = np.exp(-np.abs(t6))
-    t9 = t5 + f1 * t3 - (np.log(t3) + np.log(t4)) + (np.where(t7, -t6, 0.0) + np.log1p(t8))
-    value = -t9
+    value = -(t5 + f1 * t3 - (np.log(t3) + np.log(t4)) + (np.where(t7, -t6, 0.0) + np.log1p(t8)))
     if value_only:
         return (value,)
-    t10 = 1.0 / t4
-    t11 = t0 * t10
-    t12 = 1.0 / t3
-    t13 = t1 * t12
-    t14 = t1 * t10
-    t15 = f1 * t1
-    t16 = t2 * t12
-    t17 = t2 * t10
-    t18 = f1 * t2
-    t19 = t10 * t11
-    t20 = t10 * t14
-    t21 = t12 * t13
-    t22 = 1.0 / (1.0 + t8)
-    t23 = np.where(t7, 1.0, t8) * t22
-    t24 = t23 * (t22 * np.where(t6 > 0.0, 1.0, t8))
-    score_0 = -(t5 - t11 - t23)
-    score_1 = -(t15 - (t13 + t14) + t23)
-    score_2 = -(t18 - (t16 + t17))
-    hessian_0_0 = -(t5 - (t11 - t0 * t19) + t24)
-    hessian_1_0 = -(t1 * t19 - t24)
-    hessian_1_1 = -(t15 - (t13 - t1 * t21 + (t14 - t1 * t20)) + t24)
-    hessian_2_0 = -(t2 * t19)
-    hessian_2_1 = -(t2 * t21 + t2 * t20)
-    hessian_2_2 = -(t18 - (t16 - t2 * (t12 * t16) + (t17 - t2 * (t10 * t17))))
+    t9 = 1.0 / t4
+    t10 = t0 * t9
+    t11 = 1.0 / t3
+    t12 = t1 * t11
+    t13 = t1 * t9
+    t14 = f1 * t1
+    t15 = t2 * t11
+    t16 = t2 * t9
+    t17 = f1 * t2
+    t18 = t9 * t10
+    t19 = t9 * t13
+    t20 = t11 * t12
+    t21 = 1.0 / (1.0 + t8)
+    t22 = np.where(t7, 1.0, t8) * t21
+    t23 = t22 * (t21 * np.where(t6 > 0.0, 1.0, t8))
+    score_0 = -(t5 - t10 - t22)
+    score_1 = -(t14 - (t12 + t13) + t22)
+    score_2 = -(t17 - (t15 + t16))
+    hessian_0_0 = -(t5 - (t10 - t0 * t18) + t23)
+    hessian_1_0 = -(t1 * t18 - t23)
+    hessian_1_1 = -(t14 - (t12 - t1 * t20 + (t13 - t1 * t19)) + t23)
+    hessian_2_0 = -(t2 * t18)
+    hessian_2_1 = -(t2 * t20 + t2 * t19)
+    hessian_2_2 = -(t17 - (t15 - t2 * (t11 * t15) + (t16 - t2 * (t9 * t16))))
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
@@ -127,15 +92,12 @@ def rows_2_applies(columns):
 
 
 def rows_2_features(columns):
-    """The work that depends on data alone."""
     return (columns[2], columns[3])
 
 
 def rows_2_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(u0)
     t1 = np.exp(u1)
     t2 = np.exp(u2)
@@ -145,34 +107,33 @@ def rows_2_kernel(u, features, value_only=False):
     t6 = np.exp(-np.abs(t4))
     t7 = t4 > 0.0
     t8 = t0 + t2
-    t9 = t5 + f0 * t8 - (np.log(t3) + np.log(t8)) + (np.log1p(t6) + np.where(t7, t4, 0.0))
-    value = -t9
+    value = -(t5 + f0 * t8 - (np.log(t3) + np.log(t8)) + (np.log1p(t6) + np.where(t7, t4, 0.0)))
     if value_only:
         return (value,)
-    t10 = f0 * t0
-    t11 = 1.0 / t3
-    t12 = t0 * t11
-    t13 = t1 * t11
-    t14 = t2 * t11
-    t15 = t11 * t12
-    t16 = t11 * t13
-    t17 = 1.0 / (1.0 + t6)
-    t18 = t17 * np.where(t7, 1.0, t6)
-    t19 = np.where((-t4) > 0.0, 1.0, t6) * t17 * t18
-    t20 = 1.0 / t8
-    t21 = t0 * t20
-    t22 = t2 * t20
-    t23 = f0 * t2
-    t24 = t20 * t21
-    score_0 = -(t18 + (t10 - (t12 + t21)))
-    score_1 = t18 + (t13 - t5)
-    score_2 = -(t23 - (t14 + t22))
-    hessian_0_0 = -(t19 + (t10 - (t12 - t0 * t15 + (t21 - t0 * t24))))
-    hessian_1_0 = -(t1 * t15 - t19)
-    hessian_1_1 = -(t19 + (t5 - (t13 - t1 * t16)))
-    hessian_2_0 = -(t2 * t15 + t2 * t24)
-    hessian_2_1 = -(t2 * t16)
-    hessian_2_2 = -(t23 - (t14 - t2 * (t11 * t14) + (t22 - t2 * (t20 * t22))))
+    t9 = f0 * t0
+    t10 = 1.0 / t3
+    t11 = t0 * t10
+    t12 = t1 * t10
+    t13 = t2 * t10
+    t14 = t10 * t11
+    t15 = t10 * t12
+    t16 = 1.0 / (1.0 + t6)
+    t17 = t16 * np.where(t7, 1.0, t6)
+    t18 = np.where((-t4) > 0.0, 1.0, t6) * t16 * t17
+    t19 = 1.0 / t8
+    t20 = t0 * t19
+    t21 = t2 * t19
+    t22 = f0 * t2
+    t23 = t19 * t20
+    score_0 = -(t17 + (t9 - (t11 + t20)))
+    score_1 = t17 + (t12 - t5)
+    score_2 = -(t22 - (t13 + t21))
+    hessian_0_0 = -(t18 + (t9 - (t11 - t0 * t14 + (t20 - t0 * t23))))
+    hessian_1_0 = -(t1 * t14 - t18)
+    hessian_1_1 = -(t18 + (t5 - (t12 - t1 * t15)))
+    hessian_2_0 = -(t2 * t14 + t2 * t23)
+    hessian_2_1 = -(t2 * t15)
+    hessian_2_2 = -(t22 - (t13 - t2 * (t10 * t13) + (t21 - t2 * (t19 * t21))))
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
@@ -183,15 +144,12 @@ def rows_3_applies(columns):
 
 
 def rows_3_features(columns):
-    """The work that depends on data alone."""
     return (columns[1], columns[2])
 
 
 def rows_3_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(u0)
     t1 = np.exp(u1)
     t2 = np.exp(u2)
@@ -200,50 +158,45 @@ def rows_3_kernel(u, features, value_only=False):
     t5 = u0 - u1
     t6 = (-t5) > 0.0
     t7 = np.exp(-np.abs(t5))
-    t8 = np.where(t6, -t5, 0.0) + np.log1p(t7) - (np.log(t3) - (t4 + f0 * (t1 + t2)))
-    value = -t8
+    value = -(np.where(t6, -t5, 0.0) + np.log1p(t7) - (np.log(t3) - (t4 + f0 * (t1 + t2))))
     if value_only:
         return (value,)
-    t9 = 1.0 / t3
-    t10 = t0 * t9
-    t11 = t1 * t9
-    t12 = t2 * t9
-    t13 = t9 * t10
-    t14 = t9 * t11
-    t15 = 1.0 / (1.0 + t7)
-    t16 = np.where(t6, 1.0, t7) * t15
-    t17 = t16 * (t15 * np.where(t5 > 0.0, 1.0, t7))
-    t18 = f0 * t1
-    t19 = f0 * t2
-    score_0 = -(t4 - t10 - t16)
-    score_1 = -(t16 - (t11 - t18))
-    score_2 = t12 - t19
-    hessian_0_0 = -(t4 - (t10 - t0 * t13) + t17)
-    hessian_1_0 = -(t1 * t13 - t17)
-    hessian_1_1 = -(t17 - (t11 - t1 * t14 - t18))
-    hessian_2_0 = -(t2 * t13)
-    hessian_2_1 = -(t2 * t14)
-    hessian_2_2 = t12 - t2 * (t9 * t12) - t19
+    t8 = 1.0 / t3
+    t9 = t0 * t8
+    t10 = t1 * t8
+    t11 = t2 * t8
+    t12 = t8 * t9
+    t13 = t8 * t10
+    t14 = 1.0 / (1.0 + t7)
+    t15 = np.where(t6, 1.0, t7) * t14
+    t16 = t15 * (t14 * np.where(t5 > 0.0, 1.0, t7))
+    t17 = f0 * t1
+    t18 = f0 * t2
+    score_0 = -(t4 - t9 - t15)
+    score_1 = -(t15 - (t10 - t17))
+    score_2 = t11 - t18
+    hessian_0_0 = -(t4 - (t9 - t0 * t12) + t16)
+    hessian_1_0 = -(t1 * t12 - t16)
+    hessian_1_1 = -(t16 - (t10 - t1 * t13 - t17))
+    hessian_2_0 = -(t2 * t12)
+    hessian_2_1 = -(t2 * t13)
+    hessian_2_2 = t11 - t2 * (t8 * t11) - t18
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
 def rows_4_applies(columns):
     """Which rows are of this kind."""
     t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
-    t1 = (t0 & ((columns[0] < 3.0) | (columns[0] > 3.0))) & (columns[0] == 4.0)
-    return t1
+    return (t0 & ((columns[0] < 3.0) | (columns[0] > 3.0))) & (columns[0] == 4.0)
 
 
 def rows_4_features(columns):
-    """The work that depends on data alone."""
     return (columns[1], columns[3])
 
 
 def rows_4_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(u0)
     t1 = np.exp(u1)
     t2 = np.exp(u2)
@@ -252,30 +205,29 @@ def rows_4_kernel(u, features, value_only=False):
     t5 = f1 * t1
     t6 = np.exp(-np.abs(t4))
     t7 = t4 > 0.0
-    t8 = np.log1p(t6) + np.where(t7, t4, 0.0) - (np.log(t3) - (t5 + f0 * (t0 + t2)))
-    value = -t8
+    value = -(np.log1p(t6) + np.where(t7, t4, 0.0) - (np.log(t3) - (t5 + f0 * (t0 + t2))))
     if value_only:
         return (value,)
-    t9 = 1.0 / t3
-    t10 = t0 * t9
-    t11 = t1 * t9
-    t12 = t2 * t9
-    t13 = t9 * t10
-    t14 = t9 * t11
-    t15 = 1.0 / (1.0 + t6)
-    t16 = t15 * np.where(t7, 1.0, t6)
-    t17 = np.where((-t4) > 0.0, 1.0, t6) * t15 * t16
-    t18 = f0 * t2
-    t19 = f0 * t0
-    score_0 = -(t16 - (t10 - t19))
-    score_1 = t16 + (t11 - t5)
-    score_2 = t12 - t18
-    hessian_0_0 = -(t17 - (t10 - t0 * t13 - t19))
-    hessian_1_0 = -(t1 * t13 - t17)
-    hessian_1_1 = -(t17 + (t5 - (t11 - t1 * t14)))
-    hessian_2_0 = -(t2 * t13)
-    hessian_2_1 = -(t2 * t14)
-    hessian_2_2 = t12 - t2 * (t9 * t12) - t18
+    t8 = 1.0 / t3
+    t9 = t0 * t8
+    t10 = t1 * t8
+    t11 = t2 * t8
+    t12 = t8 * t9
+    t13 = t8 * t10
+    t14 = 1.0 / (1.0 + t6)
+    t15 = t14 * np.where(t7, 1.0, t6)
+    t16 = np.where((-t4) > 0.0, 1.0, t6) * t14 * t15
+    t17 = f0 * t2
+    t18 = f0 * t0
+    score_0 = -(t15 - (t9 - t18))
+    score_1 = t15 + (t10 - t5)
+    score_2 = t11 - t17
+    hessian_0_0 = -(t16 - (t9 - t0 * t12 - t18))
+    hessian_1_0 = -(t1 * t12 - t16)
+    hessian_1_1 = -(t16 + (t5 - (t10 - t1 * t13)))
+    hessian_2_0 = -(t2 * t12)
+    hessian_2_1 = -(t2 * t13)
+    hessian_2_2 = t11 - t2 * (t8 * t11) - t17
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
@@ -287,12 +239,10 @@ def rows_5_applies(columns):
 
 
 def rows_5_features(columns):
-    """The work that depends on data alone."""
     return (columns[1],)
 
 
 def rows_5_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
     f0 = features[0]
     t0 = np.exp(u0)
@@ -320,20 +270,16 @@ def rows_6_applies(columns):
     """Which rows are of this kind."""
     t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
     t1 = (t0 & ((columns[0] < 3.0) | (columns[0] > 3.0))) & ((columns[0] < 4.0) | (columns[0] > 4.0))
-    t2 = (t1 & ((columns[0] < 5.0) | (columns[0] > 5.0))) & (columns[0] == 6.0)
-    return t2
+    return (t1 & ((columns[0] < 5.0) | (columns[0] > 5.0))) & (columns[0] == 6.0)
 
 
 def rows_6_features(columns):
-    """The work that depends on data alone."""
     return (columns[1], np.log(columns[1]))
 
 
 def rows_6_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(u0)
     t1 = np.exp(u1)
     t2 = np.exp(u2)
@@ -344,35 +290,33 @@ def rows_6_kernel(u, features, value_only=False):
     t7 = (t5 < 1e-290) & (f0 > 0.0)
     t8 = np.exp(-t5)
     t9 = np.expm1(-t5)
-    t10 = np.log(-t9) + np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)
-    t11 = np.log(t4) - np.log(t3) + np.where(t7, u0 + f1, np.where(t6, 0.0, t10))
-    value = -(f0 * (t1 + t2) - t11)
+    t10 = np.where(t6, 0.0, np.log(-t9) + np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0))
+    value = -(f0 * (t1 + t2) - (np.log(t4) - np.log(t3) + np.where(t7, u0 + f1, t10)))
     if value_only:
         return (value,)
-    t12 = 1.0 / t4
-    t13 = t0 * t12
-    t14 = t1 * t12
-    t15 = t2 * t12
-    t16 = t12 * t13
-    t17 = t12 * t14
-    t18 = f0 * t1
-    t19 = f0 * t2
-    t20 = 1.0 / t3
-    t21 = t0 * t20
-    t22 = t5 * t8
-    t23 = t22 / (-t9)
-    t24 = t1 * t20
-    t25 = t20 * t21
-    t26 = np.where(t7, 0.0, np.where(t6, 0.0, (t22 - t5 * t22 - t22 * t23) / (-t9)))
-    score_0 = np.where(t7, 1.0, np.where(t6, 0.0, t23)) + (t13 - t21)
-    score_1 = -(t18 - (t14 - t24))
-    score_2 = t15 - t19
-    hessian_0_0 = t26 + (t13 - t0 * t16 - (t21 - t0 * t25))
-    hessian_1_0 = -(t1 * t16 - t1 * t25)
-    hessian_1_1 = -(t18 - (t14 - t1 * t17 - (t24 - t1 * (t20 * t24))))
-    hessian_2_0 = -(t2 * t16)
-    hessian_2_1 = -(t2 * t17)
-    hessian_2_2 = t15 - t2 * (t12 * t15) - t19
+    t11 = 1.0 / t4
+    t12 = t0 * t11
+    t13 = t1 * t11
+    t14 = t2 * t11
+    t15 = t11 * t12
+    t16 = t11 * t13
+    t17 = f0 * t1
+    t18 = f0 * t2
+    t19 = 1.0 / t3
+    t20 = t0 * t19
+    t21 = t5 * t8
+    t22 = t21 / (-t9)
+    t23 = t1 * t19
+    t24 = t19 * t20
+    score_0 = np.where(t7, 1.0, np.where(t6, 0.0, t22)) + (t12 - t20)
+    score_1 = -(t17 - (t13 - t23))
+    score_2 = t14 - t18
+    hessian_0_0 = np.where(t7, 0.0, np.where(t6, 0.0, (t21 - t5 * t21 - t21 * t22) / (-t9))) + (t12 - t0 * t15 - (t20 - t0 * t24))
+    hessian_1_0 = -(t1 * t15 - t1 * t24)
+    hessian_1_1 = -(t17 - (t13 - t1 * t16 - (t23 - t1 * (t19 * t23))))
+    hessian_2_0 = -(t2 * t15)
+    hessian_2_1 = -(t2 * t16)
+    hessian_2_2 = t14 - t2 * (t11 * t14) - t18
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
@@ -385,15 +329,12 @@ def rows_7_applies(columns):
 
 
 def rows_7_features(columns):
-    """The work that depends on data alone."""
     return (columns[1], np.log(columns[1]))
 
 
 def rows_7_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(u0)
     t1 = np.exp(u1)
     t2 = np.exp(u2)
@@ -404,35 +345,33 @@ def rows_7_kernel(u, features, value_only=False):
     t7 = (t5 < 1e-290) & (f0 > 0.0)
     t8 = np.exp(-t5)
     t9 = np.expm1(-t5)
-    t10 = np.log(-t9) + np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)
-    t11 = np.log(t4) - np.log(t3) + np.where(t7, u1 + f1, np.where(t6, 0.0, t10))
-    value = -(f0 * (t0 + t2) - t11)
+    t10 = np.where(t6, 0.0, np.log(-t9) + np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0))
+    value = -(f0 * (t0 + t2) - (np.log(t4) - np.log(t3) + np.where(t7, u1 + f1, t10)))
     if value_only:
         return (value,)
-    t12 = 1.0 / t4
-    t13 = t0 * t12
-    t14 = t1 * t12
-    t15 = t2 * t12
-    t16 = t12 * t13
-    t17 = t12 * t14
-    t18 = f0 * t2
-    t19 = f0 * t0
-    t20 = 1.0 / t3
-    t21 = t0 * t20
-    t22 = t1 * t20
-    t23 = t20 * t21
-    t24 = t5 * t8
-    t25 = t24 / (-t9)
-    t26 = np.where(t7, 0.0, np.where(t6, 0.0, (t24 - t5 * t24 - t24 * t25) / (-t9)))
-    score_0 = -(t19 - (t13 - t21))
-    score_1 = t14 - t22 + np.where(t7, 1.0, np.where(t6, 0.0, t25))
-    score_2 = t15 - t18
-    hessian_0_0 = -(t19 - (t13 - t0 * t16 - (t21 - t0 * t23)))
-    hessian_1_0 = -(t1 * t16 - t1 * t23)
-    hessian_1_1 = t14 - t1 * t17 - (t22 - t1 * (t20 * t22)) + t26
-    hessian_2_0 = -(t2 * t16)
-    hessian_2_1 = -(t2 * t17)
-    hessian_2_2 = t15 - t2 * (t12 * t15) - t18
+    t11 = 1.0 / t4
+    t12 = t0 * t11
+    t13 = t1 * t11
+    t14 = t2 * t11
+    t15 = t11 * t12
+    t16 = t11 * t13
+    t17 = f0 * t2
+    t18 = f0 * t0
+    t19 = 1.0 / t3
+    t20 = t0 * t19
+    t21 = t1 * t19
+    t22 = t19 * t20
+    t23 = t5 * t8
+    t24 = t23 / (-t9)
+    score_0 = -(t18 - (t12 - t20))
+    score_1 = t13 - t21 + np.where(t7, 1.0, np.where(t6, 0.0, t24))
+    score_2 = t14 - t17
+    hessian_0_0 = -(t18 - (t12 - t0 * t15 - (t20 - t0 * t22)))
+    hessian_1_0 = -(t1 * t15 - t1 * t22)
+    hessian_1_1 = t13 - t1 * t16 - (t21 - t1 * (t19 * t21)) + np.where(t7, 0.0, np.where(t6, 0.0, (t23 - t5 * t23 - t23 * t24) / (-t9)))
+    hessian_2_0 = -(t2 * t15)
+    hessian_2_1 = -(t2 * t16)
+    hessian_2_2 = t14 - t2 * (t11 * t14) - t17
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
@@ -461,3 +400,4 @@ KERNELS = Kernels(
     ),
 )
 DECLARATION = "f010e008617a05260da47dd95e1bb26d"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

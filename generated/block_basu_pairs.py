@@ -14,50 +14,19 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, Term, np, entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, Term, np, entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def rows_1_applies(columns):
@@ -66,15 +35,12 @@ def rows_1_applies(columns):
 
 
 def rows_1_features(columns):
-    """The work that depends on data alone."""
     return (columns[0], columns[1])
 
 
 def rows_1_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(u0)
     t1 = np.exp(u1)
     t2 = np.exp(u2)
@@ -84,34 +50,33 @@ def rows_1_kernel(u, features, value_only=False):
     t6 = u0 - u1
     t7 = (-t6) > 0.0
     t8 = np.exp(-np.abs(t6))
-    t9 = t5 + f1 * t3 - (np.log(t3) + np.log(t4)) + (np.where(t7, -t6, 0.0) + np.log1p(t8))
-    value = -t9
+    value = -(t5 + f1 * t3 - (np.log(t3) + np.log(t4)) + (np.where(t7, -t6, 0.0) + np.log1p(t8)))
     if value_only:
         return (value,)
-    t10 = 1.0 / t4
-    t11 = t0 * t10
-    t12 = 1.0 / t3
-    t13 = t1 * t12
-    t14 = t1 * t10
-    t15 = f1 * t1
-    t16 = t2 * t12
-    t17 = t2 * t10
-    t18 = f1 * t2
-    t19 = t10 * t11
-    t20 = t10 * t14
-    t21 = t12 * t13
-    t22 = 1.0 / (1.0 + t8)
-    t23 = np.where(t7, 1.0, t8) * t22
-    t24 = t23 * (t22 * np.where(t6 > 0.0, 1.0, t8))
-    score_0 = -(t5 - t11 - t23)
-    score_1 = -(t15 - (t13 + t14) + t23)
-    score_2 = -(t18 - (t16 + t17))
-    hessian_0_0 = -(t5 - (t11 - t0 * t19) + t24)
-    hessian_1_0 = -(t1 * t19 - t24)
-    hessian_1_1 = -(t15 - (t13 - t1 * t21 + (t14 - t1 * t20)) + t24)
-    hessian_2_0 = -(t2 * t19)
-    hessian_2_1 = -(t2 * t21 + t2 * t20)
-    hessian_2_2 = -(t18 - (t16 - t2 * (t12 * t16) + (t17 - t2 * (t10 * t17))))
+    t9 = 1.0 / t4
+    t10 = t0 * t9
+    t11 = 1.0 / t3
+    t12 = t1 * t11
+    t13 = t1 * t9
+    t14 = f1 * t1
+    t15 = t2 * t11
+    t16 = t2 * t9
+    t17 = f1 * t2
+    t18 = t9 * t10
+    t19 = t9 * t13
+    t20 = t11 * t12
+    t21 = 1.0 / (1.0 + t8)
+    t22 = np.where(t7, 1.0, t8) * t21
+    t23 = t22 * (t21 * np.where(t6 > 0.0, 1.0, t8))
+    score_0 = -(t5 - t10 - t22)
+    score_1 = -(t14 - (t12 + t13) + t22)
+    score_2 = -(t17 - (t15 + t16))
+    hessian_0_0 = -(t5 - (t10 - t0 * t18) + t23)
+    hessian_1_0 = -(t1 * t18 - t23)
+    hessian_1_1 = -(t14 - (t12 - t1 * t20 + (t13 - t1 * t19)) + t23)
+    hessian_2_0 = -(t2 * t18)
+    hessian_2_1 = -(t2 * t20 + t2 * t19)
+    hessian_2_2 = -(t17 - (t15 - t2 * (t11 * t15) + (t16 - t2 * (t9 * t16))))
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
@@ -121,15 +86,12 @@ def rows_2_applies(columns):
 
 
 def rows_2_features(columns):
-    """The work that depends on data alone."""
     return (columns[0], columns[1])
 
 
 def rows_2_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(u0)
     t1 = np.exp(u1)
     t2 = np.exp(u2)
@@ -139,34 +101,33 @@ def rows_2_kernel(u, features, value_only=False):
     t6 = np.exp(-np.abs(t4))
     t7 = t4 > 0.0
     t8 = t0 + t2
-    t9 = t5 + f0 * t8 - (np.log(t3) + np.log(t8)) + (np.log1p(t6) + np.where(t7, t4, 0.0))
-    value = -t9
+    value = -(t5 + f0 * t8 - (np.log(t3) + np.log(t8)) + (np.log1p(t6) + np.where(t7, t4, 0.0)))
     if value_only:
         return (value,)
-    t10 = f0 * t0
-    t11 = 1.0 / t3
-    t12 = t0 * t11
-    t13 = t1 * t11
-    t14 = t2 * t11
-    t15 = t11 * t12
-    t16 = t11 * t13
-    t17 = 1.0 / (1.0 + t6)
-    t18 = t17 * np.where(t7, 1.0, t6)
-    t19 = np.where((-t4) > 0.0, 1.0, t6) * t17 * t18
-    t20 = 1.0 / t8
-    t21 = t0 * t20
-    t22 = t2 * t20
-    t23 = f0 * t2
-    t24 = t20 * t21
-    score_0 = -(t18 + (t10 - (t12 + t21)))
-    score_1 = t18 + (t13 - t5)
-    score_2 = -(t23 - (t14 + t22))
-    hessian_0_0 = -(t19 + (t10 - (t12 - t0 * t15 + (t21 - t0 * t24))))
-    hessian_1_0 = -(t1 * t15 - t19)
-    hessian_1_1 = -(t19 + (t5 - (t13 - t1 * t16)))
-    hessian_2_0 = -(t2 * t15 + t2 * t24)
-    hessian_2_1 = -(t2 * t16)
-    hessian_2_2 = -(t23 - (t14 - t2 * (t11 * t14) + (t22 - t2 * (t20 * t22))))
+    t9 = f0 * t0
+    t10 = 1.0 / t3
+    t11 = t0 * t10
+    t12 = t1 * t10
+    t13 = t2 * t10
+    t14 = t10 * t11
+    t15 = t10 * t12
+    t16 = 1.0 / (1.0 + t6)
+    t17 = t16 * np.where(t7, 1.0, t6)
+    t18 = np.where((-t4) > 0.0, 1.0, t6) * t16 * t17
+    t19 = 1.0 / t8
+    t20 = t0 * t19
+    t21 = t2 * t19
+    t22 = f0 * t2
+    t23 = t19 * t20
+    score_0 = -(t17 + (t9 - (t11 + t20)))
+    score_1 = t17 + (t12 - t5)
+    score_2 = -(t22 - (t13 + t21))
+    hessian_0_0 = -(t18 + (t9 - (t11 - t0 * t14 + (t20 - t0 * t23))))
+    hessian_1_0 = -(t1 * t14 - t18)
+    hessian_1_1 = -(t18 + (t5 - (t12 - t1 * t15)))
+    hessian_2_0 = -(t2 * t14 + t2 * t23)
+    hessian_2_1 = -(t2 * t15)
+    hessian_2_2 = -(t22 - (t13 - t2 * (t10 * t13) + (t21 - t2 * (t19 * t21))))
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
@@ -188,3 +149,4 @@ KERNELS = Kernels(
     ),
 )
 DECLARATION = "7fb5021daead9f6967f363f509bb3e7e"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

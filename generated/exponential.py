@@ -11,59 +11,28 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def exact_features(columns):
-    """The work that depends on data alone."""
     return (columns[0],)
 
 
 def exact_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0,) = u
     f0 = features[0]
     t0 = f0 * np.exp(-u0)
@@ -76,12 +45,10 @@ def exact_kernel(u, features, value_only=False):
 
 
 def right_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[0],)
 
 
 def right_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0,) = u
     f0 = features[0]
     t0 = f0 * np.exp(-u0)
@@ -94,44 +61,36 @@ def right_censored_kernel(u, features, value_only=False):
 
 
 def left_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[1], np.log(columns[1]))
 
 
 def left_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0,) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = f0 * np.exp(-u0)
     t1 = t0 > 750.0
     t2 = (t0 < 1e-290) & (f0 > 0.0)
     t3 = np.exp(-t0)
     t4 = np.expm1(-t0)
-    t5 = np.log(-t4) + np.where(t0 > 1.0, (t3 - (1.0 + t4)) * (1.0 / t4), 0.0)
-    value = np.where(t2, -(u0 - f1), np.where(t1, 0.0, t5))
+    t5 = np.where(t1, 0.0, np.log(-t4) + np.where(t0 > 1.0, (t3 - (1.0 + t4)) * (1.0 / t4), 0.0))
+    value = np.where(t2, -(u0 - f1), t5)
     if value_only:
         return (value,)
     t6 = t0 * t3
     t7 = (-t6) / (-t4)
-    t8 = np.where(t2, 0.0, np.where(t1, 0.0, (t6 - t0 * t6 + t6 * t7) / (-t4)))
     score_0 = np.where(t2, -1.0, np.where(t1, 0.0, t7))
-    hessian_0_0 = t8
+    hessian_0_0 = np.where(t2, 0.0, np.where(t1, 0.0, (t6 - t0 * t6 + t6 * t7) / (-t4)))
     return (value, score_0, hessian_0_0)
 
 
 def interval_censored_features(columns):
-    """The work that depends on data alone."""
     t0 = columns[0] - columns[1]
     return (columns[0], t0, np.log(-t0))
 
 
 def interval_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0,) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
+    f0, f1, f2 = features[0], features[1], features[2]
     t0 = np.exp(-u0)
     t1 = f0 * t0
     t2 = t0 * f1
@@ -139,15 +98,14 @@ def interval_censored_kernel(u, features, value_only=False):
     t4 = ((-t2) < 1e-290) & ((-f1) > 0.0)
     t5 = np.exp(t2)
     t6 = np.expm1(t2)
-    t7 = np.log(-t6) + np.where((-t2) > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)
-    value = -(t1 - np.where(t4, -(u0 - f2), np.where(t3, 0.0, t7)))
+    t7 = np.where(t3, 0.0, np.log(-t6) + np.where((-t2) > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0))
+    value = -(t1 - np.where(t4, -(u0 - f2), t7))
     if value_only:
         return (value,)
     t8 = t2 * t5
     t9 = t8 / (-t6)
-    t10 = np.where(t4, 0.0, np.where(t3, 0.0, (-(t8 + t2 * t8 + t8 * t9)) / (-t6)))
     score_0 = t1 + np.where(t4, -1.0, np.where(t3, 0.0, t9))
-    hessian_0_0 = -(t1 - t10)
+    hessian_0_0 = -(t1 - np.where(t4, 0.0, np.where(t3, 0.0, (-(t8 + t2 * t8 + t8 * t9)) / (-t6))))
     return (value, score_0, hessian_0_0)
 
 
@@ -176,3 +134,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0,), is_complete=True),
 )
 DECLARATION = "e8a802c763494f5b3dd9ec671bbf5878"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

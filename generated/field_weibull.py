@@ -20,50 +20,21 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def rows_1_applies(columns):
@@ -72,12 +43,10 @@ def rows_1_applies(columns):
 
 
 def rows_1_features(columns):
-    """The work that depends on data alone."""
     return (np.log(columns[4]),)
 
 
 def rows_1_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(u1)
@@ -102,15 +71,12 @@ def rows_2_applies(columns):
 
 
 def rows_2_features(columns):
-    """The work that depends on data alone."""
     return (np.log(columns[4]), np.log(columns[3]))
 
 
 def rows_2_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(u1)
     t1 = t0 * (u0 - f0)
     t2 = np.exp(-t1)
@@ -134,15 +100,12 @@ def rows_3_applies(columns):
 
 
 def rows_3_features(columns):
-    """The work that depends on data alone."""
     return (np.log(columns[4]), np.log1p(-columns[3]))
 
 
 def rows_3_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(u1)
     t1 = t0 * (u0 - f0)
     t2 = np.exp(-t1)
@@ -162,20 +125,16 @@ def rows_3_kernel(u, features, value_only=False):
 def rows_4_edge_3_applies(columns):
     """Which rows are of this kind."""
     t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
-    t1 = (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & (columns[1] == 4.0)
-    return t1 & (columns[5] == np.inf)
+    return ((t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & (columns[1] == 4.0)) & (columns[5] == np.inf)
 
 
 def rows_4_edge_3_features(columns):
-    """The work that depends on data alone."""
     return (np.log1p(-columns[3]), np.log(columns[2]))
 
 
 def rows_4_edge_3_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(u1)
     t1 = t0 * (u0 - f1)
     t2 = np.exp(-t1)
@@ -195,12 +154,10 @@ def rows_4_edge_3_kernel(u, features, value_only=False):
 def rows_4_applies(columns):
     """Which rows are of this kind."""
     t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
-    t1 = (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & (columns[1] == 4.0)
-    return t1
+    return (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & (columns[1] == 4.0)
 
 
 def rows_4_features(columns):
-    """The work that depends on data alone."""
     t0 = np.log(columns[5])
     t1 = np.log(columns[2])
     t2 = (-(columns[2] - columns[5])) / columns[2]
@@ -208,12 +165,8 @@ def rows_4_features(columns):
 
 
 def rows_4_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
-    f3 = features[3]
+    f0, f1, f2, f3 = features[0], features[1], features[2], features[3]
     t0 = np.exp(u1)
     t1 = t0 * (u0 - f2)
     t2 = np.exp(-t1)
@@ -229,36 +182,33 @@ def rows_4_kernel(u, features, value_only=False):
     t12 = (t10 < 1e-290) & (t9 > 0.0)
     t13 = np.exp(-t10)
     t14 = np.expm1(-t10)
-    t15 = np.log(-t14) + np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0)
-    t16 = f0 - (t2 - np.where(t12, t6 + np.log(t9), np.where(t11, 0.0, t15)))
-    value = t16
+    t15 = np.where(t11, 0.0, np.log(-t14) + np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0))
+    value = f0 - (t2 - np.where(t12, t6 + np.log(t9), t15))
     if value_only:
         return (value,)
-    t17 = t0 * t2
-    t18 = t1 * t2
-    t19 = t0 * t7
-    t20 = t9 * t19
-    t21 = t20 * t13
-    t22 = (-t21) / (-t14)
-    t23 = t6 * t7
-    t24 = t8 * np.exp(t8)
-    t25 = t5 * t24
-    t26 = t9 * t23 + t7 * t25
-    t27 = t13 * t26
-    t28 = t27 / (-t14)
-    t29 = t25 / t9
-    t30 = np.where(t11, 0.0, (t13 * (t9 * (t0 * t19)) - t20 * t21 + t21 * t22) / (-t14))
-    t31 = t21 * t26 - t13 * (t9 * (t19 + t6 * t19) + t19 * t25) + t21 * t28
-    t32 = t17 - t1 * t17 + np.where(t12, -t0, np.where(t11, 0.0, t31 / (-t14)))
-    t33 = t5 * (t24 + t8 * t24)
-    t34 = t23 * t25
-    t35 = t26 * t27 - t13 * (t34 + t9 * (t23 + t6 * t23) + (t34 + t7 * t33))
-    t36 = np.where(t12, t6 + (t33 - t25 * t29) / t9, np.where(t11, 0.0, (-(t35 + t27 * t28)) / (-t14)))
-    score_0 = t17 + np.where(t12, -t0, np.where(t11, 0.0, t22))
-    score_1 = t18 + np.where(t12, t6 + t29, np.where(t11, 0.0, t28))
-    hessian_0_0 = -(t0 * t17 - np.where(t12, 0.0, t30))
-    hessian_1_0 = t32
-    hessian_1_1 = t18 - t1 * t18 + t36
+    t16 = t0 * t2
+    t17 = t1 * t2
+    t18 = t0 * t7
+    t19 = t9 * t18
+    t20 = t19 * t13
+    t21 = (-t20) / (-t14)
+    t22 = t6 * t7
+    t23 = t8 * np.exp(t8)
+    t24 = t5 * t23
+    t25 = t9 * t22 + t7 * t24
+    t26 = t13 * t25
+    t27 = t26 / (-t14)
+    t28 = t24 / t9
+    t29 = np.where(t12, 0.0, np.where(t11, 0.0, (t13 * (t9 * (t0 * t18)) - t19 * t20 + t20 * t21) / (-t14)))
+    t30 = np.where(t11, 0.0, (t20 * t25 - t13 * (t9 * (t18 + t6 * t18) + t18 * t24) + t20 * t27) / (-t14))
+    t31 = t5 * (t23 + t8 * t23)
+    t32 = t22 * t24
+    t33 = (-(t25 * t26 - t13 * (t32 + t9 * (t22 + t6 * t22) + (t32 + t7 * t31)) + t26 * t27)) / (-t14)
+    score_0 = t16 + np.where(t12, -t0, np.where(t11, 0.0, t21))
+    score_1 = t17 + np.where(t12, t6 + t28, np.where(t11, 0.0, t27))
+    hessian_0_0 = -(t0 * t16 - t29)
+    hessian_1_0 = t16 - t1 * t16 + np.where(t12, -t0, t30)
+    hessian_1_1 = t17 - t1 * t17 + np.where(t12, t6 + (t31 - t24 * t28) / t9, np.where(t11, 0.0, t33))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -270,7 +220,6 @@ def rows_5_applies(columns):
 
 
 def rows_5_features(columns):
-    """The work that depends on data alone."""
     t0 = np.log(columns[4])
     t1 = np.log(columns[8])
     t2 = np.log(columns[7])
@@ -278,11 +227,8 @@ def rows_5_features(columns):
 
 
 def rows_5_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
+    f0, f1, f2 = features[0], features[1], features[2]
     t0 = np.exp(u1)
     t1 = t0 * (u0 + f1)
     t2 = np.exp(-t1)
@@ -303,17 +249,14 @@ def rows_6_applies(columns):
     """Which rows are of this kind."""
     t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
     t1 = (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & ((columns[1] < 4.0) | (columns[1] > 4.0))
-    t2 = (t1 & ((columns[1] < 5.0) | (columns[1] > 5.0))) & (columns[1] == 6.0)
-    return t2
+    return (t1 & ((columns[1] < 5.0) | (columns[1] > 5.0))) & (columns[1] == 6.0)
 
 
 def rows_6_features(columns):
-    """The work that depends on data alone."""
     return (np.log(columns[4]),)
 
 
 def rows_6_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(u1)
@@ -341,17 +284,12 @@ def rows_7_applies(columns):
 
 
 def rows_7_features(columns):
-    """The work that depends on data alone."""
     return (np.log(columns[3]), np.log(columns[0]), columns[3] - 1.0, np.log(columns[6]))
 
 
 def rows_7_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
-    f3 = features[3]
+    f0, f1, f2, f3 = features[0], features[1], features[2], features[3]
     t0 = np.exp(u1)
     t1 = t0 * (u0 - f1)
     t2 = np.exp(-t1)
@@ -387,20 +325,20 @@ def rows_7_kernel(u, features, value_only=False):
     t29 = t0 * t11
     t30 = t0 * t12
     t31 = np.where(t6, -t30, -t29)
-    t32 = t14 * t15 - t8 * (t29 + t31) - f2 * (t16 * t17 - t9 * (t30 + t31))
+    t32 = (t14 * t15 - t8 * (t29 + t31) - f2 * (t16 * t17 - t9 * (t30 + t31)) - t18 * t19) / t10
     t33 = t11 - t1 * t11
     t34 = t12 - t4 * t12
     t35 = np.where(t6, t34, t33)
-    t36 = t15 * t23 + t8 * (t33 - t35) - f2 * (t17 * t25 + t9 * (t34 - t35))
+    t36 = (t15 * t23 + t8 * (t33 - t35) - f2 * (t17 * t25 + t9 * (t34 - t35)) - t18 * t28) / t10
     t37 = t20 - t1 * t20
     t38 = t21 - t4 * t21
     t39 = np.where(t6, t38, t37)
-    t40 = t23 * t24 + t8 * (t37 - t39) - f2 * (t25 * t26 + t9 * (t38 - t39))
+    t40 = (t23 * t24 + t8 * (t37 - t39) - f2 * (t25 * t26 + t9 * (t38 - t39)) - t27 * t28) / t10
     score_0 = t13 + t19
     score_1 = t22 + t28
-    hessian_0_0 = t31 + (t32 - t18 * t19) / t10
-    hessian_1_0 = t35 + (t36 - t18 * t28) / t10
-    hessian_1_1 = t39 + (t40 - t27 * t28) / t10
+    hessian_0_0 = t31 + t32
+    hessian_1_0 = t35 + t36
+    hessian_1_1 = t39 + t40
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -443,3 +381,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
 DECLARATION = "83391967943ea524a34c6b83a1dab61b"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

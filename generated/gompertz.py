@@ -11,59 +11,28 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        exprel, natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, exprel,
+        np, entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        exprel, natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, exprel,
+        np, entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def exact_features(columns):
-    """The work that depends on data alone."""
     return (columns[0],)
 
 
 def exact_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(u0)
@@ -82,12 +51,10 @@ def exact_kernel(u, features, value_only=False):
 
 
 def right_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[0],)
 
 
 def right_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(u0)
@@ -106,12 +73,10 @@ def right_censored_kernel(u, features, value_only=False):
 
 
 def left_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[1],)
 
 
 def left_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(u0)
@@ -122,8 +87,8 @@ def left_censored_kernel(u, features, value_only=False):
     t5 = (t3 < 1e-290) & (t2 > 0.0)
     t6 = np.exp(-t3)
     t7 = np.expm1(-t3)
-    t8 = np.log(-t7) + np.where(t3 > 1.0, (t6 - (1.0 + t7)) * (1.0 / t7), 0.0)
-    value = np.where(t5, u0 + np.log(t2), np.where(t4, 0.0, t8))
+    t8 = np.where(t4, 0.0, np.log(-t7) + np.where(t3 > 1.0, (t6 - (1.0 + t7)) * (1.0 / t7), 0.0))
+    value = np.where(t5, u0 + np.log(t2), t8)
     if value_only:
         return (value,)
     t9 = t3 * t6
@@ -133,29 +98,22 @@ def left_censored_kernel(u, features, value_only=False):
     t13 = t6 * t12
     t14 = t13 / (-t7)
     t15 = t11 / t2
-    t16 = np.where(t5, 0.0, np.where(t4, 0.0, (t9 - t3 * t9 - t9 * t10) / (-t7)))
-    t17 = np.where(t5, 0.0, np.where(t4, 0.0, (t13 - t9 * t12 - t9 * t14) / (-t7)))
-    t18 = f0 * (f0 * (f0 * exprel(2, t1)))
-    t19 = np.where(t4, 0.0, (-(t12 * t13 - t6 * (t0 * t18) + t13 * t14)) / (-t7))
+    t16 = f0 * (f0 * (f0 * exprel(2, t1)))
     score_0 = np.where(t5, 1.0, np.where(t4, 0.0, t10))
     score_1 = np.where(t5, t15, np.where(t4, 0.0, t14))
-    hessian_0_0 = t16
-    hessian_1_0 = t17
-    hessian_1_1 = np.where(t5, (t18 - t11 * t15) / t2, t19)
+    hessian_0_0 = np.where(t5, 0.0, np.where(t4, 0.0, (t9 - t3 * t9 - t9 * t10) / (-t7)))
+    hessian_1_0 = np.where(t5, 0.0, np.where(t4, 0.0, (t13 - t9 * t12 - t9 * t14) / (-t7)))
+    hessian_1_1 = np.where(t5, (t16 - t11 * t15) / t2, np.where(t4, 0.0, (-(t12 * t13 - t6 * (t0 * t16) + t13 * t14)) / (-t7)))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
 def interval_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[0], columns[1], columns[0] - columns[1])
 
 
 def interval_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
+    f0, f1, f2 = features[0], features[1], features[2]
     t0 = np.exp(u0)
     t1 = u1 * f0
     t2 = t0 * (f0 * exprel(0, t1))
@@ -172,32 +130,31 @@ def interval_censored_kernel(u, features, value_only=False):
     t13 = ((-t11) < 1e-290) & ((-t10) > 0.0)
     t14 = np.exp(t11)
     t15 = np.expm1(t11)
-    t16 = np.log(-t15) + np.where((-t11) > 1.0, (t14 - (1.0 + t15)) * (1.0 / t15), 0.0)
-    t17 = t2 - np.where(t13, u0 + t6 + np.log(-t10), np.where(t12, 0.0, t16))
-    value = -t17
+    t16 = np.where(t12, 0.0, np.log(-t15) + np.where((-t11) > 1.0, (t14 - (1.0 + t15)) * (1.0 / t15), 0.0))
+    value = -(t2 - np.where(t13, u0 + t6 + np.log(-t10), t16))
     if value_only:
         return (value,)
-    t18 = t0 * (f0 * (f0 * exprel(1, t1)))
-    t19 = t11 * t14
-    t20 = (-t19) / (-t15)
-    t21 = np.where(t4, f1, f0)
-    t22 = t7 * t21
-    t23 = t5 * (t9 * (t9 * exprel(1, -t8)))
-    t24 = t0 * (t10 * t22 - t7 * t23)
-    t25 = t14 * t24
-    t26 = (-t25) / (-t15)
-    t27 = t23 / (-t10)
-    t28 = np.where(t13, 0.0, np.where(t12, 0.0, (-(t19 + t11 * t19 - t19 * t20)) / (-t15)))
-    t29 = np.where(t13, 0.0, np.where(t12, 0.0, (-(t25 + t19 * t24 - t19 * t26)) / (-t15)))
-    t30 = t5 * (t9 * (t9 * (t9 * exprel(2, -t8))))
-    t31 = t22 * t23
-    t32 = t24 * t25 - t14 * (t0 * (t31 - t10 * (t21 * t22) + (t31 - t7 * t30)))
-    t33 = np.where(t13, (-(t30 + t23 * t27)) / (-t10), np.where(t12, 0.0, (-(t32 - t25 * t26)) / (-t15)))
-    score_0 = -(t2 - np.where(t13, 1.0, np.where(t12, 0.0, t20)))
-    score_1 = -(t18 - np.where(t13, t21 + t27, np.where(t12, 0.0, t26)))
-    hessian_0_0 = -(t2 - t28)
-    hessian_1_0 = -(t18 - t29)
-    hessian_1_1 = -(t0 * (f0 * (f0 * (f0 * exprel(2, t1)))) - t33)
+    t17 = t0 * (f0 * (f0 * exprel(1, t1)))
+    t18 = t11 * t14
+    t19 = (-t18) / (-t15)
+    t20 = np.where(t4, f1, f0)
+    t21 = t7 * t20
+    t22 = t5 * (t9 * (t9 * exprel(1, -t8)))
+    t23 = t0 * (t10 * t21 - t7 * t22)
+    t24 = t14 * t23
+    t25 = (-t24) / (-t15)
+    t26 = t22 / (-t10)
+    t27 = np.where(t13, 0.0, np.where(t12, 0.0, (-(t18 + t11 * t18 - t18 * t19)) / (-t15)))
+    t28 = np.where(t13, 0.0, np.where(t12, 0.0, (-(t24 + t18 * t23 - t18 * t25)) / (-t15)))
+    t29 = t5 * (t9 * (t9 * (t9 * exprel(2, -t8))))
+    t30 = t21 * t22
+    t31 = t23 * t24 - t14 * (t0 * (t30 - t10 * (t20 * t21) + (t30 - t7 * t29))) - t24 * t25
+    t32 = np.where(t13, (-(t29 + t22 * t26)) / (-t10), np.where(t12, 0.0, (-t31) / (-t15)))
+    score_0 = -(t2 - np.where(t13, 1.0, np.where(t12, 0.0, t19)))
+    score_1 = -(t17 - np.where(t13, t20 + t26, np.where(t12, 0.0, t25)))
+    hessian_0_0 = -(t2 - t27)
+    hessian_1_0 = -(t17 - t28)
+    hessian_1_1 = -(t0 * (f0 * (f0 * (f0 * exprel(2, t1)))) - t32)
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -227,3 +184,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
 DECLARATION = "7c73624af04d6e3a71fbae0d7270c21c"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

@@ -12,110 +12,55 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        loggamma, natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, loggamma,
+        np, entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        loggamma, natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, loggamma,
+        np, entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def rows_large_applies(columns):
     """Which rows are of this kind."""
-    t0 = (columns[0] > 10000.0) | ((-(columns[0] - columns[1])) > 10000.0)
-    return (columns[0] <= columns[1]) & t0
+    return (columns[0] <= columns[1]) & ((columns[0] > 10000.0) | ((-(columns[0] - columns[1])) > 10000.0))
 
 
 def rows_large_features(columns):
-    """The work that depends on data alone."""
     t0 = columns[0] + 1.0
     t1 = columns[0] - columns[1]
     t2 = 1.0 - t1
     t3 = columns[1] + 1.0
     t4 = np.log(columns[1])
     t5 = 1.0 / columns[0]
-    t6 = 1.0 - columns[0] * np.log1p(t5) - 0.5 * np.log(t0) - 0.9189385332046727
-    t7 = 1.0 / t0
-    t8 = t7 * t7
-    t9 = loggamma(t0)
-    t10 = 1.0 / t1
-    t11 = 0.9189385332046727 - (1.0 + t1 * np.log1p(-t10) - 0.5 * np.log(t2))
-    t12 = 1.0 / t2
-    t13 = t12 * t12
-    t14 = loggamma(t2)
-    t15 = loggamma(t3)
-    t16 = 0.9189385332046727 - (1.0 - columns[1] * np.log1p(1.0 / columns[1]) - 0.5 * np.log(t3))
-    t17 = 1.0 / t3
-    t18 = t17 * t17
-    t19 = t8 * (0.0008417508417508417 * t8 - 0.0005952380952380953) + 0.0007936507936507937
-    t20 = t7 * (t8 * (t8 * t19 - 0.002777777777777778) + 0.08333333333333333)
-    t21 = 0.0007936507936507937 - t13 * (0.0005952380952380953 - 0.0008417508417508417 * t13)
-    t22 = t12 * (0.08333333333333333 - t13 * (0.002777777777777778 - t13 * t21))
-    t23 = 0.0007936507936507937 - t18 * (0.0005952380952380953 - 0.0008417508417508417 * t18)
-    t24 = t17 * (0.08333333333333333 - t18 * (0.002777777777777778 - t18 * t23))
-    t25 = np.where(columns[1] > 20.0, t16 + t24, t15 + columns[1] * (1.0 - t4))
-    return (columns[0], columns[1], columns[2], t0, t1, t2, t3, t4, np.log(columns[2]), t5, t9, t10, t14, columns[2] * t1, t15 - (t9 + t14), t6 - t20, t11 + t22, t25)
+    t6 = 1.0 / t0
+    t7 = t6 * t6
+    t8 = loggamma(t0)
+    t9 = 1.0 / t1
+    t10 = 1.0 / t2
+    t11 = t10 * t10
+    t12 = loggamma(t2)
+    t13 = loggamma(t3)
+    t14 = 0.9189385332046727 - (1.0 - columns[1] * np.log1p(1.0 / columns[1]) - 0.5 * np.log(t3))
+    t15 = 1.0 / t3
+    t16 = t15 * t15
+    t17 = t7 * (0.0008417508417508417 * t7 - 0.0005952380952380953) + 0.0007936507936507937
+    t18 = 0.0007936507936507937 - t11 * (0.0005952380952380953 - 0.0008417508417508417 * t11)
+    t19 = 0.0007936507936507937 - t16 * (0.0005952380952380953 - 0.0008417508417508417 * t16)
+    return (columns[0], columns[1], columns[2], t0, t1, t2, t3, t4, np.log(columns[2]), t5, t8, t9, t12, columns[2] * t1, t13 - (t8 + t12), 1.0 - columns[0] * np.log1p(t5) - 0.5 * np.log(t0) - 0.9189385332046727 - t6 * (t7 * (t7 * t17 - 0.002777777777777778) + 0.08333333333333333), 0.9189385332046727 - (1.0 + t1 * np.log1p(-t9) - 0.5 * np.log(t2)) + t10 * (0.08333333333333333 - t11 * (0.002777777777777778 - t11 * t18)), np.where(columns[1] > 20.0, t14 + t15 * (0.08333333333333333 - t16 * (0.002777777777777778 - t16 * t19)), t13 + columns[1] * (1.0 - t4)))
 
 
 def rows_large_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0,) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
-    f3 = features[3]
-    f4 = features[4]
-    f5 = features[5]
-    f6 = features[6]
-    f7 = features[7]
-    f8 = features[8]
-    f9 = features[9]
-    f10 = features[10]
-    f11 = features[11]
-    f12 = features[12]
-    f13 = features[13]
-    f14 = features[14]
-    f15 = features[15]
-    f16 = features[16]
-    f17 = features[17]
+    f0, f1, f2, f3, f4, f5, f6, f7, f8, f9, f10, f11, f12, f13, f14, f15, f16, f17 = features[0], features[1], features[2], features[3], features[4], features[5], features[6], features[7], features[8], features[9], features[10], features[11], features[12], features[13], features[14], features[15], features[16], features[17]
     t0 = np.exp(-u0)
     t1 = f2 * t0
     t2 = t1 > 750.0
@@ -133,44 +78,43 @@ def rows_large_kernel(u, features, value_only=False):
     t14 = ((((f0 > 10000.0) | ((-f4) > 10000.0)) & (f3 > 0.0)) & (f5 > 0.0)) & (f6 > 0.0)
     t15 = t0 * f13
     t16 = np.expm1(-t1)
-    t17 = np.log(-t16) + np.where(t1 > 1.0, (t6 - (1.0 + t16)) * (1.0 / t16), 0.0)
-    t18 = np.where(t3, -(u0 - f8), np.where(t2, 0.0, t17))
+    t17 = np.where(t2, 0.0, np.log(-t16) + np.where(t1 > 1.0, (t6 - (1.0 + t16)) * (1.0 / t16), 0.0))
+    t18 = np.where(t3, -(u0 - f8), t17)
     t19 = f7 + t18
     t20 = np.exp(t19)
-    t21 = np.where(t9, -(f0 * (t8 - np.log1p(t8)) - f15), -(f10 + (t20 - f0 * t19)))
-    t22 = np.where(t13, f4 * (t12 - np.log1p(t12)) - f16, -(t11 + f4 * t10 + f12))
-    value = np.where(t14, f17 + (t21 + t22), f14 + (t15 + f0 * t18))
+    t21 = np.where(t9, -(f0 * (t8 - np.log1p(t8)) - f15), -(f10 + (t20 - f0 * t19))) + np.where(t13, f4 * (t12 - np.log1p(t12)) - f16, -(t11 + f4 * t10 + f12))
+    value = np.where(t14, f17 + t21, f14 + (t15 + f0 * t18))
     if value_only:
         return (value,)
-    t23 = t1 * t6
-    t24 = (-t23) / (-t16)
-    t25 = np.where(t3, -1.0, np.where(t2, 0.0, t24))
-    t26 = t1 * t4
-    t27 = f1 * t26 - f0 * t26
-    t28 = t6 * t27 - t5 * t23
-    t29 = f9 * t28
-    t30 = 1.0 / (1.0 + t8)
-    t31 = t8 * t30
-    t32 = f0 * t25
-    t33 = t1 * t11
-    t34 = f11 * t28
-    t35 = 1.0 / (1.0 + t12)
-    t36 = t12 * t35
-    t37 = f4 * t1
-    t38 = t23 - t1 * t23
-    t39 = np.where(t3, 0.0, np.where(t2, 0.0, (t38 + t23 * t24) / (-t16)))
-    t40 = t26 + t1 * t26
-    t41 = t23 * t27
-    t42 = t41 - t6 * (f1 * t40 - f0 * t40) + (t41 + t5 * t38)
-    t43 = t29 * t30
-    t44 = f0 * t39
-    t45 = t34 * t35
-    t46 = np.where(t13, -(f4 * (t36 * (f11 * t42) - t34 * (t45 - t12 * (t35 * t45)))), t37 + (t33 - t1 * t33))
-    t47 = t25 * t20
-    t48 = np.where(t13, -(f4 * (t34 * t36)), -(t33 + t37)) + np.where(t9, f0 * (t29 * t31), t32 - t47)
-    t49 = np.where(t9, f0 * (t31 * (f9 * t42) - t29 * (t43 - t8 * (t30 * t43))), t44 - (t25 * t47 + t39 * t20))
-    score_0 = np.where(t14, t48, -(t15 - t32))
-    hessian_0_0 = np.where(t14, t46 + t49, t15 + t44)
+    t22 = t1 * t6
+    t23 = (-t22) / (-t16)
+    t24 = np.where(t3, -1.0, np.where(t2, 0.0, t23))
+    t25 = t1 * t4
+    t26 = f1 * t25 - f0 * t25
+    t27 = t6 * t26 - t5 * t22
+    t28 = f9 * t27
+    t29 = 1.0 / (1.0 + t8)
+    t30 = t8 * t29
+    t31 = f0 * t24
+    t32 = t1 * t11
+    t33 = f11 * t27
+    t34 = 1.0 / (1.0 + t12)
+    t35 = t12 * t34
+    t36 = f4 * t1
+    t37 = t22 - t1 * t22
+    t38 = np.where(t3, 0.0, np.where(t2, 0.0, (t37 + t22 * t23) / (-t16)))
+    t39 = t25 + t1 * t25
+    t40 = t22 * t26
+    t41 = t40 - t6 * (f1 * t39 - f0 * t39) + (t40 + t5 * t37)
+    t42 = t28 * t29
+    t43 = f0 * t38
+    t44 = t33 * t34
+    t45 = np.where(t13, -(f4 * (t35 * (f11 * t41) - t33 * (t44 - t12 * (t34 * t44)))), t36 + (t32 - t1 * t32))
+    t46 = t24 * t20
+    t47 = np.where(t13, -(f4 * (t33 * t35)), -(t32 + t36)) + np.where(t9, f0 * (t28 * t30), t31 - t46)
+    t48 = np.where(t9, f0 * (t30 * (f9 * t41) - t28 * (t42 - t8 * (t29 * t42))), t43 - (t24 * t46 + t38 * t20))
+    score_0 = np.where(t14, t47, -(t15 - t31))
+    hessian_0_0 = np.where(t14, t45 + t48, t15 + t43)
     return (value, score_0, hessian_0_0)
 
 
@@ -180,20 +124,13 @@ def rows_applies(columns):
 
 
 def rows_features(columns):
-    """The work that depends on data alone."""
     t0 = columns[0] - columns[1]
-    t1 = loggamma(columns[1] + 1.0) - (loggamma(columns[0] + 1.0) + loggamma(1.0 - t0))
-    return (columns[0], columns[2], np.log(columns[2]), columns[2] * t0, t1)
+    return (columns[0], columns[2], np.log(columns[2]), columns[2] * t0, loggamma(columns[1] + 1.0) - (loggamma(columns[0] + 1.0) + loggamma(1.0 - t0)))
 
 
 def rows_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0,) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
-    f3 = features[3]
-    f4 = features[4]
+    f0, f1, f2, f3, f4 = features[0], features[1], features[2], features[3], features[4]
     t0 = np.exp(-u0)
     t1 = f1 * t0
     t2 = t1 > 750.0
@@ -201,22 +138,20 @@ def rows_kernel(u, features, value_only=False):
     t4 = np.exp(-t1)
     t5 = t0 * f3
     t6 = np.expm1(-t1)
-    t7 = np.log(-t6) + np.where(t1 > 1.0, (t4 - (1.0 + t6)) * (1.0 / t6), 0.0)
-    value = f4 + (t5 + f0 * np.where(t3, -(u0 - f2), np.where(t2, 0.0, t7)))
+    t7 = np.where(t2, 0.0, np.log(-t6) + np.where(t1 > 1.0, (t4 - (1.0 + t6)) * (1.0 / t6), 0.0))
+    value = f4 + (t5 + f0 * np.where(t3, -(u0 - f2), t7))
     if value_only:
         return (value,)
     t8 = t1 * t4
     t9 = (-t8) / (-t6)
-    t10 = np.where(t3, 0.0, np.where(t2, 0.0, (t8 - t1 * t8 + t8 * t9) / (-t6)))
     score_0 = -(t5 - f0 * np.where(t3, -1.0, np.where(t2, 0.0, t9)))
-    hessian_0_0 = t5 + f0 * t10
+    hessian_0_0 = t5 + f0 * np.where(t3, 0.0, np.where(t2, 0.0, (t8 - t1 * t8 + t8 * t9) / (-t6)))
     return (value, score_0, hessian_0_0)
 
 
 def start_rule(mean, params, columns):
     """Start values, from means over the rows."""
-    t0 = 1.0 / mean(columns[0]) * mean(columns[2] * (columns[1] - 0.5 * columns[0]))
-    return (t0,)
+    return (1.0 / mean(columns[0]) * mean(columns[2] * (columns[1] - 0.5 * columns[0])),)
 
 
 # --- The model, as the solver sees it.
@@ -237,3 +172,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0,), is_complete=True),
 )
 DECLARATION = "03490717aa6670a4bd0e982b044c5729"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

@@ -11,59 +11,28 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def exact_features(columns):
-    """The work that depends on data alone."""
     return (np.log(columns[0]),)
 
 
 def exact_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(u1)
@@ -88,12 +57,10 @@ def exact_kernel(u, features, value_only=False):
 
 
 def right_censored_features(columns):
-    """The work that depends on data alone."""
     return (np.log(columns[0]),)
 
 
 def right_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(u1)
@@ -118,12 +85,10 @@ def right_censored_kernel(u, features, value_only=False):
 
 
 def left_censored_features(columns):
-    """The work that depends on data alone."""
     return (np.log(columns[1]),)
 
 
 def left_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(u1)
@@ -148,7 +113,6 @@ def left_censored_kernel(u, features, value_only=False):
 
 
 def interval_censored_features(columns):
-    """The work that depends on data alone."""
     t0 = np.log(columns[0])
     t1 = np.log(columns[1])
     t2 = (-(columns[0] - columns[1])) / columns[0]
@@ -156,11 +120,8 @@ def interval_censored_features(columns):
 
 
 def interval_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
+    f0, f1, f2 = features[0], features[1], features[2]
     t0 = np.exp(u1)
     t1 = t0 * (u0 - f0)
     t2 = (-t1) > 0.0
@@ -179,8 +140,8 @@ def interval_censored_kernel(u, features, value_only=False):
     t15 = t14 > 750.0
     t16 = np.expm1(-t14)
     t17 = np.exp(-t14)
-    t18 = np.log(-t16) + np.where(t14 > 1.0, (t17 - (1.0 + t16)) * (1.0 / t16), 0.0)
-    value = -(t4 - np.where(t15, 0.0, t18))
+    t18 = np.where(t15, 0.0, np.log(-t16) + np.where(t14 > 1.0, (t17 - (1.0 + t16)) * (1.0 / t16), 0.0))
+    value = -(t4 - t18)
     if value_only:
         return (value,)
     t19 = t0 * t6
@@ -212,19 +173,16 @@ def interval_censored_kernel(u, features, value_only=False):
     t45 = t44 / (-t16)
     t46 = t21 * t23 - t6 * t23
     t47 = t35 * t36
-    t48 = np.where(t12, t35 * (t11 * (t0 * t46)) - t34 * t47, -(t24 - t0 * t31))
-    t49 = t24 - np.where(t15, 0.0, (t17 * t48 - t37 * t38 - t38 * t39) / (-t16))
-    t50 = np.where(t12, -(t41 * t47 + t35 * (t11 * (t23 - t1 * t46) + t23 * t32)), t25 + (t7 * t31 - t33))
-    t51 = np.where(t15, 0.0, (-(t38 * t43 - t17 * t50 + t38 * t45)) / (-t16))
-    t52 = t26 * t32
-    t53 = t11 * (t26 - t1 * (t21 * t26 - t6 * t26)) + t52 + (t52 - t6 * (t32 + t10 * t32))
-    t54 = np.where(t12, -(t41 * (t35 * t42) + t35 * t53), t27 + (t7 * (t7 * t30) - t40))
-    t55 = np.where(t15, 0.0, (-(t43 * t44 - t17 * t54 + t44 * t45)) / (-t16))
+    t48 = t17 * np.where(t12, t35 * (t11 * (t0 * t46)) - t34 * t47, -(t24 - t0 * t31)) - t37 * t38
+    t49 = np.where(t12, -(t41 * t47 + t35 * (t11 * (t23 - t1 * t46) + t23 * t32)), t25 + (t7 * t31 - t33))
+    t50 = t26 * t32
+    t51 = t35 * (t11 * (t26 - t1 * (t21 * t26 - t6 * t26)) + t50 + (t50 - t6 * (t32 + t10 * t32)))
+    t52 = t43 * t44 - t17 * np.where(t12, -(t41 * (t35 * t42) + t51), t27 + (t7 * (t7 * t30) - t40))
     score_0 = t19 + np.where(t15, 0.0, t39)
     score_1 = t20 + np.where(t15, 0.0, t45)
-    hessian_0_0 = -t49
-    hessian_1_0 = t25 + t51
-    hessian_1_1 = t27 + t55
+    hessian_0_0 = -(t24 - np.where(t15, 0.0, (t48 - t38 * t39) / (-t16)))
+    hessian_1_0 = t25 + np.where(t15, 0.0, (-(t38 * t43 - t17 * t49 + t38 * t45)) / (-t16))
+    hessian_1_1 = t27 + np.where(t15, 0.0, (-(t52 + t44 * t45)) / (-t16))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -257,3 +215,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
 DECLARATION = "84e0a4af706b326a2267e3175f440267"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

@@ -11,59 +11,28 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem, special,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        special, entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem, special,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        special, entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def exact_features(columns):
-    """The work that depends on data alone."""
     return (columns[0],)
 
 
 def exact_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(-(2.0 * u1))
@@ -83,12 +52,10 @@ def exact_kernel(u, features, value_only=False):
 
 
 def right_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[0],)
 
 
 def right_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(-u1)
@@ -117,12 +84,10 @@ def right_censored_kernel(u, features, value_only=False):
 
 
 def left_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[1],)
 
 
 def left_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(-u1)
@@ -151,16 +116,12 @@ def left_censored_kernel(u, features, value_only=False):
 
 
 def interval_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[0], columns[1], columns[0] - columns[1])
 
 
 def interval_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
+    f0, f1, f2 = features[0], features[1], features[2]
     t0 = np.exp(-u1)
     t1 = (u0 - f0) * t0
     t2 = t0 * (u0 - f1)
@@ -203,8 +164,8 @@ def interval_censored_kernel(u, features, value_only=False):
     t39 = (-t38) > 750.0
     t40 = np.expm1(t38)
     t41 = np.exp(t38)
-    t42 = np.log(-t40) + np.where((-t38) > 1.0, (t41 - (1.0 + t40)) * (1.0 / t40), 0.0)
-    value = t19 + np.where(t39, 0.0, t42)
+    t42 = np.where(t39, 0.0, np.log(-t40) + np.where((-t38) > 1.0, (t41 - (1.0 + t40)) * (1.0 / t40), 0.0))
+    value = t19 + t42
     if value_only:
         return (value,)
     t43 = np.where(t7, -t0, t0)
@@ -241,20 +202,17 @@ def interval_censored_kernel(u, features, value_only=False):
     t74 = t43 * t73
     t75 = t52 * t54 - t31 * (t43 - t54)
     t76 = t55 * t57 - t35 * (t43 - t57)
-    t77 = t41 * np.where(t36, t6 * (t43 * t75 + t43 * t76), t72 - t43 * t74)
-    t78 = t72 - np.where(t39, 0.0, (-(t77 + t59 * t60 - t60 * t61)) / (-t40))
-    t79 = t44 * t71 - t48 * t49
-    t80 = np.where(t36, t58 - t6 * (t46 * t75 + t48 * t53 + (t47 * t76 + t48 * t56)), t79 - (t45 * t74 - t48 * t51))
-    t81 = np.where(t39, 0.0, (-(t60 * t67 + t41 * t80 - t60 * t69)) / (-t40))
-    t82 = t44 * (t44 * t70) - t8 * t49
-    t83 = t46 * (t52 * t63 - t31 * (t46 - t63)) - t10 * t53 + (t47 * (t55 * t64 - t35 * (t47 - t64)) - t11 * t56)
-    t84 = np.where(t36, t66 - (t65 - t6 * t83), t82 - (t45 * (t45 * t73) - t9 * t51))
-    t85 = np.where(t39, 0.0, (-(t67 * t68 + t41 * t84 - t68 * t69)) / (-t40))
+    t77 = t41 * np.where(t36, t6 * (t43 * t75 + t43 * t76), t72 - t43 * t74) + t59 * t60 - t60 * t61
+    t78 = t44 * t71 - t48 * t49
+    t79 = np.where(t36, t58 - t6 * (t46 * t75 + t48 * t53 + (t47 * t76 + t48 * t56)), t78 - (t45 * t74 - t48 * t51))
+    t80 = t44 * (t44 * t70) - t8 * t49
+    t81 = t46 * (t52 * t63 - t31 * (t46 - t63)) - t10 * t53 + (t47 * (t55 * t64 - t35 * (t47 - t64)) - t11 * t56)
+    t82 = t41 * np.where(t36, t66 - (t65 - t6 * t81), t80 - (t45 * (t45 * t73) - t9 * t51))
     score_0 = t50 + np.where(t39, 0.0, t61)
     score_1 = t62 + np.where(t39, 0.0, t69)
-    hessian_0_0 = -t78
-    hessian_1_0 = -(t79 - t81)
-    hessian_1_1 = -(t82 - t85)
+    hessian_0_0 = -(t72 - np.where(t39, 0.0, (-t77) / (-t40)))
+    hessian_1_0 = -(t78 - np.where(t39, 0.0, (-(t60 * t67 + t41 * t79 - t60 * t69)) / (-t40)))
+    hessian_1_1 = -(t80 - np.where(t39, 0.0, (-(t67 * t68 + t82 - t68 * t69)) / (-t40)))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -286,3 +244,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
 DECLARATION = "8aa0b5cdcc1f700765e3b1d40f2f9a03"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

@@ -11,59 +11,28 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def exact_features(columns):
-    """The work that depends on data alone."""
     return (np.log(columns[0]),)
 
 
 def exact_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(u1)
@@ -83,12 +52,10 @@ def exact_kernel(u, features, value_only=False):
 
 
 def right_censored_features(columns):
-    """The work that depends on data alone."""
     return (np.log(columns[0]),)
 
 
 def right_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(u1)
@@ -98,8 +65,8 @@ def right_censored_kernel(u, features, value_only=False):
     t4 = t2 < 1e-290
     t5 = np.exp(-t2)
     t6 = np.expm1(-t2)
-    t7 = np.log(-t6) + np.where(t2 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)
-    value = np.where(t4, t1, np.where(t3, 0.0, t7))
+    t7 = np.where(t3, 0.0, np.log(-t6) + np.where(t2 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0))
+    value = np.where(t4, t1, t7)
     if value_only:
         return (value,)
     t8 = t0 * t2
@@ -108,24 +75,19 @@ def right_censored_kernel(u, features, value_only=False):
     t11 = t10 / (-t6)
     t12 = t9 * t5
     t13 = t12 / (-t6)
-    t14 = np.where(t4, 0.0, np.where(t3, 0.0, (t0 * t8 * t5 - t8 * t10 - t10 * t11) / (-t6)))
-    t15 = np.where(t3, 0.0, ((t8 + t1 * t8) * t5 - t9 * t10 - t10 * t13) / (-t6))
-    t16 = np.where(t3, 0.0, ((t9 + t1 * t9) * t5 - t9 * t12 - t12 * t13) / (-t6))
     score_0 = np.where(t4, t0, np.where(t3, 0.0, t11))
     score_1 = np.where(t4, t1, np.where(t3, 0.0, t13))
-    hessian_0_0 = t14
-    hessian_1_0 = np.where(t4, t0, t15)
-    hessian_1_1 = np.where(t4, t1, t16)
+    hessian_0_0 = np.where(t4, 0.0, np.where(t3, 0.0, (t0 * t8 * t5 - t8 * t10 - t10 * t11) / (-t6)))
+    hessian_1_0 = np.where(t4, t0, np.where(t3, 0.0, ((t8 + t1 * t8) * t5 - t9 * t10 - t10 * t13) / (-t6)))
+    hessian_1_1 = np.where(t4, t1, np.where(t3, 0.0, ((t9 + t1 * t9) * t5 - t9 * t12 - t12 * t13) / (-t6)))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
 def left_censored_features(columns):
-    """The work that depends on data alone."""
     return (np.log(columns[1]),)
 
 
 def left_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(u1)
@@ -145,7 +107,6 @@ def left_censored_kernel(u, features, value_only=False):
 
 
 def interval_censored_features(columns):
-    """The work that depends on data alone."""
     t0 = np.log(columns[0])
     t1 = np.log(columns[1])
     t2 = (columns[0] - columns[1]) / columns[1]
@@ -153,11 +114,8 @@ def interval_censored_features(columns):
 
 
 def interval_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
+    f0, f1, f2 = features[0], features[1], features[2]
     t0 = np.exp(u1)
     t1 = t0 * (u0 - f1)
     t2 = np.exp(t1)
@@ -173,8 +131,8 @@ def interval_censored_kernel(u, features, value_only=False):
     t12 = (t10 < 1e-290) & (t9 > 0.0)
     t13 = np.exp(-t10)
     t14 = np.expm1(-t10)
-    t15 = np.log(-t14) + np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0)
-    value = -(t2 - np.where(t12, t6 + np.log(t9), np.where(t11, 0.0, t15)))
+    t15 = np.where(t11, 0.0, np.log(-t14) + np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0))
+    value = -(t2 - np.where(t12, t6 + np.log(t9), t15))
     if value_only:
         return (value,)
     t16 = t0 * t2
@@ -190,18 +148,16 @@ def interval_censored_kernel(u, features, value_only=False):
     t26 = t13 * t25
     t27 = t26 / (-t14)
     t28 = (-t24) / t9
-    t29 = np.where(t11, 0.0, (t13 * (t9 * (t0 * t18)) - t19 * t20 - t20 * t21) / (-t14))
-    t30 = t20 * t25 - t13 * (t9 * (t18 + t6 * t18) - t18 * t24) + t20 * t27
-    t31 = t16 + t1 * t16 - np.where(t12, t0, np.where(t11, 0.0, (-t30) / (-t14)))
-    t32 = t5 * (t23 - t8 * t23)
-    t33 = t22 * t24
-    t34 = t25 * t26 + t13 * (t33 - t9 * (t22 + t6 * t22) + (t33 + t7 * t32))
-    t35 = np.where(t12, t6 + (-(t32 - t24 * t28)) / t9, np.where(t11, 0.0, (-(t34 + t26 * t27)) / (-t14)))
+    t29 = np.where(t12, 0.0, np.where(t11, 0.0, (t13 * (t9 * (t0 * t18)) - t19 * t20 - t20 * t21) / (-t14)))
+    t30 = np.where(t11, 0.0, (-(t20 * t25 - t13 * (t9 * (t18 + t6 * t18) - t18 * t24) + t20 * t27)) / (-t14))
+    t31 = t5 * (t23 - t8 * t23)
+    t32 = t22 * t24
+    t33 = (-(t25 * t26 + t13 * (t32 - t9 * (t22 + t6 * t22) + (t32 + t7 * t31)) + t26 * t27)) / (-t14)
     score_0 = -(t16 - np.where(t12, t0, np.where(t11, 0.0, t21)))
     score_1 = -(t17 - np.where(t12, t6 + t28, np.where(t11, 0.0, t27)))
-    hessian_0_0 = -(t0 * t16 - np.where(t12, 0.0, t29))
-    hessian_1_0 = -t31
-    hessian_1_1 = -(t17 + t1 * t17 - t35)
+    hessian_0_0 = -(t0 * t16 - t29)
+    hessian_1_0 = -(t16 + t1 * t16 - np.where(t12, t0, t30))
+    hessian_1_1 = -(t17 + t1 * t17 - np.where(t12, t6 + (-(t31 - t24 * t28)) / t9, np.where(t11, 0.0, t33)))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -235,3 +191,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
 DECLARATION = "8a4c9e8dc60a3fd95ef6e80c1705af42"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

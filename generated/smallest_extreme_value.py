@@ -11,59 +11,28 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def exact_features(columns):
-    """The work that depends on data alone."""
     return (columns[0],)
 
 
 def exact_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(-u1)
@@ -83,12 +52,10 @@ def exact_kernel(u, features, value_only=False):
 
 
 def right_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[0],)
 
 
 def right_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(-u1)
@@ -108,12 +75,10 @@ def right_censored_kernel(u, features, value_only=False):
 
 
 def left_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[1],)
 
 
 def left_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
     f0 = features[0]
     t0 = np.exp(-u1)
@@ -123,8 +88,8 @@ def left_censored_kernel(u, features, value_only=False):
     t4 = t2 < 1e-290
     t5 = np.exp(-t2)
     t6 = np.expm1(-t2)
-    t7 = np.log(-t6) + np.where(t2 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)
-    value = np.where(t4, -t1, np.where(t3, 0.0, t7))
+    t7 = np.where(t3, 0.0, np.log(-t6) + np.where(t2 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0))
+    value = np.where(t4, -t1, t7)
     if value_only:
         return (value,)
     t8 = t0 * t2
@@ -133,28 +98,21 @@ def left_censored_kernel(u, features, value_only=False):
     t11 = t1 * t2
     t12 = t5 * t11
     t13 = t12 / (-t6)
-    t14 = np.where(t4, 0.0, np.where(t3, 0.0, (t5 * (t0 * t8) - t8 * t9 + t9 * t10) / (-t6)))
-    t15 = np.where(t3, 0.0, (t9 * t11 + t5 * (t8 - t1 * t8) + t9 * t13) / (-t6))
-    t16 = np.where(t3, 0.0, (-(t11 * t12 + t5 * (t11 - t1 * t11) + t12 * t13)) / (-t6))
     score_0 = np.where(t4, -t0, np.where(t3, 0.0, t10))
     score_1 = np.where(t4, t1, np.where(t3, 0.0, t13))
-    hessian_0_0 = t14
-    hessian_1_0 = np.where(t4, t0, t15)
-    hessian_1_1 = np.where(t4, -t1, t16)
+    hessian_0_0 = np.where(t4, 0.0, np.where(t3, 0.0, (t5 * (t0 * t8) - t8 * t9 + t9 * t10) / (-t6)))
+    hessian_1_0 = np.where(t4, t0, np.where(t3, 0.0, (t9 * t11 + t5 * (t8 - t1 * t8) + t9 * t13) / (-t6)))
+    hessian_1_1 = np.where(t4, -t1, np.where(t3, 0.0, (-(t11 * t12 + t5 * (t11 - t1 * t11) + t12 * t13)) / (-t6)))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
 def interval_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[0], columns[1], columns[0] - columns[1])
 
 
 def interval_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
+    f0, f1, f2 = features[0], features[1], features[2]
     t0 = np.exp(-u1)
     t1 = t0 * (u0 - f0)
     t2 = np.exp(-t1)
@@ -171,8 +129,8 @@ def interval_censored_kernel(u, features, value_only=False):
     t13 = (t11 < 1e-290) & (t10 > 0.0)
     t14 = np.exp(-t11)
     t15 = np.expm1(-t11)
-    t16 = np.log(-t15) + np.where(t11 > 1.0, (t14 - (1.0 + t15)) * (1.0 / t15), 0.0)
-    value = -(t2 - np.where(t13, t7 + np.log(t10), np.where(t12, 0.0, t16)))
+    t16 = np.where(t12, 0.0, np.log(-t15) + np.where(t11 > 1.0, (t14 - (1.0 + t15)) * (1.0 / t15), 0.0))
+    value = -(t2 - np.where(t13, t7 + np.log(t10), t16))
     if value_only:
         return (value,)
     t17 = t0 * t2
@@ -189,18 +147,17 @@ def interval_censored_kernel(u, features, value_only=False):
     t28 = t14 * t27
     t29 = t28 / (-t15)
     t30 = t26 / t10
-    t31 = np.where(t12, 0.0, (t14 * (t10 * (t0 * t19)) - t20 * t21 + t21 * t22) / (-t15))
-    t32 = t21 * t27 + t14 * (t10 * (t19 - t19 * t23) - t19 * t26) + t21 * t29
-    t33 = t17 - t1 * t17 - np.where(t13, t0, np.where(t12, 0.0, t32 / (-t15)))
-    t34 = t6 * (t25 - t9 * t25)
-    t35 = t24 * t26
-    t36 = t27 * t28 - t14 * (t35 + t10 * (t23 * t24 + t7 * t8) + (t35 - t8 * t34))
-    t37 = np.where(t13, t7 + (-(t34 + t26 * t30)) / t10, np.where(t12, 0.0, (-(t36 + t28 * t29)) / (-t15)))
+    t31 = np.where(t13, 0.0, np.where(t12, 0.0, (t14 * (t10 * (t0 * t19)) - t20 * t21 + t21 * t22) / (-t15)))
+    t32 = np.where(t12, 0.0, (t21 * t27 + t14 * (t10 * (t19 - t19 * t23) - t19 * t26) + t21 * t29) / (-t15))
+    t33 = t6 * (t25 - t9 * t25)
+    t34 = t24 * t26
+    t35 = t27 * t28 - t14 * (t34 + t10 * (t23 * t24 + t7 * t8) + (t34 - t8 * t33)) + t28 * t29
+    t36 = np.where(t13, t7 + (-(t33 + t26 * t30)) / t10, np.where(t12, 0.0, (-t35) / (-t15)))
     score_0 = t17 + np.where(t13, -t0, np.where(t12, 0.0, t22))
     score_1 = -(t18 - np.where(t13, t23 + t30, np.where(t12, 0.0, t29)))
-    hessian_0_0 = -(t0 * t17 - np.where(t13, 0.0, t31))
-    hessian_1_0 = -t33
-    hessian_1_1 = t18 - t1 * t18 + t37
+    hessian_0_0 = -(t0 * t17 - t31)
+    hessian_1_0 = -(t17 - t1 * t17 - np.where(t13, t0, t32))
+    hessian_1_1 = t18 - t1 * t18 + t36
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -233,3 +190,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0, 1), is_complete=True),
 )
 DECLARATION = "593130587c3cbc94691974388629c063"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

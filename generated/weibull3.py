@@ -11,59 +11,28 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def exact_features(columns):
-    """The work that depends on data alone."""
     return (columns[0],)
 
 
 def exact_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
     f0 = features[0]
     t0 = np.exp(u1)
@@ -95,12 +64,10 @@ def exact_kernel(u, features, value_only=False):
 
 
 def right_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[0],)
 
 
 def right_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
     f0 = features[0]
     t0 = np.exp(u1)
@@ -129,12 +96,10 @@ def right_censored_kernel(u, features, value_only=False):
 
 
 def left_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[1],)
 
 
 def left_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
     f0 = features[0]
     t0 = np.exp(u1)
@@ -146,8 +111,8 @@ def left_censored_kernel(u, features, value_only=False):
     t6 = f0 <= u2
     t7 = np.exp(-t3)
     t8 = np.expm1(-t3)
-    t9 = np.log(-t8) + np.where(t3 > 1.0, (t7 - (1.0 + t8)) * (1.0 / t8), 0.0)
-    value = np.where(t6, -np.inf, np.where(t5, -t2, np.where(t4, 0.0, t9)))
+    t9 = np.where(t4, 0.0, np.log(-t8) + np.where(t3 > 1.0, (t7 - (1.0 + t8)) * (1.0 / t8), 0.0))
+    value = np.where(t6, -np.inf, np.where(t5, -t2, t9))
     if value_only:
         return (value,)
     t10 = t0 * t3
@@ -161,36 +126,32 @@ def left_censored_kernel(u, features, value_only=False):
     t18 = t3 * t17
     t19 = t7 * t18
     t20 = t19 / (-t8)
-    t21 = np.where(t4, 0.0, (t7 * (t0 * t10) - t10 * t11 + t11 * t12) / (-t8))
-    t22 = np.where(t4, 0.0, (-(t11 * t13 + t7 * (t10 - t2 * t10) - t11 * t15)) / (-t8))
-    t23 = np.where(t4, 0.0, (-(t13 * t14 + t7 * (t13 - t2 * t13) - t14 * t15)) / (-t8))
-    t24 = np.where(t4, 0.0, (t11 * t18 - t7 * (t10 * t17) + t11 * t20) / (-t8))
-    t25 = np.where(t4, 0.0, (t14 * t18 + t7 * (t18 - t13 * t17) + t14 * t20) / (-t8))
+    t21 = np.where(t5, 0.0, np.where(t4, 0.0, (t7 * (t0 * t10) - t10 * t11 + t11 * t12) / (-t8)))
+    t22 = np.where(t5, -t0, np.where(t4, 0.0, (-(t11 * t13 + t7 * (t10 - t2 * t10) - t11 * t15)) / (-t8)))
+    t23 = np.where(t5, -t2, np.where(t4, 0.0, (-(t13 * t14 + t7 * (t13 - t2 * t13) - t14 * t15)) / (-t8)))
+    t24 = np.where(t5, 0.0, np.where(t4, 0.0, (t11 * t18 - t7 * (t10 * t17) + t11 * t20) / (-t8)))
+    t25 = np.where(t5, t17, np.where(t4, 0.0, (t14 * t18 + t7 * (t18 - t13 * t17) + t14 * t20) / (-t8)))
     t26 = t0 * (t16 / (-t1))
     t27 = np.where(t4, 0.0, (-(t18 * t19 - t7 * (t17 * t18 + t3 * t26) + t19 * t20)) / (-t8))
     score_0 = np.where(t6, 0.0, np.where(t5, -t0, np.where(t4, 0.0, t12)))
     score_1 = np.where(t6, 0.0, np.where(t5, -t2, np.where(t4, 0.0, t15)))
     score_2 = np.where(t6, 0.0, np.where(t5, t17, np.where(t4, 0.0, t20)))
-    hessian_0_0 = np.where(t6, 0.0, np.where(t5, 0.0, t21))
-    hessian_1_0 = np.where(t6, 0.0, np.where(t5, -t0, t22))
-    hessian_1_1 = np.where(t6, 0.0, np.where(t5, -t2, t23))
-    hessian_2_0 = np.where(t6, 0.0, np.where(t5, 0.0, t24))
-    hessian_2_1 = np.where(t6, 0.0, np.where(t5, t17, t25))
+    hessian_0_0 = np.where(t6, 0.0, t21)
+    hessian_1_0 = np.where(t6, 0.0, t22)
+    hessian_1_1 = np.where(t6, 0.0, t23)
+    hessian_2_0 = np.where(t6, 0.0, t24)
+    hessian_2_1 = np.where(t6, 0.0, t25)
     hessian_2_2 = np.where(t6, 0.0, np.where(t5, t26, t27))
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
 def interval_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[0], columns[1], columns[0] - columns[1])
 
 
 def interval_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0, u1, u2) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
+    f0, f1, f2 = features[0], features[1], features[2]
     t0 = np.exp(u1)
     t1 = u2 - f0
     t2 = np.log(-t1)
@@ -206,111 +167,100 @@ def interval_censored_kernel(u, features, value_only=False):
     t12 = f1 <= u2
     t13 = np.exp(-t9)
     t14 = np.expm1(-t9)
-    t15 = np.log(-t14) + np.where(t9 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0)
-    t16 = np.where(t12, -np.inf, np.where(t11, -t8, np.where(t10, 0.0, t15)))
-    t17 = (-f2) / (-t1)
-    t18 = np.abs(t17) < 0.5
-    t19 = t0 * np.where(t18, np.log1p(t17), -(t2 - t7))
-    t20 = t19 > 0.0
-    t21 = np.where(t20, -1.0, 1.0)
-    t22 = np.where(t20, -t8, -t3)
-    t23 = np.exp(t22)
-    t24 = t19 * t21
-    t25 = t21 * np.expm1(t24)
-    t26 = t23 * t25
-    t27 = t26 > 750.0
-    t28 = (t26 < 1e-290) & (t25 > 0.0)
-    t29 = np.exp(-t26)
-    t30 = np.expm1(-t26)
-    t31 = np.log(-t30) + np.where(t26 > 1.0, (t29 - (1.0 + t30)) * (1.0 / t30), 0.0)
-    t32 = np.where(t5, t16, -(t4 - np.where(t28, t22 + np.log(t25), np.where(t27, 0.0, t31))))
-    value = t32
+    t15 = np.where(t10, 0.0, np.log(-t14) + np.where(t9 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0))
+    t16 = (-f2) / (-t1)
+    t17 = np.abs(t16) < 0.5
+    t18 = t0 * np.where(t17, np.log1p(t16), -(t2 - t7))
+    t19 = t18 > 0.0
+    t20 = np.where(t19, -1.0, 1.0)
+    t21 = np.where(t19, -t8, -t3)
+    t22 = np.exp(t21)
+    t23 = t18 * t20
+    t24 = t20 * np.expm1(t23)
+    t25 = t22 * t24
+    t26 = t25 > 750.0
+    t27 = (t25 < 1e-290) & (t24 > 0.0)
+    t28 = np.exp(-t25)
+    t29 = np.expm1(-t25)
+    t30 = np.where(t26, 0.0, np.log(-t29) + np.where(t25 > 1.0, (t28 - (1.0 + t29)) * (1.0 / t29), 0.0))
+    value = np.where(t5, np.where(t12, -np.inf, np.where(t11, -t8, t15)), -(t4 - np.where(t27, t21 + np.log(t24), t30)))
     if value_only:
         return (value,)
-    t33 = t0 * t4
-    t34 = t3 * t4
-    t35 = (-1.0) / (-t1)
-    t36 = t0 * t35
-    t37 = t4 * t36
-    t38 = t35 / (-t1)
-    t39 = t0 * t38
-    t40 = t0 * t9
-    t41 = t40 * t13
-    t42 = (-t41) / (-t14)
-    t43 = t8 * t9
-    t44 = t13 * t43
-    t45 = (-t44) / (-t14)
-    t46 = (-1.0) / (-t6)
-    t47 = t0 * t46
-    t48 = t9 * t47
-    t49 = t13 * t48
-    t50 = t49 / (-t14)
-    t51 = np.where(t10, 0.0, (t13 * (t0 * t40) - t40 * t41 + t41 * t42) / (-t14))
-    t52 = np.where(t10, 0.0, (-(t41 * t43 + t13 * (t40 - t8 * t40) - t41 * t45)) / (-t14))
-    t53 = np.where(t10, 0.0, (-(t43 * t44 + t13 * (t43 - t8 * t43) - t44 * t45)) / (-t14))
-    t54 = np.where(t10, 0.0, (t41 * t48 - t13 * (t40 * t47) + t41 * t50) / (-t14))
-    t55 = np.where(t10, 0.0, (t44 * t48 + t13 * (t48 - t43 * t47) + t44 * t50) / (-t14))
-    t56 = t46 / (-t6)
-    t57 = t0 * t56
-    t58 = (-(t48 * t49 - t13 * (t47 * t48 + t9 * t57) + t49 * t50)) / (-t14)
-    t59 = t0 * t23
-    t60 = t25 * t59
-    t61 = t60 * t29
-    t62 = (-t61) / (-t30)
-    t63 = np.where(t5, np.where(t12, 0.0, np.where(t11, -t0, np.where(t10, 0.0, t42))), t33 + np.where(t28, -t0, np.where(t27, 0.0, t62)))
-    t64 = t22 * t23
-    t65 = np.exp(t24)
-    t66 = t24 * t65
-    t67 = t21 * t66
-    t68 = t25 * t64 + t23 * t67
-    t69 = t29 * t68
-    t70 = t69 / (-t30)
-    t71 = t67 / t25
-    t72 = np.where(t5, np.where(t12, 0.0, np.where(t11, -t8, np.where(t10, 0.0, t45))), t34 + np.where(t28, t22 + t71, np.where(t27, 0.0, t70)))
-    t73 = t17 / (-t1)
-    t74 = 1.0 / (1.0 + t17)
-    t75 = t73 * t74
-    t76 = np.where(t20, t47, t36)
-    t77 = t23 * t76
-    t78 = t21 * (t0 * np.where(t18, t75, -(t35 - t46)))
-    t79 = t65 * t78
-    t80 = t21 * t79
-    t81 = t25 * t77 + t23 * t80
-    t82 = t29 * t81
-    t83 = t82 / (-t30)
-    t84 = t80 / t25
-    t85 = np.where(t5, np.where(t12, 0.0, np.where(t11, t47, np.where(t10, 0.0, t50))), -(t37 - np.where(t28, t76 + t84, np.where(t27, 0.0, t83))))
-    t86 = np.where(t27, 0.0, (t29 * (t25 * (t0 * t59)) - t60 * t61 + t61 * t62) / (-t30))
-    t87 = np.where(t5, np.where(t12, 0.0, np.where(t11, 0.0, t51)), -(t0 * t33 - np.where(t28, 0.0, t86)))
-    t88 = t61 * t68 - t29 * (t25 * (t59 + t22 * t59) + t59 * t67) + t61 * t70
-    t89 = t33 - t3 * t33 + np.where(t28, -t0, np.where(t27, 0.0, t88 / (-t30)))
-    t90 = t21 * (t66 + t24 * t66)
-    t91 = t64 * t67
-    t92 = t68 * t69 - t29 * (t91 + t25 * (t64 + t22 * t64) + (t91 + t23 * t90))
-    t93 = np.where(t28, t22 + (t90 - t67 * t71) / t25, np.where(t27, 0.0, (-(t92 + t69 * t70)) / (-t30)))
-    t94 = np.where(t5, np.where(t12, 0.0, np.where(t11, -t8, t53)), t34 - t3 * t34 + t93)
-    t95 = (t61 * t81 - t29 * (t25 * (t59 * t76) + t59 * t80) + t61 * t83) / (-t30)
-    t96 = np.where(t5, np.where(t12, 0.0, np.where(t11, 0.0, t54)), t33 * t36 + np.where(t28, 0.0, np.where(t27, 0.0, t95)))
-    t97 = t21 * (t79 + t66 * t78)
-    t98 = t29 * (t67 * t77 + t25 * (t77 + t64 * t76) + (t64 * t80 + t23 * t97))
-    t99 = np.where(t28, t76 + (t97 - t67 * t84) / t25, np.where(t27, 0.0, (-(t69 * t81 - t98 + t69 * t83)) / (-t30)))
-    t100 = np.where(t5, np.where(t12, 0.0, np.where(t11, t47, t55)), -(t37 - t34 * t36 - t99))
-    t101 = np.where(t18, t74 * (2.0 * t73 / (-t1)) - t73 * (t74 * t75), -(t38 - t56))
-    t102 = np.where(t20, t57, t39)
-    t103 = t21 * (t78 * t79 + t65 * (t21 * (t0 * t101)))
-    t104 = t77 * t80
-    t105 = t29 * (t104 + t25 * (t76 * t77 + t23 * t102) + (t104 + t23 * t103))
-    t106 = np.where(t28, t102 + (t103 - t80 * t84) / t25, np.where(t27, 0.0, (-(t81 * t82 - t105 + t82 * t83)) / (-t30)))
-    t107 = np.where(t5, np.where(t12, 0.0, np.where(t11, t57, np.where(t10, 0.0, t58))), -(t36 * t37 + t4 * t39 - t106))
-    score_0 = t63
-    score_1 = t72
-    score_2 = t85
-    hessian_0_0 = t87
-    hessian_1_0 = np.where(t5, np.where(t12, 0.0, np.where(t11, -t0, t52)), t89)
-    hessian_1_1 = t94
-    hessian_2_0 = t96
-    hessian_2_1 = t100
-    hessian_2_2 = t107
+    t31 = t0 * t4
+    t32 = t3 * t4
+    t33 = (-1.0) / (-t1)
+    t34 = t0 * t33
+    t35 = t4 * t34
+    t36 = t33 / (-t1)
+    t37 = t0 * t36
+    t38 = t0 * t9
+    t39 = t38 * t13
+    t40 = (-t39) / (-t14)
+    t41 = t8 * t9
+    t42 = t13 * t41
+    t43 = (-t42) / (-t14)
+    t44 = (-1.0) / (-t6)
+    t45 = t0 * t44
+    t46 = t9 * t45
+    t47 = t13 * t46
+    t48 = t47 / (-t14)
+    t49 = np.where(t11, 0.0, np.where(t10, 0.0, (t13 * (t0 * t38) - t38 * t39 + t39 * t40) / (-t14)))
+    t50 = np.where(t11, -t0, np.where(t10, 0.0, (-(t39 * t41 + t13 * (t38 - t8 * t38) - t39 * t43)) / (-t14)))
+    t51 = np.where(t11, -t8, np.where(t10, 0.0, (-(t41 * t42 + t13 * (t41 - t8 * t41) - t42 * t43)) / (-t14)))
+    t52 = np.where(t11, 0.0, np.where(t10, 0.0, (t39 * t46 - t13 * (t38 * t45) + t39 * t48) / (-t14)))
+    t53 = np.where(t11, t45, np.where(t10, 0.0, (t42 * t46 + t13 * (t46 - t41 * t45) + t42 * t48) / (-t14)))
+    t54 = t44 / (-t6)
+    t55 = t0 * t54
+    t56 = np.where(t10, 0.0, (-(t46 * t47 - t13 * (t45 * t46 + t9 * t55) + t47 * t48)) / (-t14))
+    t57 = t0 * t22
+    t58 = t24 * t57
+    t59 = t58 * t28
+    t60 = (-t59) / (-t29)
+    t61 = t21 * t22
+    t62 = np.exp(t23)
+    t63 = t23 * t62
+    t64 = t20 * t63
+    t65 = t24 * t61 + t22 * t64
+    t66 = t28 * t65
+    t67 = t66 / (-t29)
+    t68 = t64 / t24
+    t69 = t16 / (-t1)
+    t70 = 1.0 / (1.0 + t16)
+    t71 = t69 * t70
+    t72 = np.where(t19, t45, t34)
+    t73 = t22 * t72
+    t74 = t20 * (t0 * np.where(t17, t71, -(t33 - t44)))
+    t75 = t62 * t74
+    t76 = t20 * t75
+    t77 = t24 * t73 + t22 * t76
+    t78 = t28 * t77
+    t79 = t78 / (-t29)
+    t80 = t76 / t24
+    t81 = np.where(t27, 0.0, np.where(t26, 0.0, (t28 * (t24 * (t0 * t57)) - t58 * t59 + t59 * t60) / (-t29)))
+    t82 = np.where(t26, 0.0, (t59 * t65 - t28 * (t24 * (t57 + t21 * t57) + t57 * t64) + t59 * t67) / (-t29))
+    t83 = t20 * (t63 + t23 * t63)
+    t84 = t61 * t64
+    t85 = t65 * t66 - t28 * (t84 + t24 * (t61 + t21 * t61) + (t84 + t22 * t83)) + t66 * t67
+    t86 = np.where(t27, t21 + (t83 - t64 * t68) / t24, np.where(t26, 0.0, (-t85) / (-t29)))
+    t87 = np.where(t26, 0.0, (t59 * t77 - t28 * (t24 * (t57 * t72) + t57 * t76) + t59 * t79) / (-t29))
+    t88 = t20 * (t75 + t63 * t74)
+    t89 = t66 * t77 - t28 * (t64 * t73 + t24 * (t73 + t61 * t72) + (t61 * t76 + t22 * t88))
+    t90 = np.where(t27, t72 + (t88 - t64 * t80) / t24, np.where(t26, 0.0, (-(t89 + t66 * t79)) / (-t29)))
+    t91 = np.where(t19, t55, t37)
+    t92 = t20 * (t0 * np.where(t17, t70 * (2.0 * t69 / (-t1)) - t69 * (t70 * t71), -(t36 - t54)))
+    t93 = t20 * (t74 * t75 + t62 * t92)
+    t94 = t73 * t76
+    t95 = t77 * t78 - t28 * (t94 + t24 * (t72 * t73 + t22 * t91) + (t94 + t22 * t93)) + t78 * t79
+    t96 = np.where(t27, t91 + (t93 - t76 * t80) / t24, np.where(t26, 0.0, (-t95) / (-t29)))
+    score_0 = np.where(t5, np.where(t12, 0.0, np.where(t11, -t0, np.where(t10, 0.0, t40))), t31 + np.where(t27, -t0, np.where(t26, 0.0, t60)))
+    score_1 = np.where(t5, np.where(t12, 0.0, np.where(t11, -t8, np.where(t10, 0.0, t43))), t32 + np.where(t27, t21 + t68, np.where(t26, 0.0, t67)))
+    score_2 = np.where(t5, np.where(t12, 0.0, np.where(t11, t45, np.where(t10, 0.0, t48))), -(t35 - np.where(t27, t72 + t80, np.where(t26, 0.0, t79))))
+    hessian_0_0 = np.where(t5, np.where(t12, 0.0, t49), -(t0 * t31 - t81))
+    hessian_1_0 = np.where(t5, np.where(t12, 0.0, t50), t31 - t3 * t31 + np.where(t27, -t0, t82))
+    hessian_1_1 = np.where(t5, np.where(t12, 0.0, t51), t32 - t3 * t32 + t86)
+    hessian_2_0 = np.where(t5, np.where(t12, 0.0, t52), t31 * t34 + np.where(t27, 0.0, t87))
+    hessian_2_1 = np.where(t5, np.where(t12, 0.0, t53), -(t35 - t32 * t34 - t90))
+    hessian_2_2 = np.where(t5, np.where(t12, 0.0, np.where(t11, t55, t56)), -(t34 * t35 + t4 * t37 - t96))
     return (value, score_0, score_1, score_2, hessian_0_0, hessian_1_0, hessian_1_1, hessian_2_0, hessian_2_1, hessian_2_2)
 
 
@@ -345,3 +295,4 @@ KERNELS = Kernels(
     moving_support=True,
 )
 DECLARATION = "a097b75531ab327f45e22e9ec4772180"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

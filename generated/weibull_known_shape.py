@@ -11,64 +11,31 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, by_name,
-        natural_derivatives, np, plain_problem, solve_problem,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
+        entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
 
 
-def fit(data, start=None, *, fix=None, covariates=None):
-    """The maximum likelihood estimate, with .params, .se, .cov, .loglik and .status.
-
-    `data` maps names to columns or constants; `start` and `fix` map names to values. `covariates`
-    maps a parameter to the names of the numeric columns that act on it, through its link.
-    Raises FitError if there is no estimate, DataError for bad data, ModelError for a bad request.
-    """
-    held = by_name(fix, "fix")
-    return solve_problem(_problem(data, covariates, held), by_name(start, "start"), held)[0]
-
-
-def loglik(params, data, *, covariates=None):
-    """The log-likelihood of all rows. `params` is a dict, or a list in the order above."""
-    return natural_derivatives(_problem(data, covariates), params)[0]
-
-
-def score(params, data, *, covariates=None):
-    """The gradient of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[1]
-
-
-def hessian(params, data, *, covariates=None):
-    """The matrix of second derivatives of `loglik` in the parameters."""
-    return natural_derivatives(_problem(data, covariates), params)[2]
-
-
-def _problem(data, covariates, held=()):
-    return plain_problem(KERNELS, data, covariates, held)
-
-
-# --- The model's kernels.
+# --- The model. For each kind of row, `features` is the work that depends on data alone. `kernel`
+# gives each row's log-likelihood, and its derivatives in u, the parameters' link values.
 
 
 def exact_features(columns):
-    """The work that depends on data alone."""
     t0 = np.log(columns[0])
     return (columns[2], t0, np.log(columns[2]) - t0)
 
 
 def exact_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0,) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
+    f0, f1, f2 = features[0], features[1], features[2]
     t0 = f0 * (u0 - f1)
     t1 = np.exp(-t0)
     value = f2 - (t0 + t1)
@@ -81,15 +48,12 @@ def exact_kernel(u, features, value_only=False):
 
 
 def right_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[2], np.log(columns[0]))
 
 
 def right_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0,) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = np.exp(-(f0 * (u0 - f1)))
     value = -t0
     if value_only:
@@ -101,36 +65,31 @@ def right_censored_kernel(u, features, value_only=False):
 
 
 def left_censored_features(columns):
-    """The work that depends on data alone."""
     return (columns[2], np.log(columns[1]))
 
 
 def left_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0,) = u
-    f0 = features[0]
-    f1 = features[1]
+    f0, f1 = features[0], features[1]
     t0 = f0 * (u0 - f1)
     t1 = np.exp(-t0)
     t2 = t1 > 750.0
     t3 = t1 < 1e-290
     t4 = np.exp(-t1)
     t5 = np.expm1(-t1)
-    t6 = np.log(-t5) + np.where(t1 > 1.0, (t4 - (1.0 + t5)) * (1.0 / t5), 0.0)
-    value = np.where(t3, -t0, np.where(t2, 0.0, t6))
+    t6 = np.where(t2, 0.0, np.log(-t5) + np.where(t1 > 1.0, (t4 - (1.0 + t5)) * (1.0 / t5), 0.0))
+    value = np.where(t3, -t0, t6)
     if value_only:
         return (value,)
     t7 = f0 * t1
     t8 = t7 * t4
     t9 = (-t8) / (-t5)
-    t10 = np.where(t3, 0.0, np.where(t2, 0.0, (t4 * (f0 * t7) - t7 * t8 + t8 * t9) / (-t5)))
     score_0 = np.where(t3, -f0, np.where(t2, 0.0, t9))
-    hessian_0_0 = t10
+    hessian_0_0 = np.where(t3, 0.0, np.where(t2, 0.0, (t4 * (f0 * t7) - t7 * t8 + t8 * t9) / (-t5)))
     return (value, score_0, hessian_0_0)
 
 
 def interval_censored_features(columns):
-    """The work that depends on data alone."""
     t0 = np.log(columns[0])
     t1 = np.log(columns[1])
     t2 = (-(columns[0] - columns[1])) / columns[0]
@@ -141,14 +100,8 @@ def interval_censored_features(columns):
 
 
 def interval_censored_kernel(u, features, value_only=False):
-    """Each row's log-likelihood, and its derivatives in u, the parameters' link values."""
     (u0,) = u
-    f0 = features[0]
-    f1 = features[1]
-    f2 = features[2]
-    f3 = features[3]
-    f4 = features[4]
-    f5 = features[5]
+    f0, f1, f2, f3, f4, f5 = features[0], features[1], features[2], features[3], features[4], features[5]
     t0 = f0 * (u0 - f1)
     t1 = np.exp(-t0)
     t2 = np.where(f3 > 0.0, -(f0 * (u0 - f2)), -t0)
@@ -158,8 +111,8 @@ def interval_censored_kernel(u, features, value_only=False):
     t6 = (t4 < 1e-290) & (f4 > 0.0)
     t7 = np.exp(-t4)
     t8 = np.expm1(-t4)
-    t9 = np.log(-t8) + np.where(t4 > 1.0, (t7 - (1.0 + t8)) * (1.0 / t8), 0.0)
-    value = -(t1 - np.where(t6, t2 + f5, np.where(t5, 0.0, t9)))
+    t9 = np.where(t5, 0.0, np.log(-t8) + np.where(t4 > 1.0, (t7 - (1.0 + t8)) * (1.0 / t8), 0.0))
+    value = -(t1 - np.where(t6, t2 + f5, t9))
     if value_only:
         return (value,)
     t10 = f0 * t1
@@ -167,9 +120,9 @@ def interval_censored_kernel(u, features, value_only=False):
     t12 = f4 * t11
     t13 = t12 * t7
     t14 = (-t13) / (-t8)
-    t15 = np.where(t5, 0.0, (t7 * (f4 * (f0 * t11)) - t12 * t13 + t13 * t14) / (-t8))
+    t15 = np.where(t6, 0.0, np.where(t5, 0.0, (t7 * (f4 * (f0 * t11)) - t12 * t13 + t13 * t14) / (-t8)))
     score_0 = t10 + np.where(t6, -f0, np.where(t5, 0.0, t14))
-    hessian_0_0 = -(f0 * t10 - np.where(t6, 0.0, t15))
+    hessian_0_0 = -(f0 * t10 - t15)
     return (value, score_0, hessian_0_0)
 
 
@@ -199,3 +152,4 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0,), is_complete=True),
 )
 DECLARATION = "1e87296a7b400beb868666c5fc64019c"  # a hash of what this was made from
+fit, loglik, score, hessian = entry_points(KERNELS, __name__)

@@ -92,17 +92,13 @@ print.weibull_fit <- function(x, ...) {
     t10 <- t1 * t2
     t11 <- t6 * t10
     t12 <- (-t11) / (-t8)
-    t13 <- where(t4, 0.0, where(t3, 0.0, (t6 * (t0 * t5) - t5 * t7 + t7 * t9) / (-t8)))
-    t14 <- where(t3, 0.0, (-(t7 * t10 + t6 * (t5 - t1 * t5) - t7 * t12)) / (-t8))
-    t15 <- where(t3, 0.0, (-(t10 * t11 + t6 * (t10 - t1 * t10) - t11 * t12)) / (-t8))
-    t16 <- where(t3, 0.0, log(-t8) + where(t2 > 1.0, (t6 - (1.0 + t8)) * (1.0 / t8), 0.0))
     list(
-      value = where(t4, -t1, t16),
+      value = where(t4, -t1, where(t3, 0.0, log(-t8) + where(t2 > 1.0, (t6 - (1.0 + t8)) * (1.0 / t8), 0.0))),
       score_0 = where(t4, -t0, where(t3, 0.0, t9)),
       score_1 = where(t4, -t1, where(t3, 0.0, t12)),
-      hessian_0_0 = t13,
-      hessian_1_0 = where(t4, -t0, t14),
-      hessian_1_1 = where(t4, -t1, t15)
+      hessian_0_0 = where(t4, 0.0, where(t3, 0.0, (t6 * (t0 * t5) - t5 * t7 + t7 * t9) / (-t8))),
+      hessian_1_0 = where(t4, -t0, where(t3, 0.0, (-(t7 * t10 + t6 * (t5 - t1 * t5) - t7 * t12)) / (-t8))),
+      hessian_1_1 = where(t4, -t1, where(t3, 0.0, (-(t10 * t11 + t6 * (t10 - t1 * t10) - t11 * t12)) / (-t8)))
     )
   }
 
@@ -139,20 +135,19 @@ print.weibull_fit <- function(x, ...) {
     t28 <- t20 * t27
     t29 <- t28 / (-t22)
     t30 <- t26 / t14
-    t31 <- where(t16, 0.0, (t20 * (t14 * (t0 * t18)) - t19 * t21 + t21 * t23) / (-t22))
-    t32 <- t21 * t27 - t20 * (t14 * (t18 + t11 * t18) + t18 * t26) + t21 * t29
+    t31 <- where(t17, 0.0, where(t16, 0.0, (t20 * (t14 * (t0 * t18)) - t19 * t21 + t21 * t23) / (-t22)))
+    t32 <- where(t16, 0.0, (t21 * t27 - t20 * (t14 * (t18 + t11 * t18) + t18 * t26) + t21 * t29) / (-t22))
     t33 <- t10 * (t25 + t13 * t25)
     t34 <- t24 * t26
-    t35 <- t27 * t28 - t20 * (t34 + t14 * (t24 + t11 * t24) + (t34 + t12 * t33))
-    t36 <- where(t17, t11 + (t33 - t26 * t30) / t14, where(t16, 0.0, (-(t35 + t28 * t29)) / (-t22)))
-    t37 <- log(-t22) + where(t15 > 1.0, (t20 - (1.0 + t22)) * (1.0 / t22), 0.0)
+    t35 <- t27 * t28 - t20 * (t34 + t14 * (t24 + t11 * t24) + (t34 + t12 * t33)) + t28 * t29
+    t36 <- where(t16, 0.0, log(-t22) + where(t15 > 1.0, (t20 - (1.0 + t22)) * (1.0 / t22), 0.0))
     list(
-      value = -(t3 - where(t17, t11 + log(t14), where(t16, 0.0, t37))),
+      value = -(t3 - where(t17, t11 + log(t14), t36)),
       score_0 = t4 + where(t17, -t0, where(t16, 0.0, t23)),
       score_1 = t5 + where(t17, t11 + t30, where(t16, 0.0, t29)),
-      hessian_0_0 = -(t0 * t4 - where(t17, 0.0, t31)),
-      hessian_1_0 = t4 - t2 * t4 + where(t17, -t0, where(t16, 0.0, t32 / (-t22))),
-      hessian_1_1 = t5 - t2 * t5 + t36
+      hessian_0_0 = -(t0 * t4 - t31),
+      hessian_1_0 = t4 - t2 * t4 + where(t17, -t0, t32),
+      hessian_1_1 = t5 - t2 * t5 + where(t17, t11 + (t33 - t26 * t30) / t14, where(t16, 0.0, (-t35) / (-t22)))
     )
   }
 
@@ -171,34 +166,31 @@ print.weibull_fit <- function(x, ...) {
     t10 <- cells[[3]] > 0.0
     t11 <- t0 == t2
     t12 <- t8 < Inf
-    t13 <- where(t11, 1.0, where(t6 > 0.0, where(t12, 4.0, 2.0), where(t12, 3.0, 0.0)))
-    t14 <- t3 < Inf
-    t15 <- where(t10, where(t4 > 0.0, where(t14, 4.0, 2.0), where(t14, 3.0, 0.0)), 0.0)
-    t16 <- t2 < Inf
-    t17 <- where(t16, where(t9, 0.5 * (t0 + t2), 0.5 * t2), where(t9, t0, NaN))
-    t18 <- abs(t2) == Inf
-    t19 <- t0 < t2
-    t20 <- (t11 & not((t2 > 0.0) & (t2 <= Inf))) | (t19 & ((t2 <= 0.0) | (t0 >= Inf)))
-    t21 <- where(((t11 | t18) & t5) | (t19 & (t2 <= t4)), 6.0, where(((t18 & (t3 <= t0)) | (t16 & t7)) | (t3 <= t4), 7.0, 0.0))
-    t22 <- where(((t0 < 0.0) & (t0 > -Inf)) | ((t4 < 0.0) & (t4 > -Inf)), 4.0, where(t20, 5.0, t21))
-    t23 <- where(not((cells[[3]] >= 0.0) & (cells[[3]] < Inf)), 1.0, where((abs(t0) == Inf) & t18, 2.0, where(t2 < t0, 3.0, t22)))
+    t13 <- t3 < Inf
+    t14 <- t2 < Inf
+    t15 <- abs(t2) == Inf
+    t16 <- t0 < t2
+    t17 <- where(((t11 | t15) & t5) | (t16 & (t2 <= t4)), 6.0, where(((t15 & (t3 <= t0)) | (t14 & t7)) | (t3 <= t4), 7.0, 0.0))
+    t18 <- where((t11 & not((t2 > 0.0) & (t2 <= Inf))) | (t16 & ((t2 <= 0.0) | (t0 >= Inf))), 5.0, t17)
+    t19 <- where(t2 < t0, 3.0, where(((t0 < 0.0) & (t0 > -Inf)) | ((t4 < 0.0) & (t4 > -Inf)), 4.0, t18))
     list(
-      fault = t23,
-      kind = where(t10, t13, 0.0),
+      fault = where(not((cells[[3]] >= 0.0) & (cells[[3]] < Inf)), 1.0, where((abs(t0) == Inf) & t15, 2.0, t19)),
+      kind = where(t10, where(t11, 1.0, where(t6 > 0.0, where(t12, 4.0, 2.0), where(t12, 3.0, 0.0))), 0.0),
       lower = t6,
       upper = t8,
-      window = t15,
+      window = where(t10, where(t4 > 0.0, where(t13, 4.0, 2.0), where(t13, 3.0, 0.0)), 0.0),
       entry = t4,
       cutoff = t3,
-      age = t17
+      age = where(t14, where(t9, 0.5 * (t0 + t2), 0.5 * t2), where(t9, t0, NaN))
     )
   }
 
   # Each parameter's range, mapped onto the whole line. NaN outside the range.
   link_values <- function(params) {
-    t0 <- where((params[[1]] > 0.0) & (params[[1]] < Inf), log(params[[1]]), NaN)
-    t1 <- where((params[[2]] > 0.0) & (params[[2]] < Inf), log(params[[2]]), NaN)
-    list(t0, t1)
+    list(
+      where((params[[1]] > 0.0) & (params[[1]] < Inf), log(params[[1]]), NaN),
+      where((params[[2]] > 0.0) & (params[[2]] < Inf), log(params[[2]]), NaN)
+    )
   }
 
   # The parameters; then their slopes in u; then their curvatures over their slopes.
@@ -278,7 +270,12 @@ print.weibull_fit <- function(x, ...) {
   read_cells <- function(data) {
     if (!is.list(data)) refuse("data must be a data frame, or a named list of columns.")
     has <- function(name) name %in% names(data)
-    column <- function(name, default = refuse("the data have no column '", name, "'. Add it.")) {
+    lacking <- function(name) {
+      refuse("the data have no column '", name, "'. ", if (has(make.names(name))) {
+        "R has renamed it: make or read the frame with check.names = FALSE."
+      } else "Add it.")
+    }
+    column <- function(name, default = lacking(name)) {
       values <- if (has(name)) data[[name]] else default
       if (!(is.numeric(values) || is.logical(values)) || NCOL(values) > 1) {
         refuse("column '", name, "' must hold one number a row. Convert it.")
@@ -350,6 +347,13 @@ print.weibull_fit <- function(x, ...) {
       if (!is.data.frame(data)) {
         data <- list2DF(lapply(data[lengths(data) %in% c(1, n)], rep, length.out = n))
       }
+      # As in R's own models, a dot stands for the columns that have no other use.
+      life <- c("time", "event", "lower", "upper", "count", "entry", "cutoff")
+      others <- data[setdiff(names(data), c(OWN_COLUMNS, if (IS_LIFE) life))]
+      if ("." %in% all.vars(given)) {
+        if (!length(others)) refuse("the data have no other columns for '.' to stand for.")
+        given <- stats::formula(stats::terms(given, data = others))
+      }
       frame <- stats::model.frame(given, data, na.action = NULL, drop.unused.levels = TRUE)
       x <- stats::model.matrix(attr(frame, "terms"), frame)
       if (nrow(x) != n || !ncol(x)) refuse("a formula needs a term, with one value a row.")
@@ -366,6 +370,7 @@ print.weibull_fit <- function(x, ...) {
     p$blocks <- read_formulas(formula, data, p$n)
     names <- lapply(p$blocks, `[[`, "names")
     p$names <- unlist(names)
+    p$seen <- list2env(list(finite = FALSE))  # for each row, at any point so far
     if (anyDuplicated(p$names)) refuse("two coefficients have one name. Rename a column.")
     p$owner <- rep(seq_along(names), lengths(names))
     p$first <- match(seq_along(names), p$owner)
@@ -420,6 +425,7 @@ print.weibull_fit <- function(x, ...) {
       }
     }
     value <- sum(entries[, 1])
+    p$seen$finite <- p$seen$finite | is.finite(entries[, 1])
     list(point = point, value = value, gradient = gradient, hessian = hessian, rows = entries[, 1],
          height = if (all(is.finite(c(value, gradient, hessian)))) value else -Inf)
   }
@@ -593,6 +599,7 @@ print.weibull_fit <- function(x, ...) {
     standard <- standardised(p)
     top <- if (!is.null(standard)) plainly(maximise(standard, given))
     params <- structure(rep(NA_real_, length(given)), names = p$names)
+    se <- params
     cov <- outer(params, params)
     status <- if (is.null(standard)) "not_identified" else "not_converged"
     if (!is.null(top)) {
@@ -601,14 +608,18 @@ print.weibull_fit <- function(x, ...) {
       slopes <- standard$basis * link[, 2]
       params[] <- link[, 1]
       cov[] <- slopes %*% top$cov %*% t(slopes)
+      # A variance may leave the range of a double where its root does not.
+      se[] <- abs(link[, 2]) * sqrt(rowSums(standard$basis %*% top$cov * standard$basis))
     } else {
+      is_impossible <- !is.null(standard) & !p$seen$finite
+      refuse_row(is_impossible, "its log-likelihood is not finite at any point tried. Correct it.")
       warning(call. = FALSE, "there is no estimate: ", if (is.null(standard)) {
         "a formula's columns depend on each other. Remove one."
       } else {
         "no maximum was found inside the parameters' ranges. derive's own fit can say why."
       })
     }
-    list(params = params, se = sqrt(diag(cov)), cov = cov, loglik = c(top$value, NA_real_)[1],
+    list(params = params, se = se, cov = cov, loglik = c(top$value, NA_real_)[1],
          status = status, nobs = sum(p$count), model = TITLE)
   }
 

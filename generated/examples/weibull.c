@@ -152,16 +152,12 @@ static void left_censored_kernel(const double u[], const double shared[], const 
     const double t9 = t0 * t1;
     const double t10 = t5 * t9;
     const double t11 = (-t10) / (-t7);
-    const double t12 = t3 ? 0.0 : (t2 ? 0.0 : (t5 * (shared[0] * t4) - t4 * t6 + t6 * t8) / (-t7));
-    const double t13 = t3 ? -shared[0] : (t2 ? 0.0 : (-(t6 * t9 + t5 * (t4 - t0 * t4) - t6 * t11)) / (-t7));
-    const double t14 = t2 ? 0.0 : (-(t9 * t10 + t5 * (t9 - t0 * t9) - t10 * t11)) / (-t7);
-    const double t15 = t2 ? 0.0 : log(-t7) + ((t1 > 1.0) ? (t5 - (1.0 + t7)) * (1.0 / t7) : 0.0);
-    out[0] = t3 ? -t0 : t15; /* value */
+    out[0] = t3 ? -t0 : (t2 ? 0.0 : log(-t7) + ((t1 > 1.0) ? (t5 - (1.0 + t7)) * (1.0 / t7) : 0.0)); /* value */
     out[1] = t3 ? -shared[0] : (t2 ? 0.0 : t8); /* score_0 */
     out[2] = t3 ? -t0 : (t2 ? 0.0 : t11); /* score_1 */
-    out[3] = t12; /* hessian_0_0 */
-    out[4] = t13; /* hessian_1_0 */
-    out[5] = t3 ? -t0 : t14; /* hessian_1_1 */
+    out[3] = t3 ? 0.0 : (t2 ? 0.0 : (t5 * (shared[0] * t4) - t4 * t6 + t6 * t8) / (-t7)); /* hessian_0_0 */
+    out[4] = t3 ? -shared[0] : (t2 ? 0.0 : (-(t6 * t9 + t5 * (t4 - t0 * t4) - t6 * t11)) / (-t7)); /* hessian_1_0 */
+    out[5] = t3 ? -t0 : (t2 ? 0.0 : (-(t9 * t10 + t5 * (t9 - t0 * t9) - t10 * t11)) / (-t7)); /* hessian_1_1 */
 }
 
 /* The work that depends on data alone. */
@@ -205,19 +201,18 @@ static void interval_censored_kernel(const double u[], const double shared[], co
     const double t24 = t16 * t23;
     const double t25 = t24 / (-t18);
     const double t26 = t22 / t10;
-    const double t27 = (t16 * (t10 * (shared[0] * t14)) - t15 * t17 + t17 * t19) / (-t18);
-    const double t28 = t17 * t23 - t16 * (t10 * (t14 + t7 * t14) + t14 * t22) + t17 * t25;
+    const double t27 = t13 ? 0.0 : (t12 ? 0.0 : (t16 * (t10 * (shared[0] * t14)) - t15 * t17 + t17 * t19) / (-t18));
+    const double t28 = t12 ? 0.0 : (t17 * t23 - t16 * (t10 * (t14 + t7 * t14) + t14 * t22) + t17 * t25) / (-t18);
     const double t29 = t6 * (t21 + t9 * t21);
     const double t30 = t20 * t22;
-    const double t31 = t23 * t24 - t16 * (t30 + t10 * (t20 + t7 * t20) + (t30 + t8 * t29));
-    const double t32 = t13 ? t7 + (t29 - t22 * t26) / t10 : (t12 ? 0.0 : (-(t31 + t24 * t25)) / (-t18));
-    const double t33 = log(-t18) + ((t11 > 1.0) ? (t16 - (1.0 + t18)) * (1.0 / t18) : 0.0);
-    out[0] = -(t1 - (t13 ? t7 + log(t10) : (t12 ? 0.0 : t33))); /* value */
+    const double t31 = (-(t23 * t24 - t16 * (t30 + t10 * (t20 + t7 * t20) + (t30 + t8 * t29)) + t24 * t25)) / (-t18);
+    const double t32 = t13 ? t7 + log(t10) : (t12 ? 0.0 : log(-t18) + ((t11 > 1.0) ? (t16 - (1.0 + t18)) * (1.0 / t18) : 0.0));
+    out[0] = -(t1 - t32); /* value */
     out[1] = t2 + (t13 ? -shared[0] : (t12 ? 0.0 : t19)); /* score_0 */
     out[2] = t3 + (t13 ? t7 + t26 : (t12 ? 0.0 : t25)); /* score_1 */
-    out[3] = -(shared[0] * t2 - (t13 ? 0.0 : (t12 ? 0.0 : t27))); /* hessian_0_0 */
-    out[4] = t2 - t0 * t2 + (t13 ? -shared[0] : (t12 ? 0.0 : t28 / (-t18))); /* hessian_1_0 */
-    out[5] = t3 - t0 * t3 + t32; /* hessian_1_1 */
+    out[3] = -(shared[0] * t2 - t27); /* hessian_0_0 */
+    out[4] = t2 - t0 * t2 + (t13 ? -shared[0] : t28); /* hessian_1_0 */
+    out[5] = t3 - t0 * t3 + (t13 ? t7 + (t29 - t22 * t26) / t10 : (t12 ? 0.0 : t31)); /* hessian_1_1 */
 }
 
 /* A row's first fault, and the kernel that it takes. Both count from 1; 0 is none. */
@@ -236,32 +231,28 @@ static void sort_row(const double cells[], double out[])
     const int t10 = cells[2] > 0.0;
     const int t11 = t0 == t2;
     const int t12 = t8 < INFINITY;
-    const double t13 = t10 ? (t11 ? 1.0 : ((t6 > 0.0) ? (t12 ? 4.0 : 2.0) : (t12 ? 3.0 : 0.0))) : 0.0;
-    const int t14 = t3 < INFINITY;
-    const int t15 = t2 < INFINITY;
-    const int t16 = fabs(t2) == INFINITY;
-    const int t17 = ((t0 < 0.0) && (t0 > -INFINITY)) || ((t4 < 0.0) && (t4 > -INFINITY));
-    const int t18 = t0 < t2;
-    const int t19 = (t11 && !((t2 > 0.0) && (t2 <= INFINITY))) || (t18 && ((t2 <= 0.0) || (t0 >= INFINITY)));
-    const double t20 = (((t11 || t16) && t5) || (t18 && (t2 <= t4))) ? 6.0 : ((((t16 && (t3 <= t0)) || (t15 && t7)) || (t3 <= t4)) ? 7.0 : 0.0);
-    const double t21 = ((fabs(t0) == INFINITY) && t16) ? 2.0 : ((t2 < t0) ? 3.0 : (t17 ? 4.0 : (t19 ? 5.0 : t20)));
-    out[0] = !((cells[2] >= 0.0) && (cells[2] < INFINITY)) ? 1.0 : t21; /* fault */
-    out[1] = t13; /* kind */
+    const int t13 = t3 < INFINITY;
+    const int t14 = t2 < INFINITY;
+    const int t15 = fabs(t2) == INFINITY;
+    const int t16 = t0 < t2;
+    const int t17 = (t11 && !((t2 > 0.0) && (t2 <= INFINITY))) || (t16 && ((t2 <= 0.0) || (t0 >= INFINITY)));
+    const double t18 = (((t11 || t15) && t5) || (t16 && (t2 <= t4))) ? 6.0 : ((((t15 && (t3 <= t0)) || (t14 && t7)) || (t3 <= t4)) ? 7.0 : 0.0);
+    const double t19 = (((t0 < 0.0) && (t0 > -INFINITY)) || ((t4 < 0.0) && (t4 > -INFINITY))) ? 4.0 : (t17 ? 5.0 : t18);
+    out[0] = !((cells[2] >= 0.0) && (cells[2] < INFINITY)) ? 1.0 : (((fabs(t0) == INFINITY) && t15) ? 2.0 : ((t2 < t0) ? 3.0 : t19)); /* fault */
+    out[1] = t10 ? (t11 ? 1.0 : ((t6 > 0.0) ? (t12 ? 4.0 : 2.0) : (t12 ? 3.0 : 0.0))) : 0.0; /* kind */
     out[2] = t6; /* lower */
     out[3] = t8; /* upper */
-    out[4] = t10 ? ((t4 > 0.0) ? (t14 ? 4.0 : 2.0) : (t14 ? 3.0 : 0.0)) : 0.0; /* window */
+    out[4] = t10 ? ((t4 > 0.0) ? (t13 ? 4.0 : 2.0) : (t13 ? 3.0 : 0.0)) : 0.0; /* window */
     out[5] = t4; /* entry */
     out[6] = t3; /* cutoff */
-    out[7] = t15 ? (t9 ? 0.5 * (t0 + t2) : 0.5 * t2) : (t9 ? t0 : NAN); /* age */
+    out[7] = t14 ? (t9 ? 0.5 * (t0 + t2) : 0.5 * t2) : (t9 ? t0 : NAN); /* age */
 }
 
 /* Each parameter's range, mapped onto the whole line. NaN outside the range. */
 static void link_values(const double params[], double out[])
 {
-    const double t0 = ((params[0] > 0.0) && (params[0] < INFINITY)) ? log(params[0]) : NAN;
-    const double t1 = ((params[1] > 0.0) && (params[1] < INFINITY)) ? log(params[1]) : NAN;
-    out[0] = t0;
-    out[1] = t1;
+    out[0] = ((params[0] > 0.0) && (params[0] < INFINITY)) ? log(params[0]) : NAN;
+    out[1] = ((params[1] > 0.0) && (params[1] < INFINITY)) ? log(params[1]) : NAN;
 }
 
 /* The parameters; then their slopes in u; then their curvatures over their slopes. */
@@ -338,6 +329,7 @@ typedef struct {
     double units, height, *memory, *z, *centre, *spread, *given, *best, *cov;
     double *step, *scale, *pivots, *factor, *inverse;
     unsigned long seed;
+    int is_possible; /* whether any point has given the rows a finite value */
 } Problem;
 
 static void fill(double *values, size_t count, double value)
@@ -464,7 +456,7 @@ static size_t place(size_t i, size_t j)
 }
 
 /* Fills in the value, gradient and Hessian at a state's point. Returns whether all are finite. */
-static int evaluate(const Problem *p, State *s)
+static int evaluate(Problem *p, State *s)
 {
     const size_t size = p->size, k = p->k;
     double u[PARAMS] = {0}, shared[SHARED] = {0}, sums[ENTRIES] = {0}, check;
@@ -490,6 +482,7 @@ static int evaluate(const Problem *p, State *s)
         }
     }
     s->value = sums[0], check = 0 * s->value;
+    p->is_possible |= check == 0;
     for (size_t i = 0; i < size; i++) {
         if (i < PARAMS) s->gradient[i] = sums[1 + i];
         check += 0 * s->gradient[i];
@@ -749,7 +742,7 @@ static int maximise(Problem *p, int has_start)
         /* With more parameters, the summit nearest the rule's start is often not the only one. */
         if (best == SUMMIT && (attempt == 0 || (attempt == 1 && PARAMS <= 2))) break;
     }
-    return best == SUMMIT ? WEIBULL_OK : WEIBULL_NOT_CONVERGED;
+    return best == SUMMIT ? WEIBULL_OK : p->is_possible ? WEIBULL_NOT_CONVERGED : WEIBULL_BAD_DATA;
 }
 
 /* --- Between the solver's coordinates and the caller's. */
