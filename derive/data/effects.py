@@ -37,8 +37,9 @@ class Effect(Storable):
         columns = list(formula.covariates.columns)
         if len(columns) > 1 or not (self.has_baseline or columns == [self.term]):
             raise ModelError(
-                f"a random effect multiplies one number a row, but {self.term} has the columns "
-                f"{', '.join(columns)}. Give each level that is to vary a column of 0 and 1."
+                f"a random effect multiplies one number a row, but {self.term} gives a column for "
+                "each of several levels or terms. Give each that is to vary a column of its own, "
+                "of 0 and 1 for a level."
             )
         return formula
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from derive.errors import FitError, ModelError
+from derive.grouped.centring import centred, far_centres, moved_origin
 from derive.grouped.problem import SETTLED, GroupedProblem, Settled
 from derive.grouped.starts import grouped_start
 from derive.solve.diagnose.summits import scaled_information
@@ -22,6 +23,7 @@ from derive.solve.problem import Ascent
 _WARM_ROWS = 8192
 _BURST, _BURSTS = 25, 12  # steps between looks at the bounds and the nodes
 _LEVEL = 1e-5  # a change in log-likelihood within which a climb has reached a bound
+_FALLS = (-4.0, -2.0, -1.0, 0.0, 2.0, 5.0, 9.0, 13.0)  # from the start towards a bound, in a link
 
 
 def maximise_grouped(
@@ -33,6 +35,16 @@ def maximise_grouped(
     free = np.isnan(held)
     given = np.where(free, design.point_from(start, "start"), held)
     problem.check()
+    search = _by_centring if far_centres(problem, free).any() else _found
+    maximum, top = search(problem, given, fix, free, explain)
+    problem.top = top
+    notes = [_on_bound(problem, top.point, slot) for slot in maximum.pinned]
+    return replace(maximum, notes=(_nodes(problem, top), *maximum.notes, *filter(None, notes)))
+
+
+def _found(
+    problem: GroupedProblem, given: Array, fix: Mapping[str, Any], free: Array, explain: bool
+) -> tuple[Maximum, Settled]:
     sample = problem.sample(_WARM_ROWS) if problem.size > 2 * _WARM_ROWS else problem
     point = first = grouped_start(problem, sample, given, fix, free)
     found = None
@@ -40,10 +52,29 @@ def maximise_grouped(
         warm = sample.held_to(0).climb(point, free, _BURST)
         if warm.outcome == CONVERGED:
             found = _polished(problem, point := warm.point, free, 0, 1.0)
-    maximum, top = found or _Search(problem, first, explain).highest(point, free)
-    problem.top = top
-    notes = [_on_bound(problem, top.point, slot) for slot in maximum.pinned]
-    return replace(maximum, notes=(_nodes(problem, top), *maximum.notes, *filter(None, notes)))
+    return found or _Search(problem, first, explain).highest(point, free)
+
+
+def _by_centring(
+    problem: GroupedProblem, given: Array, fix: Mapping[str, Any], free: Array, explain: bool
+) -> tuple[Maximum, Settled]:
+    structure, centres = problem.structure, far_centres(problem, free)
+    given = moved_origin(structure, given, centres)
+    maximum, top = _found(centred(problem, centres), given, fix, free, explain)
+    point, rung = moved_origin(structure, top.point, -centres), max(top.rung - 1, 0)
+    rest = free & (np.abs(point) != LINK_AT_BOUND) if maximum.pinned else free.copy()
+    idle = _idle(problem, point, free)
+    point[idle], rest[idle] = 0.0, False
+    found = _polished(problem, point, rest, rung)
+    if found and found[1].sums[0] > top.sums[0] - _LEVEL - top.change:
+        return replace(found[0], pinned=tuple(np.flatnonzero(free & ~rest).tolist())), found[1]
+    f, e = np.unravel_index(np.abs(centres).argmax(), centres.shape)
+    term = structure.effects[e].term
+    raise FitError(
+        "not_converged",
+        f"{term} is so far from 0 that its random slope cannot be told from the random intercept. "
+        f"Subtract {centres[f, e]:.12g} from it, which leaves the model the same.",
+    )
 
 
 def _idle(problem: GroupedProblem, point: Array, free: Array) -> list[int]:
@@ -207,9 +238,7 @@ class _Search:
     def _way_in(self, top: Settled, slot: int, idle: list[int]) -> Array | None:
         """A higher point off the bound. A correlation of the wrong sign can hide one."""
         points = []
-        for fall, signs in product(
-            (-4.0, -2.0, -1.0, 0.0, 2.0, 5.0), product((-4.0, 4.0), repeat=min(len(idle), 1))
-        ):
+        for fall, signs in product(_FALLS, product((-4.0, 4.0), repeat=min(len(idle), 1))):
             point = top.point.copy()
             point[slot], point[idle[:1]] = self.first[slot] + fall * np.sign(point[slot]), signs
             points.append(point)
