@@ -2839,6 +2839,7 @@ def off_saddle(problem: Problem, ascent: Ascent, free: Array) -> Array | None:
 # --- Start values: from the model's own rule, or from a seeded search guided by the data's sizes.
 
 _SEARCH_ROWS = 400
+_SEARCH_INTEGRALS = 24  # rows, if each costs a quadrature
 _DRAWS = 200
 _LADDER = np.array([0.0, *(sign * 2.0**k for k in range(-2, 4) for sign in (1, -1))])
 
@@ -2926,8 +2927,9 @@ def _closed(problem: Problem, point: Array, given: Array) -> Array:
 
 def searched_starts(problem: Problem, given: Array, wanted: int) -> list[Array]:
     """Up to `wanted` completions of `given`, the most promising first."""
-    sample = problem.sample(_SEARCH_ROWS, extremes=True)
     kernels, base = problem.kernels, _opened(problem, given)
+    size = _SEARCH_INTEGRALS if kernels.has_integrals else _SEARCH_ROWS
+    sample = problem.sample(size, extremes=True)
     unknown = np.flatnonzero(np.isnan(base))
     sizes = _data_sizes(kernels, sample.rows)
     pools = {j: _pool(kernels.params[j], sizes) for j in unknown.tolist()}
