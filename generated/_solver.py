@@ -3945,6 +3945,7 @@ STEP_LIMIT = 100
 MOST_RULED_ALONE = 2  # with more parameters, a start rule's summit is often not the only one
 _PATIENT_STEP_LIMIT = 500
 _WARM_ROWS = 16_384  # a fit to this many rows starts a fit to many more
+_WARM_INTEGRALS = 200  # the same, if each row costs a quadrature
 _RESTARTS = 4
 _SHAKES = 12
 
@@ -3963,8 +3964,10 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
     """NaN in `start` leaves a start value open; NaN in `held` leaves a coordinate free."""
     free = np.isnan(held)
     given = np.where(free, start, held)
-    if problem.size > 2 * _WARM_ROWS:
-        ascent = _from_sample(problem, given, free)
+    is_costly = problem.kernels.has_integrals and unknown_count(problem, given) > 0
+    size = _WARM_INTEGRALS if is_costly and problem.size <= 2 * _WARM_ROWS else _WARM_ROWS
+    if problem.size > 2 * size:
+        ascent = _from_sample(problem, given, free, size)
         if ascent is not None:
             return _summit(problem, ascent, free)
     problem.check()
@@ -4024,13 +4027,15 @@ def checked_climb(
     return ascent
 
 
-def _from_sample(problem: Problem, given: Array, free: Array) -> Ascent | None:
+def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Ascent | None:
     try:
-        sample = problem.sample(_WARM_ROWS, extremes=problem.kernels.moving_support)
-        best = highest_ascent(first_ascents(sample, given, free))
+        sample = problem.sample(size, extremes=problem.kernels.moving_support)
+        ascents = first_ascents(sample, given, free)
     except (DataError, FitError):
         return None  # the whole data will show the fault, in its own row
-    if not best.converged:
+    best = highest_ascent(ascents)
+    has_rivals = any(each.converged and is_higher(best, each) for each in ascents)
+    if not best.converged or (has_rivals and size < _WARM_ROWS):  # too few rows to rank summits
         return None
     ascent = checked_climb(problem, _leap(problem, sample, best, free), free)
     if ascent.outcome == UNDEFINED:
