@@ -72,5 +72,10 @@ def _compiled(expression: sp.Expr) -> tuple[list[str], Callable[..., Any]]:
 
 def term_value(term: Term, links: Sequence[Array], columns: Sequence[Array]) -> Array:
     """One kind of row's log-likelihood. The arguments broadcast."""
-    (value,) = term.kernel(links, term.features(columns), True)
+    features = term.features(columns)
+    (value,) = term.kernel(links, features, True)
+    if not all(map(np.all, links)) and np.isnan(value).any():
+        # On a wall at 0, as for a mean of 0 and a count of 0, the value is the limit from inside.
+        (inside,) = term.kernel([link + 1e-100 for link in links], features, True)
+        value = np.where(np.isnan(value), inside, value)
     return np.asarray(value, dtype=float)

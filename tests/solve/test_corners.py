@@ -107,6 +107,8 @@ def test_an_edge_at_zero_is_reported_as_zero_and_can_be_used():
     height = stats.poisson.logpmf(data["k"], data["x"] * 26 / 28).sum()
     assert fit.params["a"] == 0
     assert model.evaluate(fit.params, data)[0] == pytest.approx(height, abs=1e-10)
+    drawn = model.simulate(fit.params, data={"x": [0, 0, 100]}, seed=1)["k"]
+    assert drawn[0] == drawn[1] == 0 and 50 < drawn[2] < 140
     assert math.isnan(model.evaluate({a: -1e-9, b: 1}, data)[0])
 
 
