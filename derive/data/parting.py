@@ -75,7 +75,15 @@ def by_mode(
     added = {_NUMBERED: cells.codes + 10.5}  # like no code for an event, and like no count
     if survives.any() and not has_events:
         added["event"] = 1.0 - survives[cells.codes]
-    intake = take_in(_with_columns(given, others, added, stated, bool(survives.any())))
+    numbered = _with_columns(given, others, added, stated, bool(survives.any()))
+    try:
+        intake = take_in(numbered)
+    except DataError as error:
+        if _NUMBERED not in error.problem:
+            raise
+        problem = error.problem.replace(listing(numbered), listing(given))
+        problem = problem.replace(quoted(_NUMBERED), quoted(name))
+        raise DataError(problem, error.row, error.column, error.place) from None
     assert intake.lives is not None
     places, failed = (np.asarray(intake.given[_NUMBERED]) - 10).astype(int), intake.seen
 

@@ -29,7 +29,7 @@ from data.life_files import (
 from data.saved_forms import as_parquet, workbook
 from derive.models import exponential
 
-from derive import DataError
+from derive import DataError, fit_modes
 from derive.data.files import packing, read_table
 from derive.data.files.life import life_columns
 
@@ -48,6 +48,7 @@ DURATIONS = Counter({(12.5, 12.5): 1, (100.25, 100.25): 1})
 READ = {
     "Spanish": (fans("Horas,Estado", "Suspensión", "Falla"), FANS),
     "Italian": (fans("Ore,Stato", "Sospeso", "Guasto"), FANS),
+    "not censored": (fans("time,event", "censored", "not censored"), FANS),
     "a format that shows S": (xlsx(TIMES, dict.fromkeys(SURVIVORS, '0" (S)"')), FANS),
     "a format that shows susp": (xls(TIMES, dict.fromkeys(SURVIVORS, '0" susp"')), FANS),
     "a format in seconds": (xlsx(TIMES[:9], dict.fromkeys(SURVIVORS, '0" s"')), ALL_FAILED),
@@ -398,6 +399,61 @@ def test_following_a_refusal_gives_the_answer(read, case):
 def test_what_no_option_settles_is_refused_in_its_place(read, content, message):
     with pytest.raises(DataError, match=message):
         exponential.fit(read(content), backend="numpy")
+
+
+UNTIED = Counter({(5, 5): 1, (7, INF): 1, (9, 9): 1, (12, INF): 1})
+
+
+def untied(header, survived, failed):
+    return f"time,{header}\n5,{failed}\n7,{survived}\n9,{failed}\n12,{survived}\n"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("Ausfall", "nein", "ja"),
+        ("Panne", "aucune", "fuite"),
+        ("Terminé", "non", "oui"),
+        ("Durum", "Sağlam", "Arızalı"),
+        ("Remarks", "DNF", ""),
+        ("Finding", "no crack", "crack"),
+        ("z", "NF", "F"),
+    ],
+)
+def test_a_status_is_doubted_though_no_ages_are_tied(read, words):
+    content = untied(*words)
+    with pytest.raises(DataError, match="may tell failures from survivors"):
+        life_columns(read(content))
+    table = read(
+        content, columns={"event": words[0]}, censored=words[1], failed=words[2] or "blank"
+    )
+    assert units(table) == UNTIED
+
+
+def test_two_unknown_codes_get_a_note_with_the_options(read):
+    content, options = untied("Hali", "nzima", "mbovu"), "--column event=Hali --censored"
+    assert any(options in note for note in exponential.fit(read(content)).notes)
+    assert units(following(read, content, f"{options} nzima")) == UNTIED
+    for table in (following(read, content, "--set event=1"), read(untied("Lot", "A", "B"))):
+        assert "survivor" not in str(exponential.fit(table).notes)
+
+
+def test_survivors_outside_the_table_are_pointed_out(read):
+    with pytest.raises(DataError, match=r"row 4, .* write a \+ after each"):
+        life_columns(read("time\n5\n9\nSuspensions\n7\n12\n"))
+    with pytest.raises(DataError, match=r"row 4, .* write a \+ after each"):
+        life_columns(read("unit,time\nA,5\nB,9\nStill running:,\nC,7\nD,12\n"))
+    assert units(read("time\n5\n9\n7+\n12+\n")) == UNTIED
+    assert "'Still running: 20'" in str(read(NAMED + "\nStill running: 20,\n").notes)
+
+
+def test_a_refusal_of_modes_lists_the_columns_as_given():
+    data = {"Mode": ["a", "none", "b"], "Cycles": [5, 7, 9]}
+    with pytest.raises(DataError, match=r"the columns are 'Mode', 'Cycles'\. "):
+        fit_modes(exponential, data, "Mode", censored="none")
+    with pytest.raises(DataError, match=r"they have 'Mode', 'time'\. "):
+        modes = {"Mode": data["Mode"], "time": data["Cycles"]}
+        fit_modes(exponential, modes, "Mode", censored="none", formula="v")
 
 
 def test_truncation_as_meeker_writes_it(read):

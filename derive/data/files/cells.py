@@ -240,4 +240,6 @@ def _hint(text: str) -> str:
         return f"If the star marks a survivor, write {text.rstrip('* ')}+."
     if text.startswith(("<", ">", "≤", "≥")):
         return "Give censored values in columns 'lower' and 'upper', with the open end blank."
+    if re.fullmatch(r"[\d.,]+ ?\(?[^\W\d]+\)?", text):
+        return "Keep the number alone, all in one unit. Write a survivor's age as in 1200+."
     return "Correct the cell, or delete its row if that holds units or remarks."

@@ -16,8 +16,8 @@ RIGHT, FAILED, LEFT, INTERVAL = range(4)  # the kinds of row
 BLANK = "blank"  # how an option names an empty cell
 
 FAILURES = vocabulary(
-    "f fail failed failure dead died death event exact uncensored observed broken broke "
-    "ausfall ausgefallen défaillance défaillant falla fallo falha guasto отказ awaria "
+    "f fail failed failure dead died death event exact uncensored notcensored observed broken "
+    "broke ausfall ausgefallen défaillance défaillant falla fallo falha guasto отказ awaria "
     "고장 故障 失效"
 )
 SURVIVORS = vocabulary(
@@ -36,16 +36,24 @@ WORDS, LETTERS_OF_KINDS = frozenset(_KINDS), vocabulary("l r i")
 # These answer the question that the header asks, so their sense depends on it.
 _YES, _NO = vocabulary("1 true t yes y"), vocabulary("0 false no n")
 ANSWERS = _YES | _NO
+# No, none and yes in other languages. They raise a doubt, and are never read.
+DENIALS = vocabulary(
+    "nein nee nej nei non não nao nie ne nem ei hayır yok нет aucun aucune ninguno ninguna nessuno "
+    "nenhum geen brak 아니오 아니요 없음 무 いいえ なし 否 無 无"
+)
+ASSENTS = vocabulary("ja j oui sí si sì sim tak ano igen kyllä evet да 예 네 유 はい あり 是 有")
 
 # Words that suggest a sense, and are never read by it: a unit may pass an inspection and fail.
 _OF_SURVIVAL = re.compile(
     r"^(ok|okay|good|fine|pass|passed|active|working|operating|operational|functional|"
-    r"i\.? ?o\.?|gut|bon|bueno)$|^(removed|withdrawn|stopped|scheduled|planned)\b|"
+    r"i\.? ?o\.?|gut|bon|bueno|dnf|n/f|r/o)$|"
+    r"^(removed|withdrawn|stopped|discontinued|aborted|unfinished|scheduled|planned)\b|"
     r"^(pr[eé]venti[fv]|preventative)|"
-    r"\b(still (?!birth)|surviv|suspen[ds]|(?<!un)censor|"
+    r"\b(still (?!birth)|surviv|suspen[ds]|(?<!un)(?<!not )censor|"
     r"intact|intakt|unfailed|unbroken|run-? ?out|in (service|use|operation|betrieb|bedrijf)|"
     r"ongoing|"
-    r"(no|not|without|never) (yet )?(fail|fault|defect|br[eo]|damage)|did ?n.t (fail|break)|"
+    r"(no|not|without|never) (yet )?(fail|fault|defect|br[eo]|damage|crack|fractur|ruptur|leak)|"
+    r"did ?n.t (fail|break)|"
     r"end of (the )?(test|study)|test (end|stop|terminat)|läuft|kein|en service|funciona|sin fall)"
     r"|양호|정상|양품|생존|미고장|가동|중단|(?<!불)합격|正常|良品|良好|稼働|未故障|未失效|(?<!不)合格"
 )

@@ -7,6 +7,7 @@ from derive.data.files.cells import Cell, as_text
 from derive.data.files.events import speaks_of_survival
 from derive.data.files.layout import SAMPLE_ROWS, Hints, Layout, Row, is_empty
 from derive.data.files.life import headers
+from derive.data.files.names import quoted
 from derive.data.files.numerals import is_number, numeral
 from derive.solve.rows.headers import plain
 
@@ -87,7 +88,11 @@ def without_remarks_below(
             end = at
     if end is None:
         return rows, ()
-    return rows[:end], (f"the notes from row {end + 1} on are not read",)
+    note = f"the notes from row {end + 1} on are not read"
+    lines = (" ".join(as_text(cell) for cell in row if cell != "") for row in rows[end:])
+    if told := next((t for t in lines if speaks_of_survival(t) and re.search(r"\d", t)), None):
+        note += f", among them {quoted(told)}: survivors count only if they have rows in the table"
+    return rows[:end], (note,)
 
 
 def _states_a_fact(rows: Sequence[Row], at: int, top: Sequence[Row]) -> bool:

@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from derive.data.files import events
-from derive.data.files.cells import Cells
+from derive.data.files.cells import Cells, as_text
 from derive.data.files.life import headers
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.roles import Roles
-from derive.data.files.life.suspects import Status, count_in, status_in
+from derive.data.files.life.suspects import Status, count_in, status_in, two_codes_in
 from derive.data.files.names import listing, quoted
 from derive.data.files.table import Table
 from derive.data.files.units import as_hours
@@ -52,6 +52,10 @@ class _Reading:
         for role in ("time", "lower", "upper", "entry", "cutoff"):
             if role in keys:
                 self.columns[role] = self._ages(role)
+        if "time" in keys and (is_ageless := np.isnan(self.columns["time"])).any():
+            for name in self.roles.free():
+                if isinstance(cells := self.roles.content(name), Cells):
+                    self._refuse_headings(name, cells, is_ageless)
         self._open_ends()
         self._truncation()
         if "failure_time" in keys:
@@ -82,10 +86,28 @@ class _Reading:
         if (hours := as_hours(cells, column.header)) is not None:
             self.notes.append(f"the durations under {quoted(column.header)} are read as hours")
             return hours
-        values = self._numbers(role, plus=role == "time")
+        try:
+            values = self._numbers(role, plus=role == "time")
+        except DataError:
+            self._refuse_headings(column.name, cells, np.ones(len(cells), dtype=bool))
+            raise
         if role == "time":
             self.marked = cells.pluses
         return values
+
+    def _refuse_headings(self, name: str, cells: Cells, is_ageless: Array) -> None:
+        """To delete a row such as `Suspensions` would make failures of the units below it."""
+        aged = set(cells.codes[~is_ageless].tolist())
+        texts = ("" if at in aged else as_text(cell) for at, cell in enumerate(cells.values))
+        with self.table.placing(name):
+            cells.refuse(
+                [events.speaks_of_survival(t) and not any(map(str.isdigit, t)) for t in texts],
+                lambda cell: (
+                    f"{quoted(cell)} has no age. If it stands for a survivor, write that "
+                    "unit's age, as in 1200+. If it heads a list of survivors, write a + after "
+                    "each of their ages, and only then delete this row."
+                ),
+            )
 
     def _open_ends(self) -> None:
         if "upper" in self.columns:
@@ -213,7 +235,18 @@ class _Reading:
         if readings and not knows_survivors:
             self.keys["event"] = next(iter(readings))
             return self._read_kinds(self.keys["event"])
+        if kinds is None and "time" in self.columns:
+            self._note_two_codes()
         return kinds
+
+    def _note_two_codes(self) -> None:
+        for name in self.roles.free():
+            if status := two_codes_in(name, self.roles.content(name)):
+                self.notes.append(
+                    f"every unit is taken as failed, yet {quoted(name)} {status.reason}. If one "
+                    f"marks a survivor, give {status.options} --censored CODE (in Python, "
+                    "read_table(..., columns=, censored=)); if neither, --set event=1"
+                )
 
     def _peek(self, status: Status) -> Array:
         return replace(self.table, censored=status.survivors).kinds(status.name)

@@ -59,7 +59,8 @@ _EXPOSED = _holding(r"risk tested inspected exposed cum\w* remaining")
 _OUTCOME = _holding(
     r"results? judge?ments? verdict disposition pass ok statut [eé]tat estado stato "
     r"esito resultado r[eé]sultat censur\w* [eé]v[eé]nement evento "
-    r"situa[cç][aã]o toestand stan состояние статус",
+    r"situa[cç][aã]o toestand stan состояние статус результат durum durumu sonuç tila tulos "
+    r"stav állapot eredmény tilstand tillstånd resultaat wynik stare kondisi hasil κατάσταση",
     "ergebnis zustand befund ausgefallen ereignis "
     "판정 결과 여부 判定 結果 结果 状態 状态 打ち?切り 删失",
 )
@@ -172,7 +173,9 @@ def names_an_outcome(header: object) -> bool:
 
 def asks_of_survival(header: object) -> bool:
     """Whether yes or no under this header may say how a unit's test ended."""
-    ends = re.search(r"\b(stop|end|finish|complet|terminat|still|working|active)", _spaced(header))
+    ends = re.search(
+        r"\b(stop|end|finish|complet|termin(at|é)|still|working|active)", _spaced(header)
+    )
     is_said = speaks_of_failure(_spaced(header)) or speaks_of_survival(_spaced(header))
     return bool(ends) or is_said or names_survivors(header)
 

@@ -99,6 +99,10 @@ def status_in(
         return because(f"it holds {shown}", telling | mute, is_certain)
     if present == {"cm", "pm"}:
         return because("it holds corrective and preventive maintenance", {"pm"})
+    if present == {"f", "nf"}:
+        return because("NF may stand for no failure", {"nf"})
+    if is_fault and (denials := present & events.DENIALS) and len(spellings) > 1:
+        return because(f"it holds {listing(spellings[code] for code in denials)}", denials | blank)
     oldest = _marking_the_oldest(cells, ages, units, headers.names_a_label(name))
     faults = {code for code in present if events.speaks_of_failure(spellings[code])}
     if blank and _blanks_tell(name, cells, 2 * len(faults) >= len(present)):
@@ -111,12 +115,26 @@ def status_in(
     if oldest is not None and (oldest or not headers.names_remarks(name) or len(spellings) == 2):
         shown = quoted(spellings.get(oldest, oldest))
         return because(f"{shown} marks the rows tied at the greatest age", {oldest} & {*spellings})
-    is_question = present <= events.ANSWERS | {"f"} and (is_fault or headers.asks_of_survival(name))
+    is_answered = present <= events.ANSWERS | events.DENIALS | events.ASSENTS | {"f"}
+    is_question = is_answered and (is_fault or headers.asks_of_survival(name))
     is_asked = is_status or ((is_question or headers.names_an_outcome(name)) and len(spellings) > 1)
     is_told = len(spellings) > 1 and present & events.FAILURES - {"f"}
     if (is_asked or is_told) and len(spellings) <= _FEW_CODES and faults != present - {"f"}:
         return because(f"it holds {listing(sorted(spellings.values()))}", set())
     return None
+
+
+def two_codes_in(name: str, content: Cells | Array) -> Status | None:
+    """A column that cannot be told from a status in an unknown language, nor from a label."""
+    if headers.names_a_label(name) or headers.names_a_fault(name):
+        return None
+    cells = _as_codes(content)
+    if cells is None or len(cells.values) > _MOST_CODES or len(cells) < 3:
+        return None
+    spellings = {events.code(cell): as_text(cell) or events.BLANK for cell in cells.values}
+    if len(spellings) != 2 or (cells.is_numeric and not set(spellings) <= {"0", "1", "2"}):
+        return None
+    return Status(name, f"holds only {listing(sorted(spellings.values()))}")
 
 
 def _as_codes(content: Cells | Array) -> Cells | None:
