@@ -93,7 +93,7 @@ def plan_follow_up(
     records = Records(_population(partial(simulate, life, params, **design), data), "kind")
     rows = read_rows(records, survey | {"initial_wear": None}, use_wear=True)
     is_silent, weight = np.isin(rows["kind"], FOLLOWED), units / records.size
-    columns = WithStandIns(rows, records, np.flatnonzero(is_silent))
+    columns = WithStandIns(rows, records, np.flatnonzero(is_silent), spent=set())
     stands_in = np.arange(records.size + is_silent.sum()) >= records.size
     silent = float(weight * is_silent.sum())
     if silent < 3:
