@@ -84,6 +84,7 @@ def _all(
         shared = [kink for kink in kinks if not any(map(column_of, kink.free_symbols))]
         yield from _along_axes(region, sides, shared, bases, QUADRATURE)
         yield from _wide(region, design)
+        yield from _patterns(region, bases[0])
         return
     yield from _branches(region, sides, bases)
     yield from _along_axes(region, sides, kinks, bases, design)
@@ -118,6 +119,23 @@ def _all(
 def _wide(region: Region, design: Design) -> Iterator[Sample]:
     for _ in range(design.wide):
         if (point := region.draw(design.decades)) is not None:
+            yield Sample(point, "extreme")
+
+
+def _patterns(region: Region, base: Point) -> Iterator[Sample]:
+    """Rows all but equal, and then one far from the rest: there bounds on a sample are tightest."""
+    columns: dict[sp.Symbol, list[sp.Symbol]] = {}
+    for symbol in region.symbols:
+        if (column := column_of(symbol)) is not None:
+            columns.setdefault(column, []).append(symbol)
+    level = {
+        cell: snapped(cell, base[rows[0]] * (1 + Fraction(at, 10**6)))
+        for rows in columns.values()
+        for at, cell in enumerate(rows)
+    }
+    for factor in (1, 1000, Fraction(1, 1000)):
+        far = {first: snapped(first, base[first] * factor) for first, *_ in columns.values()}
+        if region.holds(point := {**base, **level, **far}):
             yield Sample(point, "extreme")
 
 

@@ -73,8 +73,70 @@ def test_prose_and_doubtful_reach_are_refused(text):
 
 def test_a_printed_bias_reads_back_with_its_where_lines():
     *_, first, _, a, b = models.gamma.derivation().latex.strip().splitlines()
-    read = from_latex(first.partition(" = ")[2] + a + b, ["scale", "shape", "n"])
+    read = from_latex(first + a + b, ["scale", "shape", "n"]).rhs
     at = {z: {"scale": 1, "shape": 1, "n": 1}[z.name] for z in read.free_symbols}
     trigamma, tetragamma = sp.pi**2 / 6, -2 * sp.zeta(3)  # at shape 1
     expected = (trigamma + tetragamma) / (2 * (trigamma - 1) ** 2)
     assert float(read.subs(at)) == pytest.approx(float(expected))
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        r"S\left(t\right)",
+        r"f_T(t; \theta, k)",
+        r"\operatorname{bias}\left(\widehat{\theta_{1}}\right)",
+        r"\frac{\partial \ell}{\partial k}",
+        r"\frac{\partial^2 \ell}{\partial {k}^2}",
+        r"\frac{\partial^2 \ell}{\partial k\,\partial \theta_{1}}",
+    ],
+)
+def test_a_label_is_one_symbol(label):
+    k, t = sp.symbols("k t", real=True)
+    read = from_latex(label + " = e^{-kt}")
+    assert read.lhs.is_Symbol and read.rhs == sp.exp(-k * t)
+
+
+def test_what_has_a_reading_is_no_label():
+    a, x = sp.symbols("a x", real=True)
+    assert from_latex(r"\Gamma(x) = 1").lhs == sp.gamma(x)
+    assert from_latex("a(x) = xa").lhs == from_latex("a(x) = 1", [a]).lhs == a * x
+    with pytest.raises(ModelError, match="factor or a function"):
+        verify(r"S(t) = e^{-\lambda t}")
+
+
+@pytest.mark.parametrize("where", ["sigam>0", "sigam integer", "sigma>sigam", r"\mathrm{sigam}>0"])
+def test_a_misspelt_condition_is_pointed_out(where):
+    with pytest.warns(UserWarning, match="'sigam', which is not in the claim"):
+        verify("sigma", "sigma", where=where)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_condition_on_the_claim_draws_no_warning():
+    assert verify("x/x", "1", where="0<x<pi")
+    assert verify(r"\sum_{i=1}^n x_i", r"\sum_{i=1}^n x_i", where=["x_i>0", "x<1", "n>2"])
+    assert verify(sp.Symbol("y"), "y", where="y>0")
+
+
+def test_capital_letters_as_sums_and_products():
+    assert verify(r"\Sigma_{i=1}^n i", "n*(n+1)/2", at={"n": 5})
+    assert verify(r"\Pi_{i=1}^4 i", "24")
+    with pytest.raises(ModelError, match="cannot hold a relation"):
+        from_latex(r"\chi_{x<y}")
+
+
+def test_a_condition_may_list_the_values():
+    claim, where = r"\sum_{i=1}^n \delta_i^2 = \sum_{i=1}^n \delta_i", r"\delta_i \in \{0, %d\}"
+    assert verify(claim, where=where % 1, at={"n": 4})
+    assert verify(claim, where=where % 2, at={"n": 4}).status == "refuted"
+
+
+def test_a_bound_that_fails_only_for_many_like_rows():
+    claim = r"\left(\sum_{i=1}^n x_i\right)^2 \le %s \sum_{i=1}^n x_i^2"
+    assert verify(claim % 20, where="n>10").status == "refuted"  # by 21 equal rows
+    assert verify(claim % "n", at={"n": 21})
+
+
+def test_a_small_sample_whose_cells_cancel():
+    assert verify(r"\sum_{i=1}^n (x_i - \bar x) = 0", at={"n": 3})
+    assert verify(r"\sum_{i=1}^n (x_i - \bar x) = 1", at={"n": 3}).status == "refuted"

@@ -22,6 +22,7 @@ from derive.declare.mean import Mean
 from derive.symbolic.bounded import within
 
 _SIZES = (3, 2, 1, 4, 7, 12)
+_LARGE = 60
 _THOROUGH = 3  # up to this many rows, each cell is varied in turn
 _MOST_SUGGESTED, _MOST_DOUBTFUL = 6, 6
 _NO_SAMPLE = Verdict("undecided", "no sample that can be written out meets the conditions")
@@ -98,7 +99,7 @@ def of_sums(claim: sp.Tuple, pins: Sequence[Point], standard: Standard, deadline
     def verdicts() -> Iterator[Verdict | None]:
         for own in groups.values():
             given = {count: own[0][count] for count in counts if count in own[0]}
-            for sizes in _sizes(claim, counts, given):
+            for sizes in _sizes(claim, counts, given, standard.relation != "=="):
                 if max(sizes.values(), default=0) > instances.MOST_ROWS or any(
                     size.denominator != 1 for size in sizes.values()
                 ):
@@ -118,7 +119,7 @@ def of_sums(claim: sp.Tuple, pins: Sequence[Point], standard: Standard, deadline
 
 
 def _sizes(
-    claim: sp.Tuple, counts: Sequence[sp.Symbol], given: dict[sp.Symbol, Fraction]
+    claim: sp.Tuple, counts: Sequence[sp.Symbol], given: dict[sp.Symbol, Fraction], is_bound: bool
 ) -> Iterator[dict[sp.Symbol, Fraction]]:
     """Small ones; then those on either side of a kink or an edge, or equal to a constant."""
     free = [count for count in counts if count not in given]
@@ -133,6 +134,10 @@ def _sizes(
     )
     numbers = {abs(number) for z in claim.atoms(sp.Rational) for number in (z.p, z.q)}
     constants = sorted(number for number in numbers if 4 < number <= 100)[:_MOST_SUGGESTED]
+    if is_bound:  # it may hold up to its constant, or for all small samples, and fail beyond
+        ranged = claim.atoms(sp.Sum, sp.Product)
+        is_nested = any(z.limits[1:] or z.function.has(sp.Sum, sp.Product) for z in ranged)
+        constants = [number + 1 for number in constants] + [_LARGE] * (not is_nested)
     for count, other in product(free, (3, 12)):
         base = {**dict.fromkeys(free, Fraction(other)), **given}
         marks = [z for z in region.marks(count, base, edges) if z + 2 <= instances.MOST_ROWS]
@@ -163,7 +168,9 @@ def _tried(
     if 0 < rows <= 4 and not sample.has(sp.Integral, sp.Sum):
         region = Region(sample.free_symbols, sample[2], pins[0])
         points = [region.draw(sign=sign) for sign in (1, -1, 0)]
-        if all(not z or any(rough_value(side, z) is None for side in sample[:2]) for z in points):
+        if all(
+            z is None or any(rough_value(side, z) is None for side in sample[:2]) for z in points
+        ):
             return None
     verdict = Formula(sample, standard, rows > _THOROUGH).judge(pins, deadline)
     if verdict.counterexample is None:

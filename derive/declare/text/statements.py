@@ -89,6 +89,7 @@ def parse_formulas(
     given: Mapping[str, Any] | None = None,
     latex: bool = False,
     may_relate: bool = False,
+    may_label: bool = False,
 ) -> tuple[list[Any], Boolean | None]:
     """The formulas {what: text} in the same symbols, `given` ones first; and what is left."""
     stated, ranges = [], []
@@ -112,7 +113,9 @@ def parse_formulas(
             raise each.source.error(0, "this symbol exists. Say this in its assumptions.")
     usage = Usage()
     sources = [
-        _source(text, what, symbols, latex, usage=usage, has_list=bool(symbols))
+        _source(
+            text, what, symbols, latex, usage=usage, has_list=bool(symbols), may_label=may_label
+        )
         for what, text in texts.items()
     ]
     for source in sources:
@@ -136,12 +139,20 @@ def parse_formulas(
     if where is sp.false:
         raise ModelError("the conditions cannot all hold. Check their directions.")
     formulas = []
+    stray = (named - cells.keys()) & {*(z.name for z in ranges), *map(str, where.free_symbols)}
     for typed in sources:
         source = replace(typed, names=tuple(z for z in typed.names if z not in cells))
         builder, tree = Builder(source, symbols, claim=True), _tree(source, symbols)
         if not may_relate:
             _refuse_relation(source, tree)
         formulas.append(builder.statement(tree) if may_relate else builder.expression(tree))
+        stray -= {node.text for node in tree.walk()}
+    if stray:  # no error, since several claims may share their conditions
+        warnings.warn(
+            f"a condition names {', '.join(map(repr, sorted(stray)))}, which is not in the claim. "
+            "Check the spelling: the claim may be tried where it was not meant to hold.",
+            stacklevel=2,
+        )
     return formulas, None if where is sp.true else where
 
 
@@ -175,7 +186,8 @@ def parse_latex(text: str, symbols: Any) -> Any:
         symbols = symbols.replace(",", " ").split()
     is_one = isinstance(symbols, sp.Expr | sp.FunctionClass) or not isinstance(symbols, Iterable)
     given = symbols_by_name([] if symbols is None else [symbols] if is_one else symbols)
-    return parse_formulas({"the LaTeX": text}, (), given, latex=True, may_relate=True)[0][0]
+    texts = {"the LaTeX": text}
+    return parse_formulas(texts, (), given, latex=True, may_relate=True, may_label=True)[0][0]
 
 
 def symbols_by_name(holders: Iterable[Any]) -> dict[str, Any]:

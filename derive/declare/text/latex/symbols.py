@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from derive.declare.text.grammar import Node, Token
+from derive.declare.text.grammar import COMPARISONS, Node, Token
 from derive.declare.text.latex.cursor import call, chained, names_in, number, printed, ratio
 from derive.declare.text.latex.names import Name
 from derive.declare.text.latex.reader import Reader
@@ -27,6 +27,11 @@ _LETTERS = {
 }
 _OF_A_LAW = ("E", "P", "Pr", "V", "Var", "var", "Cov", "cov")
 _INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+
+
+def is_known(name: str) -> bool:
+    """Whether a name means something before a bracket without being declared."""
+    return name in (*_WORDS, *_LETTERS, "e", "pi") or function(name) is not None
 
 
 def sees_function(parser: Reader) -> bool:
@@ -75,6 +80,13 @@ def _name(parser: Reader) -> tuple[Name, list[Token]]:
             if parser.peek().kind == "number" and len(parser.peek().text) > 1:
                 parser.script()  # which refuses it
             below = parser.group()
+            for token in below:
+                if token.kind == "sign" and token.text in (*COMPARISONS, r"\in"):
+                    raise parser.source.error(
+                        token.at,
+                        r"a name's subscript cannot hold a relation. Write \sum or \prod, an "
+                        r"indicator as I(x < y), or a value as \left. ... \right|_{x=0}.",
+                    )
             spelled = printed(below).translate(str.maketrans(",", "_", "{}\\"))
             name = replace(name, subscript=spelled)
             continue

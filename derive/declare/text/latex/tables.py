@@ -41,10 +41,17 @@ def _case(parser: Reader) -> Node:
 
 
 def membership(parser: Reader, member: Node) -> Node:
+    if parser.sees(r"\{"):
+        listed = parser.bracketed()
+        values = listed.parts if listed.kind == "list" else (listed,)
+        tests = [Node("compare", z.at, parts=(member, z), signs=("==", "==")) for z in values]
+        return chained("|", tests, ["|"] * len(tests))
     opener = parser.take("(", "[")
     ends = parser.nested(parser.listed) if opener else None
     closer = parser.take(")", "]")
     if not (opener and closer and ends and ends.kind == "list" and len(ends.parts) == 2):
-        raise parser.source.error(member.at, r"\in needs an interval, such as (0, 1]. Write one.")
+        raise parser.source.error(
+            member.at, r"\in needs an interval or a set. Write (0, 1] or \{0, 1\}."
+        )
     signs = ("<", "<" if opener.text == "(" else "<=", "<" if closer.text == ")" else "<=")
     return Node("compare", member.at, parts=(ends.parts[0], member, ends.parts[1]), signs=signs)

@@ -81,6 +81,7 @@ _TOKEN = re.compile(
 )
 _PROSE = {"if", "for", "when", "otherwise", "else", "elsewhere", "and", "or", "where"}
 _LINKS = {"with", "as", "so", "then", "thus", "hence", "since", "let"}  # prose, if set upright
+_LARGE = {"Sigma": r"\sum", "Pi": r"\prod"}  # the letters, when _{i=1} follows
 _OPERATORS = {*"+-*/", *COMPARISONS}
 
 
@@ -97,6 +98,11 @@ def spelled_out(letter: str) -> str:
 def tokens(source: Source) -> list[Token]:
     """Of the kinds "number", "name", "word" (upright, or a command), "sign" and "end"."""
     found = _without_layout(source, list(_scanned(source)))
+    for place, token in enumerate(found):
+        if token.text in _LARGE:
+            ahead = [each.text for each in found[place + 1 : place + 5]]
+            if ahead[:2] == ["_", "{"] and ahead[3:] == ["=="]:
+                found[place] = Token("sign", _LARGE[token.text], token.at)
     while found and found[-1].kind == "sign" and found[-1].text in (".", ",", ";"):
         found.pop()
     return [*found, Token("end", "", len(source.text))]
