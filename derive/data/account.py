@@ -32,15 +32,15 @@ class Account:
         """All that was skipped or assumed: a column that is left out might change the answer."""
         if isinstance(given, Table):
             used, notes = given.names_of([*self.used, *given.reserved]), given.notes + self.notes
-            return (*notes, *_not_used([name for name in given if name not in used]))
+            return (*notes, *not_used([name for name in given if name not in used]))
         unused = [name for name in given if name not in self.used]
         if not (unused and rows.life):
-            return _not_used(unused)
+            return not_used(unused)
         likely = likely_parts(given, unused, rows.life, counted=rows.weights is not None)
-        return (*_not_used(unused), *likely)
+        return (*not_used(unused), *likely)
 
 
-def _not_used(names: list[Any]) -> tuple[str, ...]:
+def not_used(names: list[Any]) -> tuple[str, ...]:
     return (f"not used: {listing(names)}",) if names else ()
 
 

@@ -1,13 +1,14 @@
 """A study's input as columns of one length, with errors that point into the user's file."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from derive.data.account import not_used
 from derive.data.columns import as_columns
 from derive.data.files import Table, read_table
 from derive.data.intake import placing
@@ -24,6 +25,7 @@ class Records:
         self.columns = as_columns(data)
         self._table = self.columns if isinstance(self.columns, Table) else None
         self.source = "" if self._table is None else self._table.source
+        self._used: set[str] = set()
         self._require_column(key)
         shape = np.shape(self.columns[key])
         if len(shape) != 1 or not shape[0]:
@@ -32,6 +34,19 @@ class Records:
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was skipped or assumed so far: a column that is left out might change the answer."""
+        if self._table is not None:
+            return (*self._table.notes, *not_used(self._table.unused))
+        return not_used([name for name in self.columns if name not in self._used])
+
+    def without(self, *names: str) -> Mapping[Any, Any]:
+        """The other columns, for a model's `fit`, which then has no word to say of these."""
+        if self._table is not None:
+            return self._table.reserving(*names)
+        return {name: self.columns[name] for name in self.columns if name not in names}
 
     def numbers(self, name: str, default: float | None = None) -> np.ndarray:
         """A new array, with NaN for each empty cell. `default` stands for an absent column."""
@@ -76,6 +91,7 @@ class Records:
         return placing(self._table)
 
     def _require_column(self, name: str) -> None:
+        self._used.add(name)
         if self._table is not None:
             self._table.column(name, f" Map one with --column {name}=HEADER.")
         elif name not in self:

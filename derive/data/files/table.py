@@ -148,7 +148,13 @@ class Table(Storable, Mapping[str, np.ndarray]):
 
     def reserving(self, *names: str | None) -> "Table":
         """With these columns counted as used, and so never taken for a time or a count."""
-        return replace(self, reserved=(*self.reserved, *self.names_of(filter(None, names))))
+        return self._alike(reserved=(*self.reserved, *self.names_of(filter(None, names))))
+
+    def _alike(self, **changes: Any) -> "Table":
+        """What is read from this copy counts as used here too."""
+        copy = replace(self, **changes)
+        vars(copy)["_used"] = self._used
+        return copy
 
     def names_of(self, names: Iterable[str]) -> list[str]:
         """The table's own spelling of each of these that it has."""
@@ -160,11 +166,9 @@ class Table(Storable, Mapping[str, np.ndarray]):
         return next((column.header for column in self.columns if column.name == name), name)
 
     def take(self, rows: np.ndarray) -> "Table":
-        """These rows, by position. What is read from them counts as used here too."""
+        """These rows, by position."""
         columns = tuple(replace(each, content=each.content.take(rows)) for each in self.columns)
-        taken = replace(self, columns=columns, row_numbers=np.asarray(self.row_numbers)[rows])
-        vars(taken)["_used"] = self._used
-        return taken
+        return self._alike(columns=columns, row_numbers=np.asarray(self.row_numbers)[rows])
 
     def place(self, row: int | None = None, column: str | None = None) -> str:
         """Where a 0-based data row and a column are, in the file's own terms."""

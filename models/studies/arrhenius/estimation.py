@@ -58,6 +58,7 @@ class Conditional:
             "mean_life": [{"temperature": at, **asdict(self.mean_life(at))} for at in self.use],
             "levels": {name: values.tolist() for name, values in columns.items()},
             "loglik": self.fit.loglik,
+            "notes": list(self.totals.notes),
         }
 
     def __repr__(self) -> str:
@@ -72,7 +73,7 @@ class Conditional:
         lines += ["", f"{f'exact {100 * self.level:g}% limits':24}{'estimate':>13}"]
         lines[-1] += f"{'low':>14}{'high':>14}"
         lines += [f"{k:24}{v.value:13.7g}{v.low:14.7g}{v.high:14.7g}" for k, v in found.items()]
-        return "\n".join(lines)
+        return "\n".join([*lines, *totals.notes])
 
 
 def estimate(data: Any, *, unit: str, use: Any = (), level: float = 0.95) -> Conditional:

@@ -28,6 +28,7 @@ class Totals:
     unit: str
     failures: np.ndarray
     total_time: np.ndarray
+    notes: tuple[str, ...] = ()  # on how the data were read
 
     def x_at(self, temperature: Any) -> np.ndarray:
         return centred(temperature, self.unit, self.temperature, self.failures)
@@ -77,21 +78,21 @@ def read_totals(data: Any, unit: str) -> Totals:
         f"give a whole number from 1 up: a Type II test ends at a failure. {_OTHERWISE}",
     )
     records.require(total > 0, "total_time", "give the time run by all units, above zero.")
-    return Totals(levels, unit, np.bincount(level_of, failures), np.bincount(level_of, total))
+    failures, total = np.bincount(level_of, failures), np.bincount(level_of, total)
+    return Totals(levels, unit, failures, total, records.notes)
 
 
 def _from_lives(
     records: Records, levels: np.ndarray, level_of: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
     if "failures" in records:
         raise DataError(
             "there is a column 'failures', but none 'total_time'. Give both for totals, mapping "
             "one with --column total_time=HEADER; for raw lives give 'time' and 'event' instead."
         )
-    given: Any = records.columns
-    if "units" in records and "count" not in records:  # it is no count, though it reads like one
-        given = given.with_constants({"count": 1}) if records.source else {**given, "count": 1}
-    lives = derive.models.exponential.fit(given).data
+    # `units` is no count, though it reads like one.
+    pooled = derive.models.exponential.fit(records.without("temperature", "units"))
+    lives = pooled.data
     count, time = counts(lives), lives["lower"]
     is_regular = np.empty(records.size, dtype=bool)
     for level in range(levels.size):
@@ -118,5 +119,5 @@ def _from_lives(
             "no fewer than are listed. If it counts this row's units, call the column 'count'.",
         )
         np.maximum.at(last, level_of, np.where(failed > 0, time, 0))
-        return failures, total + unlisted * last
-    return failures, total
+        total = total + unlisted * last
+    return failures, total, tuple(pooled.notes)

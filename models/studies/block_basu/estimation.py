@@ -10,7 +10,7 @@ from derive import FitError, ModelError
 from ..arguments import fraction, positive
 from .model import block_basu, system_mean_life, system_reliability
 from .paper import closed_values
-from .systems import NAMES, Rows, imputed, read_systems
+from .systems import NAMES, Rows, imputed, read_systems, system_records
 
 _REMEDY = "Test more systems, or for longer."
 _KINDS = (
@@ -103,9 +103,10 @@ def estimate(
     level = fraction("level", level)
     if isinstance(unknown, str) and unknown != "integrate":
         raise ModelError(f"unknown must be 'integrate' or a fraction, not {unknown!r}.")
-    rows = read_systems(data, end, unknown is not None)
+    records = system_records(data)
+    rows = read_systems(records, end, unknown is not None)
     counts = {label: int((rows["kind"] == at).sum()) for at, label in enumerate(_KINDS, 1)}
-    notes = []
+    notes = [*records.notes]
     if not (unknown is None or isinstance(unknown, str)):
         if (rows["kind"] > 5).any():
             notes += ["Errors and limits treat the imputed times as if they had been observed."]

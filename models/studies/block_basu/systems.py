@@ -53,8 +53,12 @@ def totals(rows: Rows) -> dict[str, np.ndarray]:
     return found | {name: time.sum(axis=-1) for name, time in times.items()}
 
 
+def system_records(data: Any) -> Records:
+    return data if isinstance(data, Records) else Records(data, "x", COLUMNS)
+
+
 def read_systems(data: Any, end: float | None, allows_unknown: bool) -> Rows:
-    records = Records(data, "x", COLUMNS)
+    records = system_records(data)
     x, y, t = records.numbers("x"), records.numbers("y"), records.setting("end", end)
     records.require(t > 0, "end", "give the time at which the test stopped, above zero.")
     for name, own, other in (("x", x, y), ("y", y, x)):

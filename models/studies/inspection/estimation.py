@@ -25,6 +25,7 @@ class MeanLife:
     failures: int
     inspections: int
     fit: Any = field(compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def se(self) -> float:
@@ -41,7 +42,7 @@ class MeanLife:
             f"mean life         {self.mean_life:.7g}\n"
             f"{f'{100 * self.level:g}% interval':18}{self.low:.7g} to {self.high:.7g}\n"
             f"Cramér-Rao bound  {self.bound:.7g} (std. error {self.se:.4g})"
-        )
+        ) + "".join(f"\n{note}" for note in self.notes)
 
 
 def estimate(data: Any, *, units: int | None = None, level: float = 0.95) -> MeanLife:
@@ -66,6 +67,13 @@ def estimate(data: Any, *, units: int | None = None, level: float = 0.95) -> Mea
         "failures",
         "there are more failures than units. Count only those found since the last inspection.",
     )
+    if rows["width"][0] == 0:  # a log's opening line, which is no interval
+        records.require(
+            (rows["width"] > 0) | (rows["failures"] == 0),
+            "failures",
+            "nothing can fail in no time. Leave out the units that were dead at the start.",
+        )
+        rows = {name: values[1:] for name, values in rows.items()}
     if not rows["failures"].any():
         # Nothing fails with the chance exp(-unit time / θ).
         least_life = rows["units"] @ rows["width"] / -math.log1p(-level)
@@ -81,9 +89,8 @@ def estimate(data: Any, *, units: int | None = None, level: float = 0.95) -> Mea
         fit = inspection.fit(rows)
     value, (low, high) = fit.params["theta"], fit.confint(level, "profile")["theta"]
     variance = bound(value, rows["width"], rows["units"])
-    return MeanLife(
-        value, variance, level, low, high, int(rows["failures"].sum()), records.size, fit
-    )
+    failures, inspections = int(rows["failures"].sum()), rows["width"].size
+    return MeanLife(value, variance, level, low, high, failures, inspections, fit, records.notes)
 
 
 def _widths(records: Records) -> np.ndarray:
@@ -104,8 +111,9 @@ def _widths(records: Records) -> np.ndarray:
             place=records.source,
         )
     widths = np.diff(records.numbers("time"), prepend=0.0)
+    is_opening = (np.arange(records.size) == 0) & (widths == 0) & (records.size > 1)
     records.require(
-        widths > 0,
+        (widths > 0) | is_opening,
         "time",
         "the times must increase from zero. If these are the gaps between inspections, call the "
         "column 'width'.",

@@ -1,7 +1,7 @@
 """The index from life data, with its lower bound and the test that this implies."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -95,8 +95,10 @@ def estimate(
     required = None if required is None else finite("the required index", required)
     if required is not None and shape is not None:
         convert(shape, index=required)  # refuses one that cannot be reached
+    read = None
     if units is not None:
-        data = _with_survivors(data, whole("units", units))
+        units, read = whole("units", units), derive.models.exponential.fit(data)
+        data = _with_survivors(read.data, units)
     try:
         fit = derive.models.weibull.fit(data, fix=known)
     except FitError as error:
@@ -105,7 +107,9 @@ def estimate(
         raise _without_failures(data, limit, shape, level) or error from None
     mle = reading(fit.params["shape"], limit / fit.params["scale"])
     bounded = _profiled if not fits_type_two(fit.data).all() else _exact if known else _pivotal
-    return bounded(fit, mle, limit, level, required)
+    found = bounded(fit, mle, limit, level, required)
+    notes = *(fit if read is None else read).notes, *found.notes
+    return replace(found, notes=tuple(dict.fromkeys(notes)))
 
 
 def _exact(
@@ -190,8 +194,7 @@ def _profiled(
     )
 
 
-def _with_survivors(data: Any, units: int) -> dict[str, np.ndarray]:
-    lives = derive.models.exponential.fit(data).data
+def _with_survivors(lives: Any, units: int) -> dict[str, np.ndarray]:
     count, time = counts(lives), lives["lower"]
     if not (fits_type_two(lives) & (time == lives["upper"])).all():
         raise DataError(
