@@ -42,11 +42,13 @@ def counted(fit: Fitted) -> list[str]:
     if not fit.kernels.is_life:
         return []
     counts = _counts(fit)
+    # Beside failures at inexact ages, "0 failed" would mislead.
+    always = KINDS[1:2] if any(counts[kind] for kind in KINDS[2:]) else KINDS[:2]
     kinds, truncated = (
         ", ".join(
             f"{counts[kind]:,.12g} {kind.replace('_', '-')}"
             for kind in some
-            if counts[kind] or kind in KINDS[:2]
+            if counts[kind] or kind in always
         )
         for some in (KINDS, TRUNCATIONS)
     )

@@ -104,3 +104,8 @@ def test_a_models_own_event_cannot_be_left_censored(tmp_path):
     (file := tmp_path / "a.csv").write_text(fans("time,event", "Left", "Failed"))
     with pytest.raises(derive.DataError, match=r"row 4, .* only a life model"):
         derive.read_table(file).numbers("event")
+
+
+def test_failures_in_intervals_are_not_called_none():
+    rows = {"lower": [1, 2, 4], "upper": [2, 4, float("inf")], "count": [2, 3, 5]}
+    assert "10 units: 5 right-censored, 5 interval-censored;" in str(weibull.fit(rows))

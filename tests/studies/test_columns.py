@@ -5,9 +5,9 @@ import math
 import pandas as pd
 import pytest
 from cli.running import run
+from derive.models.studies import arrhenius, block_basu, inspection, performance_index
 
 from derive import DataError
-from derive.models.studies import arrhenius, block_basu, inspection, performance_index
 
 LIVES = [12, 25, 31, 47]
 OVEN = {"temperature": [85, 85, 125, 125], "time": [10, 30, 2, 5], "units": [10, 10, 5, 5]}
