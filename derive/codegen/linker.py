@@ -85,8 +85,9 @@ def solver_names() -> list[str]:
 
 def borrowed(own_source: str) -> list[str]:
     """The solver's names that `own_source` reads or passes on."""
-    errors = {"DataError", "FitError", "ModelError"}
-    return sorted(errors | names_used(ast.parse(own_source)).intersection(solver_names()))
+    # Pickles from before the solver was shared look for its results in the model's own module.
+    passed = {"DataError", "FitError", "ModelError", "Solution", "UnboundedError"}
+    return sorted(passed | names_used(ast.parse(own_source)).intersection(solver_names()))
 
 
 def linked(own_source: str) -> tuple[str, str]:

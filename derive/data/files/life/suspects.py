@@ -244,8 +244,8 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
         return None
     mostly_ones = distinct[repeats.argmax()] == 1 and repeats.max() > 1
     if headers.may_name_a_count(name):
-        if mostly_ones:
-            return True
+        if mostly_ones:  # a bare w may as well be a width or a code, so it needs more of them
+            return name.strip().lower() != "w" or bool(2 * repeats.max() > values.size)
         is_dense = distinct[-1] <= 3 * distinct[0] + values.size and (np.diff(values) > 0).all()
         is_serial = repeats.max() == 1 and (values.size > 9 or is_dense)
         is_a_mass = re.match("(?i)w", name) and distinct[0] > 2 and not heaps_on_survivors
