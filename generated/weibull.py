@@ -11,14 +11,14 @@ import sys
 
 if __package__:
     from ._solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
-        entry_points,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, Solution, StartRule, Term,
+        UnboundedError, np, entry_points,
     )
 else:  # imported as a file, and not from its package
     sys.path.append(os.path.dirname(__file__))
     from _solver import (
-        Column, DataError, FitError, Kernels, ModelError, Parameter, StartRule, Term, np,
-        entry_points,
+        Column, DataError, FitError, Kernels, ModelError, Parameter, Solution, StartRule, Term,
+        UnboundedError, np, entry_points,
     )
 
 __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "score"]
