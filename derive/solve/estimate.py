@@ -95,8 +95,11 @@ def natural_derivatives(problem: Problem, params: Any) -> tuple[float, Array, Ar
             score, hessian = inverse.T @ score, inverse.T @ hessian @ inverse
         for j, parameter in enumerate(design.params):
             if j not in design.covariates and parameter.link != "identity":
+                is_steady = hessian[j, j] / score[j] * point[j] > -1e-6 and abs(score[j]) > 1e-6
                 hessian[j, j] -= score[j] * parameter.bend(point[j])
                 if abs(point[j]) == LINK_AT_BOUND:
+                    if is_steady:  # a slope that does not die away has no finite limit
+                        value += score[j] * point[j] * np.inf
                     hessian[j, j] = np.nan  # the link has squeezed it out
         slopes = design.natural(point)[1]
         order = list(design.slots.values())

@@ -1,0 +1,66 @@
+"""Parameters on a closed bound, and columns that are nearly the model's."""
+
+import runpy
+
+import numpy as np
+import pytest
+import sympy as sp
+from codegen.targets.runners import Job
+from derive.models import exponential
+
+import derive
+
+k, n = sp.symbols("k n", integer=True, nonnegative=True)
+p = sp.Symbol("p")
+BINOMIAL = derive.Model(k * sp.log(p) + (n - k) * sp.log(1 - p) - p, [p], bounds={p: (0, 1)})
+ENDS = {"lower": [1, 2], "upper": [1, 2], "event": [1, 0]}
+LIMITS = [(0, 0, 0), (0, 1, -np.inf), (1, 3, -1), (1, 2, -np.inf), (0.5, 1, np.log(0.125) - 0.5)]
+
+
+@pytest.mark.parametrize("target", ["python", "c", "r", "jax"])
+def test_the_value_on_a_closed_bound_is_the_limit(request, target):
+    jobs = [Job({"k": [successes], "n": [3]}, [share]) for share, successes, _ in LIMITS]
+    if target == "python":
+        values = [BINOMIAL.evaluate(job.params, job.data)[0] for job in jobs]
+    else:
+        values = [each.value for each in request.getfixturevalue(target).run(BINOMIAL, jobs)]
+    assert values == pytest.approx([limit for *_, limit in LIMITS])
+
+
+def test_a_python_module_does_not_pass_over_a_column_in_another_case(tmp_path):
+    module = runpy.run_path(exponential.generate(tmp_path / "solver.py"))
+    data = {"time": [1, 2, 3], "Count": [5, 1, 1]}
+    with pytest.raises(module["DataError"], match="'Count' is read only if named 'count'"):
+        module["fit"](data)
+    with pytest.raises(module["DataError"], match="'event' is not read"):
+        module["fit"](ENDS)
+    found = module["fit"](data, covariates={"scale": ["Count"]})
+    assert found.params["scale.Count"] == pytest.approx(-np.log(2.5) / 4)
+
+
+def test_jax_does_not_pass_over_a_column_in_another_case(jax):
+    script = f"""
+for data in dict(time=[2, 3], Entry=[1, 1]), {ENDS}:
+    try:
+        loglik(dict(scale=1.0), data)
+    except ValueError as error:
+        print(error)
+"""
+    entry, event = jax.using(exponential, script)
+    assert "'Entry' is read only if named 'entry'" in entry
+    assert "'event' is not read" in event
+
+
+def test_r_names_the_column_at_fault_and_a_safe_remedy(r):
+    script = """
+    said <- function(call) cat(tryCatch(call, condition = conditionMessage), "\\n")
+    said(NAME_fit(list(time = 1:3, Count = c(5, 1, 1))))
+    said(NAME_fit(list(time = factor(c(10, 50)))))
+    said(NAME_fit(list(time = 1:3, x = c(1, 2, NA), z = c(1, NA, 3)), formula = ~ x + z))
+    said(NAME_fit(list(time = 1:3, x = 1:3), formula = list(~ x)))
+    said(NAME_fit(list(lower = 1:2, upper = 1:2, event = 1:0)))
+    """
+    causes = "named 'count'", "as.character", "row 2: 'z' is missing", "list(scale = ~ x)"
+    causes += ("'event' is not read",)
+    said = r.using(exponential, script)
+    assert all(cause in line for cause, line in zip(causes, said, strict=True)), said
