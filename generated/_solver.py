@@ -2371,20 +2371,28 @@ def summit_errors(problem: Problem, ascent: Ascent, free: Array) -> tuple[float,
 
 def plain_problem(kernels: Kernels, data: Any, covariates: Any, held: Mapping[str, Any]) -> Problem:
     """`covariates` maps a parameter's name to the names of numeric columns."""
-    _refuse_markers(kernels, column_names(data))
+    _refuse_markers(kernels, names := column_names(data))
     rows = read_rows(kernels, data)
     numbers = {parameter.name: j for j, parameter in enumerate(kernels.params)}
-    chosen = {}
+    chosen, used = {}, set(kernels.own_names)
     for name, labels in (covariates or {}).items():
         require_among([name], numbers, "covariates")
         labels = [labels] if isinstance(labels, str) else labels
         columns = {label: np.asarray(numeric_column(data, label)) for label in labels}
+        used.update(columns)
         for label, column in columns.items():
             if column.shape != rows.shape:
                 raise ModelError(f"the covariate {label!r} must have one value for each row.")
         chosen[numbers[name]] = Covariates(
             {label: flattened(column, rows.shape) for label, column in columns.items()}
         )
+    is_unread = "upper" in rows.life and "event" in names and "event" not in used
+    if is_unread and np.any((np.asarray(data["event"]) == 0) & np.isfinite(rows.life["upper"])):
+        raise DataError("'event' is not read beside lower/upper. Give survivors upper = inf.")
+    for name in names if kernels.is_life else ():
+        meant = str(name).strip().lower()
+        if meant in ("count", "entry", "cutoff") and meant not in names and name not in used:
+            raise DataError(f"{name!r} is read only if named {meant!r}. Rename it.")
     return Problem(kernels, rows, Design(kernels.params, chosen, held))
 
 
@@ -4371,8 +4379,11 @@ def natural_derivatives(problem: Problem, params: Any) -> tuple[float, Array, Ar
             score, hessian = inverse.T @ score, inverse.T @ hessian @ inverse
         for j, parameter in enumerate(design.params):
             if j not in design.covariates and parameter.link != "identity":
+                is_steady = hessian[j, j] / score[j] * point[j] > -1e-6 and abs(score[j]) > 1e-6
                 hessian[j, j] -= score[j] * parameter.bend(point[j])
                 if abs(point[j]) == LINK_AT_BOUND:
+                    if is_steady:  # a slope that does not die away has no finite limit
+                        value += score[j] * point[j] * np.inf
                     hessian[j, j] = np.nan  # the link has squeezed it out
         slopes = design.natural(point)[1]
         order = list(design.slots.values())

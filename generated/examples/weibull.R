@@ -278,21 +278,26 @@ print.weibull_fit <- function(x, ...) {
     column <- function(name, default = lacking(name)) {
       values <- if (has(name)) data[[name]] else default
       if (!(is.numeric(values) || is.logical(values)) || NCOL(values) > 1) {
-        refuse("column '", name, "' must hold one number a row. Convert it.")
+        refuse("column '", name, "' must hold one number a row. Convert it",
+               if (is.factor(values)) " by its labels, as in as.numeric(as.character(x))", ".")
       }
       as.double(values)
     }
     cells <- lapply(OWN_COLUMNS, column)
     if (IS_LIFE) {
       has_ends <- has("lower") || has("upper")
-      if (has_ends && has("time") && has("event")) {
-        refuse("there are both lower/upper and time/event columns. Keep one pair.")
-      }
       others <- setdiff(names(data), OWN_COLUMNS)
+      if (has_ends && "event" %in% others) {
+        refuse("'event' is not read beside lower/upper. Drop it, and give survivors upper = Inf.")
+      }
       hints <- grep("event|cens|status|fail|susp|dead|death|delta", others, TRUE, value = TRUE)
       if (!has_ends && !has("event") && length(hints)) {
         refuse("there is no column 'event', yet '", hints[1], "' may tell failures from ",
                "survivors. Add 'event', with 1 for a failure and 0 for a survivor.")
+      }
+      meant <- tolower(trimws(others))
+      for (j in which(meant %in% c("count", "entry", "cutoff") & !has(meant))) {
+        refuse("'", others[j], "' is read only if named '", meant[j], "'. Rename it.")
       }
       cells <- c(list(column(if (has_ends) "lower" else "time"),
                       if (has_ends) column("upper") else column("event", 1),
@@ -332,6 +337,7 @@ print.weibull_fit <- function(x, ...) {
   # For each parameter: a model matrix, an offset, and the names of its coefficients.
   read_formulas <- function(formula, data, n) {
     if (length(formula) && is.null(names(formula))) {
+      if (is.list(formula)) refuse("name each formula, as in list(", PARAMETERS[1], " = ~ x).")
       formula <- structure(list(formula), names = PARAMETERS[1])
     }
     if (!all(names(formula) %in% PARAMETERS) || anyDuplicated(names(formula))) {
@@ -359,7 +365,9 @@ print.weibull_fit <- function(x, ...) {
       if (nrow(x) != n || !ncol(x)) refuse("a formula needs a term, with one value a row.")
       offset <- stats::model.offset(frame)
       if (is.null(offset)) offset <- 0
-      refuse_row(!is.finite(rowSums(x) + offset), "a covariate is missing or infinite. Correct it.")
+      bad <- !is.finite(cbind(x, offset))
+      term <- colnames(bad)[bad[which.max(rowSums(bad) > 0), ]][1]
+      refuse_row(rowSums(bad) > 0, paste0("'", term, "' is missing or infinite. Correct it."))
       labels <- sub("(Intercept)", "Intercept", colnames(x), fixed = TRUE)
       list(x = unname(x), offset = offset, names = paste0(name, ".", labels))
     })
@@ -426,7 +434,7 @@ print.weibull_fit <- function(x, ...) {
     }
     value <- sum(entries[, 1])
     p$seen$finite <- p$seen$finite | is.finite(entries[, 1])
-    list(point = point, value = value, gradient = gradient, hessian = hessian, rows = entries[, 1],
+    list(point = point, value = value, gradient = gradient, hessian = hessian, rows = entries,
          height = if (all(is.finite(c(value, gradient, hessian)))) value else -Inf)
   }
 
@@ -435,6 +443,14 @@ print.weibull_fit <- function(x, ...) {
     point <- read_point(p, params, "params")
     at <- plainly(evaluate(p, point))
     link <- unlinked(p, point)
+    rows <- at$rows[, 1]
+    for (j in which(is.nan(link[p$first, 3]))) {  # on a bound, a steady slope has no finite limit
+      u <- point[p$first[j]]
+      g <- at$rows[, 1 + j]
+      h <- at$rows[, 1 + length(PARAMETERS) + j * (j + 1) / 2]
+      rows <- rows + where(abs(g) > 1e-6 & h / g * u > -1e-6, g * u * Inf, 0)
+    }
+    at[c("rows", "value")] <- list(rows, sum(rows))
     diag(at$hessian) <- diag(at$hessian) - at$gradient * link[, 3]
     at$hessian <- t(at$hessian / link[, 2]) / link[, 2]
     dimnames(at$hessian) <- list(p$names, p$names)

@@ -835,13 +835,17 @@ int weibull_loglik(size_t n, const double *const columns[], const double *params
         const double *slope = natural + PARAMS, *bend = slope + PARAMS;
         evaluate(&p, &p.now);
         natural_values(p.now.point, natural);
-        fill(loglik, 1, p.now.value);
         for (int i = 0; i < PARAMS; i++) {
+            /* On a bound, a slope that does not die away has no finite limit. */
+            const double g = p.now.gradient[i], u = p.now.point[i];
+            if (isnan(bend[i]) && fabs(g) > 1e-6 && p.now.hessian[i * PARAMS + i] / g * u > -1e-6)
+                p.now.value += g * u * INFINITY;
             if (score) score[i] = p.now.gradient[i] / slope[i];
             if (IS_LINKED[i]) p.now.hessian[i * PARAMS + i] -= p.now.gradient[i] * bend[i];
             for (int j = 0; hessian && j < PARAMS; j++)
                 hessian[i * PARAMS + j] = p.now.hessian[i * PARAMS + j] / slope[i] / slope[j];
         }
+        fill(loglik, 1, p.now.value);
     }
     close_problem(&p);
     return status;

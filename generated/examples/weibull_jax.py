@@ -68,8 +68,8 @@ def _read_cells(data):
     cells = [column(name) for name in OWN_COLUMNS]
     has_ends = "lower" in data or "upper" in data
     if IS_LIFE:
-        if has_ends and "time" in data and "event" in data:
-            raise ValueError("there are both lower/upper and time/event columns. Keep one pair.")
+        if has_ends and "event" in data and "event" not in OWN_COLUMNS:
+            raise ValueError("'event' is not read beside lower/upper. Use upper = inf instead.")
         for name in () if has_ends or "event" in data else data:
             is_hint = re.search("(?i)event|cens|status|fail|susp|dead|death|delta", str(name))
             if is_hint and name not in OWN_COLUMNS:
@@ -77,6 +77,10 @@ def _read_cells(data):
                     f"there is no column 'event', yet {name!r} may tell failures from survivors. "
                     "Add 'event', with 1 for a failure and 0 for a survivor."
                 )
+        for name in set(data) - set(OWN_COLUMNS):
+            meant = str(name).strip().lower()
+            if meant in ("count", "entry", "cutoff") and meant not in data:
+                raise ValueError(f"{name!r} is read only if named {meant!r}. Rename it.")
         first = column("lower" if has_ends else "time")
         second = column("upper") if has_ends else column("event", 1)
         window = column("entry", np.nan), column("cutoff", np.nan)
@@ -106,7 +110,12 @@ def _entries(layout, params, cells):
 
     score = [checked(sums[1 + i] / slope[i]) for i in range(size)]
     hessian = [[curvature(max(i, j), min(i, j)) for j in range(size)] for i in range(size)]
-    return fault, (checked(sums[0], -jnp.inf), score, hessian)
+    value = sums[0]
+    for i in range(size):  # on a bound, a slope that does not die away has no finite limit
+        g, h = sums[1 + i], sums[1 + size + i * (i + 3) // 2]
+        is_steady = jnp.isnan(bend[i]) & (abs(g) > 1e-6) & (h / g * u[i] > -1e-6)
+        value += jnp.where(is_steady, g * u[i] * jnp.inf, 0.0)
+    return fault, (checked(value, -jnp.inf), score, hessian)
 
 
 def _by_kind(kinds, possible, u, data):
