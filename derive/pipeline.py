@@ -27,7 +27,7 @@ import sympy as sp
 from derive.cache import cache_key, recall, remember
 from derive.codegen.loader import run_source
 from derive.data.account import Account
-from derive.data.explanations import explained
+from derive.data.explanations import explained, refuse_serial_numbers
 from derive.data.formulas import Formula
 from derive.data.intake import Intake, placing, take_in
 from derive.declare.declarations import Declaration, LifeLaw, Likelihood
@@ -174,6 +174,7 @@ class Pipeline(Storable):
         intake = self.take_in(data, formula, weights)
         held = intake.held(fix)
         problem = self.problem_of(intake, held, backend)
+        refuse_serial_numbers(intake, len(problem.design.slots) - len(held))
         try:
             with placing(intake.table, intake.account.sources):
                 solution, maximum = self.solve(problem, by_name(start, "start"), held)

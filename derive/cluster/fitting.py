@@ -63,7 +63,7 @@ def fit_partitioned(
     try:
         solution, maximum = solve_problem(problem, start, held)
     except FitError as error:
-        raise explained(error, intake) from None
+        raise explained(error, intake, origins.size == partitions.size) from None
     except RowsElsewhereError as error:
         raise _nowhere_finite(partitions, error.point, design, start | held) from None
     problem.is_started = True

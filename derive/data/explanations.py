@@ -1,13 +1,19 @@
 """Add to a diagnosis what the data show: which rows are behind it."""
 
+from itertools import combinations
+from typing import Any
+
 import numpy as np
 
 from derive.data.formulas import Formula
 from derive.data.intake import Intake
-from derive.data.typed import as_factor
+from derive.data.spelling import is_named_factor
+from derive.data.typed import as_factor, is_numeric
 from derive.errors import FitError
 
 _MOST_NAMED = 50
+_MOST_SEARCHED = 100  # parameters, where they outnumber the rows
+_MERGE = "merge that level with another, or leave it out."
 _NO_FAILURES = (
     "No unit failed, so the data give only a lower bound on life. For that, hold all but one "
     "parameter with fix=, and use no_failures in place of fit."
@@ -15,12 +21,17 @@ _NO_FAILURES = (
 _SEPARATED = 'If the outcomes are separated, estimator="firth" gives finite estimates.'
 
 
-def explained(error: FitError, intake: Intake) -> FitError:
+def explained(error: FitError, intake: Intake, is_whole: bool = True) -> FitError:
+    """Unless it `is_whole`, the intake is a sample, whose rows cannot be counted by level."""
     counted, failed = intake.units > 0, intake.lives and intake.seen
+    scarce = _about_serial_numbers(intake) if is_whole else []
+    if is_whole and not (scarce or error.direction):
+        informative, noun = (counted, "") if failed is None else (counted & failed, " of failures")
+        scarce = _about_lone_rows(intake, informative, noun)
     if failed is not None and not failed.any():
         facts = [_NO_FAILURES]
     elif error.status != "no_finite_maximum":
-        return error
+        return _with_facts(error, scarce) if scarce else error
     else:
         facts = [
             fact
@@ -33,6 +44,10 @@ def explained(error: FitError, intake: Intake) -> FitError:
     )
     has_firth = failed is None and not intake.kernels.terms[0].refusal  # as for rows in groups
     facts += [_SEPARATED] * bool(error.direction and is_discrete and has_firth)
+    return _with_facts(error, facts + scarce)
+
+
+def _with_facts(error: FitError, facts: list[str]) -> FitError:
     reason = " ".join([error.reason, *dict.fromkeys(facts)])
     return FitError(error.status, reason, error.parameters, error.direction)
 
@@ -47,18 +62,85 @@ def _about_levels(
     direction = {name: error.direction.get(f"{parameter}.{name}", 0.0) for name in formula.names}
     change = np.abs(np.broadcast_to(formula.covariates.predictor(direction), counted.shape))
     moving = (change > change.max() / 20)[counted]
+    factors = {name: as_factor(values[counted]) for name, values in formula.inputs.items()}
+    factors = {
+        name: factor
+        for name, factor in factors.items()
+        if formula.inputs[name].dtype.kind != "f"
+        or len(factor.categories) == 2
+        or is_named_factor(name, formula.text)
+    }
+    none_failed = failed is not None and not failed[counted][moving].any()
+    cause = "No unit failed" if none_failed else "The cause is in the rows"
+    places = [
+        f"{name} is {_either(factor.categories[np.unique(factor.codes[moving])])}"
+        for name, factor in factors.items()
+        if _is_parted(factor.codes, moving)
+    ]
+    return [f"{cause} where {place}: {_MERGE}" for place in places or _cells(factors, moving)]
+
+
+def _is_parted(codes: np.ndarray, moving: np.ndarray) -> bool:
+    """Whether the moving rows are some whole levels, but not all."""
+    return moving.any() and not moving.all() and not np.isin(codes[moving], codes[~moving]).any()
+
+
+def _cells(factors: dict[str, Any], moving: np.ndarray) -> list[str]:
+    """The moving rows, as combinations of two factors' levels."""
+    for (first, one), (second, other) in combinations(factors.items(), 2):
+        width = len(other.categories)
+        codes = one.codes.astype(np.int64) * width + other.codes
+        if _is_parted(codes, moving):
+            pairs = zip(*np.divmod(np.unique(codes[moving]), width), strict=True)
+            cells = [f"({one.categories[i]}, {other.categories[j]})" for i, j in pairs]
+            return [f"({first}, {second}) is {_either(cells)}"]
+    return []
+
+
+def _either(levels: Any) -> str:
+    more = len(levels) - _MOST_NAMED
+    return " or ".join(map(str, levels[:_MOST_NAMED])) + f" or {more:,} more" * (more > 0)
+
+
+def _factors(formula: Formula) -> dict[str, Any]:
+    return {
+        name: as_factor(values)
+        for name, values in formula.inputs.items()
+        if not is_numeric(values) or is_named_factor(name, formula.text)
+    }
+
+
+def _about_serial_numbers(intake: Intake) -> list[str]:
+    columns = intake.kernels.own_columns
+    if not (intake.lives or (len(columns) == 1 and not columns[0].integer)):
+        return []  # a table of counts rightly has a row for each level
+    return [
+        f"Every row has its own level of {name}, as with a serial number: leave {name} out of the "
+        "formula."
+        for formula in intake.formulas.values()
+        for name, factor in _factors(formula).items()
+        if np.unique(factor.codes).size == intake.rows.size > 2
+    ]
+
+
+def _about_lone_rows(intake: Intake, informative: np.ndarray, noun: str) -> list[str]:
+    """One value cannot give a level both a place and a spread."""
     facts = []
-    for name, values in formula.inputs.items():
-        factor = as_factor(values[counted])
-        inside, outside = np.unique(factor.codes[moving]), np.unique(factor.codes[~moving])
-        has_levels = values.dtype.kind != "f" or len(factor.categories) == 2
-        if has_levels and inside.size and outside.size and not np.isin(inside, outside).any():
-            levels = " or ".join(map(str, factor.categories[inside[:_MOST_NAMED]]))
-            more = f" or {inside.size - _MOST_NAMED:,} more" if inside.size > _MOST_NAMED else ""
-            none_failed = failed is not None and not failed[counted][moving].any()
-            cause = "No unit failed" if none_failed else "The cause is in the rows"
-            facts.append(
-                f"{cause} where {name} is {levels}{more}: merge that level with another, or leave "
-                "it out."
-            )
+    for (first, one), (second, other) in combinations(intake.formulas.items(), 2):
+        for name, factor in _factors(one).items():
+            lone = np.flatnonzero(np.bincount(factor.codes[informative]) == 1)
+            if lone.size and name in _factors(other):
+                facts.append(
+                    f"Only one row{noun} has {name} at {_either(factor.categories[lone])}, which "
+                    f"may be too few for both {first} and {second}: {_MERGE}"
+                )
     return facts
+
+
+def refuse_serial_numbers(intake: Intake, free: int) -> None:
+    """Each row can be matched exactly, and a search takes long to find that among many levels."""
+    if free <= max(intake.rows.size, _MOST_SEARCHED):
+        return
+    if facts := _about_serial_numbers(intake):
+        count = f"{free:,} parameters cannot be estimated from {intake.rows.size:,} rows."
+        raise FitError("not_identified", " ".join([count, *dict.fromkeys(facts)]))
