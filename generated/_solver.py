@@ -3077,6 +3077,7 @@ def profile_at(
 
 # --- Put each diagnosis into words: what is at fault, and what to do.
 
+_MOST_SHOWN = 12
 _HOLD_IT = "Hold it with fix=, choose a simpler model, or add data that bear on it."
 
 
@@ -3185,7 +3186,11 @@ def cornered(design: Design, slots: list[int]) -> FitError:
 
 def point_in_words(design: Design, point: Array, digits: int = 6) -> str:
     values, _ = design.natural(point)
-    return ", ".join(f"{name}={values[slot]:.{digits}g}" for name, slot in design.slots.items())
+    # Of many coefficients, the largest say most about where a climb went.
+    shown = sorted(design.slots.values(), key=lambda slot: -abs(values[slot]))[:_MOST_SHOWN]
+    words = [f"{name}={values[at]:.{digits}g}" for name, at in design.slots.items() if at in shown]
+    others = len(design.slots) - len(words)
+    return ", ".join(words) + f" and {others:,} more" * (others > 0)
 
 
 def jumping(design: Design, slot: int) -> FitError:
