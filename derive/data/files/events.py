@@ -28,11 +28,13 @@ SURVIVORS = vocabulary(
 )
 _KINDS = {
     **dict.fromkeys(FAILURES, FAILED),
-    **dict.fromkeys([*SURVIVORS, "right", "r"], RIGHT),
-    **dict.fromkeys(["left", "leftcensored", "l"], LEFT),
+    **dict.fromkeys([*SURVIVORS, "right", "r", ">", ">=", "≥"], RIGHT),
+    **dict.fromkeys(["left", "leftcensored", "l", "<", "<=", "≤"], LEFT),
+    "=": FAILED,
     **dict.fromkeys(["interval", "intervalcensored", "i"], INTERVAL),
 }
 WORDS, LETTERS_OF_KINDS = frozenset(_KINDS), vocabulary("l r i")
+SIGNS = vocabulary("= > >= ≥ < <= ≤")  # of the life, beside the age
 # These answer the question that the header asks, so their sense depends on it.
 _YES, _NO = vocabulary("1 true t yes y"), vocabulary("0 false no n")
 ANSWERS = _YES | _NO
@@ -170,6 +172,7 @@ def _stated(present: set[str], failed: set[str], censored: set[str]) -> dict[str
     kinds = {
         each: _KINDS[each] for each in others if len(each) > 1 and _KINDS.get(each, 0) > FAILED
     }
+    kinds |= {each: _KINDS[each] for each in others & SIGNS}
     if failed and censored:
         return kinds | stated
     if others and not present & stated.keys() and not (present | stated.keys()) <= {"0", "1", ""}:

@@ -16,6 +16,7 @@ Row = Sequence[Cell]
 SAMPLE_ROWS = 200
 
 _SPOILT_NUMBER = re.compile(r"^#|\b\d")  # such as #DIV/0! or "about 12"
+_RULE = re.compile(r"[-=:+ ]*-[-=:+ ]*|={2,}|")  # a blank, or the line drawn under a header
 _NAME_THE_HEADER = "give its number with --header-row (in Python, header_row=)"
 
 
@@ -110,7 +111,7 @@ def _is_name(text: str) -> bool:
 
 
 def _holds_units(row: Row) -> bool:
-    filled = [cell for cell in row if cell not in ("", "-")]
+    filled = [cell for cell in row if not _RULE.fullmatch(str(cell))]
     is_text = not any(map(is_number, filled)) and not all(numeral(c).is_missing for c in filled)
     return not is_empty(row) and (
         not filled or (is_text and all(is_a_unit(str(c)) for c in filled))

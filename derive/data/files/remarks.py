@@ -14,6 +14,11 @@ from derive.solve.rows.headers import plain
 FACTS_BELOW = 10  # the most rows of names and values that may follow a table
 _OPENS_A_REMARK = re.compile(
     r"(?i)[*†※]+ ?\w|#(?![A-Z/0]+[!?]|N/A)|//|(notes?|source|remarks?|comments?|nb)\b|[^\d]+:( |$)"
+    r"|\(\d+$|\(\d+ rows?\b"  # a database's count of rows, which spaces may have split
+)
+_LOOKS = re.compile(
+    r"(?i)\b(red|green|blue|yellow|orange|gr[ae]y|colou?red|bold|italics?|underlined|shaded|"
+    r"highlighted)\b"
 )
 
 
@@ -27,6 +32,25 @@ def without_side_notes(
     rows: list[list[Cell]], hints: Hints
 ) -> tuple[list[list[Cell]], tuple[str, ...]]:
     """Leave out what stands beyond an empty column, unless some of that is a column of data."""
+    kept, notes = _before_the_gap(rows, hints)
+    return kept, notes + _about_a_legend(rows)
+
+
+def _about_a_legend(rows: Sequence[Row]) -> tuple[str, ...]:
+    """Such as `red = suspended`, wherever it stands."""
+    for row in (*rows[:FACTS_BELOW], *rows[-FACTS_BELOW:]):
+        for text in map(str, row):
+            if _LOOKS.search(text) and speaks_of_survival(text):
+                return (
+                    f"the file says {quoted(text)}, but colours and fonts are not read. If nothing "
+                    "else marks the survivors, they are taken as failed: write their ages as 1200+",
+                )
+    return ()
+
+
+def _before_the_gap(
+    rows: list[list[Cell]], hints: Hints
+) -> tuple[list[list[Cell]], tuple[str, ...]]:
     if first_gap(rows[:SAMPLE_ROWS]) is None and len({*map(len, rows)}) == 1:
         return rows, ()
     # A title above the table may stand in the gap.

@@ -314,7 +314,9 @@ class _Reading:
 
 def _doubt(status: Status) -> str:
     python = "(in Python, read_table(..., columns=, censored=))"
-    if status.survivors:
+    if status.holds_signs:
+        advice = f"If they compare each life with its age, give {status.options} {python}."
+    elif status.survivors:
         advice = f"If {listing(status.survivors)} marks a survivor, give {status.options} {python}"
         advice += "." if status.failures else "; if a failure, --failed in place of --censored."
     else:

@@ -155,6 +155,12 @@ def names_units_exposed(header: object) -> bool:
     return bool(_EXPOSED.search(_spaced(header))) and not names_last_inspection(header)
 
 
+def names_a_running_total(header: object) -> bool:
+    return bool(
+        re.search(r"\b([ck]um|accum|acum)|\b(so far|to date)\b|누적|累[計计積积]", _spaced(header))
+    )
+
+
 def names_a_number_on_test(header: object) -> bool:
     """As `Units tested` does, and `Tested at` does not."""
     rest = " ".join(word for word in words(header) if word not in _NUMBER | _UNITS | _FILLERS)

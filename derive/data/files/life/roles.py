@@ -200,6 +200,11 @@ class Roles:
         survivors = [name for name in numeric if headers.names_survivors(name)]
         rest = [name for name in numeric if name not in failures + survivors]
         has_times = bool(keys.keys() & {"time", "lower"}) or any(map(headers.names_a_time, rest))
+        if len(failures) == 1 and not (survivors or keys.keys() & {"time", "lower"}):
+            timed = [name for name in rest if headers.names_a_time(name)]
+            if len(timed) == 1 and _complement(failures[0], timed[0], numeric):
+                keys |= {"failure_time": failures[0], "survivor_time": timed[0]}
+                return
         if not has_times and len(failures) == len(survivors) == 1:
             filled = [~np.isnan(numeric[name]) for name in failures + survivors]
             is_timed = any(map(headers.names_a_time, named))
@@ -224,6 +229,7 @@ class Roles:
                 return
         is_grouped = is_grouped or (is_one_pair and np.nanmax(left) > 1)
         if is_grouped or np.nanmax(numeric[failures[0]]) > 1:
+            self._require_own_counts(failures[0], has_times or bool(rest))
             withdrawn = survivors[0] if survivors else "HEADER"
             raise self.refusal(
                 f"{quoted(failures[0])} may count failures, but no column surely counts the "
@@ -231,6 +237,20 @@ class Roles:
                 f"or once you add one, give {_mapping(failures=failures[0], survivors=withdrawn)} "
                 f"(in Python, columns=). If no unit survived, give {_mapping(failures=failures[0])}"
                 " alone; or, if these are event codes, --failed CODE."
+            )
+
+    def _require_own_counts(self, name: str, has_times: bool) -> None:
+        """To read either of these as each row's failures would give a wrong fit, or none."""
+        if not has_times:
+            raise self.refusal(
+                f"{quoted(name)} may hold the ages at failure, or count failures. If ages, give "
+                f"{_mapping(time=name)} (in Python, columns=); if counts, add a column 'time'."
+            )
+        if headers.names_a_running_total(name):
+            raise self.refusal(
+                f"{quoted(name)} may be a running total. Replace it by a column 'failed' of the "
+                "new failures at each age, and add a column 'suspended' of the units that left "
+                "the test unfailed at that age."
             )
 
     def _ageless(self, names: list[str]) -> list[str]:
@@ -254,7 +274,9 @@ class Roles:
         if len(found) > 1:
             raise self.refusal(
                 f"there is no column 'time', and {listing(found)} could each be it. Choose one, as "
-                f"in {_mapping(time=found[0])} (in Python, read_table(..., columns=))."
+                f"in {_mapping(time=found[0])} (in Python, read_table(..., columns=)). But if "
+                "they are a meter's readings at the start and the end, add a column 'time' of "
+                "their differences; and if they list different units, put one below the other."
             )
         if not found and not self._about_dates():
             numeric = list(self._numeric())
@@ -286,6 +308,12 @@ class Roles:
             f" For ages from dates, give --began {began} --ended {ended}, or the other way round, "
             "and --as-of DATE for units that have not ended (in Python, began=, ended=, as_of=)."
         )
+
+
+def _complement(failures: str, other: str, numeric: dict[str, Array]) -> bool:
+    """Whether `other` is filled in for just those units that have no age at failure."""
+    is_apart = np.isnan(numeric[failures]) != np.isnan(numeric[other])
+    return headers.names_a_time(failures) and bool(is_apart.all())
 
 
 def _may_count(name: str, values: Array) -> bool:

@@ -35,6 +35,7 @@ class Status:
     is_certain: bool = False
     failures: tuple[str, ...] = ()  # the other codes, where they too must be listed
     example: str = ""  # for advice, where no code is the likelier
+    holds_signs: bool = False
 
     @property
     def options(self) -> str:
@@ -79,7 +80,10 @@ def status_in(
             spellings[max(present)],
         )
 
-    if present <= events.WORDS and "" not in spellings:
+    if present <= events.SIGNS and present != {"="}:
+        reason, exact = f"it holds {listing(sorted(present))}", (events.BLANK,) * ("" in spellings)
+        return Status(name, reason, failures=exact, holds_signs=True)
+    if present <= events.WORDS - {"="} and "" not in spellings:
         if present <= events.FAILURES:
             return because("", set(), True) if is_status else None
         is_plain = present & events.FAILURES and max(map(len, present)) > 1
