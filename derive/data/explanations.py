@@ -43,13 +43,22 @@ def explained(error: FitError, intake: Intake, is_whole: bool = True) -> FitErro
         for column, values in zip(intake.kernels.own_columns, intake.rows.columns, strict=True)
     )
     has_firth = failed is None and not intake.kernels.terms[0].refusal  # as for rows in groups
-    facts += [_SEPARATED] * bool(error.direction and is_discrete and has_firth)
+    facts += [_SEPARATED] * (is_discrete and has_firth and _may_be_separated(error, intake))
     return _with_facts(error, facts + scarce)
 
 
 def _with_facts(error: FitError, facts: list[str]) -> FitError:
     reason = " ".join([error.reason, *dict.fromkeys(facts)])
     return FitError(error.status, reason, error.parameters, error.direction)
+
+
+def _may_be_separated(error: FitError, intake: Intake) -> bool:
+    """Separation needs outcomes that are all alike, or covariates for the runaway to act on."""
+    if not error.direction:
+        return False
+    columns = intake.rows.columns
+    has_formula = any(name.partition(".")[0] in intake.formulas for name in error.parameters)
+    return has_formula or len(columns) > 1 or np.unique(columns[0]).size == 1
 
 
 def _about_levels(

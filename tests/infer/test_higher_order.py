@@ -103,6 +103,29 @@ def test_firth_under_separation():
     assert found == pytest.approx(stats.norm.interval(0.95, 1.032744393, fit.se["mu.x"]))
 
 
+def test_firth_is_advised_only_where_outcomes_may_be_separated():
+    ways = sp.loggamma(count + k) - sp.loggamma(k) - sp.loggamma(count + 1)
+    spread = derive.Model(
+        ways + k * sp.log(k / (k + s)) + count * sp.log(s / (k + s)), [s, k], count
+    )
+    data = {"count": [2, 3, 2, 3, 2, 3, 4], "x": range(7)}
+    for formula in (None, "x"):
+        with pytest.raises(derive.FitError, match="k runs to infinity") as raised:
+            spread.fit(data, formula=formula)
+        assert "firth" not in str(raised.value)
+    with pytest.raises(derive.FitError, match="firth"):
+        logit.fit({"count": [1, 1, 1]})
+
+
+def test_firth_has_no_rate_from_one_failure():
+    # With r failures the reduced score is (r - 1) / s less the time on test.
+    one = {"time": [3, 3], "event": [1, 0], "count": [1, 9]}
+    for data, plan in (({"time": [3]}, None), (one, derive.TypeII(1))):
+        with pytest.raises(derive.FitError, match="root"):
+            rate.fit(data, estimator="firth", plan=plan)
+    assert rate.fit({"time": [3, 5]}, estimator="firth").params["s"] == pytest.approx(1 / 8)
+
+
 def test_firth_is_in_the_reported_parameters():
     fit = fitted(normal, {"y": VALUES["x"]}, estimator="firth")
     assert fit.params["s"] == pytest.approx(np.var(VALUES["x"], ddof=1), rel=1e-9)

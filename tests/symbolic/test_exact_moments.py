@@ -142,3 +142,17 @@ def test_total_time_on_test():
 def test_what_has_no_known_law_is_refused(estimator, model, options, reason):
     with pytest.raises(ModelError, match=reason):
         moments(estimator, model, n=10, **options)
+
+
+def test_one_observed_value_has_no_spread():
+    spread = Greatest(x) - Least(x)
+    assert moments(spread, UNIFORM, n=1).mean.value == 0
+    assert moments((Greatest(x) + Least(x)) / 2, UNIFORM, n=1).variance.value == a**2 / 12
+    normal = Model(-log(2 * pi) / 2 - (y - mu) ** 2 / 2, [mu], y)
+    assert moments(Mean(y**2) - Mean(y) ** 2, normal, n=1, target=1).mse.value == 1
+    assert moments(Mean(y) - Least(y), SHIFTED, n=1).variance.value == 0
+    assert moments(Mean(y) - Least(y), SHIFTED, n=5, plan=TypeII(1)).mean.value == 0
+    with pytest.raises(ModelError, match="no finite value"):
+        moments(1 / spread, UNIFORM, n=1)
+    with pytest.raises(ModelError, match="the number 1 in place of the symbol"):
+        moments(spread, UNIFORM, n=n).mean.evaluate({"n": 1, "a": 2})

@@ -19,12 +19,16 @@ from derive.solve.kernels import Array
 from derive.solve.problem import Problem
 from derive.solve.search import ruled_start, searched_starts
 
-_CLOSE, _SOLVED = 0.05, 1e-10  # in standard errors
+_CLOSE, _SMALL, _SOLVED = 0.05, 1e-7, 1e-10  # in standard errors
 _MOST_STEPS = 200
 _NOTE = "These are Firth's bias-reduced estimates, with errors from the expected information."
 _NO_ROOT = (
     "no root of the bias-reduced score was found. Give start values nearer the answer, or hold a "
     "parameter with fix=."
+)
+_FADES = (
+    "the bias-reduced score has no root: it only fades as a parameter runs to the end of its "
+    'range. There are too few data to remove the bias. Add more, or use estimator="ml".'
 )
 
 
@@ -140,8 +144,13 @@ def _root(step_at: Callable[[Array], tuple[Array, Array]], point: Array, is_link
     options = {"fatol": _SOLVED, "maxiter": 100, "jac_options": {"alpha": damping}}
     try:
         found = optimize.root(scaled, np.zeros(free.sum()), method="broyden1", options=options)
+        # Past a root the score grows again. One that only fades toward a limit stays small.
+        travelled = np.linalg.norm(found.x)
+        fades = travelled > 1 and np.abs(scaled(found.x * (1 + _CLOSE / travelled))).max() < _SMALL
     except (ValueError, OverflowError):
         raise FitError("not_converged", _NO_ROOT) from None
-    if not np.abs(found.fun).max() < 1e3 * _SOLVED:
+    if not np.abs(found.fun).max() < _SMALL:
         raise FitError("not_converged", _NO_ROOT)
+    if fades:
+        raise FitError("no_finite_maximum", _FADES)
     return point + axes @ found.x

@@ -27,6 +27,8 @@ _VARIANCE = "the estimator's variance"
 class Expectation(Storable):
     """An exact `value`, which holds under `condition`. It may keep an Integral or a Sum."""
 
+    _plural: tuple[sp.Symbol, ...] = ()
+
     def __init__(
         self,
         derived: Derived,
@@ -34,8 +36,9 @@ class Expectation(Storable):
         symbols: set[sp.Symbol],
         facts: Facts,
         given: Mapping[sp.Symbol, sp.Expr],
+        plural: tuple[sp.Symbol, ...] = (),
     ) -> None:
-        self._derived, self._by_quadrature = derived, by_quadrature
+        self._derived, self._by_quadrature, self._plural = derived, by_quadrature, plural
         self._symbols, self._facts, self._given = symbols - set(given), facts, given
         self.condition: sp.Basic = derived.condition.xreplace(given)
         self.is_closed: bool = derived.is_closed
@@ -59,6 +62,11 @@ class Expectation(Storable):
         for symbol in known:
             if not (span := self._facts.range_of(symbol)).free_symbols:
                 require_inside(symbol, values[symbol], span)
+        if any(float(values.get(size, 0)) == 1 for size in self._plural):
+            raise ModelError(
+                "this moment was derived for two or more observed values. For one, give "
+                "sampling_moments the number 1 in place of the symbol."
+            )
         if is_closed_here:
             if holds(self._derived.needs, values):
                 if abs(number := closed_value(self._derived, values)) < float("inf"):
@@ -159,8 +167,8 @@ def over_rows(
     """The means under the exact law of a function of statistics, and that function in the law."""
     given: dict[sp.Symbol, sp.Expr] = {}
 
-    def count(size: sp.Expr, name: str) -> sp.Symbol:
-        if size.is_Symbol and size.is_positive:
+    def count(size: sp.Expr, name: str) -> sp.Expr:
+        if size == 1 or (size.is_Symbol and size.is_positive):  # one row leaves no spacings
             return size
         given[symbol := sp.Dummy(name, positive=True)] = size
         return symbol
@@ -175,14 +183,20 @@ def over_rows(
     if events and failures is None:
         raise ModelError("the estimator counts failures. Give the plan, as in plan=TypeII(r).")
     law, draw = Pivots(row, scores, rows, seen).law_of(random)
-    return Expectations(Means(law), given), draw
+    sizes = [z for z in (rows, seen) if isinstance(z, sp.Symbol)]
+    plural = tuple(z for z in sizes if law.density.subs(z, 1) == 0)
+    return Expectations(Means(law), given, plural), draw
 
 
 class Expectations(Storable):
     """Makes each `Expectation` under one law. `given` holds the value of a stand-in for n."""
 
-    def __init__(self, means: Means, given: Mapping[sp.Symbol, sp.Expr]) -> None:
-        self.means, self._given = means, given
+    _plural: tuple[sp.Symbol, ...] = ()  # the sizes that the law takes to be above 1
+
+    def __init__(
+        self, means: Means, given: Mapping[sp.Symbol, sp.Expr], plural: tuple[sp.Symbol, ...] = ()
+    ) -> None:
+        self.means, self._given, self._plural = means, given, plural
 
     def _result(
         self,
@@ -194,7 +208,8 @@ class Expectations(Storable):
         law = self.means.law
         is_closed = all(part.is_closed for part in parts)
         derived = Derived.under(tidy(value, law.facts) if is_closed else value, parts, law.facts)
-        result = Expectation(derived, by_quadrature, law.symbols(*used), law.facts, self._given)
+        symbols = law.symbols(*used)
+        result = Expectation(derived, by_quadrature, symbols, law.facts, self._given, self._plural)
         if result.condition == sp.false:
             raise Diverges(f"the moment does not exist: it needs {plain_text(derived.condition)}.")
         return result

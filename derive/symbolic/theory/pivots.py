@@ -11,7 +11,7 @@ from derive.errors import ModelError
 from derive.symbolic.expectation.antiderivative import closed_integral
 from derive.symbolic.expectation.evaluate import TooHard
 from derive.symbolic.expectation.frames import inverses, is_chain
-from derive.symbolic.expectation.law import Law
+from derive.symbolic.expectation.law import Diverges, Law
 from derive.symbolic.expectation.means import Means
 from derive.symbolic.expectation.terms import Expander, product
 from derive.symbolic.expectation.tidy import tidy
@@ -54,6 +54,8 @@ class Pivots:
         facts = self._row.law.facts
         inside = facts.including({w: span for w, (_, span) in self._variables.items()})
         draw = tidy(e.xreplace(draws), inside)
+        if draw.has(sp.zoo, sp.nan):
+            raise Diverges("the estimator has no finite value in so small a sample.")
         used = [w for w in self._variables if draw.has(w)] or list(self._variables)[:1]
         density = sp.Mul(*(self._variables[w][0] for w in used))
         return Law(density, {w: self._variables[w][1] for w in used}, facts), draw
@@ -123,13 +125,17 @@ class Pivots:
         self._variables[w] = density(w), span
         return w
 
-    def _gamma(self, shape: sp.Expr, name: str = "w") -> sp.Symbol:
+    def _gamma(self, shape: sp.Expr, name: str = "w") -> sp.Expr:
+        if shape == 0:
+            return sp.S.Zero
         return self._variable(
             name, _POSITIVE, lambda w: w ** (shape - 1) * sp.exp(-w) / sp.gamma(shape)
         )
 
-    def _highest(self, count: sp.Expr, name: str) -> sp.Symbol:
+    def _highest(self, count: sp.Expr, name: str) -> sp.Expr:
         """The greatest of so many uniform variables."""
+        if count == 0:
+            return sp.S.Zero
         return self._variable(name, _UNIT, lambda v: count * v ** (count - 1))
 
     def _standard_mean(self, family: Family) -> sp.Expr:
