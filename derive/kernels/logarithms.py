@@ -115,10 +115,19 @@ class Logarithms:
             log_first, excess = self.zeta_parts(e)
             return log_first + call("log1p", excess)
         if isinstance(e, sp.besseli):
-            return log(self._value(ScaledBesselI(*e.args))) + call("abs", self._value(e.args[1]))
+            return self._of_scaled(ScaledBesselI(*e.args)) + call("abs", self._value(e.args[1]))
         if isinstance(e, sp.besselk):
-            return log(self._value(ScaledBesselK(*e.args))) - self._value(e.args[1])
+            return self._of_scaled(ScaledBesselK(*e.args)) - self._value(e.args[1])
         return log(self._value(e))
+
+    def _of_scaled(self, e: sp.Expr) -> Node:
+        """Far out, the recurrences for a scaled Bessel function's derivatives cancel."""
+        order, x = map(self._value, e.args)
+        near = log(self._value(e))
+        if not x.varies:
+            return near
+        far = series.log_far_bessel(order, x, isinstance(e, ScaledBesselI))
+        return select(x > series.BESSEL_FAR * (1 + order * order), far, near)
 
     def zeta_parts(self, e: sp.zeta) -> tuple[Node, Node]:
         """The log of the first term, and the others' sum over that term."""

@@ -13,6 +13,7 @@ from derive.kernels.stirling import polynomial
 _ZETA_TERMS, _ZETA_CORRECTIONS = 10, 8
 _TEMME_TERMS = (13, 11, 10, 8, 6, 4)  # of each coefficient's own series
 _TEMME_SHAPE, _TEMME_REACH = 0.1, 0.3  # the largest |q| and |q w| for which those are enough
+BESSEL_FAR, _HANKEL_TERMS = 100.0, 8  # enough where x is so many times 1 + order**2
 
 
 def zeta_excess(s: Node, s_less_one: Node, start: Node) -> Node:
@@ -26,6 +27,15 @@ def zeta_excess(s: Node, s_less_one: Node, start: Node) -> Node:
     tail = exp(-logs[-1]) * (end / s_less_one + 0.5 + corrections * s / end)
     found = sum((exp(-each) for each in logs[-2::-1]), select(logs[-1] > UNDERFLOW, 0, tail))
     return select((s > 0) & (start > 0), found, math.nan)
+
+
+def log_far_bessel(order: Node, x: Node, is_first_kind: bool) -> Node:
+    """The log of `ScaledBesselI`, or else of `ScaledBesselK`, by Hankel's expansion in 1/x."""
+    step, excess = (-0.125 if is_first_kind else 0.125) / x, x.graph.node(0)
+    for k in range(_HANKEL_TERMS, 0, -1):
+        excess = (4 * order * order - (2 * k - 1) ** 2) / k * step * (1 + excess)
+    constant = 1 / (2 * math.pi) if is_first_kind else math.pi / 2
+    return call("log1p", excess) + (math.log(constant) - log(x)) / 2
 
 
 def log_signed_density(q: Node, w: Node) -> Node:

@@ -253,3 +253,13 @@ def test_zero_and_infinity_are_ordinary_interval_ends():
         value, score, _ = derivatives(exact, fit.params.values())
     assert fit.loglik == pytest.approx(value, rel=1e-13)
     assert np.abs(score).max() < 1e-9
+
+
+@pytest.mark.parametrize("function, sign", [(sp.besseli, -1), (sp.besselk, 1)])
+def test_a_bessel_function_keeps_its_curvature_far_out(function, sign):
+    loglik = log(function(Rational(1, 3), a * x) * exp(sign * a * x))
+    model, exact = derive.Model(loglik, [a]), as_mpmath(loglik, [a, x])
+    for far in (3, 112, 1e5):
+        with mp.workdps(50):
+            expected = derivatives(lambda at, far=far: exact(at, mp.mpf(far)), [1], [1])
+        assert worst_error(model.evaluate([1], {x: far}, backend="numpy"), expected, [1]) < 1e-10
