@@ -42,6 +42,12 @@ class Latent(Storable):
                 "supported."
             )
         bounds = tuple(self.bounds) if isinstance(self.bounds, list) else self.bounds
+        ends = bounds if isinstance(bounds, tuple) else (bounds,)
+        if any(getattr(end, "free_symbols", None) for end in ends):
+            raise ModelError(
+                f"the bounds of {self.u.name!r} must be numbers. Give it bounds=(0, 1) and the "
+                f"density on that range, and write low + (high - low)*{self.u.name} in the model."
+            )
         vars(self).update(log_density=density, by=by, bounds=bounds)
 
     @property

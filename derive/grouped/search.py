@@ -136,6 +136,8 @@ def _polished(
         change = abs(height - below)
         is_enough = (change <= SETTLED + 1e-14 * abs(value) and not drift) or rung == last
         if is_enough and distance < (1e-9 if steps < last + 11 else 1e-4) and longest < 1e-3:
+            if math.isnan(change):  # it began on the last rung
+                change = problem.settle(point, SETTLED, rung, value_only=True).change
             whole = np.where(np.outer(free, free), hessian, 0.0)
             ascent = replace(ascent, point=point, value=height, hessian=whole)
             return Maximum(ascent), Settled(rung, change, point, (height, sums[1], whole), drift)

@@ -32,6 +32,7 @@ class MixedCurves(LifeCurves):
         self._row = LifeCurves(model.row.kernels)
         super().__init__(self._row.kernels)
         self.kernels = model.kernels  # whose parameters are the inputs
+        self.loses_far_tail = bool(self.structure.density)  # its grid thins out, and ends
         self._law = lru_cache(_LAWS_KEPT[self.structure.axes])(self._law_at)
 
     def _law_at(self, code: int, links: tuple[float, ...], size: int) -> Nodes:

@@ -22,6 +22,8 @@ _NEARLY_ALL = -0.1  # likewise where S is an integral, which is good only to a s
 
 
 class LifeCurves:
+    loses_far_tail = False  # long before floating point ends
+
     def __init__(self, kernels: Kernels) -> None:
         if kernels.terms[EXACT].refusal:
             raise ModelError(kernels.terms[EXACT].refusal)

@@ -4,6 +4,7 @@ With m the median, E (T - m)^k is the integral of k (t - m)^(k-1) S(t) above m, 
 k (t - m)^(k-1) F(t) below it. Past the range of floating point, a tail is taken to be a power of
 age: that power decides whether the moment is infinite, and gives the remainder if it is not.
 A density that is a bell in the logarithm of age out there is continued as that bell instead.
+A law whose far tail cannot be computed is continued from where it was last seen to be a power.
 """
 
 import math
@@ -22,6 +23,7 @@ _ROUGHLY = 0.3  # in the log cumulative hazard
 _NEGLIGIBLE = -800.0
 _POWER_ROUNDING = 1e-10
 _LOG_AGE_STEP = 50.0
+_SAME_POWER, _FAR_EDGE = 1e-6, 3.0
 
 
 def mean_life(curves: LifeCurves) -> Callable[[Array, Array], Sloped]:
@@ -117,6 +119,8 @@ class _Tail:
         every = np.arange(count)
         last = np.arcsinh((self.curves.farthest * np.sign(self.stride) - self.centre) / self.stride)
         edges = np.minimum(_EDGES, np.minimum(last, 700.0)[:, None])
+        if self.is_endless and self.curves.loses_far_tail:
+            edges = np.minimum(edges, self._last_power(edges)[:, None])
         _, log_rest, (log_tail, _) = self._at(np.repeat(every, _EDGES.size), edges.ravel())
         is_spent = (log_tail + log_rest < _NEGLIGIBLE) | (log_tail == -math.inf)
         is_spent = np.logical_or.accumulate(is_spent.reshape(edges.shape) & (edges > 0), axis=1)
@@ -132,6 +136,17 @@ class _Tail:
         sums = over_panels(self._integrand, owners, *ends, count, most_rough=100, steering=1)
         return remainder + sums[0]
 
+    def _last_power(self, edges: Array) -> Array:
+        """The last far edge at which the tail is the same power as at the next, or infinity."""
+        owners, places = np.nonzero((edges >= _FAR_EDGE) & (np.diff(edges, prepend=0.0) > 0))
+        log_power = np.full(edges.shape, np.nan)
+        if owners.size:
+            t, _, (log_tail, _) = self._at(owners, edges[owners, places])
+            log_f = self.curves.log_density(self.u[:, owners], t, self.own[:, owners])[0]
+            log_power[owners, places] = log_f - log_tail + np.log(np.abs(t))
+        found = np.where(np.abs(np.diff(log_power)) < _SAME_POWER, edges[:, :-1], 0.0).max(1)
+        return np.where(found > 0, found, math.inf)
+
     def _remainder(self, owners: Array, y: Array) -> Array:
         t, _, (log_tail, slopes) = self._at(owners, y)
         log_f, f_slopes = self.curves.log_density(self.u[:, owners], t, self.own[:, owners])
@@ -141,7 +156,8 @@ class _Tail:
         rest = self.order * np.exp(log_tail + self.order * log_t) / excess
         gradient = rest * (slopes - power * (f_slopes - slopes) / excess)
         # A tail this heavy at the end of floating point has no moment, even if f is lost there.
-        is_infinite = (excess < _POWER_ROUNDING) | (log_tail + self.order * log_t > 100)
+        doubt = _SAME_POWER * self.order if self.curves.loses_far_tail else _POWER_ROUNDING
+        is_infinite = (excess < doubt) | (log_tail + self.order * log_t > 100)
         as_power = np.vstack([np.where(is_infinite, math.inf, rest), gradient])
         bell = self._log_density_parabola(owners, t)
         # The bell must hold all of the tail, which it does not if some units never fail.

@@ -1,0 +1,23 @@
+import math
+
+import pytest
+import sympy as sp
+from grouped.grouped_models import gamma_frailty, mu, sigma
+from scipy import special
+
+import derive
+
+LIVES = {"time": [0.3, 1.1, 0.7, 2.5, 4.0, 0.9, 12.0, 1.6], "id": range(8)}
+
+
+@pytest.mark.parametrize("variance", [1.5, 1.9, 2, 3])
+def test_mean_life_under_gamma_frailty_is_burrs(variance):
+    fit = gamma_frailty.fit(LIVES, fix={"v": variance, "shape": 2}, backend="numpy")
+    factor = special.beta(0.5, 1 / variance - 0.5) / 2 if variance < 2 else math.inf
+    expected = fit.params["scale"] / math.sqrt(variance) * factor
+    assert fit.mean_life(method="wald").value == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_latent_range_that_moves_is_refused_with_a_remedy():
+    with pytest.raises(derive.ModelError, match=r"bounds=\(0, 1\)"):
+        derive.Latent(mu, -sp.log(2 * sigma), bounds=(-sigma, sigma))
