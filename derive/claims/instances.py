@@ -31,6 +31,29 @@ def over_rows(expression: sp.Basic, columns: set[sp.Symbol], size: int) -> sp.Ba
     return expression.replace(Mean, written)
 
 
+def means_as_sums(claim: sp.Tuple, data: frozenset[sp.Symbol]) -> sp.Tuple:
+    """Beside sums of x[i] over one range, Mean(x) is their average. Unchanged if in any doubt."""
+    ranged = [each for each in claim.atoms(sp.Sum, sp.Product) if each.has(sp.Indexed)]
+    spans = {limit[1:] for each in ranged for limit in each.limits}
+    cells = claim[:2].atoms(sp.Indexed)
+    if len(spans) != 1 or any(cell.rank != 1 for cell in cells):
+        return claim
+    ((low, high),) = spans
+    bases, means = {cell.base.label.name: cell.base for cell in cells}, claim.atoms(Mean)
+    constants = _scalars(claim[:2].xreplace({mean: sp.Dummy() for mean in means})) - data
+    inside = [(_scalars(mean) & mean.free_symbols) - constants for mean in means]
+    if low != 1 or not all(own and {z.name for z in own} <= bases.keys() for own in inside):
+        return claim
+
+    def summed(body: sp.Expr) -> sp.Expr:
+        row = sp.Dummy("i", integer=True)
+        swaps = {z: bases[z.name][row] for z in _scalars(body) if z.name in bases}
+        kept = {cell: cell for cell in body.atoms(sp.Indexed)}
+        return sp.Sum(body.xreplace(swaps | kept), (row, 1, high)) / high
+
+    return claim.replace(Mean, summed)
+
+
 def with_counts(claim: sp.Tuple, sizes: dict[sp.Symbol, int]) -> sp.Tuple:
     """Sums of indexed symbols written out, with a symbol for every cell that has a plain index."""
     written = _written_out(claim.xreplace({s: sp.Integer(size) for s, size in sizes.items()}))

@@ -232,6 +232,8 @@ def _numerically(claim: sp.Tuple, terms: _Terms, deadline: float) -> Verdict:
                     verdict, reason=f"with {words}, {verdict.reason}", slip=None, mended=None
                 )
         return Verdict("undecided", "it holds an undefined function, and no proof was found")
+    if claim.has(Mean) and claim.has(sp.Indexed):
+        claim = instances.means_as_sums(claim, terms.data or frozenset())
     if claim.has(Mean):
         return samples.of_means(claim, terms.data, terms.pins, terms.standard, deadline)
     if claim.has(sp.Indexed):

@@ -96,7 +96,7 @@ class DataOptions:
 
     @contextlib.contextmanager
     def fitting(self, file: str, expected: list[str], as_json: bool) -> Iterator["Table"]:
-        """The table. Afterwards, reports a failed fit or unused columns as `derive fit` does."""
+        """The table, for a result that names its unused columns. Reports a fit that fails."""
         if "event" not in expected and (self.failed or self.censored):
             raise DeriveError(
                 "this study reads no column of events. Leave out --failed and --censored."
@@ -104,7 +104,6 @@ class DataOptions:
         table = self.table(file, expected)
         with showing_failure(as_json):
             yield table
-        _note_unused(table)
 
     def _headers(self) -> dict[str, str]:
         headers: dict[str, str] = {}
@@ -119,10 +118,3 @@ class DataOptions:
                 raise DataError(f"--column gives {name!r} twice. Give it once.")
             headers[name] = header
         return headers
-
-
-def _note_unused(table: "Table") -> None:
-    from derive.data.files.names import listing
-
-    if table.unused:  # a count or an entry age under another name would change the answer
-        remark("note", f"{table.source}: not used: {listing(table.unused)}")

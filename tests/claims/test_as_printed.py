@@ -140,3 +140,20 @@ def test_a_bound_that_fails_only_for_many_like_rows():
 def test_a_small_sample_whose_cells_cancel():
     assert verify(r"\sum_{i=1}^n (x_i - \bar x) = 0", at={"n": 3})
     assert verify(r"\sum_{i=1}^n (x_i - \bar x) = 1", at={"n": 3}).status == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("claim", "right", "wrong"),
+    [
+        (r"\sum_{i=1}^n (x_i-\bar x)^2 = (@)(\overline{x^2}-\bar x^2)", "n", "n-1"),
+        (r"\sum_{i=1}^n (x_i-a) y_i = n\cdot\overline{(x @ a) y}", "-", "+"),
+        (r"\sum_{i=1}^n (x_i-\bar x)^2 = (@)\overline{(x-\bar x)^2}", "n", "n-1"),
+        (r"\ln n! = (n + @)\ln n - n + O(1)", r"\frac12", "1"),
+        (r"\sum_{i=1}^n \frac1i = @\ln n + O(1)", "", "2"),
+        (r"1 - e^{-1} = @\%", "63.2", "63.20"),
+        (r"\Phi(-3) = @\,\%", "0.135", "0.137"),
+    ],
+)
+def test_bars_beside_sums_bounded_remainders_and_percentages(claim, right, wrong):
+    assert verify(claim.replace("@", right), prove=False)
+    assert verify(claim.replace("@", wrong), prove=False).status == "refuted"

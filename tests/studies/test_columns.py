@@ -54,3 +54,40 @@ def test_an_inspection_log_may_open_at_time_zero():
     assert found.inspections == 2
     with pytest.raises(DataError, match="dead at the start"):
         inspection.estimate({"time": [0, 10], "failures": [1, 3]}, units=50)
+
+
+@pytest.mark.parametrize("as_json", [[], ["--json"]])
+@pytest.mark.parametrize(
+    ("command", "columns"),
+    [
+        ("inspection --units 50", CASES["inspection"][1]),
+        ("arrhenius --unit C", TOTALS),
+        ("block-basu", PAIRS),
+        ("performance-index --limit 5 --shape 2", {"time": LIVES}),
+        (
+            "field-data --units 40 --warranty 12 --follow-up 24 --report-probability 0.5",
+            {"kind": ["warranty", "reported", "survived", "survived"], "time": [5, 15, 24, 24]},
+        ),
+    ],
+)
+def test_a_command_names_an_unused_column_once(command, columns, as_json, tmp_path):
+    pd.DataFrame(columns).assign(rig=2).to_csv(path := tmp_path / "data.csv", index=False)
+    name, *options = command.split()
+    result = run("study", name, "fit", str(path), *options, *as_json)
+    assert (result.stdout + result.stderr).count("not used: 'rig'") == 1
+
+
+@pytest.mark.parametrize(
+    ("tested", "unit", "use", "doubt"),
+    [
+        ([85, 125], "K", (), "85 K is -188 C"),
+        ([358, 398], "K", 25, "25 K is -248 C"),
+        ([85, 125], "C", 298, "298 C is hotter"),
+        ([358, 398], "K", 233, ""),
+        ([500, 600], "C", 400, ""),
+    ],
+)
+def test_a_temperature_in_the_other_unit_is_doubted(tested, unit, use, doubt):
+    found = arrhenius.estimate(TOTALS | {"temperature": tested}, unit=unit, use=use)
+    assert doubt in str(found)
+    assert len(found.totals.notes) == bool(doubt)

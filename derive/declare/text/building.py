@@ -45,8 +45,10 @@ class Builder:
     def __init__(self, source: Source, symbols: Mapping[str, Any], claim: bool = False):
         self.source, self.symbols, self.claim = source, symbols, claim
         self.decimals: dict[sp.Dummy, sp.Float] = {}
+        self._sizes: list[Node] = []
 
     def expression(self, node: Node) -> sp.Expr:
+        self._sizes += [z for z in node.walk() if z.kind == "name" and z.text in calculus.SIZES]
         return self._with_decimals(self.value(node))
 
     def statement(self, node: Node) -> Any:
@@ -302,7 +304,7 @@ class Builder:
             case "mean", 1, False:
                 return Mean(first)
             case "o", 1, False if node.text == "O":
-                if (found := calculus.remainder(first)) is None:
+                if (found := calculus.remainder(first, set(map(self.value, self._sizes)))) is None:
                     raise self.source.error(
                         node.at, "it is unclear what tends where. Use a power of one symbol."
                     )

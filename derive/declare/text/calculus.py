@@ -3,6 +3,7 @@
 import sympy as sp
 
 MAX_INVERTED = 6  # rows; a symbolic inverse grows as their factorial
+SIZES = ("n", "N")
 
 
 def limit(body: sp.Expr, variable: sp.Expr, point: sp.Expr, side: str = "") -> sp.Expr:
@@ -16,10 +17,13 @@ def substituted(body: sp.Expr, variable: sp.Expr, point: sp.Expr) -> sp.Expr:
     return limit(body, variable, point) if point.is_infinite else sp.Subs(body, variable, point)
 
 
-def remainder(term: sp.Expr) -> sp.Expr | None:
-    """O(term) as a sample size grows, or else where `term` vanishes; None if that is unclear."""
-    free = term.free_symbols
-    sizes = {symbol for symbol in free if symbol.is_integer or symbol.name in ("n", "N")}
+def remainder(term: sp.Expr, beside: set[sp.Symbol]) -> sp.Expr | None:
+    """O(term) as a sample size grows, or else where `term` vanishes; None if that is unclear.
+
+    O(1) names no size, so it takes the one `beside` it.
+    """
+    free = term.free_symbols or beside
+    sizes = {symbol for symbol in free if symbol.is_integer or symbol.name in SIZES}
     if len(sizes or free) != 1:
         return None
     (variable,) = sizes or free

@@ -1,13 +1,13 @@
 """The estimates, with their exact conditional intervals."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arguments import finite, fraction
 from . import model
-from .totals import Totals, read_totals
+from .totals import Totals, doubts, read_totals
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,7 @@ def estimate(data: Any, *, unit: str, use: Any = (), level: float = 0.95) -> Con
     totals = read_totals(data, unit)
     wanted = tuple(finite("use", at) for at in np.ravel(use).tolist())
     totals.x_at(wanted)  # refuses a bad one now, not when the result is printed
+    totals = replace(totals, notes=totals.notes + doubts(totals.temperature, wanted, unit))
     rows = totals.rows
     fit = model.arrhenius.fit(rows)
     beta1, beta2 = fit.params["beta1"], fit.params["beta2"]

@@ -14,6 +14,7 @@ from .model import BOLTZMANN
 
 COLUMNS = ["temperature", "failures", "total_time", "time", "event", "count", "units"]
 _ABSOLUTE_ZERO = {"K": 0.0, "C": -273.15}
+_DEEP_COLD = 200  # kelvins: colder than the usual tests and uses
 _OTHERWISE = (
     "For other tests, use: derive fit exponential FILE --formula \"arrhenius(temperature, 'K')\", "
     "with 'C' for Celsius."
@@ -52,6 +53,18 @@ def kelvin(temperature: Any, unit: str) -> np.ndarray:
     return degrees
 
 
+def doubts(tested: np.ndarray, use: tuple[float, ...], unit: str) -> tuple[str, ...]:
+    """A note if a temperature looks like the other unit's, which changes every result."""
+    coldest, hottest = min([*tested, *use]), max(use, default=0)
+    if unit == "K" and coldest < _DEEP_COLD:
+        doubt = f"{coldest:g} K is {coldest + _ABSOLUTE_ZERO['C']:.0f} C. If you meant Celsius"
+    elif unit == "C" and hottest > max(tested.max(), -_ABSOLUTE_ZERO["C"]):
+        doubt = f"{hottest:g} C is hotter than the whole test. If you meant kelvins"
+    else:
+        return ()
+    return (f"{doubt}, note that --unit (in Python, unit=) holds for the data and the use alike.",)
+
+
 def centred(temperature: Any, unit: str, tested: Any, failures: Any) -> np.ndarray:
     """x in (1): 1/(bK), less its mean over the test's failures."""
     centre = np.average(1 / kelvin(tested, unit), weights=failures)
@@ -75,7 +88,9 @@ def read_totals(data: Any, unit: str) -> Totals:
     records.require(
         (failures >= 1) & (failures % 1 == 0),
         "failures",
-        f"give a whole number from 1 up: a Type II test ends at a failure. {_OTHERWISE}",
+        f"give a whole number from 1 up: a Type II test ends at a failure. {_OTHERWISE} "
+        "That needs 'time', 'event' and 'count' in place of totals: total_time/failures, 1 and "
+        "failures; or, where nothing failed, total_time, 0 and 1.",
     )
     records.require(total > 0, "total_time", "give the time run by all units, above zero.")
     failures, total = np.bincount(level_of, failures), np.bincount(level_of, total)

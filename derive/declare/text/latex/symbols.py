@@ -143,7 +143,9 @@ def named(parser: Reader) -> Node:
         raise parser.source.error(
             token.at,
             f"{text} before a bracket may be a factor or a function. For a factor, declare "
-            rf"{text} as a symbol or put \cdot after it; a function must be written out.",
+            rf"{text} as a symbol or put \cdot after it; a function must be written out."
+            + " Give a remainder as O(...) of the next order."
+            * (text == "o"),
         )
     if text in usage.indices - parser.ranges.keys() and not (declared or parser.sees("==", "<=")):
         _refuse_stray(parser, text, token.at)

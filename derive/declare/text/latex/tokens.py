@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from decimal import Decimal
 
 from derive.declare.text.grammar import COMPARISONS, Source, Token
 from derive.declare.text.vocabulary import function
@@ -74,6 +75,7 @@ _TOKEN = re.compile(
     r"|(?P<edge>\\(?:begin|end)\s*\{\w+\*?\}(?:(?<=\{array\})\s*\{[lcr| ]*\}|(?<=at\})\{\d\})?)"
     r"|(?P<size>\\m?(?:left|right)(?![A-Za-z])\s*(?:\.|\||\\[lr]?vert)?)"
     rf"|(?P<font>(?:\\(?:{_FONTS})\*?\s*\{{|\{{\\rm\s)(?P<word>(?:[^{{}}\\$^=<>]|\\[_ ,])*)\}})"
+    r"|(?P<percent>[0-9]*\.[0-9]+|(?<![A-Za-z])[0-9]+)(?:\\,| )?\\%"
     r"|(?P<number>[0-9]{1,3}(?:(?:\\,|\{,\})[0-9]{3})+(?![0-9])|[0-9]*\.[0-9]+|[0-9]+)"
     rf"|(?P<letters>[A-Za-z]+)|(?P<raised>[{_RAISED}]+)|(?P<lowered>[{_LOWERED}]+)"
     r"|(?P<sign>\\not=|\\[A-Za-z]+|\\.|<=|>=|:=|.)",
@@ -117,6 +119,8 @@ def _scanned(source: Source) -> Iterator[Token]:
                     at, r"this e may be Euler's number or an exponent. Use \cdot e, or 10^{...}."
                 )
             yield Token(kind, re.sub(r"[^0-9.]", "", text), at)
+        elif kind == "percent":  # the point moves, so that the digits typed are kept
+            yield Token("number", f"{Decimal(found[kind] + 'e-2'):f}", at)
         elif kind == "letters":
             yield from _letters(source, text, at)
         elif kind == "font":
