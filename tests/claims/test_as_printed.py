@@ -151,6 +151,7 @@ def test_a_small_sample_whose_cells_cancel():
         (r"\ln n! = (n + @)\ln n - n + O(1)", r"\frac12", "1"),
         (r"\sum_{i=1}^n \frac1i = @\ln n + O(1)", "", "2"),
         (r"1 - e^{-1} = @\%", "63.2", "63.20"),
+        (r"@\% x = x/20", "5", "7"),
         (r"\Phi(-3) = @\,\%", "0.135", "0.137"),
     ],
 )

@@ -20,7 +20,7 @@ _LABEL = re.compile(
 
 def is_latex(text: str) -> bool:
     """Whether `text` has a mark that the plain notation lacks."""
-    return re.search(r"\\[A-Za-z(\[{,]|_\{|\{,\}|^\s*\$|\be\^\{", text) is not None
+    return re.search(r"\\[A-Za-z(\[{,%]|_\{|\{,\}|^\s*\$|\be\^\{", text) is not None
 
 
 @dataclass(frozen=True)
