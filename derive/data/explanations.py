@@ -91,7 +91,8 @@ def _about_levels(
 
 def _is_parted(codes: np.ndarray, moving: np.ndarray) -> bool:
     """Whether the moving rows are some whole levels, but not all."""
-    return moving.any() and not moving.all() and not np.isin(codes[moving], codes[~moving]).any()
+    is_some = bool(moving.any()) and not moving.all()
+    return is_some and not np.isin(codes[moving], codes[~moving]).any()
 
 
 def _cells(factors: dict[str, Any], moving: np.ndarray) -> list[str]:

@@ -121,7 +121,8 @@ def _from_lives(
         f"survivor taken off test at a failure at its temperature. {_OTHERWISE}",
     )
     failed = count * (time == lives["upper"])
-    failures, total = np.bincount(level_of, failed), np.bincount(level_of, count * time)
+    failures = np.bincount(level_of, failed)
+    total: np.ndarray = np.bincount(level_of, count * time)
     records.require(failures[level_of] > 0, "temperature", f"nothing failed here. {_OTHERWISE}")
     if "units" in records:
         units, on_test, last = records.numbers("units"), np.zeros(levels.size), 0 * total
