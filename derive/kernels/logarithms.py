@@ -35,6 +35,8 @@ from derive.kernels.standard_forms import (
     SignedGammaTail,
 )
 
+_HUGE = 1e100  # far past where adding one matters, and far short of where derivatives overflow
+
 
 class Logarithms:
     """Every result is NaN where the expression is negative, just as its plain logarithm is."""
@@ -180,8 +182,9 @@ class Logarithms:
         constant, others = e.as_coeff_Add()
         if not holds_exponential(e):
             if constant <= 0:
-                return log(self._value(e))
-            return self.of(constant) + call("log1p", self._value(others / constant))
+                return self._past_overflow(e, log(self._value(e)))
+            ratio = others / constant
+            return self.of(constant) + self._past_overflow(ratio, call("log1p", self._value(ratio)))
         gap = patterns.normal_gap(e)
         if gap is not None:
             a, b = map(self._value, gap[1:])
@@ -203,6 +206,15 @@ class Logarithms:
             return gain
         loss = reduce(log_sum, (self.of(-t) for t, s in zip(e.args, sides, strict=True) if s < 0))
         return gain + log_complement(loss - gain)
+
+    def _past_overflow(self, e: sp.Expr, plain: Node) -> Node:
+        """`plain`, which is log(e) where `e` is huge, made safe from powers that overflow."""
+        addends = sp.Add.make_args(e)
+        powers = [z.exp for term in addends for z in sp.Mul.make_args(term) if z.is_Pow]
+        may_overflow = any(power.is_Number and abs(power) > 1 for power in powers)
+        if not may_overflow or any(self._signs.of(term) <= 0 for term in addends):
+            return plain
+        return select(self._value(e) > _HUGE, reduce(log_sum, map(self.of, addends)), plain)
 
     def _of_complement(self, p: sp.Expr) -> Node:
         return self.of(1 - p) if isinstance(p, sp.Add) else log_complement(self.of(p))

@@ -49,6 +49,8 @@ def _over(node: Node, divisor: Node, depth: int = _SEARCH_DEPTH) -> Node | None:
         if first is not None:
             return first * operands[1] * sign
         return None if last is None else operands[0] * last * sign
+    if first is None and _is_far_from_zero(node):
+        first = call("divide", operands[0], divisor)
     if first is None or last is None:
         return None
     if node.op == "add":
@@ -56,6 +58,12 @@ def _over(node: Node, divisor: Node, depth: int = _SEARCH_DEPTH) -> Node | None:
     if node.op == "select":
         return select(node.args[0], first, last) * sign
     return first * call(_RELATIVE[node.op], node.args[0], detail=0) * sign
+
+
+def _is_far_from_zero(node: Node) -> bool:
+    """Whether the node is log1p(x) with a first branch for huge x, where nothing vanishes."""
+    usual = node.args[-1]
+    return node.op == "select" and usual.op == "log1p" and usual.args[0] in node.args[0].args
 
 
 def _times(node: Node, divisor: Node, depth: int = _SEARCH_DEPTH) -> Node | None:

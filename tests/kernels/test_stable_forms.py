@@ -30,6 +30,7 @@ TRUNCATED_NORMAL = (
     -(((y - m) / a) ** 2) / 2 - log(a * sqrt(2 * pi)) - log(Phi((1 - m) / a) - Phi(-m / a))
 )
 COUNTS = [([1e9, 5], {k: 1e9}), ([3, 1e40], {k: 4}), ([1e9, 1e9], {k: 1e9 + 3e4}), ([3, 2], {k: 0})]
+OUTLIERS = [([1, 2], {y: value}) for value in (1, 4, 1e49, 1e51, -1e200)]
 
 # Each is a log-likelihood, its parameters, and some (values, data) at which to try it.
 CASES = {
@@ -42,6 +43,13 @@ CASES = {
         log(b) + b / 2 * (2 * m + b * a**2 - 2 * y) + log(1 - Phi((m - y) / a + a * b)),
         [m, a, b],
         [([1e4, 1, 1e7], {y: 1e4 + 2})],
+    ),
+    "cauchy": (-log(pi * a) - log(1 + ((y - m) / a) ** 2), [m, a], OUTLIERS),
+    "cauchy as one fraction": (log(a / (pi * (a**2 + (y - m) ** 2))), [m, a], OUTLIERS),
+    "student by its reciprocal freedom": (
+        -(1 / c + 1) / 2 * log(1 + c * (y - m) ** 2),
+        [m, c],
+        [*OUTLIERS, ([0, 1e-30], {y: 3})],
     ),
     "scaled erfc": (log(exp((a * x) ** 2) * erfc(a * x)), [a], [([1e8], {x: 3}), ([0.1], {x: 3})]),
     "negative binomial": (NEGATIVE_BINOMIAL, [a, b], COUNTS),
@@ -152,6 +160,19 @@ def test_values_that_were_rounding_noise(loglik, values, data, expected):
     assert derive.Model(loglik, list(values)).evaluate(values, data)[0] == pytest.approx(
         expected, abs=6e-11
     )
+
+
+def test_every_kind_of_row_where_a_square_overflows():
+    life = derive.Lifetime(x, [a], survival=1 / (1 + (x / a) ** 2))
+    rows = {"lower": [0, 1, 1e200, 1e200, 1e200], "upper": [1, 2, 1e200, 2e200, np.inf]}
+    expected = np.log(0.5 * 0.3 * 2 * 0.75) - 1400 * np.log(10)
+    assert life.evaluate([1], rows)[0] == pytest.approx(expected, rel=1e-13)
+
+
+@pytest.mark.parametrize("tied", [[3, 3, 3], [1, 1, 1, 1, 2]])
+def test_a_cauchy_on_tied_data_narrows(tied):
+    with pytest.raises(derive.FitError, match="without limit as a runs to 0"):
+        derive.Model(CASES["cauchy"][0], [m, a]).fit(tied)
 
 
 def test_ex_gaussian_fit():
