@@ -211,7 +211,7 @@ class Logarithms:
         """`plain`, which is log(e) where `e` is huge, made safe from powers that overflow."""
         addends = sp.Add.make_args(e)
         powers = [z.exp for term in addends for z in sp.Mul.make_args(term) if z.is_Pow]
-        may_overflow = any(power.is_Number and abs(power) > 1 for power in powers)
+        may_overflow = any(power.is_Number and abs(power) >= 2 for power in powers)
         if not may_overflow or any(self._signs.of(term) <= 0 for term in addends):
             return plain
         return select(self._value(e) > _HUGE, reduce(log_sum, map(self.of, addends)), plain)
