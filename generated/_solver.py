@@ -3816,10 +3816,8 @@ def _refuse_spikes(problem: Problem, ascent: Ascent, free: Array) -> None:
     for slot in np.argsort(-np.abs(journey * design.linked)[: len(design.params)], kind="stable"):
         linked, here = design.linked[slot], point[slot]
         is_long = linked and _LONG_JOURNEY < abs(journey[slot]) < _FAR_LINK
-        # The way travelled comes first: past a spike that is just missed, the rise is reversed.
-        ahead = math.copysign(1, journey[slot]) if linked else 1.0
-        sides = (ahead, -ahead) if is_stuck else (ahead,) * bool(is_long)
-        for side in sides * bool(free[slot]):
+        ahead = math.copysign(1, journey[slot]) if linked else 1.0  # the way travelled goes first
+        for side in ((ahead, -ahead) if is_stuck else (ahead,) * bool(is_long)) * bool(free[slot]):
             # Cancellation may spoil the last stretch, so the steps are counted from well back.
             first = max(4.0, abs(journey[slot]) / 2) if is_long else 4.0
             backs = first + np.arange(3) * max(3.0, first / 4)

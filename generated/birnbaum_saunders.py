@@ -30,52 +30,36 @@ __all__ = ["DataError", "FitError", "ModelError", "fit", "hessian", "loglik", "s
 
 def exact_features(columns):
     t0 = np.sqrt(columns[0])
-    return (1.0 / np.power(columns[0], 1.5), t0, 1.0 / t0, np.log(columns[0]))
+    return (1.0 / np.power(columns[0], 1.5), t0, 1.0 / t0)
 
 
 def exact_kernel(u, features, value_only=False):
     (u0, u1) = u
-    f0, f1, f2, f3 = features[0], features[1], features[2], features[3]
+    f0, f1, f2 = features[0], features[1], features[2]
     t0 = 0.5 * u0
     t1 = np.exp(t0)
     t2 = 0.5 * t1
     t3 = np.exp(-t0)
     t4 = 0.5 * t3
     t5 = f0 * t2 + f2 * t4
-    t6 = t5 > 1e+100
-    t7 = 1.5 * f3 + (0.6931471805599453 - t0)
-    t8 = 0.5 * f3 + (0.6931471805599453 + t0)
-    t9 = (-t8) < (-t7)
-    t10 = np.where(t9, -t7, -t8)
-    t11 = t7 - t8
-    t12 = np.where(t9, t11, -t11)
-    t13 = t12 < (-750.0)
-    t14 = np.exp(-(2.0 * u1))
-    t15 = t3 * f1 - t1 * f2
-    t16 = t15 * t15
-    t17 = 0.5 * t14
-    t18 = t12 > 0.0
-    t19 = np.exp(-np.abs(t12))
-    t20 = np.where(t6, np.where(t13, t10, t10 + (np.where(t18, t12, 0.0) + np.log1p(t19))), np.log(t5))
-    value = -(t16 * t17 + (u1 + 0.9189385332046727 - t20))
+    t6 = np.exp(-(2.0 * u1))
+    t7 = t3 * f1 - t1 * f2
+    t8 = t7 * t7
+    t9 = 0.5 * t6
+    value = -(t8 * t9 - (np.log(t5) - (u1 + 0.9189385332046727)))
     if value_only:
         return (value,)
-    t21 = 0.25 * t1
-    t22 = 0.25 * t3
-    t23 = f0 * t21 - f2 * t22
-    t24 = t23 / t5
-    t25 = np.where(t9, 0.5, -0.5)
-    t26 = np.where(t9, -1.0, 1.0)
-    t27 = f1 * t4 + t2 * f2
-    t28 = 2.0 * (t15 * t27)
-    t29 = 1.0 / (1.0 + t19)
-    t30 = np.where(t18, 1.0, t19) * t29
-    t31 = np.where(t13, 0.0, t26 * (t26 * (t30 * (t29 * np.where((-t12) > 0.0, 1.0, t19)))))
-    score_0 = t17 * t28 + np.where(t6, np.where(t13, t25, t25 + t26 * t30), t24)
-    score_1 = -(1.0 - t14 * t16)
-    hessian_0_0 = -(t17 * (2.0 * (t27 * t27 + t15 * (f1 * t22 - f2 * t21))) - np.where(t6, t31, (f0 * (0.125 * t1) + f2 * (0.125 * t3) - t23 * t24) / t5))
-    hessian_1_0 = -(t14 * t28)
-    hessian_1_1 = -(t16 * (2.0 * t14))
+    t10 = 0.25 * t1
+    t11 = 0.25 * t3
+    t12 = f0 * t10 - f2 * t11
+    t13 = t12 / t5
+    t14 = f1 * t4 + t2 * f2
+    t15 = 2.0 * (t7 * t14)
+    score_0 = t13 + t9 * t15
+    score_1 = -(1.0 - t6 * t8)
+    hessian_0_0 = (f0 * (0.125 * t1) + f2 * (0.125 * t3) - t12 * t13) / t5 - t9 * (2.0 * (t14 * t14 + t7 * (f1 * t11 - f2 * t10)))
+    hessian_1_0 = -(t6 * t15)
+    hessian_1_1 = -(t8 * (2.0 * t6))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
