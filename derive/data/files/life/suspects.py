@@ -248,11 +248,16 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
         return None
     mostly_ones = distinct[repeats.argmax()] == 1 and repeats.max() > 1
     if headers.may_name_a_count(name):
-        if mostly_ones:  # a bare w may as well be a width or a code, so it needs more of them
-            return name.strip().lower() != "w" or bool(2 * repeats.max() > values.size)
+        is_a_weight = re.match("(?i)w", name)
+        if mostly_ones:  # a bare w, or a weight of 1, 2 or 3, may be a code, so it needs more ones
+            is_graded = is_a_weight and distinct[-1] == len(distinct) and not is_last
+            is_doubtful = is_graded or name.strip().lower() == "w"
+            return not is_doubtful or bool(2 * repeats.max() > values.size)
         is_dense = distinct[-1] <= 3 * distinct[0] + values.size and (np.diff(values) > 0).all()
         is_serial = repeats.max() == 1 and (values.size > 9 or is_dense)
-        is_a_mass = re.match("(?i)w", name) and distinct[0] > 2 and not heaps_on_survivors
+        # The heaviest unit often survives by chance; that is no heap unless it stands out.
+        is_even = distinct[0] >= 10 and len(distinct) > 3 and distinct[-1] < 1.5 * distinct[-2]
+        is_a_mass = is_a_weight and distinct[0] > 2 and (is_even or not heaps_on_survivors)
         return None if is_serial or is_a_mass else False
     is_codes = distinct[-1] <= len(distinct) and (survived is None or (values[~survived] > 1).any())
     usual = np.nanmedian(values[~greatest]) if len(distinct) > 1 else np.inf
