@@ -16,7 +16,7 @@ from derive.symbolic.expectation.means import Means
 from derive.symbolic.expectation.terms import Expander, product
 from derive.symbolic.expectation.tidy import tidy
 from derive.symbolic.theory.averages import derivative
-from derive.symbolic.theory.statistic import GAMMA, NORMAL, Family, Scores, family_of
+from derive.symbolic.theory.statistic import GAMMA, NORMAL, POISSON, Family, Scores, family_of
 from derive.symbolic.theory.support import one_stretch
 
 _POSITIVE, _UNIT = Domain(sp.S.Zero, sp.oo), Domain(sp.S.Zero, sp.S.One)
@@ -142,6 +142,11 @@ class Pivots:
         n, shape = self._n, self._n * family.shape
         if family.kind == GAMMA:
             return self._gamma(shape) / n
+        if family.kind == POISSON:
+            total = sp.Dummy("k", integer=True, nonnegative=True)
+            chance = shape**total * sp.exp(-shape) / sp.factorial(total)
+            self._variables[total] = chance, Domain(sp.S.Zero, sp.oo, integer=True)
+            return total / n
         if family.kind == NORMAL:
             line = Domain(-sp.oo, sp.oo)
             z = self._variable("z", line, lambda z: sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi))
@@ -156,7 +161,7 @@ class Pivots:
         if (family := family_of(self._row, self._scores, g)) is None:
             raise ModelError(
                 f"the exact law of Mean({g}) is not known: {g} is neither gamma nor normal nor "
-                f"inverse Gaussian under this model. {_REMEDY}"
+                f"inverse Gaussian nor Poisson under this model. {_REMEDY}"
             )
         n, shift, scale = self._n, family.shift, family.scale
         if self._failures is None and not self._ends:
@@ -186,7 +191,7 @@ class Pivots:
                 family = family_of(self._row, self._scores, g)
                 if (
                     family is None
-                    or family.kind == GAMMA
+                    or family.kind in (GAMMA, POISSON)
                     or (family.kind == NORMAL) != (power == 2)
                 ):
                     continue

@@ -16,12 +16,12 @@ from derive.symbolic.expectation.tidy import tidy
 from derive.symbolic.theory.averages import derivative
 
 Scores = Mapping[sp.Symbol, sp.Expr]
-NORMAL, GAMMA, INVERSE_GAUSSIAN = "normal", "gamma", "inverse Gaussian"
+NORMAL, GAMMA, INVERSE_GAUSSIAN, POISSON = "normal", "gamma", "inverse Gaussian", "Poisson"
 
 
 @dataclass(frozen=True)
 class Family:
-    """shift + scale*w, where w is a standard normal, a gamma, or an inverse Gaussian of mean 1."""
+    """shift + scale*w, with w standard normal, gamma, Poisson or inverse Gaussian of mean 1."""
 
     kind: str
     shift: sp.Expr
@@ -34,13 +34,16 @@ class Family:
             return sp.exp(s**2 / 2)
         if self.kind == GAMMA:
             return (1 + s) ** -self.shape
+        if self.kind == POISSON:
+            return sp.exp(self.shape * (sp.exp(-s) - 1))
         return sp.exp(self.shape * (1 - sp.sqrt(1 + 2 * s / self.shape)))
 
 
 def family_of(row: Means, scores: Scores, g: sp.Expr) -> Family | None:
     """Three cumulants of `g` suggest a law, which is accepted if the Laplace transforms agree."""
+    has_counts = any(span.integer for span in row.law.region.values())
     for mean, variance, skew in _cumulants(row, scores, g):
-        for family in _guesses(mean, variance, skew, row.law.facts):
+        for family in _guesses(mean, variance, skew, row.law.facts, has_counts):
             if _agrees(row, g, family):
                 return family
     return None
@@ -69,7 +72,9 @@ def _cumulants(row: Means, scores: Scores, g: sp.Expr) -> Iterator[list[sp.Expr]
         yield [mean, tidy(second - mean**2, facts), tidy(skew, facts)]
 
 
-def _guesses(mean: sp.Expr, variance: sp.Expr, skew: sp.Expr, facts: Facts) -> Iterator[Family]:
+def _guesses(
+    mean: sp.Expr, variance: sp.Expr, skew: sp.Expr, facts: Facts, has_counts: bool
+) -> Iterator[Family]:
     if variance == 0:
         return
     if skew == 0:
@@ -81,6 +86,10 @@ def _guesses(mean: sp.Expr, variance: sp.Expr, skew: sp.Expr, facts: Facts) -> I
     scale = tidy(3 * variance**2 / skew, facts)
     shape = tidy(scale**2 / variance, facts)
     yield Family(INVERSE_GAUSSIAN, tidy(mean - scale, facts), scale, shape)
+    if has_counts:
+        scale = tidy(skew / variance, facts)
+        shape = tidy(variance / scale**2, facts)
+        yield Family(POISSON, tidy(mean - shape * scale, facts), scale, shape)
 
 
 def _agrees(row: Means, g: sp.Expr, family: Family) -> bool:
