@@ -23,6 +23,7 @@ from derive.solve.problem import Ascent
 _WARM_ROWS = 8192
 _BURST, _BURSTS = 25, 12  # steps between looks at the bounds and the nodes
 _LEVEL = 1e-5  # a change in log-likelihood within which a climb has reached a bound
+_LOST = 0.1  # a change in log-likelihood for each group, beyond which no result is approximate
 _FALLS = (-4.0, -2.0, -1.0, 0.0, 2.0, 5.0, 9.0, 13.0)  # from the start towards a bound, in a link
 
 
@@ -37,6 +38,14 @@ def maximise_grouped(
     problem.check()
     search = _by_centring if far_centres(problem, free).any() else _found
     maximum, top = search(problem, given, fix, free, explain)
+    if top.change > max(1.0, _LOST * problem.grouping.counts.sum()):
+        raise FitError(
+            "not_converged",
+            f"near {point_in_words(design, top.point, 4)}, the integral over the effects is "
+            f"unknown: with more nodes the log-likelihood changed by {top.change:.1g}. An "
+            "integrand has several peaks or a jump. If it is symmetric in a latent variable, give "
+            "that a positive range and twice the density. Otherwise write it as an Integral.",
+        )
     problem.top = top
     notes = [_on_bound(problem, top.point, slot) for slot in maximum.pinned]
     return replace(maximum, notes=(_nodes(problem, top), *maximum.notes, *filter(None, notes)))
