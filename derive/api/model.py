@@ -215,7 +215,9 @@ class Model(Storable):
         from derive.claims.auditing.audit import audit, checked_backends
 
         row = self._pipeline.row
-        plain = partial(row.evaluate, formula=None, weights=None)
+        plain: Any = self.evaluate
+        if row is not self._pipeline:
+            plain = partial(row.evaluate, formula=None, weights=None)
         evaluators = {b: partial(plain, backend=b) for b in checked_backends(backends)}
         return audit(row.declaration, evaluators, seconds)
 

@@ -17,7 +17,8 @@ T = TypeVar("T")
 
 _POLL_SECONDS = 0.02
 _RESEND_SECONDS = 0.2  # a bare `except` or a finaliser may swallow the exception
-_FRAGILE_MODULES = ("threading", "importlib._bootstrap")  # these would be left holding a lock
+# The first two would be left holding a lock; the others' callbacks would print the exception.
+_FRAGILE_MODULES = ("threading", "importlib._bootstrap", "weakref", "_weakrefset")
 
 
 @dataclass
