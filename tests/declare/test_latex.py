@@ -37,6 +37,7 @@ READINGS = {
     r"\psi(a) + \psi'(a) + \psi^{\prime\prime}(a) + \psi^{(3)}(a) + \psi_4(a)": sum(
         polygamma(k, a) for k in range(5)
     ),
+    r"\operatorname{E}_{1}\left(a x\right)": sp.expint(1, a * x),
     r"\psi'^2(a) \psi(1)": -EulerGamma * polygamma(1, a) ** 2,
     r"B(a, b) \Gamma(a, x) \gamma(a, x) \gamma": (
         sp.beta(a, b) * sp.uppergamma(a, x) * sp.lowergamma(a, x) * EulerGamma

@@ -131,6 +131,8 @@ def named(parser: Reader) -> Node:
     declared = _declared(parser, name, token.at)
     if found := _lettered(parser, name, below, declared, token.at):
         return found
+    if token.kind == "word" and str(name) == "E_1" and not declared and parser.sees("("):
+        return call("expint", token.at, number(1, token.at), *_arguments(parser))
     if found := _cell(parser, name, below, token.at):
         return found
     if declared is None and (found := _constant(parser, name, token) or _bar(parser, name, token)):
