@@ -176,8 +176,11 @@ def test_every_formula_of_a_shipped_derivation_reads_back(name, monkeypatch):
 
 
 def rebuilt(formula):
-    """Without the groupings that print alike, such as 2*(a + b) and 2*a + 2*b."""
-    return sp.expand(formula, multinomial=False, log=False, power_base=False)
+    """Without what prints alike: 2*(a + b) and 2*a + 2*b, or a dummy and a symbol of its name."""
+    named = formula.xreplace(
+        {z: sp.Symbol(z.name, **z.assumptions0) for z in formula.atoms(sp.Dummy)}
+    )
+    return sp.expand(named, multinomial=False, log=False, power_base=False).as_dummy()
 
 
 def test_any_latex_is_read_or_refused_with_a_model_error():

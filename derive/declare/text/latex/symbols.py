@@ -131,7 +131,8 @@ def named(parser: Reader) -> Node:
     declared = _declared(parser, name, token.at)
     if found := _lettered(parser, name, below, declared, token.at):
         return found
-    if token.kind == "word" and str(name) == "E_1" and not declared and parser.sees("("):
+    is_operator = parser.source.text.startswith(r"\operatorname", token.at)
+    if is_operator and str(name) == "E_1" and not declared and parser.sees("("):
         return call("expint", token.at, number(1, token.at), *_arguments(parser))
     if found := _cell(parser, name, below, token.at):
         return found
