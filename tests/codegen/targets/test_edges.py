@@ -1,5 +1,6 @@
 """Parameters on a closed bound, and columns that are nearly the model's."""
 
+import math
 import runpy
 
 import numpy as np
@@ -49,6 +50,16 @@ for data in dict(time=[2, 3], Entry=[1, 1]), {ENDS}:
     entry, event = jax.using(exponential, script)
     assert "'Entry' is read only if named 'entry'" in entry
     assert "'event' is not read" in event
+
+
+def test_jax_takes_a_masked_cell_for_a_missing_one(jax):
+    script = """
+import numpy
+upper = numpy.ma.array([1, 3], mask=[0, 1])
+print(float(loglik(dict(scale=2.0), dict(lower=[1, 3], upper=upper))))
+"""
+    (said,) = jax.using(exponential, script)
+    assert float(said) == pytest.approx(-math.log(2) - 4 / 2)  # a failure at 1, a survivor at 3
 
 
 def test_r_names_the_column_at_fault_and_a_safe_remedy(r):
