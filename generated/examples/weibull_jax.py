@@ -61,6 +61,8 @@ def _read_cells(data):
         if name not in data and default is None:
             raise ValueError(f"the data have no column {name!r}. Add it.")
         values = data[name] if name in data else default  # noqa: SIM401
+        if np.ma.isMaskedArray(values):
+            values = np.ma.filled(values.astype(float), np.nan)
         if isinstance(values, list | tuple):
             values = [np.nan if value is None else value for value in values]
         return jnp.asarray(values, float)
