@@ -124,14 +124,16 @@ add_paper_command(app, study.__name__)
 def _show_failure(error: FitError, table: Any, end: Any, fraction: Any, as_json: bool) -> None:
     """The closed forms need no maximum, so they are shown all the same."""
     from .estimation import explain_negative
+    from .systems import system_records
 
     closed = None
     with suppress(DeriveError):  # a time is unknown, or a component never worked alone
         closed = study.closed_forms(table, end=end, unknown=fraction)
+    notes = system_records(table).notes
     if as_json:
         diagnosis = {name: getattr(error, name) for name in ("status", "reason", "parameters")}
-        show(diagnosis | {"closed_forms": closed}, as_json)
+        show(diagnosis | {"closed_forms": closed, "notes": notes}, as_json)
     elif closed:
         lines = [f"{name:8}{value:13.6g}" for name, value in closed.items()]
         heading = "The paper's closed forms, which do not maximise the likelihood:"
-        show("\n".join([heading, *lines, *explain_negative(closed)]))
+        show("\n".join([heading, *lines, *explain_negative(closed), *notes]))
