@@ -200,7 +200,7 @@ class Pipeline(Storable):
     ) -> Solutions:
         intake = self.take_in(data, formula, weights, 2)
         held = intake.held(fix)
-        problem = self.problem(intake.rows, intake.design(held), backend)
+        problem = self.problem_of(intake, held, backend)
         return solve_many(problem, by_name(start, "start"), held)
 
     def evaluate(
