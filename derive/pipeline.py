@@ -12,19 +12,17 @@ of which intervals, predictions and pictures are functions.
 
 import math
 import warnings
-from collections import Counter
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import sympy as sp
 
 from derive.cache import cache_key, recall, remember
+from derive.codegen.backends import Backends
 from derive.codegen.loader import run_source
 from derive.data.account import Account
 from derive.data.explanations import explained, refuse_serial_numbers
@@ -32,12 +30,13 @@ from derive.data.formulas import Formula
 from derive.data.intake import Intake, placing, take_in
 from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.declare.fingerprint import fingerprint
-from derive.errors import DataError, FitError, ModelError
+from derive.errors import FitError, ModelError
+from derive.solve.diagnose.corners import UNDEFINED_EDGE
 from derive.solve.estimate import Solution, by_name, natural_derivatives, solve_problem
 from derive.solve.kernels import Array, Kernels
 from derive.solve.many import Solutions, solve_many
 from derive.solve.maximise import Maximum
-from derive.solve.problem import SMALL_ROWS, Problem
+from derive.solve.problem import Problem
 from derive.solve.rows.columns import Rows
 from derive.solve.rows.design import Design
 from derive.stored import Storable, store_by_name
@@ -45,15 +44,7 @@ from derive.symbolic.life_functions import one_row
 
 if TYPE_CHECKING:
     from derive.kernels.program import Program
-    from derive.solve.native.machine_code import MachineCode
 
-TARGETS = ("numpy", "numba")
-
-# Compiling pays once this many rows have been fitted. Each data set also counts for its overhead.
-ROWS_WORTH_COMPILING = 250_000
-_ROWS_PER_FIT, _ROWS_PER_SET = 8_000, 1_000
-
-_NOT_COMPILED = 'these rows need an Integral or a Sum, which numba lacks. Use backend="numpy".'
 _UNSETTLED = (
     "An Integral or a Sum has no value where it diverges, or cannot be found to 1e-9. Check that "
     "it converges, and split an Integral at any pole or narrow peak."
@@ -65,9 +56,6 @@ class Pipeline(Storable):
 
     def __init__(self, declaration: Declaration) -> None:
         self.declaration = declaration
-        self._rows_fitted: Counter[Any] = Counter()
-        self._compiles: dict[Any, bool] = {}
-        self._preparations: dict[Any, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         # Derived and compiled code are found again by the declaration's hash.
@@ -105,29 +93,11 @@ class Pipeline(Storable):
         return self._shipped_kernels() or run_source(self._kernel_source())["KERNELS"]
 
     @cached_property
-    def machine_code(self) -> "MachineCode":
-        from derive.codegen.machine_cache import CachedMachineCode
-
-        return CachedMachineCode(self.kernels)
+    def backends(self) -> Backends:
+        return Backends(self.kernels)
 
     def problem(self, rows: Rows, design: Design, backend: str | None = None) -> Problem:
-        if backend is None:
-            backend = "numba" if self._is_worth_compiling(rows, design) else "numpy"
-        if checked_target(backend, "backend") == "numpy":
-            return Problem(self.kernels, rows, design)
-        from derive.solve.native.problem import CompiledProblem
-
-        return CompiledProblem(self._closed_kernels, rows, design, self.machine_code)
-
-    @cached_property
-    def _closed_kernels(self) -> Kernels:
-        """Those for numba, which refuse the kinds of row that need quadrature."""
-        if not self.kernels.has_integrals:
-            return self.kernels
-        terms = (
-            replace(z, refusal=_NOT_COMPILED) if z.has_integrals else z for z in self.kernels.terms
-        )
-        return replace(self.kernels, terms=tuple(terms))
+        return self.backends.problem(rows, design, backend)
 
     def take_in(
         self,
@@ -183,7 +153,7 @@ class Pipeline(Storable):
                 reason = f"{error.reason} {_UNSETTLED}"
                 raise FitError(error.status, reason, error.parameters, error.direction) from None
             raise explained(error, intake) from None
-        if self.kernels.has_integrals and any("undefined" in note for note in solution.notes):
+        if self.kernels.has_integrals and any(UNDEFINED_EDGE in note for note in solution.notes):
             solution = replace(solution, notes=(*solution.notes, _UNSETTLED))
         if intake.remarks:
             solution = replace(solution, notes=(*solution.notes, *intake.remarks))
@@ -218,9 +188,11 @@ class Pipeline(Storable):
     def standalone_source(self, target: str) -> str:
         from derive.codegen.targets import chosen_target, target_source
 
-        if (target := chosen_target(target)) == "numba":
-            _ = self.machine_code  # which refuses a model that cannot be compiled
-        return target_source(self.program, target)
+        target = chosen_target(target)
+        source = target_source(self.program, target)
+        if target == "numba":
+            _ = self.backends.machine_code  # which refuses a model that cannot be compiled
+        return source
 
     def generate(self, file: Path, target: str | None, force: bool, header: bool) -> Path:
         from derive.codegen.targets import chosen_target, header_beside, write_sources
@@ -229,49 +201,6 @@ class Pipeline(Storable):
         beside = header_beside(file, self.program, target) if header else {}
         write_sources({file: self.standalone_source(target), **beside}, force)
         return file
-
-    def _is_worth_compiling(self, rows: Rows, design: Design) -> bool:
-        # Each of these needs machine code of its own.
-        use = tuple(design.owners), rows.shape[-1] <= SMALL_ROWS
-        if use in self._compiles:
-            return self._compiles[use]
-        is_single = len(rows.shape) == 1
-        overhead = _ROWS_PER_FIT if is_single else _ROWS_PER_SET * rows.shape[0]
-        self._rows_fitted[use] += rows.size + overhead
-        if self._rows_fitted[use] < ROWS_WORTH_COMPILING:
-            return False
-        if is_single and rows.size + overhead < ROWS_WORTH_COMPILING:
-            from derive.codegen.background import Preparation
-
-            if use not in self._preparations:
-                self._preparations[use] = Preparation(lambda: self.machine_code, design, use[1])
-            if self._preparations[use].goes_on():
-                return False
-
-        def try_on_a_few_rows() -> None:
-            with np.errstate(all="ignore"), suppress(DataError):  # which the fit itself reports
-                self.problem(rows, design, "numba").sample(8).evaluate(np.zeros(design.size))
-            if use[1]:
-                self.machine_code.climbs()
-
-        return self._passes(use, try_on_a_few_rows)
-
-    def can_compile(self) -> bool:
-        """For choosing a backend on the user's behalf, before there are rows."""
-        return self._passes(
-            None, lambda: (self.machine_code.one_pass(), self.machine_code.climbs())
-        )
-
-    def _passes(self, use: Any, trial: Callable[[], Any]) -> bool:
-        is_compilable = self.kernels.compilable and not self.kernels.has_integrals
-        if is_compilable and use not in self._compiles:
-            try:
-                trial()
-                self._compiles[use] = True
-            except Exception as error:  # numba's private names may change in any way
-                self._compiles[use] = False
-                _warn_once(f"{type(error).__name__}: {error}".splitlines()[0])
-        return self._compiles.get(use, False)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -294,18 +223,6 @@ class Pipeline(Storable):
 
             remember(key, stored := kernel_source(self.program).encode())
         return stored.decode()
-
-
-@lru_cache
-def _warn_once(cause: str) -> None:
-    message = f"numba could not compile ({cause}). NumPy gives the same results, more slowly."
-    warnings.warn(message, RuntimeWarning, stacklevel=2)
-
-
-def checked_target(name: Any, what: str) -> str:
-    if name not in TARGETS:
-        raise ModelError(f'{what} must be "numpy" or "numba", not {name!r}.')
-    return name
 
 
 def resident(model: Pipeline) -> Pipeline:

@@ -53,7 +53,7 @@ def fit_partitioned(
     held = intake.held(held)
     design = intake.design(held)
     if backend is None:
-        is_large = partitions.size >= _ROWS_WORTH_COMPILING and model.can_compile()
+        is_large = partitions.size >= _ROWS_WORTH_COMPILING and model.backends.can_compile()
         backend = "numba" if is_large else "numpy"
     model.problem(intake.rows, design, backend)  # which refuses an unknown backend
     local = model.problem(intake.rows, design, "numpy")

@@ -22,7 +22,7 @@ FUNCTIONS = {
 INFIX = {"less": "<", "less_equal": "<=", "equal": "==", "and": "&", "or": "|"}
 _MIRRORED = {"less": ">", "less_equal": ">=", "equal": "=="}
 LOOSE, SUM, PRODUCT, ATOM = range(4)
-_LONGEST_INLINED = 80
+_LONGEST_INLINED = 120
 
 
 class Statements:

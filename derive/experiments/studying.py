@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.codegen.backends import checked_backend
 from derive.errors import DataError, DeriveError, ModelError
 from derive.experiments.batches import Job, tally_packed
 from derive.experiments.forecast import Target, experiment_of
@@ -22,7 +23,6 @@ from derive.infer.methods import METHODS
 from derive.infer.progress import progress_bar
 from derive.infer.questions import questions
 from derive.infer.results import Confidence
-from derive.pipeline import checked_target
 from derive.sampling.arguments import generator
 from derive.sampling.scenario import Scenario
 from derive.solve.estimate import by_name
@@ -72,8 +72,8 @@ def prepare_job(
         # Not left to `fit_many`, whose choice depends on what its process has fitted before.
         is_large = replicates >= _FITS_WORTH_COMPILING
         is_large |= replicates * scenario.n >= _ROWS_WORTH_COMPILING
-        backend = "numba" if is_large and scenario.model.can_compile() else "numpy"
-    checked_target(backend, "backend")
+        backend = "numba" if is_large and scenario.model.backends.can_compile() else "numpy"
+    checked_backend(backend)
     random = generator(seed)
     seed = int(seed if isinstance(seed, int | np.integer) else random.integers(2**53))
     return Job(

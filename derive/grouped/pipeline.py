@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from derive.codegen.backends import checked_backend
 from derive.data.effects import (
     MOST_EFFECTS,
     Effect,
@@ -26,7 +27,7 @@ from derive.errors import DataError, FitError, ModelError
 from derive.grouped.problem import GroupedProblem, Grouping
 from derive.grouped.search import maximise_grouped
 from derive.grouped.structure import Structure
-from derive.pipeline import ROWS_WORTH_COMPILING, Pipeline, checked_target
+from derive.pipeline import Pipeline
 from derive.solve.estimate import Solution, by_name, solve_problem
 from derive.solve.kernels import Array, Kernels
 from derive.solve.many import STATUSES, Solutions
@@ -100,8 +101,6 @@ class GroupedPipeline(Pipeline):
     def program(self) -> None:  # type: ignore[override]
         self.require_independent("a kernel for independent rows")
 
-    machine_code = program  # type: ignore[assignment]
-
     def written(self, intake: Any) -> tuple[dict[str, Any], dict[str, str]]:
         data, texts = super().written(intake)
         if self.by is not None:
@@ -153,7 +152,7 @@ class GroupedPipeline(Pipeline):
             backend = "numba" if self._repays_compiling(rows.size, build) else "numpy"
         if backend == "numba" and self.kernels.has_integrals:
             raise ModelError('numba lacks the Integral or Sum of this model. Use backend="numpy".')
-        problem = build(checked_target(backend, "backend"))
+        problem = build(checked_backend(backend))
         return problem if counts.all() else problem.recounted(counts)
 
     def _repays_compiling(self, size: int, build: Any) -> bool:
@@ -162,9 +161,7 @@ class GroupedPipeline(Pipeline):
                 problem = build("numba").subset(np.arange(min(size, 8)))
                 problem.sums(np.zeros(problem.design.size), 0)
 
-        self._rows_fitted[None] += _PASSES_PER_ROW * size
-        is_large = self._rows_fitted[None] >= ROWS_WORTH_COMPILING
-        return is_large and self._passes(None, try_on_a_few_rows)
+        return self.backends.repay(_PASSES_PER_ROW * size, try_on_a_few_rows)
 
     def solve(
         self, problem: Any, start: Any, fix: Any, explain: bool = True

@@ -99,4 +99,6 @@ class Structure:
     def loops(self) -> tuple["NodeLoops | None", ...]:
         from derive.grouped.native import NodeLoops
 
-        return tuple(NodeLoops(m.machine_code.kernels) if m else None for m in (self.row, self.law))
+        return tuple(
+            NodeLoops(m.backends.machine_code.kernels) if m else None for m in (self.row, self.law)
+        )

@@ -31,7 +31,7 @@ def folder(tmp_path, monkeypatch):
 def test_a_second_model_is_neither_derived_nor_compiled_again(folder):
     first, second = fitted("numba"), fitted("numba")
     assert "program" in vars(first._pipeline) and "program" not in vars(second._pipeline)
-    loops = [each._pipeline.machine_code._loops.values() for each in (first, second)]
+    loops = [each._pipeline.backends.machine_code._loops.values() for each in (first, second)]
     assert [[hasattr(loop, "inspect_llvm") for loop in each] for each in loops] == [[True], [False]]
 
 

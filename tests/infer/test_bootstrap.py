@@ -7,7 +7,7 @@ from infer.samples import COMPLETE, LIVES, STRESSED, cure, fitted, s, uniform, x
 from scipy import stats
 
 import derive
-from derive import pipeline
+from derive.codegen.backends import Backends
 from derive.infer.bootstrap.censoring import Censoring
 
 INF = math.inf
@@ -15,7 +15,7 @@ INF = math.inf
 
 @pytest.fixture(autouse=True)
 def _no_compiling(monkeypatch):
-    monkeypatch.setattr(pipeline.Pipeline, "_is_worth_compiling", lambda *_: False)
+    monkeypatch.setattr(Backends, "_is_worth_compiling", lambda *_: False)
 
 
 def assert_tails(tails, replicates):

@@ -6,7 +6,7 @@ from infer.samples import COMPLETE, LIVES, STRESSED, VALUES, cure, fitted, gamma
 from scipy import stats
 
 import derive
-from derive import pipeline
+from derive.codegen.backends import Backends
 
 
 def test_criteria_count_free_parameters_and_units():
@@ -49,7 +49,7 @@ def test_refusals(data, options, message):
 
 
 def test_ranking_lists_failures(monkeypatch):
-    monkeypatch.setattr(pipeline.Pipeline, "_is_worth_compiling", lambda *_: False)
+    monkeypatch.setattr(Backends, "_is_worth_compiling", lambda *_: False)
     values = [-1.0, 2, 3, 3.5, 4]
     ranked = derive.compare(
         ["weibull", derive.models.normal, "smallest_extreme_value"], {"time": values}

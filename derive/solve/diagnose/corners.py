@@ -18,6 +18,8 @@ from derive.solve.diagnose.verdicts import CorneredError, cornered, jumping, unb
 from derive.solve.kernels import Array
 from derive.solve.problem import Ascent, Problem
 
+UNDEFINED_EDGE = "on an edge, beyond which the likelihood is undefined"
+
 _GAIN_OF_A_NUDGE = 1e-7
 
 
@@ -56,7 +58,7 @@ def _slanted(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
     if found is None:
         return None
     names = ", ".join(map(problem.design.name_of, found[1]))
-    place = "on an edge, beyond which the likelihood is undefined"
+    place = UNDEFINED_EDGE
     if problem.kernels.has_kinks:
         place = "on a kink or an edge of the likelihood, and other values may tie with it"
     note = f"The maximum in {names} is {place}: no standard error."
