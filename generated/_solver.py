@@ -3634,6 +3634,7 @@ def _is_in_odd_units(problem: Problem, ascent: Ascent) -> bool:
 
 # --- Maxima with no tangent: against the edge of a moving support, or on a kink.
 
+UNDEFINED_EDGE = "on an edge, beyond which the likelihood is undefined"
 _GAIN_OF_A_NUDGE = 1e-7
 
 
@@ -3672,7 +3673,7 @@ def _slanted(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
     if found is None:
         return None
     names = ", ".join(map(problem.design.name_of, found[1]))
-    place = "on an edge, beyond which the likelihood is undefined"
+    place = UNDEFINED_EDGE
     if problem.kernels.has_kinks:
         place = "on a kink or an edge of the likelihood, and other values may tie with it"
     note = f"The maximum in {names} is {place}: no standard error."

@@ -39,8 +39,8 @@ def rows_large_features(columns):
     t1 = 1.0 / columns[0]
     t2 = t1 * t1
     t3 = loggamma(columns[0])
-    t4 = t2 * (0.0008417508417508417 * t2 - 0.0005952380952380953) + 0.0007936507936507937
-    return (columns[0], columns[1], columns[2], t0, columns[1] * t1, t3, t3 - t0 * (columns[0] - 1.0), columns[0] * columns[2], 0.5 * np.log(columns[0]) - 0.9189385332046727 - t1 * (t2 * (t2 * t4 - 0.002777777777777778) + 0.08333333333333333))
+    t4 = t2 * (t2 * (t2 * (0.0008417508417508417 * t2 - 0.0005952380952380953) + 0.0007936507936507937) - 0.002777777777777778) + 0.08333333333333333
+    return (columns[0], columns[1], columns[2], t0, columns[1] * t1, t3, t3 - t0 * (columns[0] - 1.0), columns[0] * columns[2], 0.5 * np.log(columns[0]) - 0.9189385332046727 - t1 * t4)
 
 
 def rows_large_kernel(u, features, value_only=False):

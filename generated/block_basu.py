@@ -141,8 +141,7 @@ def rows_2_kernel(u, features, value_only=False):
 
 def rows_3_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
-    return t0 & (columns[0] == 3.0)
+    return (((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))) & (columns[0] == 3.0)
 
 
 def rows_3_features(columns):
@@ -188,8 +187,8 @@ def rows_3_kernel(u, features, value_only=False):
 
 def rows_4_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
-    return (t0 & ((columns[0] < 3.0) | (columns[0] > 3.0))) & (columns[0] == 4.0)
+    t0 = (((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))) & ((columns[0] < 3.0) | (columns[0] > 3.0))
+    return t0 & (columns[0] == 4.0)
 
 
 def rows_4_features(columns):
@@ -235,9 +234,8 @@ def rows_4_kernel(u, features, value_only=False):
 
 def rows_5_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
-    t1 = (t0 & ((columns[0] < 3.0) | (columns[0] > 3.0))) & ((columns[0] < 4.0) | (columns[0] > 4.0))
-    return t1 & (columns[0] == 5.0)
+    t0 = (((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))) & ((columns[0] < 3.0) | (columns[0] > 3.0))
+    return (t0 & ((columns[0] < 4.0) | (columns[0] > 4.0))) & (columns[0] == 5.0)
 
 
 def rows_5_features(columns):
@@ -270,9 +268,8 @@ def rows_5_kernel(u, features, value_only=False):
 
 def rows_6_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
-    t1 = (t0 & ((columns[0] < 3.0) | (columns[0] > 3.0))) & ((columns[0] < 4.0) | (columns[0] > 4.0))
-    return (t1 & ((columns[0] < 5.0) | (columns[0] > 5.0))) & (columns[0] == 6.0)
+    t0 = (((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))) & ((columns[0] < 3.0) | (columns[0] > 3.0))
+    return ((t0 & ((columns[0] < 4.0) | (columns[0] > 4.0))) & ((columns[0] < 5.0) | (columns[0] > 5.0))) & (columns[0] == 6.0)
 
 
 def rows_6_features(columns):
@@ -292,8 +289,8 @@ def rows_6_kernel(u, features, value_only=False):
     t7 = (t5 < 1e-290) & (f0 > 0.0)
     t8 = np.exp(-t5)
     t9 = np.expm1(-t5)
-    t10 = np.where(t6, 0.0, np.log(-t9) + np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0))
-    value = -(f0 * (t1 + t2) - (np.log(t4) - np.log(t3) + np.where(t7, u0 + f1, t10)))
+    t10 = np.log(t4) - np.log(t3) + np.where(t7, u0 + f1, np.where(t6, 0.0, np.log(-t9) + np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)))
+    value = -(f0 * (t1 + t2) - t10)
     if value_only:
         return (value,)
     t11 = 1.0 / t4
@@ -324,10 +321,9 @@ def rows_6_kernel(u, features, value_only=False):
 
 def rows_7_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))
-    t1 = (t0 & ((columns[0] < 3.0) | (columns[0] > 3.0))) & ((columns[0] < 4.0) | (columns[0] > 4.0))
-    t2 = (t1 & ((columns[0] < 5.0) | (columns[0] > 5.0))) & ((columns[0] < 6.0) | (columns[0] > 6.0))
-    return t2 & (columns[0] == 7.0)
+    t0 = (((columns[0] < 1.0) | (columns[0] > 1.0)) & ((columns[0] < 2.0) | (columns[0] > 2.0))) & ((columns[0] < 3.0) | (columns[0] > 3.0))
+    t1 = ((t0 & ((columns[0] < 4.0) | (columns[0] > 4.0))) & ((columns[0] < 5.0) | (columns[0] > 5.0))) & ((columns[0] < 6.0) | (columns[0] > 6.0))
+    return t1 & (columns[0] == 7.0)
 
 
 def rows_7_features(columns):
@@ -347,8 +343,8 @@ def rows_7_kernel(u, features, value_only=False):
     t7 = (t5 < 1e-290) & (f0 > 0.0)
     t8 = np.exp(-t5)
     t9 = np.expm1(-t5)
-    t10 = np.where(t6, 0.0, np.log(-t9) + np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0))
-    value = -(f0 * (t0 + t2) - (np.log(t4) - np.log(t3) + np.where(t7, u1 + f1, t10)))
+    t10 = np.log(t4) - np.log(t3) + np.where(t7, u1 + f1, np.where(t6, 0.0, np.log(-t9) + np.where(t5 > 1.0, (t8 - (1.0 + t9)) * (1.0 / t9), 0.0)))
+    value = -(f0 * (t0 + t2) - t10)
     if value_only:
         return (value,)
     t11 = 1.0 / t4

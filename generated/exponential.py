@@ -72,14 +72,13 @@ def left_censored_kernel(u, features, value_only=False):
     t2 = (t0 < 1e-290) & (f0 > 0.0)
     t3 = np.exp(-t0)
     t4 = np.expm1(-t0)
-    t5 = np.where(t1, 0.0, np.log(-t4) + np.where(t0 > 1.0, (t3 - (1.0 + t4)) * (1.0 / t4), 0.0))
-    value = np.where(t2, -(u0 - f1), t5)
+    value = np.where(t2, -(u0 - f1), np.where(t1, 0.0, np.log(-t4) + np.where(t0 > 1.0, (t3 - (1.0 + t4)) * (1.0 / t4), 0.0)))
     if value_only:
         return (value,)
-    t6 = t0 * t3
-    t7 = (-t6) / (-t4)
-    score_0 = np.where(t2, -1.0, np.where(t1, 0.0, t7))
-    hessian_0_0 = np.where(t2, 0.0, np.where(t1, 0.0, (t6 - t0 * t6 + t6 * t7) / (-t4)))
+    t5 = t0 * t3
+    t6 = (-t5) / (-t4)
+    score_0 = np.where(t2, -1.0, np.where(t1, 0.0, t6))
+    hessian_0_0 = np.where(t2, 0.0, np.where(t1, 0.0, (t5 - t0 * t5 + t5 * t6) / (-t4)))
     return (value, score_0, hessian_0_0)
 
 
@@ -98,14 +97,13 @@ def interval_censored_kernel(u, features, value_only=False):
     t4 = ((-t2) < 1e-290) & ((-f1) > 0.0)
     t5 = np.exp(t2)
     t6 = np.expm1(t2)
-    t7 = np.where(t3, 0.0, np.log(-t6) + np.where((-t2) > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0))
-    value = -(t1 - np.where(t4, -(u0 - f2), t7))
+    value = -(t1 - np.where(t4, -(u0 - f2), np.where(t3, 0.0, np.log(-t6) + np.where((-t2) > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0))))
     if value_only:
         return (value,)
-    t8 = t2 * t5
-    t9 = t8 / (-t6)
-    score_0 = t1 + np.where(t4, -1.0, np.where(t3, 0.0, t9))
-    hessian_0_0 = -(t1 - np.where(t4, 0.0, np.where(t3, 0.0, (-(t8 + t2 * t8 + t8 * t9)) / (-t6))))
+    t7 = t2 * t5
+    t8 = t7 / (-t6)
+    score_0 = t1 + np.where(t4, -1.0, np.where(t3, 0.0, t8))
+    hessian_0_0 = -(t1 - np.where(t4, 0.0, np.where(t3, 0.0, (-(t7 + t2 * t7 + t7 * t8)) / (-t6))))
     return (value, score_0, hessian_0_0)
 
 

@@ -95,8 +95,7 @@ def rows_2_kernel(u, features, value_only=False):
 
 def rows_3_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
-    return t0 & (columns[1] == 3.0)
+    return (((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))) & (columns[1] == 3.0)
 
 
 def rows_3_features(columns):
@@ -124,8 +123,8 @@ def rows_3_kernel(u, features, value_only=False):
 
 def rows_4_edge_3_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
-    return ((t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & (columns[1] == 4.0)) & (columns[5] == np.inf)
+    t0 = (((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))) & ((columns[1] < 3.0) | (columns[1] > 3.0))
+    return (t0 & (columns[1] == 4.0)) & (columns[5] == np.inf)
 
 
 def rows_4_edge_3_features(columns):
@@ -153,8 +152,8 @@ def rows_4_edge_3_kernel(u, features, value_only=False):
 
 def rows_4_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
-    return (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & (columns[1] == 4.0)
+    t0 = (((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))) & ((columns[1] < 3.0) | (columns[1] > 3.0))
+    return t0 & (columns[1] == 4.0)
 
 
 def rows_4_features(columns):
@@ -182,8 +181,8 @@ def rows_4_kernel(u, features, value_only=False):
     t12 = (t10 < 1e-290) & (t9 > 0.0)
     t13 = np.exp(-t10)
     t14 = np.expm1(-t10)
-    t15 = np.where(t11, 0.0, np.log(-t14) + np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0))
-    value = f0 - (t2 - np.where(t12, t6 + np.log(t9), t15))
+    t15 = np.where(t12, t6 + np.log(t9), np.where(t11, 0.0, np.log(-t14) + np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0)))
+    value = f0 - (t2 - t15)
     if value_only:
         return (value,)
     t16 = t0 * t2
@@ -199,24 +198,21 @@ def rows_4_kernel(u, features, value_only=False):
     t26 = t13 * t25
     t27 = t26 / (-t14)
     t28 = t24 / t9
-    t29 = np.where(t12, 0.0, np.where(t11, 0.0, (t13 * (t9 * (t0 * t18)) - t19 * t20 + t20 * t21) / (-t14)))
-    t30 = np.where(t11, 0.0, (t20 * t25 - t13 * (t9 * (t18 + t6 * t18) + t18 * t24) + t20 * t27) / (-t14))
-    t31 = t5 * (t23 + t8 * t23)
-    t32 = t22 * t24
-    t33 = (-(t25 * t26 - t13 * (t32 + t9 * (t22 + t6 * t22) + (t32 + t7 * t31)) + t26 * t27)) / (-t14)
+    t29 = t5 * (t23 + t8 * t23)
+    t30 = t22 * t24
+    t31 = np.where(t12, t6 + (t29 - t24 * t28) / t9, np.where(t11, 0.0, (-(t25 * t26 - t13 * (t30 + t9 * (t22 + t6 * t22) + (t30 + t7 * t29)) + t26 * t27)) / (-t14)))
     score_0 = t16 + np.where(t12, -t0, np.where(t11, 0.0, t21))
     score_1 = t17 + np.where(t12, t6 + t28, np.where(t11, 0.0, t27))
-    hessian_0_0 = -(t0 * t16 - t29)
-    hessian_1_0 = t16 - t1 * t16 + np.where(t12, -t0, t30)
-    hessian_1_1 = t17 - t1 * t17 + np.where(t12, t6 + (t31 - t24 * t28) / t9, np.where(t11, 0.0, t33))
+    hessian_0_0 = -(t0 * t16 - np.where(t12, 0.0, np.where(t11, 0.0, (t13 * (t9 * (t0 * t18)) - t19 * t20 + t20 * t21) / (-t14))))
+    hessian_1_0 = t16 - t1 * t16 + np.where(t12, -t0, np.where(t11, 0.0, (t20 * t25 - t13 * (t9 * (t18 + t6 * t18) + t18 * t24) + t20 * t27) / (-t14)))
+    hessian_1_1 = t17 - t1 * t17 + t31
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
 def rows_5_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
-    t1 = (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & ((columns[1] < 4.0) | (columns[1] > 4.0))
-    return t1 & (columns[1] == 5.0)
+    t0 = (((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))) & ((columns[1] < 3.0) | (columns[1] > 3.0))
+    return (t0 & ((columns[1] < 4.0) | (columns[1] > 4.0))) & (columns[1] == 5.0)
 
 
 def rows_5_features(columns):
@@ -247,9 +243,8 @@ def rows_5_kernel(u, features, value_only=False):
 
 def rows_6_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
-    t1 = (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & ((columns[1] < 4.0) | (columns[1] > 4.0))
-    return (t1 & ((columns[1] < 5.0) | (columns[1] > 5.0))) & (columns[1] == 6.0)
+    t0 = (((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))) & ((columns[1] < 3.0) | (columns[1] > 3.0))
+    return ((t0 & ((columns[1] < 4.0) | (columns[1] > 4.0))) & ((columns[1] < 5.0) | (columns[1] > 5.0))) & (columns[1] == 6.0)
 
 
 def rows_6_features(columns):
@@ -277,10 +272,9 @@ def rows_6_kernel(u, features, value_only=False):
 
 def rows_7_applies(columns):
     """Which rows are of this kind."""
-    t0 = ((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))
-    t1 = (t0 & ((columns[1] < 3.0) | (columns[1] > 3.0))) & ((columns[1] < 4.0) | (columns[1] > 4.0))
-    t2 = (t1 & ((columns[1] < 5.0) | (columns[1] > 5.0))) & ((columns[1] < 6.0) | (columns[1] > 6.0))
-    return t2 & (columns[1] == 7.0)
+    t0 = (((columns[1] < 1.0) | (columns[1] > 1.0)) & ((columns[1] < 2.0) | (columns[1] > 2.0))) & ((columns[1] < 3.0) | (columns[1] > 3.0))
+    t1 = ((t0 & ((columns[1] < 4.0) | (columns[1] > 4.0))) & ((columns[1] < 5.0) | (columns[1] > 5.0))) & ((columns[1] < 6.0) | (columns[1] > 6.0))
+    return t1 & (columns[1] == 7.0)
 
 
 def rows_7_features(columns):
@@ -325,20 +319,17 @@ def rows_7_kernel(u, features, value_only=False):
     t29 = t0 * t11
     t30 = t0 * t12
     t31 = np.where(t6, -t30, -t29)
-    t32 = (t14 * t15 - t8 * (t29 + t31) - f2 * (t16 * t17 - t9 * (t30 + t31)) - t18 * t19) / t10
-    t33 = t11 - t1 * t11
-    t34 = t12 - t4 * t12
-    t35 = np.where(t6, t34, t33)
-    t36 = (t15 * t23 + t8 * (t33 - t35) - f2 * (t17 * t25 + t9 * (t34 - t35)) - t18 * t28) / t10
-    t37 = t20 - t1 * t20
-    t38 = t21 - t4 * t21
-    t39 = np.where(t6, t38, t37)
-    t40 = (t23 * t24 + t8 * (t37 - t39) - f2 * (t25 * t26 + t9 * (t38 - t39)) - t27 * t28) / t10
+    t32 = t11 - t1 * t11
+    t33 = t12 - t4 * t12
+    t34 = np.where(t6, t33, t32)
+    t35 = t20 - t1 * t20
+    t36 = t21 - t4 * t21
+    t37 = np.where(t6, t36, t35)
     score_0 = t13 + t19
     score_1 = t22 + t28
-    hessian_0_0 = t31 + t32
-    hessian_1_0 = t35 + t36
-    hessian_1_1 = t39 + t40
+    hessian_0_0 = t31 + (t14 * t15 - t8 * (t29 + t31) - f2 * (t16 * t17 - t9 * (t30 + t31)) - t18 * t19) / t10
+    hessian_1_0 = t34 + (t15 * t23 + t8 * (t32 - t34) - f2 * (t17 * t25 + t9 * (t33 - t34)) - t18 * t28) / t10
+    hessian_1_1 = t37 + (t23 * t24 + t8 * (t35 - t37) - f2 * (t25 * t26 + t9 * (t36 - t37)) - t27 * t28) / t10
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 

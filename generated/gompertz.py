@@ -87,23 +87,22 @@ def left_censored_kernel(u, features, value_only=False):
     t5 = (t3 < 1e-290) & (t2 > 0.0)
     t6 = np.exp(-t3)
     t7 = np.expm1(-t3)
-    t8 = np.where(t4, 0.0, np.log(-t7) + np.where(t3 > 1.0, (t6 - (1.0 + t7)) * (1.0 / t7), 0.0))
-    value = np.where(t5, u0 + np.log(t2), t8)
+    value = np.where(t5, u0 + np.log(t2), np.where(t4, 0.0, np.log(-t7) + np.where(t3 > 1.0, (t6 - (1.0 + t7)) * (1.0 / t7), 0.0)))
     if value_only:
         return (value,)
-    t9 = t3 * t6
-    t10 = t9 / (-t7)
-    t11 = f0 * (f0 * exprel(1, t1))
-    t12 = t0 * t11
-    t13 = t6 * t12
-    t14 = t13 / (-t7)
-    t15 = t11 / t2
-    t16 = f0 * (f0 * (f0 * exprel(2, t1)))
-    score_0 = np.where(t5, 1.0, np.where(t4, 0.0, t10))
-    score_1 = np.where(t5, t15, np.where(t4, 0.0, t14))
-    hessian_0_0 = np.where(t5, 0.0, np.where(t4, 0.0, (t9 - t3 * t9 - t9 * t10) / (-t7)))
-    hessian_1_0 = np.where(t5, 0.0, np.where(t4, 0.0, (t13 - t9 * t12 - t9 * t14) / (-t7)))
-    hessian_1_1 = np.where(t5, (t16 - t11 * t15) / t2, np.where(t4, 0.0, (-(t12 * t13 - t6 * (t0 * t16) + t13 * t14)) / (-t7)))
+    t8 = t3 * t6
+    t9 = t8 / (-t7)
+    t10 = f0 * (f0 * exprel(1, t1))
+    t11 = t0 * t10
+    t12 = t6 * t11
+    t13 = t12 / (-t7)
+    t14 = t10 / t2
+    t15 = f0 * (f0 * (f0 * exprel(2, t1)))
+    score_0 = np.where(t5, 1.0, np.where(t4, 0.0, t9))
+    score_1 = np.where(t5, t14, np.where(t4, 0.0, t13))
+    hessian_0_0 = np.where(t5, 0.0, np.where(t4, 0.0, (t8 - t3 * t8 - t8 * t9) / (-t7)))
+    hessian_1_0 = np.where(t5, 0.0, np.where(t4, 0.0, (t12 - t8 * t11 - t8 * t13) / (-t7)))
+    hessian_1_1 = np.where(t5, (t15 - t10 * t14) / t2, np.where(t4, 0.0, (-(t11 * t12 - t6 * (t0 * t15) + t12 * t13)) / (-t7)))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -130,8 +129,8 @@ def interval_censored_kernel(u, features, value_only=False):
     t13 = ((-t11) < 1e-290) & ((-t10) > 0.0)
     t14 = np.exp(t11)
     t15 = np.expm1(t11)
-    t16 = np.where(t12, 0.0, np.log(-t15) + np.where((-t11) > 1.0, (t14 - (1.0 + t15)) * (1.0 / t15), 0.0))
-    value = -(t2 - np.where(t13, u0 + t6 + np.log(-t10), t16))
+    t16 = np.where(t13, u0 + t6 + np.log(-t10), np.where(t12, 0.0, np.log(-t15) + np.where((-t11) > 1.0, (t14 - (1.0 + t15)) * (1.0 / t15), 0.0)))
+    value = -(t2 - t16)
     if value_only:
         return (value,)
     t17 = t0 * (f0 * (f0 * exprel(1, t1)))
@@ -144,17 +143,14 @@ def interval_censored_kernel(u, features, value_only=False):
     t24 = t14 * t23
     t25 = (-t24) / (-t15)
     t26 = t22 / (-t10)
-    t27 = np.where(t13, 0.0, np.where(t12, 0.0, (-(t18 + t11 * t18 - t18 * t19)) / (-t15)))
-    t28 = np.where(t13, 0.0, np.where(t12, 0.0, (-(t24 + t18 * t23 - t18 * t25)) / (-t15)))
-    t29 = t5 * (t9 * (t9 * (t9 * exprel(2, -t8))))
-    t30 = t21 * t22
-    t31 = t23 * t24 - t14 * (t0 * (t30 - t10 * (t20 * t21) + (t30 - t7 * t29))) - t24 * t25
-    t32 = np.where(t13, (-(t29 + t22 * t26)) / (-t10), np.where(t12, 0.0, (-t31) / (-t15)))
+    t27 = t5 * (t9 * (t9 * (t9 * exprel(2, -t8))))
+    t28 = t21 * t22
+    t29 = np.where(t13, (-(t27 + t22 * t26)) / (-t10), np.where(t12, 0.0, (-(t23 * t24 - t14 * (t0 * (t28 - t10 * (t20 * t21) + (t28 - t7 * t27))) - t24 * t25)) / (-t15)))
     score_0 = -(t2 - np.where(t13, 1.0, np.where(t12, 0.0, t19)))
     score_1 = -(t17 - np.where(t13, t20 + t26, np.where(t12, 0.0, t25)))
-    hessian_0_0 = -(t2 - t27)
-    hessian_1_0 = -(t17 - t28)
-    hessian_1_1 = -(t0 * (f0 * (f0 * (f0 * exprel(2, t1)))) - t32)
+    hessian_0_0 = -(t2 - np.where(t13, 0.0, np.where(t12, 0.0, (-(t18 + t11 * t18 - t18 * t19)) / (-t15))))
+    hessian_1_0 = -(t17 - np.where(t13, 0.0, np.where(t12, 0.0, (-(t24 + t18 * t23 - t18 * t25)) / (-t15))))
+    hessian_1_1 = -(t0 * (f0 * (f0 * (f0 * exprel(2, t1)))) - t29)
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 

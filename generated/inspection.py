@@ -49,13 +49,13 @@ def rows_large_features(columns):
     t11 = t10 * t10
     t12 = loggamma(t2)
     t13 = loggamma(t3)
-    t14 = 0.9189385332046727 - (1.0 - columns[1] * np.log1p(1.0 / columns[1]) - 0.5 * np.log(t3))
-    t15 = 1.0 / t3
-    t16 = t15 * t15
-    t17 = t7 * (0.0008417508417508417 * t7 - 0.0005952380952380953) + 0.0007936507936507937
-    t18 = 0.0007936507936507937 - t11 * (0.0005952380952380953 - 0.0008417508417508417 * t11)
-    t19 = 0.0007936507936507937 - t16 * (0.0005952380952380953 - 0.0008417508417508417 * t16)
-    return (columns[0], columns[1], columns[2], t0, t1, t2, t3, t4, np.log(columns[2]), t5, t8, t9, t12, columns[2] * t1, t13 - (t8 + t12), 1.0 - columns[0] * np.log1p(t5) - 0.5 * np.log(t0) - 0.9189385332046727 - t6 * (t7 * (t7 * t17 - 0.002777777777777778) + 0.08333333333333333), 0.9189385332046727 - (1.0 + t1 * np.log1p(-t9) - 0.5 * np.log(t2)) + t10 * (0.08333333333333333 - t11 * (0.002777777777777778 - t11 * t18)), np.where(columns[1] > 20.0, t14 + t15 * (0.08333333333333333 - t16 * (0.002777777777777778 - t16 * t19)), t13 + columns[1] * (1.0 - t4)))
+    t14 = 1.0 / t3
+    t15 = t14 * t14
+    t16 = t7 * (t7 * (t7 * (0.0008417508417508417 * t7 - 0.0005952380952380953) + 0.0007936507936507937) - 0.002777777777777778) + 0.08333333333333333
+    t17 = t11 * (0.002777777777777778 - t11 * (0.0007936507936507937 - t11 * (0.0005952380952380953 - 0.0008417508417508417 * t11)))
+    t18 = t15 * (0.002777777777777778 - t15 * (0.0007936507936507937 - t15 * (0.0005952380952380953 - 0.0008417508417508417 * t15)))
+    t19 = 0.9189385332046727 - (1.0 - columns[1] * np.log1p(1.0 / columns[1]) - 0.5 * np.log(t3)) + t14 * (0.08333333333333333 - t18)
+    return (columns[0], columns[1], columns[2], t0, t1, t2, t3, t4, np.log(columns[2]), t5, t8, t9, t12, columns[2] * t1, t13 - (t8 + t12), 1.0 - columns[0] * np.log1p(t5) - 0.5 * np.log(t0) - 0.9189385332046727 - t6 * t16, 0.9189385332046727 - (1.0 + t1 * np.log1p(-t9) - 0.5 * np.log(t2)) + t10 * (0.08333333333333333 - t17), np.where(columns[1] > 20.0, t19, t13 + columns[1] * (1.0 - t4)))
 
 
 def rows_large_kernel(u, features, value_only=False):
@@ -78,43 +78,40 @@ def rows_large_kernel(u, features, value_only=False):
     t14 = ((((f0 > 10000.0) | ((-f4) > 10000.0)) & (f3 > 0.0)) & (f5 > 0.0)) & (f6 > 0.0)
     t15 = t0 * f13
     t16 = np.expm1(-t1)
-    t17 = np.where(t2, 0.0, np.log(-t16) + np.where(t1 > 1.0, (t6 - (1.0 + t16)) * (1.0 / t16), 0.0))
-    t18 = np.where(t3, -(u0 - f8), t17)
-    t19 = f7 + t18
-    t20 = np.exp(t19)
-    t21 = np.where(t9, -(f0 * (t8 - np.log1p(t8)) - f15), -(f10 + (t20 - f0 * t19))) + np.where(t13, f4 * (t12 - np.log1p(t12)) - f16, -(t11 + f4 * t10 + f12))
-    value = np.where(t14, f17 + t21, f14 + (t15 + f0 * t18))
+    t17 = np.where(t3, -(u0 - f8), np.where(t2, 0.0, np.log(-t16) + np.where(t1 > 1.0, (t6 - (1.0 + t16)) * (1.0 / t16), 0.0)))
+    t18 = f7 + t17
+    t19 = np.exp(t18)
+    t20 = np.where(t9, -(f0 * (t8 - np.log1p(t8)) - f15), -(f10 + (t19 - f0 * t18))) + np.where(t13, f4 * (t12 - np.log1p(t12)) - f16, -(t11 + f4 * t10 + f12))
+    value = np.where(t14, f17 + t20, f14 + (t15 + f0 * t17))
     if value_only:
         return (value,)
-    t22 = t1 * t6
-    t23 = (-t22) / (-t16)
-    t24 = np.where(t3, -1.0, np.where(t2, 0.0, t23))
-    t25 = t1 * t4
-    t26 = f1 * t25 - f0 * t25
-    t27 = t6 * t26 - t5 * t22
-    t28 = f9 * t27
-    t29 = 1.0 / (1.0 + t8)
-    t30 = t8 * t29
-    t31 = f0 * t24
-    t32 = t1 * t11
-    t33 = f11 * t27
-    t34 = 1.0 / (1.0 + t12)
-    t35 = t12 * t34
-    t36 = f4 * t1
-    t37 = t22 - t1 * t22
-    t38 = np.where(t3, 0.0, np.where(t2, 0.0, (t37 + t22 * t23) / (-t16)))
-    t39 = t25 + t1 * t25
-    t40 = t22 * t26
-    t41 = t40 - t6 * (f1 * t39 - f0 * t39) + (t40 + t5 * t37)
-    t42 = t28 * t29
-    t43 = f0 * t38
-    t44 = t33 * t34
-    t45 = np.where(t13, -(f4 * (t35 * (f11 * t41) - t33 * (t44 - t12 * (t34 * t44)))), t36 + (t32 - t1 * t32))
-    t46 = t24 * t20
-    t47 = np.where(t13, -(f4 * (t33 * t35)), -(t32 + t36)) + np.where(t9, f0 * (t28 * t30), t31 - t46)
-    t48 = np.where(t9, f0 * (t30 * (f9 * t41) - t28 * (t42 - t8 * (t29 * t42))), t43 - (t24 * t46 + t38 * t20))
-    score_0 = np.where(t14, t47, -(t15 - t31))
-    hessian_0_0 = np.where(t14, t45 + t48, t15 + t43)
+    t21 = t1 * t6
+    t22 = (-t21) / (-t16)
+    t23 = np.where(t3, -1.0, np.where(t2, 0.0, t22))
+    t24 = t1 * t4
+    t25 = f1 * t24 - f0 * t24
+    t26 = t6 * t25 - t5 * t21
+    t27 = f9 * t26
+    t28 = 1.0 / (1.0 + t8)
+    t29 = t8 * t28
+    t30 = f0 * t23
+    t31 = t1 * t11
+    t32 = f11 * t26
+    t33 = 1.0 / (1.0 + t12)
+    t34 = t12 * t33
+    t35 = f4 * t1
+    t36 = t21 - t1 * t21
+    t37 = np.where(t3, 0.0, np.where(t2, 0.0, (t36 + t21 * t22) / (-t16)))
+    t38 = t24 + t1 * t24
+    t39 = t21 * t25
+    t40 = t39 - t6 * (f1 * t38 - f0 * t38) + (t39 + t5 * t36)
+    t41 = t27 * t28
+    t42 = f0 * t37
+    t43 = t32 * t33
+    t44 = t23 * t19
+    t45 = np.where(t13, -(f4 * (t34 * (f11 * t40) - t32 * (t43 - t12 * (t33 * t43)))), t35 + (t31 - t1 * t31)) + np.where(t9, f0 * (t29 * (f9 * t40) - t27 * (t41 - t8 * (t28 * t41))), t42 - (t23 * t44 + t37 * t19))
+    score_0 = np.where(t14, np.where(t13, -(f4 * (t32 * t34)), -(t31 + t35)) + np.where(t9, f0 * (t27 * t29), t30 - t44), -(t15 - t30))
+    hessian_0_0 = np.where(t14, t45, t15 + t42)
     return (value, score_0, hessian_0_0)
 
 
@@ -138,8 +135,8 @@ def rows_kernel(u, features, value_only=False):
     t4 = np.exp(-t1)
     t5 = t0 * f3
     t6 = np.expm1(-t1)
-    t7 = np.where(t2, 0.0, np.log(-t6) + np.where(t1 > 1.0, (t4 - (1.0 + t6)) * (1.0 / t6), 0.0))
-    value = f4 + (t5 + f0 * np.where(t3, -(u0 - f2), t7))
+    t7 = t5 + f0 * np.where(t3, -(u0 - f2), np.where(t2, 0.0, np.log(-t6) + np.where(t1 > 1.0, (t4 - (1.0 + t6)) * (1.0 / t6), 0.0)))
+    value = f4 + t7
     if value_only:
         return (value,)
     t8 = t1 * t4

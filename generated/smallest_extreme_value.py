@@ -88,21 +88,20 @@ def left_censored_kernel(u, features, value_only=False):
     t4 = t2 < 1e-290
     t5 = np.exp(-t2)
     t6 = np.expm1(-t2)
-    t7 = np.where(t3, 0.0, np.log(-t6) + np.where(t2 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0))
-    value = np.where(t4, -t1, t7)
+    value = np.where(t4, -t1, np.where(t3, 0.0, np.log(-t6) + np.where(t2 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)))
     if value_only:
         return (value,)
-    t8 = t0 * t2
-    t9 = t8 * t5
-    t10 = (-t9) / (-t6)
-    t11 = t1 * t2
-    t12 = t5 * t11
-    t13 = t12 / (-t6)
-    score_0 = np.where(t4, -t0, np.where(t3, 0.0, t10))
-    score_1 = np.where(t4, t1, np.where(t3, 0.0, t13))
-    hessian_0_0 = np.where(t4, 0.0, np.where(t3, 0.0, (t5 * (t0 * t8) - t8 * t9 + t9 * t10) / (-t6)))
-    hessian_1_0 = np.where(t4, t0, np.where(t3, 0.0, (t9 * t11 + t5 * (t8 - t1 * t8) + t9 * t13) / (-t6)))
-    hessian_1_1 = np.where(t4, -t1, np.where(t3, 0.0, (-(t11 * t12 + t5 * (t11 - t1 * t11) + t12 * t13)) / (-t6)))
+    t7 = t0 * t2
+    t8 = t7 * t5
+    t9 = (-t8) / (-t6)
+    t10 = t1 * t2
+    t11 = t5 * t10
+    t12 = t11 / (-t6)
+    score_0 = np.where(t4, -t0, np.where(t3, 0.0, t9))
+    score_1 = np.where(t4, t1, np.where(t3, 0.0, t12))
+    hessian_0_0 = np.where(t4, 0.0, np.where(t3, 0.0, (t5 * (t0 * t7) - t7 * t8 + t8 * t9) / (-t6)))
+    hessian_1_0 = np.where(t4, t0, np.where(t3, 0.0, (t8 * t10 + t5 * (t7 - t1 * t7) + t8 * t12) / (-t6)))
+    hessian_1_1 = np.where(t4, -t1, np.where(t3, 0.0, (-(t10 * t11 + t5 * (t10 - t1 * t10) + t11 * t12)) / (-t6)))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -129,8 +128,8 @@ def interval_censored_kernel(u, features, value_only=False):
     t13 = (t11 < 1e-290) & (t10 > 0.0)
     t14 = np.exp(-t11)
     t15 = np.expm1(-t11)
-    t16 = np.where(t12, 0.0, np.log(-t15) + np.where(t11 > 1.0, (t14 - (1.0 + t15)) * (1.0 / t15), 0.0))
-    value = -(t2 - np.where(t13, t7 + np.log(t10), t16))
+    t16 = np.where(t13, t7 + np.log(t10), np.where(t12, 0.0, np.log(-t15) + np.where(t11 > 1.0, (t14 - (1.0 + t15)) * (1.0 / t15), 0.0)))
+    value = -(t2 - t16)
     if value_only:
         return (value,)
     t17 = t0 * t2
@@ -147,17 +146,14 @@ def interval_censored_kernel(u, features, value_only=False):
     t28 = t14 * t27
     t29 = t28 / (-t15)
     t30 = t26 / t10
-    t31 = np.where(t13, 0.0, np.where(t12, 0.0, (t14 * (t10 * (t0 * t19)) - t20 * t21 + t21 * t22) / (-t15)))
-    t32 = np.where(t12, 0.0, (t21 * t27 + t14 * (t10 * (t19 - t19 * t23) - t19 * t26) + t21 * t29) / (-t15))
-    t33 = t6 * (t25 - t9 * t25)
-    t34 = t24 * t26
-    t35 = t27 * t28 - t14 * (t34 + t10 * (t23 * t24 + t7 * t8) + (t34 - t8 * t33)) + t28 * t29
-    t36 = np.where(t13, t7 + (-(t33 + t26 * t30)) / t10, np.where(t12, 0.0, (-t35) / (-t15)))
+    t31 = t6 * (t25 - t9 * t25)
+    t32 = t24 * t26
+    t33 = np.where(t13, t7 + (-(t31 + t26 * t30)) / t10, np.where(t12, 0.0, (-(t27 * t28 - t14 * (t32 + t10 * (t23 * t24 + t7 * t8) + (t32 - t8 * t31)) + t28 * t29)) / (-t15)))
     score_0 = t17 + np.where(t13, -t0, np.where(t12, 0.0, t22))
     score_1 = -(t18 - np.where(t13, t23 + t30, np.where(t12, 0.0, t29)))
-    hessian_0_0 = -(t0 * t17 - t31)
-    hessian_1_0 = -(t17 - t1 * t17 - np.where(t13, t0, t32))
-    hessian_1_1 = t18 - t1 * t18 + t36
+    hessian_0_0 = -(t0 * t17 - np.where(t13, 0.0, np.where(t12, 0.0, (t14 * (t10 * (t0 * t19)) - t20 * t21 + t21 * t22) / (-t15))))
+    hessian_1_0 = -(t17 - t1 * t17 - np.where(t13, t0, np.where(t12, 0.0, (t21 * t27 + t14 * (t10 * (t19 - t19 * t23) - t19 * t26) + t21 * t29) / (-t15))))
+    hessian_1_1 = t18 - t1 * t18 + t33
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 

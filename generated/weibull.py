@@ -88,21 +88,20 @@ def left_censored_kernel(u, features, value_only=False):
     t4 = t2 < 1e-290
     t5 = np.exp(-t2)
     t6 = np.expm1(-t2)
-    t7 = np.where(t3, 0.0, np.log(-t6) + np.where(t2 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0))
-    value = np.where(t4, -t1, t7)
+    value = np.where(t4, -t1, np.where(t3, 0.0, np.log(-t6) + np.where(t2 > 1.0, (t5 - (1.0 + t6)) * (1.0 / t6), 0.0)))
     if value_only:
         return (value,)
-    t8 = t0 * t2
-    t9 = t8 * t5
-    t10 = (-t9) / (-t6)
-    t11 = t1 * t2
-    t12 = t5 * t11
-    t13 = (-t12) / (-t6)
-    score_0 = np.where(t4, -t0, np.where(t3, 0.0, t10))
-    score_1 = np.where(t4, -t1, np.where(t3, 0.0, t13))
-    hessian_0_0 = np.where(t4, 0.0, np.where(t3, 0.0, (t5 * (t0 * t8) - t8 * t9 + t9 * t10) / (-t6)))
-    hessian_1_0 = np.where(t4, -t0, np.where(t3, 0.0, (-(t9 * t11 + t5 * (t8 - t1 * t8) - t9 * t13)) / (-t6)))
-    hessian_1_1 = np.where(t4, -t1, np.where(t3, 0.0, (-(t11 * t12 + t5 * (t11 - t1 * t11) - t12 * t13)) / (-t6)))
+    t7 = t0 * t2
+    t8 = t7 * t5
+    t9 = (-t8) / (-t6)
+    t10 = t1 * t2
+    t11 = t5 * t10
+    t12 = (-t11) / (-t6)
+    score_0 = np.where(t4, -t0, np.where(t3, 0.0, t9))
+    score_1 = np.where(t4, -t1, np.where(t3, 0.0, t12))
+    hessian_0_0 = np.where(t4, 0.0, np.where(t3, 0.0, (t5 * (t0 * t7) - t7 * t8 + t8 * t9) / (-t6)))
+    hessian_1_0 = np.where(t4, -t0, np.where(t3, 0.0, (-(t8 * t10 + t5 * (t7 - t1 * t7) - t8 * t12)) / (-t6)))
+    hessian_1_1 = np.where(t4, -t1, np.where(t3, 0.0, (-(t10 * t11 + t5 * (t10 - t1 * t10) - t11 * t12)) / (-t6)))
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -131,8 +130,8 @@ def interval_censored_kernel(u, features, value_only=False):
     t12 = (t10 < 1e-290) & (t9 > 0.0)
     t13 = np.exp(-t10)
     t14 = np.expm1(-t10)
-    t15 = np.where(t11, 0.0, np.log(-t14) + np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0))
-    value = -(t2 - np.where(t12, t6 + np.log(t9), t15))
+    t15 = np.where(t12, t6 + np.log(t9), np.where(t11, 0.0, np.log(-t14) + np.where(t10 > 1.0, (t13 - (1.0 + t14)) * (1.0 / t14), 0.0)))
+    value = -(t2 - t15)
     if value_only:
         return (value,)
     t16 = t0 * t2
@@ -148,16 +147,14 @@ def interval_censored_kernel(u, features, value_only=False):
     t26 = t13 * t25
     t27 = t26 / (-t14)
     t28 = t24 / t9
-    t29 = np.where(t12, 0.0, np.where(t11, 0.0, (t13 * (t9 * (t0 * t18)) - t19 * t20 + t20 * t21) / (-t14)))
-    t30 = np.where(t11, 0.0, (t20 * t25 - t13 * (t9 * (t18 + t6 * t18) + t18 * t24) + t20 * t27) / (-t14))
-    t31 = t5 * (t23 + t8 * t23)
-    t32 = t22 * t24
-    t33 = (-(t25 * t26 - t13 * (t32 + t9 * (t22 + t6 * t22) + (t32 + t7 * t31)) + t26 * t27)) / (-t14)
+    t29 = t5 * (t23 + t8 * t23)
+    t30 = t22 * t24
+    t31 = np.where(t12, t6 + (t29 - t24 * t28) / t9, np.where(t11, 0.0, (-(t25 * t26 - t13 * (t30 + t9 * (t22 + t6 * t22) + (t30 + t7 * t29)) + t26 * t27)) / (-t14)))
     score_0 = t16 + np.where(t12, -t0, np.where(t11, 0.0, t21))
     score_1 = t17 + np.where(t12, t6 + t28, np.where(t11, 0.0, t27))
-    hessian_0_0 = -(t0 * t16 - t29)
-    hessian_1_0 = t16 - t1 * t16 + np.where(t12, -t0, t30)
-    hessian_1_1 = t17 - t1 * t17 + np.where(t12, t6 + (t31 - t24 * t28) / t9, np.where(t11, 0.0, t33))
+    hessian_0_0 = -(t0 * t16 - np.where(t12, 0.0, np.where(t11, 0.0, (t13 * (t9 * (t0 * t18)) - t19 * t20 + t20 * t21) / (-t14))))
+    hessian_1_0 = t16 - t1 * t16 + np.where(t12, -t0, np.where(t11, 0.0, (t20 * t25 - t13 * (t9 * (t18 + t6 * t18) + t18 * t24) + t20 * t27) / (-t14)))
+    hessian_1_1 = t17 - t1 * t17 + t31
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 

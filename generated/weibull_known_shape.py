@@ -77,15 +77,14 @@ def left_censored_kernel(u, features, value_only=False):
     t3 = t1 < 1e-290
     t4 = np.exp(-t1)
     t5 = np.expm1(-t1)
-    t6 = np.where(t2, 0.0, np.log(-t5) + np.where(t1 > 1.0, (t4 - (1.0 + t5)) * (1.0 / t5), 0.0))
-    value = np.where(t3, -t0, t6)
+    value = np.where(t3, -t0, np.where(t2, 0.0, np.log(-t5) + np.where(t1 > 1.0, (t4 - (1.0 + t5)) * (1.0 / t5), 0.0)))
     if value_only:
         return (value,)
-    t7 = f0 * t1
-    t8 = t7 * t4
-    t9 = (-t8) / (-t5)
-    score_0 = np.where(t3, -f0, np.where(t2, 0.0, t9))
-    hessian_0_0 = np.where(t3, 0.0, np.where(t2, 0.0, (t4 * (f0 * t7) - t7 * t8 + t8 * t9) / (-t5)))
+    t6 = f0 * t1
+    t7 = t6 * t4
+    t8 = (-t7) / (-t5)
+    score_0 = np.where(t3, -f0, np.where(t2, 0.0, t8))
+    hessian_0_0 = np.where(t3, 0.0, np.where(t2, 0.0, (t4 * (f0 * t6) - t6 * t7 + t7 * t8) / (-t5)))
     return (value, score_0, hessian_0_0)
 
 
@@ -111,18 +110,16 @@ def interval_censored_kernel(u, features, value_only=False):
     t6 = (t4 < 1e-290) & (f4 > 0.0)
     t7 = np.exp(-t4)
     t8 = np.expm1(-t4)
-    t9 = np.where(t5, 0.0, np.log(-t8) + np.where(t4 > 1.0, (t7 - (1.0 + t8)) * (1.0 / t8), 0.0))
-    value = -(t1 - np.where(t6, t2 + f5, t9))
+    value = -(t1 - np.where(t6, t2 + f5, np.where(t5, 0.0, np.log(-t8) + np.where(t4 > 1.0, (t7 - (1.0 + t8)) * (1.0 / t8), 0.0))))
     if value_only:
         return (value,)
-    t10 = f0 * t1
-    t11 = f0 * t3
-    t12 = f4 * t11
-    t13 = t12 * t7
-    t14 = (-t13) / (-t8)
-    t15 = np.where(t6, 0.0, np.where(t5, 0.0, (t7 * (f4 * (f0 * t11)) - t12 * t13 + t13 * t14) / (-t8)))
-    score_0 = t10 + np.where(t6, -f0, np.where(t5, 0.0, t14))
-    hessian_0_0 = -(f0 * t10 - t15)
+    t9 = f0 * t1
+    t10 = f0 * t3
+    t11 = f4 * t10
+    t12 = t11 * t7
+    t13 = (-t12) / (-t8)
+    score_0 = t9 + np.where(t6, -f0, np.where(t5, 0.0, t13))
+    hessian_0_0 = -(f0 * t9 - np.where(t6, 0.0, np.where(t5, 0.0, (t7 * (f4 * (f0 * t10)) - t11 * t12 + t12 * t13) / (-t8))))
     return (value, score_0, hessian_0_0)
 
 

@@ -135,19 +135,16 @@ print.weibull_fit <- function(x, ...) {
     t28 <- t20 * t27
     t29 <- t28 / (-t22)
     t30 <- t26 / t14
-    t31 <- where(t17, 0.0, where(t16, 0.0, (t20 * (t14 * (t0 * t18)) - t19 * t21 + t21 * t23) / (-t22)))
-    t32 <- where(t16, 0.0, (t21 * t27 - t20 * (t14 * (t18 + t11 * t18) + t18 * t26) + t21 * t29) / (-t22))
-    t33 <- t10 * (t25 + t13 * t25)
-    t34 <- t24 * t26
-    t35 <- t27 * t28 - t20 * (t34 + t14 * (t24 + t11 * t24) + (t34 + t12 * t33)) + t28 * t29
-    t36 <- where(t16, 0.0, log(-t22) + where(t15 > 1.0, (t20 - (1.0 + t22)) * (1.0 / t22), 0.0))
+    t31 <- t10 * (t25 + t13 * t25)
+    t32 <- t24 * t26
+    t33 <- where(t17, t11 + (t31 - t26 * t30) / t14, where(t16, 0.0, (-(t27 * t28 - t20 * (t32 + t14 * (t24 + t11 * t24) + (t32 + t12 * t31)) + t28 * t29)) / (-t22)))
     list(
-      value = -(t3 - where(t17, t11 + log(t14), t36)),
+      value = -(t3 - where(t17, t11 + log(t14), where(t16, 0.0, log(-t22) + where(t15 > 1.0, (t20 - (1.0 + t22)) * (1.0 / t22), 0.0)))),
       score_0 = t4 + where(t17, -t0, where(t16, 0.0, t23)),
       score_1 = t5 + where(t17, t11 + t30, where(t16, 0.0, t29)),
-      hessian_0_0 = -(t0 * t4 - t31),
-      hessian_1_0 = t4 - t2 * t4 + where(t17, -t0, t32),
-      hessian_1_1 = t5 - t2 * t5 + where(t17, t11 + (t33 - t26 * t30) / t14, where(t16, 0.0, (-t35) / (-t22)))
+      hessian_0_0 = -(t0 * t4 - where(t17, 0.0, where(t16, 0.0, (t20 * (t14 * (t0 * t18)) - t19 * t21 + t21 * t23) / (-t22)))),
+      hessian_1_0 = t4 - t2 * t4 + where(t17, -t0, where(t16, 0.0, (t21 * t27 - t20 * (t14 * (t18 + t11 * t18) + t18 * t26) + t21 * t29) / (-t22))),
+      hessian_1_1 = t5 - t2 * t5 + t33
     )
   }
 
@@ -170,11 +167,10 @@ print.weibull_fit <- function(x, ...) {
     t14 <- t2 < Inf
     t15 <- abs(t2) == Inf
     t16 <- t0 < t2
-    t17 <- where(((t11 | t15) & t5) | (t16 & (t2 <= t4)), 6.0, where(((t15 & (t3 <= t0)) | (t14 & t7)) | (t3 <= t4), 7.0, 0.0))
-    t18 <- where((t11 & not((t2 > 0.0) & (t2 <= Inf))) | (t16 & ((t2 <= 0.0) | (t0 >= Inf))), 5.0, t17)
-    t19 <- where(t2 < t0, 3.0, where(((t0 < 0.0) & (t0 > -Inf)) | ((t4 < 0.0) & (t4 > -Inf)), 4.0, t18))
+    t17 <- where((t11 & not((t2 > 0.0) & (t2 <= Inf))) | (t16 & ((t2 <= 0.0) | (t0 >= Inf))), 5.0, where(((t11 | t15) & t5) | (t16 & (t2 <= t4)), 6.0, where(((t15 & (t3 <= t0)) | (t14 & t7)) | (t3 <= t4), 7.0, 0.0)))
+    t18 <- where((abs(t0) == Inf) & t15, 2.0, where(t2 < t0, 3.0, where(((t0 < 0.0) & (t0 > -Inf)) | ((t4 < 0.0) & (t4 > -Inf)), 4.0, t17)))
     list(
-      fault = where(not((cells[[3]] >= 0.0) & (cells[[3]] < Inf)), 1.0, where((abs(t0) == Inf) & t15, 2.0, t19)),
+      fault = where(not((cells[[3]] >= 0.0) & (cells[[3]] < Inf)), 1.0, t18),
       kind = where(t10, where(t11, 1.0, where(t6 > 0.0, where(t12, 4.0, 2.0), where(t12, 3.0, 0.0))), 0.0),
       lower = t6,
       upper = t8,

@@ -201,18 +201,15 @@ static void interval_censored_kernel(const double u[], const double shared[], co
     const double t24 = t16 * t23;
     const double t25 = t24 / (-t18);
     const double t26 = t22 / t10;
-    const double t27 = t13 ? 0.0 : (t12 ? 0.0 : (t16 * (t10 * (shared[0] * t14)) - t15 * t17 + t17 * t19) / (-t18));
-    const double t28 = t12 ? 0.0 : (t17 * t23 - t16 * (t10 * (t14 + t7 * t14) + t14 * t22) + t17 * t25) / (-t18);
-    const double t29 = t6 * (t21 + t9 * t21);
-    const double t30 = t20 * t22;
-    const double t31 = (-(t23 * t24 - t16 * (t30 + t10 * (t20 + t7 * t20) + (t30 + t8 * t29)) + t24 * t25)) / (-t18);
-    const double t32 = t13 ? t7 + log(t10) : (t12 ? 0.0 : log(-t18) + ((t11 > 1.0) ? (t16 - (1.0 + t18)) * (1.0 / t18) : 0.0));
-    out[0] = -(t1 - t32); /* value */
+    const double t27 = t6 * (t21 + t9 * t21);
+    const double t28 = t20 * t22;
+    const double t29 = t13 ? t7 + (t27 - t22 * t26) / t10 : (t12 ? 0.0 : (-(t23 * t24 - t16 * (t28 + t10 * (t20 + t7 * t20) + (t28 + t8 * t27)) + t24 * t25)) / (-t18));
+    out[0] = -(t1 - (t13 ? t7 + log(t10) : (t12 ? 0.0 : log(-t18) + ((t11 > 1.0) ? (t16 - (1.0 + t18)) * (1.0 / t18) : 0.0)))); /* value */
     out[1] = t2 + (t13 ? -shared[0] : (t12 ? 0.0 : t19)); /* score_0 */
     out[2] = t3 + (t13 ? t7 + t26 : (t12 ? 0.0 : t25)); /* score_1 */
-    out[3] = -(shared[0] * t2 - t27); /* hessian_0_0 */
-    out[4] = t2 - t0 * t2 + (t13 ? -shared[0] : t28); /* hessian_1_0 */
-    out[5] = t3 - t0 * t3 + (t13 ? t7 + (t29 - t22 * t26) / t10 : (t12 ? 0.0 : t31)); /* hessian_1_1 */
+    out[3] = -(shared[0] * t2 - (t13 ? 0.0 : (t12 ? 0.0 : (t16 * (t10 * (shared[0] * t14)) - t15 * t17 + t17 * t19) / (-t18)))); /* hessian_0_0 */
+    out[4] = t2 - t0 * t2 + (t13 ? -shared[0] : (t12 ? 0.0 : (t17 * t23 - t16 * (t10 * (t14 + t7 * t14) + t14 * t22) + t17 * t25) / (-t18))); /* hessian_1_0 */
+    out[5] = t3 - t0 * t3 + t29; /* hessian_1_1 */
 }
 
 /* A row's first fault, and the kernel that it takes. Both count from 1; 0 is none. */
@@ -235,10 +232,9 @@ static void sort_row(const double cells[], double out[])
     const int t14 = t2 < INFINITY;
     const int t15 = fabs(t2) == INFINITY;
     const int t16 = t0 < t2;
-    const int t17 = (t11 && !((t2 > 0.0) && (t2 <= INFINITY))) || (t16 && ((t2 <= 0.0) || (t0 >= INFINITY)));
-    const double t18 = (((t11 || t15) && t5) || (t16 && (t2 <= t4))) ? 6.0 : ((((t15 && (t3 <= t0)) || (t14 && t7)) || (t3 <= t4)) ? 7.0 : 0.0);
-    const double t19 = (((t0 < 0.0) && (t0 > -INFINITY)) || ((t4 < 0.0) && (t4 > -INFINITY))) ? 4.0 : (t17 ? 5.0 : t18);
-    out[0] = !((cells[2] >= 0.0) && (cells[2] < INFINITY)) ? 1.0 : (((fabs(t0) == INFINITY) && t15) ? 2.0 : ((t2 < t0) ? 3.0 : t19)); /* fault */
+    const double t17 = ((t11 && !((t2 > 0.0) && (t2 <= INFINITY))) || (t16 && ((t2 <= 0.0) || (t0 >= INFINITY)))) ? 5.0 : ((((t11 || t15) && t5) || (t16 && (t2 <= t4))) ? 6.0 : ((((t15 && (t3 <= t0)) || (t14 && t7)) || (t3 <= t4)) ? 7.0 : 0.0));
+    const double t18 = ((fabs(t0) == INFINITY) && t15) ? 2.0 : ((t2 < t0) ? 3.0 : ((((t0 < 0.0) && (t0 > -INFINITY)) || ((t4 < 0.0) && (t4 > -INFINITY))) ? 4.0 : t17));
+    out[0] = !((cells[2] >= 0.0) && (cells[2] < INFINITY)) ? 1.0 : t18; /* fault */
     out[1] = t10 ? (t11 ? 1.0 : ((t6 > 0.0) ? (t12 ? 4.0 : 2.0) : (t12 ? 3.0 : 0.0))) : 0.0; /* kind */
     out[2] = t6; /* lower */
     out[3] = t8; /* upper */

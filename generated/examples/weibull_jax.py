@@ -261,8 +261,7 @@ def left_censored_kernel(u, data):
     t10 = t1 * t2
     t11 = t6 * t10
     t12 = (-t11) / (-t8)
-    t13 = jnp.where(t3, 0.0, jnp.log(-t8) + jnp.where(t2 > 1.0, (t6 - (1.0 + t8)) * (1.0 / t8), 0.0))
-    value = jnp.where(t4, -t1, t13)
+    value = jnp.where(t4, -t1, jnp.where(t3, 0.0, jnp.log(-t8) + jnp.where(t2 > 1.0, (t6 - (1.0 + t8)) * (1.0 / t8), 0.0)))
     score_0 = jnp.where(t4, -t0, jnp.where(t3, 0.0, t9))
     score_1 = jnp.where(t4, -t1, jnp.where(t3, 0.0, t12))
     hessian_0_0 = jnp.where(t4, 0.0, jnp.where(t3, 0.0, (t6 * (t0 * t5) - t5 * t7 + t7 * t9) / (-t8)))
@@ -304,19 +303,16 @@ def interval_censored_kernel(u, data):
     t28 = t20 * t27
     t29 = t28 / (-t22)
     t30 = t26 / t14
-    t31 = jnp.where(t17, 0.0, jnp.where(t16, 0.0, (t20 * (t14 * (t0 * t18)) - t19 * t21 + t21 * t23) / (-t22)))
-    t32 = jnp.where(t16, 0.0, (t21 * t27 - t20 * (t14 * (t18 + t11 * t18) + t18 * t26) + t21 * t29) / (-t22))
-    t33 = t10 * (t25 + t13 * t25)
-    t34 = t24 * t26
-    t35 = t27 * t28 - t20 * (t34 + t14 * (t24 + t11 * t24) + (t34 + t12 * t33)) + t28 * t29
-    t36 = jnp.where(t17, t11 + (t33 - t26 * t30) / t14, jnp.where(t16, 0.0, (-t35) / (-t22)))
-    t37 = jnp.where(t16, 0.0, jnp.log(-t22) + jnp.where(t15 > 1.0, (t20 - (1.0 + t22)) * (1.0 / t22), 0.0))
-    value = -(t3 - jnp.where(t17, t11 + jnp.log(t14), t37))
+    t31 = t10 * (t25 + t13 * t25)
+    t32 = t24 * t26
+    t33 = jnp.where(t17, t11 + (t31 - t26 * t30) / t14, jnp.where(t16, 0.0, (-(t27 * t28 - t20 * (t32 + t14 * (t24 + t11 * t24) + (t32 + t12 * t31)) + t28 * t29)) / (-t22)))
+    t34 = jnp.where(t17, t11 + jnp.log(t14), jnp.where(t16, 0.0, jnp.log(-t22) + jnp.where(t15 > 1.0, (t20 - (1.0 + t22)) * (1.0 / t22), 0.0)))
+    value = -(t3 - t34)
     score_0 = t4 + jnp.where(t17, -t0, jnp.where(t16, 0.0, t23))
     score_1 = t5 + jnp.where(t17, t11 + t30, jnp.where(t16, 0.0, t29))
-    hessian_0_0 = -(t0 * t4 - t31)
-    hessian_1_0 = t4 - t2 * t4 + jnp.where(t17, -t0, t32)
-    hessian_1_1 = t5 - t2 * t5 + t36
+    hessian_0_0 = -(t0 * t4 - jnp.where(t17, 0.0, jnp.where(t16, 0.0, (t20 * (t14 * (t0 * t18)) - t19 * t21 + t21 * t23) / (-t22))))
+    hessian_1_0 = t4 - t2 * t4 + jnp.where(t17, -t0, jnp.where(t16, 0.0, (t21 * t27 - t20 * (t14 * (t18 + t11 * t18) + t18 * t26) + t21 * t29) / (-t22)))
+    hessian_1_1 = t5 - t2 * t5 + t33
     return (value, score_0, score_1, hessian_0_0, hessian_1_0, hessian_1_1)
 
 
@@ -335,22 +331,20 @@ def sort_row(cells):
     t10 = cells[2] > 0.0
     t11 = t0 == t2
     t12 = t8 < jnp.inf
-    t13 = jnp.where(t11, 1.0, jnp.where(t6 > 0.0, jnp.where(t12, 4.0, 2.0), jnp.where(t12, 3.0, 0.0)))
-    t14 = t3 < jnp.inf
-    t15 = t2 < jnp.inf
-    t16 = jnp.abs(t2) == jnp.inf
-    t17 = t0 < t2
-    t18 = (t11 & jnp.logical_not((t2 > 0.0) & (t2 <= jnp.inf))) | (t17 & ((t2 <= 0.0) | (t0 >= jnp.inf)))
-    t19 = jnp.where(((t11 | t16) & t5) | (t17 & (t2 <= t4)), 6.0, jnp.where(((t16 & (t3 <= t0)) | (t15 & t7)) | (t3 <= t4), 7.0, 0.0))
-    t20 = jnp.where(((t0 < 0.0) & (t0 > -jnp.inf)) | ((t4 < 0.0) & (t4 > -jnp.inf)), 4.0, jnp.where(t18, 5.0, t19))
-    fault = jnp.where(jnp.logical_not((cells[2] >= 0.0) & (cells[2] < jnp.inf)), 1.0, jnp.where((jnp.abs(t0) == jnp.inf) & t16, 2.0, jnp.where(t2 < t0, 3.0, t20)))
-    kind = jnp.where(t10, t13, 0.0)
+    t13 = t3 < jnp.inf
+    t14 = t2 < jnp.inf
+    t15 = jnp.abs(t2) == jnp.inf
+    t16 = t0 < t2
+    t17 = jnp.where(((t11 | t15) & t5) | (t16 & (t2 <= t4)), 6.0, jnp.where(((t15 & (t3 <= t0)) | (t14 & t7)) | (t3 <= t4), 7.0, 0.0))
+    t18 = jnp.where(((t0 < 0.0) & (t0 > -jnp.inf)) | ((t4 < 0.0) & (t4 > -jnp.inf)), 4.0, jnp.where((t11 & jnp.logical_not((t2 > 0.0) & (t2 <= jnp.inf))) | (t16 & ((t2 <= 0.0) | (t0 >= jnp.inf))), 5.0, t17))
+    fault = jnp.where(jnp.logical_not((cells[2] >= 0.0) & (cells[2] < jnp.inf)), 1.0, jnp.where((jnp.abs(t0) == jnp.inf) & t15, 2.0, jnp.where(t2 < t0, 3.0, t18)))
+    kind = jnp.where(t10, jnp.where(t11, 1.0, jnp.where(t6 > 0.0, jnp.where(t12, 4.0, 2.0), jnp.where(t12, 3.0, 0.0))), 0.0)
     lower = t6
     upper = t8
-    window = jnp.where(t10, jnp.where(t4 > 0.0, jnp.where(t14, 4.0, 2.0), jnp.where(t14, 3.0, 0.0)), 0.0)
+    window = jnp.where(t10, jnp.where(t4 > 0.0, jnp.where(t13, 4.0, 2.0), jnp.where(t13, 3.0, 0.0)), 0.0)
     entry = t4
     cutoff = t3
-    age = jnp.where(t15, jnp.where(t9, 0.5 * (t0 + t2), 0.5 * t2), jnp.where(t9, t0, jnp.nan))
+    age = jnp.where(t14, jnp.where(t9, 0.5 * (t0 + t2), 0.5 * t2), jnp.where(t9, t0, jnp.nan))
     return (fault, kind, lower, upper, window, entry, cutoff, age)
 
 
