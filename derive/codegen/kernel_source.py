@@ -7,8 +7,7 @@ from collections.abc import Sequence
 
 from derive.codegen.features import entry_names, features, leaves
 from derive.codegen.statements import Statements, as_tuple, function, number
-from derive.declare.declarations import LifeLaw
-from derive.declare.domains import Domain, assumed_domain
+from derive.declare.domains import Domain
 from derive.kernels.graph import Node, in_order
 from derive.kernels.library import LIBRARY
 from derive.kernels.program import Kernel, Program
@@ -89,16 +88,6 @@ def _term(kernel: Kernel) -> str:
     return f"Term({label!a}, {needs}, {label}_features, {label}_kernel{applies}{ranged})"
 
 
-def earliest_time(program: Program) -> float | None:
-    """Where time begins, for a life model."""
-    law = program.declaration
-    if not isinstance(law, LifeLaw):
-        return None
-    if law.support.low == 0:
-        return 0.0
-    return min(float(assumed_domain(law.time).low), float(program.columns[0][1].low))
-
-
 def kernel_table(program: Program) -> str:
     declaration = program.declaration
     params = [
@@ -116,8 +105,8 @@ def kernel_table(program: Program) -> str:
     lines = ["KERNELS = Kernels("]
     for key, items in lists.items():
         lines += [f"    {key}=(", *(f"        {item}," for item in items), "    ),"]
-    if (earliest := earliest_time(program)) is not None:
-        lines.append(f"    earliest_time={number(earliest)},")
+    if program.earliest_time is not None:
+        lines.append(f"    earliest_time={number(program.earliest_time)},")
     if program.start:
         needs_search = len(program.start) < len(params) or bool(
             leaves(list(program.start.values()), "variable")

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from derive.codegen.comments import BANNER, LIFE_COLUMNS, commented, description
 from derive.codegen.kernel_source import kernel_functions, kernel_table
 from derive.codegen.linker import borrowed, linked
-from derive.declare.declarations import LifeLaw
 from derive.declare.fingerprint import fingerprint
 from derive.kernels.program import Program
 
@@ -117,7 +116,7 @@ def _own_source(program: Program, target: str) -> tuple[str, str]:
 
 def _description(program: Program) -> str:
     columns = [name for name, _ in program.columns]
-    if isinstance(program.declaration, LifeLaw):
+    if program.is_life:
         columns[:2] = [LIFE_COLUMNS]
     lines = ["", *description(program, data="; ".join(columns))]
     # The first comment line is empty because Python reads an encoding from line 2.

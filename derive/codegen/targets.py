@@ -8,7 +8,6 @@ from typing import Any
 from derive.codegen.c.printer import c_header
 from derive.codegen.comments import NOTICE
 from derive.codegen.module import module_source
-from derive.declare.declarations import LifeLaw
 from derive.errors import DeriveError, ModelError
 from derive.kernels.program import Program
 from derive.kernels.ranges import holds_range
@@ -37,8 +36,8 @@ def target_source(program: Program, target: str) -> str:
 
 def _closed(program: Program, target: str) -> Program:
     """Only NumPy has quadrature. Elsewhere, a density with no closed integral fits exact lives."""
-    kernels, is_life = program.kernels, isinstance(program.declaration, LifeLaw)
-    if any(holds_range(each.entries) for each in (kernels[:1] if is_life else kernels)):
+    kernels = program.kernels
+    if any(holds_range(each.entries) for each in (kernels[:1] if program.is_life else kernels)):
         raise ModelError(
             f"the target {target} cannot evaluate an Integral or a Sum, which this model needs. "
             "Generate the solver for the target numpy."

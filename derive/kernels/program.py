@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import compress
 from operator import or_
@@ -11,15 +11,13 @@ from operator import or_
 import sympy as sp
 from sympy.core.relational import Relational
 
-from derive.declare.declarations import Declaration, LifeLaw
+from derive.declare.declarations import Declaration
 from derive.declare.domains import Domain, assumed_domain
-from derive.declare.walls import without_walls
 from derive.errors import ModelError
 from derive.kernels.graph import Graph, Node, call, exp, in_order, rewritten
-from derive.kernels.life_checks import check_life_law
 from derive.kernels.lowering import Lowering
 from derive.kernels.primitives import softplus
-from derive.kernels.row_kinds import RowKind, life_kinds, likelihood_kinds, standard_density
+from derive.kernels.row_kinds import RowPlan, row_plan
 from derive.kernels.signs import Signs
 from derive.kernels.singularities import without_singularities
 from derive.kernels.standard_forms import in_standard_form
@@ -48,62 +46,51 @@ class Program:
     start: Mapping[int, Node]  # start values, of data and of parameters on their natural scale
     moving_support: bool  # whether parameters decide which data are possible
     has_kinks: bool
+    earliest_time: float | None  # where time begins, for a life model
+
+    @property
+    def is_life(self) -> bool:
+        return self.earliest_time is not None
 
 
 @alone()
 def derive_program(declaration: Declaration) -> Program:
-    if isinstance(declaration, LifeLaw):
-        check_life_law(declaration)
-        time = declaration.time
-        ends = [sp.Dummy(name, **time.assumptions0) for name in ("lower", "upper")]
-        data = [*ends, *declaration.covariates]
-        kinds = life_kinds(declaration, *ends)
-        ranges = dict.fromkeys([time, *ends], declaration.support)
-    else:
-        data = list(declaration.data)
-        kinds = likelihood_kinds(declaration)
-        ranges = dict(zip(declaration.response, declaration.support, strict=True))
-    if not data:
-        raise ModelError(
-            "the model has no data: every symbol is a parameter. Remove the data from params."
-        )
-    ranges = {symbol: _numeric_part(symbol, domain) for symbol, domain in ranges.items()}
-    signs = Signs({**ranges, **dict(zip(declaration.params, declaration.bounds, strict=True))})
-    if isinstance(declaration, LifeLaw) and declaration.form in ("pdf", "hazard"):
-        kernels = _integrated_kernels(declaration, kinds, data, signs)
-    else:
-        kernels = _kernels(declaration, kinds, data, signs)
-    params = set(declaration.params)
-    row = standard_density(declaration) if isinstance(declaration, LifeLaw) else declaration.loglik
-    corners = row.atoms(sp.Abs, sp.Max, sp.Min, sp.Heaviside, Relational)
-    has_kinks = any(corner.free_symbols & params for corner in corners)
+    plan = row_plan(declaration)
+    signs = Signs({**plan.ranges, **dict(zip(declaration.params, declaration.bounds, strict=True))})
+    kernels = _closed_or_integrated(declaration, plan, signs)
+    corners = plan.row.atoms(sp.Abs, sp.Max, sp.Min, sp.Heaviside, Relational)
     return Program(
         declaration,
-        tuple((symbol.name, ranges.get(symbol) or assumed_domain(symbol)) for symbol in data),
+        tuple((each.name, plan.ranges.get(each) or assumed_domain(each)) for each in plan.data),
         kernels,
         tuple(_attainable(declaration, j) for j in range(len(declaration.params))),
-        _start_rule(declaration, data, signs),
+        _start_rule(declaration, plan, signs),
         any(_has_moving_wall(kernel) for kernel in kernels),
-        has_kinks,
+        any(corner.free_symbols & set(declaration.params) for corner in corners),
+        plan.earliest_time,
     )
 
 
-def _numeric_part(symbol: sp.Symbol, domain: Domain) -> Domain:
-    assumed, domain = assumed_domain(symbol), without_walls(domain)
-    low = assumed if domain.low.free_symbols else domain
-    high = assumed if domain.high.free_symbols else domain
-    return Domain(low.low, high.high, low.low_closed, high.high_closed, domain.integer)
-
-
-def _kernels(
-    declaration: Declaration, kinds: list[RowKind], data: list[sp.Symbol], signs: Signs
+def _closed_or_integrated(
+    declaration: Declaration, plan: RowPlan, signs: Signs
 ) -> tuple[Kernel, ...]:
+    """A closed integral may call a function that cannot be compiled. Quadrature then serves."""
+    if plan.by_quadrature is None:
+        return _kernels(declaration, plan, signs)
+    with suppress(ModelError):
+        kernels = _kernels(declaration, plan, signs)
+        if not any(kernel.refusal for kernel in kernels):
+            return kernels
+    return _kernels(declaration, replace(plan, kinds=plan.by_quadrature()), signs)
+
+
+def _kernels(declaration: Declaration, plan: RowPlan, signs: Signs) -> tuple[Kernel, ...]:
     graph = Graph()
     variables = [graph.variable() for _ in declaration.params]
-    columns = {symbol: graph.data(number) for number, symbol in enumerate(data)}
+    columns = {symbol: graph.data(number) for number, symbol in enumerate(plan.data)}
     general = linked_lowering(declaration, variables, columns, signs)
     kernels: list[Kernel] = []
-    for kind in kinds:
+    for kind in plan.kinds:
         lowering = general
         tests = [general.condition(*condition) for condition in kind.conditions]
         if kind.edges:
@@ -114,32 +101,20 @@ def _kernels(
         try:
             value = without_singularities(lowering.value(kind.loglik))
         except ModelError as error:
-            # A density that cannot be integrated can still be fitted to exact lives.
-            if not (isinstance(declaration, LifeLaw) and kernels):
+            if not kind.dispensable:
                 raise
-            kernels.append(Kernel(kind.label, applies, (), f"censored or truncated rows: {error}"))
+            kernels.append(Kernel(kind.label, applies, (), f"{kind.dispensable}: {error}"))
             continue
         if kind.edges and any(_is_undefined(node) for node in in_order([value], _is_always_taken)):
             continue
         label = f"{kind.label}_edge_{len(kernels)}" if kind.edges else kind.label
-        rare = [] if isinstance(declaration, LifeLaw) else sorted(graph.rare, key=lambda z: z.index)
+        rare = sorted(graph.rare, key=lambda z: z.index) if kind.is_divisible else []
         if rare := [test for test in rare if test in in_order([value])]:
             entries = _entries(value, lowering, variables)
             kernels.append(Kernel(f"{label}_large", applies & reduce(or_, rare), entries))
             value = rewritten([value], partial(_never, rare))[0]
         kernels.append(Kernel(label, applies, _entries(value, lowering, variables)))
     return tuple(kernels)
-
-
-def _integrated_kernels(
-    law: LifeLaw, kinds: list[RowKind], data: list[sp.Symbol], signs: Signs
-) -> tuple[Kernel, ...]:
-    """A closed integral may call a function that cannot be compiled. Quadrature then serves."""
-    with suppress(ModelError):
-        kernels = _kernels(law, kinds, data, signs)
-        if not any(kernel.refusal for kernel in kernels):
-            return kernels
-    return _kernels(law, life_kinds(law, data[0], data[1], left_open=True), data, signs)
 
 
 def _never(tests: list[Node], node: Node) -> Node:
@@ -204,12 +179,11 @@ def _attainable(declaration: Declaration, index: int) -> tuple[bool, bool]:
     )
 
 
-def _start_rule(declaration: Declaration, data: list[sp.Symbol], signs: Signs) -> dict[int, Node]:
+def _start_rule(declaration: Declaration, plan: RowPlan, signs: Signs) -> dict[int, Node]:
     graph = Graph()
     leaves = {symbol: graph.variable() for symbol in declaration.params}
-    leaves |= {symbol: graph.data(number) for number, symbol in enumerate(data)}
-    if isinstance(declaration, LifeLaw):
-        leaves[declaration.time] = graph.data(0)
+    leaves |= {symbol: graph.data(number) for number, symbol in enumerate(plan.data)}
+    leaves |= {symbol: leaves[column] for symbol, column in plan.aliases.items()}
     rule = {}
     for symbol, expression in declaration.start or closed_form_starts(one_row(declaration)):
         lowering = Lowering(graph, leaves, signs, frozenset(declaration.params))

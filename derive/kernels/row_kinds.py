@@ -1,14 +1,19 @@
 """Split a declaration into kinds of row, each with one branch-free expression."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 
 import sympy as sp
 
-from derive.declare.declarations import LifeLaw, Likelihood
+from derive.declare.declarations import Declaration, LifeLaw, Likelihood
+from derive.declare.domains import Domain, assumed_domain
+from derive.declare.walls import without_walls
+from derive.errors import ModelError
 from derive.kernels import patterns
+from derive.kernels.life_checks import check_life_law
 from derive.kernels.standard_forms import Log, LogFall, SignedGammaTail, in_standard_form
 from derive.symbolic.life_functions import density, survival
 
@@ -22,6 +27,56 @@ class RowKind:
     loglik: sp.Expr
     conditions: tuple[tuple[sp.Basic, bool], ...] = ()  # each known to hold, or known to fail
     edges: Mapping[sp.Symbol, float] = field(default_factory=dict)  # columns at 0 or infinity
+    is_divisible: bool = True  # whether rare rows may be given a kernel of their own
+    dispensable: str = ""  # these rows in words, if the model is of use without them
+
+
+@dataclass(frozen=True)
+class RowPlan:
+    """All that sets a life law apart from a plain likelihood, for the stages that follow."""
+
+    data: list[sp.Symbol]
+    ranges: dict[sp.Symbol, Domain]
+    kinds: list[RowKind]
+    row: sp.Expr  # where to look for kinks
+    aliases: Mapping[sp.Symbol, sp.Symbol] = field(default_factory=dict)  # in start rules
+    by_quadrature: Callable[[], list[RowKind]] | None = None  # kinds with no closed integral
+    earliest_time: float | None = None
+
+
+def row_plan(declaration: Declaration) -> RowPlan:
+    if isinstance(declaration, LifeLaw):
+        return _life_plan(declaration)
+    kinds, supports = likelihood_kinds(declaration), declaration.support
+    if not declaration.data:
+        raise ModelError(
+            "the model has no data: every symbol is a parameter. Remove the data from params."
+        )
+    ranges = {s: _numeric_part(s, z) for s, z in zip(declaration.response, supports, strict=True)}
+    return RowPlan(list(declaration.data), ranges, kinds, declaration.loglik)
+
+
+def _life_plan(law: LifeLaw) -> RowPlan:
+    check_life_law(law)
+    lower, upper = (sp.Dummy(name, **law.time.assumptions0) for name in ("lower", "upper"))
+    span, kinds = _numeric_part(law.time, law.support), partial(life_kinds, law, lower, upper)
+    earliest = 0 if law.support.low == 0 else min(assumed_domain(law.time).low, span.low)
+    return RowPlan(
+        [lower, upper, *law.covariates],
+        dict.fromkeys([law.time, lower, upper], span),
+        kinds(),
+        standard_density(law),
+        {law.time: lower},
+        partial(kinds, left_open=True) if law.form in ("pdf", "hazard") else None,
+        float(earliest),
+    )
+
+
+def _numeric_part(symbol: sp.Symbol, domain: Domain) -> Domain:
+    assumed, domain = assumed_domain(symbol), without_walls(domain)
+    low = assumed if domain.low.free_symbols else domain
+    high = assumed if domain.high.free_symbols else domain
+    return Domain(low.low, high.high, low.low_closed, high.high_closed, domain.integer)
 
 
 def likelihood_kinds(likelihood: Likelihood) -> list[RowKind]:
@@ -163,5 +218,11 @@ def life_kinds(
             failed, fallen = Log(in_standard_form(before)), Log(inside)
     left = within(upper, failed, -sp.oo, 0)
     between = sp.Piecewise((left, ~begun(lower)), (right, ~unfinished(upper)), (fallen, True))
-    labels = "exact", "right_censored", "left_censored", "interval_censored"
-    return [RowKind(*pair) for pair in zip(labels, (exact, right, left, between), strict=True)]
+    # A density that cannot be integrated can still be fitted to exact lives.
+    censored = partial(RowKind, is_divisible=False, dispensable="censored or truncated rows")
+    return [
+        RowKind("exact", exact, is_divisible=False),
+        censored("right_censored", right),
+        censored("left_censored", left),
+        censored("interval_censored", between),
+    ]

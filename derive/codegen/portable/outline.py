@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from derive.codegen.features import entry_names, leaves
-from derive.codegen.kernel_source import earliest_time
 from derive.codegen.portable.routine import Routine
 from derive.codegen.portable.rows import row_sorter
 from derive.kernels.differentiate import Differentiator
@@ -33,10 +32,9 @@ class Outline:
         self.params = [symbol.name for symbol in program.declaration.params]
         self.bounds = [(float(each.low), float(each.high)) for each in program.declaration.bounds]
         self.is_linked = [any(map(math.isfinite, ends)) for ends in self.bounds]
-        earliest = earliest_time(program)
-        self.is_life = earliest is not None
+        self.is_life = program.is_life
         self.own_columns = [name for name, _ in program.columns[2 * self.is_life :]]
-        self.sort_row, self.faults = row_sorter(program, earliest)
+        self.sort_row, self.faults = row_sorter(program)
         self.kernels = {n: each for n, each in enumerate(program.kernels, 1) if not each.refusal}
 
     @property

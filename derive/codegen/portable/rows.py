@@ -9,7 +9,6 @@ import sympy as sp
 
 from derive.codegen.features import leaves
 from derive.codegen.portable.routine import Routine
-from derive.declare.declarations import LifeLaw
 from derive.declare.domains import Domain
 from derive.kernels.graph import Graph, Node, call, select
 from derive.kernels.program import Program
@@ -26,11 +25,10 @@ def column_of(name: str, domain: Domain) -> Column:
     return Column(name, float(domain.low), float(domain.high), *closed, domain.integer)
 
 
-def row_sorter(program: Program, earliest: float | None) -> tuple[Routine, list[str]]:
+def row_sorter(program: Program) -> tuple[Routine, list[str]]:
     """The routine, and its faults. Faults and kernels are numbered from 1, and 0 is none."""
     columns = [column_of(*each) for each in program.columns]
-    if isinstance(program.declaration, LifeLaw):
-        assert earliest is not None
+    if (earliest := program.earliest_time) is not None:
         graph = Graph()
         cells = [graph.data(j) for j in range(len(LIFE_CELLS) + len(columns) - 2)]
         results, faults = _life_row(columns[0], earliest, *cells[: len(LIFE_CELLS)])

@@ -56,7 +56,8 @@ def test_the_targets_know_every_part_of_a_model():
     known = {
         Likelihood: "name loglik params bounds response support region start",
         LifeLaw: "name time form expression params bounds support start",
-        Program: "declaration columns kernels attainable start moving_support has_kinks",
+        Program: "declaration columns kernels attainable start moving_support has_kinks "
+        "earliest_time",
         Kernel: "label applies entries refusal",
     }
     for kind, names in known.items():
