@@ -2,6 +2,9 @@
 
 The loop is written in whole vectors, so it never depends on LLVM's choosing to vectorise, and
 LLVM splits them to suit any processor. No operation is reordered, except the sums over rows.
+
+Each short run of rows goes through three stages: covariates, the kernel, and the sums. As one body
+they would be too long for the processor to begin the next rows while it waits for these.
 """
 
 from typing import Any
@@ -20,81 +23,143 @@ from derive.solve.native.tools import (
     ZERO_LANES,
     all_lanes,
     doubles_from,
-    in_vectors,
     lane_sum,
+    prefetch,
     vector_at,
 )
 from derive.solve.rows.groups import VECTOR_ROWS
+
+_WIDE = 2 * VECTOR_ROWS  # a kernel's lanes: it is a long chain, so two vectors go abreast
+_RUN_NUMBERS = 1536  # in the scratch memory, which stays in the nearest cache
+_ROWS_AHEAD = 384  # how early covariates are asked for
 
 
 class _LoopWriter:
     """Writes the instructions of one loop, whose arguments are as `fused_loop` describes."""
 
-    def __init__(self, context: Any, builder: Any, arguments: Any) -> None:
-        self.context, self.builder = context, builder
+    def __init__(
+        self, context: Any, builder: Any, arguments: Any, size: int, shape: LoopShape
+    ) -> None:
+        self.context, self.builder, self.size, self.shape = context, builder, size, shape
         self.count, self.stride, self.offset, self.rows, self.columns, *addresses = arguments
         self.standards, self.features, self.weights, self.point, self.block, self.sums = (
             doubles_from(builder, address) for address in addresses
         )
         self.whole = self.count.type
+        # The scratch memory has lines for link values, covariates and the kernel's results.
+        self.first_result = size + len(shape.owners)
+        self.lines = self.first_result + hessian_entry(size, size - 1, size - 1) + 1
+        self.run = max(1, _RUN_NUMBERS // self.lines // _WIDE) * _WIDE
+        self.scratch = cgutils.alloca_once(builder, ir.DoubleType(), self.lines * self.run)
+        self.scratch.align = 64  # which aligns the registers that are spilled, too
 
-    def _at(self, table: Any, start: Any) -> Any:
-        return vector_at(self.builder, table, self.builder.add(start, self.row))
+    def _plus(self, start: Any, more: int) -> Any:
+        return self.builder.add(start, self.whole(more))
+
+    def _least(self, a: Any, b: Any) -> Any:
+        return self.builder.select(self.builder.icmp_signed("<", a, b), a, b)
+
+    def _steps(self, first: Any, last: Any, step: int) -> Any:
+        return cgutils.for_range_slice(self.builder, first, last, self.whole(step))
+
+    def _kept(self, line: int, lanes: int = VECTOR_ROWS) -> Any:
+        """A pointer to the current rows' place in the scratch memory."""
+        place = self._plus(self.builder.sub(self.row, self.first), line * self.run)
+        kind = ir.VectorType(ir.DoubleType(), lanes).as_pointer()
+        return self.builder.bitcast(self.builder.gep(self.scratch, [place]), kind)
+
+    def _recalled(self, line: int, lanes: int = VECTOR_ROWS) -> Register:
+        return Register(self.builder, self.builder.load(self._kept(line, lanes), align=8))
 
     def _loaded(self, table: Any, start: Any) -> Register:
-        return Register(self.builder, self.builder.load(self._at(table, start), align=8))
+        """Two vectors; or one twice, if no rows lie beyond it."""
+        builder, second = self.builder, self._plus(self.row, VECTOR_ROWS)
+        second = builder.select(builder.icmp_signed("<", second, self.count), second, self.row)
+        low, high = (
+            builder.load(vector_at(builder, table, builder.add(start, row)), align=8)
+            for row in (self.row, second)
+        )
+        both = ir.VectorType(ir.IntType(32), _WIDE)(list(range(_WIDE)))
+        return Register(builder, builder.shuffle_vector(low, high, both))
 
-    def _repeated(self, array: Any, place: int) -> Register:
+    def _repeated(self, array: Any, place: int, lanes: int = VECTOR_ROWS) -> Register:
         scalar = self.builder.load(self.builder.gep(array, [self.whole(place)]))
-        return Register(self.builder, all_lanes(self.builder, scalar))
+        return Register(self.builder, all_lanes(self.builder, scalar, lanes))
 
     def __getitem__(self, place: int) -> Register:
         """A feature of the current rows, as the kernel asks for it."""
         return self._loaded(self.features, self.builder.mul(self.stride, self.whole(place)))
 
-    def write(self, kernel: Any, size: int, shape: LoopShape) -> None:
-        builder, whole, slopes = self.builder, self.whole, len(shape.owners)
+    def write(self, kernel: Any) -> None:
+        builder, size, slopes = self.builder, self.size, len(self.shape.owners)
         pairs = [(a, b) for a in range(size + slopes) for b in range(a + 1)]
         involved = [(), *((a,) for a in range(size + slopes)), *pairs]
         totals = [cgutils.alloca_once_value(builder, ZERO_LANES) for _ in involved]
+        constants = [self._repeated(self.point, j, _WIDE) for j in range(size)]
         point = [self._repeated(self.point, a) for a in range(size + slopes)]
         standards = [self._repeated(self.standards, k) for k in range(2 * slopes)]
-        table = builder.inttoptr(self.columns, whole.as_pointer())
-        columns = [builder.load(builder.gep(table, [whole(k)])) for k in range(slopes)]
+        table = builder.inttoptr(self.columns, self.whole.as_pointer())
+        columns = [builder.load(builder.gep(table, [self.whole(k)])) for k in range(slopes)]
 
-        with in_vectors(builder, self.count) as (self.row, _):
-            u, x = point[:size], []
-            for j in shape.staged:
-                u[j] = self._loaded(self.block, whole(j * BLOCK_ROWS))
-            numbers = lane_row_numbers(builder, self.rows, self.row) if slopes else []
-            for k, owner in enumerate(shape.owners):
-                raw = gathered_lanes(builder, columns[k], self.offset, numbers)
-                x.append((raw - standards[k]) * standards[slopes + k])
-                u[owner] = x[k].times_plus(point[size + k], u[owner])
-            entries = self._counted_entries(kernel, u)
-            for place, (entry, factor) in enumerate(_chained(entries, size, shape.owners, x)):
-                so_far = Register(builder, builder.load(totals[place]))
-                total = entry + so_far if factor is None else entry.times_plus(factor, so_far)
-                builder.store(total.value, totals[place])
-                if set(involved[place]) & set(shape.staged):
-                    target = self._at(self.block, whole((size + place) * BLOCK_ROWS))
-                    builder.store(entry.value, target, align=8)
+        with self._steps(self.whole(0), self.count, self.run) as (self.first, _):
+            self.last = self._least(self._plus(self.first, self.run), self.count)
+            if slopes:
+                with self._steps(self.first, self.last, VECTOR_ROWS) as (self.row, _):
+                    self._gather(columns, standards, point)
+            with self._steps(self.first, self.last, _WIDE) as (self.row, _):
+                self._run_kernel(kernel, constants)
+            with self._steps(self.first, self.last, VECTOR_ROWS) as (self.row, _):
+                self._add_up(totals, involved)
 
         for place, total in enumerate(totals):
-            target = builder.gep(self.sums, [whole(place)])
+            target = builder.gep(self.sums, [self.whole(place)])
             added = lane_sum(builder, builder.load(total))
             builder.store(builder.fadd(builder.load(target), added), target)
 
-    def _counted_entries(self, kernel: Any, u: list[Register]) -> list[Register]:
-        """The kernel's results times the weights; zero in the lanes past the last row."""
-        builder, full = self.builder, self.whole(VECTOR_ROWS)
+    def _gather(self, columns: list[Any], standards: list[Register], point: list[Register]) -> None:
+        """Keep the standardised covariates, and the link values that they give."""
+        builder, size, owners = self.builder, self.size, self.shape.owners
+        u, numbers = point[:size], lane_row_numbers(builder, self.rows, self.row)
+        ahead = [self._plus(builder.add(self.offset, z), _ROWS_AHEAD) for z in numbers[::4]]
+        for k, owner in enumerate(owners):
+            for number in ahead:
+                prefetch(builder, builder.gep(doubles_from(builder, columns[k]), [number]))
+            raw = gathered_lanes(builder, columns[k], self.offset, numbers)
+            x = (raw - standards[k]) * standards[len(owners) + k]
+            u[owner] = x.times_plus(point[size + k], u[owner])
+            builder.store(x.value, self._kept(size + k), align=8)
+        for j in sorted(set(owners)):
+            builder.store(u[j].value, self._kept(j), align=8)
+
+    def _run_kernel(self, kernel: Any, constants: list[Register]) -> None:
+        """Keep the kernel's results times the weights; zero in the lanes past the last row."""
+        builder, u = self.builder, list(constants)
+        for j in self.shape.staged:
+            u[j] = self._loaded(self.block, self.whole(j * BLOCK_ROWS))
+        for j in sorted(set(self.shape.owners)):
+            u[j] = self._recalled(j, _WIDE)
         left = builder.sub(self.count, self.row)
-        places = ir.VectorType(self.whole, VECTOR_ROWS)(list(range(VECTOR_ROWS)))
-        is_row = Register(builder, builder.icmp_signed("<", places, all_lanes(builder, left)))
-        live = builder.select(builder.icmp_signed("<", left, full), left, full)
+        places = ir.VectorType(self.whole, _WIDE)(list(range(_WIDE)))
+        is_row = Register(
+            builder, builder.icmp_signed("<", places, all_lanes(builder, left, _WIDE))
+        )
         weight = self._loaded(self.weights, self.whole(0))
-        entries = Lanes(self.context, weight, live).traced(kernel)(u, self)
-        return [is_row.choose(weight * entry, weight.like(0.0)) for entry in entries]
+        lanes = Lanes(self.context, weight, self._least(left, self.whole(_WIDE)))
+        for line, entry in enumerate(lanes.traced(kernel)(u, self), self.first_result):
+            counted = is_row.choose(weight * entry, weight.like(0.0))
+            builder.store(counted.value, self._kept(line, _WIDE), align=8)
+
+    def _add_up(self, totals: list[Any], involved: list[tuple[int, ...]]) -> None:
+        builder, size, first = self.builder, self.size, self.first_result
+        x = [self._recalled(line) for line in range(size, first)]
+        entries = [self._recalled(line) for line in range(first, self.lines)]
+        for place, (entry, factor) in enumerate(_chained(entries, size, self.shape.owners, x)):
+            so_far = Register(builder, builder.load(totals[place]))
+            total = entry + so_far if factor is None else entry.times_plus(factor, so_far)
+            builder.store(total.value, totals[place])
+            if set(involved[place]) & set(self.shape.staged):
+                at = self._plus(self.row, (size + place) * BLOCK_ROWS)
+                builder.store(entry.value, vector_at(builder, self.block, at), align=8)
 
 
 def _chained(entries: list[Any], size: int, owners: tuple[int, ...], x: list[Any]) -> list[Any]:
@@ -122,8 +187,8 @@ def fused_loop(kernel: Any, size: int, shape: LoopShape) -> Any:
 
     def body(typing_context: Any, arguments: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            writer = _LoopWriter(context, builder, cgutils.unpack_tuple(builder, values[0]))
-            writer.write(kernel, size, shape)
+            given = cgutils.unpack_tuple(builder, values[0])
+            _LoopWriter(context, builder, given, size, shape).write(kernel)
             return ir.DoubleType()(0.0)
 
         return LOOP_SIGNATURE.return_type(arguments), emit

@@ -45,6 +45,12 @@ def _entry_row(results: int, size: int, row: int, column: int) -> int:
 
 
 @jit_helper
+def _block_count(group_at: int) -> int:
+    group = integers_at(group_at)
+    return (group[LAST] - group[FIRST] + BLOCK_ROWS - 1) // BLOCK_ROWS
+
+
+@jit_helper
 def _gather_term(
     term_at: int, count: int, rows_at: int, offset: int, point: int, u: int, own: int
 ) -> None:
@@ -114,9 +120,15 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
     for place in range(size, width):
         gradient[place] = 0.0
 
-    for g in range(plan[GROUPS]):
-        group = integers_at(plan[GROUP_TABLE] + 8 * GROUP_FIELDS * g)
-        for first in range(group[FIRST], group[LAST], BLOCK_ROWS):
+    # The groups advance side by side, so that each finds in cache what another has just read.
+    groups, turns = plan[GROUPS], 1
+    for g in range(groups):
+        turns = max(turns, _block_count(plan[GROUP_TABLE] + 8 * GROUP_FIELDS * g))
+    for visit in range(turns * groups):
+        turn, group_at = visit // groups, plan[GROUP_TABLE] + 8 * GROUP_FIELDS * (visit % groups)
+        group, blocks = integers_at(group_at), _block_count(group_at)
+        for number in range(blocks * turn // turns, blocks * (turn + 1) // turns):
+            first = group[FIRST] + number * BLOCK_ROWS
             count, rows = min(BLOCK_ROWS, group[LAST] - first), group[ROW_NUMBERS] + 4 * first
             for c in range(terms):  # the constant alone, unless plain covariates replace it
                 owner = table[TERM_FIELDS * c + OWNER]

@@ -25,10 +25,18 @@ def vector_at(builder: Any, doubles: Any, start: Any) -> Any:
     return builder.bitcast(builder.gep(doubles, [start]), ZERO_LANES.type.as_pointer())
 
 
-def all_lanes(builder: Any, scalar: Any) -> Any:
-    blank = ir.VectorType(scalar.type, VECTOR_ROWS)(ir.Undefined)
+def all_lanes(builder: Any, scalar: Any, lanes: int = VECTOR_ROWS) -> Any:
+    blank = ir.VectorType(scalar.type, lanes)(ir.Undefined)
     first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), VECTOR_ROWS)(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), lanes)(0))
+
+
+def prefetch(builder: Any, pointer: Any) -> None:
+    """Start to bring data into cache. Any address will do: it is never read."""
+    whole = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type, whole, whole, whole])
+    function = builder.module.declare_intrinsic("llvm.prefetch.p0", (), kind)
+    builder.call(function, [pointer, whole(0), whole(3), whole(1)])
 
 
 def lane_sum(builder: Any, vector: Any) -> Any:

@@ -72,6 +72,19 @@ def test_gamma_tails_match_mpmath():
         np.testing.assert_array_less(np.abs(results - expected), allowed)
 
 
+def test_the_compiled_fraction_agrees_with_the_quadrature_among_rows_of_every_case():
+    random = np.random.default_rng(0)
+    a = np.r_[random.uniform(0, 36, 2000), np.full(200, 30.0), 10 ** random.uniform(-9, 0, 200)]
+    near_mode = np.log(np.abs(a + random.normal(-1, 2, a.size)))
+    log_x = np.choose(np.arange(a.size) % 3, [near_mode, 0.6932, random.uniform(-1, 10, a.size)])
+    expected = np.array(gamma_tails(a, log_x))
+    scale = np.abs(expected) + 1e-290
+    scale[2::3] += scale[1::3] / a
+    allowed = scale * tolerance(expected[::3].min(0), np.exp(log_x) - a, log_x)
+    found = on_vectors(gamma_tails_kernel, a, log_x, results=6)
+    np.testing.assert_array_less(np.abs(found - expected), allowed)
+
+
 def test_beta_tail_matches_mpmath():
     shapes = [(1e-6, 1e-5), (1e-6, 9), (0.5, 0.5), (1, 3), (3.05, 4.2), (7, 2), (60, 0.01)]
     shapes += [(2.5, 1e8), (300, 40), (1e8, 1e-6)]

@@ -128,6 +128,22 @@ class Register:
         return square.horner(coefficients[1::2]).times_plus(self, square.horner(coefficients[::2]))
 
 
+def by_lanes(condition: Register, then: Any, otherwise: Any, arguments: tuple) -> tuple:
+    """The results of `then` or `otherwise` in each lane. A case that no lane takes is skipped."""
+    builder, cases = condition.builder, []
+    bits = builder.bitcast(condition.value, ir.IntType(condition.value.type.count))
+    for function, unwanted in ((then, 0), (otherwise, -1)):
+        before = builder.block
+        with builder.if_then(builder.icmp_signed("!=", bits, bits.type(unwanted))):
+            results, after = function(*arguments), builder.block
+        joined = [builder.phi(each.value.type) for each in results]
+        for node, each in zip(joined, results, strict=True):
+            node.add_incoming(each.value, after)
+            node.add_incoming(node.type(0.0), before)
+        cases.append([Register(builder, node) for node in joined])
+    return tuple(map(condition.choose, *cases))
+
+
 def as_instructions(formula: Callable[[Register], Register]) -> Any:
     """A function of one double that numba code can call."""
 

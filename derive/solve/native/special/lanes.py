@@ -23,8 +23,12 @@ from derive.solve.native.special.gamma import (
     loggamma_rise_formula,
     polygamma_formula,
 )
-from derive.solve.native.special.instructions import Register
-from derive.solve.native.special.tail_sums import gamma_moments_formula, gamma_series_sums_formula
+from derive.solve.native.special.instructions import Register, by_lanes
+from derive.solve.native.special.tail_sums import (
+    gamma_fraction_or,
+    gamma_moments_formula,
+    gamma_series_sums_formula,
+)
 from derive.solve.native.special.tails import jit_beta_tail
 from derive.solve.special.gamma import (
     excess_by_difference,
@@ -36,6 +40,7 @@ from derive.solve.special.relative import exprel, log1prel
 from derive.solve.special.tails import (
     gamma_by_quadrature,
     gamma_by_series,
+    gamma_tail_moments,
     gamma_tails,
     tail_complement,
     tail_reach,
@@ -56,10 +61,6 @@ def _hypot_formula(x: Register, y: Register) -> Register:
     scale = larger.when(">", 1e150, 2.0**600, 1.0)
     x, y = x / scale, y / scale
     return x.times_plus(x, y * y).by_intrinsic("sqrt") * scale
-
-
-def _both_cases(condition: Register, then: Any, otherwise: Any, arguments: tuple) -> tuple:
-    return tuple(map(condition.choose, then(*arguments), otherwise(*arguments)))
 
 
 class Lanes:
@@ -95,8 +96,9 @@ class Lanes:
             "loggamma_1p": loggamma_1p_formula,
             "gamma_series_sums": gamma_series_sums_formula,
             "gamma_moments": gamma_moments_formula,
+            "gamma_tail_moments": partial(gamma_fraction_or, self.traced(gamma_tail_moments)),
             "as_floats": model.like,
-            "by_case": _both_cases,
+            "by_case": by_lanes,
             "beta_tail": self._on_registers(partial(self._each_lane, jit_beta_tail)),
             "power_series": lambda table, order, x: x.polynomial(table[order]),
         }

@@ -18,11 +18,13 @@ from derive.solve.native.special.elementary import (
     jit_expm1,
     jit_log1p,
 )
-from derive.solve.native.special.instructions import Register, jit_helper, jit_summing
+from derive.solve.native.special.instructions import Register, by_lanes, jit_helper, jit_summing
 from derive.solve.special.tail_sums import BETA_TERMS, GAMMA_TERMS, TAIL_NODES, TAIL_WEIGHTS
 
 _NEGLIGIBLE_TERM = 1e-17
 _NODES_AT_ONCE = 4
+# Up to this shape, so many terms of a continued fraction settle; up to this x, none overflows.
+_FRACTION_TERMS, _FRACTION_SHAPE, _FRACTION_X = 52, 30.0, 1e4
 
 
 def gamma_series_sums_formula(a: Register, x: Register) -> Any:
@@ -58,6 +60,41 @@ def jit_beta_series_sums(a: float, b: float, x: float) -> Any:
         if abs(term) + abs(term_db) + abs(term_dbb) <= _NEGLIGIBLE_TERM * x:
             break
     return a * total, da, a * db, -2.0 * daa, dab, a * dbb
+
+
+def gamma_fraction_or(by_quadrature: Any, a: Register, x: Register, is_downward: Register) -> Any:
+    """`gamma_tail_moments`. A continued fraction is much the quicker, where it serves."""
+    serves = (a <= _FRACTION_SHAPE) & (x <= _FRACTION_X)
+    return by_lanes(serves, _gamma_by_fraction, by_quadrature, (a, x, is_downward))
+
+
+def _gamma_by_fraction(a: Register, x: Register, is_downward: Register) -> Any:
+    """The mass is 1/(b0 + a1/(b1 + a2/(b2 + ...))). Upward, b_n = x - a + 1 + 2n and
+    a_n = n (a - n); downward, b_n = a - x + n and a_n = n x.
+
+    That is y1/y0, where y_n = b_n y_(n+1) + a_(n+1) y_(n+2), which needs no division. Each y is
+    carried as the first three terms of its Taylor series in a.
+    """
+    builder, whole, upward = a.builder, ir.IntType(32), is_downward.choose(a.like(0.0), a.like(1.0))
+    sign, rise = 1.0 - 2.0 * upward, 1.0 + upward
+    first, top = sign * (a - x) + upward, is_downward.choose(x, a)
+    starts = (1.0, 0.0, 0.0, 0.0, 0.0, 0.0, float(_FRACTION_TERMS))
+    slots = [cgutils.alloca_once_value(builder, a.like(z).value) for z in starts]
+    with cgutils.for_range(builder, whole(_FRACTION_TERMS)):
+        *ys, n = (Register(builder, builder.load(slot)) for slot in slots)
+        near, far, slope = ys[:3], ys[3:], n * upward
+        below, above = (n - 1.0).times_plus(rise, first), n * (top - slope)
+        terms = [above * y for y in far]
+        terms[1:] = [
+            near[k].times_plus(sign, far[k].times_plus(slope, terms[k + 1])) for k in (0, 1)
+        ]
+        newest = [y.times_plus(below, term) for y, term in zip(near, terms, strict=True)]
+        for slot, each in zip(slots, (*newest, *near, n - 1.0), strict=True):
+            builder.store(each.value, slot)
+    y0, da0, half0, y1, da1, half1 = (Register(builder, builder.load(z)) for z in slots[:6])
+    per0, per1 = 1.0 / y0, 1.0 / y1
+    da0, da1 = da0 * per0, da1 * per1
+    return y1 * per0, da1 - da0, 2.0 * (half1 * per1 - half0 * per0) - (da1 - da0) * (da1 + da0)
 
 
 def gamma_moments_formula(gap: Register, x: Register, reach: Register) -> Any:
