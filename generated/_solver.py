@@ -657,14 +657,19 @@ def tail_reach(slope: Any, curvature: Any) -> Any:
     return _TAIL_DEPTH / (half + root)
 
 
+def gamma_tail_moments(a: Any, x: Any, is_downward: Any) -> Any:
+    """One tail's mass, over the density of log(x); and its log's two derivatives in a."""
+    gap = x - a
+    reach = shorter = tail_reach(np.where(is_downward, -gap, gap), x)
+    for _ in range(2):  # upwards the density falls much faster than that bound
+        shorter = np.log1p((_TAIL_DEPTH + a * shorter) / x)
+    return gamma_moments(gap, x, np.where(is_downward, -reach, shorter))
+
+
 def gamma_by_quadrature(a: Any, x: Any, log_x: Any) -> Any:
     finite = np.minimum(x, 1e300)
     gap = finite - a
-    is_downward = gap < _DOWNWARD_BELOW
-    reach = shorter = tail_reach(np.where(is_downward, -gap, gap), finite)
-    for _ in range(2):  # upwards the density falls much faster than that bound
-        shorter = np.log1p((_TAIL_DEPTH + a * shorter) / finite)
-    mass, mean, variance = gamma_moments(gap, finite, np.where(is_downward, -reach, shorter))
+    mass, mean, variance = gamma_tail_moments(a, finite, gap < _DOWNWARD_BELOW)
     excess, excess_da, excess_daa = loggamma_excess(a)
     is_far = x > np.minimum(1e290 * a, 1e300)
     log_ratio = np.where(is_far, np.minimum(log_x, 710.0) - np.log(a), log_of_ratio(a, finite, gap))
