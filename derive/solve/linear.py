@@ -1,7 +1,8 @@
 """The linear algebra of a Newton step.
 
-Few coordinates go by plain loops, which numba also compiles. Many go by NumPy, and those that share
-no row of the data, such as a factor's levels, are eliminated first: their block is diagonal.
+Few coordinates go by plain loops, which numba also compiles; Python runs them on memoryviews, whose
+elements are far quicker than an array's. Many go by NumPy, and those that share no row of the data,
+such as a factor's levels, are eliminated first: their block is diagonal.
 """
 
 import math
@@ -15,51 +16,61 @@ _SINGULAR = 1e-14  # a pivot this small, relative to its diagonal element, is ro
 _MOST_LOOPED = 16
 
 
-def row_dot(matrix: Array, row: int, vector: Array, start: int, stop: int) -> float:
-    return matrix[row, start:stop].dot(vector[start:stop]) if stop > start else 0.0
+def row_dot(matrix: Array, row: int, vector: Array) -> float:
+    return matrix[row].dot(vector)
 
 
-def _restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
+def _restrict(value: float, gradient: Any, hessian: Any, free: Any) -> bool:
     check = value * 0.0
-    for i in range(free.size):
+    for i in range(len(free)):
         if not free[i]:
             gradient[i] = 0.0
-            for j in range(free.size):
+            for j in range(len(free)):
                 hessian[i, j] = hessian[j, i] = -1.0 if i == j else 0.0
-    for i in range(free.size):
+    for i in range(len(free)):
         check += gradient[i] * 0.0
         for j in range(i + 1):
             check += hessian[i, j] * 0.0
     return check == 0.0
 
 
-def _factorise(hessian: Array, scale: Array, damping: float, factor: Array) -> bool:
+def _factorise(hessian: Any, scale: Any, damping: float, factor: Any) -> bool:
     """The Cholesky factor, mirrored, with reciprocals on its diagonal."""
-    for i in range(scale.size):
+    for i in range(len(scale)):
+        square = 0.0
         for j in range(i):
-            entry = (-hessian[i, j] - row_dot(factor, j, factor[i], 0, j)) * factor[j, j]
-            factor[i, j] = factor[j, i] = entry
+            total = 0.0
+            for k in range(j):
+                total += factor[j, k] * factor[i, k]
+            factor[i, j] = factor[j, i] = entry = (-hessian[i, j] - total) * factor[j, j]
+            square += entry * entry
         diagonal = damping * scale[i] - hessian[i, i]
-        pivot = diagonal - row_dot(factor, i, factor[i], 0, i)
+        pivot = diagonal - square
         if not (pivot > 0.0 and pivot > _SINGULAR * diagonal):
             return False
         factor[i, i] = 1.0 / math.sqrt(pivot)
     return True
 
 
-def _substitute(factor: Array, vector: Array, result: Array) -> float:
-    size, square = vector.size, 0.0
+def _substitute(factor: Any, vector: Any, result: Any) -> float:
+    size, square = len(vector), 0.0
     for i in range(size):
-        result[i] = (vector[i] - row_dot(factor, i, result, 0, i)) * factor[i, i]
-        square += result[i] * result[i]
+        total = 0.0
+        for k in range(i):
+            total += factor[i, k] * result[k]
+        result[i] = entry = (vector[i] - total) * factor[i, i]
+        square += entry * entry
     for i in range(size - 1, -1, -1):
-        result[i] = (result[i] - row_dot(factor, i, result, i + 1, size)) * factor[i, i]
+        total = 0.0
+        for k in range(i + 1, size):
+            total += factor[i, k] * result[k]
+        result[i] = (result[i] - total) * factor[i, i]
     return square
 
 
-def _invert(factor: Array, free: Array, unit: Array, covariance: Array) -> None:
-    for i in range(free.size):
-        for j in range(free.size):
+def _invert(factor: Any, free: Any, unit: Any, covariance: Any) -> None:
+    for i in range(len(free)):
+        for j in range(len(free)):
             unit[j] = 1.0 if i == j and free[i] else 0.0
         _substitute(factor, unit, covariance[i])
 
@@ -158,13 +169,13 @@ def work_matrices(size: int) -> Array:
 
 def factor_space(matrix: Array) -> Any:
     """Where `factorise` keeps its work: in the last of the matrices, or apart from them."""
-    return Elimination(len(matrix)) if len(matrix) > _MOST_LOOPED else matrix
+    return Elimination(len(matrix)) if len(matrix) > _MOST_LOOPED else matrix.data
 
 
 def restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
     """Make held coordinates inert, and say whether all that remains is finite."""
     if free.size <= _MOST_LOOPED:
-        return _restrict(value, gradient, hessian, free)
+        return _restrict(float(value), gradient.data, hessian.data, free.data)
     held = np.flatnonzero(~free)
     gradient[held] = hessian[held] = hessian[:, held] = 0.0
     hessian[held, held] = -1.0
@@ -175,20 +186,20 @@ def factorise(hessian: Array, scale: Array, damping: float, factor: Any) -> bool
     """Factorise the damped information, and say whether it is positive definite."""
     if type(factor) is Elimination:
         return factor.factorise(hessian, scale, damping)
-    return _factorise(hessian, scale, damping, factor)
+    return _factorise(hessian.data, scale.data, damping, factor)
 
 
 def substitute(factor: Any, vector: Array, result: Array) -> float:
     """Solve with the factor, and return vector' * inverse * vector."""
     if type(factor) is Elimination:
         return factor.substitute(vector, result)
-    return _substitute(factor, vector, result)
+    return _substitute(factor, vector.data, result.data)
 
 
 def invert(factor: Any, free: Array, unit: Array, covariance: Array) -> None:
     if type(factor) is Elimination:
         return factor.invert(free, covariance)
-    return _invert(factor, free, unit, covariance)
+    return _invert(factor, free.data, unit.data, [row.data for row in covariance])
 
 
 def copy_matrix(source: Array, target: Array) -> None:

@@ -26,7 +26,8 @@ from derive.solve.diagnose.verdicts import (
     singular_top,
 )
 from derive.solve.kernels import LINK_AT_BOUND, Array
-from derive.solve.newton import OUT_OF_STEPS, UNDEFINED
+from derive.solve.leading import LedProblem
+from derive.solve.newton import CONVERGED, OUT_OF_STEPS, UNDEFINED
 from derive.solve.problem import Ascent, Problem
 from derive.solve.rounding.guard import guarded_climb, height_of, is_higher
 from derive.solve.search import nowhere_finite, ruled_start, searched_starts
@@ -36,6 +37,7 @@ MOST_RULED_ALONE = 2  # with more parameters, a start rule's summit is often not
 _PATIENT_STEP_LIMIT = 500
 _WARM_ROWS = 16_384  # a fit to this many rows starts a fit to many more
 _WARM_INTEGRALS = 200  # the same, if each row costs a quadrature
+_LED_STEPS = 6
 _RESTARTS = 4
 _SHAKES = 12
 
@@ -127,33 +129,14 @@ def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Asce
     has_rivals = any(each.converged and is_higher(best, each) for each in ascents)
     if not best.converged or (has_rivals and size < _WARM_ROWS):  # too few rows to rank summits
         return None
-    ascent = checked_climb(problem, _leap(problem, sample, best, free), free)
-    if ascent.outcome == UNDEFINED:
-        ascent = checked_climb(problem, best.point, free)
+    point = best.point
+    if problem.size > 4 * sample.size:  # or else the sample costs more than the pass that it saves
+        ascent = LedProblem(problem, sample, free).climb(point, free, _LED_STEPS)
+        if ascent.outcome == CONVERGED:
+            return ascent
+        point = ascent.point
+    ascent = checked_climb(problem, point, free)
     return ascent if ascent.converged else None
-
-
-def _leap(problem: Problem, sample: Problem, summit: Ascent, free: Array) -> Array:
-    """A Newton step on all rows, corrected by the sample's third derivative: it saves a pass."""
-    _, gradient, hessian = problem.evaluate(summit.point)
-    information, step = -hessian[np.ix_(free, free)], np.zeros(free.size)
-    try:
-        np.linalg.cholesky(information)
-        step[free] = np.linalg.solve(information, gradient[free])
-    except np.linalg.LinAlgError:
-        return summit.point
-    # Sampling alone moves the summit by about one standard error in each coordinate.
-    if not -(step @ summit.hessian @ step) < 10 * free.size:
-        return summit.point
-    newton = step[free]
-    for _ in range(3):  # the correction is itself a step, which may call for another
-        bend = sample.evaluate(summit.point + step)[1] - summit.hessian @ step
-        change = newton - step[free]
-        change += np.linalg.solve(information, bend[free]) * (problem.weight / sample.weight)
-        step[free] += change
-        if not change @ information @ change > 1:
-            break
-    return summit.point + step
 
 
 def first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:

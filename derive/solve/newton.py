@@ -21,6 +21,8 @@ CONVERGED, DOUBTFUL, STOPPED, OUT_OF_STEPS, UNDEFINED = range(5)  # DOUBTFUL: co
 WORK_VECTORS, WORK_MATRICES = 6, 3
 
 LARGEST_LINK = 700.0  # whose exponential is still a number
+SETTLED = 1e-9  # squared standard errors from the maximum
+SQUARED_CURVATURE_ERROR = 1e-18  # relative, between the last point evaluated and the maximum
 _USUAL_STEPS = 30
 _USUAL_INFLATION = 1e7  # of a variance, by the other coordinates
 _USUAL_LINK_VARIANCE = 30.0**2
@@ -55,7 +57,7 @@ def _has_converged(
     if decrement <= noise or (decrement < 1e-9 and decrement > 0.1 * previous and drift < 1e-3):
         return True  # as close as rounding allows
     is_near = decrement < min(1e-6, 1e-15 * weight)
-    return is_near and drift * drift * decrement <= 1e-18 * previous
+    return is_near and drift * drift * decrement <= SQUARED_CURVATURE_ERROR * previous
 
 
 def climb(
@@ -116,7 +118,7 @@ def climb(
             return STOPPED, value, iteration
 
         length, longest = _extent(step, scale, linked)
-        is_settled = decrement < max(noise, 1e-9)
+        is_settled = decrement < max(noise, SETTLED)
         is_newton = is_newton and (length <= radius or is_settled) and longest <= reach
         if not is_newton:
             radius = math.sqrt(max(weight, slope)) if radius == math.inf else radius
@@ -133,7 +135,7 @@ def climb(
 
         predicted = 0.0
         for i in range(size):
-            predicted += step[i] * (gradient[i] + row_dot(hessian, i, step, 0, size) / 2)
+            predicted += step[i] * (gradient[i] + row_dot(hessian, i, step) / 2)
             trial[i] = point[i] + stretch * step[i]
         trial_value = evaluate_into(objective, trial, trial_gradient, trial_hessian)
         gain, onward = trial_value - value, 0.0

@@ -195,9 +195,8 @@ class Problem:
     ) -> Iterator[tuple[Array, Any, Any, tuple[Any, ...]]]:
         count, design = len(self.kernels.params), self.design
         constants = [points[j] if points.ndim == 1 else points[:, j, None] for j in range(count)]
-        step = max(
-            64, _NUMPY_BLOCK_ROWS // (1 + count // 8) ** 2 // (1 if points.ndim == 1 else 32)
-        )
+        crowding = 1 if points.ndim == 1 else min(1 + len(points) // 4, 32)
+        step = max(64, _NUMPY_BLOCK_ROWS // (1 + count // 8) ** 2 // crowding)
         tables = [with_baseline(points[..., slots]) for _, slots in design.coded_at]
         for part in self.parts:
             for group in part.groups:

@@ -1,19 +1,21 @@
 """Start values: from the model's own rule, or from a seeded search guided by the data's sizes."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from derive.errors import DataError, FitError
 from derive.solve.kernels import Array, Kernels, Parameter
 from derive.solve.problem import Problem
-from derive.solve.rounding.guard import least_values
+from derive.solve.rounding.bounds import value_errors
 from derive.solve.rows.columns import Rows
 from derive.solve.rows.groups import describe_row
 from derive.solve.rows.life import typical_times
 
 _SEARCH_ROWS = 400
 _SEARCH_INTEGRALS = 24  # rows, if each costs a quadrature
+_SEARCH_ERRORS = 48  # rows, which stand for the rest in a bound on rounding
 _DRAWS = 200
 _LADDER = np.array([0.0, *(sign * 2.0**k for k in range(-2, 4) for sign in (1, -1))])
 
@@ -118,13 +120,13 @@ def searched_starts(problem: Problem, given: Array, wanted: int) -> list[Array]:
         values = sample.values(points)
         if np.count_nonzero(np.isfinite(values)) >= wanted:
             break
-    order = np.argsort(-values, kind="stable")[: 2 * wanted]
-    order = order[np.argsort(-least_values(sample, points[order]), kind="stable")[:wanted]]
+    order, least = np.argsort(-values, kind="stable")[: 2 * wanted], _less_rounding(sample)
+    order = order[np.argsort(-least(points[order]), kind="stable")[:wanted]]
     starts = [points[place] for place in order if np.isfinite(values[place])]
     if not starts:
         raise nowhere_finite(problem, points[:20], given)
     swept = _swept(sample, starts[0], pools)
-    before, after = least_values(sample, np.array([starts[0], swept]))
+    before, after = least(np.array([starts[0], swept]))
     starts[0] = swept if after >= before - 0.5 * len(pools) else starts[0]
     if kernels.start is not None:
         ruled = starts[0].copy()
@@ -134,6 +136,14 @@ def searched_starts(problem: Problem, given: Array, wanted: int) -> list[Array]:
         before, after = sample.values(np.array([starts[0], ruled]))
         starts[0] = ruled if after > before else starts[0]
     return [_closed(problem, start, given) for start in starts]
+
+
+def _less_rounding(sample: Problem) -> Callable[[Array], Array]:
+    """The log-likelihood at some points, less what rounding may have added."""
+    # Outliers lose their digits first. But a row on an edge cannot stand for many.
+    few = sample.sample(_SEARCH_ERRORS, extremes=not sample.kernels.moving_support)
+    factor = sample.weight / (few.weight or sample.weight or 1.0)
+    return lambda points: sample.values(points) - factor * value_errors(few, points)
 
 
 def _swept(sample: Problem, point: Array, pools: dict[int, Array]) -> Array:

@@ -38,9 +38,9 @@ def _evaluate_by_pass(objective: Any, point: Array, gradient: Array, hessian: Ar
     return call_at(integers_at(objective)[PASS], addresses)
 
 
-def _row_dot_by_loop(matrix: Array, row: int, vector: Array, start: int, stop: int) -> float:
+def _row_dot_by_loop(matrix: Array, row: int, vector: Array) -> float:
     total = 0.0
-    for k in range(start, stop):
+    for k in range(len(vector)):
         total += matrix[row, k] * vector[k]
     return total
 

@@ -53,7 +53,7 @@ def _failed(life: Mapping[str, Array]) -> Array:
     if event.dtype == bool:
         return event
     failed = event == 1
-    if np.count_nonzero(event != failed):
+    if np.count_nonzero(failed) + np.count_nonzero(event == 0) < event.size:
         problem = "is not an event code. Use 1 for a failure and 0 for a survivor."
         refuse(~failed & (event != 0), event, "event", problem)
     return failed
