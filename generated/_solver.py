@@ -686,51 +686,61 @@ _SINGULAR = 1e-14  # a pivot this small, relative to its diagonal element, is ro
 _MOST_LOOPED = 16
 
 
-def row_dot(matrix: Array, row: int, vector: Array, start: int, stop: int) -> float:
-    return matrix[row, start:stop].dot(vector[start:stop]) if stop > start else 0.0
+def row_dot(matrix: Array, row: int, vector: Array) -> float:
+    return matrix[row].dot(vector)
 
 
-def _restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
+def _restrict(value: float, gradient: Any, hessian: Any, free: Any) -> bool:
     check = value * 0.0
-    for i in range(free.size):
+    for i in range(len(free)):
         if not free[i]:
             gradient[i] = 0.0
-            for j in range(free.size):
+            for j in range(len(free)):
                 hessian[i, j] = hessian[j, i] = -1.0 if i == j else 0.0
-    for i in range(free.size):
+    for i in range(len(free)):
         check += gradient[i] * 0.0
         for j in range(i + 1):
             check += hessian[i, j] * 0.0
     return check == 0.0
 
 
-def _factorise(hessian: Array, scale: Array, damping: float, factor: Array) -> bool:
+def _factorise(hessian: Any, scale: Any, damping: float, factor: Any) -> bool:
     """The Cholesky factor, mirrored, with reciprocals on its diagonal."""
-    for i in range(scale.size):
+    for i in range(len(scale)):
+        square = 0.0
         for j in range(i):
-            entry = (-hessian[i, j] - row_dot(factor, j, factor[i], 0, j)) * factor[j, j]
-            factor[i, j] = factor[j, i] = entry
+            total = 0.0
+            for k in range(j):
+                total += factor[j, k] * factor[i, k]
+            factor[i, j] = factor[j, i] = entry = (-hessian[i, j] - total) * factor[j, j]
+            square += entry * entry
         diagonal = damping * scale[i] - hessian[i, i]
-        pivot = diagonal - row_dot(factor, i, factor[i], 0, i)
+        pivot = diagonal - square
         if not (pivot > 0.0 and pivot > _SINGULAR * diagonal):
             return False
         factor[i, i] = 1.0 / math.sqrt(pivot)
     return True
 
 
-def _substitute(factor: Array, vector: Array, result: Array) -> float:
-    size, square = vector.size, 0.0
+def _substitute(factor: Any, vector: Any, result: Any) -> float:
+    size, square = len(vector), 0.0
     for i in range(size):
-        result[i] = (vector[i] - row_dot(factor, i, result, 0, i)) * factor[i, i]
-        square += result[i] * result[i]
+        total = 0.0
+        for k in range(i):
+            total += factor[i, k] * result[k]
+        result[i] = entry = (vector[i] - total) * factor[i, i]
+        square += entry * entry
     for i in range(size - 1, -1, -1):
-        result[i] = (result[i] - row_dot(factor, i, result, i + 1, size)) * factor[i, i]
+        total = 0.0
+        for k in range(i + 1, size):
+            total += factor[i, k] * result[k]
+        result[i] = (result[i] - total) * factor[i, i]
     return square
 
 
-def _invert(factor: Array, free: Array, unit: Array, covariance: Array) -> None:
-    for i in range(free.size):
-        for j in range(free.size):
+def _invert(factor: Any, free: Any, unit: Any, covariance: Any) -> None:
+    for i in range(len(free)):
+        for j in range(len(free)):
             unit[j] = 1.0 if i == j and free[i] else 0.0
         _substitute(factor, unit, covariance[i])
 
@@ -829,13 +839,13 @@ def work_matrices(size: int) -> Array:
 
 def factor_space(matrix: Array) -> Any:
     """Where `factorise` keeps its work: in the last of the matrices, or apart from them."""
-    return Elimination(len(matrix)) if len(matrix) > _MOST_LOOPED else matrix
+    return Elimination(len(matrix)) if len(matrix) > _MOST_LOOPED else matrix.data
 
 
 def restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
     """Make held coordinates inert, and say whether all that remains is finite."""
     if free.size <= _MOST_LOOPED:
-        return _restrict(value, gradient, hessian, free)
+        return _restrict(float(value), gradient.data, hessian.data, free.data)
     held = np.flatnonzero(~free)
     gradient[held] = hessian[held] = hessian[:, held] = 0.0
     hessian[held, held] = -1.0
@@ -846,20 +856,20 @@ def factorise(hessian: Array, scale: Array, damping: float, factor: Any) -> bool
     """Factorise the damped information, and say whether it is positive definite."""
     if type(factor) is Elimination:
         return factor.factorise(hessian, scale, damping)
-    return _factorise(hessian, scale, damping, factor)
+    return _factorise(hessian.data, scale.data, damping, factor)
 
 
 def substitute(factor: Any, vector: Array, result: Array) -> float:
     """Solve with the factor, and return vector' * inverse * vector."""
     if type(factor) is Elimination:
         return factor.substitute(vector, result)
-    return _substitute(factor, vector, result)
+    return _substitute(factor, vector.data, result.data)
 
 
 def invert(factor: Any, free: Array, unit: Array, covariance: Array) -> None:
     if type(factor) is Elimination:
         return factor.invert(free, covariance)
-    return _invert(factor, free, unit, covariance)
+    return _invert(factor, free.data, unit.data, [row.data for row in covariance])
 
 
 def copy_matrix(source: Array, target: Array) -> None:
@@ -1239,6 +1249,8 @@ def refuse(bad: Array, values: Array, column: str, problem: str, rows: Any = Non
 CONVERGED, DOUBTFUL, STOPPED, OUT_OF_STEPS, UNDEFINED = range(5)  # DOUBTFUL: converged, but oddly
 WORK_VECTORS, WORK_MATRICES = 6, 3
 LARGEST_LINK = 700.0  # whose exponential is still a number
+SETTLED = 1e-9  # squared standard errors from the maximum
+SQUARED_CURVATURE_ERROR = 1e-18  # relative, between the last point evaluated and the maximum
 _USUAL_STEPS = 30
 _USUAL_INFLATION = 1e7  # of a variance, by the other coordinates
 _USUAL_LINK_VARIANCE = 30.0**2
@@ -1273,7 +1285,7 @@ def _has_converged(
     if decrement <= noise or (decrement < 1e-9 and decrement > 0.1 * previous and drift < 1e-3):
         return True  # as close as rounding allows
     is_near = decrement < min(1e-6, 1e-15 * weight)
-    return is_near and drift * drift * decrement <= 1e-18 * previous
+    return is_near and drift * drift * decrement <= SQUARED_CURVATURE_ERROR * previous
 
 
 def climb(
@@ -1334,7 +1346,7 @@ def climb(
             return STOPPED, value, iteration
 
         length, longest = _extent(step, scale, linked)
-        is_settled = decrement < max(noise, 1e-9)
+        is_settled = decrement < max(noise, SETTLED)
         is_newton = is_newton and (length <= radius or is_settled) and longest <= reach
         if not is_newton:
             radius = math.sqrt(max(weight, slope)) if radius == math.inf else radius
@@ -1351,7 +1363,7 @@ def climb(
 
         predicted = 0.0
         for i in range(size):
-            predicted += step[i] * (gradient[i] + row_dot(hessian, i, step, 0, size) / 2)
+            predicted += step[i] * (gradient[i] + row_dot(hessian, i, step) / 2)
             trial[i] = point[i] + stretch * step[i]
         trial_value = evaluate_into(objective, trial, trial_gradient, trial_hessian)
         gain, onward = trial_value - value, 0.0
@@ -1733,7 +1745,7 @@ def _failed(life: Mapping[str, Array]) -> Array:
     if event.dtype == bool:
         return event
     failed = event == 1
-    if np.count_nonzero(event != failed):
+    if np.count_nonzero(failed) + np.count_nonzero(event == 0) < event.size:
         problem = "is not an event code. Use 1 for a failure and 0 for a survivor."
         refuse(~failed & (event != 0), event, "event", problem)
     return failed
@@ -2094,9 +2106,8 @@ class Problem:
     ) -> Iterator[tuple[Array, Any, Any, tuple[Any, ...]]]:
         count, design = len(self.kernels.params), self.design
         constants = [points[j] if points.ndim == 1 else points[:, j, None] for j in range(count)]
-        step = max(
-            64, _NUMPY_BLOCK_ROWS // (1 + count // 8) ** 2 // (1 if points.ndim == 1 else 32)
-        )
+        crowding = 1 if points.ndim == 1 else min(1 + len(points) // 4, 32)
+        step = max(64, _NUMPY_BLOCK_ROWS // (1 + count // 8) ** 2 // crowding)
         tables = [with_baseline(points[..., slots]) for _, slots in design.coded_at]
         for part in self.parts:
             for group in part.groups:
@@ -2276,6 +2287,68 @@ class Walls:
         table = np.array([sign * gaps[at][:, row] for (at, row), sign in self._met.items()])
         ahead, behind = np.split(table[:, 1:], 2, axis=1)
         return table[:, 0], (ahead - behind) / 2
+
+
+# --- Newton's method on many rows, with a sample's higher derivatives to save passes over them.
+
+_NEAR = 1e-4  # squared standard errors from the maximum; within this, Newton's own step will do
+
+
+class LedProblem(Problem):
+    """For one climb. Its gradient is the one from which Newton's method takes a corrected step.
+
+    The correction is small beside the gradient, so both vanish at the same points.
+    """
+
+    def __init__(self, problem: Problem, sample: Problem, free: Array) -> None:
+        self.design, self.weight = problem.design, problem.weight
+        self._problem, self._sample, self._free = problem, sample, free
+        self._share = sample.weight / problem.weight
+        self._passes: list[tuple[Array, float, Array, Array]] = []  # the last two
+
+    def evaluate(self, point: Array) -> tuple[float, Array, Array]:
+        if len(self._passes) == 2 and (found := self._extrapolated(point)):
+            return found
+        value, gradient, hessian = self._problem.evaluate(point)
+        factor, step = factor_space(np.empty_like(hessian)), np.zeros(point.size)
+        if not (
+            restrict(value, gradient, hessian, self._free) and factorise(hessian, step, 0.0, factor)
+        ):
+            self._passes = []
+            return value, gradient, hessian
+        self._passes = [*self._passes[-1:], (point.copy(), value, gradient, hessian)]
+        distance = substitute(factor, gradient, step)
+        # Sampling alone moves the summit by about one of its standard errors in each coordinate.
+        if not _NEAR < distance < 10 * point.size / self._share:
+            return value, gradient, hessian
+        _, slope, curvature = self._sample.evaluate(point)
+        bend, change = np.zeros((2, point.size))
+        for _ in range(5):  # the correction is itself a step, which may call for another
+            unforeseen = self._sample.evaluate(point + step)[1] - slope - curvature @ step
+            before, bend = bend, np.where(self._free, unforeseen, 0.0) / self._share
+            moved = substitute(factor, bend - before, change)
+            step += change
+            if not moved > 1e-3:
+                break
+        is_small = substitute(factor, bend, change) < distance / 4
+        return value, gradient + bend if is_small else gradient, hessian
+
+    def _extrapolated(self, point: Array) -> tuple[float, Array, Array] | None:
+        """A last, tiny step needs no pass, if the sample foresaw the Hessian's change over the
+        step before so well that this one meets the tolerance of Newton's method."""
+        (earlier, _, _, earlier_hessian), (last, value, gradient, hessian) = self._passes
+        step, previous = point - last, last - earlier
+        length, previous_length = -step @ hessian @ step, -previous @ hessian @ previous
+        if not length < min(SETTLED, 1e-4 * previous_length):
+            return None
+        sampled = [self._sample.evaluate(each)[2] for each in (earlier, last, point)]
+        foreseen, change = np.diff(sampled, axis=0) * np.outer(self._free, self._free) / self._share
+        # In the square root of the Hessian, which is what standard errors follow.
+        misfit = np.linalg.solve(hessian, hessian - earlier_hessian - foreseen) / 2
+        if not (misfit * misfit.T).sum() * length <= SQUARED_CURVATURE_ERROR * previous_length:
+            return None
+        self._passes = []
+        return value + gradient @ step - length / 2, gradient + hessian @ step, hessian + change
 
 
 # --- Bounds on the rounding error of a whole likelihood, and of what is read from its derivatives.
@@ -2647,6 +2720,207 @@ def height_of(ascent: Ascent) -> float:
     return float(np.nan_to_num(ascent.value - ascent.error, nan=-math.inf, neginf=-math.inf))
 
 
+# --- Start values: from the model's own rule, or from a seeded search guided by the data's sizes.
+
+_SEARCH_ROWS = 400
+_SEARCH_INTEGRALS = 24  # rows, if each costs a quadrature
+_SEARCH_ERRORS = 48  # rows, which stand for the rest in a bound on rounding
+_DRAWS = 200
+_LADDER = np.array([0.0, *(sign * 2.0**k for k in range(-2, 4) for sign in (1, -1))])
+
+
+def _start_columns(kernels: Kernels, rows: Rows) -> tuple[Array, ...]:
+    if not kernels.is_life:
+        return rows.columns
+    times = typical_times(kernels, rows.life)
+    return (times, times, *rows.columns)
+
+
+def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
+    """`constants`, or a row of them for each replicate, with the rule's usable values."""
+    rule = kernels.start
+    assert rule is not None
+    columns, weights = list(_start_columns(kernels, rows)), rows.weights
+    if kernels.is_life and columns[0] is not rows.life.get("time") and np.isnan(columns[0]).any():
+        known = ~np.isnan(columns[0])
+        columns[0] = np.where(known, columns[0], np.nanmax(columns[0], initial=1.0))
+        weights = known if weights is None else weights * known
+    is_many = constants.ndim > 1
+    if is_many:
+        columns = [column.reshape(len(constants), -1) for column in columns]
+        weights = None if weights is None else weights.reshape(len(constants), -1)
+    length = columns[0].shape[-1]
+    total = length if weights is None else weights.sum(-1, keepdims=is_many)
+
+    def mean(values: Array) -> Array:
+        if weights is not None:
+            values = values * weights
+        elif getattr(values, "shape", ())[-1:] != (length,):
+            return values
+        # einsum is much the quicker along short rows.
+        return (np.einsum("ij->i", values)[:, None] if is_many else np.add.reduce(values)) / total
+
+    ruled = constants.copy()
+    by_parameter = ruled.T[:, :, None] if is_many else ruled
+    natural = (
+        []
+        if rule.is_complete
+        else list(map(Parameter.from_link, kernels.params, by_parameter.copy()))
+    )
+    for j, value in zip(rule.gives, rule.function(mean, natural, columns), strict=True):
+        by_parameter[j] = kernels.params[j].to_link(value)
+    return np.where(np.isfinite(ruled), ruled, constants)
+
+
+def ruled_start(problem: Problem, given: Array) -> Array | None:
+    """`given` completed without a search, if that is possible."""
+    count, rule = len(problem.kernels.params), problem.kernels.start
+    point = _opened(problem, given)
+    constants = point[:count]
+    missing = np.isnan(constants)
+    if rule is not None and rule.is_complete and missing.any():
+        ruled = ruled_constants(problem.kernels, problem.rows, constants)
+        constants[missing] = ruled[missing]
+    return None if math.isnan(constants.sum()) else _closed(problem, point, given)
+
+
+def _opened(problem: Problem, given: Array) -> Array:
+    """Unknown slopes start at zero. A formula with no intercept borrows one for the search."""
+    design, count = problem.design, len(problem.kernels.params)
+    point = given.copy()
+    if design.columns:
+        point[count:] = np.nan_to_num(given[count:])
+        for j in design.absent:
+            if j in design.spans and np.isnan(given[count:][design.spans[j]]).any():
+                point[j] = np.nan
+    return point
+
+
+def _closed(problem: Problem, point: Array, given: Array) -> Array:
+    """Hand each borrowed intercept over to the slopes, by least squares."""
+    design, count = problem.design, len(problem.kernels.params)
+    for j in design.absent:
+        if point[j] != 0:
+            places = np.flatnonzero((np.array(design.owners) == j) & np.isnan(given[count:]))
+            block = problem.sample(8 * _SEARCH_ROWS).design.standardised(slice(None))[places].T
+            point[count + places] = np.linalg.lstsq(
+                block, np.full(len(block), point[j]), rcond=None
+            )[0]
+            point[j] = 0.0
+    return point
+
+
+def searched_starts(problem: Problem, given: Array, wanted: int) -> list[Array]:
+    """Up to `wanted` completions of `given`, the most promising first."""
+    kernels, base = problem.kernels, _opened(problem, given)
+    size = _SEARCH_INTEGRALS if kernels.has_integrals else _SEARCH_ROWS
+    sample = problem.sample(size, extremes=True)
+    unknown = np.flatnonzero(np.isnan(base))
+    sizes = _data_sizes(kernels, sample.rows)
+    pools = {j: _pool(kernels.params[j], sizes) for j in unknown.tolist()}
+    random = np.random.default_rng(0)
+    for spread in (0.3, 1.0, 3.0, 9.0):
+        points = np.tile(base, (_DRAWS, 1))
+        for j, pool in pools.items():
+            drawn, jitter = random.choice(pool, _DRAWS), spread * random.standard_normal(_DRAWS)
+            points[:, j] = (
+                drawn + jitter if problem.design.linked[j] else drawn * np.exp(jitter / 3)
+            )
+        values = sample.values(points)
+        if np.count_nonzero(np.isfinite(values)) >= wanted:
+            break
+    order, least = np.argsort(-values, kind="stable")[: 2 * wanted], _less_rounding(sample)
+    order = order[np.argsort(-least(points[order]), kind="stable")[:wanted]]
+    starts = [points[place] for place in order if np.isfinite(values[place])]
+    if not starts:
+        raise nowhere_finite(problem, points[:20], given)
+    swept = _swept(sample, starts[0], pools)
+    before, after = least(np.array([starts[0], swept]))
+    starts[0] = swept if after >= before - 0.5 * len(pools) else starts[0]
+    if kernels.start is not None:
+        ruled = starts[0].copy()
+        ruled[unknown] = ruled_constants(kernels, sample.rows, ruled[: len(kernels.params)])[
+            unknown
+        ]
+        before, after = sample.values(np.array([starts[0], ruled]))
+        starts[0] = ruled if after > before else starts[0]
+    return [_closed(problem, start, given) for start in starts]
+
+
+def _less_rounding(sample: Problem) -> Callable[[Array], Array]:
+    """The log-likelihood at some points, less what rounding may have added."""
+    # Outliers lose their digits first. But a row on an edge cannot stand for many.
+    few = sample.sample(_SEARCH_ERRORS, extremes=not sample.kernels.moving_support)
+    factor = sample.weight / (few.weight or sample.weight or 1.0)
+    return lambda points: sample.values(points) - factor * value_errors(few, points)
+
+
+def _swept(sample: Problem, point: Array, pools: dict[int, Array]) -> Array:
+    """Improve one coordinate at a time. Near ties go to the shortest move, away from plateaus."""
+    for _ in range(8):
+        before = point
+        for j, pool in pools.items():
+            if sample.design.linked[j]:
+                options = np.concatenate([point[j] + _LADDER, pool])
+            else:
+                options = np.concatenate(
+                    [point[j] * np.exp(_LADDER), -point[j] * np.exp(_LADDER), pool]
+                )
+            options = options[np.argsort(np.abs(options - point[j]), kind="stable")]
+            points = np.tile(point, (options.size, 1))
+            points[:, j] = options
+            values = sample.values(points)
+            point = points[np.argmax(values >= values.max() - 0.5)]
+        earlier, later = sample.values(np.array([before, point]))
+        if later - earlier < sample.weight / 2:
+            break
+    return point
+
+
+def _data_sizes(kernels: Kernels, rows: Rows) -> Array:
+    """Locations and spreads found in the data, which parameters are likely to resemble."""
+    sizes = [1.0]
+    for column in _start_columns(kernels, rows)[kernels.is_life :]:
+        values = np.sort(column[np.isfinite(column)])
+        if values.size:
+            spread = values.std()
+            sizes += [*values[(np.linspace(0, 1, 7) * (values.size - 1)).astype(int)], spread]
+            sizes += [values[0] - spread / 2, values[-1] + spread / 2]
+    return np.array([size for size in sizes if size != 0 and math.isfinite(size)])
+
+
+def _pool(parameter: Parameter, sizes: Array) -> Array:
+    """Candidates on the link scale: like the data, their reciprocals or logs, or near one."""
+    inside = parameter.to_link(sizes[(sizes > parameter.low) & (sizes < parameter.high)])
+    logs = np.log(np.abs(sizes))
+    if parameter.link == "logit":
+        return np.concatenate([np.linspace(-3, 3, 13), [-7, -5, 5, 7], inside[np.abs(inside) < 9]])
+    plain = np.linspace(-1, 1.5, sizes.size + 2)
+    if parameter.link == "log":
+        return np.concatenate([plain, logs, inside, -logs, 2 * logs[::4]])
+    return np.concatenate([plain, sizes, logs, -logs[::2], 1 / sizes, -1 / sizes[::2], [0.0, 0.0]])
+
+
+def nowhere_finite(problem: Problem, points: Array, given: Array) -> Exception:
+    """Why no start works: a few rows that are impossible at every point, or else the points."""
+    failing = np.ones(problem.size, dtype=bool)
+    for point in points:
+        failing &= ~np.isfinite(problem.row_entries(point)).all(axis=0)
+    if failing.any() and not failing.all() and np.isnan(given).all():
+        row = int(failing.argmax())
+        return DataError(
+            f"at {describe_row(problem.kernels, problem.rows, row)}, the log-likelihood is not "
+            "finite for any parameters tried. Correct the row, or give the model a branch for it.",
+            row,
+        )
+    where = f" (first at row {int(failing.argmax()) + 1})" if failing.any() else ""
+    return FitError(
+        "not_converged",
+        f"the log-likelihood is not finite at any start that was tried{where}. Check the model's "
+        "signs and bounds and any fixed values, or give start values at which it is finite.",
+    )
+
+
 # --- Find the top of one coordinate's slice where it has a kink, or a level stretch between two.
 
 _LEVEL = 1e-9  # a slope this small, beside those nearby, is rounding error
@@ -2847,198 +3121,6 @@ def off_saddle(problem: Problem, ascent: Ascent, free: Array) -> Array | None:
     points = ascent.point + lengths[:, None] * direction
     heights = least_values(problem, points)
     return points[heights.argmax()] if heights.max() > ascent.value + ascent.error + 1e-7 else None
-
-
-# --- Start values: from the model's own rule, or from a seeded search guided by the data's sizes.
-
-_SEARCH_ROWS = 400
-_SEARCH_INTEGRALS = 24  # rows, if each costs a quadrature
-_DRAWS = 200
-_LADDER = np.array([0.0, *(sign * 2.0**k for k in range(-2, 4) for sign in (1, -1))])
-
-
-def _start_columns(kernels: Kernels, rows: Rows) -> tuple[Array, ...]:
-    if not kernels.is_life:
-        return rows.columns
-    times = typical_times(kernels, rows.life)
-    return (times, times, *rows.columns)
-
-
-def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
-    """`constants`, or a row of them for each replicate, with the rule's usable values."""
-    rule = kernels.start
-    assert rule is not None
-    columns, weights = list(_start_columns(kernels, rows)), rows.weights
-    if kernels.is_life and columns[0] is not rows.life.get("time") and np.isnan(columns[0]).any():
-        known = ~np.isnan(columns[0])
-        columns[0] = np.where(known, columns[0], np.nanmax(columns[0], initial=1.0))
-        weights = known if weights is None else weights * known
-    is_many = constants.ndim > 1
-    if is_many:
-        columns = [column.reshape(len(constants), -1) for column in columns]
-        weights = None if weights is None else weights.reshape(len(constants), -1)
-    length = columns[0].shape[-1]
-    total = length if weights is None else weights.sum(-1, keepdims=is_many)
-
-    def mean(values: Array) -> Array:
-        if weights is not None:
-            values = values * weights
-        elif getattr(values, "shape", ())[-1:] != (length,):
-            return values
-        # einsum is much the quicker along short rows.
-        return (np.einsum("ij->i", values)[:, None] if is_many else np.add.reduce(values)) / total
-
-    ruled = constants.copy()
-    by_parameter = ruled.T[:, :, None] if is_many else ruled
-    natural = (
-        []
-        if rule.is_complete
-        else list(map(Parameter.from_link, kernels.params, by_parameter.copy()))
-    )
-    for j, value in zip(rule.gives, rule.function(mean, natural, columns), strict=True):
-        by_parameter[j] = kernels.params[j].to_link(value)
-    return np.where(np.isfinite(ruled), ruled, constants)
-
-
-def ruled_start(problem: Problem, given: Array) -> Array | None:
-    """`given` completed without a search, if that is possible."""
-    count, rule = len(problem.kernels.params), problem.kernels.start
-    point = _opened(problem, given)
-    constants = point[:count]
-    missing = np.isnan(constants)
-    if rule is not None and rule.is_complete and missing.any():
-        ruled = ruled_constants(problem.kernels, problem.rows, constants)
-        constants[missing] = ruled[missing]
-    return None if math.isnan(constants.sum()) else _closed(problem, point, given)
-
-
-def _opened(problem: Problem, given: Array) -> Array:
-    """Unknown slopes start at zero. A formula with no intercept borrows one for the search."""
-    design, count = problem.design, len(problem.kernels.params)
-    point = given.copy()
-    if design.columns:
-        point[count:] = np.nan_to_num(given[count:])
-        for j in design.absent:
-            if j in design.spans and np.isnan(given[count:][design.spans[j]]).any():
-                point[j] = np.nan
-    return point
-
-
-def _closed(problem: Problem, point: Array, given: Array) -> Array:
-    """Hand each borrowed intercept over to the slopes, by least squares."""
-    design, count = problem.design, len(problem.kernels.params)
-    for j in design.absent:
-        if point[j] != 0:
-            places = np.flatnonzero((np.array(design.owners) == j) & np.isnan(given[count:]))
-            block = problem.sample(8 * _SEARCH_ROWS).design.standardised(slice(None))[places].T
-            point[count + places] = np.linalg.lstsq(
-                block, np.full(len(block), point[j]), rcond=None
-            )[0]
-            point[j] = 0.0
-    return point
-
-
-def searched_starts(problem: Problem, given: Array, wanted: int) -> list[Array]:
-    """Up to `wanted` completions of `given`, the most promising first."""
-    kernels, base = problem.kernels, _opened(problem, given)
-    size = _SEARCH_INTEGRALS if kernels.has_integrals else _SEARCH_ROWS
-    sample = problem.sample(size, extremes=True)
-    unknown = np.flatnonzero(np.isnan(base))
-    sizes = _data_sizes(kernels, sample.rows)
-    pools = {j: _pool(kernels.params[j], sizes) for j in unknown.tolist()}
-    random = np.random.default_rng(0)
-    for spread in (0.3, 1.0, 3.0, 9.0):
-        points = np.tile(base, (_DRAWS, 1))
-        for j, pool in pools.items():
-            drawn, jitter = random.choice(pool, _DRAWS), spread * random.standard_normal(_DRAWS)
-            points[:, j] = (
-                drawn + jitter if problem.design.linked[j] else drawn * np.exp(jitter / 3)
-            )
-        values = sample.values(points)
-        if np.count_nonzero(np.isfinite(values)) >= wanted:
-            break
-    order = np.argsort(-values, kind="stable")[: 2 * wanted]
-    order = order[np.argsort(-least_values(sample, points[order]), kind="stable")[:wanted]]
-    starts = [points[place] for place in order if np.isfinite(values[place])]
-    if not starts:
-        raise nowhere_finite(problem, points[:20], given)
-    swept = _swept(sample, starts[0], pools)
-    before, after = least_values(sample, np.array([starts[0], swept]))
-    starts[0] = swept if after >= before - 0.5 * len(pools) else starts[0]
-    if kernels.start is not None:
-        ruled = starts[0].copy()
-        ruled[unknown] = ruled_constants(kernels, sample.rows, ruled[: len(kernels.params)])[
-            unknown
-        ]
-        before, after = sample.values(np.array([starts[0], ruled]))
-        starts[0] = ruled if after > before else starts[0]
-    return [_closed(problem, start, given) for start in starts]
-
-
-def _swept(sample: Problem, point: Array, pools: dict[int, Array]) -> Array:
-    """Improve one coordinate at a time. Near ties go to the shortest move, away from plateaus."""
-    for _ in range(8):
-        before = point
-        for j, pool in pools.items():
-            if sample.design.linked[j]:
-                options = np.concatenate([point[j] + _LADDER, pool])
-            else:
-                options = np.concatenate(
-                    [point[j] * np.exp(_LADDER), -point[j] * np.exp(_LADDER), pool]
-                )
-            options = options[np.argsort(np.abs(options - point[j]), kind="stable")]
-            points = np.tile(point, (options.size, 1))
-            points[:, j] = options
-            values = sample.values(points)
-            point = points[np.argmax(values >= values.max() - 0.5)]
-        earlier, later = sample.values(np.array([before, point]))
-        if later - earlier < sample.weight / 2:
-            break
-    return point
-
-
-def _data_sizes(kernels: Kernels, rows: Rows) -> Array:
-    """Locations and spreads found in the data, which parameters are likely to resemble."""
-    sizes = [1.0]
-    for column in _start_columns(kernels, rows)[kernels.is_life :]:
-        values = np.sort(column[np.isfinite(column)])
-        if values.size:
-            spread = values.std()
-            sizes += [*values[(np.linspace(0, 1, 7) * (values.size - 1)).astype(int)], spread]
-            sizes += [values[0] - spread / 2, values[-1] + spread / 2]
-    return np.array([size for size in sizes if size != 0 and math.isfinite(size)])
-
-
-def _pool(parameter: Parameter, sizes: Array) -> Array:
-    """Candidates on the link scale: like the data, their reciprocals or logs, or near one."""
-    inside = parameter.to_link(sizes[(sizes > parameter.low) & (sizes < parameter.high)])
-    logs = np.log(np.abs(sizes))
-    if parameter.link == "logit":
-        return np.concatenate([np.linspace(-3, 3, 13), [-7, -5, 5, 7], inside[np.abs(inside) < 9]])
-    plain = np.linspace(-1, 1.5, sizes.size + 2)
-    if parameter.link == "log":
-        return np.concatenate([plain, logs, inside, -logs, 2 * logs[::4]])
-    return np.concatenate([plain, sizes, logs, -logs[::2], 1 / sizes, -1 / sizes[::2], [0.0, 0.0]])
-
-
-def nowhere_finite(problem: Problem, points: Array, given: Array) -> Exception:
-    """Why no start works: a few rows that are impossible at every point, or else the points."""
-    failing = np.ones(problem.size, dtype=bool)
-    for point in points:
-        failing &= ~np.isfinite(problem.row_entries(point)).all(axis=0)
-    if failing.any() and not failing.all() and np.isnan(given).all():
-        row = int(failing.argmax())
-        return DataError(
-            f"at {describe_row(problem.kernels, problem.rows, row)}, the log-likelihood is not "
-            "finite for any parameters tried. Correct the row, or give the model a branch for it.",
-            row,
-        )
-    where = f" (first at row {int(failing.argmax()) + 1})" if failing.any() else ""
-    return FitError(
-        "not_converged",
-        f"the log-likelihood is not finite at any start that was tried{where}. Check the model's "
-        "signs and bounds and any fixed values, or give start values at which it is finite.",
-    )
 
 
 # --- The highest point with one more coordinate held: the diagnoses' measuring tool.
@@ -3965,6 +4047,7 @@ MOST_RULED_ALONE = 2  # with more parameters, a start rule's summit is often not
 _PATIENT_STEP_LIMIT = 500
 _WARM_ROWS = 16_384  # a fit to this many rows starts a fit to many more
 _WARM_INTEGRALS = 200  # the same, if each row costs a quadrature
+_LED_STEPS = 6
 _RESTARTS = 4
 _SHAKES = 12
 
@@ -4056,33 +4139,14 @@ def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Asce
     has_rivals = any(each.converged and is_higher(best, each) for each in ascents)
     if not best.converged or (has_rivals and size < _WARM_ROWS):  # too few rows to rank summits
         return None
-    ascent = checked_climb(problem, _leap(problem, sample, best, free), free)
-    if ascent.outcome == UNDEFINED:
-        ascent = checked_climb(problem, best.point, free)
+    point = best.point
+    if problem.size > 4 * sample.size:  # or else the sample costs more than the pass that it saves
+        ascent = LedProblem(problem, sample, free).climb(point, free, _LED_STEPS)
+        if ascent.outcome == CONVERGED:
+            return ascent
+        point = ascent.point
+    ascent = checked_climb(problem, point, free)
     return ascent if ascent.converged else None
-
-
-def _leap(problem: Problem, sample: Problem, summit: Ascent, free: Array) -> Array:
-    """A Newton step on all rows, corrected by the sample's third derivative: it saves a pass."""
-    _, gradient, hessian = problem.evaluate(summit.point)
-    information, step = -hessian[np.ix_(free, free)], np.zeros(free.size)
-    try:
-        np.linalg.cholesky(information)
-        step[free] = np.linalg.solve(information, gradient[free])
-    except np.linalg.LinAlgError:
-        return summit.point
-    # Sampling alone moves the summit by about one standard error in each coordinate.
-    if not -(step @ summit.hessian @ step) < 10 * free.size:
-        return summit.point
-    newton = step[free]
-    for _ in range(3):  # the correction is itself a step, which may call for another
-        bend = sample.evaluate(summit.point + step)[1] - summit.hessian @ step
-        change = newton - step[free]
-        change += np.linalg.solve(information, bend[free]) * (problem.weight / sample.weight)
-        step[free] += change
-        if not change @ information @ change > 1:
-            break
-    return summit.point + step
 
 
 def first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
