@@ -1,5 +1,6 @@
 """Notice where a life law plainly begins or ends, from its formula alone."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -25,11 +26,28 @@ def implied_support(expression: sp.Expr, form: str, time: sp.Symbol, assumed: Do
     domain = assumed
     for symbol in sorted(expression.free_symbols - {time}, key=str):
         there = None if failed is None else failed.xreplace({time: symbol})
+        if form == "pdf":
+            there = _failed_under_power(expression, time, symbol)
         if there == 0 or _is_shift(expression, form, time, symbol):
             domain = replace(domain, low=symbol, low_closed=True)
         elif there == 1 and form != "cumulative_hazard":
             domain = replace(domain, high=symbol, high_closed=True)
     return domain
+
+
+def _failed_under_power(density: sp.Expr, time: sp.Symbol, symbol: sp.Symbol) -> int | None:
+    """For a power of time: 0 if all its mass lies above `symbol`, and 1 if all lies below."""
+    names = sorted(density.free_symbols - {time}, key=str)
+    trial = density.xreplace({z: _TRIAL_VALUE + sp.Rational(k, 7) for k, z in enumerate(names)})
+    if trial.has(sp.Integral, sp.Sum):
+        return None
+    end = _TRIAL_VALUE + sp.Rational(names.index(symbol), 7)
+    with suppress(TypeError, ZeroDivisionError, ValueError):
+        first, second, third = (float(trial.xreplace({time: end * k})) for k in (1, 2, 4))
+        if math.isclose(first * third, second**2):
+            mass = first * float(end) / (math.log2(second / first) + 1)
+            return int(mass > 0) if math.isclose(abs(mass), 1) else None
+    return None
 
 
 def _is_shift(expression: sp.Expr, form: str, time: sp.Symbol, symbol: sp.Symbol) -> bool:

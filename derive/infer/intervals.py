@@ -232,7 +232,11 @@ class _Session:
     ) -> Array:
         results, options = np.empty((3, len(quantity))), self.options
         is_free = [name not in self.fit.fixed for name in self.fit.names]
-        is_cornered = len(self.summit.pinned) > len(self.summit.on_bounds)
+        # An edge that the data do not move is like a bound: reflected limits would cross it.
+        kernels = self.fit.problem.kernels
+        is_cornered = len(self.summit.pinned) > len(self.summit.on_bounds) and (
+            kernels.moving_support or kernels.has_kinks
+        )
         notes += self.replicates.notes
         for k in range(len(quantity)):
             if not quantity.inputs[k][:, is_free].any() or (math.isinf(link[k]) and error[k] == 0):

@@ -93,7 +93,8 @@ class Differentiator:
             case "log_ndtr":
                 return call("mills", x)
             case "mills":
-                return -node * (x + node)
+                # Far out the sum cancels, and the slope is within 1e-8 of its limit.
+                return select(x < -1e4, -1, -node * (x + node))
             case "log_scaled_ndtr":
                 return call("normal_ratio", x, detail=1)
             case "normal_ratio":

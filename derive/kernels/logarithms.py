@@ -36,6 +36,7 @@ from derive.kernels.standard_forms import (
 )
 
 _HUGE = 1e100  # far past where adding one matters, and far short of where derivatives overflow
+_UNDERFLOWS = 1e-308
 
 
 class Logarithms:
@@ -177,14 +178,18 @@ class Logarithms:
         fall = patterns.as_fall(e)
         if fall is not None:
             return self.of_fall(fall)
-        if (respelled := patterns.without_sigmoid_gaps(e)) is not None:
+        if (
+            respelled := patterns.without_sigmoid_gaps(e) or patterns.as_one_fraction(e)
+        ) is not None:
             return self.of(respelled)
         constant, others = e.as_coeff_Add()
         if not holds_exponential(e):
             if constant <= 0:
                 return self._past_overflow(e, log(self._value(e)))
             ratio = others / constant
-            return self.of(constant) + self._past_overflow(ratio, call("log1p", self._value(ratio)))
+            return self.of(constant) + self._past_overflow(
+                ratio, call("log1p", self._squared(ratio))
+            )
         gap = patterns.normal_gap(e)
         if gap is not None:
             a, b = map(self._value, gap[1:])
@@ -214,7 +219,17 @@ class Logarithms:
         may_overflow = any(power.is_Number and abs(power) >= 2 for power in powers)
         if not may_overflow or any(self._signs.of(term) <= 0 for term in addends):
             return plain
-        return select(self._value(e) > _HUGE, reduce(log_sum, map(self.of, addends)), plain)
+        size = self._squared(e)
+        is_out = size > _HUGE if plain.op == "log1p" else (size > _HUGE) | (size < _UNDERFLOWS)
+        return select(is_out, reduce(log_sum, map(self.of, addends)), plain)
+
+    def _squared(self, e: sp.Expr) -> Node:
+        """The value of `e`. sympy spreads (y/s)**2 over its factors, which may give 0 * inf."""
+        squares = [z for z in sp.Mul.make_args(e) if z.is_Pow and z.exp in (2, -2)]
+        if len({z.exp for z in squares}) < 2:
+            return self._value(e)
+        root = self._value(sp.Mul(*(z.base ** (z.exp / 2) for z in squares)))
+        return root * root * self._value(e / sp.Mul(*squares))
 
     def _of_complement(self, p: sp.Expr) -> Node:
         return self.of(1 - p) if isinstance(p, sp.Add) else log_complement(self.of(p))

@@ -98,6 +98,8 @@ class Lowering:
         if fall is not None:
             shape, differences = self.differences(fall)
             return -differences.ends_and_change(self.value(shape))[2]
+        if (fraction := patterns.as_one_fraction(e)) is not None:
+            return self.value(fraction)
         pair = patterns.opposed_pair(e, self.signs)
         if pair is not None:
             base, ratio, rest = pair

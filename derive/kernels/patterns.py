@@ -196,3 +196,17 @@ def as_share(factors: tuple[sp.Expr, ...]) -> tuple[sp.Expr, sp.Expr] | None:
                     rest = sp.Mul(*(each for each in others if each not in parts))
                     return rest, sp.Add(*(each / term for each in factor.base.args if each != term))
     return None
+
+
+def as_one_fraction(total: sp.Add) -> sp.Expr | None:
+    """A sum of fractions, such as 1 - t/(1 + t), whose common numerator is a single term."""
+    divisors = [z for term in total.args for z in sp.Mul.make_args(term) if z.is_Pow]
+    if not any(z.base.is_Add and z.exp.is_Integer and -4 < z.exp < 0 for z in divisors):
+        return None
+    if holds_exponential(total) or sp.count_ops(total) > 40:
+        return None
+    if any(z.exp.is_Number and abs(z.exp) > 3 for z in total.atoms(sp.Pow)):
+        return None  # too long to multiply out
+    above, below = sp.fraction(sp.together(total))
+    above = sp.expand_mul(sp.expand_multinomial(above))
+    return None if above.is_Add or (above / below).is_Add else above / below

@@ -40,7 +40,7 @@ def _over(node: Node, divisor: Node, depth: int = _SEARCH_DEPTH) -> Node | None:
         return node.graph.node(sign)
     if not depth or node.inputs & divisor.inputs != divisor.inputs:
         return None
-    if node.op not in ("mul", "add", "select", *_RELATIVE):
+    if node.op not in ("mul", "divide", "add", "select", *_RELATIVE):
         return None
     operands = node.args[node.op == "select" :]
     parts = [_over(operand, divisor, depth - 1) for operand in operands]
@@ -49,6 +49,8 @@ def _over(node: Node, divisor: Node, depth: int = _SEARCH_DEPTH) -> Node | None:
         if first is not None:
             return first * operands[1] * sign
         return None if last is None else operands[0] * last * sign
+    if node.op == "divide":
+        return None if first is None else call("divide", first, operands[1]) * sign
     if first is None and _is_far_from_zero(node):
         first = call("divide", operands[0], divisor)
     if first is None or last is None:

@@ -214,6 +214,13 @@ CASES = {
         [m, a],
         [([1, 900], {y: 1.1})],
     ),
+    "one less a share": (log(1 - a * x / (1 + a * x)), [a], [([1], {x: 1e14}), ([2], {x: 1e-9})]),
+    "its density": (log((a * x / (1 + a * x)).diff(x)), [a], [([1], {x: 1e14})]),
+    "narrow pareto interval": (
+        log(exp(-log(1 + m * x / a) / m) - exp(-log(1 + m * w / a) / m)),
+        [a, m],
+        [([1, 1e-9], {x: 1, w: NARROW})],
+    ),
     "root": (log(1 - exp(-sqrt(x / a))) * Rational(1, 3), [a], [([1e100], {x: 1e-100})]),
 }
 COMPILED = ("weibull interval", "normal mixture", "extreme value")

@@ -26,6 +26,11 @@ _NO_ROOT = (
     "no root of the bias-reduced score was found. Give start values nearer the answer, or hold a "
     "parameter with fix=."
 )
+_ON_BOUND = (
+    "the bias-reduced score has no root inside the range of {0}, whose estimate stays at its end. "
+    "Firth's estimate depends on the scale: reduce the bias of its log or logit instead, with "
+    'formula={{"{0}": "1"}}.'
+)
 _FADES = (
     "the bias-reduced score has no root: it only fades as a parameter runs to the end of its "
     'range. There are too few data to remove the bias. Add more, or use estimator="ml".'
@@ -55,12 +60,17 @@ def fit_firth(
     held = intake.held(fix)
     problem = model.problem(intake.rows, intake.design(held), backend)
     with placing(intake.table, intake.account.sources), np.errstate(all="ignore"):
-        point = _start(problem, by_name(start, "start"), held)
+        point, at_ends = _start(problem, by_name(start, "start"), held)
         solution = Solution("converged", _named(problem, point, held), {}, np.zeros(0), np.nan)
         rough = Fitted.of(model, solution, held, intake, problem, None)
         require_served(rough, "firth")
         score = _ReducedScore(rough, plan)
-        point = _root(score.step, point, problem.design.linked) if rough.n_params else point
+        try:
+            point = _root(score.step, point, problem.design.linked) if rough.n_params else point
+        except FitError as error:
+            if error.reason == _NO_ROOT and at_ends:
+                raise FitError("no_finite_maximum", _ON_BOUND.format(at_ends[0]), at_ends) from None
+            raise
     params = _named(problem, point, held)
     loglik, _, cov = score.terms(params)
     errors = dict(zip(params, np.sqrt(cov.diagonal()).tolist(), strict=True))
@@ -68,14 +78,23 @@ def fit_firth(
     return BiasReduced.of(model, solution, held, intake, problem, None)
 
 
-def _start(problem: Problem, start: dict[str, Any], held: dict[str, Any]) -> Array:
-    """The likelihood's maximum; or if it has none inside, where a search for it would begin."""
+def _start(
+    problem: Problem, start: dict[str, Any], held: dict[str, Any]
+) -> tuple[Array, tuple[str, ...]]:
+    """The likelihood's maximum; or if it has none inside, where a search for it would begin.
+
+    With it come the bounded parameters that the likelihood drives to an end of their range.
+    """
+    design = problem.design
     try:
         if not (maximum := solve_problem(problem, start, held)[1]).pinned:
-            return maximum.ascent.point
+            return maximum.ascent.point, ()
+        driven = tuple(map(design.name_of, maximum.pinned))
     except FitError as error:
         if error.status == "not_identified":
             raise
+        driven = error.parameters
+    at_ends = tuple(z.name for z in design.params if z.name in driven and z.link != "identity")
     given = problem.design.point_from(held, "fix", on_bound=True)
     given = np.where(np.isnan(given), problem.design.point_from(start, "start"), given)
     found = ruled_start(problem, given)
@@ -83,7 +102,7 @@ def _start(problem: Problem, start: dict[str, Any], held: dict[str, Any]) -> Arr
         # Zero is the middle of each link's range. A search would follow the runaway far out.
         found = np.nan_to_num(given)
     is_usable = np.isfinite(problem.values(found[None])[0])
-    return found if is_usable else searched_starts(problem, given, 1)[0]
+    return (found if is_usable else searched_starts(problem, given, 1)[0]), at_ends
 
 
 def _named(problem: Problem, point: Array, held: dict[str, Any]) -> dict[str, float]:

@@ -144,10 +144,13 @@ def rounded_call(function: Any, *arguments: Any) -> Any:
             continue
         step = np.where(size == 0, 0.0, np.maximum(size, np.spacing(np.abs(each.value))))
         shares = each.error / _wide(np.where(size == 0, 1.0, step))
-        moved = (function(*values[:j], values[j] + by, *values[j + 1 :]) for by in (step, -step))
+        places = values[j] + step, values[j] - step
+        moved = (function(*values[:j], place, *values[j + 1 :]) for place in places)
         ahead, behind = (found if is_several else [found] for found in moved)
+        # A move of a few units in the last place is itself rounded, by a large share of it.
+        up, down = (np.where(step > 0, step / np.abs(at - values[j]), 1.0) for at in places)
         for k, part in enumerate(parts):
-            rise, fall = ahead[k] - part, part - behind[k]
+            rise, fall = (ahead[k] - part) * up, (part - behind[k]) * down
             # A move out of the function's domain gives NaN, and the result is then unknown.
             change = np.where((np.abs(rise) > np.abs(fall)) | np.isnan(rise), rise, fall)
             inherited[k] = inherited[k] + _wide(change) * shares
