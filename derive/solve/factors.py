@@ -11,6 +11,7 @@ from derive.solve.diagnose.lost_levels import refuse_lost_levels
 from derive.solve.kernels import Array
 from derive.solve.maximise import MOST_RULED_ALONE, Maximum, checked_climb, maximise
 from derive.solve.problem import SMALL_ROWS, Problem
+from derive.solve.rivals import may_have_rivals, past_rivals
 from derive.solve.rows.design import Covariates, Design
 
 _MOST_RESTARTED = 100  # coefficients; with more, climbs from many starts would take too long
@@ -31,7 +32,11 @@ def maximise_with_factors(
             if ascent.converged:
                 return Maximum(ascent, notes=rounding_notes(problem, ascent, free))
             refuse_lost_levels(problem, ascent, free)
-    return maximise(problem, given, held)
+    found = maximise(problem, given, held)
+    if not may_have_rivals(problem):
+        return found
+    free = np.isnan(held)
+    return past_rivals(problem, found, free, is_started=not np.isnan(given[free]).any())
 
 
 def _opening(problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]) -> Array | None:

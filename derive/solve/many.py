@@ -13,7 +13,8 @@ from derive.solve.estimate import solve_problem
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import MOST_RULED_ALONE, STEP_LIMIT, maximise, unknown_count
 from derive.solve.newton import CONVERGED, DOUBTFUL, STOPPED
-from derive.solve.problem import PART_ROWS, Ascents, Problem
+from derive.solve.problem import PART_ROWS, Ascent, Ascents, Problem
+from derive.solve.rivals import higher_rival, is_rugged, may_have_rivals
 from derive.solve.rows.design import Design
 from derive.solve.search import ruled_constants, searched_starts
 from derive.solve.threads import in_threads
@@ -160,10 +161,24 @@ class _Batch:
         for other in climbs[1:]:
             is_level = np.abs(other.values - first.values) < 1e-7 + 1e-12 * np.abs(first.values)
             is_plain &= is_level | ((other.outcomes > DOUBTFUL) & (other.values < first.values))
+        if may_have_rivals(part):
+            is_plain[self._overtopped(part, first, np.flatnonzero(is_plain))] = False
         self._store(slice(run.start, run.stop), first)
         if not is_plain.all():
             is_plain |= self._on_bounds(part, run, climbs)
         return np.flatnonzero(~is_plain) + run.start
+
+    def _overtopped(self, part: Problem, ends: Ascents, sets: Array) -> list[int]:
+        """Those of `sets` with a higher summit. The first few say whether to look for any."""
+
+        def alone(k: int) -> tuple[Problem, Ascent, Array]:
+            outcome, point, *others = (field[k] for field in ends)
+            rows = part.subset(slice(k * self.length, (k + 1) * self.length))
+            return rows, Ascent(outcome, point, point, *others), self.free
+
+        if not any(is_rugged(*alone(k)) for k in sets[:_PILOTS]):
+            return []
+        return [k for k in sets if higher_rival(*alone(k))]
 
     def _on_bounds(self, part: Problem, run: range, climbs: list[Ascents]) -> Array:
         """Store the sets whose climbs all ran towards a bound on which they may rest."""
