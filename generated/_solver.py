@@ -1008,10 +1008,13 @@ def rounded_call(function: Any, *arguments: Any) -> Any:
             continue
         step = np.where(size == 0, 0.0, np.maximum(size, np.spacing(np.abs(each.value))))
         shares = each.error / _wide(np.where(size == 0, 1.0, step))
-        moved = (function(*values[:j], values[j] + by, *values[j + 1 :]) for by in (step, -step))
+        places = values[j] + step, values[j] - step
+        moved = (function(*values[:j], place, *values[j + 1 :]) for place in places)
         ahead, behind = (found if is_several else [found] for found in moved)
+        # A move of a few units in the last place is itself rounded, by a large share of it.
+        up, down = (np.where(step > 0, step / np.abs(at - values[j]), 1.0) for at in places)
         for k, part in enumerate(parts):
-            rise, fall = ahead[k] - part, part - behind[k]
+            rise, fall = (ahead[k] - part) * up, (part - behind[k]) * down
             # A move out of the function's domain gives NaN, and the result is then unknown.
             change = np.where((np.abs(rise) > np.abs(fall)) | np.isnan(rise), rise, fall)
             inherited[k] = inherited[k] + _wide(change) * shares
@@ -4310,6 +4313,141 @@ def _with_pinned(problem: Problem, ascent: Ascent, free: Array, corner: Corner) 
     )
 
 
+# --- Look past a summit for a higher one: at the support's edges, on bounds, and along each axis.
+
+_SCANNED_ROWS = 400
+_SCAN_ERRORS = np.outer([-1, 1], 1.5 ** np.arange(24)).ravel()  # in standard errors
+_NEAR_BOUND = 14.0  # on the link scale
+_PEAKS_TRIED = 3
+_WITHIN_REACH = 2.0  # in log-likelihood: so much may be gained by letting go of an edge
+_SAMPLING_DOUBT = 10.0  # and so much by going from a sample to all the rows
+
+
+def may_have_rivals(problem: Problem) -> bool:
+    """False for a small model that starts by its own rule, and has no edge to rest on."""
+    kernels, design = problem.kernels, problem.design
+    if kernels.moving_support or kernels.has_integrals:
+        return kernels.moving_support
+    if kernels.start is None or not kernels.start.is_complete:
+        return True
+    return len(kernels.params) > MOST_RULED_ALONE or any(
+        each.link == "logit" or each.low_attainable or each.high_attainable
+        for j, each in enumerate(kernels.params)
+        if j not in design.covariates
+    )
+
+
+def past_rivals(problem: Problem, found: Maximum, free: Array, is_started: bool) -> Maximum:
+    """The highest maximum in sight of `found`, or `found` with a note that it is local."""
+    for _ in range(_PEAKS_TRIED):
+        rival = higher_rival(problem, found.ascent, free)
+        if rival is None:
+            break
+        try:
+            better = settled_climb(problem, rival, free)
+        except FitError as error:
+            if error.status == "no_finite_maximum":
+                return _as_local(found, f"Elsewhere, {error.reason.partition('. ')[0]}.")
+            better = None
+        if better is None or (is_started and not better.pinned):  # a start may choose its summit
+            where = point_in_words(problem.design, (better.ascent if better else rival).point)
+            return _as_local(found, f"The likelihood is higher at {where}.")
+        if not is_higher(better.ascent, found.ascent):
+            break
+        found = better
+    return found
+
+
+def _as_local(found: Maximum, why: str) -> Maximum:
+    if any("local maximum" in note for note in found.notes):
+        return found
+    return replace(found, notes=(*found.notes, f"This is a local maximum. {why}"))
+
+
+def higher_rival(problem: Problem, summit: Ascent, free: Array) -> Ascent | None:
+    """The best climb that ends above `summit`. With many rows, a sample says which to make."""
+    sample = problem.sample(_SCANNED_ROWS, extremes=problem.kernels.moving_support)
+    is_whole = sample.size == problem.size
+    bar = sample.values(summit.point[None])[0] - (0 if is_whole else _SAMPLING_DOUBT)
+    best = summit
+    for start, rest in _rival_starts(sample, summit, free):
+        if rest is not free:
+            held = sample.climb(start, rest, 30)
+            if not held.value > bar - _WITHIN_REACH:
+                continue
+            start = held.point
+        if not is_whole:
+            there, home = (sample.climb(each, free, 30) for each in (start, summit.point))
+            if there.value < bar or abs(there.value - home.value) < 1e-6:
+                continue
+        reached = checked_climb(problem, start, free)
+        if reached.value > best.value + 1e-6:
+            reached, best = with_error(problem, reached), with_error(problem, best)
+            best = reached if height_of(reached) > best.value + best.error + 1e-6 else best
+    return None if best is summit else best
+
+
+def _rival_starts(sample: Problem, summit: Ascent, free: Array) -> Iterator[tuple[Array, Array]]:
+    """Each start, and the coordinates to climb first. On an edge the others must adapt to it."""
+    count = len(sample.design.params)
+    slots = [j for j in range(count) if free[j] and j not in sample.design.absent]
+    slices = [_axis_points(sample, summit, slot) for slot in slots]
+    heights = sample.values(np.vstack(slices)) if slots else np.zeros(0)
+    peaks = []
+    for slot, points in zip(slots, slices, strict=True):
+        values, heights = heights[: len(points)], heights[len(points) :]
+        home = int(np.searchsorted(points[:, slot], summit.point[slot]))
+        padded = np.concatenate([values[[home]], values, values[[home]]])
+        is_peak = (values > padded[:-2] + 1e-6) & (values > padded[2:] + 1e-6)
+        is_peak[values.argmax()] = values.max() > values[home] + 1e-6
+        is_peak[home] = False
+        peaks += [(values[at], points[at]) for at in np.flatnonzero(is_peak)]
+        for edge in _edges_on_axis(sample, points, values, slot, home):
+            yield edge, free & (np.arange(free.size) != slot)
+    for _, point in sorted(peaks, key=lambda peak: -peak[0])[:_PEAKS_TRIED]:
+        yield point, free
+
+
+def _axis_points(sample: Problem, summit: Ascent, slot: int) -> Array:
+    """The summit moved along one axis, in order: by ever more errors, and to values of the data."""
+    centre, parameter = summit.point[slot], sample.design.parameter_at(slot)
+    error = np.abs(summit.hessian[slot, slot]) ** -0.5
+    places = [[centre, -centre], centre + _SCAN_ERRORS * min(error, 1 + abs(centre))]
+    if parameter is not None:
+        for column in (*sample.rows.life.values(), *sample.rows.columns):
+            places.append(parameter.to_link(np.sort(column)[:: column.size // 16 + 1]))
+        places += [np.linspace(-6, 6, 25)] * (parameter.link == "logit")
+    line = np.unique(np.concatenate(places))
+    reach = abs(centre) + _NEAR_BOUND if sample.design.linked[slot] else np.inf
+    line = line[np.abs(line) < reach]
+    points = np.tile(summit.point, (line.size, 1))
+    points[:, slot] = line
+    return points
+
+
+def _edges_on_axis(
+    sample: Problem, points: Array, values: Array, slot: int, home: int
+) -> Iterator[Array]:
+    """Points just inside the walls and bounds that the summit does not already touch."""
+    parameter, centre = sample.design.parameter_at(slot), points[home, slot]
+    for side in (-1, 1):
+        is_beyond = np.isinf(values[home::side])
+        if sample.kernels.moving_support and is_beyond.any():
+            first = home + side * int(is_beyond.argmax())
+            inside, outside = points[first - side], points[first]
+            for _ in range(5):
+                between = np.linspace(inside, outside, 33)
+                at = max(int(np.isinf(sample.values(between)).argmax()), 1)
+                inside, outside = between[at - 1], between[at]
+            if inside[slot] != centre:
+                yield inside
+        elif parameter is not None and (parameter.link == "logit" or parameter.limit(side)[1]):
+            edge = points[home].copy()
+            edge[slot] = side * _NEAR_BOUND + (centre if parameter.link == "log" else 0)
+            if side * centre < min(side * edge[slot], LINK_AT_BOUND):
+                yield edge
+
+
 # --- The search when factors have many levels. A sample lacks some, so it fits the other terms.
 
 _MOST_RESTARTED = 100  # coefficients; with more, climbs from many starts would take too long
@@ -4330,7 +4468,11 @@ def maximise_with_factors(
             if ascent.converged:
                 return Maximum(ascent, notes=rounding_notes(problem, ascent, free))
             refuse_lost_levels(problem, ascent, free)
-    return maximise(problem, given, held)
+    found = maximise(problem, given, held)
+    if not may_have_rivals(problem):
+        return found
+    free = np.isnan(held)
+    return past_rivals(problem, found, free, is_started=not np.isnan(given[free]).any())
 
 
 def _opening(problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any]) -> Array | None:
