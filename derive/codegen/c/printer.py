@@ -113,7 +113,7 @@ def _header(outline: Outline) -> str:
 
 def _model(outline: Outline) -> str:
     """Sizes and routines. The work on data alone, and on parameters alone, leaves the loop."""
-    kernels, start = outline.kernels, outline.start
+    kernels, start = outline.kernels, outline.start(CPrinter)
     stored = {number: features(kernel.entries) for number, kernel in kernels.items()}
     shared = shared_work([entry for kernel in kernels.values() for entry in kernel.entries])
     first = outline.kernel(next(iter(kernels.values()))).arguments
@@ -140,6 +140,7 @@ def _model(outline: Outline) -> str:
         "MEANS": len(start.terms.results),
         "MEAN_PASSES": start.passes,
         "RULE_SUFFICES": int(start.is_complete),
+        "SUPPORT_MOVES": int(outline.program.moving_support),
         "IS_LIFE": int(outline.is_life),
     }
     linked = ", ".join(str(int(each)) for each in outline.is_linked)

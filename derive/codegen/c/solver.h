@@ -10,13 +10,14 @@ extern "C" {
 
 /* @sizes */
 
-/* What each function returns. Unless that is 0, every result is NAN. */
+/* What each function returns. After 1 to 4, every result is NAN. */
 enum {
     NAME_OK = 0,
     NAME_BAD_DATA = 1,      /* a row is impossible or incomplete, or no row says anything */
     NAME_NOT_CONVERGED = 2, /* no maximum with a positive definite information was found */
     NAME_BAD_ARGUMENT = 3,  /* a parameter, a start value or acts_on is out of range */
-    NAME_NO_MEMORY = 4
+    NAME_NO_MEMORY = 4,
+    NAME_COV_OUT_OF_RANGE = 5 /* no double holds a variance. Only cov is NAN: rescale the data */
 };
 
 /* The maximum likelihood estimate from n rows, its covariance and its log-likelihood.

@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 from derive.codegen.features import entry_names, leaves
+from derive.codegen.portable.printer import Printer
 from derive.codegen.portable.routine import Routine
 from derive.codegen.portable.rows import row_sorter
+from derive.errors import ModelError
 from derive.kernels.differentiate import Differentiator
 from derive.kernels.graph import Graph, Node, call, exp, in_order, log, rewritten, select
 from derive.kernels.primitives import spelled_out
@@ -92,9 +95,17 @@ class Outline:
         comment = "The parameters; then their slopes in u; then their curvatures over their slopes."
         return Routine("natural_values", comment, {"u": links}, results)
 
-    @cached_property
-    def start(self) -> Start:
-        rule, size = self.program.start, len(self.params)
+    def start(self, printer: type[Printer]) -> Start:
+        """A rule that needs a function which the target lacks gives way to the search."""
+        start = self._start(self.program.start)
+        try:
+            printer.printed([start.terms, start.values])
+        except ModelError:
+            return self._start({})
+        return start
+
+    def _start(self, rule: Mapping[int, Node]) -> Start:
+        size = len(self.params)
         graph = next(iter(rule.values())).graph if rule else Graph()
         values = [rule.get(j, graph.node(math.nan)) for j in range(size)]
         means = [node for node in in_order(values) if node.op == "mean"]

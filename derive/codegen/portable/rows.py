@@ -10,12 +10,20 @@ import sympy as sp
 from derive.codegen.features import leaves
 from derive.codegen.portable.routine import Routine
 from derive.declare.domains import Domain
-from derive.kernels.graph import Graph, Node, call, select
+from derive.kernels.graph import Graph, Node, call, in_order, select
 from derive.kernels.program import Program
 from derive.solve.kernels import Column
 
 LIFE_CELLS = ("lower", "upper", "count", "entry", "cutoff")
+# Names that may have been meant for an optional column, as patterns that R and Python read alike.
+LOOKALIKES = {
+    "count": "^(c[ount]{2,5}s?|freq|frequency|weights|qty|quantity)$|^count[^a-z]|[^a-z]counts?$",
+    "entry": "^e[ntery]{3,5}$|^entry|entry$|^(left.?)?trunc",
+    "cutoff": "^c[utof]{4,6}$|cut.?of|^right.?trunc",
+    "event": "^e[vent]{2,5}s?$",
+}
 _EXACT, _RIGHT, _LEFT, _INTERVAL = range(1, 5)
+_KEEP_INFINITY = ("add", "neg", "mul", "abs", "sqrt", "log", "log1p")
 
 Fault = tuple[Node, str]  # a condition, and what to say of a row that meets it
 
@@ -56,10 +64,34 @@ def row_sorter(program: Program) -> tuple[Routine, list[str]]:
     if earliest is None:
         problem = "no branch of the model applies, or the row is outside its support. Correct it."
         faults.append((_equal(kinds[0], 0), problem))
+        hopeless = (
+            is_among([number]) & _never_finite(kernel.entries[0])
+            for number, kernel in enumerate(program.kernels, 1)
+            if kernel.entries
+        )
+        problem = "its log-likelihood is not finite, whatever the parameters. Correct it."
+        faults.append((reduce(or_, hopeless, graph.node(0)), problem))
     results = {"fault": _first([condition for condition, _ in faults]), **results}
     comment = "A row's first fault, and the kernel that it takes. Both count from 1; 0 is none."
     routine = Routine("sort_row", comment, {"cells": cells}, [*results.values()], [*results])
     return routine, [problem for _, problem in faults]
+
+
+def _never_finite(value: Node) -> Node:
+    """A condition on the data under which no parameters can make `value` finite."""
+    never, spoils = value.graph.node(0), dict[Node, Node]()
+    for node in in_order([value]):
+        parts = [spoils[each] for each in node.args]
+        if node.is_constant:
+            spoils[node] = node.graph.node(not math.isfinite(node.detail))
+        elif not node.varies:
+            spoils[node] = call("not", call("abs", node) < math.inf)
+        elif node.op == "select":
+            test, yes, no = node.args[0], *parts[1:]
+            spoils[node] = yes & no if test.varies else select(test, yes, no)
+        else:
+            spoils[node] = reduce(or_, parts) if node.op in _KEEP_INFINITY else never
+    return spoils[value]
 
 
 def _first(conditions: Sequence[Node]) -> Node:

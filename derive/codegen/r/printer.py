@@ -9,6 +9,7 @@ import sympy as sp
 from derive.codegen.comments import BANNER, LIFE_COLUMNS, commented, description
 from derive.codegen.portable.outline import Outline
 from derive.codegen.portable.printer import PLAIN, Printer, filled
+from derive.codegen.portable.rows import LOOKALIKES
 from derive.kernels.graph import Node
 from derive.kernels.library import ScaledBesselI, ScaledBesselK
 from derive.kernels.program import Program
@@ -73,17 +74,20 @@ def _strings(texts: Iterable[str]) -> str:
 
 def source(program: Program) -> str:
     outline = Outline(program)
-    start, kernels = outline.start, [outline.kernel(each) for each in outline.kernels.values()]
+    start = outline.start(RPrinter)
+    kernels = [outline.kernel(each) for each in outline.kernels.values()]
     routines = [*kernels, outline.sort_row, outline.link_values, outline.natural_values]
     facts = {
         "TITLE": _strings([program.declaration.name]),
         "PARAMETERS": _strings(outline.params),
         "IS_LINKED": _listed("c", (str(each).upper() for each in outline.is_linked)),
         "IS_LIFE": str(outline.is_life).upper(),
+        "SUPPORT_MOVES": str(program.moving_support).upper(),
         "OWN_COLUMNS": _strings(outline.own_columns),
         "KERNELS": _listed(
             "list", ("NULL" if k.refusal else f"{k.label}_kernel" for k in program.kernels)
         ),
+        "LOOKALIKES": _listed("c", (f'{name} = "{like}"' for name, like in LOOKALIKES.items())),
         "FAULTS": _strings(outline.faults),
         "MEANS": str(len(start.terms.results)),
         "MEAN_PASSES": str(start.passes),

@@ -19,7 +19,7 @@ import derive
 IS_FULL = os.environ.get("DERIVE_TEST_TARGETS") == "full"  # as `make targets` sets it
 STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-CONVERGED, BAD_DATA, NO_ESTIMATE, BAD_ARGUMENT = range(4)
+CONVERGED, BAD_DATA, NO_ESTIMATE, BAD_ARGUMENT, _, COV_OUT_OF_RANGE = range(6)
 
 
 def require(is_present, what):
@@ -145,7 +145,8 @@ answer <- function(job) {
   fit <- suppressWarnings(NAME_fit(job$data, job$start, job$formula))
   # Slopes go last, as in C.
   i <- order(grepl("[.]", names(coef(fit))) & !grepl("Intercept", names(coef(fit))))
-  c(2 * (fit$status != "converged"), logLik(fit), coef(fit)[i], vcov(fit)[i, i])
+  code <- switch(fit$status, converged = 0, cov_out_of_range = 5, 2)
+  c(code, logLik(fit), coef(fit)[i], vcov(fit)[i, i])
 }
 for (job in jobs) cat(sprintf("%.17g", tryCatch(answer(job), error = function(e) {
   c(if (grepl("^(start|params)", conditionMessage(e))) 3 else 1, NA, NA, NA)

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from codegen.targets.cases import NAMES, evaluations, model_named, units_of
+from codegen.targets.cases import NAMES, OWN, evaluations, model_named, units_of
 from codegen.targets.runners import IS_FULL, Job, require
 from derive.models import FAMILIES
 from kernels.exact import worst_error
 
-QUICK_IN_JAX = ["birnbaum_saunders", "block_basu", "waves"]
+BATTERY = NAMES if IS_FULL else ["weibull3", "lognormal", "gamma", "block_basu", *OWN]
 
 
 def compare(name, run):
@@ -21,27 +21,28 @@ def compare(name, run):
             assert found.value == pytest.approx(wanted[0], rel=1e-9, abs=1e-290), job
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", BATTERY)
 def test_c_agrees_with_python(c, name):
     compare(name, c.run)
 
 
-@pytest.mark.parametrize("name", NAMES if IS_FULL else ["gamma", "block_basu"])
+@pytest.mark.parametrize("name", NAMES if IS_FULL else ["gamma"])
 def test_c_runs_clean_under_the_sanitizers(c, name):
     require(c.has_sanitizers, "the sanitizers' library")
     compare(name, lambda model, jobs: c.run(model, jobs, sanitized=True))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", BATTERY)
 def test_r_agrees_with_python(r, name):
     compare(name, r.run)
 
 
-@pytest.mark.parametrize("name", NAMES if IS_FULL else QUICK_IN_JAX)
+@pytest.mark.parametrize("name", NAMES if IS_FULL else ["waves"])
 def test_jax_agrees_with_python(jax, name):
     compare(name, jax.run)
 
 
+@pytest.mark.skipif(not IS_FULL, reason="slow to compile: `make targets` runs it")
 def test_jax_differentiates_the_incomplete_gamma_in_its_shape(jax):
     model = model_named("gamma")
     jobs = [Job({"time": [age], "event": [0]}, [2, 3.5]) for age in (1e-9, 3, 5, 40, 1e5)]

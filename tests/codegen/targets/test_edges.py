@@ -41,15 +41,39 @@ def test_a_python_module_does_not_pass_over_a_column_in_another_case(tmp_path):
 
 def test_jax_does_not_pass_over_a_column_in_another_case(jax):
     script = f"""
-for data in dict(time=[2, 3], Entry=[1, 1]), {ENDS}:
+import warnings
+for data in dict(time=[2, 3], Entry=[1, 1]), {ENDS}, dict(time=[2, 3], cuont=[1, 4]):
     try:
-        loglik(dict(scale=1.0), data)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            loglik(dict(scale=1.0), data)
+    except (ValueError, UserWarning) as error:
+        print(error)
+"""
+    entry, event, count = jax.using(exponential, script)
+    assert "'cuont' is not read. If it is the count" in count
+    assert "'Entry' is read only if named 'entry'" in entry
+    assert "'event' is not read" in event
+
+
+def test_jax_tells_bad_data_from_zero_likelihood(jax):
+    choices = sp.loggamma(n + 1) - sp.loggamma(k + 1) - sp.loggamma(n - k + 1)
+    model = derive.Model(choices + k * sp.log(p) + (n - k) * sp.log(1 - p), [p], bounds={p: (0, 1)})
+    script = """
+data = dict(k=np.array([1, 5, 0]), n=np.array([2, 4, 2]))
+print(*jax.jit(loglik_rows)(dict(p=1.0), data))
+days = dict(k=np.array([1], "m8[D]"), n=2)
+for share, rows in (1.0, data), (0.5, days), ([0.1, 0.2], dict(k=1, n=2)):
+    try:
+        loglik(dict(p=share), rows)
     except ValueError as error:
         print(error)
 """
-    entry, event = jax.using(exponential, script)
-    assert "'Entry' is read only if named 'entry'" in entry
-    assert "'event' is not read" in event
+    rows, impossible, days, shapes = jax.using(model, script)
+    assert rows.split() == ["-inf", "nan", "-inf"]
+    assert "row 2: its log-likelihood is not finite, whatever" in impossible
+    assert "'k' holds timedelta64" in days
+    assert "shapes" in shapes
 
 
 def test_jax_takes_a_masked_cell_for_a_missing_one(jax):
@@ -70,8 +94,17 @@ def test_r_names_the_column_at_fault_and_a_safe_remedy(r):
     said(NAME_fit(list(time = 1:3, x = c(1, 2, NA), z = c(1, NA, 3)), formula = ~ x + z))
     said(NAME_fit(list(time = 1:3, x = 1:3), formula = list(~ x)))
     said(NAME_fit(list(lower = 1:2, upper = 1:2, event = 1:0)))
+    d <- data.frame(time = 1:4, x = c(1, 2, 2, 1))
+    said(NAME_fit(d[2], formula = Surv(t, status) ~ x))
+    said(NAME_fit(Surv(time) ~ x, d))
+    said(NAME_fit(d, formula = ~ 0 + offset(x)))
+    said(NAME_fit(d, formula = ~ (1 | x)))
+    said(NAME_fit(d, formula = ~ cluster(x)))
+    said(NAME_fit(cbind(d, time = 2)))
+    said(NAME_fit(cbind(d, counts = 2)))
     """
     causes = "named 'count'", "as.character", "row 2: 'z' is missing", "list(scale = ~ x)"
-    causes += ("'event' is not read",)
+    causes += "'event' is not read", "those of Surv() there", "before any formula", "Drop its 0"
+    causes += "not 1 | x", "not cluster(x)", "named 'time'", "'counts' is not read"
     said = r.using(exponential, script)
     assert all(cause in line for cause, line in zip(causes, said, strict=True)), said

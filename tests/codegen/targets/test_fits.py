@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
-from codegen.targets.cases import a, b, m, model_named, t, x
+from codegen.targets.cases import a, b, m, model_named, t, x, y
 from codegen.targets.runners import (
     BAD_ARGUMENT,
     BAD_DATA,
     CONVERGED,
+    COV_OUT_OF_RANGE,
     IS_FULL,
     NO_ESTIMATE,
     Job,
@@ -227,11 +228,47 @@ def test_a_row_that_no_parameters_allow_is_bad_data(fitter):
         assert_no_estimate(found, BAD_DATA)
 
 
+def test_a_variance_that_no_double_holds_has_its_own_code(fitter):
+    units = 1e-200, 1e-158, 1e200
+    jobs = [Job({name: np.multiply(ends, unit) for name, ends in LIVES.items()}) for unit in units]
+    for unit, found in zip(units, fitter.run(model_named("exponential"), jobs), strict=True):
+        assert found.status == COV_OUT_OF_RANGE
+        assert found.vector / unit == pytest.approx([19 / 3])
+        assert np.isnan(found.matrix).all()
+
+
+SHIFTED = derive.Model(sp.log(a) - a * (x - a), [a], x, support=(a, sp.oo))
+CAUCHY = derive.Model(-sp.log(1 + (x - m) ** 2), [m])
+
+
+def test_a_summit_below_the_edge_of_the_support_is_no_estimate(fitter):
+    """The summit is at the lower root of 2 a**2 - mean a + 1, and the edge at the least x."""
+    high, low = {"x": [3.9, 4, 4.1]}, {"x": [1, 4, 7]}
+    *lower, top = fitter.run(SHIFTED, [Job(high), Job(high, start=[0.3]), Job(low)])
+    for found in lower:
+        assert_no_estimate(found)
+    assert top.vector == pytest.approx([1 - 0.5**0.5])
+
+
+def test_the_highest_of_many_summits_is_found(fitter):
+    values = np.array([-31, -30.2, -29, -2, -1, 0, 1.5, 24, 24.1, 24.2, 24.3, 60])
+    grid = np.linspace(-40, 70, 110_001)
+    heights = -np.log1p((values - grid[:, None]) ** 2).sum(1)
+    for found in fitter.run(CAUCHY, [Job({"x": values}), Job({"x": values}, start=[np.nan])]):
+        assert found.vector == pytest.approx([grid[heights.argmax()]], abs=1e-3)
+
+
+def test_a_start_rule_that_a_target_cannot_print_gives_way_to_the_search(fitter):
+    model = derive.Model(y * sp.log(a) - a, [a], start={a: sp.LambertW(derive.Mean(y))})
+    assert fitter.run(model, [Job({"y": [1, 2, 6]})])[0].vector == pytest.approx([3])
+
+
 def test_r_reads_a_dot_as_the_other_columns_and_keeps_errors_in_any_units(r):
     script = """
     d <- data.frame(time = c(2, 3, 6, 8), event = c(1, 1, 1, 0), load = c(3, 1, 2, 1))
     cat(names(coef(NAME_fit(d, formula = ~ .))), "\\n")
-    for (unit in c(1e-200, 1e200)) cat(NAME_fit(transform(d, time = time * unit))$se / unit, "")
+    in_units <- function(unit) suppressWarnings(NAME_fit(transform(d, time = time * unit)))
+    for (unit in c(1e-200, 1e200)) cat(in_units(unit)$se / unit, "")
     cat("\\n")
     """
     names, errors = r.using(model_named("exponential"), script)
