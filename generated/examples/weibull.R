@@ -11,7 +11,8 @@
 #   fit <- weibull_fit(data, formula = ~ x + group)  # or a list of formulas, named by parameter
 #   weibull_loglik(coef(fit), data, formula = ~ x + group)
 
-# Gives params, se, cov, loglik and status. Unless that is "converged", the others are NA.
+# Gives params, se, cov, loglik and status. Unless that is "converged", the others are NA;
+# but with "cov_out_of_range", cov alone is.
 weibull_fit <- function(data, start = NULL, formula = NULL) {
   structure(.weibull_solver$fit(data, start, formula), class = "weibull_fit")
 }
@@ -35,7 +36,7 @@ logLik.weibull_fit <- function(object, ...) {
 }
 print.weibull_fit <- function(x, ...) {
   cat(x$model, ": ", x$status, ", log-likelihood ", format(x$loglik), "\n", sep = "")
-  if (x$status == "converged") print(cbind(estimate = x$params, se = x$se), ...)
+  if (!is.na(x$loglik)) print(cbind(estimate = x$params, se = x$se), ...)
   invisible(x)
 }
 
@@ -219,12 +220,19 @@ print.weibull_fit <- function(x, ...) {
   PARAMETERS <- c("scale", "shape")
   IS_LINKED <- c(TRUE, TRUE)
   IS_LIFE <- TRUE
+  SUPPORT_MOVES <- FALSE
   OWN_COLUMNS <- character()
   KERNELS <- list(
     exact_kernel,
     right_censored_kernel,
     left_censored_kernel,
     interval_censored_kernel
+  )
+  LOOKALIKES <- c(
+    count = "^(c[ount]{2,5}s?|freq|frequency|weights|qty|quantity)$|^count[^a-z]|[^a-z]counts?$",
+    entry = "^e[ntery]{3,5}$|^entry|entry$|^(left.?)?trunc",
+    cutoff = "^c[utof]{4,6}$|cut.?of|^right.?trunc",
+    event = "^e[vent]{2,5}s?$"
   )
   FAULTS <- c(
     "count is missing, negative or infinite. Correct it.",
@@ -263,16 +271,48 @@ print.weibull_fit <- function(x, ...) {
     suppressWarnings(work)
   }
 
+  # How to write a response, for those who expect to give it as survreg takes it.
+  RESPONSE <- if (IS_LIFE) {
+    paste("Lives are read from the columns time and event (1 for a failure, 0 for a survivor), or",
+          "lower and upper, with any late entry in entry. Put those of Surv() there.")
+  } else paste0("The model reads the columns ", toString(OWN_COLUMNS), ".")
+  LIFE_COLUMNS <- if (IS_LIFE) c("time", "event", "lower", "upper", "count", "entry", "cutoff")
+
+  read_data <- function(data) {
+    if (!is.list(data)) {
+      refuse("data, a data frame or a named list, must come before any formula. ", RESPONSE)
+    }
+    named <- names(data)[nzchar(names(data))]
+    for (name in named[duplicated(named)]) refuse("two columns are named '", name, "'. Drop one.")
+    for (j in which(vapply(data, inherits, TRUE, "integer64"))) {  # base R would misread its bits
+      if (!requireNamespace("bit64", quietly = TRUE)) {
+        refuse("column '", names(data)[j], "' is integer64. Install bit64, or read it as double.")
+      }
+      data[[j]] <- as.double(data[[j]])
+    }
+    if (is.data.frame(data)) as.data.frame(data) else data
+  }
+
+  # A column that is passed over may have been meant as one of the optional ones.
+  doubt_columns <- function(data, used) {
+    absent <- setdiff(names(LOOKALIKES), c(names(data), if (is.null(data[["time"]])) "event"))
+    for (name in setdiff(names(Filter(is.numeric, data)), c(OWN_COLUMNS, LIFE_COLUMNS, used))) {
+      for (meant in absent[vapply(LOOKALIKES[absent], grepl, TRUE, name, ignore.case = TRUE)]) {
+        warning("'", name, "' is not read. If it is the ", meant, ", name it so.", call. = FALSE)
+      }
+    }
+  }
+
   read_cells <- function(data) {
-    if (!is.list(data)) refuse("data must be a data frame, or a named list of columns.")
     has <- function(name) name %in% names(data)
     lacking <- function(name) {
       refuse("the data have no column '", name, "'. ", if (has(make.names(name))) {
         "R has renamed it: make or read the frame with check.names = FALSE."
-      } else "Add it.")
+      } else paste("Add it.", RESPONSE))
     }
     column <- function(name, default = lacking(name)) {
       values <- if (has(name)) data[[name]] else default
+      if (inherits(values, "Surv")) refuse("column '", name, "' is a Surv. ", RESPONSE)
       if (!(is.numeric(values) || is.logical(values)) || NCOL(values) > 1) {
         refuse("column '", name, "' must hold one number a row. Convert it",
                if (is.factor(values)) " by its labels, as in as.numeric(as.character(x))", ".")
@@ -330,8 +370,8 @@ print.weibull_fit <- function(x, ...) {
     list(n = n, count = count, groups = groups, data = with_ends(row$age, row$age))
   }
 
-  # For each parameter: a model matrix, an offset, and the names of its coefficients.
-  read_formulas <- function(formula, data, n) {
+  # One-sided formulas, named by parameter.
+  named_formulas <- function(formula) {
     if (length(formula) && is.null(names(formula))) {
       if (is.list(formula)) refuse("name each formula, as in list(", PARAMETERS[1], " = ~ x).")
       formula <- structure(list(formula), names = PARAMETERS[1])
@@ -339,26 +379,47 @@ print.weibull_fit <- function(x, ...) {
     if (!all(names(formula) %in% PARAMETERS) || anyDuplicated(names(formula))) {
       refuse("name each formula after one of the parameters: ", toString(PARAMETERS), ".")
     }
+    lapply(formula, function(given) {
+      if (is.character(given)) {
+        text <- paste(given, collapse = " + ")
+        given <- stats::as.formula(if (grepl("~", text)) text else paste("~", text), globalenv())
+      }
+      if (!inherits(given, "formula") || length(given) != 2) {
+        refuse("a formula has a right side only, as in ~ x + group. ", RESPONSE)
+      }
+      # model.matrix would take each of these for an ordinary covariate.
+      for (term in as.list(attr(stats::terms(given, allowDotAsName = TRUE), "variables"))[-1]) {
+        special <- "^(survival::)?(Surv|strata|cluster|frailty.*|pspline|ridge|tt|[|]+)$"
+        if (is.call(term) && grepl(special, deparse(term[[1]])[1])) {
+          refuse("a formula takes fixed effects only, not ", deparse(term)[1], ". Groups may ",
+                 "differ in any parameter, as in list(", rev(PARAMETERS)[1], " = ~ factor(g)).")
+        }
+      }
+      given
+    })
+  }
+
+  # For each parameter: a model matrix, an offset, and the names of its coefficients.
+  read_formulas <- function(formula, data, n) {
     lapply(PARAMETERS, function(name) {
       if (!name %in% names(formula)) return(list(x = matrix(1, n), offset = 0, names = name))
       given <- formula[[name]]
-      if (is.character(given)) given <- stats::as.formula(sub("^ *~?", "~", given), globalenv())
-      if (!inherits(given, "formula") || length(given) != 2) {
-        refuse("a formula must have one side, as in ~ x + group.")
-      }
       if (!is.data.frame(data)) {
         data <- list2DF(lapply(data[lengths(data) %in% c(1, n)], rep, length.out = n))
       }
       # As in R's own models, a dot stands for the columns that have no other use.
-      life <- c("time", "event", "lower", "upper", "count", "entry", "cutoff")
-      others <- data[setdiff(names(data), c(OWN_COLUMNS, if (IS_LIFE) life))]
+      others <- data[setdiff(names(data), c(OWN_COLUMNS, LIFE_COLUMNS))]
       if ("." %in% all.vars(given)) {
         if (!length(others)) refuse("the data have no other columns for '.' to stand for.")
         given <- stats::formula(stats::terms(given, data = others))
       }
       frame <- stats::model.frame(given, data, na.action = NULL, drop.unused.levels = TRUE)
       x <- stats::model.matrix(attr(frame, "terms"), frame)
-      if (nrow(x) != n || !ncol(x)) refuse("a formula needs a term, with one value a row.")
+      if (!ncol(x)) {
+        refuse("the formula leaves nothing of '", name, "' to estimate. Drop its 0 or -1 to keep ",
+               "an intercept, or generate a model in which '", name, "' is a column of data.")
+      }
+      if (nrow(x) != n) refuse("each variable in a formula needs one value a row.")
       offset <- stats::model.offset(frame)
       if (is.null(offset)) offset <- 0
       bad <- !is.finite(cbind(x, offset))
@@ -370,11 +431,14 @@ print.weibull_fit <- function(x, ...) {
   }
 
   read_problem <- function(data, formula) {
+    data <- read_data(data)
+    formula <- named_formulas(formula)
     p <- plainly(read_rows(data))
+    if (IS_LIFE) doubt_columns(data, unlist(lapply(formula, all.vars)))
     p$blocks <- read_formulas(formula, data, p$n)
     names <- lapply(p$blocks, `[[`, "names")
     p$names <- unlist(names)
-    p$seen <- list2env(list(finite = FALSE))  # for each row, at any point so far
+    p$seen <- list2env(list(finite = FALSE, seed = 123456789))  # finite: by row, at any point
     if (anyDuplicated(p$names)) refuse("two coefficients have one name. Rename a column.")
     p$owner <- rep(seq_along(names), lengths(names))
     p$first <- match(seq_along(names), p$owner)
@@ -456,7 +520,7 @@ print.weibull_fit <- function(x, ...) {
 
   # --- Climb with nlminb, and check where it ends.
 
-  ascend <- function(p, at) {
+  ascend <- function(p, at, held = 0) {
     origin <- at$point
     last <- at
     moved <- function(step) {
@@ -466,9 +530,11 @@ print.weibull_fit <- function(x, ...) {
     }
     # The scale makes the search free of units, and keeps the first step in a link short.
     scale <- sqrt(pmax(abs(diag(at$hessian)), IS_LINKED[p$owner] * pmax(abs(at$gradient), 1)))
+    reach <- ifelse(seq_along(origin) == held, 0, Inf)
     try(silent = TRUE, stats::nlminb(
       0 * origin, function(step) -moved(step)$height, function(step) -moved(step)$gradient,
-      function(step) -moved(step)$hessian, scale = ifelse(scale > 0, scale, 1) / sqrt(sum(p$count))
+      function(step) -moved(step)$hessian, scale = ifelse(scale > 0, scale, 1) / sqrt(sum(p$count)),
+      lower = -reach, upper = reach, control = if (held) list(iter.max = 8)
     ))
     at
   }
@@ -507,18 +573,27 @@ print.weibull_fit <- function(x, ...) {
     FALSE
   }
 
-  # A summit, which has a covariance; or a plateau; or NULL.
-  climb <- function(p, point) {
+  # Ends on a summit, which has a covariance; on a plateau; or stuck at an edge, on a kink or on a
+  # long slope. NULL stands for no finite value, as at a peak too sharp for a double to hold.
+  # An end no higher than `known` is spared the check of a summit.
+  climb <- function(p, point, held = 0, known = -Inf) {
     at <- evaluate(p, point)
     if (at$height == -Inf) return(NULL)
-    for (round in 1:4) {
+    if (held) at <- ascend(p, at, held)  # the others settle first, or it would just slide back
+    for (round in 1:5) {
       before <- at$height
       at <- ascend(p, at)
-      if (!is.null(top <- summit(p, at))) return(top)
-      if (at$height < before + 1e-6) break
+      if (at$height > known + 1e-6 && !is.null(top <- summit(p, at))) return(top)
+      curvature <- abs(diag(at$hessian))
+      scale <- pmax(curvature, IS_LINKED[p$owner] * abs(at$gradient), 1e-300)
+      at$is_plateau <- sum(at$gradient^2 / scale) < 1e-3
+      ulp <- 4e-16 * (abs(at$point) + IS_LINKED[p$owner]) + 1e-50
+      if (!at$is_plateau && any(curvature * ulp^2 > 1e-6)) return(NULL)
+      if (at$height < before + 1e-6 || (at$is_plateau && at$height < known + 1e-6)) break
     }
-    scale <- pmax(abs(diag(at$hessian)), IS_LINKED[p$owner] * abs(at$gradient), 1e-300)
-    if (sum(at$gradient^2 / scale) < 1e-3) at
+    # Below what is known, a level end that curves in every coordinate passes for a summit.
+    if (at$height <= known && all(curvature[IS_LINKED[p$owner]] > 1e-3)) at$is_plateau <- FALSE
+    at
   }
 
   # --- Start values. `u` holds one link value for each parameter.
@@ -540,26 +615,29 @@ print.weibull_fit <- function(x, ...) {
     ifelse(is.finite(values), values, u)
   }
 
-  # The best of some guesses, then bettered one value at a time. R's own seed is left alone.
-  searched <- function(p, seed) {
-    state <- seed * 123456789
-    uniform <- function() (state <<- (state * 16807) %% 2147483647) / 2147483647
-    pick <- function(values) values[[ceiling(uniform() * length(values))]]
-    guess <- function(j) {
-      column <- pick(p$data)
-      a <- pick(column)
-      gap <- a - pick(column)
-      like <- pick(c(a, a, a + 3 * gap, gap, gap^2, 1 / a, log(abs(a)), NaN, NaN))
-      u <- link_values(rep(like, size))[[j]]
-      if (isTRUE(abs(u) < if (IS_LINKED[j]) 200 else Inf)) u else 4 * uniform() - 2
-    }
+  # A generator of its own, so that R's seed is left alone.
+  uniform <- function(p) (p$seen$seed <- (p$seen$seed * 16807) %% 2147483647) / 2147483647
+  pick <- function(p, values) values[ceiling(uniform(p) * length(values))]
+
+  # A link value for parameter j: near one, or like the data, their logs or their reciprocals.
+  guess <- function(j, p) {
+    column <- pick(p, p$data)[[1]]
+    a <- pick(p, column)
+    gap <- a - pick(p, column)
+    like <- pick(p, c(a, a, a + 3 * gap, gap, gap^2, 1 / a, log(abs(a)), NaN, NaN))
+    u <- link_values(rep(like, length(PARAMETERS)))[[j]]
+    if (isTRUE(abs(u) < if (IS_LINKED[j]) 200 else Inf)) u else 4 * uniform(p) - 2
+  }
+
+  # The best of some guesses, then bettered one value at a time.
+  searched <- function(p, is_first) {
     size <- length(PARAMETERS)
     best <- numeric(size)
     height <- -Inf
     for (tries in (20 + 12 * size):0) {
       changed <- if (tries > 12 * size || height == -Inf) seq_len(size) else tries %% size + 1
-      u <- replace(best, changed, vapply(changed, guess, 0))
-      if (tries == 0 && seed == 1) u <- ruled(p, best)
+      u <- replace(best, changed, vapply(changed, guess, 0, p))
+      if (tries == 0 && is_first) u <- ruled(p, best)
       found <- evaluate(p, as_point(p, u))$height
       if (found > height + 0.5) {  # a smaller gain may lead onto a plateau
         best <- u
@@ -569,26 +647,61 @@ print.weibull_fit <- function(x, ...) {
     best
   }
 
+  # The last finite point along coordinate j from a summit, if the support ends on that side.
+  edge <- function(p, top, j, side) {
+    is_inside <- function(value) evaluate(p, replace(top$point, j, value))$height > -Inf
+    inside <- top$point[j]
+    step <- side * sqrt(top$cov[j, j])
+    tries <- 0
+    while (is_inside(inside + step)) {
+      if ((tries <- tries + 1) > 30 || (IS_LINKED[p$owner[j]] && abs(step) > 30)) return(NULL)
+      inside <- inside + step
+      step <- 2 * step
+    }
+    for (step in step / 2^(1:40)) if (is_inside(inside + step)) inside <- inside + step
+    inside
+  }
+
   # Climbs from the start given, the rule and a search, until enough climbs agree.
-  # A summit is no estimate if a plateau lies above it.
+  # A summit is no estimate if any climb ends above it, at a finite height.
   maximise <- function(p, given) {
     size <- length(PARAMETERS)
-    own <- as_point(p, if (RULE_SUFFICES) ruled(p, rep(NaN, size)) else searched(p, 1))
-    best <- list(value = -Inf)
+    best <- list(value = -Inf, is_plateau = TRUE)
     agreeing <- 0
-    for (attempt in (if (all(is.na(given))) 1 else 0):(6 + 3 * size)) {
-      point <- if (attempt > 1) as_point(p, searched(p, attempt)) else own
-      if (attempt == 0) point <- drop(p$inverse %*% ifelse(is.na(given), p$basis %*% own, given))
-      end <- climb(p, point)
-      if (is.null(end) || end$value < best$value - (margin <- 1e-6 + 1e-12 * abs(end$value))) next
-      is_higher <- end$value > best$value + margin
-      agreeing <- if (is_higher) 1 else agreeing + 1
-      if (is_higher || is.null(best$cov)) best <- end
-      # With more parameters, the summit nearest the rule's start is often not the only one.
-      is_trusted <- attempt == 0 || (attempt == 1 && RULE_SUFFICES && size <= 2)
-      if (agreeing > size + 1 || (is_trusted && !is.null(best$cov))) break
+    is_rugged <- FALSE  # whether a summit or a corner was seen at another height
+    contend <- function(end) {
+      if (is.null(end)) return()
+      rise <- (end$value - best$value) / (1e-6 + 1e-12 * abs(end$value))
+      if (abs(rise) > 1 && !isTRUE((if (rise < 0) end else best)$is_plateau)) is_rugged <<- TRUE
+      if (rise < -1) return()
+      agreeing <<- agreeing * (rise <= 1) + !isFALSE(end$is_plateau)
+      if (rise > 1 || is.null(best$cov)) best <<- end
     }
-    if (!is.null(best$cov)) best
+    contend_from <- function(j, value) {
+      if (is.null(best$cov) || is.null(value)) return()
+      contend(climb(p, replace(best$point, j, value), j, best$value))
+    }
+    own <- as_point(p, if (RULE_SUFFICES) ruled(p, rep(NaN, size)) else searched(p, TRUE))
+    for (attempt in (if (all(is.na(given))) 1 else 0):(6 + 3 * size)) {
+      point <- if (attempt > 1) as_point(p, searched(p, FALSE)) else own
+      if (attempt == 0) point <- drop(p$inverse %*% ifelse(is.na(given), p$basis %*% own, given))
+      contend(climb(p, point))
+      # With more left to the rule, the summit nearest its start is often not the only one.
+      open <- if (attempt) size else sum(is.na(given[p$first]))
+      is_trusted <- attempt < 2 && open <= 2 * RULE_SUFFICES
+      if (agreeing > size + 1 || (is_trusted && length(best$cov))) break
+    }
+    # Other summits are sought by moving one coordinate to a guess, or by 2 to 60 standard errors.
+    slope <- function() pick(p, seq_along(given)[-p$first])
+    for (round in seq_len(32 * !is_trusted)) for (j in c(p$first, slope(), slope())) {
+      if (is.null(best$cov) || (round > 6 && !is_rugged)) break
+      errors <- pick(p, c(-2, 2)) * 30^uniform(p)
+      contend_from(j, if (round %% 2 == 0 && j %in% p$first) {
+        as_point(p, rep(guess(p$owner[j], p), size))[j]
+      } else best$point[j] + errors * sqrt(best$cov[j, j]))
+    }
+    for (j in p$first[SUPPORT_MOVES]) for (side in c(-1, 1)) contend_from(j, edge(p, best, j, side))
+    if (length(best$cov)) best
   }
 
   # The same problem with orthogonal model matrices, or NULL if one has dependent columns.
@@ -621,7 +734,13 @@ print.weibull_fit <- function(x, ...) {
       params[] <- link[, 1]
       cov[] <- slopes %*% top$cov %*% t(slopes)
       # A variance may leave the range of a double where its root does not.
-      se[] <- abs(link[, 2]) * sqrt(rowSums(standard$basis %*% top$cov * standard$basis))
+      unit <- apply(abs(slopes), 1, max)
+      se[] <- unit * sqrt(rowSums((slopes / unit) %*% top$cov * (slopes / unit)))
+      if (!all(is.finite(cov), diag(cov) >= .Machine$double.xmin)) {
+        status <- "cov_out_of_range"
+        cov[] <- NA
+        warning("no double holds a variance, so cov is NA. Rescale the data.", call. = FALSE)
+      }
     } else {
       is_impossible <- !is.null(standard) & !p$seen$finite
       refuse_row(is_impossible, "its log-likelihood is not finite at any point tried. Correct it.")

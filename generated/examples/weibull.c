@@ -23,13 +23,14 @@ extern "C" {
 
 enum { WEIBULL_PARAMETERS = 2, WEIBULL_COLUMNS = 5 };
 
-/* What each function returns. Unless that is 0, every result is NAN. */
+/* What each function returns. After 1 to 4, every result is NAN. */
 enum {
     WEIBULL_OK = 0,
     WEIBULL_BAD_DATA = 1,      /* a row is impossible or incomplete, or no row says anything */
     WEIBULL_NOT_CONVERGED = 2, /* no maximum with a positive definite information was found */
     WEIBULL_BAD_ARGUMENT = 3,  /* a parameter, a start value or acts_on is out of range */
-    WEIBULL_NO_MEMORY = 4
+    WEIBULL_NO_MEMORY = 4,
+    WEIBULL_COV_OUT_OF_RANGE = 5 /* no double holds a variance. Only cov is NAN: rescale the data */
 };
 
 /* The maximum likelihood estimate from n rows, its covariance and its log-likelihood.
@@ -79,6 +80,7 @@ int weibull_loglik(size_t n, const double *const columns[], const double *params
 #define MEANS 2
 #define MEAN_PASSES 2
 #define RULE_SUFFICES 1
+#define SUPPORT_MOVES 0
 #define IS_LIFE 1
 
 static const int IS_LINKED[PARAMS] = {1, 1};
@@ -326,6 +328,9 @@ typedef struct {
     double *step, *scale, *pivots, *factor, *inverse;
     unsigned long seed;
     int is_possible; /* whether any point has given the rows a finite value */
+    int held;        /* a parameter that a climb may not move, counted from 1; or 0 */
+    int ending, agreeing; /* where the highest climb ended, and how many ended as high */
+    int is_rugged;        /* whether a summit or a corner was seen at another height */
 } Problem;
 
 static void fill(double *values, size_t count, double value)
@@ -487,6 +492,11 @@ static int evaluate(Problem *p, State *s)
             check += 0 * (s->hessian[j * size + i] = s->hessian[i * size + j]);
         }
     }
+    if (p->held) {
+        const size_t j = (size_t)p->held - 1;
+        for (size_t i = 0; i < size; i++) s->hessian[i * size + j] = s->hessian[j * size + i] = 0;
+        s->gradient[j] = 0, s->hessian[j * size + j] = -1;
+    }
     return check == 0;
 }
 
@@ -575,7 +585,18 @@ static int is_summit(Problem *p, int is_unusual)
     return 1;
 }
 
-enum { LOST, PLATEAU, SUMMIT }; /* where a climb ends */
+/* Where a climb ends. It is stuck at an edge, on a kink, or on a slope that goes on and on. */
+enum { LOST, STUCK, PLATEAU, SUMMIT };
+
+/* A peak of infinite height is too sharp for a double. It is no rival to a proper maximum. */
+static int unfinished(const Problem *p)
+{
+    for (size_t i = 0; i < p->size; i++) {
+        const double ulp = 4e-16 * (fabs(p->now.point[i]) + is_linked(p, i)) + 1e-50;
+        if (fabs(p->now.hessian[i * p->size + i]) * ulp * ulp > 1e-6) return LOST;
+    }
+    return STUCK;
+}
 
 static int climb(Problem *p, int is_wary)
 {
@@ -614,7 +635,7 @@ static int climb(Problem *p, int is_wary)
             if (radius == 1e300) radius = sqrt(larger(p->units, slope));
             is_newton = 0, length = INFINITY;
             for (damping = larger(damping / 64, 1e-15); !(length <= radius); damping *= 2) {
-                if (damping > 1e200) return LOST;
+                if (damping > 1e200) return unfinished(p);
                 if (factorise(p, damping)) substitute(p, gradient, p->step), length = extent(p);
             }
         }
@@ -641,7 +662,7 @@ static int climb(Problem *p, int is_wary)
             radius = length / 4;
         }
     }
-    return slope < 1e-3 ? PLATEAU : LOST;
+    return slope < 1e-3 ? PLATEAU : unfinished(p);
 }
 
 /* --- Start values. */
@@ -704,41 +725,93 @@ static void search(Problem *p, int is_first)
     }
 }
 
+/* Climbs, and keeps the end if none is higher. */
+static void contend(Problem *p, int is_wary)
+{
+    const int end = climb(p, is_wary);
+    double margin;
+    if (end == LOST) return;
+    margin = 1e-6 + 1e-12 * fabs(p->now.value);
+    if (p->ending && fabs(p->now.value - p->height) > margin)
+        p->is_rugged |= (p->now.value < p->height ? end : p->ending) != PLATEAU;
+    if (p->now.value < p->height - margin) return;
+    if (p->now.value > p->height + margin) p->agreeing = 0, p->ending = LOST;
+    if (end > p->ending) {
+        p->ending = end, p->height = p->now.value;
+        memcpy(p->best, p->now.point, p->size * sizeof(double));
+        if (end == SUMMIT) memcpy(p->cov, p->inverse, p->size * p->size * sizeof(double));
+    }
+    p->agreeing += end > STUCK;
+}
+
+/* Moves parameter j of the best point to a value. Returns whether the likelihood is finite. */
+static int move(Problem *p, int j, double value)
+{
+    memcpy(p->now.point, p->best, p->size * sizeof(double));
+    p->now.point[j] = value;
+    return evaluate(p, &p->now);
+}
+
+/* Lets the others settle around that value before it may move, or it would just slide back. */
+static void contend_from(Problem *p, int j, double value)
+{
+    if (!move(p, j, value)) return;
+    p->held = j + 1, climb(p, 0), p->held = 0;
+    contend(p, 1);
+}
+
+/* Tries the edge of the support that lies to one side of the summit, if there is one. */
+static void try_edge(Problem *p, int j, int side)
+{
+    double inside = p->best[j], step = side * sqrt(p->cov[j * p->size + j]);
+    for (int tries = 0; move(p, j, inside + step); inside += step, step *= 2)
+        if (++tries > 30 || (IS_LINKED[j] && fabs(step) > 30)) return;
+    for (int halvings = 0; halvings < 40; halvings++)
+        if (move(p, j, inside + (step /= 2))) inside += step;
+    contend_from(p, j, inside);
+}
+
+/* Looks for other summits, by moving one coordinate to a guess or by 2 to 60 standard errors. */
+static void explore(Problem *p)
+{
+    for (int round = 0; round < (p->is_rugged ? 32 : 6); round++)
+        for (int i = 0; i < PARAMS + 2 * (p->k > 0) && p->ending == SUMMIT; i++) {
+            const int j = i < PARAMS ? i : PARAMS + (int)(uniform(p) * p->k);
+            const double errors = (uniform(p) < 0.5 ? 2 : -2) * pow(30, uniform(p));
+            const double nearby = p->best[j] + errors * sqrt(p->cov[j * p->size + j]);
+            contend_from(p, j, j < PARAMS && round % 2 ? guess(p, j) : nearby);
+        }
+}
+
 /* Climbs from the start given, the rule and a search, until enough climbs agree.
- * A summit is no estimate if a plateau lies above it. */
-static int maximise(Problem *p, int has_start)
+ * A summit is no estimate if any climb ends above it, at a finite height. */
+static int maximise(Problem *p)
 {
     const size_t size = p->size;
-    int best = LOST, agreeing = 0;
+    int open = 0, has_start = 0, is_trusted = 0;
+    for (size_t i = 0; i < size; i++)
+        open += i < PARAMS && isnan(p->given[i]), has_start |= !isnan(p->given[i]);
     p->height = -INFINITY;
-    for (int attempt = !has_start; attempt < 10 + 4 * PARAMS && agreeing < 2 + PARAMS; attempt++) {
-        int end, is_open = 0;
-        double margin;
+    for (int attempt = !has_start; attempt < 10 + 4 * PARAMS; attempt++) {
         if (attempt < 2) {
             fill(p->now.point, size, 0);
             if (RULE_SUFFICES) fill(p->now.point, PARAMS, NAN), apply_rule(p, p->now.point);
             else if (attempt == 1) continue;
-            for (size_t j = 0; j < PARAMS; j++) is_open |= isnan(p->given[j]) != 0;
-            if (is_open && !RULE_SUFFICES) search(p, 1);
+            else if (open) search(p, 1);
             for (size_t i = 0; attempt == 0 && i < size; i++)
                 if (!isnan(p->given[i])) p->now.point[i] = p->given[i];
         } else {
             search(p, attempt == 2);
         }
-        if ((end = climb(p, attempt != 1)) == LOST) continue;
-        margin = 1e-6 + 1e-12 * fabs(p->now.value);
-        if (p->now.value < p->height - margin) continue;
-        if (p->now.value > p->height + margin) agreeing = 0, best = LOST;
-        if (end > best) {
-            best = end, p->height = p->now.value;
-            memcpy(p->best, p->now.point, size * sizeof(double));
-            if (end == SUMMIT) memcpy(p->cov, p->inverse, size * size * sizeof(double));
-        }
-        agreeing++;
-        /* With more parameters, the summit nearest the rule's start is often not the only one. */
-        if (best == SUMMIT && (attempt == 0 || (attempt == 1 && PARAMS <= 2))) break;
+        contend(p, attempt != 1);
+        /* With more left to the rule, the summit nearest its start is often not the only one. */
+        is_trusted = attempt < 2 && (attempt ? PARAMS : open) <= 2 * RULE_SUFFICES;
+        if ((is_trusted && p->ending == SUMMIT) || p->agreeing > 1 + PARAMS) break;
     }
-    return best == SUMMIT ? WEIBULL_OK : p->is_possible ? WEIBULL_NOT_CONVERGED : WEIBULL_BAD_DATA;
+    if (!is_trusted) explore(p);
+    for (int j = 0; SUPPORT_MOVES && j < 2 * PARAMS && p->ending == SUMMIT; j++)
+        try_edge(p, j / 2, j % 2 ? 1 : -1);
+    return p->ending == SUMMIT ? WEIBULL_OK : p->is_possible ? WEIBULL_NOT_CONVERGED : WEIBULL_BAD_DATA;
 }
 
 /* --- Between the solver's coordinates and the caller's. */
@@ -775,7 +848,7 @@ static void restore_units(const Problem *p, double *vector, size_t stride)
     }
 }
 
-static void write_estimate(Problem *p, double *params, double *cov, double *loglik)
+static int write_estimate(Problem *p, double *params, double *cov, double *loglik)
 {
     const size_t size = p->size;
     double natural[3 * PARAMS];
@@ -794,6 +867,9 @@ static void write_estimate(Problem *p, double *params, double *cov, double *logl
         for (size_t j = 0; j <= i; j++)
             cov[i * size + j] = cov[j * size + i] = p->cov[i * size + j];
     if (loglik) *loglik = p->height;
+    for (size_t i = 0; cov && i < size; i++)
+        if (!isnormal(cov[i * size + i])) return fill(cov, size * size, NAN), WEIBULL_COV_OUT_OF_RANGE;
+    return WEIBULL_OK;
 }
 
 int weibull_fit_covariates(size_t n, const double *const columns[], size_t k, const double *x,
@@ -802,8 +878,8 @@ int weibull_fit_covariates(size_t n, const double *const columns[], size_t k, co
     Problem p;
     int status = open_problem(&p, n, columns, k, x, acts_on);
     if (!status) status = read_start(&p, start);
-    if (!status) status = maximise(&p, start != NULL);
-    if (!status) write_estimate(&p, params, cov, loglik);
+    if (!status) status = maximise(&p);
+    if (!status) status = write_estimate(&p, params, cov, loglik);
     else fill(params, p.size, NAN), fill(cov, p.size * p.size, NAN), fill(loglik, 1, NAN);
     close_problem(&p);
     return status;
@@ -824,12 +900,12 @@ int weibull_loglik(size_t n, const double *const columns[], const double *params
     if (!status) link_values(params, p.now.point);
     for (int j = 0; !status && j < PARAMS; j++)
         if (isnan(p.now.point[j])) status = WEIBULL_BAD_ARGUMENT;
+    if (!status && !evaluate(&p, &p.now) && isnan(p.now.value)) status = WEIBULL_BAD_ARGUMENT;
     if (status) {
         fill(loglik, 1, NAN), fill(score, PARAMS, NAN), fill(hessian, PARAMS * PARAMS, NAN);
     } else {
         double natural[3 * PARAMS];
         const double *slope = natural + PARAMS, *bend = slope + PARAMS;
-        evaluate(&p, &p.now);
         natural_values(p.now.point, natural);
         for (int i = 0; i < PARAMS; i++) {
             /* On a bound, a slope that does not die away has no finite limit. */

@@ -11,6 +11,7 @@ that is not taken reaches none of them.
 """
 
 import re
+import warnings
 from functools import partial
 from operator import itemgetter
 
@@ -38,10 +39,11 @@ def loglik_rows(params, data):
         )
     if set(params) != set(PARAMETERS):
         raise ValueError(f"params must hold {list(PARAMETERS)}, not {list(params)}.")
-    values = [jnp.asarray(params[name], float) for name in PARAMETERS]
+    values = [_numbers(name, params[name]) for name in PARAMETERS]
     cells, layout = _read_cells(data)
     # Broadcasting would pair every value with every row, and count each row many times.
-    if len(shapes := {each.shape for each in (*cells, *values) if each.size != 1}) > 1:
+    rows = max(cells, key=lambda cell: cell.size != 1)
+    if len(shapes := {rows.shape, *(each.shape for each in values if each.size != 1)}) > 1:
         raise ValueError(
             f"the parameters and columns have the shapes {sorted(shapes)}. Give each one value a "
             "row, or one number. For many sets of parameters, use jax.vmap."
@@ -54,18 +56,25 @@ def loglik_rows(params, data):
     return _derivatives(0, values, entries)
 
 
+def _numbers(name, values):
+    """Doubles, with NaN for a missing cell. A cast would also take dates, and drop their unit."""
+    if isinstance(values, list | tuple):
+        values = [np.nan if value is None else value for value in values]
+    if not any(isinstance(each, jax.Array) for each in jax.tree.leaves(values)):
+        values = np.ma.asarray(values)
+        if values.dtype.kind not in "biufO":
+            raise ValueError(f"{name!r} holds {values.dtype}. Convert it to real numbers.")
+        values = values.astype(float).filled(np.nan)
+    return jnp.asarray(values, float)
+
+
 def _read_cells(data):
     """The columns in order; and whether there are ends, entries and cutoffs."""
 
     def column(name, default=None):
         if name not in data and default is None:
             raise ValueError(f"the data have no column {name!r}. Add it.")
-        values = data[name] if name in data else default  # noqa: SIM401
-        if np.ma.isMaskedArray(values):
-            values = np.ma.filled(values.astype(float), np.nan)
-        if isinstance(values, list | tuple):
-            values = [np.nan if value is None else value for value in values]
-        return jnp.asarray(values, float)
+        return _numbers(name, data[name] if name in data else default)  # noqa: SIM401
 
     cells = [column(name) for name in OWN_COLUMNS]
     has_ends = "lower" in data or "upper" in data
@@ -83,6 +92,11 @@ def _read_cells(data):
             meant = str(name).strip().lower()
             if meant in ("count", "entry", "cutoff") and meant not in data:
                 raise ValueError(f"{name!r} is read only if named {meant!r}. Rename it.")
+            for meant, like in LOOKALIKES.items():
+                if meant not in data and re.search(like, str(name), re.IGNORECASE):
+                    warnings.warn(
+                        f"{name!r} is not read. If it is the {meant}, name it so.", None, 3
+                    )
         first = column("lower" if has_ends else "time")
         second = column("upper") if has_ends else column("event", 1)
         window = column("entry", np.nan), column("cutoff", np.nan)
@@ -363,6 +377,12 @@ def natural_values(u):
 PARAMETERS = ('scale', 'shape')
 OWN_COLUMNS = ()
 IS_LIFE = True
+LOOKALIKES = {
+    'count': '^(c[ount]{2,5}s?|freq|frequency|weights|qty|quantity)$|^count[^a-z]|[^a-z]counts?$',
+    'entry': '^e[ntery]{3,5}$|^entry|entry$|^(left.?)?trunc',
+    'cutoff': '^c[utof]{4,6}$|cut.?of|^right.?trunc',
+    'event': '^e[vent]{2,5}s?$',
+}
 KERNELS = {
     1: exact_kernel,
     2: right_censored_kernel,
