@@ -17,10 +17,10 @@ from derive.solve.kernels import Column
 LIFE_CELLS = ("lower", "upper", "count", "entry", "cutoff")
 # Names that may have been meant for an optional column, as patterns that R and Python read alike.
 LOOKALIKES = {
-    "count": "^(c[ount]{2,5}s?|freq|frequency|weights|qty|quantity)$|^count[^a-z]|[^a-z]counts?$",
-    "entry": "^e[ntery]{3,5}$|^entry|entry$|^(left.?)?trunc",
+    "count": "^(n|c[ount]{2,5}s?|freq|frequency|weights|qty|quantity)$|^count[^a-z]|[^a-z]counts?$",
+    "entry": "^(e[ntery]{3,5}|t?.?start|t0)$|^entry|entry$|^(left.?)?trunc",
     "cutoff": "^c[utof]{4,6}$|cut.?of|^right.?trunc",
-    "event": "^e[vent]{2,5}s?$",
+    "upper": "^(u[per]{3,5}|time2)$",
 }
 _EXACT, _RIGHT, _LEFT, _INTERVAL = range(1, 5)
 _KEEP_INFINITY = ("add", "neg", "mul", "abs", "sqrt", "log", "log1p")

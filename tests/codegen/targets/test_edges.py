@@ -51,7 +51,7 @@ for data in dict(time=[2, 3], Entry=[1, 1]), {ENDS}, dict(time=[2, 3], cuont=[1,
         print(error)
 """
     entry, event, count = jax.using(exponential, script)
-    assert "'cuont' is not read. If it is the count" in count
+    assert "'cuont' is not read. If it is 'count'" in count
     assert "'Entry' is read only if named 'entry'" in entry
     assert "'event' is not read" in event
 
@@ -101,10 +101,13 @@ def test_r_names_the_column_at_fault_and_a_safe_remedy(r):
     said(NAME_fit(d, formula = ~ (1 | x)))
     said(NAME_fit(d, formula = ~ cluster(x)))
     said(NAME_fit(cbind(d, time = 2)))
-    said(NAME_fit(cbind(d, counts = 2)))
+    said(NAME_fit(cbind(d[1], counts = 2)))
+    said(NAME_fit(d))
+    said(NAME_loglik(cbind(shape = 2), d[1]))
     """
     causes = "named 'count'", "as.character", "row 2: 'z' is missing", "list(scale = ~ x)"
     causes += "'event' is not read", "those of Surv() there", "before any formula", "Drop its 0"
-    causes += "not 1 | x", "not cluster(x)", "named 'time'", "'counts' is not read"
+    causes += "not 1 | x", "not cluster(x)", "named 'time'", "If it is 'count'"
+    causes += "'x' is not read. If it is 'event'", "params must hold"
     said = r.using(exponential, script)
     assert all(cause in line for cause, line in zip(causes, said, strict=True)), said
