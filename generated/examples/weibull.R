@@ -229,10 +229,10 @@ print.weibull_fit <- function(x, ...) {
     interval_censored_kernel
   )
   LOOKALIKES <- c(
-    count = "^(c[ount]{2,5}s?|freq|frequency|weights|qty|quantity)$|^count[^a-z]|[^a-z]counts?$",
-    entry = "^e[ntery]{3,5}$|^entry|entry$|^(left.?)?trunc",
+    count = "^(n|c[ount]{2,5}s?|freq|frequency|weights|qty|quantity)$|^count[^a-z]|[^a-z]counts?$",
+    entry = "^(e[ntery]{3,5}|t?.?start|t0)$|^entry|entry$|^(left.?)?trunc",
     cutoff = "^c[utof]{4,6}$|cut.?of|^right.?trunc",
-    event = "^e[vent]{2,5}s?$"
+    upper = "^(u[per]{3,5}|time2)$"
   )
   FAULTS <- c(
     "count is missing, negative or infinite. Correct it.",
@@ -280,7 +280,7 @@ print.weibull_fit <- function(x, ...) {
 
   read_data <- function(data) {
     if (!is.list(data)) {
-      refuse("data, a data frame or a named list, must come before any formula. ", RESPONSE)
+      refuse("data must be a data frame or a named list, and come before any formula. ", RESPONSE)
     }
     named <- names(data)[nzchar(names(data))]
     for (name in named[duplicated(named)]) refuse("two columns are named '", name, "'. Drop one.")
@@ -295,10 +295,13 @@ print.weibull_fit <- function(x, ...) {
 
   # A column that is passed over may have been meant as one of the optional ones.
   doubt_columns <- function(data, used) {
-    absent <- setdiff(names(LOOKALIKES), c(names(data), if (is.null(data[["time"]])) "event"))
-    for (name in setdiff(names(Filter(is.numeric, data)), c(OWN_COLUMNS, LIFE_COLUMNS, used))) {
-      for (meant in absent[vapply(LOOKALIKES[absent], grepl, TRUE, name, ignore.case = TRUE)]) {
-        warning("'", name, "' is not read. If it is the ", meant, ", name it so.", call. = FALSE)
+    absent <- setdiff(names(LOOKALIKES), names(data))
+    all_fail <- !any(c("event", "upper") %in% names(data))
+    for (name in if (!"." %in% used) setdiff(names(data), c(OWN_COLUMNS, LIFE_COLUMNS, used, ""))) {
+      is_like <- vapply(LOOKALIKES[absent], grepl, TRUE, name, ignore.case = TRUE)
+      meant <- c(absent[is_like], if (all_fail && length(unique(data[[name]])) == 2) "event")
+      if (length(meant)) {
+        warning("'", name, "' is not read. If it is '", meant[1], "', name it so.", call. = FALSE)
       }
     }
   }
@@ -448,7 +451,10 @@ print.weibull_fit <- function(x, ...) {
 
   # Named or ordered coefficients, as a point on the link scale. NA where none is given.
   read_point <- function(p, given, what) {
-    given <- unlist(given)
+    if (inherits(given, "formula")) refuse("give the formula by name, as in formula = ~ x.")
+    # A matrix keeps its names elsewhere, and unlist() would turn a factor into its codes.
+    given <- unlist(lapply(drop(given), function(x) if (is.factor(x)) "" else unname(x)))
+    if (is.logical(given) && all(is.na(given))) given <- given + 0
     if (is.null(names(given)) && length(given) == length(p$names)) names(given) <- p$names
     if (length(given) && !(is.numeric(given) && sum(p$names %in% names(given)) == length(given))) {
       refuse(what, " must hold numbers, named or in the order ", toString(p$names), ".")

@@ -68,6 +68,17 @@ def _numbers(name, values):
     return jnp.asarray(values, float)
 
 
+def _doubt(name, data):
+    """A column that is passed over may have been meant as one of the optional ones."""
+    plain = str(name).strip().lower()
+    if plain in ("count", "entry", "cutoff") and plain not in data:
+        raise ValueError(f"{name!r} is read only if named {plain!r}. Rename it.")
+    likes = {**LOOKALIKES, "event": ""} if "upper" not in data else LOOKALIKES
+    for meant, like in likes.items():
+        if meant not in data and re.search(like, plain):
+            return warnings.warn(f"{name!r} is not read. If it is {meant!r}, name it so.", None, 4)
+
+
 def _read_cells(data):
     """The columns in order; and whether there are ends, entries and cutoffs."""
 
@@ -88,15 +99,9 @@ def _read_cells(data):
                     f"there is no column 'event', yet {name!r} may tell failures from survivors. "
                     "Add 'event', with 1 for a failure and 0 for a survivor."
                 )
-        for name in set(data) - set(OWN_COLUMNS):
-            meant = str(name).strip().lower()
-            if meant in ("count", "entry", "cutoff") and meant not in data:
-                raise ValueError(f"{name!r} is read only if named {meant!r}. Rename it.")
-            for meant, like in LOOKALIKES.items():
-                if meant not in data and re.search(like, str(name), re.IGNORECASE):
-                    warnings.warn(
-                        f"{name!r} is not read. If it is the {meant}, name it so.", None, 3
-                    )
+        for name in data:
+            if name not in (*OWN_COLUMNS, "time", "event", "lower", *LOOKALIKES):
+                _doubt(name, data)
         first = column("lower" if has_ends else "time")
         second = column("upper") if has_ends else column("event", 1)
         window = column("entry", np.nan), column("cutoff", np.nan)
@@ -378,10 +383,10 @@ PARAMETERS = ('scale', 'shape')
 OWN_COLUMNS = ()
 IS_LIFE = True
 LOOKALIKES = {
-    'count': '^(c[ount]{2,5}s?|freq|frequency|weights|qty|quantity)$|^count[^a-z]|[^a-z]counts?$',
-    'entry': '^e[ntery]{3,5}$|^entry|entry$|^(left.?)?trunc',
+    'count': '^(n|c[ount]{2,5}s?|freq|frequency|weights|qty|quantity)$|^count[^a-z]|[^a-z]counts?$',
+    'entry': '^(e[ntery]{3,5}|t?.?start|t0)$|^entry|entry$|^(left.?)?trunc',
     'cutoff': '^c[utof]{4,6}$|cut.?of|^right.?trunc',
-    'event': '^e[vent]{2,5}s?$',
+    'upper': '^(u[per]{3,5}|time2)$',
 }
 KERNELS = {
     1: exact_kernel,
