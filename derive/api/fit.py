@@ -238,6 +238,7 @@ class Fit(Exportable):
         population: Any = None,
         strata: Any = None,
         life: Any = None,
+        notes: tuple[str, ...] = (),
     ) -> "SubsampleFit":
         """The same estimates, with errors and intervals that allow for a random subsample.
 
@@ -248,14 +249,14 @@ class Fit(Exportable):
         `sampled` units were drawn from `population`: by default, the number of marked rows and
         the sum of their weights. `strata` labels each row, if groups were sampled separately; the
         two are then dicts by label. `life` is a Lifetime with this model's parameters, for
-        predictions from a likelihood that was built around it.
+        predictions from a likelihood that was built around it. `notes` join the result's own.
         """
         from derive.api.subsample import SubsampleFit
         from derive.infer.subsample import read_strata
 
         self._fitted.model.require_independent("subsample")
         found = read_strata(self._fitted, rows, sampled, population, strata)
-        return SubsampleFit(self, found, life)
+        return SubsampleFit(self, found, life, notes)
 
     # Life predictions
 

@@ -1,5 +1,6 @@
 """The result of `fit.subsample`."""
 
+from dataclasses import replace
 from typing import Any
 
 from derive.errors import ModelError
@@ -20,8 +21,12 @@ class SubsampleFit(Exportable):
     chi-square law, so there are no profiles, likelihood-ratio tests or AIC.
     """
 
-    def __init__(self, fit: Any, strata: list[Stratum], life: Any) -> None:
-        self._fit, self._life = fit, _checked_life(fit.model, life)
+    _notes: tuple[str, ...] = ()
+
+    def __init__(
+        self, fit: Any, strata: list[Stratum], life: Any, notes: tuple[str, ...] = ()
+    ) -> None:
+        self._fit, self._life, self._notes = fit, _checked_life(fit.model, life), tuple(notes)
         self._covariance = subsample_covariance(fit._fitted, strata)
         own = self._adjusted
         self.se, self.cov, self.params = own.se, own.cov, dict(own.params)
@@ -64,7 +69,8 @@ class SubsampleFit(Exportable):
 
     @property
     def _adjusted(self) -> Fitted:
-        return with_covariance(self._fit._fitted, self._covariance)
+        own = with_covariance(self._fit._fitted, self._covariance)
+        return replace(own, notes=(*own.notes, *self._notes))
 
     def _answer(
         self, what: str, args: tuple[Any, ...], at: Any, level: float, side: str

@@ -1,8 +1,15 @@
-"""A study's input as columns of one length, with errors that point into the user's file."""
+"""A study's input as columns of one length, with errors that point into the user's file.
+
+A spare column that counts units or tells failures from survivors is treated as in life data: a
+file's is read where its sense is certain and refused otherwise, and a frame's draws a note.
+"""
 
 import os
-from collections.abc import Iterable, Mapping
-from contextlib import AbstractContextManager
+import re
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, suppress
+from itertools import count
 from numbers import Real
 from typing import Any
 
@@ -10,27 +17,44 @@ import numpy as np
 
 from derive.data.account import not_used
 from derive.data.columns import as_columns
-from derive.data.files import Table, read_table
+from derive.data.files import Table, events, read_table
+from derive.data.files.cells import Cells, tidy
+from derive.data.files.life import headers
+from derive.data.files.life.roles import HIDDEN
+from derive.data.files.life.suspects import are_whole, count_in, status_in
+from derive.data.files.names import quoted, words
 from derive.data.intake import placing
 from derive.errors import DataError
 from derive.solve.rows.columns import missing_column, numeric_column
 
 
 class Records:
-    """`data` is a dict, a frame, a table or a path. The column `key` sets the number of rows."""
+    """`data` is a dict, a frame, a table or a path. The column `key` sets the number of rows.
 
-    def __init__(self, data: Any, key: str, expected: Iterable[str] = ()) -> None:
+    With no `key`, they are life data in any form, for a model's `fit` to judge.
+    """
+
+    def __init__(self, data: Any, key: str | None = None, expected: Iterable[str] = ()) -> None:
         if isinstance(data, str | os.PathLike):
-            data = read_table(data, expected=[key, *expected])
-        self.columns = as_columns(data)
+            data = read_table(data, expected=[key, *expected] if key else expected)
+        self.columns = as_columns(data, None if key else "time")
         self._table = self.columns if isinstance(self.columns, Table) else None
         self.source = "" if self._table is None else self._table.source
         self._used: set[str] = set()
-        self._require_column(key)
-        shape = np.shape(self.columns[key])
-        if len(shape) != 1 or not shape[0]:
-            raise DataError("give it one value a row, and at least one row.", column=key)
-        self.size: int = shape[0]
+        self._notes: list[str] = []
+        if key is not None:
+            self._require_column(key)
+        if self._table is not None:
+            self.size = len(self._table.row_numbers)
+        elif key is None:
+            self.size = max(
+                (np.size(self.columns[n]) for n in ("time", "lower") if n in self), default=0
+            )
+        else:
+            shape = np.shape(self.columns[key])
+            if len(shape) != 1 or not shape[0]:
+                raise DataError("give it one value a row, and at least one row.", column=key)
+            self.size = shape[0]
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -38,9 +62,18 @@ class Records:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was skipped or assumed so far: a column that is left out might change the answer."""
+        return (*self.readings, *not_used(self.unused))
+
+    @property
+    def readings(self) -> tuple[str, ...]:
+        """The notes on all but the unused columns, which a model's `fit` names itself."""
+        return (*(() if self._table is None else self._table.notes), *self._notes)
+
+    @property
+    def unused(self) -> list[Any]:
         if self._table is not None:
-            return (*self._table.notes, *not_used(self._table.unused))
-        return not_used([name for name in self.columns if name not in self._used])
+            return self._table.unused
+        return [name for name in self.columns if name not in self._used]
 
     def without(self, *names: str) -> Mapping[Any, Any]:
         """The other columns, for a model's `fit`, which then has no word to say of these."""
@@ -52,12 +85,195 @@ class Records:
         """A new array, with NaN for each empty cell. `default` stands for an absent column."""
         if default is not None and name not in self:
             return np.full(self.size, float(default))
+        values = self._floats(name)
+        self.require(~np.isinf(values), name, "give a finite number.")
+        return values
+
+    def _floats(self, name: str) -> np.ndarray:
         self._require_column(name)
         table = self._table
         values = numeric_column(self.columns, name) if table is None else table.numbers(name)
-        values = np.array(self.one_a_row(name, values), dtype=float)
-        self.require(~np.isinf(values), name, "give a finite number.")
-        return values
+        return np.array(self.one_a_row(name, values), dtype=float)
+
+    def lives(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """One of a row's lives, and its events: 1 failed, 0 survived, NaN where nothing says.
+
+        A plus marks a survivor, as `inf` does. The events are the column `event_` and `name`.
+        """
+        self._require_column(name)
+        table, said = self._table, np.full(self.size, np.nan)
+        cells = None if table is None else table.column(name).content
+        if table is not None and isinstance(cells, Cells) and cells.pluses is not None:
+            with table.placing(name):
+                ages, said[cells.pluses] = cells.numbers(table.notation, plus=True), 0
+        else:
+            ages = self._floats(name)
+        said[ages == np.inf] = 0
+        if (source := self._status_of(name)) is None:
+            return ages, said
+        self._require_column(source)
+        if table is None:
+            codes = Cells.of(map(tidy, self.one_a_row(source, self.columns[source]).tolist()))
+            failed = events.read_kinds(codes, source) == events.FAILED
+        else:
+            failed = self.one_a_row(source, table.events(source))
+        problem = f"this marks a survivor, but {quoted(source)} a failure. Correct one of them."
+        self.require(~failed | (said != 0), name, problem)
+        return ages, failed.astype(float)
+
+    def _status_of(self, life: str) -> str | None:
+        if (role := f"event_{life}") in self:
+            return role
+        if self._table is None:
+            return None
+        is_stated, found = bool(self._table.failed or self._table.censored), []
+        for name, content in self._spare():
+            rest = " ".join(word for word in words(name) if word != life)
+            status = status_in(rest, content, None, None) if life in words(name) else None
+            if status and (
+                is_stated or rest == "event" or (status.is_certain and not status.survivors)
+            ):
+                found.append(name)
+        if len(found) == 1:
+            self._notes.append(f"read {quoted(found[0])} as {role}")
+            return found[0]
+        if is_stated:
+            raise DataError(
+                f"codes for failure are stated, but there is no column {role!r} to apply them to. "
+                f"Name it, as in --column {role}=HEADER (in Python, columns=).",
+                place=self.source,
+            )
+        return None
+
+    def counts(
+        self, ages: Any = None, survived: Any = None, taken: Iterable[str] = ()
+    ) -> np.ndarray:
+        """The units that each row stands for. `taken` names columns that a formula may read."""
+        source = "count"
+        if source not in self:
+            verdicts = {n: count_in(n, v, ages, survived) for n, v in self._spare_numbers(taken)}
+            found = [name for name, is_sure in verdicts.items() if is_sure]
+            found = [name for name in found if headers.names_a_count(name)] or found
+            if len(found) == 1 and self._table is not None:
+                source = found[0]
+                self._notes.append(f"read {quoted(source)} as count")
+            else:
+                for name in found or [n for n, is_sure in verdicts.items() if is_sure is False]:
+                    self._doubt(name, "may count the units of each row. If so, {count}.")
+        counts = self.numbers(source, 1)
+        self.require((counts >= 0) & (counts % 1 == 0), source, "give a whole number of units.")
+        return counts
+
+    def on_test(self, tests: np.ndarray) -> str | None:
+        """The column, if any, that repeats in each row how many units began the row's test.
+
+        `tests` numbers each row's test from 0. A model's `fit` would take it for a count.
+        """
+        listed, source = np.bincount(tests)[tests], None
+        for name, values in self._spare_numbers(["count"]):
+            if not (_follows(values, tests) and (values >= listed).all() and values.max() > 1):
+                continue
+            is_named = headers.names_a_number_on_test(name)
+            if words(name) == ("units",) or (is_named and self._table is not None):
+                source = source or name
+            elif is_named or count_in(name, values, None, None) is not None:
+                self._doubt(
+                    name,
+                    "may be the number put on test. If so, {units}; if it counts the units of each "
+                    "row, {count}.",
+                )
+        if source is not None:
+            self._notes.append(f"read {quoted(source)} as the number put on test")
+        return source
+
+    def doubt_counts(self, advice: str, *known: np.ndarray, on_test: bool = True) -> None:
+        """Where a row is no unit: doubt each spare count of units that is none of the `known`.
+
+        In `advice`, `{name}` says how to read the column as `name`. Without `on_test`, the numbers
+        put on test and left at the end are known to change nothing.
+        """
+        for name, values in self._spare_numbers():
+            is_of_test = headers.names_a_number_on_test(name) or headers.names_survivors(name)
+            is_count = headers.names_a_count(name) or headers.may_name_a_count(name)
+            if is_of_test:
+                is_doubted = on_test and are_whole(values) and np.nanmax(values) > 0
+            else:
+                is_plain = headers.names_a_count(name) and not {"n", "units"} & {*words(name)}
+                is_doubted = (is_count if on_test else is_plain) and (values != 1).any()
+                is_doubted = is_doubted and count_in(name, values, None, None) is not None
+            if is_doubted and not any(np.array_equal(values, each) for each in known):
+                self._doubt(name, f"may count units. {advice}")
+
+    def doubt_statuses(self, advice: str, survivors: np.ndarray, ages: Any = None) -> None:
+        """Doubt each spare column that may mark survivors beyond those known.
+
+        `survivors` is 0 where a row has none, and else a code for which it has. Without `ages` a
+        row is no unit, and only a column that is named as a status is doubted.
+        """
+        for name, content in self._spare():
+            bare = " ".join(word for word in words(name) if word not in self._used) or name
+            status = status_in(name, content, ages, None) or status_in(bare, content, ages, None)
+            if status is None or (ages is None and not headers.names_a_status(name)):
+                continue
+            cells = Cells.holding(content)
+            if (
+                ages is None
+                and cells.is_numeric
+                and not set(map(events.code, cells.values)) <= events.ANSWERS
+            ):
+                continue
+            codes = {*map(events.stated_code, status.survivors)}
+            marked = cells.spread([events.code(cell) in codes for cell in cells.values], bool)
+            if not (survivors[marked].all() if codes else _follows(cells.codes, survivors)):
+                self._doubt(name, f"may tell failures from survivors. {advice}")
+
+    def doubt_stand_ins(self, rows: np.ndarray, *names: str, taken: Iterable[str] = ()) -> None:
+        """Doubt each spare column that only `rows` fill in, if one of `names` is absent."""
+        ways = " ".join(f"If it is {name!r}, {{{name}}}." for name in names if name not in self)
+        for name, values in self._spare_numbers(taken) if ways and not rows.all() else ():
+            if np.isnan(values[~rows]).all() and not np.isnan(values[rows]).all():
+                self._doubt(name, f"may stand for a column that is absent. {ways}")
+
+    def _spare(self, taken: Iterable[str] = ()) -> Iterator[tuple[str, Cells | np.ndarray]]:
+        """Each column that has no part as yet. A fault in one stops nothing."""
+        spent = [*self._used, *taken]
+        if (table := self._table) is not None:
+            spent = table.names_of([*spent, *table.reserved])
+            for column in table.columns:
+                if column.name not in spent and column.name.rstrip("0123456789") != HIDDEN:
+                    yield column.name, column.content
+            return
+        for name in self.columns:
+            if isinstance(name, str) and name not in spent:
+                with suppress(ValueError, TypeError):
+                    values = self.one_a_row(name, self.columns[name])
+                    is_numeric = values.dtype.kind in "fiub"
+                    yield name, values.astype(float) if is_numeric else Cells.of(map(tidy, values))
+
+    def _spare_numbers(self, taken: Iterable[str] = ()) -> Iterator[tuple[str, np.ndarray]]:
+        for name, content in self._spare(taken):
+            values = content.rough_numbers() if isinstance(content, Cells) else content
+            if values is not None and values.size:
+                yield name, values
+
+    def _doubt(self, name: str, problem: str) -> None:
+        """`{role}` in `problem` becomes the way to give the column that role."""
+
+        def giving(role: str) -> str:
+            if self._table is None:
+                return f"name it {role!r}"
+            return f"give --column {shlex.quote(f'{role}={self._table.header(name)}')}"
+
+        problem = f"{quoted(name)} " + re.sub(r"{(\w+)}", lambda found: giving(found[1]), problem)
+        if self._table is None:
+            self._notes.append(problem)
+            return
+        hidden = next(each for n in count(1) if (each := HIDDEN + str(n) * (n > 1)) not in self)
+        raise DataError(
+            f"{problem} If it has no bearing, {giving(hidden)} (in Python, read_table(..., "
+            "columns=)).",
+            place=self.source,
+        )
 
     def setting(self, name: str, given: Any, default: float | None = None) -> np.ndarray:
         """A value for each row, from an argument or else from the column of its name."""
@@ -96,3 +312,9 @@ class Records:
             self._table.column(name, f" Map one with --column {name}=HEADER.")
         elif name not in self:
             raise missing_column(name, self.columns)
+
+
+def _follows(values: np.ndarray, groups: np.ndarray) -> bool:
+    """Whether the rows of each group share one value."""
+    _, first, group_of = np.unique(groups, return_index=True, return_inverse=True)
+    return bool((values == values[first][group_of]).all())

@@ -16,7 +16,11 @@ import derive
 STORED = pickle.loads(
     gzip.decompress((Path(__file__).parent / "every_kind_1.pickle.gz").read_bytes())
 )
-PUBLIC = ("derive.stored", "derive.errors", "derive.models.studies")
+PUBLIC = (
+    "derive.stored",
+    "derive.errors",
+    *(f"derive.models.studies.{s}" for s in derive.models.STUDIES),
+)
 
 
 def opened(name):
@@ -40,7 +44,7 @@ def assert_holds(now, then, place):
 
 class PlaceFree(pickle.Unpickler):
     def find_class(self, module, name):
-        assert not module.startswith("derive") or module.startswith(PUBLIC), (module, name)
+        assert not module.startswith("derive") or module in PUBLIC, (module, name)
         return super().find_class(module, name)
 
 

@@ -162,14 +162,14 @@ def test_a_count_stands_for_that_many_systems():
     listed = study.estimate({"x": x.repeat(count), "y": y.repeat(count)}, end=0.4)
     assert sum(counted.counts.values()) == 39
     assert (counted.params, counted.closed_forms) == (listed.params, listed.closed_forms)
-    with pytest.raises(derive.DataError, match="whole number of systems"):
+    with pytest.raises(derive.DataError, match="whole number of units"):
         study.estimate({"x": x, "y": y, "count": count / 2}, end=0.4)
 
 
-def test_closed_forms_without_a_maximum_name_the_columns_left_out(tmp_path):
+def test_closed_forms_without_a_maximum_say_how_columns_were_read(tmp_path):
     pairs = ["100,300", "250,400", "500,200", "700,650", "50,120", "330,90", "600,800", "420,380"]
     rows = ["x,y,quantity", *(f"{pair},1" for pair in pairs), "1000,1000,30"]
     (file := tmp_path / "systems.csv").write_text("\n".join(rows))
     result = run("study", "block-basu", "fit", file, "--end", "1000")
     assert result.exit_code == 1
-    assert "closed forms" in result.stdout and "not used: 'quantity'" in result.stdout
+    assert "closed forms" in result.stdout and "read 'quantity' as count" in result.stdout

@@ -1,21 +1,24 @@
-"""A column that a study leaves out might change its answer, so the result names it."""
+"""A column that a study leaves out might change its answer, so it is read, refused or named."""
 
 import math
+import re
+import shlex
 
+import numpy as np
 import pandas as pd
 import pytest
-from cli.running import run
+from cli.running import run, run_json
 from derive.models.studies import arrhenius, block_basu, inspection, performance_index
 
-from derive import DataError
+from derive import DataError, ModelError
 
 LIVES = [12, 25, 31, 47]
 OVEN = {"temperature": [85, 85, 125, 125], "time": [10, 30, 2, 5], "units": [10, 10, 5, 5]}
 TOTALS = {"temperature": [85, 125], "failures": [2, 4], "total_time": [9e4, 2e4]}
 PAIRS = block_basu.simulate((1, 2, 2), 80, 0.6, seed=2)
 CASES = {
-    "inspection": (inspection, {"width": [10, 20], "failures": [1, 3]}, {"units": 50}, "count"),
-    "totals": (arrhenius, TOTALS, {"unit": "C"}, "count"),
+    "inspection": (inspection, {"width": [10, 20], "failures": [1, 3]}, {"units": 50}, "rig"),
+    "totals": (arrhenius, TOTALS, {"unit": "C"}, "n"),
     "lives": (arrhenius, OVEN, {"unit": "C"}, "volts"),
     "pairs": (block_basu, PAIRS, {}, "batch"),
     "index": (performance_index, {"time": LIVES}, {"limit": 5, "shape": 2}, "volts"),
@@ -91,3 +94,121 @@ def test_a_temperature_in_the_other_unit_is_doubted(tested, unit, use, doubt):
     found = arrhenius.estimate(TOTALS | {"temperature": tested}, unit=unit, use=use)
     assert doubt in str(found)
     assert len(found.totals.notes) == bool(doubt)
+
+
+def fitted(command, columns, *options, refused=False):
+    name, *own = command.split()
+    arguments, text = (
+        ("study", name, "fit", "-", *own, *options),
+        pd.DataFrame(columns).to_csv(index=False),
+    )
+    if not refused:
+        return run_json(*arguments, input=text)
+    result = run(*arguments, input=text)
+    assert result.exit_code
+    return " ".join(result.stderr.split())
+
+
+def advised(command, columns, role):
+    """The fit, after doing as its refusal says."""
+    advice = re.search(
+        rf"--column ('{role}=[^']+'|{role}=\w+)", fitted(command, columns, refused=True)
+    )
+    return fitted(command, columns, *shlex.split(advice[0]))
+
+
+# The last two systems left the test at 3, and the others were watched until 5.
+X, Y = [0.5, 2.5, 0.7, 1.9, 2, 5, 5, 0.8, 3], [1.6, 1, 2.3, 0.4, 5, 2.6, 5, 3, 3]
+ENDS = np.array([5] * 7 + [3] * 2)
+FX, FY = (X < ENDS).astype(int), (Y < ENDS).astype(int)
+
+
+def assert_rates(found, count=1):
+    """That they maximise the likelihood, written as the first failure and the life after it."""
+    one, two, shared = found["params"].values()
+    x, y, w = np.array(X), np.array(Y), np.broadcast_to(count, 9)
+
+    def loglik(a, b, c):
+        first, total = np.minimum(x, y), a + b + c
+        began = (x < y) * np.log(total * a / (a + b)) + (y < x) * np.log(total * b / (a + b))
+        last = (x < y) * FY * np.log(b + c) + (y < x) * FX * np.log(a + c)
+        return w @ (began + last - total * first - (a + c) * (x - first) - (b + c) * (y - first))
+
+    best = loglik(one, two, shared)
+    assert found["loglik"] == pytest.approx(best)
+    for step in np.vstack([np.eye(3), -np.eye(3)]) * 1e-3:
+        assert loglik(*np.maximum(np.add(step, [one, two, shared]), 0)) <= best + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("columns", "options"),
+    [
+        ({"event_x": FX, "event_y": FY}, ""),
+        ({"event_x": FX, "event_y": FY}, "--end 5"),
+        ({"X status": np.where(FX, "F", "S"), "Y status": np.where(FY, "F", "S")}, ""),
+        ({"cens_x": 1 - FX, "cens_y": 1 - FY}, "--censored 1"),
+        ({"x": np.where(FX, X, np.inf), "y": np.where(FY, Y, np.inf), "end": ENDS}, ""),
+        ({"x": [*X[:8], "3+"], "y": [*Y[:7], "3+", "3+"]}, "--end 5"),
+        ({"end": ENDS, "status1": FX, "status2": FY}, ""),
+    ],
+)
+def test_a_surviving_component_is_told_in_any_usual_way(columns, options):
+    assert_rates(fitted(f"block-basu {options}", {"x": X, "y": Y} | columns))
+
+
+def test_systems_are_counted_or_refused():
+    pairs, count = {"x": X, "y": Y, "end": ENDS}, [2, 2, 1, 1, 3, 1, 1, 1, 1]
+    assert_rates(fitted("block-basu", pairs | {"Qty": count}), count)
+    assert_rates(
+        advised("block-basu", pairs | {"n": np.add(count, 3)}, "count"),
+        np.add(count, 3),
+    )
+    assert "'qty' may count" in str(block_basu.closed_forms(pairs | {"qty": count}))
+    doubt = fitted("block-basu --end 5", {"x": X, "y": Y, "d1": FX, "d2": FY}, refused=True)
+    assert "--column event_x=d1" in doubt and "instant" not in doubt
+    late = {"x": [4, 1], "y": [3, 2], "event_x": [1, 1], "event_y": [0, 1]}
+    assert "one end for both" in fitted("block-basu", late, refused=True)
+
+
+def test_field_records_are_counted_and_bounded_by_their_own_columns():
+    survey = "field-data --units 40 --warranty 12 --follow-up 24 --report-probability 0.5"
+    survey += " --life exponential"
+    rows = {"kind": ["warranty", "interval", "survived"], "time": [5, None, 24]}
+    found = fitted(survey, rows | {"qty": [3, 2, 35], "lower": [None, 15, None]})
+    s = found["params"]["scale"]
+    own = -3 * (math.log(s) + 5 / s) + 2 * math.log((math.exp(-15 / s) - math.exp(-24 / s)) / 2)
+    assert found["loglik"] == pytest.approx(own - 35 * 24 / s)
+    assert found["notes"][-1] == "read 'qty' as count" and "not used" not in str(found["notes"])
+    other = advised(survey, rows | {"count": [3, 2, 35], "from": [None, 15, None]}, "lower")
+    assert other["params"] == found["params"]
+    assert "as 'upper'" in fitted(survey, rows | {"time": [5, 18, 24]}, refused=True)
+
+
+def test_spare_counts_beside_totals_are_refused():
+    log = {"width": [10, 10], "failures": [1, 3]}
+    for name in ("count", "At risk", "removed"):
+        spare = log | {name: [50, 30]}
+        assert f"--column {shlex.quote(f'units={name}')}" in fitted(
+            "inspection --units 50", spare, refused=True
+        )
+    found = fitted("inspection --units 50", log | {"n": 50, "survivors": [49, 47]})
+    assert found["mean_life"] == pytest.approx(-10 / math.log(1 - 4 / 100))
+    found = advised("arrhenius --unit C", TOTALS | {"count": [2, 3]}, "unused")
+    assert found["levels"]["failures"] == [2, 4]
+
+
+@pytest.mark.parametrize("name", ["units", "Units tested", "n", "Number of units"])
+def test_the_number_on_test_is_not_taken_for_a_count(name):
+    fit = fitted if "nits" in name[:5] else lambda *given: advised(*given, "units")
+    oven = {"temperature": OVEN["temperature"], "time": OVEN["time"], name: OVEN["units"]}
+    assert fit("arrhenius --unit C", oven)["levels"]["total_time"] == [280, 22]
+    found = fit("performance-index --limit 5 --shape 1", {"time": LIVES, name: 9})
+    assert found["params"]["scale"] == pytest.approx((sum(LIVES) + 5 * 47) / 4)
+
+
+def test_free_inspections_or_units_draw_advice():
+    costs = {"unit_cost": 50, "time_cost": 0, "inspection_cost": 200}
+    assert inspection.cheapest_schedule(120, 0.1, **costs).precision <= 0.1 + 1e-12
+    for name, advice in (("inspection_cost", "until 100 units"), ("unit_cost", "--max-units")):
+        with pytest.raises(ModelError, match=advice):
+            inspection.cheapest_schedule(120, 0.1, **costs | {name: 0})

@@ -15,4 +15,6 @@ __all__, __getattr__, __dir__ = lazily(
         "plot_life": ".figures",
         "plot_density": ".figures",
     },
+    estimation="Conditional Limits Pivots",
+    totals="Totals",
 )

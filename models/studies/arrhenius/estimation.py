@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..arguments import finite, fraction
+from ..exports import stored
 from . import model
 from .totals import Totals, doubts, read_totals
 
 
+@stored
 @dataclass(frozen=True)
 class Limits:
     value: float
@@ -17,10 +19,12 @@ class Limits:
     high: float
 
 
+@stored
 class Pivots:
     """Results that release 0.1.0 pickled hold one of these. Nothing reads it."""
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Conditional:
     """`beta1` is the log mean life at x = 0, and `beta2` the activation energy in eV."""

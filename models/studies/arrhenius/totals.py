@@ -9,6 +9,7 @@ import derive
 from derive import DataError, ModelError
 from derive.toolkit import Records
 
+from ..exports import stored
 from ..life_tests import counts, fits_type_two
 from .model import BOLTZMANN
 
@@ -21,6 +22,7 @@ _OTHERWISE = (
 )
 
 
+@stored
 @dataclass(frozen=True)
 class Totals:
     """A row for each temperature."""
@@ -93,6 +95,13 @@ def read_totals(data: Any, unit: str) -> Totals:
         "failures; or, where nothing failed, total_time, 0 and 1.",
     )
     records.require(total > 0, "total_time", "give the time run by all units, above zero.")
+    records.doubt_counts(
+        "If a row stands for several like tests, multiply its failures and total_time by that "
+        "number, and delete the column. If it is the number put on test, {units}.",
+        failures,
+        on_test=False,
+    )
+    records.doubt_statuses(f"Each test must have ended at a failure. {_OTHERWISE}", failures == 0)
     failures, total = np.bincount(level_of, failures), np.bincount(level_of, total)
     return Totals(levels, unit, failures, total, records.notes)
 
@@ -105,8 +114,8 @@ def _from_lives(
             "there is a column 'failures', but none 'total_time'. Give both for totals, mapping "
             "one with --column total_time=HEADER; for raw lives give 'time' and 'event' instead."
         )
-    # `units` is no count, though it reads like one.
-    pooled = derive.models.exponential.fit(records.without("temperature", "units"))
+    source = "units" if "units" in records else records.on_test(level_of)
+    pooled = derive.models.exponential.fit(records.without("temperature", source or "units"))
     lives = pooled.data
     count, time = counts(lives), lives["lower"]
     is_regular = np.empty(records.size, dtype=bool)
@@ -124,16 +133,16 @@ def _from_lives(
     failures = np.bincount(level_of, failed)
     total: np.ndarray = np.bincount(level_of, count * time)
     records.require(failures[level_of] > 0, "temperature", f"nothing failed here. {_OTHERWISE}")
-    if "units" in records:
-        units, on_test, last = records.numbers("units"), np.zeros(levels.size), 0 * total
+    if source:
+        units, on_test, last = records.numbers(source), np.zeros(levels.size), 0 * total
         on_test[level_of] = units
         unlisted = on_test - np.bincount(level_of, count)
         records.require(
             (units == on_test[level_of]) & (units % 1 == 0) & (unlisted[level_of] >= 0),
-            "units",
+            source,
             "give the number put on test at this temperature, the same in each of its rows, and "
             "no fewer than are listed. If it counts this row's units, call the column 'count'.",
         )
         np.maximum.at(last, level_of, np.where(failed > 0, time, 0))
         total = total + unlisted * last
-    return failures, total, tuple(pooled.notes)
+    return failures, total, tuple(dict.fromkeys([*records.readings, *pooled.notes]))

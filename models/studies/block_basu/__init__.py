@@ -15,4 +15,6 @@ __all__, __getattr__, __dir__ = lazily(
         "plot_reliability": ".figures",
         "plot_imputations": ".figures",
     },
+    estimation="ClosedForms SharedLoad",
+    imputation="Accuracy Imputations",
 )

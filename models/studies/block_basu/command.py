@@ -51,7 +51,7 @@ def fit(
     is_word = unknown is None or unknown.isalpha()
     treatment = unknown if is_word else numbers([str(unknown)], "--unknown")
     times = numbers(reliability or (), "--reliability")
-    with reading.fitting(file, ["x", "y", "end", "count"], as_json=False) as table:
+    with reading.fitting(file, ["x", "y", "end", "count", "event"], as_json=False) as table:
         try:
             result = study.estimate(table, end=end, unknown=treatment, level=level)
         except FitError as error:
@@ -126,10 +126,10 @@ def _show_failure(error: FitError, table: Any, end: Any, fraction: Any, as_json:
     from .estimation import explain_negative
     from .systems import system_records
 
-    closed = None
+    closed, records = None, system_records(table)
     with suppress(DeriveError):  # a time is unknown, or a component never worked alone
-        closed = study.closed_forms(table, end=end, unknown=fraction)
-    notes = system_records(table).notes
+        closed = study.closed_forms(records, end=end, unknown=fraction)
+    notes = records.notes
     if as_json:
         diagnosis = {name: getattr(error, name) for name in ("status", "reason", "parameters")}
         show(diagnosis | {"closed_forms": closed, "notes": notes}, as_json)

@@ -8,6 +8,7 @@ import numpy as np
 from derive import FitError, ModelError
 
 from ..arguments import fraction, positive
+from ..exports import stored
 from .model import block_basu, system_mean_life, system_reliability
 from .paper import closed_values
 from .systems import NAMES, Rows, imputed, read_systems, system_records
@@ -24,6 +25,7 @@ _KINDS = (
 )
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class SharedLoad:
     """`limits` are profile limits. `closed_forms` is None where the paper's formulas give none."""
@@ -76,6 +78,16 @@ class SharedLoad:
         return "\n".join([*lines, *explain_negative(self.closed_forms or {}), *self.notes])
 
 
+@stored
+class ClosedForms(dict[str, float]):
+    """The three estimates by name, with `notes` on how the data were read."""
+
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *self.notes])
+
+
 def explain_negative(closed: dict[str, float]) -> list[str]:
     """Why each closed form that is below zero is so."""
     causes = {
@@ -96,9 +108,10 @@ def estimate(
 ) -> SharedLoad:
     """Estimate the three rates. `data`, a dict, frame or path, has the lives `x` and `y`.
 
-    The test stopped at `end`, a number or a column; a life from then on is a survivor's. An empty
-    life is a failure at an unknown time, in a system that still works. For those, `unknown` is
-    "integrate", for the exact likelihood, or the fraction of `end` at which to impute them.
+    The test stopped at `end`, a number or a column; a life from then on is a survivor's, as is one
+    that is 0 in `event_x` or `event_y`. An empty life is a failure at an unknown time, in a system
+    that still works. For those, `unknown` is "integrate", for the exact likelihood, or the fraction
+    of `end` at which to impute them.
     """
     level = fraction("level", level)
     if isinstance(unknown, str) and unknown != "integrate":
@@ -117,19 +130,22 @@ def estimate(
     return SharedLoad(fit, level, limits, _closed(rows), counts, tuple(dict.fromkeys(notes)))
 
 
-def closed_forms(data: Any, *, end: float | None = None, unknown: Any = None) -> dict[str, float]:
+def closed_forms(data: Any, *, end: float | None = None, unknown: Any = None) -> ClosedForms:
     """The paper's estimates (8), or (12) with unknown times imputed at the fraction `unknown`.
 
     They ignore which component failed first, and may be negative. `estimate` gives the maximum.
     """
     if isinstance(unknown, str):
         raise ModelError("the closed forms need every time. Give unknown= a fraction to impute at.")
-    rows = read_systems(data, end, unknown is not None)
+    records = system_records(data)
+    rows = read_systems(records, end, unknown is not None)
     found = _closed(rows if unknown is None else imputed(rows, unknown))
     if found is None:
         reason = "the closed forms need each component to have worked alone. Test more systems."
         raise FitError("not_identified", reason, NAMES)
-    return found
+    closed = ClosedForms(found)
+    closed.notes = records.notes
+    return closed
 
 
 def _closed(rows: Rows) -> dict[str, float] | None:

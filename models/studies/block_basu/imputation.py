@@ -9,6 +9,7 @@ import numpy as np
 from derive import FitError, ModelError
 
 from ..arguments import generator, positive, whole
+from ..exports import stored
 from .model import block_basu
 from .paper import closed_values
 from .sampling import draw_pairs
@@ -18,6 +19,7 @@ FRACTIONS = tuple(step / 20 for step in range(1, 11))
 _ROWS_AT_ONCE = 200_000
 
 
+@stored
 @dataclass(frozen=True)
 class Accuracy:
     """Errors, or their squares, are summed over the three rates."""
@@ -27,6 +29,7 @@ class Accuracy:
     distance: float  # the root mean square difference from the estimates with every time known
 
 
+@stored
 @dataclass(frozen=True)
 class Imputations:
     """`used` counts the replicates in which every treatment gave an estimate."""

@@ -9,7 +9,7 @@ from derive.toolkit import Records
 
 from ..arguments import finite
 
-COLUMNS = ["x", "y", "end", "count"]
+COLUMNS = ["x", "y", "end", "count", "event_x", "event_y"]
 NAMES = ("lambda1", "lambda2", "lambda12")
 Rows = dict[str, np.ndarray]
 
@@ -59,10 +59,8 @@ def system_records(data: Any) -> Records:
 
 def read_systems(data: Any, end: float | None, allows_unknown: bool) -> Rows:
     records = system_records(data)
-    x, y, t = records.numbers("x"), records.numbers("y"), records.setting("end", end)
-    records.require(t > 0, "end", "give the time at which the test stopped, above zero.")
+    x, y, t = _lives_and_ends(records, end)
     for name, own, other in (("x", x, y), ("y", y, x)):
-        records.require(~(own <= 0), name, "give a life above zero.")
         records.require(
             ~np.isnan(own) | allows_unknown,
             name,
@@ -78,9 +76,44 @@ def read_systems(data: Any, end: float | None, allows_unknown: bool) -> Rows:
     records.require(
         (x != y) | (x >= t),
         "y",
-        "both components fail at one instant, which this model rules out. If the times are "
-        "rounded, give the earlier one a slightly smaller time.",
+        "both components fail at one instant, which this model rules out. If they were still "
+        "working then, give that time as this system's end, or mark each survivor, as in 1200+. "
+        "If both did fail and the times are rounded, make the earlier one slightly smaller.",
     )
-    count = records.numbers("count", 1)
-    records.require((count >= 0) & (count % 1 == 0), "count", "give a whole number of systems.")
+    count = records.counts(np.minimum(np.fmax(x, y), t), (x >= t) | (y >= t))
     return classify(*(np.repeat(column, count.astype(int)) for column in (x, y, t)))
+
+
+def _lives_and_ends(records: Records, given: float | None) -> tuple[np.ndarray, ...]:
+    """A survivor's life is infinite. A system's test ends early if a survivor's age says so."""
+    lives, events = (np.array(each) for each in zip(*map(records.lives, "xy"), strict=True))
+    is_told = not np.isnan(events).any()
+    end = records.setting("end", given, np.inf if is_told else None)
+    records.require(end > 0, "end", "give the time at which the test stopped, above zero.")
+    lived = np.where(np.isnan(events), lives >= end, events == 0)
+    if not is_told:
+        records.doubt_statuses(
+            "If it is of x, {event_x}, and if of y, {event_y}; a code other than 1 for a failure "
+            "needs --failed CODE. If a system left the test early, give its own 'end' in a column.",
+            lived[0] + 2 * lived[1],
+            np.fmax(*lives),
+        )
+    seen_to = np.where(lived, np.fmin(lives, end), end)
+    t = seen_to.min(axis=0)
+    for name, life, survived, last in zip("xy", lives, lived, seen_to, strict=True):
+        records.require(~(life <= 0), name, "give a life above zero.")
+        records.require(
+            np.isfinite(t) | np.isfinite(life),
+            name,
+            "give the time at which this system's test stopped, as a survivor's life or as --end.",
+        )
+        records.require(
+            ~(np.where(survived, np.where(np.isfinite(life), last, t), life) > t),
+            name,
+            "this is after the test's end, or after the other component was last seen working. "
+            "The model has one end for both: correct the end, or give both as they were then.",
+        )
+    t = np.where(np.isinf(t), lives.max(axis=0), t)
+    # A failure that is stated to be at the very end is still a failure.
+    t = np.where((~lived & (lives == t)).any(axis=0), np.nextafter(t, np.inf), t)
+    return *np.where(lived, np.inf, lives), t

@@ -19,4 +19,5 @@ __all__, __getattr__, __dir__ = lazily(
         "plot_follow_up": ".figures",
         "plot_efficiency": ".figures",
     },
+    planning="FollowUp FollowUpPlan",
 )

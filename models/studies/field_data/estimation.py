@@ -10,8 +10,8 @@ from derive import DataError, Lifetime, ModelError
 from derive.toolkit import Records
 
 from ...families.weibull import weibull
-from .model import checked_life, pseudo_likelihood
-from .rows import FOLLOWED, OUTCOMES, WithStandIns, read_counts, read_rows, require_units
+from .model import Kind, checked_life, pseudo_likelihood
+from .rows import FOLLOWED, OUTCOMES, WithStandIns, read_rows, require_units
 
 
 def fit(
@@ -50,7 +50,10 @@ def fit(
         "initial_wear": initial_wear,
     }
     records = Records(data, "kind", expected=OUTCOMES)
-    rows, counts = read_rows(records, settings, use_wear), read_counts(records)
+    wanted = [name for name in records.columns if _is_named(name, formula, life)]
+    taken = [*wanted, *OUTCOMES, *settings]
+    rows = read_rows(records, settings, use_wear, taken)
+    counts = records.counts(rows["time"], np.isin(rows["kind"], [Kind.worn, Kind.survived]), taken)
     unheard = require_units(units, counts.sum()) - counts.sum()
     copied = np.flatnonzero(np.isin(rows["kind"], FOLLOWED) & (counts > 0))
     followed = counts[copied].sum()
@@ -64,10 +67,10 @@ def fit(
         weights = counts[copied] * unheard / followed  # (1 - p_f) / p_f for each unit
     else:  # the unreported units are all alike, so this is their exact likelihood
         copied, weights = np.zeros(1, dtype=int), np.array([unheard])
-    wanted = re.findall(r"\w+", f"{formula} {life.survival.free_symbols}")
+    spent = {*records.columns} - {*records.unused, *wanted}
     with records.placing():
         fitted = model.fit(
-            WithStandIns(rows, records, copied, {"count", "initial_wear"} - {*wanted}),
+            WithStandIns(rows, records, copied, spent),
             weights=np.append(counts, weights),
             formula=formula,
             start=start,
@@ -78,8 +81,17 @@ def fit(
         raise ModelError(f"{name!r} is an outcome, so it cannot be a covariate. Take it out.")
     stands_in = np.arange(records.size + copied.size) >= records.size
     return fitted.subsample(
-        stands_in & is_sampled, sampled=followed or None, population=followed + unheard, life=life
+        stands_in & is_sampled,
+        sampled=followed or None,
+        population=followed + unheard,
+        life=life,
+        notes=records.readings,
     )
+
+
+def _is_named(column: Any, formula: Any, life: Lifetime) -> bool:
+    text = f"{formula or ''} {life.survival.free_symbols - {life.time, *life.params}}"
+    return bool(re.search(rf"(?i)(?<!\w){re.escape(str(column))}(?!\w)", text))
 
 
 def _varies(life: Lifetime, records: Records, rows: dict[str, np.ndarray]) -> bool:

@@ -13,6 +13,7 @@ from derive import Lifetime, ModelError
 from derive.toolkit import Records
 
 from ..arguments import fraction, positive, whole
+from ..exports import stored
 from .model import pseudo_likelihood
 from .rows import FOLLOWED, WithStandIns, read_rows
 from .sampling import FOLLOW_UP_FRACTIONS, simulate
@@ -21,6 +22,7 @@ from .sampling import FOLLOW_UP_FRACTIONS, simulate
 _SIZES, _ENOUGH_FAILURES, _FEWEST_FAILURES = (20_000, 100_000, 500_000), 1000, 100
 
 
+@stored
 @dataclass(frozen=True)
 class FollowUp:
     """`precision` is the percentile's standard error over its value; `efficiency` is (41)."""
@@ -31,6 +33,7 @@ class FollowUp:
     efficiency: float
 
 
+@stored
 @dataclass(frozen=True)
 class FollowUpPlan:
     """`needed` is the least follow-up that reaches the `wanted` precision, if any does."""

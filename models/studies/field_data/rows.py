@@ -1,6 +1,6 @@
 """Check field records against the survey that gave them, and state them as the model's rows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,13 @@ OUTCOMES = ("kind", "time", "lower", "upper", "wear")
 FOLLOWED = [Kind.found, Kind.interval, Kind.worn, Kind.survived]
 
 
-def read_rows(records: Records, given: Mapping[str, Any], use_wear: bool) -> dict[str, np.ndarray]:
-    """`given` holds each setting's argument, or None if a column should have it."""
+def read_rows(
+    records: Records, given: Mapping[str, Any], use_wear: bool, taken: Sequence[str] = ()
+) -> dict[str, np.ndarray]:
+    """`given` holds each setting's argument, or None if a column should have it.
+
+    `taken` names the columns that may be covariates.
+    """
     kind = _kinds(records)
     names = "warranty", "follow_up", "report_probability"
     rows = {name: records.setting(name, given[name]) for name in names}
@@ -55,7 +60,15 @@ def read_rows(records: Records, given: Mapping[str, Any], use_wear: bool) -> dic
     require([Kind.survived], time >= end, "time", "a 'survived' unit must reach the follow-up.")
     require([Kind.worn], time > 0, "time", "give the age at which the wear was measured.")
 
+    require(
+        [Kind.interval],
+        np.isnan(time) | (time == end) | ~np.isnan(records.numbers("upper", np.nan)),
+        "time",
+        "an 'interval' failure has no 'time'. If it had failed by this age, give that as 'upper'; "
+        "if at this age, its kind is 'found'.",
+    )
     lower, upper = filled("lower", [Kind.interval], start), filled("upper", [Kind.interval], end)
+    records.doubt_stand_ins(kind == Kind.interval, "lower", "upper", taken=taken)
     require([Kind.interval], lower >= start, "lower", "it cannot be before the warranty's end.")
     require([Kind.interval], upper <= end, "upper", "it cannot be after the follow-up.")
     require(
@@ -106,13 +119,6 @@ def _wear(records: Records, given: Mapping[str, Any], is_worn: np.ndarray) -> di
         "has failed: call it 'found' or 'interval'. With no measured wear, call it 'survived'.",
     )
     return {"wear": wear, "wear_limit": np.abs(limit)}
-
-
-def read_counts(records: Records) -> np.ndarray:
-    counts = records.numbers("count", 1)
-    is_count = (counts >= 0) & (counts == np.floor(counts))
-    records.require(is_count, "count", "give a whole number of units.")
-    return counts
 
 
 class WithStandIns(Mapping[str, Any]):

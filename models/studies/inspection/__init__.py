@@ -16,4 +16,6 @@ __all__, __getattr__, __dir__ = lazily(
         "plot_schedule": ".figures",
         "plot_bounds": ".figures",
     },
+    estimation="MeanLife",
+    planning="Schedule",
 )

@@ -9,10 +9,12 @@ import numpy as np
 from derive import DataError, FitError, ModelError
 from derive.toolkit import Records
 
+from ..exports import stored
 from .model import inspection
 from .schedules import bound
 
 
+@stored
 @dataclass(frozen=True)
 class MeanLife:
     """`bound` is the Cramér-Rao bound at the estimate; `low` and `high` are profile limits."""
@@ -67,6 +69,18 @@ def estimate(data: Any, *, units: int | None = None, level: float = 0.95) -> Mea
         "failures",
         "there are more failures than units. Count only those found since the last inspection.",
     )
+    found, tested = rows["failures"], rows["units"]
+    records.doubt_counts(
+        "If they are those on test in each interval, {units} and leave out --units. If they were "
+        "taken off test, add a column 'units' of those on test in each interval. If a row stands "
+        "for several like intervals, write it out that many times.",
+        found,
+        found.cumsum(),
+        tested,
+        tested - found,
+    )
+    advice = "Count only failures under 'failures', and give those on test in a column 'units'."
+    records.doubt_statuses(advice, found == 0)
     if rows["width"][0] == 0:  # a log's opening line, which is no interval
         records.require(
             (rows["width"] > 0) | (rows["failures"] == 0),

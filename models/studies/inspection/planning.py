@@ -16,12 +16,14 @@ from scipy.optimize import brentq
 
 from derive import ModelError
 
+from ..exports import stored
 from .model import inspection, theta, units, width
 from .schedules import positive, unit_information
 
 _FINEST_PRECISION = 1e-4  # a hundred million failures
 
 
+@stored
 @dataclass(frozen=True)
 class Schedule:
     """Test `units`, and inspect them `inspections` times, once every `width`."""
@@ -86,11 +88,22 @@ def cheapest_schedule(
         )
     if max_units is not None and positive(max_units, "max_units") % 1:
         raise ModelError(f"max_units must be a whole number, not {max_units!r}.")
+    if inspection_cost == 0:
+        raise ModelError(
+            "if inspections are free, one more is always better, so no schedule is the cheapest. "
+            f"Watch the test constantly until {math.ceil(precision**-2 - 1e-9):,} units have "
+            "failed; or give --inspection-cost (in Python, inspection_cost=) a small value."
+        )
+    if unit_cost == 0 and max_units is None:
+        raise ModelError(
+            "if units are free, more are always better. Give the most that can be tested at once, "
+            "as --max-units (in Python, max_units=)."
+        )
     replacement_cost = unit_cost if replacement_cost is None else replacement_cost
     search = _Search(
         positive(mean_life, "mean_life"),
         precision**-2,
-        positive(unit_cost, "unit_cost", or_zero=max_units is not None),
+        positive(unit_cost, "unit_cost", or_zero=True),
         positive(replacement_cost, "replacement_cost", or_zero=True),
         positive(time_cost, "time_cost", or_zero=True),
         positive(inspection_cost, "inspection_cost"),

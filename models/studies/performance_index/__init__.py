@@ -23,4 +23,6 @@ __all__, __getattr__, __dir__ = lazily(
         "plot_mse": ".figures",
         "plot_mse_difference": ".figures",
     },
+    estimation="Performance Requirement",
+    readings="Reading",
 )

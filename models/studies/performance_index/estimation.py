@@ -10,15 +10,17 @@ from scipy import special
 
 import derive
 from derive import DataError, FitError, ModelError
-from derive.toolkit import ConditionalDistribution
+from derive.toolkit import ConditionalDistribution, Records
 
 from ..arguments import finite, fraction, positive, whole
+from ..exports import stored
 from ..life_tests import counts, fits_type_two
 from . import model
 from .readings import Reading, convert, reading
 from .theory import moments, unbiased_factor_multiple
 
 
+@stored
 @dataclass(frozen=True)
 class Requirement:
     """The test of "the index is at most `index`". Rejecting that shows the requirement is met.
@@ -32,6 +34,7 @@ class Requirement:
     critical_value: float | None = None
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Performance:
     """`bound` is one-sided, on the pessimistic side of each reading; `method` is its kind."""
@@ -95,10 +98,7 @@ def estimate(
     required = None if required is None else finite("the required index", required)
     if required is not None and shape is not None:
         convert(shape, index=required)  # refuses one that cannot be reached
-    read = None
-    if units is not None:
-        units, read = whole("units", units), derive.models.exponential.fit(data)
-        data = _with_survivors(read.data, units)
+    data, read = _with_all_units(data, None if units is None else whole("units", units))
     try:
         fit = derive.models.weibull.fit(data, fix=known)
     except FitError as error:
@@ -108,7 +108,7 @@ def estimate(
     mle = reading(fit.params["shape"], limit / fit.params["scale"])
     bounded = _profiled if not fits_type_two(fit.data).all() else _exact if known else _pivotal
     found = bounded(fit, mle, limit, level, required)
-    notes = *(fit if read is None else read).notes, *found.notes
+    notes = *read, *fit.notes, *found.notes
     return replace(found, notes=tuple(dict.fromkeys(notes)))
 
 
@@ -194,12 +194,30 @@ def _profiled(
     )
 
 
+def _with_all_units(data: Any, units: int | None) -> tuple[Any, tuple[str, ...]]:
+    """The data, with any survivors that they do not list; and the notes on reading them."""
+    records = Records(data, expected=("time", "event", "lower", "upper", "count"))
+    data, source = records.columns, records.on_test(np.zeros(records.size, dtype=int))
+    if source:
+        stated = records.numbers(source)
+        problem = f"it differs from --units (in Python, units=), {units}. Give it once."
+        records.require(stated == (units or stated), source, problem)
+        data, units = records.without(source), whole("units", stated[0].item())
+    if units is None:
+        return data, records.readings
+    read = derive.models.exponential.fit(data)
+    if source and units == counts(read.data).sum():
+        return data, records.readings
+    return _with_survivors(read.data, units), (*records.readings, *read.notes)
+
+
 def _with_survivors(lives: Any, units: int) -> dict[str, np.ndarray]:
     count, time = counts(lives), lives["lower"]
     if not (fits_type_two(lives) & (time == lives["upper"])).all():
         raise DataError(
             "the number of units goes with a list of failure times alone. These data say "
-            "themselves what became of each unit: leave out --units (in Python, units=)."
+            "themselves what became of each unit: leave out --units (in Python, units=), or "
+            "the column that gives it."
         )
     if units < count.sum():
         raise ModelError(f"{count.sum():g} failures are listed, so units cannot be {units}.")

@@ -11,11 +11,13 @@ import derive
 from derive import ModelError
 
 from .. import arguments
+from ..exports import stored
 from . import model
 
 _DIGITS = 60  # the variance is a difference of gamma functions, which cancels at large shapes
 
 
+@stored
 @dataclass(frozen=True)
 class Reading:
     """`failure_fraction` fail before the limit, and the mean life is `safety_factor` limits."""
