@@ -7,7 +7,7 @@ file's is read where its sense is certain and refused otherwise, and a frame's d
 import os
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, suppress
 from itertools import count
 from numbers import Real
@@ -20,12 +20,21 @@ from derive.data.columns import as_columns
 from derive.data.files import Table, events, read_table
 from derive.data.files.cells import Cells, tidy
 from derive.data.files.life import headers
+from derive.data.files.life.found import lives_in
 from derive.data.files.life.roles import HIDDEN
-from derive.data.files.life.suspects import are_whole, count_in, status_in
+from derive.data.files.life.suspects import (
+    are_whole,
+    count_in,
+    numbers_the_rows,
+    status_in,
+    two_codes_in,
+)
 from derive.data.files.names import quoted, words
+from derive.data.files.units import mixes_time_units
 from derive.data.intake import placing
 from derive.errors import DataError
 from derive.solve.rows.columns import missing_column, numeric_column
+from derive.solve.rows.headers import WINDOW, plain
 
 
 class Records:
@@ -46,6 +55,9 @@ class Records:
             self._require_column(key)
         if self._table is not None:
             self.size = len(self._table.row_numbers)
+            for name, content in self._spare() if key else ():
+                if mixes_time_units(content):
+                    self.doubt(name, "holds several units of time. Convert the times to one.")
         elif key is None:
             self.size = max(
                 (np.size(self.columns[n]) for n in ("time", "lower") if n in self), default=0
@@ -74,6 +86,16 @@ class Records:
         if self._table is not None:
             return self._table.unused
         return [name for name in self.columns if name not in self._used]
+
+    def header(self, name: str) -> str:
+        """What the data call a column."""
+        table = self._table
+        return table.header(table.names_of([name])[0]) if table and name in self else name
+
+    def origins(self, *without: str) -> np.ndarray:
+        """The row that gives each life of a fit to the other columns: one row may give two."""
+        rows = lives_in(self._table.reserving(*without)).rows if self._table else None
+        return np.arange(self.size) if rows is None else rows
 
     def without(self, *names: str) -> Mapping[Any, Any]:
         """The other columns, for a model's `fit`, which then has no word to say of these."""
@@ -146,12 +168,21 @@ class Records:
         return None
 
     def counts(
-        self, ages: Any = None, survived: Any = None, taken: Iterable[str] = ()
+        self, ages: Any, survived: Any, nouns: Collection[str] = (), taken: Iterable[str] = ()
     ) -> np.ndarray:
-        """The units that each row stands for. `taken` names columns that a formula may read."""
-        source = "count"
+        """The units that each row stands for. `nouns` are the study's own words for units, and
+        `taken` names columns that a formula may read."""
+        source, verdicts = "count", {}
+        for name, values in self.spare_numbers(taken):
+            if plain(name) in WINDOW and (values > 0).any():
+                self.doubt(name, "may truncate the lives, but this study sees every unit from new.")
+            verdicts[name] = count_in(name, values, ages, survived)
+            if verdicts[name] is None and {*nouns} & {*words(name)} and not (values < 1).any():
+                header = " ".join("units" if word in nouns else word for word in words(name))
+                if headers.names_a_count(header) or headers.may_name_a_count(header):
+                    is_grouped = are_whole(values) and np.nanmax(values) > 1
+                    verdicts[name] = False if is_grouped and not numbers_the_rows(values) else None
         if source not in self:
-            verdicts = {n: count_in(n, v, ages, survived) for n, v in self._spare_numbers(taken)}
             found = [name for name, is_sure in verdicts.items() if is_sure]
             found = [name for name in found if headers.names_a_count(name)] or found
             if len(found) == 1 and self._table is not None:
@@ -159,25 +190,33 @@ class Records:
                 self._notes.append(f"read {quoted(source)} as count")
             else:
                 for name in found or [n for n, is_sure in verdicts.items() if is_sure is False]:
-                    self._doubt(name, "may count the units of each row. If so, {count}.")
+                    self.doubt(name, "may count the units of each row. If so, {count}.")
         counts = self.numbers(source, 1)
         self.require((counts >= 0) & (counts % 1 == 0), source, "give a whole number of units.")
         return counts
 
     def on_test(self, tests: np.ndarray) -> str | None:
-        """The column, if any, that repeats in each row how many units began the row's test.
+        """The column, if any, that says how many units began each row's test.
 
         `tests` numbers each row's test from 0. A model's `fit` would take it for a count.
         """
-        listed, source = np.bincount(tests)[tests], None
-        for name, values in self._spare_numbers(["count"]):
-            if not (_follows(values, tests) and (values >= listed).all() and values.max() > 1):
+        source = "units" if self._table and "units" in self._table.constants else None
+        for name, values in self.spare_numbers(["count"]):
+            is_named, is_own = headers.names_a_number_on_test(name), words(name) == ("units",)
+            if not (is_named or _may_be_a_size(name)):
                 continue
-            is_named = headers.names_a_number_on_test(name)
-            if words(name) == ("units",) or (is_named and self._table is not None):
+            most = np.zeros(self.size)
+            np.fmax.at(most, tests, values)
+            most, listed = most[tests], np.bincount(tests)[tests]
+            is_steady = (np.isnan(values) | (values == most)).all() and (most >= listed).all()
+            counts_down = (is_named or is_own) and "count" not in self and (most > listed).any()
+            counts_down = counts_down and (np.diff(values)[np.diff(tests) == 0] == -1).all()
+            if most.max() < 2 or not (is_steady or counts_down):
+                continue
+            if is_own or (is_named and self._table is not None):
                 source = source or name
-            elif is_named or count_in(name, values, None, None) is not None:
-                self._doubt(
+            else:
+                self.doubt(
                     name,
                     "may be the number put on test. If so, {units}; if it counts the units of each "
                     "row, {count}.",
@@ -186,53 +225,44 @@ class Records:
             self._notes.append(f"read {quoted(source)} as the number put on test")
         return source
 
-    def doubt_counts(self, advice: str, *known: np.ndarray, on_test: bool = True) -> None:
+    def doubt_counts(self, advice: str, *known: np.ndarray, sizes: bool = True) -> None:
         """Where a row is no unit: doubt each spare count of units that is none of the `known`.
 
-        In `advice`, `{name}` says how to read the column as `name`. Without `on_test`, the numbers
-        put on test and left at the end are known to change nothing.
+        Without `sizes`, the numbers put on test and left at the end are known to change nothing.
         """
-        for name, values in self._spare_numbers():
-            is_of_test = headers.names_a_number_on_test(name) or headers.names_survivors(name)
-            is_count = headers.names_a_count(name) or headers.may_name_a_count(name)
-            if is_of_test:
-                is_doubted = on_test and are_whole(values) and np.nanmax(values) > 0
+        for name, values in self.spare_numbers():
+            if headers.names_a_number_on_test(name) or headers.names_survivors(name):
+                is_doubted = sizes and are_whole(values) and np.nanmax(values) > 0
             else:
-                is_plain = headers.names_a_count(name) and not {"n", "units"} & {*words(name)}
-                is_doubted = (is_count if on_test else is_plain) and (values != 1).any()
-                is_doubted = is_doubted and count_in(name, values, None, None) is not None
+                is_named = sizes if _may_be_a_size(name) else headers.names_a_count(name)
+                is_doubted = is_named and count_in(name, values, None, None) is not None
+                is_doubted = is_doubted and (values != 1).any()
             if is_doubted and not any(np.array_equal(values, each) for each in known):
-                self._doubt(name, f"may count units. {advice}")
+                self.doubt(name, f"may count units. {advice}")
 
-    def doubt_statuses(self, advice: str, survivors: np.ndarray, ages: Any = None) -> None:
+    def doubt_statuses(
+        self, advice: str, survivors: np.ndarray, ages: Any = None, taken: Iterable[str] = ()
+    ) -> None:
         """Doubt each spare column that may mark survivors beyond those known.
 
-        `survivors` is 0 where a row has none, and else a code for which it has. Without `ages` a
-        row is no unit, and only a column that is named as a status is doubted.
+        `survivors` is 0 where a row has none, and else a code for which it has. Without `ages`,
+        only a status is doubted that both its header and its codes show to be one.
         """
-        for name, content in self._spare():
+        for name, content in self._spare(taken):
             bare = " ".join(word for word in words(name) if word not in self._used) or name
             status = status_in(name, content, ages, None) or status_in(bare, content, ages, None)
-            if status is None or (ages is None and not headers.names_a_status(name)):
+            if not (status or (ages is not None and two_codes_in(name, content))):
                 continue
             cells = Cells.holding(content)
-            if (
-                ages is None
-                and cells.is_numeric
-                and not set(map(events.code, cells.values)) <= events.ANSWERS
-            ):
-                continue
-            codes = {*map(events.stated_code, status.survivors)}
-            marked = cells.spread([events.code(cell) in codes for cell in cells.values], bool)
-            if not (survivors[marked].all() if codes else _follows(cells.codes, survivors)):
-                self._doubt(name, f"may tell failures from survivors. {advice}")
-
-    def doubt_stand_ins(self, rows: np.ndarray, *names: str, taken: Iterable[str] = ()) -> None:
-        """Doubt each spare column that only `rows` fill in, if one of `names` is absent."""
-        ways = " ".join(f"If it is {name!r}, {{{name}}}." for name in names if name not in self)
-        for name, values in self._spare_numbers(taken) if ways and not rows.all() else ():
-            if np.isnan(values[~rows]).all() and not np.isnan(values[rows]).all():
-                self._doubt(name, f"may stand for a column that is absent. {ways}")
+            held = [events.code(cell) for cell in cells.values]
+            is_plain = headers.names_a_status(name) and {*held} <= events.ANSWERS | events.WORDS
+            codes = {*map(events.stated_code, status.survivors if status else ())}
+            marked = cells.spread([code in codes for code in held], bool)
+            is_known = survivors[marked].all() if codes else _follows(cells.codes, survivors)
+            if not is_known and (is_plain or ages is not None):
+                # Two codes alone are as likely a label, unless they are those of a status.
+                is_grave = bool(status) or {*held} == {"0", "1"}
+                self.doubt(name, f"may tell failures from survivors. {advice}", is_grave)
 
     def _spare(self, taken: Iterable[str] = ()) -> Iterator[tuple[str, Cells | np.ndarray]]:
         """Each column that has no part as yet. A fault in one stops nothing."""
@@ -250,22 +280,25 @@ class Records:
                     is_numeric = values.dtype.kind in "fiub"
                     yield name, values.astype(float) if is_numeric else Cells.of(map(tidy, values))
 
-    def _spare_numbers(self, taken: Iterable[str] = ()) -> Iterator[tuple[str, np.ndarray]]:
+    def spare_numbers(self, taken: Iterable[str] = ()) -> Iterator[tuple[str, np.ndarray]]:
         for name, content in self._spare(taken):
             values = content.rough_numbers() if isinstance(content, Cells) else content
             if values is not None and values.size:
                 yield name, values
 
-    def _doubt(self, name: str, problem: str) -> None:
-        """`{role}` in `problem` becomes the way to give the column that role."""
+    def doubt(self, name: str, problem: str, is_grave: bool = True) -> None:
+        """Refuse a file for this spare column, or note it of a frame.
+
+        `{role}` in `problem` becomes the way to give the column that role.
+        """
 
         def giving(role: str) -> str:
             if self._table is None:
                 return f"name it {role!r}"
-            return f"give --column {shlex.quote(f'{role}={self._table.header(name)}')}"
+            return f"give --column {shlex.quote(f'{role}={self.header(name)}')}"
 
         problem = f"{quoted(name)} " + re.sub(r"{(\w+)}", lambda found: giving(found[1]), problem)
-        if self._table is None:
+        if self._table is None or not is_grave:
             self._notes.append(problem)
             return
         hidden = next(each for n in count(1) if (each := HIDDEN + str(n) * (n > 1)) not in self)
@@ -312,6 +345,13 @@ class Records:
             self._table.column(name, f" Map one with --column {name}=HEADER.")
         elif name not in self:
             raise missing_column(name, self.columns)
+
+
+def _may_be_a_size(name: str) -> bool:
+    """As `n` and `Number of units` may be that of a whole test, and `qty` may not."""
+    is_hinted = headers.names_a_count(name) or headers.may_name_a_count(name)
+    is_other = any(headers.names_a_count(word) or word[0] == "w" for word in words(name))
+    return is_hinted and not is_other
 
 
 def _follows(values: np.ndarray, groups: np.ndarray) -> bool:

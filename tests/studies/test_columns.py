@@ -212,3 +212,41 @@ def test_free_inspections_or_units_draw_advice():
     for name, advice in (("inspection_cost", "until 100 units"), ("unit_cost", "--max-units")):
         with pytest.raises(ModelError, match=advice):
             inspection.cheapest_schedule(120, 0.1, **costs | {name: 0})
+
+
+FIELD = "field-data --units 40 --warranty 12 --follow-up 24 --report-probability 0.5 --wear-limit 9"
+KINDS = {"kind": ["warranty", "warranty", "worn"], "time": [5, 7, None], "wear": [None, None, 3]}
+LOG = {"time": [10, 20, 30], "failures": [1, 2, 4]}
+FIRST = {"temperature": OVEN["temperature"], "time": OVEN["time"]}
+
+
+@pytest.mark.parametrize(
+    ("command", "columns", "advice"),
+    [
+        ("arrhenius --unit C", TOTALS | {"in": ["days", "hours"]}, "Convert the times"),
+        ("arrhenius --unit C", FIRST | {"at risk": [10, 9, 5, 4]}, "the same in each"),
+        ("arrhenius --unit C", FIRST | {"On test": [10, None, 5, None]}, "the same in each"),
+        ("arrhenius --unit C", FIRST | {"failures": 2, "total_time": 40}, "would be added up"),
+        ("arrhenius --unit C --column temperature=T_K", {"T_K": [358, 398]}, "is not in C"),
+        ("inspection --units 9", LOG | {"start": [5, 10, 20]}, "under 'width'"),
+        ("inspection --units 9", LOG | {"replaced": 0}, "a column 'units'"),
+        ("inspection --units 9 --column failures=cum", {"width": 5, "cum": [1, 3]}, "running"),
+        ("block-basu", {"x": X, "y": Y, "end": ENDS, "entry": 0.1}, "from new"),
+        ("block-basu", {"x": X, "y": Y, "end": ENDS, "pairs": 3}, "count=pairs"),
+        (FIELD, KINDS | {"claims": [2, 3, 9]}, "count=claims"),
+        (FIELD, KINDS | {"event": [0, 1, 0]}, "differs from 'kind'"),
+        (FIELD, KINDS | {"age": [None, None, 18]}, "under 'time'"),
+    ],
+)
+def test_a_column_that_tells_of_another_test_is_refused(command, columns, advice):
+    assert advice in fitted(command, columns, refused=True)
+
+
+def test_failures_and_survivors_side_by_side_keep_their_temperatures():
+    columns = {
+        "temperature": [85, 85, 125],
+        "time": [10, 30, 5],
+        "failed": [0, 2, 2],
+        "suspended": [0, 8, 0],
+    }
+    assert fitted("arrhenius --unit C", columns)["levels"]["total_time"] == [300, 10]

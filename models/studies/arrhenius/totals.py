@@ -1,12 +1,13 @@
 """A test's failures and total time at each temperature, from raw lives or from totals."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 import derive
-from derive import DataError, ModelError
+from derive import DataError, FitError, ModelError
 from derive.toolkit import Records
 
 from ..exports import stored
@@ -62,6 +63,8 @@ def doubts(tested: np.ndarray, use: tuple[float, ...], unit: str) -> tuple[str, 
         doubt = f"{coldest:g} K is {coldest + _ABSOLUTE_ZERO['C']:.0f} C. If you meant Celsius"
     elif unit == "C" and hottest > max(tested.max(), -_ABSOLUTE_ZERO["C"]):
         doubt = f"{hottest:g} C is hotter than the whole test. If you meant kelvins"
+    elif unit == "C" and ((tested > 273) & (np.rint(tested) % 5 == 3)).all():
+        doubt = "each test temperature is 273 above a round number. If you meant kelvins"
     else:
         return ()
     return (f"{doubt}, note that --unit (in Python, unit=) holds for the data and the use alike.",)
@@ -81,6 +84,12 @@ def read_totals(data: Any, unit: str) -> Totals:
         "temperature",
         "give a temperature above absolute zero, and check its unit.",
     )
+    stated = re.search(r"(?:[(\[_ °]|deg)([KCF])[)\]]?$", records.header("temperature"), re.I)
+    if stated and stated[1].upper() != unit:
+        raise DataError(
+            f"the header {records.header('temperature')!r} is not in {unit}. Give --unit K or C "
+            "(in Python, unit=) to match it; convert Fahrenheit first."
+        )
     levels, level_of = np.unique(temperature, return_inverse=True)
     if levels.size < 2:
         raise DataError("the slope needs failures at two temperatures or more. Add another.")
@@ -95,11 +104,16 @@ def read_totals(data: Any, unit: str) -> Totals:
         "failures; or, where nothing failed, total_time, 0 and 1.",
     )
     records.require(total > 0, "total_time", "give the time run by all units, above zero.")
+    if "time" in records and len({*zip(level_of, failures, total, strict=True)}) < records.size:
+        raise DataError(
+            "a temperature's totals are repeated beside each 'time', and would be added up. Keep "
+            "one row of totals for each test, or only the raw lives."
+        )
     records.doubt_counts(
         "If a row stands for several like tests, multiply its failures and total_time by that "
         "number, and delete the column. If it is the number put on test, {units}.",
         failures,
-        on_test=False,
+        sizes=False,
     )
     records.doubt_statuses(f"Each test must have ended at a failure. {_OTHERWISE}", failures == 0)
     failures, total = np.bincount(level_of, failures), np.bincount(level_of, total)
@@ -115,14 +129,19 @@ def _from_lives(
             "one with --column total_time=HEADER; for raw lives give 'time' and 'event' instead."
         )
     source = "units" if "units" in records else records.on_test(level_of)
-    pooled = derive.models.exponential.fit(records.without("temperature", source or "units"))
-    lives = pooled.data
-    count, time = counts(lives), lives["lower"]
-    is_regular = np.empty(records.size, dtype=bool)
+    others = "temperature", source or "units"
+    try:
+        pooled = derive.models.exponential.fit(records.without(*others))
+    except FitError as error:
+        reason = "nothing failed at a known time, and the slope needs failures at two temperatures."
+        raise FitError(error.status, reason, ("beta1", "beta2")) from None
+    lives, origin = pooled.data, records.origins(*others)
+    count, time, tests = counts(lives), lives["lower"], level_of[origin]
+    is_regular = np.ones(records.size, dtype=bool)
     for level in range(levels.size):
-        here = level_of == level
-        own = {name: records.one_a_row(name, values)[here] for name, values in lives.items()}
-        is_regular[here] = fits_type_two(own)
+        here = tests == level
+        own = {name: np.broadcast_to(values, time.shape)[here] for name, values in lives.items()}
+        is_regular[origin[here][~fits_type_two(own)]] = False
     records.require(
         is_regular,
         "time" if "time" in records else "lower",
@@ -130,19 +149,19 @@ def _from_lives(
         f"survivor taken off test at a failure at its temperature. {_OTHERWISE}",
     )
     failed = count * (time == lives["upper"])
-    failures = np.bincount(level_of, failed)
-    total: np.ndarray = np.bincount(level_of, count * time)
+    failures = np.bincount(tests, failed, levels.size)
+    total: np.ndarray = np.bincount(tests, count * time, levels.size)
     records.require(failures[level_of] > 0, "temperature", f"nothing failed here. {_OTHERWISE}")
     if source:
         units, on_test, last = records.numbers(source), np.zeros(levels.size), 0 * total
         on_test[level_of] = units
-        unlisted = on_test - np.bincount(level_of, count)
+        unlisted = on_test - np.bincount(tests, count, levels.size)
         records.require(
             (units == on_test[level_of]) & (units % 1 == 0) & (unlisted[level_of] >= 0),
             source,
             "give the number put on test at this temperature, the same in each of its rows, and "
             "no fewer than are listed. If it counts this row's units, call the column 'count'.",
         )
-        np.maximum.at(last, level_of, np.where(failed > 0, time, 0))
+        np.maximum.at(last, tests, np.where(failed > 0, time, 0))
         total = total + unlisted * last
     return failures, total, tuple(dict.fromkeys([*records.readings, *pooled.notes]))

@@ -80,7 +80,7 @@ def read_systems(data: Any, end: float | None, allows_unknown: bool) -> Rows:
         "working then, give that time as this system's end, or mark each survivor, as in 1200+. "
         "If both did fail and the times are rounded, make the earlier one slightly smaller.",
     )
-    count = records.counts(np.minimum(np.fmax(x, y), t), (x >= t) | (y >= t))
+    count = records.counts(np.minimum(np.fmax(x, y), t), (x >= t) | (y >= t), ("systems", "pairs"))
     return classify(*(np.repeat(column, count.astype(int)) for column in (x, y, t)))
 
 

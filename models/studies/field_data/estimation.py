@@ -13,6 +13,8 @@ from ...families.weibull import weibull
 from .model import Kind, checked_life, pseudo_likelihood
 from .rows import FOLLOWED, OUTCOMES, WithStandIns, read_rows, require_units
 
+_UNITS = "claims", "cases", "failures", "returns", "vehicles", "cars", "machines", "systems"
+
 
 def fit(
     data: Any,
@@ -53,7 +55,11 @@ def fit(
     wanted = [name for name in records.columns if _is_named(name, formula, life)]
     taken = [*wanted, *OUTCOMES, *settings]
     rows = read_rows(records, settings, use_wear, taken)
-    counts = records.counts(rows["time"], np.isin(rows["kind"], [Kind.worn, Kind.survived]), taken)
+    works = np.isin(rows["kind"], [Kind.worn, Kind.survived])
+    counts = records.counts(rows["time"], works, _UNITS, taken)
+    records.doubt_statuses(
+        "It differs from 'kind', which alone is read. Correct that.", works, taken=taken
+    )
     unheard = require_units(units, counts.sum()) - counts.sum()
     copied = np.flatnonzero(np.isin(rows["kind"], FOLLOWED) & (counts > 0))
     followed = counts[copied].sum()

@@ -1,5 +1,6 @@
 """Check field records against the survey that gave them, and state them as the model's rows."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -41,6 +42,9 @@ def read_rows(
     require([Kind.reported], chance > 0, "kind", "a report_probability of 0 allows no report.")
     require(unheard, chance < 1, "kind", "a report_probability of 1 leaves no failure to be found.")
 
+    if np.isin(kind, [Kind.warranty, Kind.reported, Kind.found]).any():
+        records.numbers("time")  # says how to name it, if it is absent
+    _doubt_defaults(records, kind, taken, use_wear)
     time = filled("time", [Kind.worn, Kind.survived], end)
     if not use_wear:
         time = np.where(kind == Kind.worn, np.maximum(time, end), time)
@@ -68,7 +72,6 @@ def read_rows(
         "if at this age, its kind is 'found'.",
     )
     lower, upper = filled("lower", [Kind.interval], start), filled("upper", [Kind.interval], end)
-    records.doubt_stand_ins(kind == Kind.interval, "lower", "upper", taken=taken)
     require([Kind.interval], lower >= start, "lower", "it cannot be before the warranty's end.")
     require([Kind.interval], upper <= end, "upper", "it cannot be after the follow-up.")
     require(
@@ -89,6 +92,25 @@ def read_rows(
         "that failure. If wear is not steady, use --no-wear (in Python, use_wear=False).",
     )
     return rows
+
+
+def _doubt_defaults(
+    records: Records, kind: np.ndarray, taken: Sequence[str], use_wear: bool
+) -> None:
+    """An age that is left to its default may be in a column of another name."""
+    ends = " ".join(
+        f"If it is {end!r}, {{{end}}}." for end in ("lower", "upper") if end not in records
+    )
+    is_ageless = (kind == Kind.worn) & np.isnan(records.numbers("time", np.nan)) & use_wear
+    for name, values in records.spare_numbers(taken):
+        filled = ~np.isnan(values)
+        if ends and {*kind[filled]} == {Kind.interval}:
+            records.doubt(name, f"may be an end of the intervals. {ends}")
+        if (filled & is_ageless).any() and re.search(r"(?i)(\b|_)(age|time)(\b|_)", name):
+            records.doubt(name, "may be the age at which wear was measured. Put that under 'time'.")
+    measured = dict(records.spare_numbers()).get("wear") if use_wear else None
+    if measured is not None and (measured[kind == Kind.survived] > 0).any():
+        records.doubt("wear", "is not read for a 'survived' unit. To use it, say 'worn'.", False)
 
 
 def _kinds(records: Records) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The mean life, from the records of an inspected test."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -69,18 +70,7 @@ def estimate(data: Any, *, units: int | None = None, level: float = 0.95) -> Mea
         "failures",
         "there are more failures than units. Count only those found since the last inspection.",
     )
-    found, tested = rows["failures"], rows["units"]
-    records.doubt_counts(
-        "If they are those on test in each interval, {units} and leave out --units. If they were "
-        "taken off test, add a column 'units' of those on test in each interval. If a row stands "
-        "for several like intervals, write it out that many times.",
-        found,
-        found.cumsum(),
-        tested,
-        tested - found,
-    )
-    advice = "Count only failures under 'failures', and give those on test in a column 'units'."
-    records.doubt_statuses(advice, found == 0)
+    _doubt_other_columns(records, *rows.values())
     if rows["width"][0] == 0:  # a log's opening line, which is no interval
         records.require(
             (rows["width"] > 0) | (rows["failures"] == 0),
@@ -105,6 +95,41 @@ def estimate(data: Any, *, units: int | None = None, level: float = 0.95) -> Mea
     variance = bound(value, rows["width"], rows["units"])
     failures, inspections = int(rows["failures"].sum()), rows["width"].size
     return MeanLife(value, variance, level, low, high, failures, inspections, fit, records.notes)
+
+
+def _doubt_other_columns(records: Records, width: Any, found: Any, tested: Any) -> None:
+    """Each may show that the log is not of the test that the model has in mind."""
+    if re.search(r"(?i)(\b|_)(ac)?cum|so far|to date|누적", records.header("failures")):
+        problem = "this may be a running total. Give those found since the last inspection."
+        records.require(
+            np.array([(np.diff(found) < 0).any() or found.size < 2]), "failures", problem
+        )
+    records.doubt_counts(
+        "If they are those on test in each interval, {units} and leave out --units. If they were "
+        "taken off test, add a column 'units' of those on test in each interval. If a row stands "
+        "for several like intervals, write it out that many times.",
+        found,
+        found.cumsum(),
+        tested,
+        tested - found,
+    )
+    advice = "Count only failures under 'failures', and give those on test in a column 'units'."
+    records.doubt_statuses(advice, found == 0)
+    for name, values in records.spare_numbers():
+        if re.fullmatch(r"(?i)(start|begin|from|lower)([ _]time)?", name.strip()):
+            is_other = not np.allclose(values, width.cumsum() - width, rtol=1e-6)
+            if is_other and "width" not in records:
+                records.doubt(
+                    name,
+                    "is not the time of the last inspection. Give each interval's own "
+                    "length under 'width', in place of 'time'.",
+                )
+        elif "replace" in name.lower() and "units" not in records and (values < found)[:-1].any():
+            records.doubt(
+                name,
+                "says that not every failure was replaced. Give those on test in each "
+                "interval in a column 'units'.",
+            )
 
 
 def _widths(records: Records) -> np.ndarray:

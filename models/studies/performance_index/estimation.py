@@ -200,12 +200,23 @@ def _with_all_units(data: Any, units: int | None) -> tuple[Any, tuple[str, ...]]
     data, source = records.columns, records.on_test(np.zeros(records.size, dtype=int))
     if source:
         stated = records.numbers(source)
+        problem = (
+            "give the number put on test, the same in each row. If it counts this row's units, "
+            "call the column 'count'; if neither, delete it."
+        )
+        records.require(stated == stated[0], source, problem)
         problem = f"it differs from --units (in Python, units=), {units}. Give it once."
         records.require(stated == (units or stated), source, problem)
         data, units = records.without(source), whole("units", stated[0].item())
     if units is None:
         return data, records.readings
-    read = derive.models.exponential.fit(data)
+    try:
+        read = derive.models.exponential.fit(data)
+    except FitError:
+        raise DataError(
+            "no failure time is listed, so the number of units cannot place the survivors. Give "
+            "each row's units in a column 'count' instead."
+        ) from None
     if source and units == counts(read.data).sum():
         return data, records.readings
     return _with_survivors(read.data, units), (*records.readings, *read.notes)
