@@ -14,6 +14,7 @@ from derive.data.files.life.found import Lives, lives_in
 from derive.data.files.life.named import named_lives
 from derive.data.files.table import Table
 from derive.data.formulas import Formula, apply_formula, needed_columns
+from derive.data.spelling import refuse_sums_of_conditions
 from derive.data.typed import private
 from derive.errors import DataError, ModelError, require_among
 from derive.solve.estimate import by_name
@@ -154,6 +155,9 @@ def take_in(
         columns = {name: private(values) for name, values in columns.items()}
         rows = read_rows(kernels, columns, weights := private(weights), dimensions)
         formulas = {name: _formula(text, given, rows.shape) for name, text in texts.items()}
+    for text in () if is_restored else texts.values():
+        if isinstance(text, str):
+            refuse_sums_of_conditions(text)
     used += [*lives.sources.values(), *(v for each in formulas.values() for v in each.inputs)]
     account = Account(sources, used, lives.notes)
     return Intake(kernels, rows, formulas, columns, weights, given, account, is_restored)

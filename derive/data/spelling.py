@@ -1,5 +1,6 @@
 """A formula's text: the columns that it reads, and what its writer may have meant instead."""
 
+import ast
 import re
 from collections.abc import Mapping
 from functools import lru_cache
@@ -15,7 +16,6 @@ _TERM = rf"\s*(?:1|{_NAME})\s*"
 _PLAIN_SUM = re.compile(rf"{_TERM}(?:\+{_TERM})*")
 _QUOTED = re.compile(r"""`.*?`|'.*?'|".*?\"""")
 EFFECT_TERM = re.compile(r"\(([^|]*)(\|\|?)([^|]*)\)")  # such as (x|g)
-_COMPARISON = r"\([^()]*(?:[<>]|[=!]=)[^()]*\)"
 _SPLINE = "cr({0}, df=3, constraints='center') for a natural spline, or bs({0}, df=4)"
 # Functions of other formula languages, and our spelling of each.
 _OURS = {
@@ -157,7 +157,7 @@ def _refuse_lost_arithmetic(text: str) -> None:
 
 @lru_cache(maxsize=256)
 def idle_arithmetic(text: str) -> tuple[str, ...]:
-    """A note for each difference or sum that is not worked out as it may seem."""
+    """A note for each difference that is not worked out as it may seem."""
     notes = []
     if "-" in text:
         outline, terms = _outline(text)
@@ -167,12 +167,39 @@ def idle_arithmetic(text: str) -> tuple[str, ...]:
             for number in re.findall(r"-\{(\d+)\}(?![:*])", outline)
             if outline.count(f"{{{number}}}") == 1
         ]
-    if re.search(rf"(?<![\w*])(?<!\* ){_COMPARISON}\s*\+\s*{_COMPARISON}(?!\s*[*.])", text):
-        notes.append(
-            f"In {text!r}, a sum of comparisons is 1 where any holds. To count those that hold, "
-            "write 1*(...) for each."
-        )
     return tuple(notes)
+
+
+@lru_cache(maxsize=256)
+def refuse_sums_of_conditions(text: str) -> None:
+    """NumPy adds true and true to true, where R and most people get 2."""
+    if "+" not in text or not re.search(r"[<>=]|\.[a-z]", text):
+        return
+    for term in _outline(text)[1]:
+        try:
+            tree = ast.parse(re.sub("`.*?`", "x", term).strip())
+        except SyntaxError:
+            continue
+        for node in ast.walk(tree):
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add) and _is_condition(node):
+                a, b = ast.unparse(node.left), ast.unparse(node.right)
+                raise ModelError(
+                    f"in {text!r}, a sum of comparisons would be 1 where any holds. To count those "
+                    f"that hold, put 1* before each, as in 1*({a}) + 1*({b}). For 'or', write "
+                    f"({a}) | ({b})."
+                )
+
+
+def _is_condition(node: ast.AST) -> bool:
+    if isinstance(node, ast.BinOp):
+        keeps = isinstance(node.op, ast.Add | ast.Mult | ast.BitAnd | ast.BitOr | ast.BitXor)
+        return keeps and _is_condition(node.left) and _is_condition(node.right)
+    if isinstance(node, ast.Call):
+        name = getattr(node.func, "attr", "")
+        return bool(re.fullmatch(r"is\w+|between|[gl][te]|eq|ne|logical_\w+|\w+swith", name))
+    if isinstance(node, ast.UnaryOp):
+        return _is_condition(node.operand)
+    return isinstance(node, ast.Compare)
 
 
 @lru_cache(maxsize=256)

@@ -3,7 +3,7 @@
 from collections import Counter
 
 import pytest
-from data.life_files import AGES, FAILED, FANS, INF, fans, units, xlsx
+from data.life_files import AGES, FAILED, FANS, INF, fans, units
 
 from derive import DataError
 
@@ -39,14 +39,8 @@ def test_signs_beside_the_ages_are_heeded(read, exact, failed):
     [
         ("Hours,Cumulative failures\n5,1\n7,3\n9,4\n", "running total"),
         ("Failures\n50\n70\n95\n", "--column time=Failures"),
-        ("Km at install,Km at removal\n10,50\n30,75\n", "their differences"),
     ],
 )
 def test_advice_does_not_lead_to_a_wrong_fit(read, content, advice):
     with pytest.raises(DataError, match=advice):
         units(read(content))
-
-
-def test_a_legend_of_colours_is_pointed_out(read):
-    table = read(xlsx([("Red = suspended",), ("Unit", "Hours"), ("A", 5), ("B", 7)]))
-    assert any("colours and fonts are not read" in note for note in table.notes)

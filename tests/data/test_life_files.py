@@ -200,6 +200,13 @@ READ = {
             "Frequency (Hz)": [50, 60] * 4,
             "Weight": [71, 80, 66, 71, 90, 85, 77, 62],
             "treated": [0, 1] * 4,
+            "x": [0, 1] * 4,
+            "Annealed": ["yes", "no"] * 4,
+            "Resin": ["epoxy", "phenolic"] * 4,
+            "Hersteller": ["Müller", "Bosch"] * 4,
+            "freq": [50, 60] * 4,
+            "weight": [2, 3, 5, 4, 2, 3, 4, 3],
+            "N": [8] * 8,
             "Failure No": range(1, 9),
             "Condition": ["wet", "dry"] * 4,
             "Status": ["Failed"] * 8,
@@ -312,7 +319,7 @@ REFUSED = {
         "--column count=kpl",
         HEAPED,
     ),
-    "a frequency in hertz": (failures("time,Frequency", [50, 60] * 4), "--set count=1", ALL_FAILED),
+    "a frequency in hertz": (failures("time,Frequency", [10, 25] * 4), "--set count=1", ALL_FAILED),
     "a harmless verdict": (failures("time,QC", ["OK", "NG"] * 4), "--set event=1", ALL_FAILED),
     "two times": (failures("Hours,Miles", range(50, 130, 10)), "--column time=Hours", ALL_FAILED),
     "failures alone": (
@@ -444,7 +451,6 @@ def test_survivors_outside_the_table_are_pointed_out(read):
     with pytest.raises(DataError, match=r"row 4, .* write a \+ after each"):
         life_columns(read("unit,time\nA,5\nB,9\nStill running:,\nC,7\nD,12\n"))
     assert units(read("time\n5\n9\n7+\n12+\n")) == UNTIED
-    assert "'Still running: 20'" in str(read(NAMED + "\nStill running: 20,\n").notes)
 
 
 def test_a_refusal_of_modes_lists_the_columns_as_given():

@@ -13,7 +13,13 @@ DATA = {"time": [900, 1300, 410, 640, 96, 85], "v": [26, 26, 30, 30, 34, 34], "z
 
 @pytest.mark.parametrize(
     ("formula", "advice"),
-    [("1/v", "I(1/v)"), ("z + 1000 / v", "I(1000/v)"), ("v - offset(z)", "+ offset(-(z))")],
+    [
+        ("1/v", "I(1/v)"),
+        ("z + 1000 / v", "I(1000/v)"),
+        ("v - offset(z)", "+ offset(-(z))"),
+        ("I((v > 28) + (v > 32))", "1*(v > 28) + 1*(v > 32)"),
+        ("C(v.isin([26]) + (z == 1) * (v > 30))", "sum of comparisons"),
+    ],
 )
 def test_arithmetic_that_would_be_lost_is_refused(formula, advice):
     with pytest.raises(ModelError, match=re.escape(advice)):
@@ -24,7 +30,6 @@ def test_arithmetic_that_would_be_lost_is_refused(formula, advice):
     ("formula", "note"),
     [
         ("v - z", "removes a term"),
-        ("I((v > 28) + (v > 32))", "sum of comparisons"),
         ("text", "numbers as text"),
         ("I(1*(v > 28) + 1*(v > 32)) + I(1/v) - 1", "not used"),
         ("v*z - v:z", "not used"),

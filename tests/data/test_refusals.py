@@ -27,7 +27,6 @@ REFUSED = {
     "short row": ("lower,upper\n5,5\n7\n", "row 3: .* has 1 cell"),
     "own row number": ("Title\n\nTIME,event\n1,1\n\nabc,0\n", "row 6, column 'TIME': 'abc'"),
     "bad first row": ("time,event\nabc,x\n1,1\n", "row 2, column 'time': 'abc'"),
-    "repeated header": (CLEAN + CLEAN, "row 8, column 'time'"),
     "second block": ("id,time\na,1\n\nID,Time,why\nb,2,x\nc,3,y\n", "row 4: .* 3 cells"),
     "header again, in capitals": ("id,time\na,1\n\nID,TIME\nb,2\n", "row 4, column 'time'"),
     "total": ("unit,time\na,1\nb,2\nTotal,3\n", "row 4: the last row is labelled 'Total'"),

@@ -1,4 +1,4 @@
-"""Ages from the dates on which units began and ended their service."""
+"""Ages from the dates, or the readings of a meter, at which units began and ended their service."""
 
 import re
 from dataclasses import replace
@@ -44,8 +44,9 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
     by_header = {column.header: column.name for column in table.columns}  # as --column left them
     began, ended = (name if name in table else by_header.get(name, name) for name in (began, ended))
     names = table.column(began).name, table.column(ended).name
-    start, end = _days(table, names, order)
-    if (is_never := end >= _NEVER).any():
+    is_meter = all(_holds_readings(table.column(name).content) for name in names)
+    start, end = map(table.numbers, names) if is_meter else _days(table, names, order)
+    if not is_meter and (is_never := end >= _NEVER).any():
         note = f"a date from 2099 on under {quoted(table.header(names[1]))} is read as a blank"
         end, table = np.where(is_never, np.nan, end), replace(table, notes=(*table.notes, note))
     is_over = ~np.isnan(end)
@@ -54,8 +55,18 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
         if not holds.all():
             raise DataError(problem, place=table.place(int(holds.argmin()), name))
 
-    require(~np.isnan(start), began, "the date is missing. Fill it in, or remove the row.")
-    if as_of is None:
+    require(~np.isnan(start), began, "the start is missing. Fill it in, or remove the row.")
+    if is_meter and as_of is None:
+        problem = (
+            "a blank end marks a survivor. Name the column of the meter's present readings, or "
+            "give the one reading, as in --as-of 5000 (in Python, as_of=)."
+        )
+        require(is_over, ended, problem)
+    elif is_meter:
+        if (now := numeral(tidy(as_of)).point) is None:
+            table = table.reserving(str(as_of))
+        end = np.where(is_over, end, table.numbers(str(as_of)) if now is None else now)
+    elif as_of is None:
         require(
             is_over,
             ended,
@@ -70,18 +81,32 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
         require(is_over | (start <= today), began, problem)
         end = np.where(is_over, end, today)
     require(
-        end >= start, ended, f"this date is earlier than that under {quoted(began)}. Correct it."
+        end >= start,
+        ended,
+        f"this end is earlier than the start under {quoted(began)}. Correct it.",
     )
     first, last = (table.header(name) for name in names)
-    derived = [Column("time", f"days from {first} to {last}", end - start, is_derived=True)]
+    what = "differences" if is_meter else "days"
+    derived = [Column("time", f"{what} from {first} to {last}", end - start, is_derived=True)]
     if "event" not in table and not (table.failed or table.censored):
         derived.append(Column("event", last, is_over.astype(float), is_derived=True))
     until = "" if is_over.all() else f", or to {as_text(tidy(as_of))} where that is blank"
     return replace(
         table,
         columns=(*derived, *(column for column in table.columns if column.name != "time")),
-        notes=(*table.notes, f"ages are days from {quoted(first)} to {quoted(last)}{until}"),
+        notes=(*table.notes, f"ages are {what} from {quoted(first)} to {quoted(last)}{until}"),
     ).reserving(*names)
+
+
+def _holds_readings(content: Cells | np.ndarray) -> bool:
+    """Numbers, and not dates such as 20241231 or 241231."""
+    cells = Cells.holding(content)
+    filled = [as_text(cell) for cell in cells.values[:200] if not numeral(cell).is_missing]
+    are_dates = all(
+        re.fullmatch(r"(\d\d)?\d\d[0-3]\d[0-3]\d|[0-3]?\d[0-3]\d(19|20)\d\d", text)
+        for text in filled
+    )
+    return cells.is_numeric and not (filled and are_dates) and not holds_dates(cells)
 
 
 def _days(table: Table, names: tuple[str, str], order: str | None) -> list[np.ndarray]:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from derive.data.files.cells import Cell, tidy
+from derive.data.files.cells import Cell, Cells, tidy
 from derive.data.files.layout import (
     SAMPLE_ROWS,
     Hints,
@@ -22,6 +22,7 @@ from derive.data.files.names import quoted
 from derive.data.files.numerals import is_number
 from derive.data.files.remarks import (
     FACTS_BELOW,
+    asides_of,
     first_gap,
     may_be_a_remark,
     without_remarks_below,
@@ -51,6 +52,8 @@ def read_delimited(
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     sampled = SAMPLE_ROWS + max(hints.header_row or 0, 0)
     lines = list(islice(_lines(text), sampled))
+    if named := _over_row_names(lines):
+        text, lines[0] = named + text, named + lines[0]
     delimiter = _checked(delimiter) if delimiter else _separator(lines, decimal)
     head = list(islice(_rows(_lines(text), delimiter, source), sampled))
     table = None
@@ -61,9 +64,13 @@ def read_delimited(
         layout = find_layout(head, source, hints)
         _check_quotes(head, layout, delimiter, source)
         table = read_bulk(text, head, layout, source, delimiter, decimal, as_typed)
+        if table is not None and _repeats_its_header(table):
+            table = None
+        whole = rows = head
     if table is None:
-        rows = list(islice(_rows(io.StringIO(text), delimiter, source), hints.last_row))
-        rows, notes = without_side_notes(rows, hints)
+        end = hints.last_row and hints.last_row + FACTS_BELOW
+        whole = list(islice(_rows(io.StringIO(text), delimiter, source), end))
+        rows, notes = without_side_notes(whole[: hints.last_row], hints)
         layout = find_layout(rows[:sampled], source, hints)
         _check_quotes(rows, layout, delimiter, source)
         if hints.last_row is None:
@@ -71,7 +78,29 @@ def read_delimited(
             notes += below
         _check_widths(rows, layout, source)
         table = table_of(rows, replace(layout, notes=layout.notes + notes), source)
-    return replace(table, delimiter=delimiter)
+    return replace(table, delimiter=delimiter, asides=asides_of(whole, rows, layout))
+
+
+def _over_row_names(lines: list[str]) -> str:
+    """The start that a header lacks, where R has written a name before each row but none above."""
+    for gap in "\t;, ":
+        try:
+            header, *body = _rows(lines, gap, "")
+        except (DataError, ValueError):
+            continue
+        body = [row for row in body if row]
+        names = [row[0] for row in body if len(row) == len(header) + 1]
+        is_quoted = all(line[0] in '"\n' for line in lines)
+        are_numbered = gap in "\t " and names == [str(at + 1) for at in range(max(len(body), 3))]
+        is_regular = 1 < len(set(names)) == len(body) and any(row[-1] != "" for row in body)
+        if is_regular and (is_quoted or are_numbered) and not any(map(is_number, header)):
+            return f'"row name"{gap}'
+    return ""
+
+
+def _repeats_its_header(table: Table) -> bool:
+    named = [column for column in table.columns if not column.header.startswith("column ")]
+    return all(isinstance(c.content, Cells) and c.header in c.content.values for c in named)
 
 
 def _may_have_notes(text: str, head: Sequence[Row], delimiter: str) -> bool:

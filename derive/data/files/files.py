@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from derive.data.files.blocks import blocks_of, joined
 from derive.data.files.cells import Cells, as_text, tidy
 from derive.data.files.dates import with_ages
 from derive.data.files.decoding import decode
@@ -56,8 +57,9 @@ def read_table(
     What is not stated is inferred where the file leaves no doubt. `columns` maps our names to the
     file's; `labels` names columns to keep as text; `failed` and `censored` give the codes of the
     event column; `header_row` and `last_row` count from 1; `expected` names help to tell the header
-    from a title. `began` and `ended` name columns of dates, which give ages in days; a unit with no
-    end has survived to `as_of`. `max_size` limits the unpacked file, in bytes or as in "8GB".
+    from a title. `began` and `ended` name columns of dates, which give ages in days, or of a
+    meter's readings; a unit with no end has survived to `as_of`. `max_size` limits the unpacked
+    file, in bytes or as in "8GB".
     """
     if decimal not in (None, ".", ","):
         raise DataError(f"the decimal mark is '.' or ',', not {quoted(decimal)}.")
@@ -93,7 +95,8 @@ def read_table(
     if not len(table.row_numbers):
         raise DataError("there are no rows of data below the header. Add them.", place=name)
     table = replace(table, decimal=decimal, failed=_codes(failed), censored=_codes(censored))
-    table = without_summaries(table, last_row is not None).renamed(columns)
+    blocks = [without_summaries(block, last_row is not None) for block in blocks_of(table)]
+    table = joined(blocks).renamed(columns)
     if began is not None and ended is not None:
         table = with_ages(table, began, ended, as_of, date_order)
     return _with_labels(table, labels)

@@ -35,9 +35,10 @@ class Hints:
 
 @dataclass(frozen=True)
 class Layout:
-    """The header, and the 0-based position of the first row that may hold data."""
+    """The header, and the 0-based positions of its row and the first that may hold data."""
 
     headers: list[str]
+    header: int
     start: int
     notes: tuple[str, ...]
 
@@ -67,7 +68,7 @@ def find_layout(rows: Sequence[Row], source: str, hints: Hints) -> Layout:
     if start < len(rows) and _holds_units(rows[start]):
         notes.append(f"row {start + 1} holds units and is not read")
         start += 1
-    return Layout([" ".join(as_text(cell).split()) for cell in rows[at]], start, tuple(notes))
+    return Layout([" ".join(as_text(cell).split()) for cell in rows[at]], at, start, tuple(notes))
 
 
 def _header_position(rows: Sequence[Row], source: str, wanted: set[str]) -> int:
@@ -121,6 +122,17 @@ def _holds_units(row: Row) -> bool:
 def table_of(rows: Sequence[Row], layout: Layout, source: str) -> Table:
     """The table that all the `rows` of a file hold."""
     kept = [at for at in range(layout.start, len(rows)) if not is_empty(rows[at])]
+    top, notes = rows[: layout.start], layout.notes
+    if again := [at for at in kept if rows[at] == top[layout.header]]:
+        kept = [at for at in kept if rows[at] not in top]
+        titled = {max((at for at in kept if at < each), default=0) for each in again} & {*kept}
+        for at in sorted(at for at in titled if not any(map(is_number, rows[at]))):
+            raise DataError(
+                "this title heads another block of rows. Give what the titles say a column of its "
+                "own (or, if they list survivors, write a + after each age); then delete this row.",
+                place=f"{source}, row {at + 1}",
+            )
+        notes += (f"the header is repeated in row {again[0] + 1}, and the rows below are read too",)
     body = [rows[at] for at in kept]
     width = max(map(len, [layout.headers, *body]))
     contents = [Cells.of(row[i] if i < len(row) else "" for row in body) for i in range(width)]
@@ -130,4 +142,4 @@ def table_of(rows: Sequence[Row], layout: Layout, source: str) -> Table:
         for position, (header, cells) in enumerate(zip(headers, contents, strict=True))
         if header or list(cells.values) != [""]
     ]
-    return Table(source, tuple(columns), [at + 1 for at in kept], layout.notes)
+    return Table(source, tuple(columns), [at + 1 for at in kept], notes)

@@ -7,7 +7,6 @@ from derive.data.files.cells import Cell, as_text
 from derive.data.files.events import speaks_of_survival
 from derive.data.files.layout import SAMPLE_ROWS, Hints, Layout, Row, is_empty
 from derive.data.files.life import headers
-from derive.data.files.names import quoted
 from derive.data.files.numerals import is_number, numeral
 from derive.solve.rows.headers import plain
 
@@ -15,10 +14,6 @@ FACTS_BELOW = 10  # the most rows of names and values that may follow a table
 _OPENS_A_REMARK = re.compile(
     r"(?i)[*†※]+ ?\w|#(?![A-Z/0]+[!?]|N/A)|//|(notes?|source|remarks?|comments?|nb)\b|[^\d]+:( |$)"
     r"|\(\d+$|\(\d+ rows?\b"  # a database's count of rows, which spaces may have split
-)
-_LOOKS = re.compile(
-    r"(?i)\b(red|green|blue|yellow|orange|gr[ae]y|colou?red|bold|italics?|underlined|shaded|"
-    r"highlighted)\b"
 )
 
 
@@ -32,25 +27,6 @@ def without_side_notes(
     rows: list[list[Cell]], hints: Hints
 ) -> tuple[list[list[Cell]], tuple[str, ...]]:
     """Leave out what stands beyond an empty column, unless some of that is a column of data."""
-    kept, notes = _before_the_gap(rows, hints)
-    return kept, notes + _about_a_legend(rows)
-
-
-def _about_a_legend(rows: Sequence[Row]) -> tuple[str, ...]:
-    """Such as `red = suspended`, wherever it stands."""
-    for row in (*rows[:FACTS_BELOW], *rows[-FACTS_BELOW:]):
-        for text in map(str, row):
-            if _LOOKS.search(text) and speaks_of_survival(text):
-                return (
-                    f"the file says {quoted(text)}, but colours and fonts are not read. If nothing "
-                    "else marks the survivors, they are taken as failed: write their ages as 1200+",
-                )
-    return ()
-
-
-def _before_the_gap(
-    rows: list[list[Cell]], hints: Hints
-) -> tuple[list[list[Cell]], tuple[str, ...]]:
     if first_gap(rows[:SAMPLE_ROWS]) is None and len({*map(len, rows)}) == 1:
         return rows, ()
     # A title above the table may stand in the gap.
@@ -69,8 +45,15 @@ def _before_the_gap(
         is_named = any(plain(name) in hints.wanted or _may_be_a_status(name) for name in names)
         is_full = bool(names) and len(cells) > 0.8 * len(body)
         texts = [str(cell) for cell in cells if numeral(cell).is_text]
-        tells = not has_figures and any(len(t.split()) < 3 and speaks_of_survival(t) for t in texts)
-        if is_named or is_full or tells or len(set(texts)) < len(texts):
+        brief = [text for text in texts if len(text.split()) < 3 and not re.search(r"[\d=]", text)]
+        tells = not has_figures and any(map(speaks_of_survival, brief))
+        is_a_block = sum(map(is_number, cells)) > len(texts) and any(
+            headers.names_a_time(name)
+            or headers.names_survivors(name)
+            or any(name in row[:gap] for row in above)
+            for name in names
+        )
+        if is_named or is_full or is_a_block or tells or len(set(texts)) < len(texts):
             return [row if not is_empty(row[:gap]) or _is_data(row) else [] for row in rows], ()
     return [row[:gap] for row in rows], (f"the notes to the right of column {gap} are not read",)
 
@@ -101,6 +84,7 @@ def without_remarks_below(
     if all(map(is_empty, rows[tail:])):
         return rows, ()
     seen = {pair for row in rows[layout.start : tail][-SAMPLE_ROWS:] for pair in enumerate(row)}
+    numeric = {column for column, cell in seen if is_number(cell)}
     end, is_apart = None, False
     for at in range(tail, len(rows)):
         filled = [(column, cell) for column, cell in enumerate(rows[at]) if cell != ""]
@@ -108,15 +92,29 @@ def without_remarks_below(
             is_apart = True
         elif not seen.isdisjoint(filled) and not _OPENS_A_REMARK.match(as_text(filled[0][1])):
             end, is_apart = None, False  # a row of data that lacks its numbers
-        elif end is None and _is_remark([as_text(cell) for _, cell in filled], is_apart):
+        elif end is None and (
+            (is_apart and len(filled) == 1 and filled[0][0] not in numeric)
+            or _is_remark([as_text(cell) for _, cell in filled], is_apart)
+        ):
             end = at
     if end is None:
         return rows, ()
-    note = f"the notes from row {end + 1} on are not read"
-    lines = (" ".join(as_text(cell) for cell in row if cell != "") for row in rows[end:])
-    if told := next((t for t in lines if speaks_of_survival(t) and re.search(r"\d", t)), None):
-        note += f", among them {quoted(told)}: survivors count only if they have rows in the table"
-    return rows[:end], (note,)
+    return rows[:end], (f"the notes from row {end + 1} on are not read",)
+
+
+def asides_of(whole: Sequence[Row], kept: Sequence[Row], layout: Layout) -> tuple[str, ...]:
+    """What the `whole` file says above its header, and beside and below the `kept` rows."""
+    lines = [*whole[: layout.header]]
+    for at in range(layout.header, min(len(whole), len(kept))):
+        if len(whole[at]) > len(kept[at]):
+            lines.append(whole[at][len(kept[at]) :])
+    lines += [row for row in whole[len(kept) :][:SAMPLE_ROWS] if _may_state_a_fact(row)]
+    texts = ("\t".join(as_text(cell) for cell in line if cell != "") for line in lines)
+    return tuple(dict.fromkeys(filter(None, texts)))
+
+
+def _may_state_a_fact(row: Row) -> bool:
+    return may_be_a_remark(row) or not is_number(next(cell for cell in row if cell != ""))
 
 
 def _states_a_fact(rows: Sequence[Row], at: int, top: Sequence[Row]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from derive.data.files import events
 from derive.data.files.cells import Cell, Cells, as_text, tidy
+from derive.data.files.life.headers import names_a_number_on_test
 from derive.data.files.names import quoted
 from derive.data.files.numerals import is_number, numeral
 from derive.data.files.table import Table
@@ -39,8 +40,27 @@ _FINE = 100
 
 def without_summaries(table: Table, is_last_stated: bool) -> Table:
     """Leave out those that are certain, by label and arithmetic both. Refuse the doubtful."""
+    table = table if is_last_stated else _without_tallies(table)
     table = _without(table, _subtotals(table))
     return table if is_last_stated else _without(table, _closing_rows(table))
+
+
+def _without_tallies(table: Table) -> Table:
+    """A last row such as `Still running, 3`, below units that each have a name, is a remark."""
+    names, size = table.columns[0].content, len(table.row_numbers)
+    if not isinstance(names, Cells) or size <= _FEWEST_ABOVE or len(names.values) < size:
+        return table
+    label, *rest = (as_text(_cell(column.content, size - 1)) for column in table.columns)
+    filled = [cell for cell in rest if cell]
+    is_a_size = names_a_number_on_test(label) or label.lower().rstrip(":") == "sample size"
+    is_a_tally = is_a_size or events.speaks_of_survival(label)
+    is_bare = len(filled) == 1 and filled[0].isdigit() and not re.search(r"\d", label)
+    if not (is_a_tally and is_bare and re.search(r"\d|^.$", as_text(_cell(names, 0)))):
+        return table
+    note = f"row {table.row_numbers[-1]} is a remark, and is not read"
+    asides = (*table.asides, f"{label}\t{filled[0]}")
+    table = replace(table.take(np.arange(size - 1)), asides=asides, notes=(*table.notes, note))
+    return _without_tallies(table)
 
 
 def _without(table: Table, rows: list[int]) -> Table:

@@ -19,6 +19,7 @@ from derive.stored import Storable
 
 # How a workbook's dates, clock times and durations are spelled as text.
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d |-?\d+ days?, )?\d+:\d\d:\d\d(\.\d+)?")
+LOOKS, PLAIN_LOOK = "cell-format", "plain"  # how an option names the colours and fonts of rows
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Table(Storable, Mapping[str, np.ndarray]):
     censored: tuple[str, ...] = ()
     constants: Mapping[str, float] = field(default_factory=dict)
     reserved: tuple[str, ...] = ()  # the columns that something beside the model reads
+    asides: tuple[str, ...] = ()  # the lines around the table, with tabs between their cells
+    looks: Mapping[int, str] | None = None  # a workbook's colours and fonts, by row number
     _read: dict[str, np.ndarray] = field(default_factory=dict, init=False)
     _used: set[str] = field(default_factory=set, init=False)
 

@@ -1,6 +1,7 @@
 """Units of measurement as people write them, and durations such as 123:30."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _OTHER_UNITS = vocabulary(
     "bar psi ksi g kg m mm cm um μm rh pcs ea units count code text flag no id in of x thousand "
     "thousands million millions stück 개 대 hh mm ss yyyy dd"
 )
+UNITS = TIME_UNITS | _OTHER_UNITS
+_WITH_A_UNIT = re.compile(r"([\d.,' ]*\d) ?(\+?) ?([^\W\d]+)\.? ?(\+?)")
 _CHOICE = re.compile(r"\w{1,9}( ?/ ?| or )\w{1,9}|\w+ ?= ?\w+.*")  # such as F/S, or 1 = failed
 _DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 
@@ -31,7 +34,7 @@ def is_a_unit(text: str) -> bool:
     if _CHOICE.fullmatch(text):
         return True
     is_bare = not re.search(r"\d", re.sub(r"\b(1,?000|10\^\d)\b", "", text))
-    return is_bare and text[0] != "=" and set(words(text)) <= TIME_UNITS | _OTHER_UNITS | {"#"}
+    return is_bare and text[0] != "=" and set(words(text)) <= UNITS | {"#"}
 
 
 def mixes_time_units(content: Cells | np.ndarray) -> bool:
@@ -41,8 +44,32 @@ def mixes_time_units(content: Cells | np.ndarray) -> bool:
     units = {str(cell).casefold().rstrip(".") for cell in content.values} - {""}
     if not units <= TIME_UNITS or all(len(unit) == 1 and unit.isascii() for unit in units):
         return False
-    stems = {"mil" if unit == "mi" else unit[:3] if unit[0] == "m" else unit[0] for unit in units}
-    return len(stems) > 1
+    return not are_one_unit(units)
+
+
+def are_one_unit(units: Iterable[str]) -> bool:
+    return len({*map(_stem, units)}) == 1
+
+
+def _stem(unit: str) -> str:
+    if unit.startswith(("km", "kilomet")):
+        return "kmi" if unit == "kmiles" else "km"
+    if unit.startswith(("k", "st", "mega", "ja", "jo")):  # these begin like other units
+        return "h" if unit.startswith("st") else unit
+    return "mil" if unit == "mi" else unit[:3] if unit[0] == "m" else unit[0]
+
+
+def without_unit(cells: Cells) -> tuple[Cells, str]:
+    """Cells such as `412 h` as bare numbers, if all are in one unit of time; and that unit."""
+    bare, units = [], []
+    for cell in cells.values:
+        found = _WITH_A_UNIT.fullmatch(str(cell))
+        if found and found[3] != "S" and found[3].casefold() in TIME_UNITS:
+            units.append(found[3].casefold())
+        elif not numeral(cell).is_missing:
+            return cells, ""
+        bare.append(found[1] + (found[2] or found[4]) if found else cell)
+    return (Cells(bare, cells.codes), units[0]) if are_one_unit(units) else (cells, "")
 
 
 def as_hours(cells: Cells, header: str) -> np.ndarray | None:

@@ -16,10 +16,12 @@ from derive.data.files.cells import Cells, as_text
 from derive.data.files.life import headers
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.roles import Roles
-from derive.data.files.life.suspects import Status, count_in, status_in, two_codes_in
+from derive.data.files.life.suspects import Status, count_in, status_in
+from derive.data.files.life.unknown import is_in_another_script, likely_status, two_codes_in
+from derive.data.files.life.unlisted import unlisted_in
 from derive.data.files.names import listing, quoted
 from derive.data.files.table import Table
-from derive.data.files.units import as_hours
+from derive.data.files.units import are_one_unit, as_hours, without_unit
 from derive.errors import DataError
 
 Array = np.ndarray
@@ -46,6 +48,7 @@ class _Reading:
         self.notes = roles.notes
         self.marked: Array | None = None  # the rows whose time has a plus
         self.columns: dict[str, Array] = {}
+        self.units: list[str] = []  # that are written in the cells of ages
 
     def lives(self) -> Lives:
         keys, rows = self.keys, None
@@ -60,6 +63,8 @@ class _Reading:
         self._truncation()
         if "failure_time" in keys:
             rows = self._two_columns_of_times()
+        elif "tested" in keys:
+            rows = self._one_shot()
         elif "failures" in keys or "survivors" in keys:
             rows = self._two_columns_of_counts()
         else:
@@ -68,15 +73,28 @@ class _Reading:
             self._count(surely=False, survived=None if kinds is None else kinds == events.RIGHT)
             if kinds is not None:
                 self._apply(kinds)
+        self._refuse_unlisted()
         self.roles.note_the_reading()
         return Lives(self.columns, dict(keys), tuple(self.notes), rows)
 
-    def _numbers(self, role: str, plus: bool = False) -> Array:
+    def _refuse_unlisted(self) -> None:
+        if "event" in self.table.constants:
+            return
+        life = self.columns
+        is_open = ~np.isfinite(life["upper"]) if "upper" in life else life.get("event", True) == 0
+        ages = life["lower" if "upper" in life else "time"]
+        units = np.nan_to_num(life.get("count", 1.0)) + np.zeros(len(ages))
+        has_status = bool(self.keys.keys() & {"event", "failures", "failure_time"})
+        tally = units.sum(), units[is_open & (units > 0)].sum(), np.fmax.reduce(ages, initial=0)
+        if problem := unlisted_in(self.table, *tally, has_status):
+            raise self.roles.refusal(problem)
+
+    def _numbers(self, role: str) -> Array:
         content = self.table.column(self.keys[role]).content
         if not isinstance(content, Cells):
             return content if content.ndim else np.full(len(self.table.row_numbers), content)
         with self.table.placing(self.keys[role]):
-            return content.numbers(self.table.notation, plus)
+            return content.numbers(self.table.notation)
 
     def _ages(self, role: str) -> Array:
         column = self.table.column(self.keys[role])
@@ -86,8 +104,15 @@ class _Reading:
         if (hours := as_hours(cells, column.header)) is not None:
             self.notes.append(f"the durations under {quoted(column.header)} are read as hours")
             return hours
+        cells, unit = without_unit(cells)
+        if unit:
+            self.units.append(unit)
+            self.notes.append(f"the ages under {quoted(column.header)} are all in {unit}")
+        if unit and not are_one_unit(self.units):
+            raise self.roles.refusal(f"the ages are in {listing(self.units)}. Convert them to one.")
         try:
-            values = self._numbers(role, plus=role == "time")
+            with self.table.placing(column.name):
+                values = cells.numbers(self.table.notation, plus=role == "time")
         except DataError:
             self._refuse_headings(column.name, cells, np.ones(len(cells), dtype=bool))
             raise
@@ -133,12 +158,17 @@ class _Reading:
         lower = self.columns["lower"]
         return lower if (lower == self.columns["upper"]).all() else None
 
+    def _is_foreign(self, name: str) -> bool:
+        """Whether the file is in a language whose words for a status or a count may be unknown."""
+        time = self.table.header(self.keys.get("time", "time"))
+        return is_in_another_script(name + time) or not headers.is_english(time)
+
     # How many units a row stands for
 
     def _count(self, surely: bool, survived: Array | None = None) -> None:
         if "count" not in self.keys:
             verdicts = {
-                name: count_in(name, values, self._exact_ages, survived)
+                name: count_in(name, values, self._exact_ages, survived, self._is_foreign(name))
                 for name in self.roles.free()
                 if (values := self.roles.numbers(name)) is not None
             }
@@ -150,7 +180,10 @@ class _Reading:
                 raise self.roles.refusal(
                     f"{listing(found)} may count the units of each row. If so, give "
                     f"--column {shlex.quote(f'count={found[0]}')} (in Python, read_table(..., "
-                    "columns=)). If each row is one unit, give --set count=1."
+                    "columns=)). If each row is one unit, give --set count=1; but if more were "
+                    "tested than are listed, first add a row for each survivor, as in 1200+. If it "
+                    "counts units of which only some had failed at one look, give --column "
+                    f"{shlex.quote(f'tested={found[0]}')} --column failures=HEADER."
                 )
         if "count" in self.keys and "count" not in self.columns:
             self.columns["count"] = self._numbers("count")
@@ -236,12 +269,15 @@ class _Reading:
             self.keys["event"] = next(iter(readings))
             return self._read_kinds(self.keys["event"])
         if kinds is None and "time" in self.columns:
-            self._note_two_codes()
+            self._heed_unknown_codes()
         return kinds
 
-    def _note_two_codes(self) -> None:
+    def _heed_unknown_codes(self) -> None:
         for name in self.roles.free():
-            if status := two_codes_in(name, self.roles.content(name)):
+            content = self.roles.content(name)
+            if status := likely_status(name, content, self.columns["time"], self._is_foreign(name)):
+                raise self.roles.refusal(_doubt(status))
+            if status := two_codes_in(name, content):
                 self.notes.append(
                     f"every unit is taken as failed, yet {quoted(name)} {status.reason}. If one "
                     f"marks a survivor, give {status.options} --censored CODE (in Python, "
@@ -290,7 +326,24 @@ class _Reading:
             times = self.columns.get("count", 1.0)
         return self._stacked(failures * times, survivors * times, {})
 
+    def _one_shot(self) -> Array:
+        if "failures" not in self.keys or "time" not in self.columns:
+            raise self.roles.refusal(
+                "units that were inspected once need one time, and --column failures=HEADER."
+            )
+        failures = np.nan_to_num(self._numbers("failures"))
+        survivors = self._numbers("tested") - failures
+        if not (is_possible := survivors >= 0).all():
+            place = self.table.place(int(is_possible.argmin()), self.keys["tested"])
+            raise DataError(
+                "this must be at least the number that failed. Correct it.", place=place
+            )
+        self.notes.append("each row is a group of its own, whose failures came before its age")
+        return self._stacked(failures, survivors, {}, events.LEFT)
+
     def _two_columns_of_times(self) -> Array:
+        if "survivor_time" not in self.keys:
+            raise self.roles.refusal("name the other list too: --column survivor_time=HEADER.")
         ages = [self._ages(role) for role in ("failure_time", "survivor_time")]
         self.columns["time"] = np.fmax(*ages)
         self._count(surely=True)
@@ -299,11 +352,13 @@ class _Reading:
         failures, survivors = (np.where(np.isnan(each), 0.0, units) for each in ages)
         return self._stacked(failures, survivors, {"time": np.column_stack(ages).ravel()})
 
-    def _stacked(self, failures: Array, survivors: Array, paired: dict[str, Array]) -> Array:
+    def _stacked(
+        self, failures: Array, survivors: Array, paired: dict[str, Array], kind: int = events.FAILED
+    ) -> Array:
         """A row for the failures of each row, and one for its survivors, if it has any."""
         counts = np.column_stack([failures, survivors]).ravel()
         kept = np.flatnonzero(counts != 0)
-        rows, kinds = kept // 2, np.where(kept % 2, events.RIGHT, events.FAILED)
+        rows, kinds = kept // 2, np.where(kept % 2, events.RIGHT, kind)
         columns = {name: values[rows] for name, values in self.columns.items()}
         columns |= {name: values[kept] for name, values in paired.items()}
         if "upper" in columns:
@@ -327,6 +382,6 @@ def _doubt(status: Status) -> str:
         )
     return (
         f"there is no column 'event', yet {quoted(status.name)} may tell failures from survivors, "
-        f"and its sense is never guessed: {status.reason}. {advice} "
-        "If every unit failed, give --set event=1."
+        f"and its sense is never guessed: {status.reason}. {advice} Give each survivor's code "
+        "its own --censored. If every unit failed, give --set event=1."
     )

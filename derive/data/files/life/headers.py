@@ -35,7 +35,8 @@ _SURELY_A_BOUND = _holding("lower left low lo l untere?", "하한 下限")
 _OF_A_BOUND = vocabulary("bound limit end endpoint point interval age of the grenze inspection")
 _COUNT = _holding(
     r"qty quantity quantit[eéà] freq frequency frequencies counts? cnt anz menge cantidad "
-    r"quantidade effectifs? fr[eé]quence frecuencia aantal antal",
+    r"quantidade effectifs? fr[eé]quence frecuencia aantal antal antall quantità qt[eéd] qtde "
+    r"adet ilość liczba počet darab lukumäärä määrä jumlah cantitate multiplicity",
     "anzahl stückzahl häufigkeit "
     "수량 개수 갯수 빈도 도수 대수 数量 個数 个数 度数 频数 台数 количество",
 )
@@ -47,7 +48,8 @@ _UNITS = vocabulary(
 _FILLERS = vocabulary("of in the de")
 _FAILURES = _holding(
     r"f fail fails failed failing failures? deaths? dead died events? broken? ausf[aä]lle? "
-    r"ausgefallen d[eé]faillances? fall[ao]s?",
+    r"ausgefallen d[eé]faillances? fall[ao]s? falhas? guasti pannes cracked defectives? "
+    r"rejects returns",
     "고장 불량 故障 失效",
 )
 _SURVIVORS = _holding(
@@ -73,10 +75,42 @@ _LABEL = _holding(
     r"id serial sn lot batch line site plant supplier vendor operator inspector technician "
     r"customer location position side wheel hand eye rig station chamber machine shift model "
     r"group treatment arm sex gender material design grade colou?r region country city name "
-    r"label unit specimen sample part subset slot channel built made installed shipped",
-    "charge serien 번호 로트 라인 공장 番号 编号",
+    r"label unit specimen sample part subset slot channel built made installed shipped "
+    r"manufacturer brand make factory alloy owner tester product component lote? los linie ligne "
+    r"l[ií]nea linha lotto partia parti erä sarja fournisseur proveedor fornecedor fornitore "
+    r"leverancier leverantör dostawca dodavatel toimittaja tedarikçi fabricante? marque marca merk "
+    r"mod[eè]le modelo modello mat[eé]riau materiale materiał materiaali? malzeme groupe grupo "
+    r"gruppo groep grupa usine planta f[aá]brica turno [eé]quipe op[eé]rateur operador operario "
+    r"m[aá]quina macchina banc cliente? sexe sexo couleur zon[ae] variante produ[ck]to? produit "
+    r"партия поставщик",
+    "charge serien hersteller lieferant werk gruppe modell schicht prüfer prüfstand maschine "
+    "standort farbe kunde anlage 번호 로트 라인 공장 업체 제조사 공급 재질 재료 모델 작업자 "
+    "설비 그룹 제품 番号 编号 ロット ライン メーカー 材料 材質 工場 型式 製品 批次 供应商 "
+    "厂 型号 产品",
+)
+_ENDING = re.compile(
+    r"\b(end|ending|exit|fate|action|observation|finding|mark|down|vital|reasons?|kunto)\b"
+    r"|(part|unit|final) condition"
+)
+# What is done to a unit before its test, and what it is exposed to in it.
+_COVARIATE = re.compile(
+    r"(?i)treat|coat|anneal|quench|temper|harden|peen|polish|paint|plat(ed|ing)|weld|notch|lubric|"
+    r"greas|sealed|cool|heat|shield|insulat|reinforc|modifi|improv|design|refurb|rework|screen|"
+    r"burn.?in|cur(ed|ing)|\baged|load|stress|expos|smok|marri|diabet|male\b|drug|dose|placebo|"
+    r"therap|surg|vaccin|\b(trt|rx|new|old|high|low|hot|wet|night|indoor|outdoor|urban|control|"
+    r"dummy|covariate|factor|type|variant|version|[abghjkmpquvwxz])\b"
 )
 _REMARKS = _holding(r"comments? remarks? notes? memo", "bemerkung kommentar 비고 메모 備考 备注")
+_IN_ENGLISH = _holding(
+    r"\w*times? life lives age tt\w tbf duration mileage odometer k?(?:ilo)?(?:hours?|hrs?|cycles?) "
+    r"days? weeks? months? years? miles minutes seconds revolutions strength stress "
+    r"load voltage volts force pressure distance length wear value response breakdown"
+)
+_START = _holding(
+    r"install\w* fit(?:ted|ment) mounted start begin initial entry entered enrol\w* in$ on$ pose "
+    r"prev(?:ious)? montage montaje instala\w* d[eé]but inicio inizio",
+    "einbau beginn anfang 장착 설치 시작 取付 開始 安装",
+)
 _TRUNCATION = _holding(r"trun\w*")
 
 
@@ -91,6 +125,16 @@ def names_a_time(header: object) -> bool:
     units = TIME_UNITS.intersection(parts)
     is_an_age = "age" in parts and bool(units)
     return bool(_TIME.search(spaced) or is_an_age or {u for u in units - _WEAK_UNITS if len(u) > 1})
+
+
+def is_english(time_header: object) -> bool:
+    parts = words(time_header)
+    return bool(_IN_ENGLISH.search(" ".join(parts))) or all(len(word) < 3 for word in parts)
+
+
+def names_a_start(header: object) -> bool:
+    """As `Km at install` and `Age at entry` do."""
+    return bool(_START.search(_spaced(header)))
 
 
 def names_a_logarithm(header: object) -> bool:
@@ -127,6 +171,13 @@ def names_a_count(header: object) -> bool:
     return len(rest) < len(parts) or (len(parts) > 1 and parts[0] in _NUMBER)
 
 
+def hints_at_a_count(header: object) -> bool:
+    """As `Part qty`, `No. of pumps` and `Lot size` do."""
+    spaced = _spaced(header)
+    hint = r"^(no|number|nr|num) of |(batch|lot|fleet) size|^(how many|nobs|wgt|population)$"
+    return bool(_COUNT.search(spaced) or re.search(hint, spaced)) and not names_a_time(header)
+
+
 def may_name_a_count(header: object) -> bool:
     """As `n` does, which may as well number the rows."""
     parts = set(words(header))
@@ -135,7 +186,10 @@ def may_name_a_count(header: object) -> bool:
 
 
 def names_survivors(header: object) -> bool:
-    return bool(_SURVIVORS.search(spaced := _spaced(header)) or re.search(r"\bnot? fail", spaced))
+    return bool(
+        _SURVIVORS.search(spaced := _spaced(header))
+        or re.search(r"\bnot? fail|ohne ausfall", spaced)
+    )
 
 
 def names_failures(header: object) -> bool:
@@ -164,7 +218,16 @@ def names_a_running_total(header: object) -> bool:
 def names_a_number_on_test(header: object) -> bool:
     """As `Units tested` does, and `Tested at` does not."""
     rest = " ".join(word for word in words(header) if word not in _NUMBER | _UNITS | _FILLERS)
-    return rest in ("at risk", "on test", "tested", "inspected", "exposed")
+    return rest in (
+        "at risk",
+        "on test",
+        "tested",
+        "inspected",
+        "exposed",
+        "trials",
+        "geprüft",
+        "testés",
+    )
 
 
 def names_a_status(header: object) -> bool:
@@ -174,7 +237,14 @@ def names_a_status(header: object) -> bool:
 
 def names_an_outcome(header: object) -> bool:
     """As `Result` does: of the life test, or perhaps of something else."""
-    return bool(_OUTCOME.search(_spaced(header))) or plain(header) in ("c", "d", "e", "flag", "ind")
+    return bool(_OUTCOME.search(_spaced(header))) or plain(header) in (
+        "c",
+        "d",
+        "e",
+        "flag",
+        "ind",
+        "stat",
+    )
 
 
 def asks_of_survival(header: object) -> bool:
@@ -182,7 +252,8 @@ def asks_of_survival(header: object) -> bool:
     ends = re.search(
         r"\b(stop|end|finish|complet|termin(at|é)|still|working|active)", _spaced(header)
     )
-    is_said = speaks_of_failure(_spaced(header)) or speaks_of_survival(_spaced(header))
+    said = _spaced(header)
+    is_said = len(said) > 1 and (speaks_of_failure(said) or speaks_of_survival(said))
     return bool(ends) or is_said or names_survivors(header)
 
 
@@ -191,8 +262,19 @@ def names_a_fault(header: object) -> bool:
     return bool(_FAULT.search(_spaced(header)))
 
 
+def names_an_ending(header: object) -> bool:
+    """As `Removal reason` does: a unit may end its service unfailed."""
+    return bool(_ENDING.search(spaced := _spaced(header))) and not speaks_of_failure(spaced)
+
+
 def names_a_label(header: object) -> bool:
-    return bool(_LABEL.search(_spaced(header))) and not names_a_fault(header)
+    return bool(_LABEL.search(_spaced(header))) and not (
+        names_a_fault(header) or names_an_ending(header)
+    )
+
+
+def names_a_covariate(header: object) -> bool:
+    return bool(_COVARIATE.search(_spaced(header)))
 
 
 def names_remarks(header: object) -> bool:

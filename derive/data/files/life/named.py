@@ -12,9 +12,10 @@ from derive.data.files.cells import Cell, Cells, Notation, tidy
 from derive.data.files.layout import SAMPLE_ROWS
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.found import Lives, lives_in
-from derive.data.files.life.headers import may_name_a_count, names_a_count
+from derive.data.files.life.headers import may_name_a_count, names_a_count, names_a_covariate
 from derive.data.files.life.roles import lacking_times, named_keys
 from derive.data.files.life.suspects import count_in, is_never_a_count, status_in
+from derive.data.files.life.unknown import likely_status, two_codes_in
 from derive.data.files.names import listing, matches, quoted
 from derive.data.files.table import Table
 from derive.errors import DataError
@@ -177,7 +178,12 @@ def likely_parts(
         if values.shape != ages[rows].shape or is_measured or not (is_numeric or asks):
             continue
         content = values.astype(float) if is_numeric else Cells.of(map(tidy, values.tolist()))
-        if asks and (status := status_in(str(key), content, some_ages, None)):
+        status = status_in(str(key), content, some_ages, None) if asks else None
+        if asks and not status and some_ages is not None:
+            status = likely_status(str(key), content, some_ages)
+            if not names_a_covariate(key):
+                status = status or two_codes_in(str(key), content)
+        if status:
             if status.survivors or not status.is_certain or _some_survive(content):
                 notes.append(
                     f"every unit is taken as failed, yet {quoted(key)} may tell failures from "

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Collection
+from itertools import product
 
 import numpy as np
 
@@ -10,15 +11,16 @@ from derive.data.files.cells import Cells
 from derive.data.files.dates import holds_dates
 from derive.data.files.life import headers
 from derive.data.files.life.suspects import are_whole, numbers_the_rows
-from derive.data.files.names import listing, matches, quoted
+from derive.data.files.names import listing, matches, quoted, words
 from derive.data.files.table import Table
-from derive.data.files.units import as_hours, mixes_time_units
+from derive.data.files.units import TIME_UNITS, as_hours, mixes_time_units, without_unit
 from derive.errors import DataError
 from derive.solve.rows.headers import LIFE_NAMES, plain
 
 Array = np.ndarray
 
 HIDDEN = "unused"  # --column unused=HEADER puts a column out of sight
+_MAPPED = ("failures", "survivors", "tested", "failure_time", "survivor_time")
 
 
 def named_keys(names: tuple[object, ...], time: str | None) -> dict[str, object]:
@@ -69,7 +71,7 @@ class Roles:
         except DataError as error:
             raise self.refusal(error.problem) from None
         for column in table.columns:  # as --column names them
-            if column.name in ("failures", "survivors") and column.name != column.header:
+            if column.name in _MAPPED and column.name != column.header:
                 self.keys[column.name] = column.name
         self._given = set(self.keys)
         self._find_truncation()
@@ -81,6 +83,8 @@ class Roles:
         if ends not in ({"time"}, {"lower", "upper"}, {"failure_time"}):
             raise self.refusal(lacking_times(self.keys, table, self._about_dates()).problem)
         self._require_one_unit()
+        if "time" in self.keys.keys() - self._given:
+            self._refuse_readings([self.keys["time"]])
 
     def refusal(self, problem: str) -> DataError:
         return DataError(problem, place=self.table.source)
@@ -104,7 +108,9 @@ class Roles:
             content = self._contents[name]
             if isinstance(content, Cells):
                 hours = as_hours(content, name)
-                self._numbers[name] = content.rough_numbers() if hours is None else hours
+                self._numbers[name] = (
+                    without_unit(content)[0].rough_numbers() if hours is None else hours
+                )
             else:
                 self._numbers[name] = content
         return self._numbers[name]
@@ -181,7 +187,8 @@ class Roles:
             f"{quoted(start)} and {quoted(end)} have several readings. If each failure lies "
             f"between them, give {_mapping(lower=start, upper=end)}. If they are the ages at which "
             f"a unit entered and left the study, give {_mapping(entry=start, time=end)} (in "
-            "Python, columns=). If they are readings of a clock, add a column of their differences."
+            "Python, columns=). If they are readings of a clock, give "
+            f"--began {shlex.quote(start)} --ended {shlex.quote(end)}."
         )
 
     def _exceeds_codes(self, name: str) -> bool:
@@ -190,7 +197,7 @@ class Roles:
     def _find_two_columns(self) -> None:
         """Failures and survivors side by side: as counts at each time, or as two lists of times."""
         keys, table = self.keys, self.table
-        if keys.keys() & {"event", "failures", "survivors"} or table.failed or table.censored:
+        if keys.keys() & {"event", *_MAPPED} or table.failed or table.censored:
             return
         named = [n for n in self.free() if headers.names_failures(n) or headers.names_survivors(n)]
         if not named:
@@ -209,9 +216,19 @@ class Roles:
             filled = [~np.isnan(numeric[name]) for name in failures + survivors]
             is_timed = any(map(headers.names_a_time, named))
             is_apart = not (filled[0] & filled[1]).any() and (is_timed or not self._ageless(rest))
-            if is_apart or not (rest or is_timed):
+            are_lists = all((each[:-1] >= each[1:]).all() for each in filled)
+            are_lists = are_lists and filled[0].sum() > filled[1].sum() and not rest
+            if is_apart or are_lists or not (rest or is_timed):
                 keys |= {"failure_time": failures[0], "survivor_time": survivors[0]}
                 return
+            if is_timed:
+                both = _mapping(failure_time=failures[0], survivor_time=survivors[0])
+                raise self.refusal(
+                    f"{listing(failures + survivors)} are both filled in some rows. If they list "
+                    f"different units, give {both} (in Python, columns=). If a row is one unit, "
+                    "keep only the earlier of its two ages."
+                )
+        self._refuse_two_lists(numeric)
         failures, survivors = (
             [name for name in names if _may_count(name, numeric[name])]
             for names in (failures, survivors)
@@ -220,7 +237,19 @@ class Roles:
         if not (survivors or is_grouped):
             failures = [name for name in failures if not _numbers_failures(name, numeric[name])]
         if not failures:
+            for name in survivors:
+                values = numeric[name]
+                if np.nanmax(values) > 2 and not (values > 0).all() and "count" not in keys:
+                    raise self.refusal(
+                        f"{quoted(name)} may count survivors. If so, write in a column 'suspended' "
+                        "how many left the test at each age, and in a column 'failed' how many "
+                        f"failed. If not, give {_mapping(**{HIDDEN: name})} (in Python, columns=)."
+                    )
             return
+        if len(failures) == 1 and (has_times or len(rest) > 1) and "lower" not in keys:
+            self._find_one_shot(failures[0], survivors, numeric)
+            if "tested" in keys:
+                return
         is_one_pair = len(failures) == len(survivors) == 1
         if is_one_pair and not any(map(headers.names_units_exposed, failures + survivors)):
             failed, left = (np.nan_to_num(numeric[name]) for name in failures + survivors)
@@ -236,8 +265,57 @@ class Roles:
                 "survivors that left the test at each age (not those still on it). If one does, "
                 f"or once you add one, give {_mapping(failures=failures[0], survivors=withdrawn)} "
                 f"(in Python, columns=). If no unit survived, give {_mapping(failures=failures[0])}"
-                " alone; or, if these are event codes, --failed CODE."
+                " alone; or, if these are event codes, --failed CODE. If each row's units were "
+                "inspected only once, name their number too, with --column tested=HEADER."
             )
+
+    def _refuse_two_lists(self, numeric: dict[str, Array]) -> None:
+        """Two columns of numbers, one of which stops short, may be ages of different units."""
+        if "time" in self.keys and (ages := self.numbers(self.keys["time"])) is not None:
+            numeric = {self.keys["time"]: ages} | numeric
+        filled = [~np.isnan(values) for values in numeric.values()]
+        are_lists = len(filled) == 2 and all((each[:-1] >= each[1:]).all() for each in filled)
+        if (
+            are_lists
+            and any(map(_may_list_ages, [*numeric][1:]))
+            and filled[0].sum() != filled[1].sum()
+            and np.nanmax([*numeric.values()][1]) > 2
+        ):
+            first, second = (self.table.header(name) for name in numeric)
+            both = _mapping(failure_time=first, survivor_time=second)
+            raise self.refusal(
+                f"{quoted(first)} and {quoted(second)} differ in length. If they list the ages of "
+                f"failures and of survivors, give {both}, or the other way round (in Python, "
+                "columns=). If they are two groups, put one below the other. Otherwise fill in "
+                f"the blanks, or leave one out, as in {_mapping(**{HIDDEN: second})}."
+            )
+
+    def _find_one_shot(
+        self, failures: str, survivors: list[str], numeric: dict[str, Array]
+    ) -> None:
+        """Each row may be a group of its own, looked at once: so many tested, so many failed."""
+        on_test = [n for n, values in numeric.items() if _counts_exposed(n, values)]
+        sizes = [n for n, values in numeric.items() if _may_be_a_size(n, values, numeric[failures])]
+        names = on_test or ([] if survivors else sizes)
+        if len(names) != 1 or "risk" in names[0].lower() or headers.names_a_running_total(failures):
+            return
+        tested, failed = numeric[names[0]], np.nan_to_num(numeric[failures])
+        if not (failed <= tested).all() or any(
+            (failed + numeric[s] != tested).any() for s in survivors
+        ):
+            return
+        # Units that stay on one test only dwindle, in whichever order their rows are.
+        steps = np.diff(tested)
+        is_uneven = (steps > 0).any() and (steps < 0).any()
+        if not (on_test and is_uneven and len(numeric) == 3 + len(survivors)):
+            raise self.refusal(
+                f"{quoted(failures)} may count failures among {quoted(names[0])}. If each row is a "
+                "group of its own, inspected once at that age, give "
+                f"{_mapping(tested=names[0], failures=failures)} (in Python, columns=). If the "
+                "rows follow the same units, put in place of these a column 'failed' of the new "
+                "failures at each age, and a column 'suspended' of the units that left unfailed."
+            )
+        self.keys |= {"tested": names[0], "failures": failures}
 
     def _require_own_counts(self, name: str, has_times: bool) -> None:
         """To read either of these as each row's failures would give a wrong fit, or none."""
@@ -272,15 +350,20 @@ class Roles:
         timed = [name for name in self.free() if headers.names_a_time(name)]
         found = [name for name in timed if self.numbers(name) is not None]
         if len(found) > 1:
+            self._refuse_readings(found)
+            self._refuse_two_lists(self._numeric())
+            choices = " or ".join(_mapping(time=name) for name in found)
             raise self.refusal(
-                f"there is no column 'time', and {listing(found)} could each be it. Choose one, as "
-                f"in {_mapping(time=found[0])} (in Python, read_table(..., columns=)). But if "
-                "they are a meter's readings at the start and the end, add a column 'time' of "
-                "their differences; and if they list different units, put one below the other."
+                f"there is no column 'time', and {listing(found)} could each be it. If one holds "
+                f"each unit's age, give {choices} (in Python, read_table(..., columns=)). But if "
+                "they are a meter's readings at the start and the end, give them to --began and "
+                "--ended; and if they list different units, put one below the other."
             )
         if not found and not self._about_dates():
             numeric = list(self._numeric())
             found = timed or self._ageless(numeric) or numeric[: len(self._contents) == 1]
+        if len(found) > 1:
+            self._refuse_readings(found)
         if len(found) == 1:
             if headers.names_a_logarithm(found[0]):
                 raise self.refusal(
@@ -289,6 +372,27 @@ class Roles:
                     f"{_mapping(time=found[0])} (in Python, read_table(..., columns=))."
                 )
             self.keys["time"] = found[0]
+
+    def _refuse_readings(self, ends: list[str]) -> None:
+        """A time that stands beside a start may be no age, or that of a unit which entered late."""
+        if "entry" in self.keys:
+            return
+        starts = {n: values for n, values in self._numeric().items() if headers.names_a_start(n)}
+        for (start, first), end in product(starts.items(), ends):
+            last = self.numbers(end)
+            if end in starts or last is None or not (first > 0).any() or (first > last).any():
+                continue
+            if not (len(ends) > 1 or _is_timed(start, end)):
+                continue
+            ages = [n for n in ends if np.allclose(np.asarray(self.numbers(n)), last - first)]
+            advice = f"--began {shlex.quote(start)} --ended {shlex.quote(end)}"
+            raise self.refusal(
+                f"{quoted(start)} and {quoted(end)} may be a meter's readings, so that the ages "
+                f"are their differences. If so, give {_mapping(time=ages[0]) if ages else advice} "
+                "(in Python, began=, ended=, columns=). If they are the unit's own ages when first "
+                f"and last seen, give {_mapping(entry=start, time=end)}. If {quoted(start)} is "
+                f"neither, give {_mapping(time=end)}."
+            )
 
     def _require_one_unit(self) -> None:
         for name in self.free():
@@ -310,6 +414,17 @@ class Roles:
         )
 
 
+def _may_list_ages(name: str) -> bool:
+    return headers.names_a_time(name) or headers.names_survivors(name)
+
+
+def _is_timed(start: str, end: str) -> bool:
+    """As `Start hours` is, and `Initial load` is not."""
+    said = set(words(start))
+    is_an_age = said & {"age", "time", *words(end), *TIME_UNITS}
+    return len(said) == 1 or bool(is_an_age) or headers.names_a_time(start)
+
+
 def _complement(failures: str, other: str, numeric: dict[str, Array]) -> bool:
     """Whether `other` is filled in for just those units that have no age at failure."""
     is_apart = np.isnan(numeric[failures]) != np.isnan(numeric[other])
@@ -325,6 +440,14 @@ def _numbers_failures(name: str, values: Array) -> bool:
     is_in_order = bool((np.diff(values) > 0).all())
     is_plausible = is_in_order or values.size > 9 or headers.names_one_failure(name)
     return is_plausible and numbers_the_rows(values)
+
+
+def _may_be_a_size(name: str, values: Array, failures: Array) -> bool:
+    """With failures of 0 or 1 alone, it would be a count beside an event."""
+    is_named = headers.may_name_a_count(name) or headers.names_a_count(name)
+    return (
+        is_named and are_whole(values) and np.nanmax(failures) > 1 and not numbers_the_rows(values)
+    )
 
 
 def _counts_exposed(name: str, values: Array) -> bool:

@@ -19,6 +19,7 @@ Array = np.ndarray
 
 _SOME_ONLY = "it is filled in for some units only"
 _FEW_CODES, _MOST_LISTED = 4, 30
+_MANY_ONES = 0.25  # the share of rows
 _MOST_CODES = 50  # a column of more distinct numbers holds measurements
 _MOST_WORDS = 2000  # the distinct cells of a column that are searched for telling words
 # The chance, below which it is no accident that the oldest units share one of two codes, or more.
@@ -48,7 +49,7 @@ def status_in(
     name: str, content: Cells | Array, ages: Array | None, units: Array | None
 ) -> Status | None:
     """`ages` are the rows' times, unless they are intervals; `units` are their counts."""
-    cells = _as_codes(content)
+    cells = as_codes(content)
     if cells is None:
         numbers = content.rough_numbers() if isinstance(content, Cells) else content
         if headers.names_a_fault(name) and numbers is not None and np.isnan(numbers).any():
@@ -124,24 +125,12 @@ def status_in(
     is_asked = is_status or ((is_question or headers.names_an_outcome(name)) and len(spellings) > 1)
     is_told = len(spellings) > 1 and present & events.FAILURES - {"f"}
     if (is_asked or is_told) and len(spellings) <= _FEW_CODES and faults != present - {"f"}:
-        return because(f"it holds {listing(sorted(spellings.values()))}", set())
+        rest = present - faults - events.FAILURES if is_told and len(present) > 2 else set()
+        return because(f"it holds {listing(sorted(spellings.values()))}", rest)
     return None
 
 
-def two_codes_in(name: str, content: Cells | Array) -> Status | None:
-    """A column that cannot be told from a status in an unknown language, nor from a label."""
-    if headers.names_a_label(name) or headers.names_a_fault(name):
-        return None
-    cells = _as_codes(content)
-    if cells is None or len(cells.values) > _MOST_CODES or len(cells) < 3:
-        return None
-    spellings = {events.code(cell): as_text(cell) or events.BLANK for cell in cells.values}
-    if len(spellings) != 2 or (cells.is_numeric and not set(spellings) <= {"0", "1", "2"}):
-        return None
-    return Status(name, f"holds only {listing(sorted(spellings.values()))}")
-
-
-def _as_codes(content: Cells | Array) -> Cells | None:
+def as_codes(content: Cells | Array) -> Cells | None:
     """The column, unless it holds measurements."""
     if isinstance(content, Cells):
         head = Cells.of(content.values[:_MOST_CODES])
@@ -222,11 +211,15 @@ def numbers_the_rows(values: Array) -> bool:
 @lru_cache(maxsize=1024)
 def is_never_a_count(name: str) -> bool:
     """Whatever the column holds."""
-    is_hinted = headers.names_a_count(name) or headers.may_name_a_count(name)
-    return not is_hinted and bool(headers.names_a_label(name) or headers.names_a_time(name))
+    is_hinted = headers.hints_at_a_count(name) or headers.may_name_a_count(name)
+    return not (is_hinted or headers.names_a_count(name)) and bool(
+        headers.names_a_label(name) or headers.names_a_time(name)
+    )
 
 
-def count_in(name: str, values: Array, ages: Array | None, survived: Array | None) -> bool | None:
+def count_in(
+    name: str, values: Array, ages: Array | None, survived: Array | None, is_foreign: bool = False
+) -> bool | None:
     """True if the column surely counts units, False if it may, and None if it does not."""
     if is_never_a_count(name):
         return None
@@ -236,17 +229,25 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
     greatest = values == np.fmax.reduce(values)
     is_last = ages is not None and (ages[greatest] == np.fmax.reduce(ages)).all()
     heaps_on_survivors = is_last or (survived is not None and survived[greatest].all())
-    if not (heaps_on_survivors or headers.names_a_count(name) or headers.may_name_a_count(name)):
+    is_hinted = headers.may_name_a_count(name) or headers.names_a_number_on_test(name)
+    is_sparse = np.fmin.reduce(values) == 1 and (values == 1).mean() >= _MANY_ONES
+    if not (heaps_on_survivors or is_sparse or is_hinted or headers.names_a_count(name)):
         return None  # as most columns do, before any sorting
     distinct, repeats = np.unique(values[~np.isnan(values)], return_counts=True)
     if headers.names_a_count(name):
         if numbers_the_rows(values):
             return False if values.size < 4 else None
+        if set(distinct) == {50, 60} and repeats.min() > 1 and re.search("(?i)fr[eé][qc]", name):
+            return None  # of the mains, in hertz
         is_a_rate = distinct[0] >= 5 and 2 * len(distinct) <= values.size
         return not (is_a_rate and re.search("(?i)fr[eé][qc]", name))
     if distinct[-1] <= 1 or numbers_the_rows(values):
         return None
     mostly_ones = distinct[repeats.argmax()] == 1 and repeats.max() > 1
+    if (distinct == repeats).all() and distinct[0] > 2:
+        return None  # each row gives the size of its group, which is all there
+    if headers.names_a_number_on_test(name):
+        return False if distinct[-1] > values.size else None
     if headers.may_name_a_count(name):
         is_a_weight = re.match("(?i)w", name)
         if mostly_ones:  # a bare w, or a weight of 1, 2 or 3, may be a code, so it needs more ones
@@ -257,7 +258,7 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
         is_serial = repeats.max() == 1 and (values.size > 9 or is_dense)
         # The heaviest unit often survives by chance; that is no heap unless it stands out.
         is_even = distinct[0] >= 10 and len(distinct) > 3 and distinct[-1] < 1.5 * distinct[-2]
-        is_a_mass = is_a_weight and distinct[0] > 2 and (is_even or not heaps_on_survivors)
+        is_a_mass = is_a_weight and distinct[0] > 1 and (is_even or not heaps_on_survivors)
         return None if is_serial or is_a_mass else False
     is_codes = distinct[-1] <= len(distinct) and (survived is None or (values[~survived] > 1).any())
     usual = np.nanmedian(values[~greatest]) if len(distinct) > 1 else np.inf
@@ -265,4 +266,8 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
     is_heaped = heaps_on_survivors and (
         towers or (mostly_ones and 2 * repeats.max() >= values.size)
     )
-    return False if is_heaped and not is_codes else None
+    if is_sparse and (headers.hints_at_a_count(name) or (mostly_ones and is_foreign)):
+        return False
+    is_sparse = is_sparse and 2 * repeats[0] >= values.size and distinct[-1] > len(distinct) > 2
+    is_sparse = is_sparse and not headers.names_a_covariate(name)
+    return False if is_sparse or (is_heaped and not is_codes) else None

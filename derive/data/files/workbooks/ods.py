@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from derive.data.files.packing import Limit
-from derive.data.files.workbooks.sheets import Sheet, damaged
+from derive.data.files.workbooks.sheets import Sheet, damaged, look
 from derive.errors import DataError
 
 _TABLE, _OFFICE, _TEXT, _STYLE = (
@@ -30,8 +30,9 @@ def read_sheets(data: bytes, source: str, limit: Limit) -> list[Sheet]:
             for style in root.iter(f"{_STYLE}style")
             if any(part.get(f"{_TABLE}display") == "false" for part in style)
         }
+        looks = {each.get(f"{_STYLE}name"): _look(each) for each in root.iter(f"{_STYLE}style")}
         return [
-            _sheet(table, table.get(f"{_TABLE}style-name") not in hidden, limit)
+            _sheet(table, table.get(f"{_TABLE}style-name") not in hidden, looks, limit)
             for table in root.iter(f"{_TABLE}table")
         ]
     except DataError:
@@ -40,12 +41,31 @@ def read_sheets(data: bytes, source: str, limit: Limit) -> list[Sheet]:
         raise damaged(source) from None
 
 
+def _look(style: Element) -> str:
+    said = {key.partition("}")[2]: value for part in style for key, value in part.attrib.items()}
+    return look(
+        said.get("background-color"),
+        said.get("color"),
+        struck=said.get("text-line-through-style", "none") != "none",
+        bold=said.get("font-weight") == "bold",
+        italic=said.get("font-style") == "italic",
+        underlined=said.get("text-underline-style", "none") != "none",
+    )
+
+
 def _times(element: Element, what: str) -> int:
     return int(element.get(f"{_TABLE}number-{what}", 1))
 
 
-def _sheet(table: Element, is_visible: bool, limit: Limit) -> Sheet:
+def _sheet(table: Element, is_visible: bool, looks: dict[Any, str], limit: Limit) -> Sheet:
     sheet, row = Sheet(table.get(f"{_TABLE}name", ""), is_visible), 0
+    usual = [  # a cell that names no style has its column's
+        each.get(f"{_TABLE}default-cell-style-name")
+        for each in table.iter(f"{_TABLE}table-column")
+        for _ in range(min(_times(each, "columns-repeated"), 100))
+    ]
+    for note in table.iter(f"{_OFFICE}annotation"):
+        sheet.comments += ["".join(each.itertext()) for each in note.iter(f"{_TEXT}p")]
     for line in table.iter(f"{_TABLE}table-row"):
         rows, column = range(row, row := row + _times(line, "rows-repeated")), 0
         for cell in line:
@@ -58,6 +78,8 @@ def _sheet(table: Element, is_visible: bool, limit: Limit) -> Sheet:
             limit.check_cells(max(len(sheet.cells) + len(rows) * len(columns), rows.stop))
             for place in product(rows, columns):
                 sheet.put(place, value, pattern)
+                style = cell.get(f"{_TABLE}style-name") or next(iter(usual[place[1] :]), None)
+                sheet.looks[place] = looks.get(style, "" if style in (None, "Default") else style)
                 if formula:
                     sheet.formulas[place] = formula
             down, across = _times(cell, "rows-spanned"), _times(cell, "columns-spanned")

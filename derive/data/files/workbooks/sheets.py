@@ -4,16 +4,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from itertools import islice
 from typing import Any
 
-from derive.data.files.cells import Cell, as_text, tidy
-from derive.data.files.events import SURVIVORS, code
+from derive.data.files.cells import Cell, Cells, as_text, tidy
+from derive.data.files.events import SURVIVORS, code, speaks_of_survival
 from derive.data.files.layout import Hints, find_layout, table_of
 from derive.data.files.names import listing, matches, quoted
 from derive.data.files.numerals import is_number
 from derive.data.files.packing import Limit
-from derive.data.files.remarks import without_remarks_below, without_side_notes
-from derive.data.files.table import Table
+from derive.data.files.remarks import asides_of, without_remarks_below, without_side_notes
+from derive.data.files.table import LOOKS, PLAIN_LOOK, Column, Table
 from derive.errors import DataError
 
 Place = tuple[int, int]  # a row and a column, from zero
@@ -35,6 +36,8 @@ class Sheet:
     merged: list[tuple[Place, Place]] = field(default_factory=list)  # first and last corners
     hidden: set[int] = field(default_factory=set)
     durations: set[int] = field(default_factory=set)  # the columns that have any
+    looks: dict[Place, str] = field(default_factory=dict)  # as `look` spells them
+    comments: list[str] = field(default_factory=list)
 
     def put(self, place: Place, value: Any, pattern: str = "") -> None:
         """`pattern` is the cell's number format, which may show a sign of censoring."""
@@ -46,6 +49,14 @@ class Sheet:
             cell = _as_shown(cell, pattern)
         if cell != "":
             self.cells[place] = cell
+
+
+def look(fill: object, colour: object, **font: object) -> str:
+    """A cell's colours and font in words. White paper and black ink are no colours."""
+    fill, colour = (str(each or "").lstrip("#").upper() for each in (fill, colour))
+    parts = [f"fill-{fill}"] * (fill not in ("", "FFFFFF", "TRANSPARENT"))
+    parts += [f"font-{colour}"] * (colour not in ("", "000000"))
+    return "+".join(parts + [name for name, is_set in font.items() if is_set])
 
 
 def _as_shown(number: float, pattern: str) -> Cell:
@@ -72,7 +83,8 @@ def table_in(
 ) -> Table:
     sheet = _chosen(sheets, name, source)
     source = f"{source}, sheet {quoted(sheet.title)}"
-    rows, notes = without_side_notes(_rows(sheet, limit)[: hints.last_row], hints)
+    whole = _rows(sheet, limit)
+    rows, notes = without_side_notes(whole[: hints.last_row], hints)
     layout = find_layout(rows, source, hints)
     for first, last in sheet.merged:
         if first[0] >= layout.start:
@@ -90,7 +102,33 @@ def table_in(
         notes += (f"hidden rows ({count}) are read as data too",)
     if timed := [each for at, each in enumerate(layout.headers) if at in sheet.durations]:
         notes += (f"the durations under {listing(timed)} are read as hours",)
-    return replace(table, notes=(*table.notes, *notes))
+    asides = (*asides_of(whole, rows, layout), *sheet.comments, *_elsewhere(sheets, sheet))
+    looks = _looks(sheet, rows, table)
+    if LOOKS in hints.expected and LOOKS not in table:
+        shown_as = Cells.of(looks.get(row, PLAIN_LOOK) for row in table.row_numbers)
+        table = replace(table, columns=(*table.columns, Column(LOOKS, LOOKS, shown_as)))
+    return replace(table, notes=(*table.notes, *notes), asides=asides, looks=looks)
+
+
+def _elsewhere(sheets: Sequence[Sheet], chosen: Sheet) -> list[str]:
+    """The titles of sheets that may list survivors, and the text of those that are only notes."""
+    titles = [f"sheet {s.title}" for s in sheets if s.cells and speaks_of_survival(s.title)]
+    notes = [s for s in sheets if s is not chosen and not any(map(is_number, s.cells.values()))]
+    return titles + [str(cell) for sheet in notes for cell in islice(sheet.cells.values(), 200)]
+
+
+def _looks(sheet: Sheet, rows: list[list[Cell]], table: Table) -> dict[int, str]:
+    """Each row's look, in the columns whose cells do not all look alike."""
+    found: dict[int, set[str]] = {}
+    for column in {column for _, column in sheet.looks}:
+        cells = {
+            row: sheet.looks.get((row - 1, column), "")
+            for row in table.row_numbers
+            if column < len(rows[row - 1]) and rows[row - 1][column] != ""
+        }
+        for row, each in cells.items() if len({*cells.values()}) > 1 else ():
+            found.setdefault(row, set()).update(filter(None, [each]))
+    return {row: "+".join(sorted(each)) for row, each in found.items() if each}
 
 
 def _chosen(sheets: Sequence[Sheet], name: str | None, source: str) -> Sheet:
@@ -108,7 +146,8 @@ def _chosen(sheets: Sequence[Sheet], name: str | None, source: str) -> Sheet:
     if len(numeric) > 1:
         raise DataError(
             f"several sheets hold data: {listing(sheet.title for sheet in numeric)}. "
-            "Choose one with --sheet (in Python, sheet=).",
+            "Choose one with --sheet (in Python, sheet=); but if they hold parts of one sample, "
+            "such as its failures and its survivors, put those on one sheet.",
             place=source,
         )
     if not sheets:

@@ -7,7 +7,7 @@ from typing import Any
 
 import xlrd
 
-from derive.data.files.workbooks.sheets import Sheet, damaged
+from derive.data.files.workbooks.sheets import Sheet, damaged, look
 
 
 def read_sheets(data: bytes, source: str) -> list[Sheet]:
@@ -23,12 +23,25 @@ def _sheet(book: Any, stored: Any) -> Sheet:
     for row in range(stored.nrows):
         for column, cell in enumerate(stored.row(row)):
             if cell.ctype not in (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK):
-                known = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+                style = book.xf_list[cell.xf_index]
+                sheet.looks[row, column] = _look(book, style)
+                known = book.format_map.get(style.format_key)
                 pattern = (known and known.format_str) or ""
                 sheet.put((row, column), _value(cell, pattern, book.datemode), pattern)
     sheet.merged = [((a, c), (b - 1, d - 1)) for a, b, c, d in stored.merged_cells]
     sheet.hidden = {row for row, facts in stored.rowinfo_map.items() if facts.hidden}
+    sheet.comments = [note.text for note in stored.cell_note_map.values()]
     return sheet
+
+
+def _look(book: Any, style: Any) -> str:
+    font, paper = book.font_list[style.font_index], style.background
+    fill, ink = (
+        bytes(book.colour_map.get(index) or ()).hex()
+        for index in (paper.pattern_colour_index if paper.fill_pattern else None, font.colour_index)
+    )
+    marks = {"struck": font.struck_out, "bold": font.weight > 400, "italic": font.italic}
+    return look(fill, ink, **marks, underlined=font.underline_type)
 
 
 def _value(cell: Any, pattern: str, epoch: int) -> Any:

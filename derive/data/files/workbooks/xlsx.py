@@ -8,7 +8,7 @@ from typing import Any
 
 import openpyxl
 
-from derive.data.files.workbooks.sheets import Place, Sheet, damaged
+from derive.data.files.workbooks.sheets import Place, Sheet, damaged, look
 
 
 def read_sheets(data: bytes, source: str) -> list[Sheet]:
@@ -30,9 +30,16 @@ def _open(data: bytes, source: str, saved_values: bool) -> Any:
 
 def _sheet(stored: Any) -> Sheet:
     sheet = Sheet(stored.title, stored.sheet_state == "visible")
+    known: dict[Any, str] = {}
     # iter_rows would create every cell up to the last formatted one, which may be a million rows.
     for (row, column), cell in stored._cells.items():
         place = row - 1, column - 1
+        if cell.has_style and cell.value is not None:
+            if (style := (cell._style.fontId, cell._style.fillId)) not in known:
+                known[style] = _look(cell.font, cell.fill)
+            sheet.looks[place] = known[style]
+        if cell.comment:
+            sheet.comments.append(cell.comment.text)
         if cell.data_type == "f":
             sheet.formulas[place] = cell.value if isinstance(cell.value, str) else "=..."
         elif cell.value is not None:
@@ -43,6 +50,19 @@ def _sheet(stored: Any) -> Sheet:
     ]
     sheet.hidden = {number - 1 for number, row in stored.row_dimensions.items() if row.hidden}
     return sheet
+
+
+def _look(font: Any, fill: Any) -> str:
+    paper = _colour(fill.fgColor, ("theme0", "indexed9")) if getattr(fill, "patternType", 0) else ""
+    ink = _colour(font.color, ("theme1", "indexed8", "indexed64"))
+    return look(paper, ink, struck=font.strike, bold=font.b, italic=font.i, underlined=font.u)
+
+
+def _colour(colour: Any, usual: tuple[str, ...]) -> str:
+    if colour is None or colour.type == "auto":
+        return ""
+    name = colour.rgb[-6:] if colour.type == "rgb" else f"{colour.type}{colour.value}"
+    return f"{name}{colour.tint:+.2f}" if colour.tint else "" if name in usual else name
 
 
 def _awaits_calculation(data: bytes) -> bool:

@@ -1,0 +1,110 @@
+"""A few codes of no known sense, under a header of none: a status, or a harmless label?"""
+
+import math
+import re
+
+import numpy as np
+
+from derive.data.files import events
+from derive.data.files.cells import Cells, as_text
+from derive.data.files.life import headers
+from derive.data.files.life.suspects import Status, as_codes
+from derive.data.files.names import listing, vocabulary
+
+Array = np.ndarray
+
+_FEW = 4
+_ACCIDENT = 0.05  # the chance, below which it is no accident that one code has all the oldest
+_LEVELS = vocabulary(
+    "a b x y m f male female left right high low medium old new hot cold wet dry north south east "
+    "west front rear top bottom inner outer small large day night control test standard "
+    "short long"
+)
+_ANSWERS = events.ANSWERS | events.DENIALS | events.ASSENTS | {"f"}
+_NEGATIONS = vocabulary("no not non un in nicht nie ne ei ej niet inte não nao не 미 비 未 非 不")
+_STATES = vocabulary("on off up down out closed lit pm d ✓ ✔ ✗ ✘ × ○ ● ◯ △ o")
+_DONE_TO_IT = re.compile(r"(?i)[a-z]{2,}([a-z]ed|own)$")
+
+
+def is_in_another_script(text: str) -> bool:
+    return any(letter.isalpha() and not letter.isascii() and letter not in "µμ" for letter in text)
+
+
+def _spellings(name: str, content: Cells | Array) -> tuple[Cells, dict[str, str]] | None:
+    is_of_failures = headers.names_a_fault(name) and not headers.names_an_ending(name)
+    if headers.names_a_label(name) or is_of_failures:
+        return None
+    cells = as_codes(content)
+    if cells is None or len(cells.values) > 10 * _FEW or len(cells) < 3:
+        return None
+    spellings = {events.code(cell): as_text(cell) or events.BLANK for cell in cells.values}
+    is_coded = not cells.is_numeric or (len(spellings) == 2 and set(spellings) <= {"0", "1", "2"})
+    return (cells, spellings) if is_coded and 1 < len(spellings) <= _FEW else None
+
+
+def two_codes_in(name: str, content: Cells | Array) -> Status | None:
+    """A column that cannot be told from a status, though nothing says that it is one."""
+    found = _spellings(name, content)
+    if found is None or len(found[1]) != 2:
+        return None
+    return Status(name, f"holds only {listing(sorted(found[1].values()))}")
+
+
+def likely_status(
+    name: str, content: Cells | Array, ages: Array, is_foreign: bool = False
+) -> Status | None:
+    """A column of which something does."""
+    if (found := _spellings(name, content)) is None:
+        return None
+    cells, spellings = found
+    codes = cells.spread([events.code(cell) for cell in cells.values], object)
+    if len(cells) == len(spellings) or not (why := _sign(name, spellings, codes, ages, is_foreign)):
+        return None
+    by_age = sorted(spellings, key=lambda code: -np.fmax.reduce(ages[codes == code]))
+    oldest, *others = (spellings[code] for code in by_age)
+    listed = tuple(others) if len(others) > 1 or "" in spellings else ()
+    reason = f"it holds {listing(sorted(spellings.values()))}, {why}"
+    return Status(name, reason, (oldest,), failures=listed)
+
+
+def _sign(name: str, spellings: dict[str, str], codes: Array, ages: Array, is_foreign: bool) -> str:
+    present, texts = set(spellings) - {""}, list(spellings.values())
+    is_design = headers.names_a_covariate(name)
+    if len(spellings) == 2 and _parts_the_ages(codes, ages):
+        return "and one marks all the oldest units"
+    if present <= _ANSWERS and len(present) == 2:
+        return "" if is_design else "as a column of events does"
+    if any(re.match(r"pm\d*$", code) for code in present):
+        return "and PM may be preventive maintenance" if "am" not in present else ""
+    are_names = (
+        any(re.search(r"\d", code) for code in present) or "".join(sorted(present)) in "abcd"
+    )
+    if (
+        are_names
+        or present <= _LEVELS
+        or any(headers.names_a_covariate(c) for c in present if len(c) > 1)
+    ):
+        return ""
+    faults = sum(map(events.speaks_of_failure, texts))
+    if faults == len(texts):
+        return ""
+    is_a_pair = len(texts) == 2 and (
+        faults or _one_denies(*sorted(spellings, key=len)) or all(map(_DONE_TO_IT.match, texts))
+    )
+    if is_a_pair or (len(texts) == 2 and present & _STATES) or headers.names_an_ending(name):
+        return "which may say how each unit ended"
+    return "and neither these nor its header are known words" if is_foreign else ""
+
+
+def _one_denies(short: str, long: str) -> bool:
+    return (
+        bool(short) and long.endswith(short) and long.removesuffix(short).rstrip("-") in _NEGATIONS
+    )
+
+
+def _parts_the_ages(codes: Array, ages: Array) -> bool:
+    """Whether one code has all the oldest, as when a test is stopped, and hardly by chance."""
+    marked = codes == codes[np.argmax(ages)]
+    old, young = ages[marked], ages[~marked]
+    is_close = old.size > 1 and old.min() >= max(young.max(), 0.9 * old.max())
+    return bool(is_close and math.comb(ages.size, min(old.size, young.size, 10)) * _ACCIDENT >= 1)
