@@ -102,7 +102,8 @@ _COVARIATE = re.compile(
 )
 _REMARKS = _holding(r"comments? remarks? notes? memo", "bemerkung kommentar 비고 메모 備考 备注")
 _IN_ENGLISH = _holding(
-    r"\w*times? life lives age tt\w tbf duration mileage odometer k?(?:ilo)?(?:hours?|hrs?|cycles?) "
+    r"\w*times? life lives age tt\w tbf duration mileage odometer "
+    r"k?(?:ilo)?(?:hours?|hrs?|cycles?) "
     r"days? weeks? months? years? miles minutes seconds revolutions strength stress "
     r"load voltage volts force pressure distance length wear value response breakdown"
 )
