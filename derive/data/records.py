@@ -27,8 +27,8 @@ from derive.data.files.life.suspects import (
     count_in,
     numbers_the_rows,
     status_in,
-    two_codes_in,
 )
+from derive.data.files.life.unknown import two_codes_in
 from derive.data.files.names import quoted, words
 from derive.data.files.units import mixes_time_units
 from derive.data.intake import placing
@@ -59,9 +59,8 @@ class Records:
                 if mixes_time_units(content):
                     self.doubt(name, "holds several units of time. Convert the times to one.")
         elif key is None:
-            self.size = max(
-                (np.size(self.columns[n]) for n in ("time", "lower") if n in self), default=0
-            )
+            ages = (name for name in self.columns if plain(name) in ("time", "t", "lower"))
+            self.size = max((np.size(self.columns[name]) for name in ages), default=0)
         else:
             shape = np.shape(self.columns[key])
             if len(shape) != 1 or not shape[0]:

@@ -206,6 +206,11 @@ def test_the_number_on_test_is_not_taken_for_a_count(name):
     assert found["params"]["scale"] == pytest.approx((sum(LIVES) + 5 * 47) / 4)
 
 
+def test_a_frame_may_give_the_number_on_test():
+    found = performance_index.estimate({"Time": LIVES, "units": 9}, limit=5, shape=1)
+    assert found.fit.params["scale"] == pytest.approx((sum(LIVES) + 5 * 47) / 4)
+
+
 def test_free_inspections_or_units_draw_advice():
     costs = {"unit_cost": 50, "time_cost": 0, "inspection_cost": 200}
     assert inspection.cheapest_schedule(120, 0.1, **costs).precision <= 0.1 + 1e-12
