@@ -14,6 +14,7 @@ from derive.exports import Exportable
 from derive.pipeline import Fitted
 from derive.present import summary
 from derive.solve.estimate import Solution
+from derive.solve.lazy import lazy_attribute
 
 if TYPE_CHECKING:
     from derive.api.subsample import SubsampleFit
@@ -45,7 +46,6 @@ class Fit(Exportable):
     status: str  # "converged" or "boundary"
     params: dict[str, float]
     se: dict[str, float]  # 0 for a fixed parameter, NaN for one on a boundary
-    cov: np.ndarray  # in the order of `names`
     loglik: float
     notes: tuple[str, ...]
     fixed: dict[str, float]
@@ -54,6 +54,11 @@ class Fit(Exportable):
     def __init__(self, model: Any, fitted: Fitted) -> None:
         self.model = model
         self._hold(fitted)
+
+    @lazy_attribute
+    def cov(self) -> np.ndarray:
+        """In the order of `names`."""
+        return np.asarray(self._fitted.cov)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -532,7 +537,10 @@ class Fit(Exportable):
     # The way down
 
     def _hold(self, fitted: Fitted) -> None:
-        vars(self).update({k: getattr(fitted, k) for k in ("fixed", *_RESULTS)}, _fitted=fitted)
+        self.status, self.params, self.se = fitted.status, fitted.params, fitted.se
+        self.loglik, self.notes, self.fixed = fitted.loglik, fitted.notes, fitted.fixed
+        vars(self).pop("cov", None)
+        self._fitted = fitted
         self.estimator = getattr(fitted, "estimator", "ml")
 
     def _apply(self, function: Callable[..., T], *arguments: Any) -> T:

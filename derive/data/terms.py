@@ -10,13 +10,14 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.materializers import FactorValues, PandasMaterializer
+from formulaic.transforms.contrasts import TreatmentContrasts
 
 from derive.data.spelling import FUNCTIONS, parsed, unusable
 from derive.data.typed import (
@@ -29,18 +30,18 @@ from derive.data.typed import (
 )
 from derive.errors import DataError, ModelError
 from derive.solve.kernels import Array
-from derive.solve.rows.coded import CodedColumns, CodedTerm, check_coefficient_count
+from derive.solve.rows.coded import CodedColumns, CodedTerm, check_cells, check_coefficient_count
 from derive.solve.rows.design import Covariates
 
-_MOST_CELLS = 250_000_000  # in a term's plain columns: 2 GB
 _LEVELS_LISTED = 12
 _LONE_COLUMN = r"(?:C\(\s*)?`?{}`?(?:\s*[,)].*)?"
 _SUMMARY = re.compile(r"\.(?:nan)?(?:mean|median|min|max|sum|std|var|quantile|percentile)\(")
+_parsed = lru_cache(maxsize=64)(parsed)
 
 
 def fresh_spec(text: str, learned: Mapping[str, Any] | None = None) -> Any:
     """formulaic's record of a formula, in which transforms and factors note what they learn."""
-    return formulaic.ModelSpec(parsed(text), transform_state=dict(learned or {}))
+    return formulaic.ModelSpec(_parsed(text), transform_state=dict(learned or {}))
 
 
 class _Encoded(NamedTuple):
@@ -156,7 +157,7 @@ class Terms:
                 is_in = (each.codes >= 0) if codes is None else (each.codes >= 0) & (codes >= 0)
                 joint = each.codes if codes is None else codes + stride * each.codes
                 codes, stride = np.where(is_in, joint, np.int32(-1)), stride * len(each.names)
-        self._check_cells(term, len(names) // stride)
+        self._check_cells(term, len(plain) + len(coded) + len(names) // stride)
         choices: list[Any] = [range(len(f.columns)) or [slice(None)] for f in factors]
         for choice in itertools.product(*choices):
             columns = [f.columns[k] for f, k in zip(factors, choice, strict=True) if f.columns]
@@ -169,11 +170,8 @@ class Terms:
         return names
 
     def _check_cells(self, term: str, width: int) -> None:
-        if width > 100 and width * self._size > _MOST_CELLS:
-            raise ModelError(
-                f"the term {term} needs {width:,} columns of {self._size:,} rows, which is too "
-                "many. Code its factors by treatment contrasts, the default, which need none."
-            )
+        remedy = "Code its factors by treatment contrasts, the default, which need none."
+        check_cells(self._size, width, f"the term {term}", remedy)
 
     def _encoded(self, factor: Any, reduced: bool) -> _Encoded:
         if not _has_levels(factor):
@@ -182,8 +180,18 @@ class Terms:
             return _Encoded(list(made), [np.broadcast_to(each, self._size) for each in columns])
         codes, levels = self._coded(factor)
         check_coefficient_count(len(levels) - 1, f"the factor {factor.expr}")
-        shown = _with_values(factor, pd.Series(pd.Categorical(levels, categories=levels)))
-        made = self._maker._encode_evaled_factor(shown, self.spec, [], reduced)
+        names = list(self._shown(factor, [], levels, reduced))
+        state = self.spec.encoder_state[factor.expr][1]
+        contrasts = getattr(state.get("contrasts"), "contrasts", None)
+        if isinstance(contrasts, TreatmentContrasts) and len(levels) > 1:
+            fields = contrasts.get_coding_column_names(state["categories"], reduced)
+            if len(fields) != len(names):
+                problem = "are spelled alike, or one begins with __. Rename it."
+                raise ModelError(f"two levels of {factor.expr} {problem}")
+            if len(names) > 1:
+                places = pd.Index(fields, dtype=object).get_indexer(state["categories"])
+                return _Encoded(names, [], places.astype(np.int32)[codes])
+        made = self._shown(factor, levels, levels, reduced)
         table = np.array([_bare(each) for each in made.values()]).reshape(-1, len(levels))
         ones = table == 1
         if len(table) > 1 and (ones == table).all() and ones.sum(0).max() == 1:
@@ -191,6 +199,12 @@ class Terms:
             return _Encoded(list(made), [], places[codes])
         self._check_cells(factor.expr, len(table))
         return _Encoded(list(made), [each.astype(float)[codes] for each in table])
+
+    def _shown(self, factor: Any, rows: Any, levels: Any, reduced: bool) -> dict[str, Any]:
+        """formulaic's columns for a factor, had it just these rows."""
+        self._maker.encoded_cache.clear()
+        shown = _with_values(factor, pd.Series(pd.Categorical(rows, categories=levels)))
+        return dict(self._maker._encode_evaled_factor(shown, self.spec, [], reduced))
 
     def _coded(self, factor: Any) -> tuple[Array, Any]:
         """Each row's place among the factor's levels, which are learned if they are not known."""

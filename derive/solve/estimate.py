@@ -9,6 +9,7 @@ import numpy as np
 from derive.errors import ModelError
 from derive.solve.diagnose.slanted import limit_on_wall, without_trace
 from derive.solve.factors import maximise_with_factors
+from derive.solve.implicit import Gram
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import Maximum
 from derive.solve.problem import Problem
@@ -21,7 +22,7 @@ class Solution:
     status: str
     params: dict[str, float]
     se: dict[str, float]
-    cov: Array
+    cov: Any  # an array; with a factor of many levels, a `Gram` that reads like one
     loglik: float
     notes: tuple[str, ...] = ()
 
@@ -49,8 +50,12 @@ def _named(problem: Problem, maximum: Maximum, fix: Mapping[str, Any]) -> Soluti
     cov = design.covariance(ascent.covariance)
     # Taken before the slopes are squared, which overflows in extreme units.
     errors = np.sqrt(cov.diagonal()) * np.abs(slopes)
-    cov *= slopes
-    cov *= slopes[:, None]
+    if type(cov) is Gram:
+        cov.root *= slopes
+        cov = cov.whole if maximum.pinned else cov
+    else:
+        cov *= slopes
+        cov *= slopes[:, None]
     if maximum.is_slanted:
         pinned = list(maximum.pinned)
         values[pinned] = without_trace(problem, ascent.point, values)[pinned]
@@ -61,7 +66,8 @@ def _named(problem: Problem, maximum: Maximum, fix: Mapping[str, Any]) -> Soluti
     for name, value in fix.items():
         values[design.slots[name]] = value
     if design.covariates and (order := list(design.slots.values())) != list(range(design.size)):
-        values, errors, cov = values[order], errors[order], cov[np.ix_(order, order)]
+        values, errors, is_lean = values[order], errors[order], type(cov) is Gram
+        cov = Gram(cov.root[:, order], cov.own[order]) if is_lean else cov[np.ix_(order, order)]
     return Solution(
         "boundary" if maximum.pinned else "converged",
         dict(zip(design.slots, values.tolist(), strict=True)),

@@ -10,14 +10,40 @@ from typing import Any
 
 import numpy as np
 
+from derive.solve.implicit import Bordered, Gram
 from derive.solve.kernels import Array
 
 _SINGULAR = 1e-14  # a pivot this small, relative to its diagonal element, is rounding error
 _MOST_LOOPED = 16
 
 
-def row_dot(matrix: Array, row: int, vector: Array) -> float:
-    return matrix[row].dot(vector)
+def coordinates(size: int) -> Any:
+    """Each of a few coordinates, or one slice of many. The next functions serve for either."""
+    return range(size) if size <= _MOST_LOOPED else (slice(None),)
+
+
+def summed(values: Any) -> float:
+    return values.sum() if type(values) is np.ndarray else values
+
+
+def largest(values: Any) -> float:
+    return values.max() if type(values) is np.ndarray else values
+
+
+def larger(one: Any, other: Any) -> Any:
+    return np.maximum(one, other) if type(one) is np.ndarray else max(one, other)
+
+
+def only(flags: Any, values: Any) -> Any:
+    return np.where(flags, values, 0.0) if type(flags) is np.ndarray else values if flags else 0.0
+
+
+def on_diagonal(matrix: Any, at: Any) -> Any:
+    return matrix[at, at] if type(at) is int else matrix.diagonal()
+
+
+def row_dot(matrix: Any, at: Any, vector: Array) -> Any:
+    return (matrix[at] if type(at) is int else matrix).dot(vector)
 
 
 def _restrict(value: float, gradient: Any, hessian: Any, free: Any) -> bool:
@@ -73,22 +99,24 @@ def _invert(factor: Any, free: Any, unit: Any, covariance: Any) -> None:
         for j in range(len(free)):
             unit[j] = 1.0 if i == j and free[i] else 0.0
         _substitute(factor, unit, covariance[i])
+    for i in range(len(free)):
+        unit[i] = covariance[i][i]
 
 
 class Elimination:
     """The information's inverse, as a diagonal plus root' * root.
 
-    Like the looped factor, it has the reciprocal of each pivot's square root at [i, i].
+    Like the looped factor, it has the reciprocal of each pivot's square root on its diagonal.
     """
 
     def __init__(self, size: int) -> None:
         self._pivots, self._own, self._root = np.ones(size), np.zeros(size), np.zeros((0, size))
         self._rounds: list[Array] = []
 
-    def __getitem__(self, place: tuple[int, int]) -> float:
-        return float(self._pivots[place[0]])
+    def diagonal(self) -> Array:
+        return self._pivots
 
-    def factorise(self, hessian: Array, scale: Array, damping: float) -> bool:
+    def factorise(self, hessian: Any, scale: Array, damping: float) -> bool:
         if not damping:
             self._rounds = []  # a new Hessian; damped tries of it share its pattern
         diagonal = damping * scale - hessian.diagonal()
@@ -100,11 +128,11 @@ class Elimination:
         return root is not None
 
     def _eliminated(
-        self, hessian: Array, diagonal: Array, least: Array, places: Array, depth: int
+        self, hessian: Any, diagonal: Array, least: Array, places: Array, depth: int
     ) -> Array | None:
         """The root for some coordinates. `diagonal` stands in for the Hessian's, negated."""
         if depth == len(self._rounds):
-            self._rounds.append(_unlinked(hessian))
+            self._rounds.append(hessian.lone if type(hessian) is Bordered else _unlinked(hessian))
         lone, rest = self._rounds[depth], ~self._rounds[depth]
         if 4 * lone.sum() <= lone.size or lone.size <= _MOST_LOOPED:
             return self._dense(hessian, diagonal, least, places)
@@ -112,7 +140,7 @@ class Elimination:
         if not (pivots > least[lone]).all():
             return None
         self._pivots[places[lone]] = pivots**-0.5
-        rows = hessian[rest]
+        rows = hessian.table[:, :-1].T if type(hessian) is Bordered else hessian[rest]
         ratios = rows[:, lone] / pivots
         update = ratios @ rows[:, lone].T
         remaining = diagonal[rest] - update.diagonal()
@@ -146,9 +174,8 @@ class Elimination:
         result[:] = half @ self._root + self._own * vector
         return float(half @ half + self._own * vector @ vector)
 
-    def invert(self, free: Array, covariance: Array) -> None:
-        np.matmul(self._root.T, self._root, out=covariance)
-        np.fill_diagonal(covariance, (covariance.diagonal() + self._own) * free)
+    def inverse(self, free: Array) -> Gram:
+        return Gram(self._root * free, self._own * free)
 
 
 def _unlinked(hessian: Array) -> Array:
@@ -167,18 +194,24 @@ def work_matrices(size: int) -> Array:
     return np.zeros((2 + (size <= _MOST_LOOPED), size, size))
 
 
-def factor_space(matrix: Array) -> Any:
+def factor_space(matrix: Any) -> Any:
     """Where `factorise` keeps its work: in the last of the matrices, or apart from them."""
+    if type(matrix) is Elimination:
+        return matrix
     return Elimination(len(matrix)) if len(matrix) > _MOST_LOOPED else matrix.data
 
 
-def restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
+def restrict(value: float, gradient: Array, hessian: Any, free: Array) -> bool:
     """Make held coordinates inert, and say whether all that remains is finite."""
     if free.size <= _MOST_LOOPED:
         return _restrict(float(value), gradient.data, hessian.data, free.data)
     held = np.flatnonzero(~free)
-    gradient[held] = hessian[held] = hessian[:, held] = 0.0
-    hessian[held, held] = -1.0
+    gradient[held] = 0.0
+    if type(hessian) is Bordered:
+        hessian = hessian.held(held)
+    else:
+        hessian[held] = hessian[:, held] = 0.0
+        hessian[held, held] = -1.0
     return bool(math.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all())
 
 
@@ -196,10 +229,14 @@ def substitute(factor: Any, vector: Array, result: Array) -> float:
     return _substitute(factor, vector.data, result.data)
 
 
-def invert(factor: Any, free: Array, unit: Array, covariance: Array) -> None:
-    if type(factor) is Elimination:
-        return factor.invert(free, covariance)
-    return _invert(factor, free.data, unit.data, [row.data for row in covariance])
+def invert(factor: Any, free: Array, unit: Array, covariance: Any) -> None:
+    """The variances are left in `unit`. A `Bordered` cannot hold the rest: ask the factor."""
+    if type(factor) is not Elimination:
+        return _invert(factor, free.data, unit.data, [row.data for row in covariance])
+    inverse = factor.inverse(free)
+    unit[:] = inverse.diagonal()
+    if type(covariance) is not Bordered:
+        covariance[:] = inverse.whole
 
 
 def copy_matrix(source: Array, target: Array) -> None:

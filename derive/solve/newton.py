@@ -8,13 +8,19 @@ from typing import Any
 
 from derive.solve.kernels import Array
 from derive.solve.linear import (
+    coordinates,
     copy_matrix,
     factor_space,
     factorise,
     invert,
+    larger,
+    largest,
+    on_diagonal,
+    only,
     restrict,
     row_dot,
     substitute,
+    summed,
 )
 
 CONVERGED, DOUBTFUL, STOPPED, OUT_OF_STEPS, UNDEFINED = range(5)  # DOUBTFUL: converged, but oddly
@@ -37,10 +43,9 @@ def evaluate_into(objective: Any, point: Array, gradient: Array, hessian: Array)
 def _extent(step: Array, scale: Array, linked: Array) -> tuple[float, float]:
     """A step's length in the trust region's metric, and its longest move in a log or logit."""
     square = longest = 0.0
-    for i in range(step.size):
-        square += scale[i] * step[i] * step[i]
-        if linked[i]:
-            longest = max(longest, abs(step[i]))
+    for i in coordinates(step.size):
+        square += summed(scale[i] * step[i] * step[i])
+        longest = max(longest, largest(only(linked[i], abs(step[i]))))
     return math.sqrt(square), longest
 
 
@@ -86,33 +91,32 @@ def climb(
         return UNDEFINED, -math.inf, 0
     radius = previous = math.inf
     reach, stretch, damping, idle = _LINK_REACH, 1.0, 1e-3, 0
-    for i in range(size):
+    for i in coordinates(size):
         scale[i], pivots[i] = 0.0, 1.0
 
     for iteration in range(limit):
         noise = slope = drift = 0.0
-        for i in range(size):
-            curvature = abs(hessian[i, i])
-            noise += curvature * (4e-16 * point[i]) ** 2 if free[i] else 0.0
-            least = abs(gradient[i]) / reach if linked[i] else 0.0
-            scale[i] = max(curvature, least, floor[i], 0.5 * scale[i])
-            if scale[i] == 0.0:
-                scale[i] = max(gradient[i] ** 2, 1e-300)
-            slope += gradient[i] * (gradient[i] / scale[i])
+        for i in coordinates(size):
+            curvature = abs(on_diagonal(hessian, i))
+            noise += summed(only(free[i], curvature * (4e-16 * point[i]) ** 2))
+            least = only(linked[i], abs(gradient[i]) / reach)
+            known = larger(larger(curvature, least), larger(floor[i], 0.5 * scale[i]))
+            scale[i] = known + only(known == 0.0, larger(gradient[i] ** 2, 1e-300))
+            slope += summed(gradient[i] * (gradient[i] / scale[i]))
         noise = min(noise, 1e-2)
 
         is_newton = factorise(hessian, scale, 0.0, factor)
         decrement = substitute(factor, gradient, step) if is_newton else math.inf
         if is_newton:
-            for i in range(size):
-                drift = max(drift, abs(factor[i, i] / pivots[i] - 1.0))
-                pivots[i] = factor[i, i]
+            for i in coordinates(size):
+                drift = max(drift, largest(abs(on_diagonal(factor, i) / pivots[i] - 1.0)))
+                pivots[i] = on_diagonal(factor, i)
             if previous < math.inf and _has_converged(decrement, previous, drift, noise, weight):
-                for i in range(size):
+                for i in coordinates(size):
                     point[i] += step[i]
                 invert(factor, free, trial, trial_hessian)
                 is_odd = iteration > _USUAL_STEPS or noise > 1e-4
-                is_odd = is_odd or _is_loose(point, linked, hessian, trial_hessian)
+                is_odd = is_odd or _is_loose(point, linked, hessian, trial)
                 return DOUBTFUL if is_odd else CONVERGED, value + decrement / 2, iteration
         if idle > 4:
             return STOPPED, value, iteration
@@ -134,20 +138,20 @@ def climb(
                     return STOPPED, value, iteration
 
         predicted = 0.0
-        for i in range(size):
-            predicted += step[i] * (gradient[i] + row_dot(hessian, i, step) / 2)
+        for i in coordinates(size):
+            predicted += summed(step[i] * (gradient[i] + row_dot(hessian, i, step) / 2))
             trial[i] = point[i] + stretch * step[i]
         trial_value = evaluate_into(objective, trial, trial_gradient, trial_hessian)
         gain, onward = trial_value - value, 0.0
         if restrict(trial_value, trial_gradient, trial_hessian, free):
-            for i in range(size):
-                onward += trial_gradient[i] * step[i]
+            for i in coordinates(size):
+                onward += summed(trial_gradient[i] * step[i])
             blur = 1e-5 + 1e-13 * abs(value) + 10 * math.sqrt(noise)
             if predicted < blur and abs(gain) < blur:
                 # The values may differ by rounding alone; the slopes at the two ends do not.
                 gain = onward / 2
-                for i in range(size):
-                    gain += gradient[i] * step[i] / 2
+                for i in coordinates(size):
+                    gain += summed(gradient[i] * step[i]) / 2
                 gain = predicted if is_newton and is_settled else gain
         else:
             gain = -math.inf
@@ -166,17 +170,17 @@ def climb(
         # Far down an exponential wall, a Newton step climbs just one unit of its exponent.
         stretch = 2 * stretch if is_newton and onward > 0 and decrement > 8 * weight else 1.0
         value = trial_value
-        for i in range(size):
+        for i in coordinates(size):
             point[i], gradient[i] = trial[i], trial_gradient[i]
         copy_matrix(trial_hessian, hessian)
     return OUT_OF_STEPS, value, limit
 
 
-def _is_loose(point: Array, linked: Array, hessian: Array, covariance: Array) -> bool:
-    for i in range(point.size):
-        if covariance[i, i] * hessian[i, i] < -_USUAL_INFLATION:
-            return True
-        if linked[i] and (covariance[i, i] > _USUAL_LINK_VARIANCE or abs(point[i]) > LARGEST_LINK):
+def _is_loose(point: Array, linked: Array, hessian: Array, variances: Array) -> bool:
+    for i in coordinates(point.size):
+        is_inflated = variances[i] * on_diagonal(hessian, i) < -_USUAL_INFLATION
+        is_far = (variances[i] > _USUAL_LINK_VARIANCE) | (abs(point[i]) > LARGEST_LINK)
+        if largest(is_inflated | (linked[i] & is_far)):
             return True
     return False
 

@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from derive.errors import DataError
+from derive.solve.implicit import Bordered
 from derive.solve.kernels import Array, Kernels, hessian_entry
 from derive.solve.lazy import lazy_attribute
-from derive.solve.linear import work_matrices
+from derive.solve.linear import Elimination, work_matrices
 from derive.solve.newton import DOUBTFUL, WORK_VECTORS, climb
 from derive.solve.rows.coded import CodedTerm, with_baseline
 from derive.solve.rows.columns import Rows
@@ -18,7 +20,7 @@ from derive.solve.rows.design import Design
 from derive.solve.rows.groups import Group, group_rows
 from derive.solve.threads import in_threads
 
-PART_ROWS = 65_536  # the fixed unit of work for a thread
+PART_ROWS = 65_536  # the most in one piece of a thread's work
 SMALL_ROWS = 8192  # up to here, a Newton step in Python costs more than a compiled pass
 _NUMPY_BLOCK_ROWS = 4096  # small enough for a kernel's temporaries to stay in cache
 
@@ -76,10 +78,11 @@ class Problem:
     @lazy_attribute
     def parts(self) -> list[Part]:
         """The data, checked and prepared."""
-        starts = range(0, self.size, PART_ROWS)
-        return in_threads(
-            self.prepare, [slice(at, min(at + PART_ROWS, self.size)) for at in starts]
-        )
+        if 0 < self.size <= PART_ROWS:
+            return [self.prepare(slice(0, self.size))]
+        count = -(-self.size // PART_ROWS)
+        spans = [slice(self.size * k // count, self.size * (k + 1) // count) for k in range(count)]
+        return in_threads(self.prepare, spans)
 
     def check(self) -> None:
         """Raise for bad data. A climb that converges needs no such check: NaN would stop it."""
@@ -124,11 +127,20 @@ class Problem:
 
     def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
         size, point = self.design.size, start.copy()
-        vectors, matrices = np.zeros((WORK_VECTORS, size)), work_matrices(size)
-        floor = np.zeros(size) if floor is None else floor
+        vectors, floor = np.zeros((WORK_VECTORS, size)), np.zeros(size) if floor is None else floor
+        # A subclass with another `evaluate` has a Hessian of another pattern.
+        lone = self.design.lone if type(self).evaluate is Problem.evaluate else None
+        objective: Any = self
+        if lone is None:
+            matrices: Any = work_matrices(size)
+        else:
+            objective = SimpleNamespace(evaluate=self.sums)
+            matrices = [Bordered(lone), Bordered(lone), Elimination(size)]
         outcome, value, steps = climb(
-            self, point, free, self.design.linked, floor, self.weight, limit, vectors, matrices
+            objective, point, free, self.design.linked, floor, self.weight, limit, vectors, matrices
         )
+        if lone is not None and outcome <= DOUBTFUL:
+            matrices[1] = matrices[2].inverse(free)
         return Ascent(outcome, start, point, float(value), steps, vectors[0], *matrices[:2])
 
     def climb_each(self, starts: Array, free: Array, limit: int) -> Ascents:
@@ -143,11 +155,18 @@ class Problem:
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, with its gradient and Hessian in the solver's coordinates."""
+        value, gradient, hessian = self.sums(point)
+        return value, gradient, np.asarray(hessian)
+
+    def sums(self, point: Array) -> tuple[float, Array, Any]:
+        """The same, but the Hessian is `Bordered` if the design has lone coordinates."""
         design = self.design
         count, size = len(self.kernels.params), design.size
         layout = _hessian_layout(count)
         sums = np.zeros(layout.max() + 1)
-        gradient, hessian = np.zeros(size), np.zeros((size, size))
+        lean = None if design.lone is None else Bordered(design.lone)
+        gradient, hessian = np.zeros(size), np.zeros((size, size)) if lean is None else lean.table
+        columns = np.arange(size) if lean is None else lean.columns
         for weights, _, (block, coded), results in self._blocks(point, False):
             table = np.empty((sums.size, weights.size))
             for place, result in enumerate(results):
@@ -158,14 +177,22 @@ class Problem:
                 gradient[slots] += weighted @ table[1 + j]
                 hessian[slots, :count] += weighted @ table[layout[j]].T
                 for i, (other, others) in design.plain_at.items():
-                    hessian[slots, others] += (weighted * table[layout[j, i]]) @ block[other].T
+                    at = slice(first := columns[others.start], first + others.stop - others.start)
+                    hessian[slots, at] += (weighted * table[layout[j, i]]) @ block[other].T
             if coded:
-                _add_coded(design, coded, block, table * weights, gradient, hessian)
+                _add_coded(design, coded, block, table * weights, gradient, hessian, columns)
         gradient[:count], hessian[:count, :count] = sums[1 : 1 + count], sums[layout]
-        hessian[:count, count:] = hessian[count:, :count].T
+        # Mirror what was summed on one side alone. Lone rows have no mirror.
+        square = hessian if lean is None else hessian[lean.rest, :-1]
+        square[:count, count:] = square[count:, :count].T
         for _, slots in design.coded_at:
-            hessian[design.plain_slots, slots] = hessian[slots, design.plain_slots].T
-        return sums[0], gradient, hessian
+            if lean is None or not lean.lone[slots.start]:
+                plain, own = columns[design.plain_slots], columns[slots]
+                square[np.ix_(plain, own)] = square[np.ix_(own, plain)].T
+        if lean is None:
+            return sums[0], gradient, hessian
+        hessian[lean.rest, :-1] = square
+        return sums[0], gradient, lean
 
     def values(self, points: Array) -> Array:
         """The log-likelihood at many points at once; -inf where it is undefined."""
@@ -229,9 +256,13 @@ def _add_coded(
     table: Array,
     gradient: Array,
     hessian: Array,
+    columns: Array,
 ) -> None:
-    """The chain rule for coded terms. `table` has a kernel's results times the rows' weights."""
-    count = len(design.params)
+    """The chain rule for coded terms. `table` has a kernel's results times the rows' weights.
+
+    `columns` has each coordinate's column in `hessian`.
+    """
+    count, pitch = len(design.params), hessian.shape[1]
     layout, flat = _hessian_layout(count), hessian.reshape(-1)
     for number, (term, (j, slots)) in enumerate(zip(coded, design.coded_at, strict=True)):
         gradient[slots] += term.totals(table[1 + j])
@@ -239,15 +270,15 @@ def _add_coded(
             hessian[slots, i] += term.totals(table[layout[j, i]])
         for i, (own, others) in design.plain_at.items():
             for slot, x in enumerate(block[own], others.start):
-                hessian[slots, slot] += term.totals(table[layout[j, i]] * x)
+                hessian[slots, columns[slot]] += term.totals(table[layout[j, i]] * x)
         diagonal, entries = np.arange(slots.start, slots.stop), term.entries()
-        hessian[diagonal, diagonal] += term.totals(table[layout[j, j]] * entries)
+        hessian[diagonal, columns[slots]] += term.totals(table[layout[j, j]] * entries)
         for other, (i, others) in zip(coded[:number], design.coded_at, strict=False):
             crossed = table[layout[j, i]] * entries * other.entries()
             rows = slots.start + np.maximum(term.codes, 0).astype(np.intp)
-            columns = others.start + np.maximum(other.codes, 0).astype(np.intp)
-            np.add.at(flat, rows * design.size + columns, crossed)
-            np.add.at(flat, columns * design.size + rows, crossed)
+            across = others.start + np.maximum(other.codes, 0).astype(np.intp)
+            np.add.at(flat, rows * pitch + columns[across], crossed)
+            np.add.at(flat, across * pitch + columns[rows], crossed)
 
 
 UNIT_WEIGHTS = np.ones(_NUMPY_BLOCK_ROWS)

@@ -157,11 +157,11 @@ def test_elimination_is_the_inverse(blocks):
         [*(levels * random.normal(size=(400, 1)) for _ in range(blocks)), random.random((400, 4))]
     )
     information, size = x.T @ x, x.shape[1]
-    factor, vector, inverse = Elimination(size), random.normal(size=size), np.empty((size, size))
+    factor, vector = Elimination(size), random.normal(size=size)
     assert not factor.factorise(information, np.ones(size), 0.0)
     assert factor.factorise(-information, np.ones(size), 0.0)
     step = np.empty(size)
-    factor.invert(np.ones(size, dtype=bool), inverse)
+    inverse = factor.inverse(np.ones(size, dtype=bool)).whole
     np.testing.assert_allclose(inverse, np.linalg.inv(information), 1e-9, 1e-12)
     assert factor.substitute(vector, step) == pytest.approx(vector @ inverse @ vector)
     np.testing.assert_allclose(information @ step, vector, 1e-9)

@@ -6,7 +6,19 @@ from numba import types
 from numba.extending import overload, register_jitable
 
 from derive.solve.kernels import Array
-from derive.solve.linear import LOOPED, copy_matrix, factor_space, row_dot, substitute
+from derive.solve.linear import (
+    LOOPED,
+    coordinates,
+    copy_matrix,
+    factor_space,
+    larger,
+    largest,
+    on_diagonal,
+    only,
+    row_dot,
+    substitute,
+    summed,
+)
 from derive.solve.native.plan import (
     FIRST,
     GROUP_FIELDS,
@@ -51,10 +63,6 @@ def _copy_by_loop(source: Array, target: Array) -> None:
             target[i, j] = source[i, j]
 
 
-def _matrix_itself(matrix: Array) -> Array:
-    return matrix
-
-
 def teach_numba_newton() -> None:
     """Let compiled code call the very functions that Python runs."""
     options: Any = {**JIT_OPTIONS, "no_cfunc_wrapper": True}
@@ -64,7 +72,11 @@ def teach_numba_newton() -> None:
         evaluate_into: _evaluate_by_pass,
         row_dot: _row_dot_by_loop,
         copy_matrix: _copy_by_loop,
-        factor_space: _matrix_itself,
+        coordinates: lambda size: range(size),
+        on_diagonal: lambda matrix, at: matrix[at, at],
+        only: lambda flag, value: value if flag else 0.0,
+        larger: lambda one, other: max(one, other),
+        **dict.fromkeys((factor_space, summed, largest), lambda itself: itself),
     }
     for stand_in, body in (bodies | LOOPED).items():
         overload(stand_in, jit_options=options, strict=False)(lambda *_, body=body: body)

@@ -5,6 +5,7 @@ from numba import types
 from derive.solve.native.covariates import four_dots, gather_covariates
 from derive.solve.native.plan import (
     BLOCK_ROWS,
+    BORDER,
     CODES,
     COVARIATES,
     FEATURES,
@@ -84,7 +85,7 @@ def _scatter(count: int, own: int, x: int, y: int, target: int, stride: int) -> 
 
 @jit_helper
 def _cross(count: int, own: int, other: int, curvature: int, hessian_at: int, width: int) -> None:
-    """Where a coded term meets itself or an earlier one."""
+    """Where a coded term meets an earlier one."""
     slots, entries = integers_at(own), doubles_at(own + _ROW_BYTES)
     columns, factors = integers_at(other), doubles_at(other + _ROW_BYTES)
     hessian, curvatures = doubles_at(hessian_at), doubles_at(curvature)
@@ -100,7 +101,8 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
     """
     plan, gradient, hessian = integers_at(plan_at), doubles_at(gradient_at), doubles_at(hessian_at)
     size, slopes, ones = plan[PARAMETERS], plan[SLOPES], plan[WORK]
-    width, terms = plan[WIDTH], plan[TERMS]
+    width, border, terms = plan[WIDTH], plan[BORDER], plan[TERMS]
+    pitch = border + (border < width)  # the length of a row of the Hessian
     owners, slots = (
         integers_at(plan[COVARIATES] + 8 * slopes),
         integers_at(plan[COVARIATES] + 16 * slopes),
@@ -115,7 +117,7 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
     sums = doubles_at(totals)
     for place in range(entries):
         sums[place] = 0.0
-    for place in range(width * width if size < width else 0):
+    for place in range(width * pitch if size < width else 0):
         hessian[place] = 0.0
     for place in range(size, width):
         gradient[place] = 0.0
@@ -161,7 +163,7 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
             ))  # fmt: skip
 
             for a in range(slopes):  # the chain rule, for the Hessian's lower triangle
-                x, owner, row = standardised + a * _ROW_BYTES, owners[a], slots[a] * width
+                x, owner, row = standardised + a * _ROW_BYTES, owners[a], slots[a] * pitch
                 score = results + (1 + owner) * _ROW_BYTES
                 for j in range(0, size, 3):
                     p = _entry_row(results, size, owner, j)
@@ -193,27 +195,32 @@ def compiled_pass(plan_at: int, point: int, gradient_at: int, hessian_at: int) -
                 _scatter(count, own, results + (1 + owner) * _ROW_BYTES, ones, gradient_at, 1)
                 for j in range(size):
                     curvature = _entry_row(results, size, owner, j)
-                    _scatter(count, own, curvature, ones, hessian_at + 8 * j, width)
+                    _scatter(count, own, curvature, ones, hessian_at + 8 * j, pitch)
                 for a in range(slopes):
                     x, curvature = (
                         standardised + a * _ROW_BYTES,
                         _entry_row(results, size, owner, owners[a]),
                     )
                     if slots[a] < table[TERM_FIELDS * c + FIRST_SLOT]:
-                        _scatter(count, own, curvature, x, hessian_at + 8 * slots[a], width)
+                        _scatter(count, own, curvature, x, hessian_at + 8 * slots[a], pitch)
                     else:
-                        _scatter(count, own, curvature, x, hessian_at + 8 * slots[a] * width, 1)
-                for d in range(c + 1):
+                        _scatter(count, own, curvature, x, hessian_at + 8 * slots[a] * pitch, 1)
+                for d in range(c):
                     curvature = _entry_row(results, size, owner, table[TERM_FIELDS * d + OWNER])
-                    _cross(count, own, coded + 2 * d * _ROW_BYTES, curvature, hessian_at, width)
+                    _cross(count, own, coded + 2 * d * _ROW_BYTES, curvature, hessian_at, pitch)
+                is_lone = table[TERM_FIELDS * c + FIRST_SLOT] == border
+                _scatter(
+                    count, own, _entry_row(results, size, owner, owner), own + _ROW_BYTES,
+                    hessian_at + 8 * border * is_lone, pitch + 1 - is_lone,
+                )  # fmt: skip
 
     place = 1 + size
-    for a in range(width):
+    for a in range(border):
         if a < size:
             gradient[a] = sums[1 + a]
         for b in range(a + 1):
-            entry = sums[place + b] if a < size else hessian[a * width + b]
+            entry = sums[place + b] if a < size else hessian[a * pitch + b]
             if entry != 0.0 or a < size:  # most of a factor's are zero already
-                hessian[a * width + b] = hessian[b * width + a] = entry
+                hessian[a * pitch + b] = hessian[b * pitch + a] = entry
         place += a + 1
     return sums[0]

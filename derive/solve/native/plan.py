@@ -7,11 +7,12 @@ BLOCK_ROWS = 520
 
 # The columns of the table of groups. FIRST and LAST bound the rows to be summed.
 LOOP, FEATURES, STRIDE, WEIGHTS, ROW_NUMBERS, OFFSET, FIRST, LAST, GROUP_FIELDS = range(9)
-# A plan: the number of parameters, of plain covariates, of coded terms, of coordinates and of
-# groups; and then addresses. Covariates that the loop itself handles count as parameters.
+# A plan: the number of parameters, of plain covariates, of coded terms, of coordinates, of those
+# before any lone ones, and of groups; and then addresses. Covariates that the loop itself handles
+# count as parameters. Lone coordinates are the last term's; the Hessian is then `Bordered`.
 # The covariates' table has rows of addresses, owners and slots; STANDARDS has centres and scales.
-PARAMETERS, SLOPES, TERMS, WIDTH, GROUPS = range(5)
-GROUP_TABLE, COVARIATES, STANDARDS, TERM_TABLE, WORK, PASS = range(5, 11)
+PARAMETERS, SLOPES, TERMS, WIDTH, BORDER, GROUPS = range(6)
+GROUP_TABLE, COVARIATES, STANDARDS, TERM_TABLE, WORK, PASS = range(6, 12)
 # The columns of the table of coded terms. VALUES is 0 for a term that has none.
 CODES, VALUES, OWNER, FIRST_SLOT, TERM_FIELDS = range(5)
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from derive.solve.implicit import Bordered
 from derive.solve.kernels import Array, Kernels, hessian_entry
 from derive.solve.lazy import lazy_attribute
 from derive.solve.native.machine_code import MachineCode
-from derive.solve.native.plan import BLOCK_ROWS, GROUP_FIELDS, LoopShape
+from derive.solve.native.plan import BLOCK_ROWS, FIRST_SLOT, GROUP_FIELDS, LoopShape
 from derive.solve.newton import WORK_MATRICES, WORK_VECTORS
 from derive.solve.problem import SMALL_ROWS, Ascent, Ascents, Part, Problem
 from derive.solve.rows.columns import Rows
-from derive.solve.rows.design import MOST_FUSED, Design
+from derive.solve.rows.design import MOST_FUSED, MOST_WHOLE, Design
 from derive.solve.threads import in_threads
 
-_MOST_LOOPED_WHOLE = 100  # coefficients. Past this, a step's algebra is quicker in NumPy.
 _SUMS_HELD = 500_000  # numbers in the threads' Hessians
 _PER_THREAD = threading.local()
 
@@ -56,6 +56,7 @@ class CompiledProblem(Problem):
         super().__init__(kernels, rows, design)
         self.code, self._shape = code, loop_shape(design)
         self._is_staged = bool(self._shape.staged)
+        self._border = design.size - (0 if design.lone is None else int(design.lone.sum()))
 
     def rebuilt(self, rows: Rows, design: Design) -> Problem:
         return CompiledProblem(self.kernels, rows, design, self.code)
@@ -82,16 +83,24 @@ class CompiledProblem(Problem):
         return [self._group_table(part) for part in self.parts]
 
     @lazy_attribute
+    def _places(self) -> Array:
+        """Where a pass has each coordinate: any lone ones come last."""
+        lone = self.design.lone
+        return np.arange(self.design.size) if lone is None else lone.argsort(stable=True).argsort()
+
+    @lazy_attribute
     def _covariate_tables(self) -> tuple[Array, ...]:
         design = self.design
         if not design.labels:
             return ()
         owners = [design.owners[slot - len(design.params)] for slot in design.plain_slots]
-        plain = [[*map(_address, design.plain)], owners, design.plain_slots]
+        plain = [[*map(_address, design.plain)], owners, self._places[design.plain_slots]]
+        firsts = [(j, self._places[at.start]) for j, at in design.coded_at]
         terms = [
-            (_address(term.codes), 0 if term.values is None else _address(term.values), j, at.start)
-            for term, (j, at) in zip(design.coded, design.coded_at, strict=True)
+            (_address(term.codes), 0 if term.values is None else _address(term.values), *first)
+            for term, first in zip(design.coded, firsts, strict=True)
         ]
+        terms.sort(key=lambda term: term[FIRST_SLOT])
         return (
             np.array(plain, dtype=np.intp),
             design.plain_standards,
@@ -102,7 +111,7 @@ class CompiledProblem(Problem):
     def _shares(self) -> list[Array]:
         """The threads' pieces of work. Each has its own Hessian, so large ones mean fewer."""
         tables = self._group_tables
-        step = -(-len(tables) // max(1, _SUMS_HELD // self.design.size**2))
+        step = -(-len(tables) // max(1, _SUMS_HELD // (self.design.size * self._border)))
         if step == 1:
             return tables
         runs = (tables[at : at + step] for at in range(0, len(tables), step))
@@ -116,14 +125,17 @@ class CompiledProblem(Problem):
         entries = hessian_entry(count, count - 1, count - 1) + 1
         work = _workspace(2 + count + slopes + 2 * terms + entries + entries // BLOCK_ROWS)
         tables = [_address(each) if each.size else 0 for each in self._covariate_tables] or [0] * 3
-        sizes = count, slopes, terms, design.size, len(groups)
+        sizes = count, slopes, terms, design.size, self._border, len(groups)
         plan = (*sizes, _address(groups), *tables, work, self.code.one_pass())
         return np.array(plan, dtype=np.intp)
 
-    def evaluate(self, point: Array) -> tuple[float, Array, Array]:
+    def sums(self, point: Array) -> tuple[float, Array, Any]:
         one_pass, tables, size = _function_at(self.code.one_pass(), 4), self._shares, point.size
-        point = np.ascontiguousarray(point, dtype=float)
-        sums = np.empty((len(tables), 1 + size, size))  # each part's gradient, then its Hessian
+        point, lone = np.ascontiguousarray(point, dtype=float), self.design.lone
+        if lone is not None:
+            point = np.concatenate([point[~lone], point[lone]])
+        pitch = self._border + (lone is not None)
+        sums = np.empty((len(tables), size * (1 + pitch)))  # each part's gradient, then its Hessian
         start, first = _address(point), _address(sums)
         _ = self._covariate_tables  # made once, before the threads need them
 
@@ -133,10 +145,13 @@ class CompiledProblem(Problem):
 
         value = sum(in_threads(of_part, range(len(tables))))
         total = sums.sum(0) if len(tables) > 1 else sums[0]
-        return value, total[0], total[1:]
+        gradient, hessian = total[:size], total[size:].reshape(size, pitch)
+        if lone is None:
+            return value, gradient, hessian
+        return value, gradient[self._places], Bordered(lone, hessian[self._places])
 
     def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
-        if self.size > SMALL_ROWS or start.size > _MOST_LOOPED_WHOLE:
+        if self.size > SMALL_ROWS or start.size > MOST_WHOLE:
             return super().climb(start, free, limit, floor)
         end = self._climbs(start[None], free, limit, floor, self.weight)[0]
         size, (outcome, value, steps) = start.size, end[:3].tolist()
@@ -145,7 +160,7 @@ class CompiledProblem(Problem):
         return Ascent(int(outcome), start, rows[0], value, int(steps), rows[1], *matrices)
 
     def climb_each(self, starts: Array, free: Array, limit: int) -> Ascents:
-        if len(self.parts) > 1 or free.size > _MOST_LOOPED_WHOLE:
+        if len(self.parts) > 1 or free.size > MOST_WHOLE:
             return super().climb_each(starts, free, limit)
         if self.rows.weights is None:
             weights = np.full(len(starts), self.size / len(starts))

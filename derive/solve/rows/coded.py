@@ -10,6 +10,7 @@ from derive.errors import ModelError
 from derive.solve.kernels import Array
 
 MOST_COEFFICIENTS = 5000  # their covariance takes 200 MB, and a fit holds several such matrices
+_MOST_CELLS = 250_000_000  # 2 GB
 
 
 def check_coefficient_count(count: int, what: str) -> None:
@@ -17,6 +18,15 @@ def check_coefficient_count(count: int, what: str) -> None:
         raise ModelError(
             f"{what} needs {count:,} coefficients, and the limit is {MOST_COEFFICIENTS:,}. If a "
             "factor is a serial number, leave it out; otherwise merge its rare levels."
+        )
+
+
+def check_cells(rows: int, columns: int, what: str, remedy: str, most: int = _MOST_CELLS) -> None:
+    """Before many columns are spelled out."""
+    if columns > 100 and rows * columns > most:
+        raise ModelError(
+            f"{what} needs {columns:,} columns of {rows:,} rows, and the limit is {most:,} cells. "
+            + remedy
         )
 
 

@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 
 from derive.errors import ModelError
+from derive.solve.implicit import Gram
 from derive.solve.kernels import LINK_AT_BOUND, Array, Parameter
 from derive.solve.lazy import lazy_attribute
 from derive.solve.rows.coded import CodedColumns, CodedTerm, check_coefficient_count
 from derive.solve.rows.columns import refuse
 
 _ROWS_FOR_SCALE = 2048
+MOST_WHOLE = 100  # coefficients. Past this, a step's algebra is in NumPy, and may skip zeros.
 MOST_FUSED = 12  # coefficients. Up to here one loop holds every sum, and reads a factor as columns.
 
 
@@ -142,6 +144,15 @@ class Design:
         return np.array([slot for run in runs for slot in run], dtype=np.intp)
 
     @lazy_attribute
+    def lone(self) -> Array | None:
+        """The coordinates of the widest coded term, if they are many. No two share a row."""
+        if not self.coded or self.size <= MOST_WHOLE:
+            return None
+        lone = np.zeros(self.size, dtype=bool)
+        lone[max((at for _, at in self.coded_at), key=lambda at: at.stop - at.start)] = True
+        return lone if 4 * lone.sum() > self.size else None
+
+    @lazy_attribute
     def plain_standards(self) -> Array:
         """The centres and the scales of the plain columns."""
         return np.array([self.centres, self.scales]).take(self.plain_slots - len(self.params), 1)
@@ -160,10 +171,12 @@ class Design:
             )
         return values
 
-    def covariance(self, of_points: Array) -> Array:
+    def covariance(self, of_points: Any) -> Any:
         """The coefficients' covariance, by coordinate. It is a new array."""
         if not self.labels:
             return of_points.copy()
+        if type(of_points) is Gram:  # whose own diagonal is of coded terms, which are not centred
+            return Gram(self.coefficients(of_points.root), of_points.own * self._factors**2)
         turned = self.coefficients(of_points).swapaxes(-1, -2)
         return self.coefficients(turned, out=turned).swapaxes(-1, -2)
 
