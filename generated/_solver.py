@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import cycle
-from types import FunctionType, ModuleType
+from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -680,200 +680,80 @@ def gamma_by_quadrature(a: Any, x: Any, log_x: Any) -> Any:
     )
 
 
-# --- The linear algebra of a Newton step.
-
-_SINGULAR = 1e-14  # a pivot this small, relative to its diagonal element, is rounding error
-_MOST_LOOPED = 16
+# --- Symmetric matrices over a factor's many levels, held in memory that is linear in the levels.
 
 
-def row_dot(matrix: Array, row: int, vector: Array) -> float:
-    return matrix[row].dot(vector)
+class Implicit(np.lib.mixins.NDArrayOperatorsMixin):
+    whole: Any
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return self.whole.astype(dtype or float, copy=bool(copy))
+
+    def __getitem__(self, place: Any) -> Any:
+        return self.whole[place]
+
+    def __reduce__(self) -> Any:
+        return self.whole.__reduce__()
+
+    def __len__(self) -> int:
+        return len(self.diagonal())
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self.whole, name)
 
 
-def _restrict(value: float, gradient: Any, hessian: Any, free: Any) -> bool:
-    check = value * 0.0
-    for i in range(len(free)):
-        if not free[i]:
-            gradient[i] = 0.0
-            for j in range(len(free)):
-                hessian[i, j] = hessian[j, i] = -1.0 if i == j else 0.0
-    for i in range(len(free)):
-        check += gradient[i] * 0.0
-        for j in range(i + 1):
-            check += hessian[i, j] * 0.0
-    return check == 0.0
+class Bordered(Implicit):
+    """Diagonal among the `lone` coordinates.
 
-
-def _factorise(hessian: Any, scale: Any, damping: float, factor: Any) -> bool:
-    """The Cholesky factor, mirrored, with reciprocals on its diagonal."""
-    for i in range(len(scale)):
-        square = 0.0
-        for j in range(i):
-            total = 0.0
-            for k in range(j):
-                total += factor[j, k] * factor[i, k]
-            factor[i, j] = factor[j, i] = entry = (-hessian[i, j] - total) * factor[j, j]
-            square += entry * entry
-        diagonal = damping * scale[i] - hessian[i, i]
-        pivot = diagonal - square
-        if not (pivot > 0.0 and pivot > _SINGULAR * diagonal):
-            return False
-        factor[i, i] = 1.0 / math.sqrt(pivot)
-    return True
-
-
-def _substitute(factor: Any, vector: Any, result: Any) -> float:
-    size, square = len(vector), 0.0
-    for i in range(size):
-        total = 0.0
-        for k in range(i):
-            total += factor[i, k] * result[k]
-        result[i] = entry = (vector[i] - total) * factor[i, i]
-        square += entry * entry
-    for i in range(size - 1, -1, -1):
-        total = 0.0
-        for k in range(i + 1, size):
-            total += factor[i, k] * result[k]
-        result[i] = (result[i] - total) * factor[i, i]
-    return square
-
-
-def _invert(factor: Any, free: Any, unit: Any, covariance: Any) -> None:
-    for i in range(len(free)):
-        for j in range(len(free)):
-            unit[j] = 1.0 if i == j and free[i] else 0.0
-        _substitute(factor, unit, covariance[i])
-
-
-class Elimination:
-    """The information's inverse, as a diagonal plus root' * root.
-
-    Like the looped factor, it has the reciprocal of each pivot's square root at [i, i].
+    `table` has the whole column of each other coordinate, and last the lone ones' diagonal.
     """
 
-    def __init__(self, size: int) -> None:
-        self._pivots, self._own, self._root = np.ones(size), np.zeros(size), np.zeros((0, size))
-        self._rounds: list[Array] = []
+    def __init__(self, lone: Array, table: Array | None = None) -> None:
+        self.lone, self.rest = lone, np.flatnonzero(~lone)
+        self.table = np.zeros((lone.size, self.rest.size + 1)) if table is None else table
+        self.columns = np.where(lone, self.rest.size, np.cumsum(~lone) - 1)  # by coordinate
 
-    def __getitem__(self, place: tuple[int, int]) -> float:
-        return float(self._pivots[place[0]])
+    def __setitem__(self, everything: slice, other: "Bordered") -> None:
+        self.table[everything] = other.table
 
-    def factorise(self, hessian: Array, scale: Array, damping: float) -> bool:
-        if not damping:
-            self._rounds = []  # a new Hessian; damped tries of it share its pattern
-        diagonal = damping * scale - hessian.diagonal()
-        least, places = np.maximum(_SINGULAR * diagonal, 0.0), np.arange(scale.size)
-        self._own[:] = 0.0
-        root = self._eliminated(hessian, diagonal, least, places, 0)
-        if root is not None:
-            self._root = root
-        return root is not None
+    def diagonal(self) -> Array:
+        return self.table[np.arange(self.lone.size), self.columns]
 
-    def _eliminated(
-        self, hessian: Array, diagonal: Array, least: Array, places: Array, depth: int
-    ) -> Array | None:
-        """The root for some coordinates. `diagonal` stands in for the Hessian's, negated."""
-        if depth == len(self._rounds):
-            self._rounds.append(_unlinked(hessian))
-        lone, rest = self._rounds[depth], ~self._rounds[depth]
-        if 4 * lone.sum() <= lone.size or lone.size <= _MOST_LOOPED:
-            return self._dense(hessian, diagonal, least, places)
-        pivots = diagonal[lone]
-        if not (pivots > least[lone]).all():
-            return None
-        self._pivots[places[lone]] = pivots**-0.5
-        rows = hessian[rest]
-        ratios = rows[:, lone] / pivots
-        update = ratios @ rows[:, lone].T
-        remaining = diagonal[rest] - update.diagonal()
-        inner = self._eliminated(
-            rows[:, rest] + update, remaining, least[rest], places[rest], depth + 1
-        )
-        if inner is None:
-            return None
-        root = np.empty((len(inner), lone.size))
-        root[:, rest], root[:, lone] = inner, inner @ ratios
-        if depth:
-            return np.vstack([root, np.eye(lone.size)[lone] / np.sqrt(pivots)[:, None]])
-        self._own[lone] = 1 / pivots
-        return root
+    def dot(self, vector: Array) -> Array:
+        product = self.table[:, :-1] @ vector[self.rest] + self.table[:, -1] * vector
+        product[self.rest] = vector @ self.table[:, :-1]
+        return product
 
-    def _dense(self, hessian: Array, diagonal: Array, least: Array, places: Array) -> Array | None:
-        information = -hessian
-        np.fill_diagonal(information, diagonal)
-        try:
-            lower = np.linalg.cholesky(information)
-        except np.linalg.LinAlgError:
-            return None
-        roots = lower.diagonal()
-        if not (roots**2 > least).all():
-            return None
-        self._pivots[places] = 1 / roots
-        return np.linalg.inv(lower / roots[:, None]) / roots
+    def held(self, held: Array) -> Array:
+        """The table, once some coordinates have the rows and columns of minus the identity."""
+        self.table[held] = self.table[:, self.columns[held[~self.lone[held]]]] = 0.0
+        self.table[held, self.columns[held]] = -1.0
+        return self.table
 
-    def substitute(self, vector: Array, result: Array) -> float:
-        half = self._root @ vector
-        result[:] = half @ self._root + self._own * vector
-        return float(half @ half + self._own * vector @ vector)
-
-    def invert(self, free: Array, covariance: Array) -> None:
-        np.matmul(self._root.T, self._root, out=covariance)
-        np.fill_diagonal(covariance, (covariance.diagonal() + self._own) * free)
+    @lazy_attribute
+    def whole(self) -> Array:
+        matrix = np.diag(self.table[:, -1])
+        matrix[:, self.rest] = self.table[:, :-1]
+        matrix[self.rest] = self.table[:, :-1].T
+        return matrix
 
 
-def _unlinked(hessian: Array) -> Array:
-    """Coordinates of which no two meet in the Hessian, chosen from the least linked upward."""
-    links = hessian != 0
-    chosen, barred = np.zeros((2, len(links)), dtype=bool)
-    for i in np.argsort(links.sum(1, dtype=np.int32), kind="stable").tolist():
-        if not barred[i]:
-            chosen[i] = True
-            barred |= links[i]
-    return chosen
+class Gram(Implicit):
+    """root' * root, plus `own` on the diagonal: the inverse of a `Bordered` has a short root."""
 
+    def __init__(self, root: Array, own: Array) -> None:
+        self.root, self.own = root, own
 
-def work_matrices(size: int) -> Array:
-    """Two Hessians, and room for a looped factor."""
-    return np.zeros((2 + (size <= _MOST_LOOPED), size, size))
+    def diagonal(self) -> Array:
+        return np.einsum("ij,ij->j", self.root, self.root) + self.own
 
-
-def factor_space(matrix: Array) -> Any:
-    """Where `factorise` keeps its work: in the last of the matrices, or apart from them."""
-    return Elimination(len(matrix)) if len(matrix) > _MOST_LOOPED else matrix.data
-
-
-def restrict(value: float, gradient: Array, hessian: Array, free: Array) -> bool:
-    """Make held coordinates inert, and say whether all that remains is finite."""
-    if free.size <= _MOST_LOOPED:
-        return _restrict(float(value), gradient.data, hessian.data, free.data)
-    held = np.flatnonzero(~free)
-    gradient[held] = hessian[held] = hessian[:, held] = 0.0
-    hessian[held, held] = -1.0
-    return bool(math.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all())
-
-
-def factorise(hessian: Array, scale: Array, damping: float, factor: Any) -> bool:
-    """Factorise the damped information, and say whether it is positive definite."""
-    if type(factor) is Elimination:
-        return factor.factorise(hessian, scale, damping)
-    return _factorise(hessian.data, scale.data, damping, factor)
-
-
-def substitute(factor: Any, vector: Array, result: Array) -> float:
-    """Solve with the factor, and return vector' * inverse * vector."""
-    if type(factor) is Elimination:
-        return factor.substitute(vector, result)
-    return _substitute(factor, vector.data, result.data)
-
-
-def invert(factor: Any, free: Array, unit: Array, covariance: Array) -> None:
-    if type(factor) is Elimination:
-        return factor.invert(free, covariance)
-    return _invert(factor, free.data, unit.data, [row.data for row in covariance])
-
-
-def copy_matrix(source: Array, target: Array) -> None:
-    target[:] = source
+    @lazy_attribute
+    def whole(self) -> Array:
+        matrix = self.root.T @ self.root
+        np.fill_diagonal(matrix, self.diagonal())
+        return matrix
 
 
 # --- Numbers that carry their rounding error through any kernel.
@@ -1247,174 +1127,242 @@ def refuse(bad: Array, values: Array, column: str, problem: str, rows: Any = Non
         raise DataError(f"{shown} {problem}", first if rows is None else int(rows[first]), column)
 
 
-# --- Newton's method with a trust region. Every test in it is free of units.
+# --- The linear algebra of a Newton step.
 
-CONVERGED, DOUBTFUL, STOPPED, OUT_OF_STEPS, UNDEFINED = range(5)  # DOUBTFUL: converged, but oddly
-WORK_VECTORS, WORK_MATRICES = 6, 3
-LARGEST_LINK = 700.0  # whose exponential is still a number
-SETTLED = 1e-9  # squared standard errors from the maximum
-SQUARED_CURVATURE_ERROR = 1e-18  # relative, between the last point evaluated and the maximum
-_USUAL_STEPS = 30
-_USUAL_INFLATION = 1e7  # of a variance, by the other coordinates
-_USUAL_LINK_VARIANCE = 30.0**2
-_LINK_REACH = 4.0  # the longest first step in a log or logit
+_SINGULAR = 1e-14  # a pivot this small, relative to its diagonal element, is rounding error
+_MOST_LOOPED = 16
 
 
-def evaluate_into(objective: Any, point: Array, gradient: Array, hessian: Array) -> float:
-    value, gradient[:], hessian[:] = objective.evaluate(point)
-    return value
+def coordinates(size: int) -> Any:
+    """Each of a few coordinates, or one slice of many. The next functions serve for either."""
+    return range(size) if size <= _MOST_LOOPED else (slice(None),)
 
 
-def _extent(step: Array, scale: Array, linked: Array) -> tuple[float, float]:
-    """A step's length in the trust region's metric, and its longest move in a log or logit."""
-    square = longest = 0.0
-    for i in range(step.size):
-        square += scale[i] * step[i] * step[i]
-        if linked[i]:
-            longest = max(longest, abs(step[i]))
-    return math.sqrt(square), longest
+def summed(values: Any) -> float:
+    return values.sum() if type(values) is np.ndarray else values
 
 
-def _has_converged(
-    decrement: float, previous: float, drift: float, noise: float, weight: float
-) -> bool:
-    """`decrement` is the squared distance to the maximum, in standard errors.
-
-    It also shrinks on the way to a maximum at infinity, but there the curvature keeps collapsing.
-    So `drift`, the curvature's relative change over the last step, must be small as well.
-    """
-    if drift > 0.05:
-        return False
-    if decrement <= noise or (decrement < 1e-9 and decrement > 0.1 * previous and drift < 1e-3):
-        return True  # as close as rounding allows
-    is_near = decrement < min(1e-6, 1e-15 * weight)
-    return is_near and drift * drift * decrement <= SQUARED_CURVATURE_ERROR * previous
+def largest(values: Any) -> float:
+    return values.max() if type(values) is np.ndarray else values
 
 
-def climb(
-    objective: Any,
-    point: Array,
-    free: Array,
-    linked: Array,
-    floor: Array,
-    weight: float,
-    limit: int,
-    vectors: Array,
-    matrices: Array,
-) -> tuple[int, float, int]:
-    """Move `point` uphill, and return the outcome, the log-likelihood and the steps taken.
+def larger(one: Any, other: Any) -> Any:
+    return np.maximum(one, other) if type(one) is np.ndarray else max(one, other)
 
-    The gradient and Hessian are left in vectors[0] and matrices[0]; on convergence, the
-    covariance in matrices[1]. `floor` is the least scale of each coordinate in the trust region,
-    and `weight` the number of units.
-    """
-    gradient, trial_gradient, trial, step = vectors[0], vectors[1], vectors[2], vectors[3]
-    scale, pivots = vectors[4], vectors[5]
-    hessian, trial_hessian, factor = matrices[0], matrices[1], factor_space(matrices[-1])
-    size = point.size
-    value = evaluate_into(objective, point, gradient, hessian)
-    if not restrict(value, gradient, hessian, free):
-        return UNDEFINED, -math.inf, 0
-    radius = previous = math.inf
-    reach, stretch, damping, idle = _LINK_REACH, 1.0, 1e-3, 0
+
+def only(flags: Any, values: Any) -> Any:
+    return np.where(flags, values, 0.0) if type(flags) is np.ndarray else values if flags else 0.0
+
+
+def on_diagonal(matrix: Any, at: Any) -> Any:
+    return matrix[at, at] if type(at) is int else matrix.diagonal()
+
+
+def row_dot(matrix: Any, at: Any, vector: Array) -> Any:
+    return (matrix[at] if type(at) is int else matrix).dot(vector)
+
+
+def _restrict(value: float, gradient: Any, hessian: Any, free: Any) -> bool:
+    check = value * 0.0
+    for i in range(len(free)):
+        if not free[i]:
+            gradient[i] = 0.0
+            for j in range(len(free)):
+                hessian[i, j] = hessian[j, i] = -1.0 if i == j else 0.0
+    for i in range(len(free)):
+        check += gradient[i] * 0.0
+        for j in range(i + 1):
+            check += hessian[i, j] * 0.0
+    return check == 0.0
+
+
+def _factorise(hessian: Any, scale: Any, damping: float, factor: Any) -> bool:
+    """The Cholesky factor, mirrored, with reciprocals on its diagonal."""
+    for i in range(len(scale)):
+        square = 0.0
+        for j in range(i):
+            total = 0.0
+            for k in range(j):
+                total += factor[j, k] * factor[i, k]
+            factor[i, j] = factor[j, i] = entry = (-hessian[i, j] - total) * factor[j, j]
+            square += entry * entry
+        diagonal = damping * scale[i] - hessian[i, i]
+        pivot = diagonal - square
+        if not (pivot > 0.0 and pivot > _SINGULAR * diagonal):
+            return False
+        factor[i, i] = 1.0 / math.sqrt(pivot)
+    return True
+
+
+def _substitute(factor: Any, vector: Any, result: Any) -> float:
+    size, square = len(vector), 0.0
     for i in range(size):
-        scale[i], pivots[i] = 0.0, 1.0
-
-    for iteration in range(limit):
-        noise = slope = drift = 0.0
-        for i in range(size):
-            curvature = abs(hessian[i, i])
-            noise += curvature * (4e-16 * point[i]) ** 2 if free[i] else 0.0
-            least = abs(gradient[i]) / reach if linked[i] else 0.0
-            scale[i] = max(curvature, least, floor[i], 0.5 * scale[i])
-            if scale[i] == 0.0:
-                scale[i] = max(gradient[i] ** 2, 1e-300)
-            slope += gradient[i] * (gradient[i] / scale[i])
-        noise = min(noise, 1e-2)
-
-        is_newton = factorise(hessian, scale, 0.0, factor)
-        decrement = substitute(factor, gradient, step) if is_newton else math.inf
-        if is_newton:
-            for i in range(size):
-                drift = max(drift, abs(factor[i, i] / pivots[i] - 1.0))
-                pivots[i] = factor[i, i]
-            if previous < math.inf and _has_converged(decrement, previous, drift, noise, weight):
-                for i in range(size):
-                    point[i] += step[i]
-                invert(factor, free, trial, trial_hessian)
-                is_odd = iteration > _USUAL_STEPS or noise > 1e-4
-                is_odd = is_odd or _is_loose(point, linked, hessian, trial_hessian)
-                return DOUBTFUL if is_odd else CONVERGED, value + decrement / 2, iteration
-        if idle > 4:
-            return STOPPED, value, iteration
-
-        length, longest = _extent(step, scale, linked)
-        is_settled = decrement < max(noise, SETTLED)
-        is_newton = is_newton and (length <= radius or is_settled) and longest <= reach
-        if not is_newton:
-            radius = math.sqrt(max(weight, slope)) if radius == math.inf else radius
-            damping, stretch = max(damping / 64, 1e-15), 1.0
-            while True:
-                if factorise(hessian, scale, damping, factor):
-                    substitute(factor, gradient, step)
-                    length, longest = _extent(step, scale, linked)
-                    if length <= radius and longest <= reach:
-                        break
-                damping *= 2.0
-                if damping > 1e200:
-                    return STOPPED, value, iteration
-
-        predicted = 0.0
-        for i in range(size):
-            predicted += step[i] * (gradient[i] + row_dot(hessian, i, step) / 2)
-            trial[i] = point[i] + stretch * step[i]
-        trial_value = evaluate_into(objective, trial, trial_gradient, trial_hessian)
-        gain, onward = trial_value - value, 0.0
-        if restrict(trial_value, trial_gradient, trial_hessian, free):
-            for i in range(size):
-                onward += trial_gradient[i] * step[i]
-            blur = 1e-5 + 1e-13 * abs(value) + 10 * math.sqrt(noise)
-            if predicted < blur and abs(gain) < blur:
-                # The values may differ by rounding alone; the slopes at the two ends do not.
-                gain = onward / 2
-                for i in range(size):
-                    gain += gradient[i] * step[i] / 2
-                gain = predicted if is_newton and is_settled else gain
-        else:
-            gain = -math.inf
-
-        idle = idle + 1 if predicted < 1e-11 else 0
-        previous = math.inf
-        if not gain >= 1e-4 * predicted:
-            radius, reach = (length / 4 if stretch == 1.0 else radius), _LINK_REACH
-            stretch = 1.0
-            continue
-        if gain < 0.25 * predicted:
-            radius = length / 2
-        elif gain > 0.75 * predicted:
-            radius, reach = max(radius, 3 * length), max(reach, 2 * longest)
-        previous = decrement if is_newton and stretch == 1.0 else math.inf
-        # Far down an exponential wall, a Newton step climbs just one unit of its exponent.
-        stretch = 2 * stretch if is_newton and onward > 0 and decrement > 8 * weight else 1.0
-        value = trial_value
-        for i in range(size):
-            point[i], gradient[i] = trial[i], trial_gradient[i]
-        copy_matrix(trial_hessian, hessian)
-    return OUT_OF_STEPS, value, limit
+        total = 0.0
+        for k in range(i):
+            total += factor[i, k] * result[k]
+        result[i] = entry = (vector[i] - total) * factor[i, i]
+        square += entry * entry
+    for i in range(size - 1, -1, -1):
+        total = 0.0
+        for k in range(i + 1, size):
+            total += factor[i, k] * result[k]
+        result[i] = (result[i] - total) * factor[i, i]
+    return square
 
 
-def _is_loose(point: Array, linked: Array, hessian: Array, covariance: Array) -> bool:
-    for i in range(point.size):
-        if covariance[i, i] * hessian[i, i] < -_USUAL_INFLATION:
-            return True
-        if linked[i] and (covariance[i, i] > _USUAL_LINK_VARIANCE or abs(point[i]) > LARGEST_LINK):
-            return True
-    return False
+def _invert(factor: Any, free: Any, unit: Any, covariance: Any) -> None:
+    for i in range(len(free)):
+        for j in range(len(free)):
+            unit[j] = 1.0 if i == j and free[i] else 0.0
+        _substitute(factor, unit, covariance[i])
+    for i in range(len(free)):
+        unit[i] = covariance[i][i]
+
+
+class Elimination:
+    """The information's inverse, as a diagonal plus root' * root.
+
+    Like the looped factor, it has the reciprocal of each pivot's square root on its diagonal.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._pivots, self._own, self._root = np.ones(size), np.zeros(size), np.zeros((0, size))
+        self._rounds: list[Array] = []
+
+    def diagonal(self) -> Array:
+        return self._pivots
+
+    def factorise(self, hessian: Any, scale: Array, damping: float) -> bool:
+        if not damping:
+            self._rounds = []  # a new Hessian; damped tries of it share its pattern
+        diagonal = damping * scale - hessian.diagonal()
+        least, places = np.maximum(_SINGULAR * diagonal, 0.0), np.arange(scale.size)
+        self._own[:] = 0.0
+        root = self._eliminated(hessian, diagonal, least, places, 0)
+        if root is not None:
+            self._root = root
+        return root is not None
+
+    def _eliminated(
+        self, hessian: Any, diagonal: Array, least: Array, places: Array, depth: int
+    ) -> Array | None:
+        """The root for some coordinates. `diagonal` stands in for the Hessian's, negated."""
+        if depth == len(self._rounds):
+            self._rounds.append(hessian.lone if type(hessian) is Bordered else _unlinked(hessian))
+        lone, rest = self._rounds[depth], ~self._rounds[depth]
+        if 4 * lone.sum() <= lone.size or lone.size <= _MOST_LOOPED:
+            return self._dense(hessian, diagonal, least, places)
+        pivots = diagonal[lone]
+        if not (pivots > least[lone]).all():
+            return None
+        self._pivots[places[lone]] = pivots**-0.5
+        rows = hessian.table[:, :-1].T if type(hessian) is Bordered else hessian[rest]
+        ratios = rows[:, lone] / pivots
+        update = ratios @ rows[:, lone].T
+        remaining = diagonal[rest] - update.diagonal()
+        inner = self._eliminated(
+            rows[:, rest] + update, remaining, least[rest], places[rest], depth + 1
+        )
+        if inner is None:
+            return None
+        root = np.empty((len(inner), lone.size))
+        root[:, rest], root[:, lone] = inner, inner @ ratios
+        if depth:
+            return np.vstack([root, np.eye(lone.size)[lone] / np.sqrt(pivots)[:, None]])
+        self._own[lone] = 1 / pivots
+        return root
+
+    def _dense(self, hessian: Array, diagonal: Array, least: Array, places: Array) -> Array | None:
+        information = -hessian
+        np.fill_diagonal(information, diagonal)
+        try:
+            lower = np.linalg.cholesky(information)
+        except np.linalg.LinAlgError:
+            return None
+        roots = lower.diagonal()
+        if not (roots**2 > least).all():
+            return None
+        self._pivots[places] = 1 / roots
+        return np.linalg.inv(lower / roots[:, None]) / roots
+
+    def substitute(self, vector: Array, result: Array) -> float:
+        half = self._root @ vector
+        result[:] = half @ self._root + self._own * vector
+        return float(half @ half + self._own * vector @ vector)
+
+    def inverse(self, free: Array) -> Gram:
+        return Gram(self._root * free, self._own * free)
+
+
+def _unlinked(hessian: Array) -> Array:
+    """Coordinates of which no two meet in the Hessian, chosen from the least linked upward."""
+    links = hessian != 0
+    chosen, barred = np.zeros((2, len(links)), dtype=bool)
+    for i in np.argsort(links.sum(1, dtype=np.int32), kind="stable").tolist():
+        if not barred[i]:
+            chosen[i] = True
+            barred |= links[i]
+    return chosen
+
+
+def work_matrices(size: int) -> Array:
+    """Two Hessians, and room for a looped factor."""
+    return np.zeros((2 + (size <= _MOST_LOOPED), size, size))
+
+
+def factor_space(matrix: Any) -> Any:
+    """Where `factorise` keeps its work: in the last of the matrices, or apart from them."""
+    if type(matrix) is Elimination:
+        return matrix
+    return Elimination(len(matrix)) if len(matrix) > _MOST_LOOPED else matrix.data
+
+
+def restrict(value: float, gradient: Array, hessian: Any, free: Array) -> bool:
+    """Make held coordinates inert, and say whether all that remains is finite."""
+    if free.size <= _MOST_LOOPED:
+        return _restrict(float(value), gradient.data, hessian.data, free.data)
+    held = np.flatnonzero(~free)
+    gradient[held] = 0.0
+    if type(hessian) is Bordered:
+        hessian = hessian.held(held)
+    else:
+        hessian[held] = hessian[:, held] = 0.0
+        hessian[held, held] = -1.0
+    return bool(math.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all())
+
+
+def factorise(hessian: Array, scale: Array, damping: float, factor: Any) -> bool:
+    """Factorise the damped information, and say whether it is positive definite."""
+    if type(factor) is Elimination:
+        return factor.factorise(hessian, scale, damping)
+    return _factorise(hessian.data, scale.data, damping, factor)
+
+
+def substitute(factor: Any, vector: Array, result: Array) -> float:
+    """Solve with the factor, and return vector' * inverse * vector."""
+    if type(factor) is Elimination:
+        return factor.substitute(vector, result)
+    return _substitute(factor, vector.data, result.data)
+
+
+def invert(factor: Any, free: Array, unit: Array, covariance: Any) -> None:
+    """The variances are left in `unit`. A `Bordered` cannot hold the rest: ask the factor."""
+    if type(factor) is not Elimination:
+        return _invert(factor, free.data, unit.data, [row.data for row in covariance])
+    inverse = factor.inverse(free)
+    unit[:] = inverse.diagonal()
+    if type(covariance) is not Bordered:
+        covariance[:] = inverse.whole
+
+
+def copy_matrix(source: Array, target: Array) -> None:
+    target[:] = source
 
 
 # --- The coordinates that the solver works in, and how they map to named coefficients.
 
 _ROWS_FOR_SCALE = 2048
+MOST_WHOLE = 100  # coefficients. Past this, a step's algebra is in NumPy, and may skip zeros.
 MOST_FUSED = 12  # coefficients. Up to here one loop holds every sum, and reads a factor as columns.
 
 
@@ -1537,6 +1485,15 @@ class Design:
         return np.array([slot for run in runs for slot in run], dtype=np.intp)
 
     @lazy_attribute
+    def lone(self) -> Array | None:
+        """The coordinates of the widest coded term, if they are many. No two share a row."""
+        if not self.coded or self.size <= MOST_WHOLE:
+            return None
+        lone = np.zeros(self.size, dtype=bool)
+        lone[max((at for _, at in self.coded_at), key=lambda at: at.stop - at.start)] = True
+        return lone if 4 * lone.sum() > self.size else None
+
+    @lazy_attribute
     def plain_standards(self) -> Array:
         """The centres and the scales of the plain columns."""
         return np.array([self.centres, self.scales]).take(self.plain_slots - len(self.params), 1)
@@ -1555,10 +1512,12 @@ class Design:
             )
         return values
 
-    def covariance(self, of_points: Array) -> Array:
+    def covariance(self, of_points: Any) -> Any:
         """The coefficients' covariance, by coordinate. It is a new array."""
         if not self.labels:
             return of_points.copy()
+        if type(of_points) is Gram:  # whose own diagonal is of coded terms, which are not centred
+            return Gram(self.coefficients(of_points.root), of_points.own * self._factors**2)
         turned = self.coefficients(of_points).swapaxes(-1, -2)
         return self.coefficients(turned, out=turned).swapaxes(-1, -2)
 
@@ -1830,6 +1789,169 @@ def typical_times(kernels: Kernels, life: Mapping[str, Array]) -> Array:
     )
 
 
+# --- Newton's method with a trust region. Every test in it is free of units.
+
+CONVERGED, DOUBTFUL, STOPPED, OUT_OF_STEPS, UNDEFINED = range(5)  # DOUBTFUL: converged, but oddly
+WORK_VECTORS, WORK_MATRICES = 6, 3
+LARGEST_LINK = 700.0  # whose exponential is still a number
+SETTLED = 1e-9  # squared standard errors from the maximum
+SQUARED_CURVATURE_ERROR = 1e-18  # relative, between the last point evaluated and the maximum
+_USUAL_STEPS = 30
+_USUAL_INFLATION = 1e7  # of a variance, by the other coordinates
+_USUAL_LINK_VARIANCE = 30.0**2
+_LINK_REACH = 4.0  # the longest first step in a log or logit
+
+
+def evaluate_into(objective: Any, point: Array, gradient: Array, hessian: Array) -> float:
+    value, gradient[:], hessian[:] = objective.evaluate(point)
+    return value
+
+
+def _extent(step: Array, scale: Array, linked: Array) -> tuple[float, float]:
+    """A step's length in the trust region's metric, and its longest move in a log or logit."""
+    square = longest = 0.0
+    for i in coordinates(step.size):
+        square += summed(scale[i] * step[i] * step[i])
+        longest = max(longest, largest(only(linked[i], abs(step[i]))))
+    return math.sqrt(square), longest
+
+
+def _has_converged(
+    decrement: float, previous: float, drift: float, noise: float, weight: float
+) -> bool:
+    """`decrement` is the squared distance to the maximum, in standard errors.
+
+    It also shrinks on the way to a maximum at infinity, but there the curvature keeps collapsing.
+    So `drift`, the curvature's relative change over the last step, must be small as well.
+    """
+    if drift > 0.05:
+        return False
+    if decrement <= noise or (decrement < 1e-9 and decrement > 0.1 * previous and drift < 1e-3):
+        return True  # as close as rounding allows
+    is_near = decrement < min(1e-6, 1e-15 * weight)
+    return is_near and drift * drift * decrement <= SQUARED_CURVATURE_ERROR * previous
+
+
+def climb(
+    objective: Any,
+    point: Array,
+    free: Array,
+    linked: Array,
+    floor: Array,
+    weight: float,
+    limit: int,
+    vectors: Array,
+    matrices: Array,
+) -> tuple[int, float, int]:
+    """Move `point` uphill, and return the outcome, the log-likelihood and the steps taken.
+
+    The gradient and Hessian are left in vectors[0] and matrices[0]; on convergence, the
+    covariance in matrices[1]. `floor` is the least scale of each coordinate in the trust region,
+    and `weight` the number of units.
+    """
+    gradient, trial_gradient, trial, step = vectors[0], vectors[1], vectors[2], vectors[3]
+    scale, pivots = vectors[4], vectors[5]
+    hessian, trial_hessian, factor = matrices[0], matrices[1], factor_space(matrices[-1])
+    size = point.size
+    value = evaluate_into(objective, point, gradient, hessian)
+    if not restrict(value, gradient, hessian, free):
+        return UNDEFINED, -math.inf, 0
+    radius = previous = math.inf
+    reach, stretch, damping, idle = _LINK_REACH, 1.0, 1e-3, 0
+    for i in coordinates(size):
+        scale[i], pivots[i] = 0.0, 1.0
+
+    for iteration in range(limit):
+        noise = slope = drift = 0.0
+        for i in coordinates(size):
+            curvature = abs(on_diagonal(hessian, i))
+            noise += summed(only(free[i], curvature * (4e-16 * point[i]) ** 2))
+            least = only(linked[i], abs(gradient[i]) / reach)
+            known = larger(larger(curvature, least), larger(floor[i], 0.5 * scale[i]))
+            scale[i] = known + only(known == 0.0, larger(gradient[i] ** 2, 1e-300))
+            slope += summed(gradient[i] * (gradient[i] / scale[i]))
+        noise = min(noise, 1e-2)
+
+        is_newton = factorise(hessian, scale, 0.0, factor)
+        decrement = substitute(factor, gradient, step) if is_newton else math.inf
+        if is_newton:
+            for i in coordinates(size):
+                drift = max(drift, largest(abs(on_diagonal(factor, i) / pivots[i] - 1.0)))
+                pivots[i] = on_diagonal(factor, i)
+            if previous < math.inf and _has_converged(decrement, previous, drift, noise, weight):
+                for i in coordinates(size):
+                    point[i] += step[i]
+                invert(factor, free, trial, trial_hessian)
+                is_odd = iteration > _USUAL_STEPS or noise > 1e-4
+                is_odd = is_odd or _is_loose(point, linked, hessian, trial)
+                return DOUBTFUL if is_odd else CONVERGED, value + decrement / 2, iteration
+        if idle > 4:
+            return STOPPED, value, iteration
+
+        length, longest = _extent(step, scale, linked)
+        is_settled = decrement < max(noise, SETTLED)
+        is_newton = is_newton and (length <= radius or is_settled) and longest <= reach
+        if not is_newton:
+            radius = math.sqrt(max(weight, slope)) if radius == math.inf else radius
+            damping, stretch = max(damping / 64, 1e-15), 1.0
+            while True:
+                if factorise(hessian, scale, damping, factor):
+                    substitute(factor, gradient, step)
+                    length, longest = _extent(step, scale, linked)
+                    if length <= radius and longest <= reach:
+                        break
+                damping *= 2.0
+                if damping > 1e200:
+                    return STOPPED, value, iteration
+
+        predicted = 0.0
+        for i in coordinates(size):
+            predicted += summed(step[i] * (gradient[i] + row_dot(hessian, i, step) / 2))
+            trial[i] = point[i] + stretch * step[i]
+        trial_value = evaluate_into(objective, trial, trial_gradient, trial_hessian)
+        gain, onward = trial_value - value, 0.0
+        if restrict(trial_value, trial_gradient, trial_hessian, free):
+            for i in coordinates(size):
+                onward += summed(trial_gradient[i] * step[i])
+            blur = 1e-5 + 1e-13 * abs(value) + 10 * math.sqrt(noise)
+            if predicted < blur and abs(gain) < blur:
+                # The values may differ by rounding alone; the slopes at the two ends do not.
+                gain = onward / 2
+                for i in coordinates(size):
+                    gain += summed(gradient[i] * step[i]) / 2
+                gain = predicted if is_newton and is_settled else gain
+        else:
+            gain = -math.inf
+
+        idle = idle + 1 if predicted < 1e-11 else 0
+        previous = math.inf
+        if not gain >= 1e-4 * predicted:
+            radius, reach = (length / 4 if stretch == 1.0 else radius), _LINK_REACH
+            stretch = 1.0
+            continue
+        if gain < 0.25 * predicted:
+            radius = length / 2
+        elif gain > 0.75 * predicted:
+            radius, reach = max(radius, 3 * length), max(reach, 2 * longest)
+        previous = decrement if is_newton and stretch == 1.0 else math.inf
+        # Far down an exponential wall, a Newton step climbs just one unit of its exponent.
+        stretch = 2 * stretch if is_newton and onward > 0 and decrement > 8 * weight else 1.0
+        value = trial_value
+        for i in coordinates(size):
+            point[i], gradient[i] = trial[i], trial_gradient[i]
+        copy_matrix(trial_hessian, hessian)
+    return OUT_OF_STEPS, value, limit
+
+
+def _is_loose(point: Array, linked: Array, hessian: Array, variances: Array) -> bool:
+    for i in coordinates(point.size):
+        is_inflated = variances[i] * on_diagonal(hessian, i) < -_USUAL_INFLATION
+        is_far = (variances[i] > _USUAL_LINK_VARIANCE) | (abs(point[i]) > LARGEST_LINK)
+        if largest(is_inflated | (linked[i] & is_far)):
+            return True
+    return False
+
+
 # --- Group rows by kind, once, and do the work that depends on data alone.
 
 VECTOR_ROWS = 8  # compiled loops read whole vectors, so arrays end with this many spare elements
@@ -1932,7 +2054,7 @@ def describe_row(kernels: Kernels, rows: Rows, row: int) -> str:
 
 # --- A model bound to data: what the solver climbs.
 
-PART_ROWS = 65_536  # the fixed unit of work for a thread
+PART_ROWS = 65_536  # the most in one piece of a thread's work
 SMALL_ROWS = 8192  # up to here, a Newton step in Python costs more than a compiled pass
 _NUMPY_BLOCK_ROWS = 4096  # small enough for a kernel's temporaries to stay in cache
 
@@ -1990,10 +2112,11 @@ class Problem:
     @lazy_attribute
     def parts(self) -> list[Part]:
         """The data, checked and prepared."""
-        starts = range(0, self.size, PART_ROWS)
-        return in_threads(
-            self.prepare, [slice(at, min(at + PART_ROWS, self.size)) for at in starts]
-        )
+        if 0 < self.size <= PART_ROWS:
+            return [self.prepare(slice(0, self.size))]
+        count = -(-self.size // PART_ROWS)
+        spans = [slice(self.size * k // count, self.size * (k + 1) // count) for k in range(count)]
+        return in_threads(self.prepare, spans)
 
     def check(self) -> None:
         """Raise for bad data. A climb that converges needs no such check: NaN would stop it."""
@@ -2038,11 +2161,20 @@ class Problem:
 
     def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
         size, point = self.design.size, start.copy()
-        vectors, matrices = np.zeros((WORK_VECTORS, size)), work_matrices(size)
-        floor = np.zeros(size) if floor is None else floor
+        vectors, floor = np.zeros((WORK_VECTORS, size)), np.zeros(size) if floor is None else floor
+        # A subclass with another `evaluate` has a Hessian of another pattern.
+        lone = self.design.lone if type(self).evaluate is Problem.evaluate else None
+        objective: Any = self
+        if lone is None:
+            matrices: Any = work_matrices(size)
+        else:
+            objective = SimpleNamespace(evaluate=self.sums)
+            matrices = [Bordered(lone), Bordered(lone), Elimination(size)]
         outcome, value, steps = climb(
-            self, point, free, self.design.linked, floor, self.weight, limit, vectors, matrices
+            objective, point, free, self.design.linked, floor, self.weight, limit, vectors, matrices
         )
+        if lone is not None and outcome <= DOUBTFUL:
+            matrices[1] = matrices[2].inverse(free)
         return Ascent(outcome, start, point, float(value), steps, vectors[0], *matrices[:2])
 
     def climb_each(self, starts: Array, free: Array, limit: int) -> Ascents:
@@ -2057,11 +2189,18 @@ class Problem:
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, with its gradient and Hessian in the solver's coordinates."""
+        value, gradient, hessian = self.sums(point)
+        return value, gradient, np.asarray(hessian)
+
+    def sums(self, point: Array) -> tuple[float, Array, Any]:
+        """The same, but the Hessian is `Bordered` if the design has lone coordinates."""
         design = self.design
         count, size = len(self.kernels.params), design.size
         layout = _hessian_layout(count)
         sums = np.zeros(layout.max() + 1)
-        gradient, hessian = np.zeros(size), np.zeros((size, size))
+        lean = None if design.lone is None else Bordered(design.lone)
+        gradient, hessian = np.zeros(size), np.zeros((size, size)) if lean is None else lean.table
+        columns = np.arange(size) if lean is None else lean.columns
         for weights, _, (block, coded), results in self._blocks(point, False):
             table = np.empty((sums.size, weights.size))
             for place, result in enumerate(results):
@@ -2072,14 +2211,22 @@ class Problem:
                 gradient[slots] += weighted @ table[1 + j]
                 hessian[slots, :count] += weighted @ table[layout[j]].T
                 for i, (other, others) in design.plain_at.items():
-                    hessian[slots, others] += (weighted * table[layout[j, i]]) @ block[other].T
+                    at = slice(first := columns[others.start], first + others.stop - others.start)
+                    hessian[slots, at] += (weighted * table[layout[j, i]]) @ block[other].T
             if coded:
-                _add_coded(design, coded, block, table * weights, gradient, hessian)
+                _add_coded(design, coded, block, table * weights, gradient, hessian, columns)
         gradient[:count], hessian[:count, :count] = sums[1 : 1 + count], sums[layout]
-        hessian[:count, count:] = hessian[count:, :count].T
+        # Mirror what was summed on one side alone. Lone rows have no mirror.
+        square = hessian if lean is None else hessian[lean.rest, :-1]
+        square[:count, count:] = square[count:, :count].T
         for _, slots in design.coded_at:
-            hessian[design.plain_slots, slots] = hessian[slots, design.plain_slots].T
-        return sums[0], gradient, hessian
+            if lean is None or not lean.lone[slots.start]:
+                plain, own = columns[design.plain_slots], columns[slots]
+                square[np.ix_(plain, own)] = square[np.ix_(own, plain)].T
+        if lean is None:
+            return sums[0], gradient, hessian
+        hessian[lean.rest, :-1] = square
+        return sums[0], gradient, lean
 
     def values(self, points: Array) -> Array:
         """The log-likelihood at many points at once; -inf where it is undefined."""
@@ -2143,9 +2290,13 @@ def _add_coded(
     table: Array,
     gradient: Array,
     hessian: Array,
+    columns: Array,
 ) -> None:
-    """The chain rule for coded terms. `table` has a kernel's results times the rows' weights."""
-    count = len(design.params)
+    """The chain rule for coded terms. `table` has a kernel's results times the rows' weights.
+
+    `columns` has each coordinate's column in `hessian`.
+    """
+    count, pitch = len(design.params), hessian.shape[1]
     layout, flat = _hessian_layout(count), hessian.reshape(-1)
     for number, (term, (j, slots)) in enumerate(zip(coded, design.coded_at, strict=True)):
         gradient[slots] += term.totals(table[1 + j])
@@ -2153,15 +2304,15 @@ def _add_coded(
             hessian[slots, i] += term.totals(table[layout[j, i]])
         for i, (own, others) in design.plain_at.items():
             for slot, x in enumerate(block[own], others.start):
-                hessian[slots, slot] += term.totals(table[layout[j, i]] * x)
+                hessian[slots, columns[slot]] += term.totals(table[layout[j, i]] * x)
         diagonal, entries = np.arange(slots.start, slots.stop), term.entries()
-        hessian[diagonal, diagonal] += term.totals(table[layout[j, j]] * entries)
+        hessian[diagonal, columns[slots]] += term.totals(table[layout[j, j]] * entries)
         for other, (i, others) in zip(coded[:number], design.coded_at, strict=False):
             crossed = table[layout[j, i]] * entries * other.entries()
             rows = slots.start + np.maximum(term.codes, 0).astype(np.intp)
-            columns = others.start + np.maximum(other.codes, 0).astype(np.intp)
-            np.add.at(flat, rows * design.size + columns, crossed)
-            np.add.at(flat, columns * design.size + rows, crossed)
+            across = others.start + np.maximum(other.codes, 0).astype(np.intp)
+            np.add.at(flat, rows * pitch + columns[across], crossed)
+            np.add.at(flat, across * pitch + columns[rows], crossed)
 
 
 UNIT_WEIGHTS = np.ones(_NUMPY_BLOCK_ROWS)
@@ -4522,7 +4673,7 @@ class Solution:
     status: str
     params: dict[str, float]
     se: dict[str, float]
-    cov: Array
+    cov: Any  # an array; with a factor of many levels, a `Gram` that reads like one
     loglik: float
     notes: tuple[str, ...] = ()
 
@@ -4550,8 +4701,12 @@ def _named(problem: Problem, maximum: Maximum, fix: Mapping[str, Any]) -> Soluti
     cov = design.covariance(ascent.covariance)
     # Taken before the slopes are squared, which overflows in extreme units.
     errors = np.sqrt(cov.diagonal()) * np.abs(slopes)
-    cov *= slopes
-    cov *= slopes[:, None]
+    if type(cov) is Gram:
+        cov.root *= slopes
+        cov = cov.whole if maximum.pinned else cov
+    else:
+        cov *= slopes
+        cov *= slopes[:, None]
     if maximum.is_slanted:
         pinned = list(maximum.pinned)
         values[pinned] = without_trace(problem, ascent.point, values)[pinned]
@@ -4562,7 +4717,8 @@ def _named(problem: Problem, maximum: Maximum, fix: Mapping[str, Any]) -> Soluti
     for name, value in fix.items():
         values[design.slots[name]] = value
     if design.covariates and (order := list(design.slots.values())) != list(range(design.size)):
-        values, errors, cov = values[order], errors[order], cov[np.ix_(order, order)]
+        values, errors, is_lean = values[order], errors[order], type(cov) is Gram
+        cov = Gram(cov.root[:, order], cov.own[order]) if is_lean else cov[np.ix_(order, order)]
     return Solution(
         "boundary" if maximum.pinned else "converged",
         dict(zip(design.slots, values.tolist(), strict=True)),
