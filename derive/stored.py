@@ -51,6 +51,7 @@ _HOMES = {
     "symbolic.theory.derivation": "Derivation Item",
     "symbolic.theory.estimator": "Estimator",
     "symbolic.theory.exact_moments": "Expectation Expectations Reciprocal SamplingMoments",
+    "symbolic.theory.polynomials": "PolynomialMeans",
 }
 # Each module that format 1 names and that has gone, with the one that took its place.
 _FORMER = {

@@ -172,3 +172,8 @@ def test_the_bias_of_a_type_ii_test():
     assert fit.bias_corrected(TypeII(3), of=1 / scale) == pytest.approx(2 / 15)
     bias = models.weibull.bias(ROWS, at={"scale": 1, "shape": 2}, plan=TypeII(45))[1]
     assert_simulated(weibull_shapes(np.random.default_rng(3), failures=45), bias)
+
+
+def test_a_bias_whose_third_moments_underflow_is_refused():
+    with pytest.raises(ModelError, match="beyond double precision"):
+        MODELS["gamma"].bias(n=10, at={"a": 2, "b": 1e110})

@@ -117,3 +117,21 @@ def test_starts_do_not_cancel_far_from_zero():
     rule = dict(closed_form_starts(MODELS["normal"]._declaration))
     assert rule == {mu: Mean(y), a: sp.sqrt(Mean((y - Mean(y)) ** 2))}
     assert closed_form_starts(MODELS["cauchy"]._declaration) == ()
+
+
+def test_a_root_that_the_edge_of_the_support_can_beat_is_refused():
+    # On 3.9, 4, 4.1 the root 0.293 gives -6.94, and the edge 3.9 gives 2.91.
+    with pytest.raises(ModelError, match="at the edge"):
+        Model(log(a) - a * (x - a), [a], x, support=(a, sp.oo)).mle()
+
+
+def test_a_root_that_is_the_maximum_for_some_samples_is_not_offered():
+    found = Model(-((y - a - 1 / a) ** 2) / 2, [a], y).mle()  # a = 1 only if Mean(y) <= 2
+    assert (found.closed, found.unknowns) == ({}, [a])
+    assert "No one root in a" in str(found)
+
+
+def test_a_weight_of_unknown_sign_is_a_stated_condition():
+    found = Model(-v * (y - mu) ** 2, [mu], y).mle()
+    assert found.closed == {mu: Mean(v * y) / Mean(v)}
+    assert found.notes == ("This is the maximum if v is positive.",)

@@ -129,7 +129,7 @@ def test_total_time_on_test():
 @pytest.mark.parametrize(
     ("estimator", "model", "options", "reason"),
     [
-        (Median(y), MODELS["laplace"], {}, "not derived"),
+        (Median(y) - Mean(y), MODELS["laplace"], {}, "the median is not known"),
         (Mean(x) / Greatest(x), MODELS["exponential"], {}, "greatest value is not known"),
         (Greatest(x), UNIFORM, {"plan": TypeII(3)}, "model and plan"),
         (Mean(x), MODELS["gamma"], {"plan": TypeII(3)}, "model and plan"),
@@ -156,3 +156,28 @@ def test_one_observed_value_has_no_spread():
         moments(1 / spread, UNIFORM, n=1)
     with pytest.raises(ModelError, match="the number 1 in place of the symbol"):
         moments(spread, UNIFORM, n=n).mean.evaluate({"n": 1, "a": 2})
+
+
+def test_moments_of_a_median():
+    # The exponential's spacings are independent, with means 1/5, 1/4, 1/3 of the scale.
+    assert moments(Median(x), MODELS["exponential"], n=5).mean.value == sp.Rational(47, 60) / a
+    assert moments(Median(x), UNIFORM, n=40).variance.value == 40 * a**2 / (4 * 41 * 42)
+    middle = moments(Median(y), MODELS["normal"], n=3).variance.evaluate({"mu": 1, "a": 1})
+    assert middle == pytest.approx(1 - np.sqrt(3) / np.pi)
+    with pytest.raises(ModelError, match="odd or even"):
+        moments(Median(x), UNIFORM, n=n)
+    odd = moments(Median(x), UNIFORM, n=sp.Symbol("n", positive=True, odd=True))
+    with pytest.raises(ModelError, match="an odd number"):
+        odd.variance.evaluate({"n": 4, "a": 1})
+
+
+def test_a_polynomial_in_means_has_moments_under_any_law():
+    spread = moments(Mean((x - Mean(x)) ** 2), UNIFORM, n=n, target=a**2 / 12)
+    assert spread.unbiased_multiple.value == n / (n - 1)
+    textbook = (4 / 5) ** 2 * (1 / 80 - (1 / 144) * 2 / 4) / 5  # from the fourth central moment
+    assert spread.variance.evaluate({"n": 5, "a": 1}) == pytest.approx(textbook)
+
+
+def test_a_fraction_of_a_row_is_refused():
+    with pytest.raises(ModelError, match="whole number"):
+        moments(Mean(x), MODELS["exponential"], n=2.5)

@@ -4,6 +4,8 @@ import math
 
 import pytest
 import sympy as sp
+from scipy.integrate import quad
+from scipy.stats import norm
 
 import derive
 from derive import Mean
@@ -43,3 +45,47 @@ def test_moments_of_a_poisson_mean():
     assert zeros.evaluate({"a": 2}) == pytest.approx(math.exp(10 * math.expm1(-0.2)))
     with pytest.raises(derive.ModelError, match="does not exist"):
         derive.sampling_moments(1 / Mean(j), poisson, n=5).mean.evaluate({"a": 20})
+
+
+@pytest.mark.parametrize(
+    "function",
+    [1 / (sp.exp(y) - y - a) ** 2, 1 / (y - a * sp.cos(y)) ** 2, 1 / (sp.cosh(y - a) - 1)],
+)
+def test_a_pole_with_no_formula_leaves_no_mean(function):
+    with pytest.raises(derive.ModelError, match="does not exist"):
+        derive.expect(function, normal).evaluate({"m": -9, "s": 0.1, "a": 2})
+
+
+def test_a_divisor_that_only_nears_zero_does_no_harm():
+    found = derive.expect(1 / (sp.exp(s) - s - a) ** 2, 40 * sp.exp(-40 * s), s)
+    expected = quad(lambda z: 40 * math.exp(-40 * z) / (math.exp(z) - z - 0.9) ** 2, 0, 2)[0]
+    assert found.evaluate({"a": 0.9}) == pytest.approx(expected)
+    assert str(found).endswith("where it converges")
+
+
+def test_a_mean_that_never_exists_is_not_printed():
+    with pytest.raises(derive.ModelError, match="does not exist"):
+        derive.expect(1 / y, normal)
+
+
+def test_a_far_count_at_a_pole_leaves_no_mean():
+    with pytest.raises(derive.ModelError, match="does not exist"):
+        derive.expect(1 / (j - s), poisson).evaluate({"a": 1, "s": 400})
+
+
+def test_means_that_exist_though_quadrature_or_single_terms_fail():
+    waved = derive.expect(sp.cos(y), s / (sp.pi * (s**2 + (y - m) ** 2)), y)
+    assert waved.value == sp.exp(-s) * sp.cos(m)
+    density = 30 * s**2 * (a - s) ** 2 / a**5
+    assert derive.expect((2 / (a - s) - 5 / a) ** 2, density, s, support=(0, a)).value == 15 / a**2
+
+
+def test_a_factor_that_doubles_round_to_a_pole_has_its_mean():
+    found = derive.expect(s / (1 - sp.exp(-s)), sp.exp(-s), s)
+    assert found.evaluate() == pytest.approx(math.pi**2 / 6)
+
+
+def test_a_divisor_that_fades_along_a_tail_has_no_zero():
+    hazard = derive.expect(sp.exp(-(y**2) / 2) / (1 - sp.erf(y / sp.sqrt(2))), normal)
+    expected = quad(lambda z: norm.pdf(z) ** 2 / norm.sf(z), -12, 12)[0] * math.sqrt(math.pi / 2)
+    assert hazard.evaluate({"m": 0, "s": 1}) == pytest.approx(expected)

@@ -158,6 +158,6 @@ def test_what_has_no_exact_law_or_unbiased_multiple_is_refused():
     with pytest.raises(ModelError, match="neither gamma nor normal"):
         sampling_moments(1 / Mean(x), MODELS["lindley"], n=n)
     with pytest.raises(ModelError, match="one Mean"):
-        sampling_moments(Mean(x**2) - Mean(x) ** 2, MODELS["exponential"], n=n)
+        sampling_moments(Mean(x**2) / Mean(x) ** 2, MODELS["exponential"], n=n)
     with pytest.raises(ModelError, match="would depend on 'a'"):
         _ = sampling_moments(Mean(x), MODELS["exponential"], n=n, target=a).unbiased

@@ -19,6 +19,7 @@ from derive.symbolic.theory.cumulants import cumulants
 _FEW_ROWS = 4
 _MANY_ROWS = 500
 _AGREEMENT = 1e-11
+_LEAST_INFORMATION = 1e-196  # third moments are about its power 3/2
 _PATIENCE = 1.5  # seconds spent looking for closed forms, when quadrature would soon answer
 
 Formulas = tuple[list[sp.Expr], frozenset[sp.Expr]]
@@ -39,6 +40,13 @@ class Moments:
             return Moments(information, None)
         skew = self.skewness * outer[..., None] * slopes[..., None, None, :]
         curved = (information * bends[..., None, :])[..., None] * np.eye(slopes.shape[-1])
+        for each in (self.information, information):
+            sizes = np.diagonal(each, axis1=-2, axis2=-1).reshape(-1, each.shape[-1]).max(axis=0)
+            if not np.isfinite(skew).all() or np.any((sizes > 0) & (sizes < _LEAST_INFORMATION)):
+                raise ModelError(
+                    "the third moments that a bias needs are beyond double precision at so large "
+                    "or small a parameter. Change the unit, or use the symbolic bias."
+                )
         return Moments(information, skew + curved)
 
 

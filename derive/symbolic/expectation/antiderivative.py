@@ -131,7 +131,8 @@ def _is_confirmed(value: sp.Expr, needs: frozenset[sp.Expr], law: Law) -> bool:
             if end.is_Symbol:
                 values[end] = _stretched(end, values, stretch, law.facts)
         try:
-            if holds(needs, values):
+            low, high = map(in_doubles(values), (span.low, span.high))
+            if low <= high and holds(needs, values):
                 (number,) = law.quadrature([sp.S.One], values).checked()
                 if not abs(precisely(value, values) - number) <= _AGREEMENT * number + 1e-290:
                     return False

@@ -38,7 +38,12 @@ _ELEMENTARY: dict[Any, Callable[..., Any]] = {
     Mean: lambda a: a,  # of rows that are all alike
     sp.Pow: np.power,
     sp.Abs: np.abs,
-    sp.atan: np.arctan,
+    **{getattr(sp, f"a{name}"): getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
+    **{getattr(sp, f"a{name}"): getattr(np, f"arc{name}") for name in ("sinh", "cosh", "tanh")},
+    sp.cot: lambda z: 1 / np.tan(z),
+    sp.sec: lambda z: 1 / np.cos(z),
+    sp.csc: lambda z: 1 / np.sin(z),
+    sp.Mod: np.mod,
     sp.ceiling: np.ceil,
     sp.Heaviside: np.heaviside,
     sp.Max: lambda *values: reduce(np.maximum, values),
@@ -66,14 +71,24 @@ def _special() -> dict[Any, Callable[..., Any]]:
         sp.erfc: special.erfc,
         sp.besseli: special.iv,
         sp.besselk: special.kv,
+        sp.besselj: special.jv,
+        sp.bessely: special.yv,
         sp.expint: lambda order, z: special.expn(int(order), z),
         sp.atan2: np.arctan2,
+        sp.LambertW: lambda z, k=0: np.where(
+            z < -1 / np.e, np.nan, special.lambertw(z, int(k)).real
+        ),
         sp.uppergamma: lambda a, z: special.gammaincc(a, z) * special.gamma(a),
         sp.lowergamma: lambda a, z: special.gammainc(a, z) * special.gamma(a),
         sp.betainc_regularized: lambda a, b, low, high: (
             special.betainc(a, b, high) - special.betainc(a, b, low)
         ),
     }
+
+
+def is_vectorised(function: Any) -> bool:
+    """Whether `in_doubles` takes it on whole arrays, and not through sympy a number at a time."""
+    return function is sp.Piecewise or function in _ELEMENTARY or function in _special()
 
 
 def in_doubles(values: Mapping[sp.Symbol, Any]) -> Callable[[sp.Basic], Any]:

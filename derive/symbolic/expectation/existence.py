@@ -1,24 +1,41 @@
 """Divergence that quadrature cannot see, because it sets in where the density is negligible."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
 import mpmath
+import numpy as np
 import sympy as sp
-from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from derive.symbolic.bounded import within
-from derive.symbolic.expectation.evaluate import TooHard, in_mpmath
+from derive.symbolic.expectation.cells import SWITCHES
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles, in_mpmath, is_vectorised
 from derive.symbolic.expectation.frames import inverses, is_chain
 from derive.symbolic.expectation.law import Law
+from derive.symbolic.expectation.probes import far_probes
 from derive.symbolic.expectation.regions import Values
 
 _DECADES = (150, 300)  # from a pole, or out along a tail
 _DIGITS = 700  # the squares of those numbers may cancel
-_SECONDS = 1.0
+_ZERO_DECADES = (20, 40)  # from a zero that was found numerically, which may be a multiple one
+_ZERO_DIGITS = 300
+_MOST_ZEROS = 8  # of one divisor; a wave has no end of them
+_SCAN = np.linspace(-25, 25, 5001) + 1e-3 / 3
+_STEPS = (sp.floor, sp.ceiling, sp.Piecewise, *SWITCHES)
+_SECONDS = 2.0
 _SHARES = (0.3719, 0.8913)  # how far along its range a response is held
 _NO_NUMBER = (ArithmeticError, TypeError, ValueError, TooHard, mpmath.libmp.NoConvergence)
+# For each function that has poles, one that vanishes at them.
+_DIVISORS: dict[Any, Callable[..., sp.Expr]] = {
+    **dict.fromkeys((sp.tan, sp.sec), sp.cos),
+    **dict.fromkeys((sp.cot, sp.csc), sp.sin),
+    **dict.fromkeys((sp.coth, sp.csch), sp.sinh),
+    **dict.fromkeys(
+        (sp.gamma, sp.polygamma), lambda *args: sp.sin(sp.pi * sp.Min(args[-1], sp.S.Half))
+    ),
+    sp.zeta: lambda z, *_: z - 1,
+}
 
 
 def plainly_diverges(law: Law, factor: sp.Expr, values: Values) -> bool:
@@ -39,6 +56,14 @@ def plainly_diverges(law: Law, factor: sp.Expr, values: Values) -> bool:
 
     with mpmath.workdps(_DIGITS):
         return bool(within(_SECONDS, search))
+
+
+def always_diverges(law: Law, factor: sp.Expr) -> bool:
+    """Whether it plainly diverges at every trial value of the other symbols, near and far."""
+    if not (usual := list(law.probes(factor, count=2, wide=6)))[0]:
+        return plainly_diverges(law, factor, {})
+    far = (at for each in usual[:2] for at in far_probes(each, law.facts, (1e-3, 1e3)))
+    return all(plainly_diverges(law, factor, at) for each in (usual, far) for at in each)
 
 
 def _inner_point(law: Law, values: Values, share: float) -> Values:
@@ -74,6 +99,17 @@ def _diverges_along(law: Law, factor: sp.Expr, x: sp.Symbol, point: Values) -> b
         )
         return bool(mpmath.isfinite(near) and nearer > near - 1e-9)
 
+    def is_infinite(at: Any) -> bool:
+        span = law.region[x]
+        if not value(span.low) <= at <= value(span.high):
+            return False
+        if not mpmath.isfinite(value(law.log_density, at)):
+            return False
+        try:
+            return bool(mpmath.isinf(value(factor, at)))
+        except ZeroDivisionError:
+            return True
+
     places = [(sp.S.Zero, 1)]
     places += [] if law.region[x].integer else [(pole, -1) for pole in _poles(law, factor, x)]
     for place, outwards in places:
@@ -82,7 +118,73 @@ def _diverges_along(law: Law, factor: sp.Expr, x: sp.Symbol, point: Values) -> b
             with suppress(*_NO_NUMBER):
                 if grows(value(place), steps):
                     return True
+    span = law.region[x]
+    with mpmath.workdps(_ZERO_DIGITS):
+        for divisor in _divisors(factor, x):
+            for zero in _zeros(divisor, x, point, float(value(span.low)), float(value(span.high))):
+                with suppress(*_NO_NUMBER):
+                    if span.integer:
+                        if is_infinite(mpmath.nint(zero)):
+                            return True
+                    elif all(is_infinite(zero + k * 1e-9) for k in (1, 2)) or any(
+                        grows(zero, [side * mpmath.mpf(10) ** -k for k in _ZERO_DECADES])
+                        for side in (1, -1)
+                    ):
+                        return True
     return False
+
+
+def _divisors(factor: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    found = {power.base for power in factor.atoms(sp.Pow) if not power.exp.is_nonnegative}
+    found |= {_DIVISORS[call.func](*call.args) for call in factor.atoms(*_DIVISORS)}
+    found = {z.args[0] if isinstance(z, sp.Abs) else z for z in found}
+    return [z for z in sp.ordered(found) if z.has(x)]
+
+
+def _zeros(e: sp.Expr, x: sp.Symbol, point: Values, low: float, high: float) -> Iterator[Any]:
+    """Where `e` crosses or touches zero: found on a grid, and polished in mpmath."""
+    doubles = {symbol: np.float64(z) for symbol, z in point.items()}
+
+    def at(points: Any) -> Any:
+        return in_doubles({**doubles, x: points})(e)
+
+    def newton_step(z: Any) -> Any:
+        """It has a simple zero wherever `e` has one of any order."""
+        step = mpmath.mpf(10) ** -100
+        here, there = (in_mpmath(e, {**point, x: z + k * step}) for k in (0, 1))
+        return here and here * step / (there - here)
+
+    ends = [end for end in (low, high) if np.isfinite(end)]
+    parts = [np.sinh(_SCAN), *(end + side * np.exp(_SCAN) for end in ends for side in (1, -1))]
+    grid = np.unique(np.concatenate(parts))
+    grid = grid[(low - 0.5 < grid) & (grid < high + 0.5)]
+    is_slow = not all(is_vectorised(call.func) for call in e.atoms(sp.Function))
+    grid = grid[np.abs(grid) < 100][::20] if is_slow else grid
+    with suppress(*_NO_NUMBER), np.errstate(all="ignore"):
+        signs, sizes = np.sign(found := at(grid)), np.abs(found)
+        is_dip = (sizes[1:-1] < sizes[:-2]) & (sizes[1:-1] <= sizes[2:])
+        is_dip &= sizes[1:-1] < 0.99 * np.maximum(sizes[:-2], sizes[2:])
+        dips = np.flatnonzero(is_dip | (signs[1:-1] * signs[2:] < 0))
+        dips = dips[(grid[dips + 2] >= low) & (grid[dips] <= high)]
+        # Only a step is zero on a whole stretch. Anything else has merely been rounded to it.
+        flat = grid[(sizes == 0) & (low < grid) & (grid < high) & e.has(*_STEPS)]
+        yield from map(mpmath.mpf, sorted(flat, key=abs)[:: max(flat.size // 3, 1)])
+        seen: list[Any] = []
+        for dip in sorted(dips, key=lambda k: abs(grid[k]))[: 20 * _MOST_ZEROS]:
+            if len(seen) == _MOST_ZEROS:
+                return
+            if any(abs(grid[dip + 1] - z) < 1e-3 * (1 + abs(z)) for z in seen):
+                continue
+            fine = np.linspace(grid[dip], grid[dip + 2], 101 if is_slow else 2001)
+            near = np.nan_to_num(np.abs(at(fine)), nan=np.inf)
+            if near.min() > 0.05 * near.max():
+                continue
+            with suppress(*_NO_NUMBER):
+                start = mpmath.mpf(fine[near.argmin()])
+                starts = start, start + (fine[1] - fine[0]) / 7
+                seen.append(mpmath.findroot(newton_step, starts, tol=1e-70, verify=False).real)
+                if fine[0] <= seen[-1] <= fine[-1]:  # else it has followed a fading tail
+                    yield seen[-1]
 
 
 def infinite_count(law: Law, factor: sp.Expr) -> sp.Expr | None:
@@ -101,15 +203,8 @@ def infinite_count(law: Law, factor: sp.Expr) -> sp.Expr | None:
 
 def _poles(law: Law, factor: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
     yield from (end for end in (law.region[x].low, law.region[x].high) if not end.is_infinite)
-    for power in factor.atoms(sp.Pow):
-        base = power.base.args[0] if isinstance(power.base, sp.Abs) else power.base
-        if power.exp.is_nonnegative:
-            continue
+    for base in _divisors(factor, x):
         if is_chain(base, x):
             yield from inverses(base, x, sp.S.Zero, law.facts)
         elif base.is_polynomial(x) and sp.degree(base, x) == 2:
             yield from sp.roots(base, x)
-    for wave in factor.atoms(TrigonometricFunction):
-        if is_chain(angle := wave.args[0], x):
-            for quarter in range(-2, 3):
-                yield from inverses(angle, x, quarter * sp.pi / 2, law.facts)

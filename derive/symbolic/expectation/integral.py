@@ -125,11 +125,12 @@ class _Line:
 
     def integral(self, factor: sp.Expr) -> Outcome:
         best: tuple[tuple[int, ...], Outcome] | None = None
+        factor, weight = _cancelled(factor, self._weight, self._x)
         for views in self._ways():
             outcome = Outcome()
             try:
                 for view in views:
-                    outcome.add(view.integral(factor, self._weight, self._x))
+                    outcome.add(view.integral(factor, weight, self._x))
             except TooHard:
                 continue
             size = sum(sp.count_ops(integrand) for integrand, _ in outcome.open)
@@ -141,6 +142,16 @@ class _Line:
         if best is None:
             raise TooHard
         return best[1]
+
+
+def _cancelled(factor: sp.Expr, weight: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """Multiplied out, a polynomial in the weight would no longer cancel the factor's poles."""
+    sums = [z for z in sp.Mul.make_args(weight) if z.has(x) and z.as_base_exp()[0].is_Add]
+    shared = sp.Mul(*(z for z in sums if z.is_polynomial(x)))
+    if shared == 1 or factor.is_polynomial(x) or not factor.is_rational_function(x):
+        return factor, weight
+    whole = sp.factor(factor * shared)
+    return (whole, weight / shared) if whole.is_polynomial(x) else (factor, weight)
 
 
 class _View:

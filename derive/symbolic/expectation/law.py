@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -85,8 +85,13 @@ class Law(Storable):
         parts = [self.density, *factors, *self.region.values()]
         return set().union(*(part.free_symbols for part in parts)) - set(self.region)
 
-    def probes(self, *factors: sp.Expr, count: int = 3) -> Iterator[dict[sp.Symbol, float]]:
-        return (probe(self.symbols(*factors), self.facts, k, self._whole) for k in range(count))
+    def probes(
+        self, *factors: sp.Expr, count: int = 3, wide: int = 0
+    ) -> Iterator[dict[sp.Symbol, float]]:
+        """`count` ordinary points, and then `wide` ones of mixed signs and sizes."""
+        symbols = self.symbols(*factors)
+        for seed in range(count + wide * bool(symbols)):
+            yield probe(symbols, self.facts, seed, self._whole, wide=seed >= count)
 
     def integrals(self, factors: Sequence[sp.Expr]) -> list[Derived]:
         """The integral of each factor times the density. Raises `Diverges` if one has no value."""
@@ -172,7 +177,7 @@ class Law(Storable):
         closed = [place for place, result in enumerate(results) if result.is_closed]
         if len(self.region) > 1 or not closed:
             return results
-        for values in self.probes(*factors, count=2):
+        for values in self.probes(*factors, count=2, wide=4):
             holding = [k for k in closed if all(precisely(z, values) > 0 for z in results[k].needs)]
             try:
                 found = self.quadrature([sp.S.One, *(factors[k] for k in holding)], values)
@@ -216,8 +221,8 @@ class Law(Storable):
                 (np.abs(points) < 1e12) & (points > line.low + 1e-9) & (points < line.high - 1e-9)
             ]
             value = in_doubles({**point, x: np.round(points) if span.integer else points})
-            is_negative = np.any([value(z) < -1e-9 for z in self._doubtful], axis=0)
-            if np.any(outside := is_negative & np.isnan(value(self.log_density))):
+            is_negative = reduce(np.logical_or, (value(z) < -1e-9 for z in self._doubtful))
+            if np.any(outside := is_negative & np.isnan(value(self.log_density) + 0 * points)):
                 raise QuadratureError("undefined", points[outside][outside.sum() // 2])
 
     def cells_at(self, values: Values, *factors: sp.Expr) -> list[Cell]:
@@ -235,7 +240,10 @@ class Law(Storable):
                 break
         return [self.region]
 
-    def quadrature(self, factors: Sequence[sp.Expr], values: Values) -> Integrals:
+    def quadrature(
+        self, factors: Sequence[sp.Expr], values: Values, mends: bool = False
+    ) -> Integrals:
+        """If it `mends`, a factor that doubles lose, as to 0/0, is taken in mpmath just beside."""
         if len(self.region) > MOST_VARIABLES:
             raise TooHard
         self.require_real(values)
@@ -244,7 +252,11 @@ class Law(Storable):
         def field(point: Values) -> tuple[Array, Array]:
             value, shape = in_doubles(point), np.shape(point[inner])
             rows = [np.broadcast_to(value(e), shape) for e in (self.log_density, *factors)]
-            return rows[0], np.array(rows[1:], dtype=float)
+            found = np.array(rows[1:], dtype=float)
+            for row, k in np.argwhere(~np.isfinite(found) & (rows[0] > -1e3)) if mends else ():
+                beside = {**values, inner: point[inner][k] * (1 + 1e-15)}
+                found[row, k] = precisely(factors[row], beside)
+            return rows[0], found
 
         return over_cells(field, self.cells_at(values, *factors), values, len(factors))
 

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
 from derive.errors import ModelError
-from derive.numerics.quadrature import ACCURACY, QuadratureError
+from derive.numerics.quadrature import ACCURACY, Integrals, QuadratureError
 from derive.stored import Storable
+from derive.symbolic.bounded import within
 from derive.symbolic.expectation.evaluate import TooHard, precisely
 from derive.symbolic.expectation.existence import plainly_diverges
 from derive.symbolic.expectation.law import Derived, Diverges, Law
@@ -20,6 +21,7 @@ from derive.symbolic.expectation.tidy import tidy
 _MASS_TOLERANCE = 1e-6  # lets a constant be typed as a decimal
 _FAR_TOLERANCE = 1e-2  # the error in such a decimal may grow with a parameter
 _STRETCHES = (0.03, 30, 1e-3, 1e3)
+_SECONDS_TO_MEND = 1.0
 _OVERFLOWS = 1e30  # an integrand that fails beyond here has overflowed
 
 _MEND = (
@@ -88,7 +90,8 @@ class Means(Storable):
         for values in far_probes(usual, self.law.facts, stretches):
             with suppress(QuadratureError, TooHard):
                 mass = self._mass_at(found, values) if holds(found.needs, values) else 1
-                if abs(mass - 1) > _FAR_TOLERANCE:
+                has_overflowed = mass == 0 and not found.is_closed
+                if abs(mass - 1) > _FAR_TOLERANCE and not has_overflowed:
                     require_unit_mass(mass, values)
 
     def _mass_at(self, found: Derived, values: Values) -> float:
@@ -120,7 +123,7 @@ class Means(Storable):
         try:
             if plainly_diverges(self.law, factor, values):
                 raise QuadratureError("tail")
-            found = self.law.quadrature([sp.S.One, factor], values)
+            found = self._integrals([sp.S.One, factor], values)
             mass = found.checked()[0]
         except (QuadratureError, TooHard) as error:
             if exists:
@@ -131,6 +134,16 @@ class Means(Storable):
         if not self._normalise:
             require_unit_mass(mass, values)
         return float(found.values[1] / found.values[0])
+
+    def _integrals(self, factors: list[sp.Expr], values: Values) -> Integrals:
+        try:
+            return self.law.quadrature(factors, values)
+        except QuadratureError:
+            is_line = [span.integer for span in self.law.region.values()] == [False]
+            mended = partial(self.law.quadrature, factors, values, mends=True)
+            if is_line and (found := within(_SECONDS_TO_MEND, mended)):
+                return found
+            raise
 
 
 def closed_value(derived: Derived, values: Values) -> float:

@@ -18,8 +18,12 @@ def probe(
     seed: int,
     whole: Iterable[sp.Symbol] = (),
     given: Mapping[sp.Symbol, float] | None = None,
+    wide: bool = False,
 ) -> dict[sp.Symbol, float]:
-    """A point inside every range. Symbols in `whole` are whole numbers where there is room."""
+    """A point inside every range. Symbols in `whole` are whole numbers where there is room.
+
+    If `wide`, each symbol has a sign and an order of magnitude of its own.
+    """
     values, source, whole = dict(given or {}), random.Random(seed), set(whole)
 
     def choose(symbol: sp.Symbol) -> None:
@@ -28,7 +32,9 @@ def probe(
         span = facts.range_of(symbol)
         for other in sorted(span.free_symbols, key=str):
             choose(other)
-        values[symbol] = _inside(span, values, source, symbol in whole, seed % 2 == 0)
+        values[symbol] = _inside(
+            span, values, source, symbol in whole, None if wide else seed % 2 == 0
+        )
 
     for symbol in sorted(symbols, key=str):
         choose(symbol)
@@ -49,18 +55,26 @@ def far_probes(
 
 
 def _inside(
-    span: Domain, values: dict[sp.Symbol, float], source: random.Random, whole: bool, up: bool
+    span: Domain,
+    values: dict[sp.Symbol, float],
+    source: random.Random,
+    whole: bool,
+    up: bool | None,
 ) -> float:
     low, high = map(float, map(in_doubles(values), (span.low, span.high)))
     share = source.random()
+    part, gap, size = 0.2 + 0.6 * share, 1.2 + 2.5 * share, 0.2 + share
+    if up is None:
+        part, up = 0.03 + 0.94 * share, source.random() < 0.5
+        gap = size = 0.15 * 60**share
     if math.isfinite(high - low):
-        value = low + (high - low) * (share if span.integer else 0.2 + 0.6 * share)
+        value = low + (high - low) * (share if span.integer else part)
     elif math.isfinite(low):
-        value = low + (6 * share if span.integer else 1.2 + 2.5 * share)
+        value = low + (6 * share if span.integer else gap)
     elif math.isfinite(high):
-        value = high - (6 * share if span.integer else 1.2 + 2.5 * share)
+        value = high - (6 * share if span.integer else gap)
     else:
-        value = (0.2 + share) * (1 if up else -1)
+        value = size * (1 if up else -1)
     return (
         float(round(value)) if span.integer or (whole and 0 < low + 1 < value < high - 1) else value
     )

@@ -219,6 +219,7 @@ def _estimator(declaration: Declaration) -> Iterable[Item | Formula]:
         names = ", ".join(symbol.name for symbol in found.unknowns)
         yield _remark(f"Left to solve numerically, for {names}:")
     yield from (("0", "0", e) for e in found.equations)
+    yield from map(_remark, found.notes)
 
 
 def _information(declaration: Declaration) -> Iterable[Item | Formula]:

@@ -1,6 +1,7 @@
 """Reduce the score equations: solve what can be solved, and profile it out of the rest."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -18,9 +19,12 @@ from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.tidy import tidy, upright
 from derive.symbolic.life_functions import one_row, right_censored_likelihood
 from derive.symbolic.theory.averages import Averager, derivative, facts_of, prepared
-from derive.symbolic.theory.extremes import order_statistics
+from derive.symbolic.theory.extremes import Solved, order_statistics
+from derive.symbolic.theory.maxima import Rivals
 from derive.symbolic.theory.moment_equations import solved_by_moments
+from derive.symbolic.theory.regularity import has_kinks, may_move
 from derive.symbolic.theory.roots import candidate_roots, expanded, vanishing_factors
+from derive.symbolic.theory.support import law_of, moving_ends
 from derive.symbolic.theory.trials import Trials
 from derive.symbolic.typeset import latex, plain_text
 
@@ -37,21 +41,25 @@ class Estimator(Storable):
     `closed` gives parameters in terms of means, order statistics and the `unknowns`, which solve
     `equations`. A closed form is the estimate when it lies inside the parameter's range.
     `statistics` are sufficient; there are none if the data cannot be reduced to a fixed set.
+    `notes` say what else must hold, or be compared, for the result to be the maximum.
     """
 
     closed: dict[sp.Symbol, sp.Expr]
     equations: list[sp.Expr]
     unknowns: list[sp.Symbol]
     statistics: list[sp.Expr]
+    notes: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         lines = [f"{plain_text(symbol)} = {plain_text(z)}" for symbol, z in self.closed.items()]
-        return "\n".join([*lines, *(f"{plain_text(z)} = 0" for z in self.equations)])
+        return "\n".join([*lines, *(f"{plain_text(z)} = 0" for z in self.equations), *self.notes])
 
     def _repr_latex_(self) -> str:
         lines = [rf"\widehat{{{latex(symbol)}}} &= {latex(z)}" for symbol, z in self.closed.items()]
         lines += [f"0 &= {latex(z)}" for z in self.equations]
-        return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"
+        return (
+            r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$" + " ".join(self.notes)
+        )
 
 
 class Reduction:
@@ -66,14 +74,15 @@ class Reduction:
         self.scores = {z: self.average(derivative(loglik, z)) for z in unknowns}
         self.means = sp.Tuple(*self.scores.values()).atoms(Mean)
         self.solved: dict[sp.Symbol, sp.Expr] = {}  # each may use those solved after it
+        self.beaten: dict[sp.Symbol, None] = {}  # those with a root that is not always the maximum
 
-    def run(self) -> None:
-        while step := next(self._solutions(), None):
+    def run(self, is_highest: Callable[..., bool] = lambda *_: True) -> None:
+        while step := next(self._solutions(is_highest), None):
             unknown, root = step
             rest = {z: _at(e, unknown, root) for z, e in self.scores.items() if z != unknown}
             self.scores, self.solved = rest, {**self.solved, unknown: root}
 
-    def _solutions(self) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
+    def _solutions(self, is_highest: Callable[..., bool]) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
         sizes = {unknown: sp.count_ops(score) for unknown, score in self.scores.items()}
         for unknown in sorted(sizes, key=lambda z: sizes[z]):
             score = self.scores[unknown]
@@ -88,8 +97,10 @@ class Reduction:
                 continue
             roots = [root for found in each for root in found or ()]
             root = self._trials.maximiser(roots, score, unknown)
-            if root is not None:
+            if root is not None and is_highest(unknown, root, self.solved):
                 yield unknown, _tidy_root(root, self.facts)
+            elif root is not None or len(roots) > 1:
+                self.beaten[unknown] = None
 
 
 def _at(score: sp.Expr, unknown: sp.Symbol, root: sp.Expr) -> sp.Expr:
@@ -128,7 +139,8 @@ def _estimator(likelihood: Likelihood, constants: tuple[sp.Symbol, ...]) -> Esti
         return Estimator(
             {}, [Mean(derivative(likelihood.loglik, z)) for z in params], [*params], []
         )
-    within(2 * _SECONDS, reduction.run)
+    rivals = Rivals(inner)
+    within(2 * _SECONDS, lambda: reduction.run(rivals.is_highest))
     facts, solved = reduction.facts, dict(reduction.solved)
     statistics = _statistics(likelihood, reduction.means)
     extremes = sp.Tuple(*at_points.values()).atoms(Statistic)
@@ -137,8 +149,31 @@ def _estimator(likelihood: Likelihood, constants: tuple[sp.Symbol, ...]) -> Esti
         statistics = list(sp.ordered(reduction.means | extremes)) if is_enough else []
     elif reduction.scores:
         whole = within(_SECONDS, lambda: solved_by_moments(likelihood, statistics))
-        solved = whole or solved
+        if whole and within(_SECONDS, lambda: _are_highest(rivals, whole, {})):
+            solved = whole
     scores = {z: e for z, e in reduction.scores.items() if z not in solved}
+    edged = within(_SECONDS, lambda: _moving_an_edge(inner, list(scores))) or []
+    if doubted := [z for z in edged if z in reduction.beaten]:
+        raise ModelError(
+            f"the estimate of {doubted[0].name!r} is a root of its score for some samples, and for "
+            "others at the edge where the support meets the data. Use fit(), which compares them."
+        )
+    if not scores and within(_SECONDS, lambda: _are_highest(rivals, at_points, solved)) is False:
+        raise ModelError("the maximum is not at the same data point in every sample. Use fit().")
+    notes = [f"This is the maximum if {z.name} is positive." for z in rivals.positive]
+    notes += [
+        f"The support moves with {z.name}, so the maximum may be where it meets the data, and no "
+        "root of the equations."
+        for z in edged
+    ]
+    notes += [
+        f"No one root in {z.name} is the maximum for every sample: compare the likelihood at each "
+        "root, and at the ends of the range."
+        for z in reduction.beaten
+        if z in scores
+    ]
+    if sp.Tuple(*scores.values()).has(sp.sign, sp.Piecewise) and has_kinks(inner):
+        notes.append("At a kink, the maximum may be where an equation jumps across zero.")
     closed: dict[sp.Symbol, sp.Expr] = {}
     for unknown, root in reversed(solved.items()):
         plain = root.xreplace(closed)
@@ -151,7 +186,24 @@ def _estimator(likelihood: Likelihood, constants: tuple[sp.Symbol, ...]) -> Esti
         list(map(_with_floats, equations)),
         list(scores),
         statistics,
+        tuple(notes),
     )
+
+
+def _are_highest(rivals: Rivals, estimates: Solved, following: Solved) -> bool:
+    """Each of the estimates, with the others held at theirs."""
+    return all(
+        rivals.is_highest(z, root, following | {k: e for k, e in estimates.items() if k != z})
+        for z, root in estimates.items()
+    )
+
+
+def _moving_an_edge(row: Likelihood, unknowns: list[sp.Symbol]) -> list[sp.Symbol]:
+    """Those that move an end of the support at which the density need not vanish."""
+    if not (unknowns and row.response and may_move(row)):
+        return []
+    ends = [end for at in law_of(row).probes(count=2, wide=6) for end in moving_ends(row, at)]
+    return [z for z in unknowns if any(z in end.params and end.power < 1e-3 for end in ends)]
 
 
 def _with_floats(e: sp.Expr) -> sp.Expr:
@@ -161,7 +213,7 @@ def _with_floats(e: sp.Expr) -> sp.Expr:
 
 def estimator(likelihood: Likelihood, constants: Sequence[sp.Symbol] = ()) -> Estimator:
     found = _estimator(likelihood, tuple(constants))
-    return Estimator(*(field.copy() for field in vars(found).values()))
+    return Estimator(*map(copy, vars(found).values()))
 
 
 def _equation(

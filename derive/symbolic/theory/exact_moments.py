@@ -9,15 +9,16 @@ import sympy as sp
 from derive.declare.mean import Mean
 from derive.errors import ModelError
 from derive.stored import Storable
-from derive.symbolic.expectation.existence import infinite_count, plainly_diverges
+from derive.symbolic.expectation.existence import always_diverges, infinite_count
 from derive.symbolic.expectation.facts import Facts
 from derive.symbolic.expectation.law import Derived, Diverges
 from derive.symbolic.expectation.means import Means, closed_value, holds
 from derive.symbolic.expectation.regions import Values
 from derive.symbolic.expectation.tidy import tidy
 from derive.symbolic.theory.pivots import Pivots
+from derive.symbolic.theory.polynomials import PolynomialMeans, is_low_polynomial
 from derive.symbolic.theory.statistic import Scores
-from derive.symbolic.theory.values import Point, require_inside
+from derive.symbolic.theory.values import Point, require_count, require_inside
 from derive.symbolic.typeset import latex, plain_text
 
 _LARGEST_WRITTEN_OUT = 200  # sympy would multiply out the gamma function of a larger n
@@ -28,6 +29,7 @@ class Expectation(Storable):
     """An exact `value`, which holds under `condition`. It may keep an Integral or a Sum."""
 
     _plural: tuple[sp.Symbol, ...] = ()
+    _sizes: tuple[sp.Symbol, ...] = ()
 
     def __init__(
         self,
@@ -37,7 +39,9 @@ class Expectation(Storable):
         facts: Facts,
         given: Mapping[sp.Symbol, sp.Expr],
         plural: tuple[sp.Symbol, ...] = (),
+        sizes: tuple[sp.Symbol, ...] = (),
     ) -> None:
+        self._sizes = sizes
         self._derived, self._by_quadrature, self._plural = derived, by_quadrature, plural
         self._symbols, self._facts, self._given = symbols - set(given), facts, given
         self.condition: sp.Basic = derived.condition.xreplace(given)
@@ -62,6 +66,9 @@ class Expectation(Storable):
         for symbol in known:
             if not (span := self._facts.range_of(symbol)).free_symbols:
                 require_inside(symbol, values[symbol], span)
+        for size in self._sizes:
+            if size in values:
+                require_count(self._given.get(size, size), values[size])
         if any(float(values.get(size, 0)) == 1 for size in self._plural):
             raise ModelError(
                 "this moment was derived for two or more observed values. For one, give "
@@ -88,11 +95,16 @@ class Expectation(Storable):
 
     def __repr__(self) -> str:
         condition = "" if self.condition == sp.true else f", if {plain_text(self.condition)}"
-        return plain_text(self.value) + condition
+        return plain_text(self.value) + condition + self._proviso
 
     def _repr_latex_(self) -> str:
         tail = "" if self.condition == sp.true else rf"\quad\text{{if }} {latex(self.condition)}"
-        return f"$${latex(self.value)}{tail}$$"
+        return f"$${latex(self.value)}{tail}$$" + self._proviso
+
+    @property
+    def _proviso(self) -> str:
+        """`condition` holds only what the rules found, so it may not cover an open integral."""
+        return ", where it converges" if self._symbols and not self.is_closed else ""
 
 
 class SamplingMoments(Storable):
@@ -168,6 +180,8 @@ def over_rows(
     given: dict[sp.Symbol, sp.Expr] = {}
 
     def count(size: sp.Expr, name: str) -> sp.Expr:
+        if size.is_number:
+            require_count(size, float(size))
         if size == 1 or (size.is_Symbol and size.is_positive):  # one row leaves no spacings
             return size
         given[symbol := sp.Dummy(name, positive=True)] = size
@@ -182,21 +196,32 @@ def over_rows(
         raise ModelError("the column 'event' may enter the estimator only as Mean(event).")
     if events and failures is None:
         raise ModelError("the estimator counts failures. Give the plan, as in plan=TypeII(r).")
-    law, draw = Pivots(row, scores, rows, seen).law_of(random)
-    sizes = [z for z in (rows, seen) if isinstance(z, sp.Symbol)]
+    sizes = tuple(z for z in (rows, seen) if isinstance(z, sp.Symbol))
+    try:
+        law, draw = Pivots(row, scores, rows, seen, n).law_of(random)
+    except ModelError:
+        found = Pivots(row, scores, rows, seen, n).in_means(random)
+        if found is None or not is_low_polynomial(*found):
+            raise
+        return Expectations(PolynomialMeans(row, found[1], rows), given, (), sizes), found[0]
     plural = tuple(z for z in sizes if law.density.subs(z, 1) == 0)
-    return Expectations(Means(law), given, plural), draw
+    return Expectations(Means(law), given, plural, sizes), draw
 
 
 class Expectations(Storable):
     """Makes each `Expectation` under one law. `given` holds the value of a stand-in for n."""
 
     _plural: tuple[sp.Symbol, ...] = ()  # the sizes that the law takes to be above 1
+    _sizes: tuple[sp.Symbol, ...] = ()  # all that count rows or failures
 
     def __init__(
-        self, means: Means, given: Mapping[sp.Symbol, sp.Expr], plural: tuple[sp.Symbol, ...] = ()
+        self,
+        means: Means | PolynomialMeans,
+        given: Mapping[sp.Symbol, sp.Expr],
+        plural: tuple[sp.Symbol, ...] = (),
+        sizes: tuple[sp.Symbol, ...] = (),
     ) -> None:
-        self.means, self._given, self._plural = means, given, plural
+        self.means, self._given, self._plural, self._sizes = means, given, plural, sizes
 
     def _result(
         self,
@@ -208,20 +233,26 @@ class Expectations(Storable):
         law = self.means.law
         is_closed = all(part.is_closed for part in parts)
         derived = Derived.under(tidy(value, law.facts) if is_closed else value, parts, law.facts)
-        symbols = law.symbols(*used)
-        result = Expectation(derived, by_quadrature, symbols, law.facts, self._given, self._plural)
+        symbols = law.symbols(*map(self._in_one_row, used)) | (
+            value.free_symbols & set(self._sizes)
+        )
+        counts = self._given, self._plural, self._sizes
+        result = Expectation(derived, by_quadrature, symbols, law.facts, *counts)
         if result.condition == sp.false:
             raise Diverges(f"the moment does not exist: it needs {plain_text(derived.condition)}.")
         return result
 
+    def _in_one_row(self, e: sp.Expr) -> sp.Expr:
+        """What must have a mean under the law, if `e` is to have one."""
+        return self.means.in_one_row(e) if isinstance(self.means, PolynomialMeans) else e
+
     def _of(self, factors: list[sp.Expr], what: str) -> list[Derived]:
-        law = self.means.law
-        if (count := infinite_count(law, factors[-1])) is not None:
+        law, last = self.means.law, self._in_one_row(factors[-1])
+        if (count := infinite_count(law, last)) is not None:
             raise Diverges(f"{what} does not exist: it is infinite where the count is {count}.")
         try:
             found = self.means.of(factors)
-            is_settled = found[-1].is_closed or law.symbols(*factors)
-            if is_settled or not plainly_diverges(law, factors[-1], {}):
+            if found[-1].is_closed or not always_diverges(law, last):
                 return found
         except Diverges:
             pass

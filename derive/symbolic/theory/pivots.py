@@ -21,6 +21,8 @@ from derive.symbolic.theory.support import one_stretch
 
 _POSITIVE, _UNIT = Domain(sp.S.Zero, sp.oo), Domain(sp.S.Zero, sp.S.One)
 _REMEDY = "Give the statistic's own density instead of the model, or simulate with model.study()."
+_SHARE = sp.Dummy(positive=True)
+_FEW = range(1, 12)  # sizes at which a median's density is multiplied out
 
 Draws = dict[sp.Symbol, sp.Expr]
 
@@ -28,7 +30,11 @@ Draws = dict[sp.Symbol, sp.Expr]
 class Pivots:
     """For `n` rows, or a test of `n` units that stops at failure number `failures`."""
 
-    def __init__(self, row: Means, scores: Scores, n: sp.Expr, failures: sp.Expr | None) -> None:
+    def __init__(
+        self, row: Means, scores: Scores, n: sp.Expr, failures: sp.Expr | None, size: sp.Expr
+    ) -> None:
+        """`n` may be a symbol that stands for `size`."""
+        self._size, self._middle = size, list[sp.Symbol]()  # stand-ins for the middle responses
         self._row, self._scores, self._n, self._failures = row, scores, n, failures
         self._responses = list(row.law.region)
         self._facts = row.law.facts.including(row.law.region)
@@ -41,11 +47,13 @@ class Pivots:
         e = self._flattened(estimator, len(estimator.atoms(Statistic)) > 1)
         if e.has(*self._responses):
             raise ModelError(
-                "the estimator must reach the data through Mean, Least or Greatest. Otherwise "
+                "the estimator must reach the data through Mean, Least, Greatest or Median. Or "
                 "write it as a function of one statistic, and give that statistic's density."
             )
         e, means = self._merged(e)
-        if not means:
+        if self._middle:
+            draws = self._median(means)
+        elif not means:
             draws = self._extremes()
         elif len(means) == 1:
             draws = self._one_mean(*next(iter(means.items())))
@@ -56,9 +64,17 @@ class Pivots:
         draw = tidy(e.xreplace(draws), inside)
         if draw.has(sp.zoo, sp.nan):
             raise Diverges("the estimator has no finite value in so small a sample.")
-        used = [w for w in self._variables if draw.has(w)] or list(self._variables)[:1]
+        used = [w for w in self._variables if draw.has(w) or self._middle]
+        used = used or list(self._variables)[:1]
         density = sp.Mul(*(self._variables[w][0] for w in used))
         return Law(density, {w: self._variables[w][1] for w in used}, facts), draw
+
+    def in_means(self, estimator: sp.Expr) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]] | None:
+        """The estimator in stand-ins for means, and what each is the mean of, if that is all."""
+        e = self._flattened(estimator, len(estimator.atoms(Statistic)) > 1)
+        if self._ends or self._middle or self._failures is not None or e.has(*self._responses):
+            return None
+        return e, {mean: g for g, mean in self._means.items()}
 
     def _flattened(self, e: sp.Expr, expands: bool) -> sp.Expr:
         """`e` in stand-ins. Means are taken from the inside out, as means of the simplest terms."""
@@ -68,7 +84,7 @@ class Pivots:
             if not g.has(*self._responses):
                 return g
             if isinstance(call, Median):
-                raise ModelError(f"the exact law of {call} is not derived. {_REMEDY}")
+                return self._halfway(g)
             if not isinstance(call, Mean):
                 return self._extreme(g, 1 if isinstance(call, Least) else -1)
             terms = [(sp.S.One, g)]
@@ -86,20 +102,35 @@ class Pivots:
         return sp.Dummy(positive=True) if self._facts.positive(g) else sp.Dummy(real=True)
 
     def _mean(self, g: sp.Expr) -> sp.Expr:
-        if g.has(*self._means.values(), *self._ends.values()):
+        if g.has(*self._means.values(), *self._ends.values(), *self._middle):
             raise ModelError(
                 f"the exact law of a mean that holds a statistic is unknown. {_REMEDY}"
             )
         return g if g == 1 else self._means.setdefault(g, self._stand_in(g))
 
     def _extreme(self, g: sp.Expr, side: int) -> sp.Expr:
+        x, end = self._responses[0], side * self._ordering(g)
+        return g.xreplace({x: self._ends.setdefault(end, self._stand_in(x))})
+
+    def _halfway(self, g: sp.Expr) -> sp.Expr:
+        self._ordering(g)
+        if not (self._size.is_odd or self._size.is_even):
+            raise ModelError(
+                "the law of a Median depends on whether n is odd or even. Give n as a number, or "
+                "as a symbol declared with odd=True or even=True."
+            )
+        x, count = self._responses[0], 1 if self._size.is_odd else 2
+        self._middle = self._middle or [self._stand_in(x) for _ in range(count)]
+        return sp.Add(*(g.xreplace({x: z}) for z in self._middle)) / count
+
+    def _ordering(self, g: sp.Expr) -> int:
         x, *others = self._responses
         if others or self._row.law.region[x].integer or not (sign := self._direction(g)):
             raise ModelError(
-                "Least and Greatest must be of a monotone function of one continuous response. "
-                + _REMEDY
+                "Least, Greatest and Median must be of a monotone function of one continuous "
+                f"response. {_REMEDY}"
             )
-        return g.xreplace({x: self._ends.setdefault(side * sign, self._stand_in(x))})
+        return sign
 
     def _direction(self, g: sp.Expr) -> int:
         return self._facts.sign(tidy(derivative(g, self._responses[0]), self._facts))
@@ -202,40 +233,69 @@ class Pivots:
                 return {means[g]: mean, means[h]: multiple * (mean**power + spread / self._n)}
         raise self._unknown(means)
 
-    def _extremes(self) -> Draws:
-        """The distribution function makes the rows uniform, and keeps their order."""
-        found = one_stretch(self._row.law, self._row.law.density) if self._ends else None
-        if found is None or (self._failures is not None and -1 in self._ends):
-            raise self._unknown([])
-        (span, density), (x,), n = found, self._responses, self._n
+    def _beyond(self, side: int) -> tuple[Domain, sp.Expr, sp.Expr, list[sp.Expr]]:
+        """The range, the density, the chance above (1) or below (-1) x, and x at chance _SHARE."""
+        law, (x,) = self._row.law, self._responses
+        span, density = one_stretch(law, law.density) or (law.region[x], law.density)
         facts, u = self._facts.including({x: span}), sp.Dummy("u", **x.assumptions0)
         parts = {-1: Domain(span.low, x), 1: Domain(x, span.high)}
-        side = min(self._ends)
         beyond = density * (parts[side].high - parts[side].low)
         if density.has(x):
             beyond = closed_integral(density.xreplace({x: u}), u, parts[side], facts)
         if beyond is None:
             raise self._unknown([])
-        share = sp.Dummy(positive=True)
         forms = [z for z in (beyond, tidy(beyond, facts)) if is_chain(z, x)]
-        roots = inverses(forms[0], x, share, facts) if forms else []
+        return span, density, beyond, inverses(forms[0], x, _SHARE, facts) if forms else []
+
+    def _median(self, means: Iterable[sp.Expr]) -> Draws:
+        """The middle row, or the middle two, have equally many others on each side."""
+        if means or self._ends or self._failures is not None:
+            raise self._unknown(means)
+        n, is_pair = self._size if self._size in _FEW else self._n, len(self._middle) == 2
+        span, density, below, roots = self._beyond(-1)
+        (x,), aside = self._responses, (n - len(self._middle)) / 2
+        ways = sp.gamma(n + 1) / sp.gamma(aside + 1) ** 2
+        if len(roots) == 1:
+            scale, power = (ways / (aside + 1), aside + 1) if is_pair else (ways, aside)
+            upper = self._variable("v", _UNIT, lambda v: scale * v**power * (1 - v) ** aside)
+            shares = [upper, upper * self._highest(power, "r")] if is_pair else [upper]
+            draws = [roots[0].xreplace({_SHARE: z}) for z in shares]
+        else:
+            above, draws = self._beyond(1)[2], [x]
+            self._variables[x] = (
+                ways * density * (below if is_pair else below * above) ** aside,
+                span,
+            )
+            if is_pair:
+                draws.append(upper := sp.Dummy("u", **x.assumptions0))
+                weight = (density * above**aside).xreplace({x: upper})
+                self._variables[upper] = weight, Domain(x, span.high)
+        return dict(zip(self._middle, draws, strict=True))
+
+    def _extremes(self) -> Draws:
+        """The distribution function makes the rows uniform, and keeps their order."""
+        if not self._ends or (self._failures is not None and -1 in self._ends):
+            raise self._unknown([])
+        (x,), n, side = self._responses, self._n, min(self._ends)
+        span, density, beyond, roots = self._beyond(side)
         if len(roots) != 1:
             if len(self._ends) == 2:
                 raise self._unknown([])
             self._variables[x] = n * density * beyond ** (n - 1), span
             return {self._ends[side]: x}
-        if len(self._ends) == 1 and roots[0].has(sp.log(share), sp.log(1 / share)):
+        if len(self._ends) == 1 and roots[0].has(sp.log(_SHARE), sp.log(1 / _SHARE)):
             outermost = sp.exp(-self._gamma(sp.S.One, "u") / n)
         else:
             outermost = self._highest(n, "v")
         shares = {side: outermost}
         if len(self._ends) == 2:
             shares[-side] = outermost * (1 - self._highest(n - 1, "r"))
-        return {self._ends[k]: roots[0].xreplace({share: z}) for k, z in shares.items()}
+        return {self._ends[k]: roots[0].xreplace({_SHARE: z}) for k, z in shares.items()}
 
     def _unknown(self, averaged: Iterable[sp.Expr]) -> ModelError:
         names = [f"Mean({g})" for g in averaged]
         names += [f"the {'least' if side > 0 else 'greatest'} value" for side in self._ends]
+        names += ["the median"] if self._middle else []
         plan = "" if self._failures is None else " and plan"
         return ModelError(
             f"the exact law of {' with '.join(names) or 'this estimator'} is not known under this "

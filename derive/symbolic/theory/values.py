@@ -64,6 +64,13 @@ def require_inside(symbol: sp.Symbol, values: Any, span: Domain) -> None:
         )
 
 
+def require_count(size: sp.Expr, value: float) -> None:
+    """An exact law is for a whole number of rows, and a median's for an odd or an even one."""
+    kind = "an odd" if size.is_odd else "an even" if size.is_even else "a whole"
+    if value % 1 or (kind != "a whole" and size.is_odd != (value % 2 == 1)):
+        raise ModelError(f"a count of rows or failures is {value:g}. Give it {kind} number.")
+
+
 def checked_size(n: Any) -> sp.Expr:
     """A number of units: a positive number or a symbolic expression."""
     if (

@@ -1,6 +1,7 @@
-"""Integrals that end in E1, erfc, Dirichlet's eta or Kummer's function."""
+"""Integrals that end in E1, erfc, Dirichlet's eta, or Bessel's or Kummer's function."""
 
 import sympy as sp
+from sympy.simplify.fu import TR8
 
 from derive.declare.domains import Domain
 from derive.symbolic.bounded import within
@@ -22,6 +23,8 @@ def known_integral(monomial: Monomial, u: sp.Symbol, span: Domain, facts: Facts)
     if (found := standard_integral(monomial, u, span, facts)) is not None:
         return found
     powers = dict(monomial)
+    if waves := [atom for atom in powers if isinstance(atom, sp.sin | sp.cos)]:
+        return _fourier(sp.Mul(*(z ** powers.pop(z) for z in waves)), powers, u, span, facts)
     bessels = [atom for atom in powers if isinstance(atom, sp.besseli)]
     if len(bessels) == 1 and powers.pop(bessels[0]) == 1:
         shape = shape_of(powers, u)
@@ -40,6 +43,39 @@ def known_integral(monomial: Monomial, u: sp.Symbol, span: Domain, facts: Facts)
     else:
         value = _over_a_pole(shape, pole, u, span, facts)
     return None if value is None else (slope**shape.p * value, ())
+
+
+def _fourier(
+    waves: sp.Expr, powers: dict[sp.Expr, sp.Expr], u: sp.Symbol, span: Domain, facts: Facts
+) -> Closed | None:
+    """Sines and cosines over a power of a positive quadratic, on the whole line."""
+    if len(powers) != 1 or (span.low, span.high) != (-sp.oo, sp.oo):
+        return None
+    ((bowl, power),) = powers.items()
+    if not bowl.is_polynomial(u) or sp.degree(bowl, u) != 2:
+        return None
+    a, b, c = sp.Poly(bowl, u).all_coeffs()
+    centre, order = plain(-b / (2 * a)), -power - sp.S.Half
+    square, value = plain(c / a - centre**2), sp.S.Zero
+    if not (facts.positive(a) and facts.positive(square)):
+        return None
+    for _ in range(_HIGHEST):
+        waves = sp.expand(TR8(waves), trig=False)
+    for term in sp.Add.make_args(waves):
+        wave = term.as_independent(u, as_Add=False)[1]
+        if wave == 1:
+            size = sp.gamma(order) / square**order
+        elif isinstance(wave, sp.sin | sp.cos) and not (pace := wave.args[0].diff(u)).has(u):
+            # The power is a mixture of Gaussians, over whose spread a Bessel integral is left.
+            spread = {u: order - 1, sp.exp(u): -square, sp.exp(1 / u): -(_R**2) / 4}
+            found = standard_integral(frozenset(spread.items()), u, Domain(sp.S.Zero, sp.oo), facts)
+            if found is None:
+                return None
+            size = found[0].xreplace({_R: abs(pace)})
+        else:
+            return None
+        value += term.xreplace({u: centre}) * size
+    return value * a**power * sp.sqrt(sp.pi) / sp.gamma(-power), (order,)
 
 
 def _kummer(
