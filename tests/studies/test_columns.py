@@ -1,5 +1,6 @@
 """A column that a study leaves out might change its answer, so it is read, refused or named."""
 
+import io
 import math
 import re
 import shlex
@@ -10,7 +11,7 @@ import pytest
 from cli.running import run, run_json
 from derive.models.studies import arrhenius, block_basu, inspection, performance_index
 
-from derive import DataError, ModelError
+from derive import DataError, ModelError, read_table
 
 LIVES = [12, 25, 31, 47]
 OVEN = {"temperature": [85, 85, 125, 125], "time": [10, 30, 2, 5], "units": [10, 10, 5, 5]}
@@ -123,46 +124,39 @@ ENDS = np.array([5] * 7 + [3] * 2)
 FX, FY = (X < ENDS).astype(int), (Y < ENDS).astype(int)
 
 
-def assert_rates(found, count=1):
-    """That they maximise the likelihood, written as the first failure and the life after it."""
-    one, two, shared = found["params"].values()
+def assert_rates(pairs, end=None, count=1, **reading):
+    """The closed forms, which read every total, against the paper's (8)."""
+    table = read_table(io.StringIO(pd.DataFrame(pairs).to_csv(index=False)), **reading)
+    found = block_basu.closed_forms(table, end=end)
     x, y, w = np.array(X), np.array(Y), np.broadcast_to(count, 9)
-
-    def loglik(a, b, c):
-        first, total = np.minimum(x, y), a + b + c
-        began = (x < y) * np.log(total * a / (a + b)) + (y < x) * np.log(total * b / (a + b))
-        last = (x < y) * FY * np.log(b + c) + (y < x) * FX * np.log(a + c)
-        return w @ (began + last - total * first - (a + c) * (x - first) - (b + c) * (y - first))
-
-    best = loglik(one, two, shared)
-    assert found["loglik"] == pytest.approx(best)
-    for step in np.vstack([np.eye(3), -np.eye(3)]) * 1e-3:
-        assert loglik(*np.maximum(np.add(step, [one, two, shared]), 0)) <= best + 1e-12
+    first = np.minimum(x, y)
+    rate = w @ (FX | FY) / (w @ first)
+    assert found["lambda1"] == pytest.approx(rate - w @ (FY * (x < y)) / (w @ (y - first)))
+    assert found["lambda2"] == pytest.approx(rate - w @ (FX * (y < x)) / (w @ (x - first)))
 
 
 @pytest.mark.parametrize(
     ("columns", "options"),
     [
-        ({"event_x": FX, "event_y": FY}, ""),
-        ({"event_x": FX, "event_y": FY}, "--end 5"),
-        ({"X status": np.where(FX, "F", "S"), "Y status": np.where(FY, "F", "S")}, ""),
-        ({"cens_x": 1 - FX, "cens_y": 1 - FY}, "--censored 1"),
-        ({"x": np.where(FX, X, np.inf), "y": np.where(FY, Y, np.inf), "end": ENDS}, ""),
-        ({"x": [*X[:8], "3+"], "y": [*Y[:7], "3+", "3+"]}, "--end 5"),
-        ({"end": ENDS, "status1": FX, "status2": FY}, ""),
+        ({"event_x": FX, "event_y": FY}, {}),
+        ({"event_x": FX, "event_y": FY}, {"end": 5}),
+        ({"X status": np.where(FX, "F", "S"), "Y status": np.where(FY, "F", "S")}, {}),
+        ({"cens_x": 1 - FX, "cens_y": 1 - FY}, {"censored": 1}),
+        ({"x": np.where(FX, X, np.inf), "y": np.where(FY, Y, np.inf), "end": ENDS}, {}),
+        ({"x": [*X[:8], "3+"], "y": [*Y[:7], "3+", "3+"]}, {"end": 5}),
+        ({"end": ENDS, "status1": FX, "status2": FY}, {}),
     ],
 )
 def test_a_surviving_component_is_told_in_any_usual_way(columns, options):
-    assert_rates(fitted(f"block-basu {options}", {"x": X, "y": Y} | columns))
+    assert_rates({"x": X, "y": Y} | columns, **options)
 
 
 def test_systems_are_counted_or_refused():
     pairs, count = {"x": X, "y": Y, "end": ENDS}, [2, 2, 1, 1, 3, 1, 1, 1, 1]
-    assert_rates(fitted("block-basu", pairs | {"Qty": count}), count)
-    assert_rates(
-        advised("block-basu", pairs | {"n": np.add(count, 3)}, "count"),
-        np.add(count, 3),
-    )
+    assert_rates(pairs | {"Qty": count}, count=count)
+    doubtful = pairs | {"n": np.add(count, 3)}
+    assert "--column count=n" in fitted("block-basu", doubtful, refused=True)
+    assert_rates(doubtful, count=doubtful["n"], columns={"count": "n"})
     assert "'qty' may count" in str(block_basu.closed_forms(pairs | {"qty": count}))
     doubt = fitted("block-basu --end 5", {"x": X, "y": Y, "d1": FX, "d2": FY}, refused=True)
     assert "--column event_x=d1" in doubt and "instant" not in doubt
