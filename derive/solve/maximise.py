@@ -25,6 +25,7 @@ from derive.solve.diagnose.verdicts import (
     runs_away,
     singular_top,
 )
+from derive.solve.hops import calls_for_hops, hopped_starts, summit_notes
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.leading import LedProblem
 from derive.solve.newton import CONVERGED, OUT_OF_STEPS, UNDEFINED
@@ -58,12 +59,14 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
     given = np.where(free, start, held)
     is_costly = problem.kernels.has_integrals and unknown_count(problem, given) > 0
     size = _WARM_INTEGRALS if is_costly and problem.size <= 2 * _WARM_ROWS else _WARM_ROWS
-    if problem.size > 2 * size:
-        ascent = _from_sample(problem, given, free, size)
-        if ascent is not None:
-            return _summit(problem, ascent, free)
+    if problem.size > 2 * size and (found := _from_sample(problem, given, free, size)):
+        return found
     problem.check()
     ascents = first_ascents(problem, given, free)
+    had_summit, doubts = highest_ascent(ascents).converged, tuple[str, ...]()
+    if len(ascents) > 1:
+        ascents = _hopped_ascents(problem, given, free, ascents)
+        doubts = summit_notes(ascents)
     if not any(ascent.converged for ascent in ascents):
         ascents += _further_ascents(problem, ascents, given, held)
     best = highest_ascent(ascents)
@@ -71,7 +74,8 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
         raise nowhere_finite(problem, np.nan_to_num(given)[None], given)
     if best.converged or not any(each.converged for each in ascents):
         try:
-            return settled_climb(problem, best, free)
+            found = settled_climb(problem, best, free)
+            return replace(found, notes=(*found.notes, *doubts)) if doubts else found
         except FitError as error:
             if error.status == "no_finite_maximum" and (empty := empty_levels(problem, best.point)):
                 cause = error.reason.partition(". ")[0]
@@ -90,6 +94,11 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
             note = (
                 f"This is a local maximum. The likelihood is higher elsewhere, but {error.reason}"
             )
+            return _summit(problem, summit, free, note)
+        if had_summit:  # what only hops reach is no ground for withholding it
+            note = f"This is a local maximum. Elsewhere, {error.reason.partition('. ')[0]}."
+            if error.status != "no_finite_maximum":
+                note = "This is a local maximum. The likelihood is higher elsewhere."
             return _summit(problem, summit, free, note)
         where = point_in_words(problem.design, summit.point, 4)
         reason = f"{error.reason} A lower, local maximum is reached from the start {where}."
@@ -119,10 +128,10 @@ def checked_climb(
     return ascent
 
 
-def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Ascent | None:
+def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Maximum | None:
     try:
         sample = problem.sample(size, extremes=problem.kernels.moving_support)
-        ascents = first_ascents(sample, given, free)
+        ascents = _hopped_ascents(sample, given, free, first_ascents(sample, given, free))
     except (DataError, FitError):
         return None  # the whole data will show the fault, in its own row
     best = highest_ascent(ascents)
@@ -133,10 +142,10 @@ def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Asce
     if problem.size > 4 * sample.size:  # or else the sample costs more than the pass that it saves
         ascent = LedProblem(problem, sample, free).climb(point, free, _LED_STEPS)
         if ascent.outcome == CONVERGED:
-            return ascent
+            return _summit(problem, ascent, free, *summit_notes(ascents))
         point = ascent.point
     ascent = checked_climb(problem, point, free)
-    return ascent if ascent.converged else None
+    return _summit(problem, ascent, free, *summit_notes(ascents)) if ascent.converged else None
 
 
 def first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
@@ -144,6 +153,27 @@ def first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
     ascents = [] if start is None else [checked_climb(problem, start, free)]
     if start is None or unknown_count(problem, given) > MOST_RULED_ALONE:
         return _searched_ascents(problem, given, free, ascents)
+    return ascents
+
+
+def _hopped_ascents(
+    problem: Problem, given: Array, free: Array, ascents: list[Ascent]
+) -> list[Ascent]:
+    """Where the climbs disagree, search on from the best of them while that gains."""
+    best = highest_ascent(ascents)
+    if not calls_for_hops(problem, best, ascents):
+        return ascents
+    slots = [j for j in np.flatnonzero(np.isnan(given)).tolist() if problem.design.parameter_at(j)]
+    for _ in range(_RESTARTS):
+        onward = [
+            checked_climb(problem, z, free) for z in hopped_starts(problem, best, slots, free)
+        ]
+        ascents += [
+            each for each in onward if each.converged or height_of(each) > best.value + 1e-2
+        ]
+        before, best = best, highest_ascent(ascents)
+        if not best.value > before.value + 0.1:
+            break
     return ascents
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from derive.errors import FitError
 from derive.solve.diagnose.verdicts import point_in_words
+from derive.solve.hops import SCANNED_ROWS
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import MOST_RULED_ALONE, Maximum, checked_climb, settled_climb
 from derive.solve.problem import Ascent, Problem
 from derive.solve.rounding.guard import height_of, is_higher, with_error
 
-_SCANNED_ROWS = 400
 _SCAN_ERRORS = np.outer([-1, 1], 1.5 ** np.arange(24)).ravel()  # in standard errors
 _NEAR_BOUND = 14.0  # on the link scale
 _PEAKS_TRIED = 3
@@ -63,7 +63,7 @@ def _as_local(found: Maximum, why: str) -> Maximum:
 
 def higher_rival(problem: Problem, summit: Ascent, free: Array) -> Ascent | None:
     """The best climb that ends above `summit`. With many rows, a sample says which to make."""
-    sample = problem.sample(_SCANNED_ROWS, extremes=problem.kernels.moving_support)
+    sample = problem.sample(SCANNED_ROWS, extremes=problem.kernels.moving_support)
     is_whole = sample.size == problem.size
     bar = sample.values(summit.point[None])[0] - (0 if is_whole else _SAMPLING_DOUBT)
     best = summit
@@ -86,7 +86,7 @@ def higher_rival(problem: Problem, summit: Ascent, free: Array) -> Ascent | None
 
 def is_rugged(problem: Problem, summit: Ascent, free: Array) -> bool:
     """Whether like data may have a rival: these have a second peak, or an edge with no cliff."""
-    sample = problem.sample(_SCANNED_ROWS, extremes=problem.kernels.moving_support)
+    sample = problem.sample(SCANNED_ROWS, extremes=problem.kernels.moving_support)
     for start, rest in _rival_starts(sample, summit, free):
         rise = sample.evaluate(start)[1] @ (start - summit.point)
         if rest is free or rise > -1e3 * sample.weight * problem.kernels.moving_support:
@@ -99,17 +99,23 @@ def _rival_starts(sample: Problem, summit: Ascent, free: Array) -> Iterator[tupl
     count = len(sample.design.params)
     slots = [j for j in range(count) if free[j] and j not in sample.design.absent]
     slices = [_axis_points(sample, summit, slot) for slot in slots]
+    axes = len(slots)
+    if summit.converged and free.sum() > 1:  # also the lines on which the others keep pace
+        for slot, points in zip(slots[:axes], slices[:axes], strict=True):
+            pace = summit.covariance[slot] / summit.covariance[slot, slot]
+            slices.append(summit.point + np.outer(points[:, slot] - summit.point[slot], pace))
+            slots.append(slot)
     heights = sample.values(np.vstack(slices)) if slots else np.zeros(0)
     peaks = []
-    for slot, points in zip(slots, slices, strict=True):
+    for number, (slot, points) in enumerate(zip(slots, slices, strict=True)):
         values, heights = heights[: len(points)], heights[len(points) :]
-        home = int(np.searchsorted(points[:, slot], summit.point[slot]))
+        home = int(np.abs(points[:, slot] - summit.point[slot]).argmin())
         padded = np.concatenate([values[[home]], values, values[[home]]])
         is_peak = (values > padded[:-2] + 1e-6) & (values > padded[2:] + 1e-6)
         is_peak[values.argmax()] = values.max() > values[home] + 1e-6
         is_peak[home] = False
         peaks += [(values[at], points[at]) for at in np.flatnonzero(is_peak)]
-        for edge in _edges_on_axis(sample, points, values, slot, home):
+        for edge in _edges_on_axis(sample, points, values, slot, home) if number < axes else ():
             yield edge, free & (np.arange(free.size) != slot)
     for _, point in sorted(peaks, key=lambda peak: -peak[0])[:_PEAKS_TRIED]:
         yield point, free

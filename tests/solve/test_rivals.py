@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import stats
+from scipy import optimize, stats
 
 import derive
 from derive import Lifetime, Model
@@ -90,3 +90,36 @@ def test_bootstrap_limits_stay_inside_a_slanted_edge():
     fit = model.fit({"x": np.arange(8), "k": [0, 0, 1, 3, 2, 6, 5, 9]})
     limits = fit.confint(method="bootstrap", replicates=9, level=0.8, seed=1)
     assert limits["c"][0] > -1e-9
+
+
+def test_two_coefficients_slide_along_one_edge():
+    c, d = sp.symbols("c d", real=True)
+    model = Model(sp.log(b) - b * (y - c - d * x), [b, c, d], y, support=(c + d * x, sp.oo))
+    random = np.random.default_rng([0, 5])
+    places = random.uniform(0, 5, 12)
+    data = {"x": places, "y": 1 + places + random.exponential(size=12)}
+    rows = np.column_stack([np.ones(12), places])
+    line = optimize.linprog(-rows.sum(0), rows, data["y"], bounds=(None, None)).x
+    assert list(model.fit(data).params.values())[1:] == pytest.approx(line, rel=1e-6)
+
+
+def test_a_narrow_dip_is_found_and_other_summits_are_noted():
+    c, d = sp.symbols("c d", real=True)
+    curve = c + d / (1 + ((x - m) / b) ** 2)
+    model = Model(-sp.log(s) - (y - curve) ** 2 / (2 * s**2), [c, d, m, b, s])
+    random, line = np.random.default_rng([0, 7]), sp.lambdify([x, c, d, m, b], curve)
+    places, truth = np.sort(random.uniform(6500, 6600, 60)), [100, -30, 6563, 3]
+    seen = line(places, *truth) + 3 * random.normal(size=60)
+    fit = model.fit({"x": places, "y": seen}, backend="numpy")
+    best = optimize.curve_fit(line, places, seen, truth)[0]
+    assert list(fit.params.values())[:4] == pytest.approx(best, rel=1e-4)
+    assert "local maxima" in fit.notes[0]
+
+
+def test_the_highest_of_close_cusps():
+    density = sp.Piecewise((2 * t / a, t < a), (2 * (1 - t) / (1 - a), True))
+    data = np.random.default_rng([2, 3]).uniform(0, 1, 12)
+    fit = Model(sp.log(density), [a], bounds={a: (0, 1)}).fit(data)
+    assert fit.params["a"] == pytest.approx(
+        max(data, key=lambda z: stats.triang.logpdf(data, z).sum())
+    )

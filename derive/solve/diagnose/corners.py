@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from derive.solve.problem import Ascent, Problem
 UNDEFINED_EDGE = "on an edge, beyond which the likelihood is undefined"
 
 _GAIN_OF_A_NUDGE = 1e-7
+_ON_KINK = "The maximum in {} is on a kink of the likelihood: no standard error."
 
 
 @dataclass(frozen=True)
@@ -105,12 +107,16 @@ def _on_kink(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
         if (top := kinked_top(problem, ascent.point, j))
     }
     if not tops:
+        # Cusps may stand so close together that no flank falls away from one alone.
+        for slot in np.flatnonzero(free & (ascent.hessian.diagonal() > 0)).tolist():
+            if (best := highest_break(problem, ascent.point, free, slot)) is not None:
+                return Corner(best, (slot,), _ON_KINK.format(design.name_of(slot)))
         return None
     (slot, ends), *others = tops.items()
     if others or not design.parameter_at(slot):
         raise cornered(design, list(tops))
     name, (low, high) = design.name_of(slot), sorted(design.natural(end)[0][slot] for end in ends)
-    note = on_kink = f"The maximum in {name} is on a kink of the likelihood: no standard error."
+    note = on_kink = _ON_KINK.format(name)
     if not math.isclose(low, high, rel_tol=1e-9, abs_tol=1e-15):
         note = f"Any {name} from {low:.7g} to {high:.7g} is a maximum: no standard error."
     point = (ends[0] + ends[1]) / 2
@@ -155,12 +161,20 @@ def _refuse_poles(problem: Problem, ascent: Ascent, free: Array) -> None:
 def _are_walls_square(
     problem: Problem, point: Array, free: Array, nudges: dict[int, float]
 ) -> bool:
-    """Whether every move that is not straight into a wall is possible."""
-    moves = np.diag(1e-6 * np.maximum(np.abs(point), problem.design.linked))
+    """Whether every move not straight into a wall is possible, and opens no other's wall."""
+    sizes = np.maximum(np.abs(point), problem.design.linked)
+    sizes[list(nudges)] = np.fmax(sizes[list(nudges)], 1e3 * np.abs(list(nudges.values())))
+    moves = np.diag(1e-6 * sizes)
     ways = [
         point + side * moves[slot]
         for slot in np.flatnonzero(free).tolist()
         for side in (1, -1)
         if side * nudges.get(slot, 0.0) <= 0
     ]
-    return bool(np.isfinite(problem.values(np.array(ways))).all())
+    # Several coordinates may lean on one slanted wall, along which the likelihood still rises.
+    slides = [
+        point - np.sign(nudges[back]) * moves[back] + 1e-4 * np.sign(nudges[on]) * moves[on]
+        for back, on in permutations(nudges, 2)
+    ]
+    is_defined = np.isfinite(problem.values(np.array(ways + slides)))
+    return bool(is_defined[: len(ways)].all() and not is_defined[len(ways) :].any())
