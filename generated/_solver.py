@@ -12,7 +12,7 @@ from concurrent import futures
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from itertools import cycle
+from itertools import combinations, cycle, permutations
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -3277,6 +3277,92 @@ def off_saddle(problem: Problem, ascent: Ascent, free: Array) -> Array | None:
     return points[heights.argmax()] if heights.max() > ascent.value + ascent.error + 1e-7 else None
 
 
+# --- New starts for a likelihood with several summits, from a coarse profile of each parameter.
+
+SCANNED_ROWS = 400
+_HELD_STEPS = 10
+_QUANTILES = np.linspace(0.03, 0.97, 10)
+_CLOSE_SECOND = 2.0  # in log-likelihood: the data hardly choose between two such summits
+
+
+def _summit_heights(ascents: list[Ascent]) -> list[float]:
+    """The different heights that converged climbs reached, from the highest down."""
+    tops = sorted((each for each in ascents if each.converged), key=lambda each: -each.value)
+    return [z.value for k, z in enumerate(tops) if k == 0 or is_higher(tops[k - 1], z)]
+
+
+def summit_notes(ascents: list[Ascent]) -> tuple[str, ...]:
+    heights = _summit_heights(ascents)
+    if len(heights) < 2 or (len(heights) == 2 and heights[0] - heights[1] > _CLOSE_SECOND):
+        return ()
+    return (
+        f"The likelihood has at least {len(heights)} local maxima. This is the highest that was "
+        "found; give start values to try for another.",
+    )
+
+
+def calls_for_hops(problem: Problem, best: Ascent, ascents: list[Ascent]) -> bool:
+    """Whether a search from no rule found several summits, or none, or lost a location."""
+    kernels = problem.kernels
+    if kernels.has_integrals or kernels.moving_support or kernels.has_kinks:
+        return False  # climbs that end on corners are followed up in `diagnose`
+    if best.outcome == UNDEFINED or (kernels.start is not None and kernels.start.is_complete):
+        return False
+    has_location = any(each.link == "identity" for each in kernels.params)
+    has_strayed = has_location and any(is_higher(best, each) for each in ascents)
+    return has_strayed or not best.converged or len(_summit_heights(ascents)) > 1
+
+
+def hopped_starts(problem: Problem, best: Ascent, slots: list[int], free: Array) -> list[Array]:
+    """Each of `slots` is held at other places while the rest adapt. The highest come first."""
+    sample, ends = problem.sample(SCANNED_ROWS), []
+    # A climb that ran away may have left the other coordinates where nothing moves them.
+    variances = np.abs(np.linalg.pinv(np.nan_to_num(best.hessian)).diagonal())
+    is_lost = (variances > 100 * (1 + best.start**2)) | (np.abs(best.hessian.diagonal()) < 1e-6)
+    revived = np.where(is_lost & free, np.where(sample.design.linked, 0.0, best.start), best.point)
+    for base in [best.point] if best.converged else [revived, best.start]:
+        for slot in slots:
+            rest, profile = free & (np.arange(free.size) != slot), []
+            for place in _other_places(sample, slot, base[slot], is_lost[slot]):
+                start = base.copy()
+                start[slot] = place
+                profile.append(sample.climb(start, rest, _HELD_STEPS))
+            # Only a profile's peaks lead anywhere new. That at the old summit is known.
+            line = sorted([*profile, best], key=lambda each: each.point[slot])
+            values = np.array([-np.inf, *(each.value for each in line), -np.inf])
+            is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])
+            ends += [z.point for z, top in zip(line, is_peak, strict=True) if top and z is not best]
+    heights = least_values(sample, np.array(ends)) if ends else np.zeros(0)
+    highest = [ends[at] for at in np.argsort(-heights, kind="stable")[: 2 * len(slots)]]
+    return highest + _exchanged(sample, best.point, slots)
+
+
+def _exchanged(sample: Problem, point: Array, slots: list[int]) -> list[Array]:
+    """Two components may each have settled where the other belongs."""
+    points = []
+    for pair in combinations([slot for slot in slots if not sample.design.linked[slot]], 2):
+        points.append(point.copy())
+        points[-1][list(pair)] = point[list(pair[::-1])]
+    return sorted(points, key=lambda each: -sample.values(each[None])[0])[:2]
+
+
+def _other_places(sample: Problem, slot: int, centre: float, is_lost: bool) -> Array:
+    """Places about `centre`; and across the data, for a parameter that may be a location."""
+    parameter, is_linked = sample.design.params[slot], sample.design.linked[slot]
+    columns = [z[np.isfinite(z)] for z in (*sample.rows.life.values(), *sample.rows.columns)]
+    spans = [parameter.to_link(np.quantile(z, _QUANTILES)) for z in columns if z.size]
+    within = [z for z in spans if abs(centre - z[[0, -1]].mean()) < np.ptp(z)]
+    if is_linked:
+        places = [centre + np.array([-2, -0.7, 0.7, 2]), *within[:2]]
+    else:
+        places = [
+            [-centre, centre / 3, 3 * centre, -1, 1],
+            *(spans if is_lost or not within else within)[:3],
+        ]
+    line = np.unique(np.concatenate(places))
+    return line[np.isfinite(line)]
+
+
 # --- The highest point with one more coordinate held: the diagnoses' measuring tool.
 
 _PROFILE_STEP_LIMIT = 60
@@ -3877,6 +3963,7 @@ def _is_in_odd_units(problem: Problem, ascent: Ascent) -> bool:
 
 UNDEFINED_EDGE = "on an edge, beyond which the likelihood is undefined"
 _GAIN_OF_A_NUDGE = 1e-7
+_ON_KINK = "The maximum in {} is on a kink of the likelihood: no standard error."
 
 
 @dataclass(frozen=True)
@@ -3961,12 +4048,16 @@ def _on_kink(problem: Problem, ascent: Ascent, free: Array) -> Corner | None:
         if (top := kinked_top(problem, ascent.point, j))
     }
     if not tops:
+        # Cusps may stand so close together that no flank falls away from one alone.
+        for slot in np.flatnonzero(free & (ascent.hessian.diagonal() > 0)).tolist():
+            if (best := highest_break(problem, ascent.point, free, slot)) is not None:
+                return Corner(best, (slot,), _ON_KINK.format(design.name_of(slot)))
         return None
     (slot, ends), *others = tops.items()
     if others or not design.parameter_at(slot):
         raise cornered(design, list(tops))
     name, (low, high) = design.name_of(slot), sorted(design.natural(end)[0][slot] for end in ends)
-    note = on_kink = f"The maximum in {name} is on a kink of the likelihood: no standard error."
+    note = on_kink = _ON_KINK.format(name)
     if not math.isclose(low, high, rel_tol=1e-9, abs_tol=1e-15):
         note = f"Any {name} from {low:.7g} to {high:.7g} is a maximum: no standard error."
     point = (ends[0] + ends[1]) / 2
@@ -4011,15 +4102,23 @@ def _refuse_poles(problem: Problem, ascent: Ascent, free: Array) -> None:
 def _are_walls_square(
     problem: Problem, point: Array, free: Array, nudges: dict[int, float]
 ) -> bool:
-    """Whether every move that is not straight into a wall is possible."""
-    moves = np.diag(1e-6 * np.maximum(np.abs(point), problem.design.linked))
+    """Whether every move not straight into a wall is possible, and opens no other's wall."""
+    sizes = np.maximum(np.abs(point), problem.design.linked)
+    sizes[list(nudges)] = np.fmax(sizes[list(nudges)], 1e3 * np.abs(list(nudges.values())))
+    moves = np.diag(1e-6 * sizes)
     ways = [
         point + side * moves[slot]
         for slot in np.flatnonzero(free).tolist()
         for side in (1, -1)
         if side * nudges.get(slot, 0.0) <= 0
     ]
-    return bool(np.isfinite(problem.values(np.array(ways))).all())
+    # Several coordinates may lean on one slanted wall, along which the likelihood still rises.
+    slides = [
+        point - np.sign(nudges[back]) * moves[back] + 1e-4 * np.sign(nudges[on]) * moves[on]
+        for back, on in permutations(nudges, 2)
+    ]
+    is_defined = np.isfinite(problem.values(np.array(ways + slides)))
+    return bool(is_defined[: len(ways)].all() and not is_defined[len(ways) :].any())
 
 
 # --- Recognise a climb that ended at the limit of floating point, and was still gaining.
@@ -4222,12 +4321,14 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
     given = np.where(free, start, held)
     is_costly = problem.kernels.has_integrals and unknown_count(problem, given) > 0
     size = _WARM_INTEGRALS if is_costly and problem.size <= 2 * _WARM_ROWS else _WARM_ROWS
-    if problem.size > 2 * size:
-        ascent = _from_sample(problem, given, free, size)
-        if ascent is not None:
-            return _summit(problem, ascent, free)
+    if problem.size > 2 * size and (found := _from_sample(problem, given, free, size)):
+        return found
     problem.check()
     ascents = first_ascents(problem, given, free)
+    had_summit, doubts = highest_ascent(ascents).converged, tuple[str, ...]()
+    if len(ascents) > 1:
+        ascents = _hopped_ascents(problem, given, free, ascents)
+        doubts = summit_notes(ascents)
     if not any(ascent.converged for ascent in ascents):
         ascents += _further_ascents(problem, ascents, given, held)
     best = highest_ascent(ascents)
@@ -4235,7 +4336,8 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
         raise nowhere_finite(problem, np.nan_to_num(given)[None], given)
     if best.converged or not any(each.converged for each in ascents):
         try:
-            return settled_climb(problem, best, free)
+            found = settled_climb(problem, best, free)
+            return replace(found, notes=(*found.notes, *doubts)) if doubts else found
         except FitError as error:
             if error.status == "no_finite_maximum" and (empty := empty_levels(problem, best.point)):
                 cause = error.reason.partition(". ")[0]
@@ -4254,6 +4356,11 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
             note = (
                 f"This is a local maximum. The likelihood is higher elsewhere, but {error.reason}"
             )
+            return _summit(problem, summit, free, note)
+        if had_summit:  # what only hops reach is no ground for withholding it
+            note = f"This is a local maximum. Elsewhere, {error.reason.partition('. ')[0]}."
+            if error.status != "no_finite_maximum":
+                note = "This is a local maximum. The likelihood is higher elsewhere."
             return _summit(problem, summit, free, note)
         where = point_in_words(problem.design, summit.point, 4)
         reason = f"{error.reason} A lower, local maximum is reached from the start {where}."
@@ -4283,10 +4390,10 @@ def checked_climb(
     return ascent
 
 
-def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Ascent | None:
+def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Maximum | None:
     try:
         sample = problem.sample(size, extremes=problem.kernels.moving_support)
-        ascents = first_ascents(sample, given, free)
+        ascents = _hopped_ascents(sample, given, free, first_ascents(sample, given, free))
     except (DataError, FitError):
         return None  # the whole data will show the fault, in its own row
     best = highest_ascent(ascents)
@@ -4297,10 +4404,10 @@ def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Asce
     if problem.size > 4 * sample.size:  # or else the sample costs more than the pass that it saves
         ascent = LedProblem(problem, sample, free).climb(point, free, _LED_STEPS)
         if ascent.outcome == CONVERGED:
-            return ascent
+            return _summit(problem, ascent, free, *summit_notes(ascents))
         point = ascent.point
     ascent = checked_climb(problem, point, free)
-    return ascent if ascent.converged else None
+    return _summit(problem, ascent, free, *summit_notes(ascents)) if ascent.converged else None
 
 
 def first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
@@ -4308,6 +4415,27 @@ def first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
     ascents = [] if start is None else [checked_climb(problem, start, free)]
     if start is None or unknown_count(problem, given) > MOST_RULED_ALONE:
         return _searched_ascents(problem, given, free, ascents)
+    return ascents
+
+
+def _hopped_ascents(
+    problem: Problem, given: Array, free: Array, ascents: list[Ascent]
+) -> list[Ascent]:
+    """Where the climbs disagree, search on from the best of them while that gains."""
+    best = highest_ascent(ascents)
+    if not calls_for_hops(problem, best, ascents):
+        return ascents
+    slots = [j for j in np.flatnonzero(np.isnan(given)).tolist() if problem.design.parameter_at(j)]
+    for _ in range(_RESTARTS):
+        onward = [
+            checked_climb(problem, z, free) for z in hopped_starts(problem, best, slots, free)
+        ]
+        ascents += [
+            each for each in onward if each.converged or height_of(each) > best.value + 1e-2
+        ]
+        before, best = best, highest_ascent(ascents)
+        if not best.value > before.value + 0.1:
+            break
     return ascents
 
 
@@ -4466,7 +4594,6 @@ def _with_pinned(problem: Problem, ascent: Ascent, free: Array, corner: Corner) 
 
 # --- Look past a summit for a higher one: at the support's edges, on bounds, and along each axis.
 
-_SCANNED_ROWS = 400
 _SCAN_ERRORS = np.outer([-1, 1], 1.5 ** np.arange(24)).ravel()  # in standard errors
 _NEAR_BOUND = 14.0  # on the link scale
 _PEAKS_TRIED = 3
@@ -4517,7 +4644,7 @@ def _as_local(found: Maximum, why: str) -> Maximum:
 
 def higher_rival(problem: Problem, summit: Ascent, free: Array) -> Ascent | None:
     """The best climb that ends above `summit`. With many rows, a sample says which to make."""
-    sample = problem.sample(_SCANNED_ROWS, extremes=problem.kernels.moving_support)
+    sample = problem.sample(SCANNED_ROWS, extremes=problem.kernels.moving_support)
     is_whole = sample.size == problem.size
     bar = sample.values(summit.point[None])[0] - (0 if is_whole else _SAMPLING_DOUBT)
     best = summit
@@ -4543,17 +4670,23 @@ def _rival_starts(sample: Problem, summit: Ascent, free: Array) -> Iterator[tupl
     count = len(sample.design.params)
     slots = [j for j in range(count) if free[j] and j not in sample.design.absent]
     slices = [_axis_points(sample, summit, slot) for slot in slots]
+    axes = len(slots)
+    if summit.converged and free.sum() > 1:  # also the lines on which the others keep pace
+        for slot, points in zip(slots[:axes], slices[:axes], strict=True):
+            pace = summit.covariance[slot] / summit.covariance[slot, slot]
+            slices.append(summit.point + np.outer(points[:, slot] - summit.point[slot], pace))
+            slots.append(slot)
     heights = sample.values(np.vstack(slices)) if slots else np.zeros(0)
     peaks = []
-    for slot, points in zip(slots, slices, strict=True):
+    for number, (slot, points) in enumerate(zip(slots, slices, strict=True)):
         values, heights = heights[: len(points)], heights[len(points) :]
-        home = int(np.searchsorted(points[:, slot], summit.point[slot]))
+        home = int(np.abs(points[:, slot] - summit.point[slot]).argmin())
         padded = np.concatenate([values[[home]], values, values[[home]]])
         is_peak = (values > padded[:-2] + 1e-6) & (values > padded[2:] + 1e-6)
         is_peak[values.argmax()] = values.max() > values[home] + 1e-6
         is_peak[home] = False
         peaks += [(values[at], points[at]) for at in np.flatnonzero(is_peak)]
-        for edge in _edges_on_axis(sample, points, values, slot, home):
+        for edge in _edges_on_axis(sample, points, values, slot, home) if number < axes else ():
             yield edge, free & (np.arange(free.size) != slot)
     for _, point in sorted(peaks, key=lambda peak: -peak[0])[:_PEAKS_TRIED]:
         yield point, free
