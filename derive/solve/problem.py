@@ -20,7 +20,7 @@ from derive.solve.rows.design import Design
 from derive.solve.rows.groups import Group, group_rows
 from derive.solve.threads import in_threads
 
-PART_ROWS = 65_536  # the most in one piece of a thread's work
+PART_ROWS = 65_536  # the most in one piece of a thread's pass
 SMALL_ROWS = 8192  # up to here, a Newton step in Python costs more than a compiled pass
 _NUMPY_BLOCK_ROWS = 4096  # small enough for a kernel's temporaries to stay in cache
 
@@ -80,7 +80,8 @@ class Problem:
         """The data, checked and prepared."""
         if 0 < self.size <= PART_ROWS:
             return [self.prepare(slice(0, self.size))]
-        count = -(-self.size // PART_ROWS)
+        # Threads take turns at Python between NumPy's calls, so they gain only if those are long.
+        count = max(min(-(-self.size // PART_ROWS), 4), -(-self.size // (4 * PART_ROWS)))
         spans = [slice(self.size * k // count, self.size * (k + 1) // count) for k in range(count)]
         return in_threads(self.prepare, spans)
 

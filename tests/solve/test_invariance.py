@@ -57,7 +57,7 @@ def test_a_covariate_far_from_zero(backend):
 
 def test_threads_and_targets_agree_on_large_data(monkeypatch):
     random = np.random.default_rng(3)
-    x = random.normal(size=(6, 140_001))
+    x = random.normal(size=(6, 280_001))
     logs = 2 + x[0] - x[4] / 2 + random.normal(size=x.shape[1]) / 2
     data = {"time": np.exp(logs), **{f"x{j}": column for j, column in enumerate(x)}}
     formula, fits = "x0 + x1 + x2 + x3 + x4 + x5", []

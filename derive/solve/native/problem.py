@@ -11,9 +11,9 @@ from derive.solve.implicit import Bordered
 from derive.solve.kernels import Array, Kernels, hessian_entry
 from derive.solve.lazy import lazy_attribute
 from derive.solve.native.machine_code import MachineCode
-from derive.solve.native.plan import BLOCK_ROWS, FIRST_SLOT, GROUP_FIELDS, LoopShape
+from derive.solve.native.plan import BLOCK_ROWS, FIRST, FIRST_SLOT, GROUP_FIELDS, LAST, LoopShape
 from derive.solve.newton import WORK_MATRICES, WORK_VECTORS
-from derive.solve.problem import SMALL_ROWS, Ascent, Ascents, Part, Problem
+from derive.solve.problem import PART_ROWS, SMALL_ROWS, Ascent, Ascents, Part, Problem
 from derive.solve.rows.columns import Rows
 from derive.solve.rows.design import MOST_FUSED, MOST_WHOLE, Design
 from derive.solve.threads import in_threads
@@ -47,6 +47,14 @@ def _workspace(rows: int) -> int:
         # Vectors that straddle cache lines load slowly.
         vars(_PER_THREAD).update(rows=rows, memory=memory, start=-(-_address(memory) // 64) * 64)
     return _PER_THREAD.start
+
+
+def _cut(table: Array, count: int) -> Array:
+    """Tables that each have one share of every group's rows."""
+    shares = np.tile(table.reshape(-1, GROUP_FIELDS), (count, 1, 1))
+    bounds = np.arange(count + 1)[:, None] * shares[0, :, LAST] // count
+    shares[:, :, FIRST], shares[:, :, LAST] = bounds[:-1], bounds[1:]
+    return shares
 
 
 class CompiledProblem(Problem):
@@ -111,8 +119,11 @@ class CompiledProblem(Problem):
     def _shares(self) -> list[Array]:
         """The threads' pieces of work. Each has its own Hessian, so large ones mean fewer."""
         tables = self._group_tables
-        step = -(-len(tables) // max(1, _SUMS_HELD // (self.design.size * self._border)))
-        if step == 1:
+        most = max(1, _SUMS_HELD // (self.design.size * self._border))
+        cuts = min(-(-self.size // (PART_ROWS * len(tables))), most // len(tables))
+        if cuts > 1:
+            return [share for table in tables for share in _cut(table, cuts)]
+        if (step := -(-len(tables) // most)) == 1:
             return tables
         runs = (tables[at : at + step] for at in range(0, len(tables), step))
         return [np.concatenate([each.reshape(-1, GROUP_FIELDS) for each in run]) for run in runs]

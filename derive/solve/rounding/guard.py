@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from derive.solve.kernels import Array
 from derive.solve.newton import CONVERGED, STOPPED, UNDEFINED
 from derive.solve.problem import Ascent, Problem
@@ -83,4 +81,5 @@ def is_higher(ascent: Ascent, other: Ascent) -> bool:
 
 def height_of(ascent: Ascent) -> float:
     """What a climb is known to have reached."""
-    return float(np.nan_to_num(ascent.value - ascent.error, nan=-math.inf, neginf=-math.inf))
+    height = float(ascent.value - ascent.error)
+    return -math.inf if math.isnan(height) else height

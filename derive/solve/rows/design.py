@@ -9,6 +9,7 @@ import copy
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,10 @@ from derive.solve.kernels import LINK_AT_BOUND, Array, Parameter
 from derive.solve.lazy import lazy_attribute
 from derive.solve.rows.coded import CodedColumns, CodedTerm, check_coefficient_count
 from derive.solve.rows.columns import refuse
+from derive.solve.threads import in_threads
 
 _ROWS_FOR_SCALE = 2048
+_ROWS_FOR_THREADS = 10_000  # gathered from all over a column
 MOST_WHOLE = 100  # coefficients. Past this, a step's algebra is in NumPy, and may skip zeros.
 MOST_FUSED = 12  # coefficients. Up to here one loop holds every sum, and reads a factor as columns.
 
@@ -190,7 +193,8 @@ class Design:
         if not self.labels:
             return self
         taken = copy.copy(self)
-        taken.plain = [column[index] for column in self.plain]
+        each: Any = in_threads if np.size(index) > _ROWS_FOR_THREADS else map
+        taken.plain = list(each(itemgetter(index), self.plain))
         taken.coded = [term.take(index) for term in self.coded]
         return taken
 
