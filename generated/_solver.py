@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import combinations, cycle, permutations
+from operator import itemgetter
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -1362,6 +1363,7 @@ def copy_matrix(source: Array, target: Array) -> None:
 # --- The coordinates that the solver works in, and how they map to named coefficients.
 
 _ROWS_FOR_SCALE = 2048
+_ROWS_FOR_THREADS = 10_000  # gathered from all over a column
 MOST_WHOLE = 100  # coefficients. Past this, a step's algebra is in NumPy, and may skip zeros.
 MOST_FUSED = 12  # coefficients. Up to here one loop holds every sum, and reads a factor as columns.
 
@@ -1531,7 +1533,8 @@ class Design:
         if not self.labels:
             return self
         taken = copy.copy(self)
-        taken.plain = [column[index] for column in self.plain]
+        each: Any = in_threads if np.size(index) > _ROWS_FOR_THREADS else map
+        taken.plain = list(each(itemgetter(index), self.plain))
         taken.coded = [term.take(index) for term in self.coded]
         return taken
 
@@ -2054,7 +2057,7 @@ def describe_row(kernels: Kernels, rows: Rows, row: int) -> str:
 
 # --- A model bound to data: what the solver climbs.
 
-PART_ROWS = 65_536  # the most in one piece of a thread's work
+PART_ROWS = 65_536  # the most in one piece of a thread's pass
 SMALL_ROWS = 8192  # up to here, a Newton step in Python costs more than a compiled pass
 _NUMPY_BLOCK_ROWS = 4096  # small enough for a kernel's temporaries to stay in cache
 
@@ -2114,7 +2117,8 @@ class Problem:
         """The data, checked and prepared."""
         if 0 < self.size <= PART_ROWS:
             return [self.prepare(slice(0, self.size))]
-        count = -(-self.size // PART_ROWS)
+        # Threads take turns at Python between NumPy's calls, so they gain only if those are long.
+        count = max(min(-(-self.size // PART_ROWS), 4), -(-self.size // (4 * PART_ROWS)))
         spans = [slice(self.size * k // count, self.size * (k + 1) // count) for k in range(count)]
         return in_threads(self.prepare, spans)
 
@@ -2871,7 +2875,8 @@ def is_higher(ascent: Ascent, other: Ascent) -> bool:
 
 def height_of(ascent: Ascent) -> float:
     """What a climb is known to have reached."""
-    return float(np.nan_to_num(ascent.value - ascent.error, nan=-math.inf, neginf=-math.inf))
+    height = float(ascent.value - ascent.error)
+    return -math.inf if math.isnan(height) else height
 
 
 # --- Start values: from the model's own rule, or from a seeded search guided by the data's sizes.
