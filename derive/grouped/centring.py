@@ -33,9 +33,11 @@ def centred(problem: GroupedProblem, centres: Array) -> GroupedProblem:
     multipliers = problem.grouping.multipliers.copy()
     multipliers[: len(centres)] -= centres.sum(0)[:, None]
     grouping = replace(problem.grouping, multipliers=multipliers)
-    return GroupedProblem(
+    moved = GroupedProblem(
         problem.structure, problem.rows, problem.design, grouping, problem.backend
     )
+    moved.has_rivals = problem.has_rivals
+    return moved
 
 
 def moved_origin(structure: Structure, point: Array, centres: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Density:
     def __init__(self, kernels: Kernels) -> None:
         self.kernels, self.count = kernels, len(kernels.params) - 1
         self._kind = group_rows(kernels, zero_rows(1))[0]
+        self._peak = lru_cache(64)(self._peak_at)
 
     def entries(self, links: Array, w: Array) -> Array:
         """The kernel's results at the link values `w`."""
@@ -35,6 +37,10 @@ class Density:
 
     def peak(self, links: Array) -> tuple[float, float]:
         """The mode, and about how far from it the log density has fallen by a half."""
+        return self._peak(tuple(links.tolist()))
+
+    def _peak_at(self, key: tuple[float, ...]) -> tuple[float, float]:
+        links = np.array(key)
 
         def probe(w: Array) -> Slopes:
             table = self.entries(links, w[0])

@@ -13,18 +13,25 @@ _NEAR, _FAR = 1e-6, 25.0  # squared distances to a peak, in its own widths
 _MOST_STEPS = 80
 
 
-def find_peaks(probe: Callable[[Array], Slopes], start: Array) -> tuple[Array, Array]:
-    """Each group's peak, and a root C of its covariance CC'. NaN where it is nowhere defined."""
+def find_peaks(probe: Callable[[Array], Slopes], start: Array) -> tuple[Array, Array, Array]:
+    """As `climbed_peaks`, but a start that is far from any peak is given up for a better one."""
     z, slopes = start.copy(), _finite(probe(start))
-    root, step, distance = _newton(z, slopes)
-    if not (distance < _FAR).all():
+    if not (_newton(z, slopes)[2] < _FAR).all():
         for other in _other_starts(len(z), bool(start.any())):
             trial = np.broadcast_to(other[:, None], z.shape)
             found = _finite(probe(trial))
             z, slopes = _kept(found[0] > slopes[0], trial, found, z, slopes)
             if np.isfinite(slopes[0]).all():
                 break
-        root, step, distance = _newton(z, slopes)
+    return climbed_peaks(probe, z, slopes)
+
+
+def climbed_peaks(
+    probe: Callable[[Array], Slopes], z: Array, slopes: Slopes | None = None
+) -> tuple[Array, Array, Array]:
+    """Each group's peak (NaN if undefined), a root C of its covariance CC', and its height."""
+    slopes = slopes or _finite(probe(z))
+    root, step, distance = _newton(z, slopes)
     stretch = np.ones(z.shape[1])
     for _ in range(_MOST_STEPS):
         is_open = (distance * stretch**2 > _NEAR) & (np.abs(step) > 1e-15 * np.abs(z)).any(0)
@@ -39,7 +46,7 @@ def find_peaks(probe: Callable[[Array], Slopes], start: Array) -> tuple[Array, A
         stretch = np.where(is_higher, onward, np.minimum(1.0, stretch / 4))
         z, slopes = _kept(is_higher, trial, found, z, slopes)
         root, step, distance = _newton(z, slopes)
-    return np.where(np.isfinite(slopes[0]), z + step * (distance < _NEAR), np.nan), root
+    return np.where(np.isfinite(slopes[0]), z + step * (distance < _NEAR), np.nan), root, slopes[0]
 
 
 def _other_starts(axes: int, is_warm: bool) -> Iterator[Array]:

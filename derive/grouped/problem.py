@@ -23,6 +23,7 @@ from derive.solve.threads import in_threads
 
 SETTLED = 1e-7  # the change in log-likelihood from one number of nodes to the next
 _BLOCK_ROWS = 8192
+_SCREENED_ROWS = 1024
 _FEWEST_SAMPLED = 200  # groups
 _MOST_CELLS = 200_000_000  # of the design, which is spelled out
 
@@ -58,7 +59,8 @@ class GroupedProblem(Problem):
         self.weight = float(grouping.counts[grouping.codes] @ self._units)
         self.rung: int | None = None
         self.top: Settled | None = None  # the maximum, once it is known
-        self.error_problem = _QuadratureErrors(self)  # where the rounding guard looks
+        self.has_rivals: bool | None = None  # whether an integrand has several peaks, if known
+        self.error_problem = _QuadratureErrors(self)
         if self.size * design.size > _MOST_CELLS:
             raise ModelError(
                 f"{design.size:,} coefficients on {self.size:,} rows are too many beside random "
@@ -69,7 +71,7 @@ class GroupedProblem(Problem):
     def _units(self) -> Array:
         return np.ones(self.size) if self.rows.weights is None else self.rows.weights
 
-    def held_to(self, rung: int) -> "GroupedProblem":
+    def held_to(self, rung: int | None) -> "GroupedProblem":
         _ = self.blocks  # which the two share
         held = copy.copy(self)
         held.rung = rung
@@ -126,7 +128,7 @@ class GroupedProblem(Problem):
         part = Grouping(codes, grouping.counts[used], grouping.multipliers[:, index])
         rows, design = self.rows.take(index), self.design.take(index)
         taken = GroupedProblem(self.structure, rows, design, part, self.backend)
-        taken.rung = self.rung
+        taken.rung, taken.has_rivals = self.rung, self.has_rivals
         return taken
 
     def sample(self, size: int, extremes: bool = False) -> "GroupedProblem":
@@ -136,6 +138,9 @@ class GroupedProblem(Problem):
         groups, random = self.grouping.counts.size, np.random.default_rng(0)
         share = max(size / self.size, _FEWEST_SAMPLED / groups)
         codes, is_drawn = self.grouping.codes, random.random(groups) < share
+        if extremes:
+            for column in (*self.rows.columns, *self.rows.life.values()):
+                is_drawn[codes[[column.argmin(), column.argmax()]]] = True
         index = np.flatnonzero(is_drawn[codes])
         if index.size > 2 * size:  # the large groups are thinned
             kept = size / is_drawn.sum() / np.bincount(codes)
@@ -187,7 +192,37 @@ class GroupedProblem(Problem):
 
     def integrands(self, point: Array, loadings: Loadings, work: Any) -> list[Any]:
         """`work` on each block's integrand."""
-        return in_threads(lambda b: work(Integrand(b, point, loadings, self.width)), self.blocks)
+        is_wary = self.finds_rivals(point) if self.has_rivals is None else self.has_rivals
+        return self._integrands(point, loadings, self._law(point) if is_wary else None, work)
+
+    def _integrands(self, point: Array, loadings: Loadings, law: Any, work: Any) -> list[Any]:
+        return in_threads(
+            lambda block: work(Integrand(block, point, loadings, self.width, law)), self.blocks
+        )
+
+    def _law(self, point: Array) -> Array:
+        """The centre and about the deviation of each axis, before any row is seen."""
+        structure = self.structure
+        law = np.outer([0.0, 1.0], np.ones(structure.axes))
+        if structure.density is not None and self._only_value(point) is None:
+            law[:, -1] = structure.density.peak(point[structure.law_places])
+        return law
+
+    def finds_rivals(self, point: Array) -> bool:
+        """Whether some group's integrand has a second peak.
+
+        Large data are spared the search if a sample's integrands, extremes too, are log-concave.
+        """
+        loadings, law = self.loadings(point)[0], self._law(point)
+
+        def is_concave(integrand: Integrand) -> bool:
+            return all(scan.is_concave(loadings.normal) for scan in integrand.scans(law))
+
+        if self.size > _BLOCK_ROWS:
+            sample = self.sample(_SCREENED_ROWS, extremes=True)
+            if all(sample._integrands(point, loadings, None, is_concave)):
+                return False
+        return any(self._integrands(point, loadings, law, lambda each: each.has_rivals))
 
     def group_values(self, point: Array, rung: int) -> Array:
         rule, loadings = hermite_rule(self.structure.axes, rung), self.loadings(point)[0]
@@ -251,7 +286,7 @@ class GroupedProblem(Problem):
 
 
 class _QuadratureErrors:
-    """Stands for a bound on rounding. Other nodes round otherwise, so one change shows both."""
+    """The `ErrorModel` of a quadrature. Other nodes round otherwise, so one change shows both."""
 
     def __init__(self, problem: GroupedProblem) -> None:
         self._problem, self.weight, self.channel = problem, problem.weight, 0

@@ -1,5 +1,6 @@
 """Climb a marginal likelihood with few nodes, and finish with as many as it needs."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -12,6 +13,7 @@ import numpy as np
 from derive.errors import FitError, ModelError
 from derive.grouped.centring import centred, far_centres, moved_origin
 from derive.grouped.problem import SETTLED, GroupedProblem, Settled
+from derive.grouped.spreads import Spreads, from_partial
 from derive.grouped.starts import grouped_start
 from derive.solve.diagnose.summits import scaled_information
 from derive.solve.diagnose.verdicts import not_converged, not_identified, point_in_words
@@ -25,6 +27,11 @@ _BURST, _BURSTS = 25, 12  # steps between looks at the bounds and the nodes
 _LEVEL = 1e-5  # a change in log-likelihood within which a climb has reached a bound
 _LOST = 0.1  # a change in log-likelihood for each group, beyond which no result is approximate
 _FALLS = (-4.0, -2.0, -1.0, 0.0, 2.0, 5.0, 9.0, 13.0)  # from the start towards a bound, in a link
+_INSIDE = 1e-10  # keeps a singular covariance clear of its edge, beyond which nothing is defined
+_SINGULAR = (
+    "The three effects' covariance is singular: the data show fewer than three separate effects. "
+    "A correlation that the others decide has no standard error."
+)
 
 
 def maximise_grouped(
@@ -37,15 +44,26 @@ def maximise_grouped(
     given = np.where(free, design.point_from(start, "start"), held)
     problem.check()
     search = _by_centring if far_centres(problem, free).any() else _found
-    maximum, top = search(problem, given, fix, free, explain)
+    problem.has_rivals = False
+    try:
+        maximum, top = search(problem, given, fix, free, explain)
+        problem.has_rivals = problem.finds_rivals(top.point)
+    except FitError:
+        sample = problem.sample(_WARM_ROWS)
+        problem.has_rivals = sample.finds_rivals(grouped_start(problem, sample, given, fix, free))
+        if not problem.has_rivals:
+            raise
+    if problem.has_rivals:
+        maximum, top = search(problem, given, fix, free, explain)
     if top.change > max(1.0, _LOST * problem.grouping.counts.sum()):
         raise FitError(
             "not_converged",
             f"near {point_in_words(design, top.point, 4)}, the integral over the effects is "
             f"unknown: with more nodes the log-likelihood changed by {top.change:.1g}. An "
-            "integrand has several peaks or a jump. If it is symmetric in a latent variable, give "
-            "that a positive range and twice the density. Otherwise write it as an Integral.",
+            "integrand has a jump or a great many peaks. Write it as an Integral, split there.",
         )
+    if problem.structure.has_kinks and not maximum.pinned:
+        _check_curvature(problem.held_to(top.rung), maximum.ascent, free)
     problem.top = top
     notes = [_on_bound(problem, top.point, slot) for slot in maximum.pinned]
     return replace(maximum, notes=(_nodes(problem, top), *maximum.notes, *filter(None, notes)))
@@ -54,6 +72,10 @@ def maximise_grouped(
 def _found(
     problem: GroupedProblem, given: Array, fix: Mapping[str, Any], free: Array, explain: bool
 ) -> tuple[Maximum, Settled]:
+    structure = problem.structure
+    correlations = slice(structure.count + 3, len(structure.params))
+    if free[correlations].sum() == 3 and not structure.spreads.is_partial:
+        return _by_partial_correlation(problem, given, fix, free, explain)
     sample = problem.sample(_WARM_ROWS) if problem.size > 2 * _WARM_ROWS else problem
     point = first = grouped_start(problem, sample, given, fix, free)
     found = None
@@ -62,6 +84,27 @@ def _found(
         if warm.outcome == CONVERGED:
             found = _polished(problem, point := warm.point, free, 0, 1.0)
     return found or _Search(problem, first, explain).highest(point, free)
+
+
+def _by_partial_correlation(
+    problem: GroupedProblem, given: Array, fix: Mapping[str, Any], free: Array, explain: bool
+) -> tuple[Maximum, Settled]:
+    """Three correlations have an edge that is no bound of any one of them."""
+    other, slots = problem.held_to(None), problem.structure.count + np.arange(3, 6)
+    other.structure, given = copy.copy(problem.structure), given.copy()
+    other.structure.spreads, given[slots[2]] = Spreads(other.structure.effects, True), 0.0
+    maximum, top = _found(other, given, fix, free, explain)
+    point, rest = top.point.copy(), free.copy()
+    rest[list(maximum.pinned)] = False
+    if not (is_singular := (np.abs(point[slots]) == LINK_AT_BOUND).any()):
+        point[slots] = from_partial(point[slots])
+        if found := _polished(problem, point, rest, max(top.rung - 1, 0)):
+            return replace(maximum, ascent=found[0].ascent), found[1]
+    # The other coordinates are the same in both, and so is their covariance.
+    point[slots] = from_partial(top.point[slots], _INSIDE)
+    pinned = tuple(sorted({*maximum.pinned, int(slots[2])}))
+    ascent, notes = replace(maximum.ascent, point=point), (_SINGULAR,) * bool(is_singular)
+    return Maximum(ascent, pinned, notes, is_slanted=True), top._replace(point=point)
 
 
 def _by_centring(
@@ -87,22 +130,45 @@ def _by_centring(
 
 
 def _idle(problem: GroupedProblem, point: Array, free: Array) -> list[int]:
-    """The free correlations of effects that are zero."""
+    """The free correlations of effects that are zero, or that the first effect decides."""
     structure = problem.structure
     gone = np.flatnonzero(point[structure.count :][: len(structure.effects)] == -LINK_AT_BOUND)
     slots = {structure.count + i for e in gone.tolist() for i in structure.spreads.idle(e)}
+    last = len(structure.params) - 1
+    if structure.spreads.is_partial and (np.abs(point[last - 2 : last]) == LINK_AT_BOUND).any():
+        slots.add(last)
     return sorted(slot for slot in slots if free[slot])
+
+
+def _check_curvature(problem: GroupedProblem, ascent: Ascent, free: Array) -> None:
+    """A kink that moves with a parameter adds a curvature which no node sees."""
+    covariance = ascent.covariance[free]
+    steps = 0.3 * covariance / np.sqrt(ascent.covariance.diagonal()[free])[:, None]
+    heights = problem.values(ascent.point + np.vstack([0 * steps[0], steps, -steps]))
+    bends = (2 * heights[0] - heights[1:].reshape(2, -1).sum(0)) / 0.3**2
+    if (np.isfinite(bends) & (np.abs(bends - 1) > 0.25)).any():
+        raise _kinked()
+
+
+def _kinked() -> FitError:
+    return FitError(
+        "not_converged",
+        "no sound maximum was found, and the integrand has a kink, which the nodes cannot follow "
+        "if it moves with a parameter. Centre a latent variable's density at 0, and add its "
+        "location in the expression; or round the kink off, as sqrt(x**2 + c**2) does Abs(x).",
+    )
 
 
 def _nodes(problem: GroupedProblem, top: Settled) -> str:
     nodes = " x ".join([str(problem.ladder[top.rung])] * problem.structure.axes)
     said = f"Integrated over {problem.grouping.counts.sum():,.12g} groups with {nodes} nodes each"
+    said += " (for each of their peaks)" * bool(problem.has_rivals)
     if top.change <= SETTLED + 1e-14 * abs(top.sums[0]):
         doubt = f" The standard errors did not: they last changed by {top.drift:.2%}."
         return f"{said}; the log-likelihood settled to 1e-7.{doubt * bool(top.drift)}"
     return (
         f"{said}, but the log-likelihood did not settle: it last changed by {top.change:.1g}, so "
-        "the results are approximate. An integrand has a jump, a long tail or several peaks."
+        "the results are approximate. An integrand has a jump, a kink or a long tail."
     )
 
 
@@ -110,7 +176,7 @@ def _on_bound(problem: GroupedProblem, point: Array, slot: int) -> str:
     name = problem.design.name_of(slot)
     if abs(point[slot]) == LINK_AT_BOUND:
         return f"{name} is on its bound, so it has no standard error."
-    is_spread = problem.structure.count <= slot < len(problem.structure.params)
+    is_spread = problem.structure.count <= slot < len(problem.structure.params) and not point[slot]
     return f"{name} means nothing when an effect is zero, and is shown as 0." * is_spread
 
 
@@ -234,18 +300,6 @@ class _Search:
                 )
                 raise not_identified(problem.design, moves, np.flatnonzero(is_moved).tolist())
 
-    def _refuse_singular(self, point: Array) -> None:
-        """Three correlations have an edge that is no bound of any one of them."""
-        structure = self.problem.structure
-        last = structure.loadings(point)[0].matrix[-1, 1:]
-        if len(structure.spreads.pairs) == 6 and not abs(last[-1]) > 1e-2 * np.linalg.norm(last):
-            raise FitError(
-                "not_converged",
-                "the three effects' covariance becomes singular: the data show fewer than three "
-                "separate effects. Leave one out, or make them independent, as in (x + w||g).",
-                tuple(p.name for p in structure.spreads.params[3:]),
-            )
-
     def _way_in(self, top: Settled, slot: int, idle: list[int]) -> Array | None:
         """A higher point off the bound. A correlation of the wrong sign can hide one."""
         points = []
@@ -264,7 +318,8 @@ class _Search:
                 "at the start values, some group has no likelihood at any value of its effects. "
                 "Give other start values, or none.",
             )
-        self._refuse_singular(ascent.point)
+        if self.problem.structure.has_kinks:
+            raise _kinked()
         if not self.explain:
             raise FitError("not_converged", "no maximum was found.")
         self._refuse_ridge(ascent.point, free)

@@ -17,10 +17,14 @@ from derive.solve.kernels import Array, Parameter
 
 
 class Spreads:
-    """Spread i goes with the entry `pairs[i]` of L: a diagonal one for a standard deviation."""
+    """Spread i goes with the entry `pairs[i]` of L: a diagonal one for a standard deviation.
 
-    def __init__(self, effects: Sequence[Effect]) -> None:
-        count = len(effects)
+    If `is_partial`, the last of three correlations is the partial one, given the first effect.
+    Every singular covariance then lies on some parameter's bound.
+    """
+
+    def __init__(self, effects: Sequence[Effect], is_partial: bool = False) -> None:
+        count, self.is_partial = len(effects), is_partial
         linked = [
             (e, f)
             for f in range(count)
@@ -33,13 +37,20 @@ class Spreads:
     def loadings(self, links: Array) -> tuple[Array, Array, Array]:
         """The entries, and their first and second derivatives in the spreads' link values."""
         size = len(self.pairs)
-        flat = np.array(_cholesky(self.pairs)(*links) if size else [], dtype=float)
+        flat = np.array(_cholesky(self.pairs, self.is_partial)(*links) if size else [], dtype=float)
         slopes, bends = flat[size : size + size**2], flat[size + size**2 :]
         return flat[:size], slopes.reshape(size, size), bends.reshape(size, size, size)
 
     def idle(self, deviation: int) -> list[int]:
         """The correlations that mean nothing once this standard deviation is zero."""
         return [i for i, (e, f) in enumerate(self.pairs) if e != f and deviation in (e, f)]
+
+
+def from_partial(links: Array, shrink: float = 0.0) -> Array:
+    """Three correlations' links, from those whose last is partial. `shrink` draws them to 0."""
+    (a, b, partial), rests = np.tanh(links / 2), 1 / np.cosh(links[:2] / 2)
+    plain = np.array([a, b, a * b + partial * rests.prod()]) * (1 - shrink)
+    return np.r_[2 * np.arctanh(plain[:2]) if shrink else links[:2], 2 * np.arctanh(plain[2])]
 
 
 def _parameter(effect: Effect, other: Effect) -> Parameter:
@@ -50,12 +61,15 @@ def _parameter(effect: Effect, other: Effect) -> Parameter:
 
 
 @cache
-def _cholesky(pairs: tuple[tuple[int, int], ...]) -> Callable[..., Any]:
+def _cholesky(pairs: tuple[tuple[int, int], ...], is_partial: bool) -> Callable[..., Any]:
     links = dict(zip(pairs, sp.symbols(f"u:{len(pairs)}", real=True), strict=True))
     root: dict[tuple[int, int], Any] = {}  # of the correlation matrix
     for e, f in sorted(pairs):
         earlier = [k for k in range(f) if (e, k) in root]
-        if e != f:
+        if is_partial and e == 2 and f > 0:
+            share = sp.tanh(links[2, 1] / 2) if f == 1 else 1 / sp.cosh(links[2, 1] / 2)
+            root[e, f] = share / sp.cosh(links[2, 0] / 2)
+        elif e != f:
             shared = sum(root[e, k] * root[f, k] for k in earlier)
             root[e, f] = (sp.tanh(links[e, f] / 2) - shared) / root[f, f]
         elif earlier:  # 1 - tanh² would lose every digit near a correlation of one

@@ -41,6 +41,7 @@ class Structure:
         self.params = (*(found[name] for name in names), *self.spreads.params)
         self._places = {name: place for place, name in enumerate(names)}
         has_integrals = any(each.kernels.has_integrals for each in (row, law) if each)
+        self.has_kinks = any(each.kernels.has_kinks for each in (row, law) if each)
         # They describe the data and the parameters. Nothing can sum rows with them.
         self.kernels = replace(
             row.kernels,

@@ -114,8 +114,8 @@ def in_standard_form(expression: sp.Basic) -> sp.Basic:
         return _exact(expression)
     if isinstance(expression, sp.Sum | sp.Product) and _is_short(expression):
         return _written_out(expression)
-    if isinstance(expression, sp.Product):
-        return expression
+    if isinstance(expression, sp.Product):  # which has no value if a factor is negative
+        return sp.exp(_with_own_variable(sp.Sum(sp.log(expression.function), *expression.limits)))
     if isinstance(expression, RANGES):
         return _with_own_variable(expression)
     args = [in_standard_form(argument) for argument in expression.args]

@@ -14,6 +14,7 @@ Weighted = Callable[[Array, Array], Array]
 
 _SIDE = np.array([1, 2, 4, 7, 11, 16, 24, 36, 55, 85, 130, 200, 300, 450, 690, 3e3, 3e4, 1e6])
 _SURVEYED = np.concatenate([-_SIDE[::-1], [0], _SIDE])
+_CLOSE, _CLOSER = 60, 900  # points in each half of a scan for other peaks
 _WIDTHS = np.array([2, 5, 12, 36, 100, 400, 2e3, 2e4, 1e6, 1e9])
 _GRADED = np.concatenate([-_WIDTHS[::-1], [0], _WIDTHS])
 _QUARTERS = np.linspace(0, 1, 5)
@@ -42,7 +43,7 @@ def _leading(sizes: Array) -> Array:
     return np.fmax(np.fmax.reduce(sizes[1:], initial=-math.inf) - 400, sizes[0])
 
 
-def _zoomed(weighted: Weighted, rows: Array, points: Array, heights: Array, best: Array) -> Array:
+def zoomed(weighted: Weighted, rows: Array, points: Array, heights: Array, best: Array) -> Array:
     """The place, width and height of the peak beside each row's `best` point."""
     found, live = np.empty((3, rows.size)), np.arange(rows.size)
     for _ in range(200):
@@ -62,6 +63,34 @@ def _zoomed(weighted: Weighted, rows: Array, points: Array, heights: Array, best
     return found
 
 
+def _summits(weighted: Weighted, rows: Array, points: Array, heights: Array, peak: Array) -> Array:
+    """As `zoomed`, (3, integrands, peaks), for each local maximum that is not the known `peak`.
+
+    A row is filled up with heights of -inf.
+    """
+    inner, (known, reach) = heights[:, 1:-1], peak[:2, rows, None]
+    is_top = (inner > heights[:, :-2]) & (inner > heights[:, 2:])
+    is_known = is_top & (known + reach > points[:, :-2]) & (known - reach < points[:, 2:])
+    is_top &= ~is_known | (is_known.sum(1, keepdims=True) > 1)
+    which, before = np.nonzero(is_top)
+    found = np.full((3, peak.shape[1], is_top.sum(1).max()), -math.inf)
+    if which.size:
+        near = which[:, None], before[:, None] + np.arange(3)
+        tops = zoomed(weighted, rows[which], points[near], heights[near], np.ones_like(which))
+        tops[2, tops[2] < peak[2, rows[which]] + 2 * _LOG_UNSEEN] = -math.inf
+        found[:, rows[which], is_top.cumsum(1)[which, before] - 1] = tops
+    return found
+
+
+def _rivals(weighted: Weighted, rows: Array, count: int, peak: Array) -> Array:
+    """From a scan across the line, and one that is graded about the known peak."""
+    steps, (centre, width) = np.linspace(-0.97, 1, count), peak[:2, rows, None]
+    about = centre + np.minimum(width, 1.0) * np.sinh(12 * steps) * 2
+    across = np.broadcast_to(2 * np.sinh(3 * steps), about.shape)
+    points = np.sort(np.hstack([across, np.clip(about, -_SIDE[-1], _SIDE[-1])]))
+    return _summits(weighted, rows, points, _leading(_log_sizes(weighted(rows, points))), peak)
+
+
 def surveyed(weighted: Weighted, marks: Array) -> Survey:
     """`marks` has a row for each integrand: places where it may have a peak, or else NaN."""
     rows = np.arange(len(marks))
@@ -69,22 +98,16 @@ def surveyed(weighted: Weighted, marks: Array) -> Survey:
     scan = np.sort(np.hstack([np.tile(_SURVEYED, (rows.size, 1)), marks + 1e-9 * (marks == 0)]))
     scanned = _log_sizes(weighted(rows, scan))
     heights = _leading(scanned)
-    best = heights.argmax(1)
-    centre, width, top = _zoomed(weighted, rows, scan, heights, best)
-    rival, summits = centre.copy(), np.full(heights.shape, -math.inf)
-    inner = heights[:, 1:-1]
-    summits[:, 1:-1] = np.where(
-        (inner > heights[:, :-2]) & (inner > heights[:, 2:]), inner, -math.inf
-    )
-    summits[rows, best] = -math.inf
-    if (twin := np.flatnonzero(summits.max(1) > -math.inf)).size:
-        other = _zoomed(weighted, twin, scan[twin], heights[twin], summits[twin].argmax(1))
-        rival[twin], is_higher = other[0], other[2] > top[twin]
-        swapped = twin[is_higher]
-        rival[swapped] = centre[swapped]
-        centre[swapped], width[swapped], top[swapped] = other[:, is_higher]
+    peak = zoomed(weighted, rows, scan, heights, heights.argmax(1))
+    rivals = _rivals(weighted, rows, _CLOSE, peak)
+    if (many := np.flatnonzero((rivals[2] > -math.inf).any(1))).size:  # then there may be more
+        rivals = np.concatenate([rivals, _rivals(weighted, many, _CLOSER, peak)], 2)
+    at_marks = _summits(weighted, rows, scan, heights, peak)
+    peaks = np.concatenate([peak[..., None], rivals, at_marks], 2)
+    is_outdone = peaks[2].max(1) > peak[2] + 2.5
+    centre, width, top = peaks[:, rows, peaks[2].argmax(1) * is_outdone]
     graded = np.clip(centre[:, None] + width[:, None] * _GRADED, -_SIDE[-1], _SIDE[-1])
-    graded = np.hstack([graded, rival[:, None]])
+    graded = np.hstack([graded, np.where(peaks[2] > -math.inf, peaks[0], centre[:, None])])
     points = np.hstack([scan, graded])
     sizes = np.concatenate([scanned, _log_sizes(weighted(rows, graded))], axis=2)
     (low, before), (high, after) = (

@@ -1,30 +1,42 @@
+import pickle
+
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import stats
+from scipy import special, stats
 
 import derive
 
-SQUARES = np.array([0.4, 2.0, 9.0, 16.0, 30.0])
-y, s = sp.Symbol("y", real=True), sp.Symbol("s", positive=True)
+y, z, m = sp.symbols("y z m", real=True)
+s = sp.Symbol("s", positive=True)
+GRID = np.arange(-40, 40, 0.002)
 
 
 def normal(value, sd):
     return -((value / sd) ** 2) / 2 - sp.log(sd * sp.sqrt(2 * sp.pi))
 
 
-def noisy_square(z, factor):
-    latent = derive.Latent(z, normal(z, s) + sp.log(factor))
-    model = derive.Model(normal(y - z**2, sp.Rational(3, 10)), [s], y, latent=latent)
-    return model.fit({"y": SQUARES}, backend="numpy")
+def on_a_grid(values, curve, mean, sd):
+    rows = stats.norm.logpdf(np.array(values)[:, None], curve(GRID), 0.3)
+    return rows + stats.norm.logpdf(GRID, mean, sd) + np.log(0.002)
 
 
-def test_an_integral_that_is_far_from_settled_is_refused():
-    with pytest.raises(derive.FitError, match="positive range and twice the density"):
-        noisy_square(sp.Symbol("z", real=True), 1)
-
-
-def test_folding_the_range_gives_the_marginal():
-    fit, z = noisy_square(sp.Symbol("z", positive=True), 2), np.arange(-8, 8, 0.002)
-    joint = stats.norm.pdf(SQUARES[:, None], z**2, 0.3) * stats.norm.pdf(z, 0, fit.params["s"])
-    assert fit.loglik == pytest.approx(np.log(joint.sum(1) * 0.002).sum(), abs=1e-5)
+@pytest.mark.parametrize(
+    ("curve", "mean", "values", "backend"),
+    [
+        (z**2, 1, [9, 16, 30], "numpy"),
+        (z**2, 0, [0.4, 2, 9, 16, 30], "numpy"),
+        (z**3 - 9 * z, 1, [-4, 1, 7, 30], "numpy"),
+    ],
+)
+def test_every_peak_of_a_latent_variable_counts(curve, mean, values, backend):
+    latent = derive.Latent(z, normal(z - mean, s))
+    model = derive.Model(normal(y - curve, sp.Rational(3, 10)), [s], y, latent=latent)
+    fit = pickle.loads(pickle.dumps(model.fit({"y": values}, backend=backend)))
+    sd, step = fit.params["s"], 1e-3
+    joints = [on_a_grid(values, sp.lambdify(z, curve), mean, sd + h) for h in (-step, 0, step)]
+    below, top, above = special.logsumexp(joints, 2).sum(1)
+    assert fit.loglik == pytest.approx(top, abs=1e-6)
+    assert above == pytest.approx(below, abs=1e-8)
+    assert fit.se["s"] == pytest.approx(step / np.sqrt(2 * top - below - above), rel=1e-4)
+    assert fit.effects().value["z"] == pytest.approx(special.softmax(joints[1], 1) @ GRID, abs=1e-6)

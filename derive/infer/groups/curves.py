@@ -11,6 +11,7 @@ import numpy as np
 from derive.grouped.rules import shares
 from derive.infer.groups.laws import SIZES, Nodes, in_population
 from derive.infer.life.curves import LifeCurves
+from derive.numerics.survey import zoomed
 from derive.solve.kernels import Array
 from derive.solve.rows.life import EXACT, LEFT_CENSORED, RIGHT_CENSORED
 
@@ -18,6 +19,7 @@ _CELLS_AT_ONCE = 100_000
 _COARSE, _ROUGH = 1e-5, 1e-2  # errors of the coarser rule, of which the finer's is about the square
 _LAWS_KEPT = {1: 256, 2: 48, 3: 4}  # a profile's differences come back to each many times
 _NEARLY_ONE = -1e-3
+_SCAN, _REACH = np.sinh(np.linspace(-12, 12, 25)), 7.0  # about a latent's mode, and then a peak
 _UNSETTLED = "The average over the effects did not settle, so this prediction may be 1% off."
 
 
@@ -66,13 +68,17 @@ class MixedCurves(LifeCurves):
         )
         for number, key in enumerate(laws.T.tolist()):
             left = np.flatnonzero(which == number)
+            is_frailty = not structure.effects and key[0] < 0
             for size in SIZES[structure.axes]:
-                nodes, errors = self._law(int(key[0]), tuple(key[1:]), size), np.empty(left.size)
-                each = max(1, _CELLS_AT_ONCE // nodes.log_weights.size)
+                law, errors = (int(key[0]), tuple(key[1:]), size), np.empty(left.size)
+                each = max(1, _CELLS_AT_ONCE // size**structure.axes)
                 for first in range(0, left.size, each):
                     at = left[first : first + each]
-                    table[:, at], errors[first : first + each] = self._averaged(
-                        kind, u[:, at], t[at], own[:, at], nodes, inputs
+                    given = kind, u[:, at], t[at], own[:, at]
+                    table[:, at], errors[first : first + each] = (
+                        self._followed(*given, size)
+                        if is_frailty and size > SIZES[1][0]
+                        else self._averaged(*given, self._law(*law), inputs)
                     )
                 if not (errors > _COARSE).any():
                     break
@@ -87,20 +93,13 @@ class MixedCurves(LifeCurves):
         self, kind: int, u: Array, t: Array, own: Array, nodes: Nodes, inputs: slice
     ) -> tuple[Array, Array]:
         """The log of the mean with its gradient, and the change from the coarser rule."""
-        structure, shape = self.structure, (t.size, nodes.log_weights.size)
-        places, data = structure.places(structure.row), len(self.kernels.own_names)
-        multipliers = np.vstack([own[data:-1], np.ones(t.size)])
-        links = np.zeros((len(places), *shape))
-        for j, place in enumerate(places):
-            links[j] += 0.0 if place is None else u[place, :, None]
-        for e, j in structure.owners.items():
-            links[j] += multipliers[e, :, None] * nodes.effects[e]
-        flat = links.reshape(len(places), -1), t.repeat(shape[1]), own[:data].repeat(shape[1], 1)
-        rows = self._row._entries(kind, *flat).reshape(-1, *shape)
-        # Where the law is undefined, as past a pole, nothing survives.
-        logs = np.where(np.isnan(rows[0]), 0.0 if kind == LEFT_CENSORED else -math.inf, rows[0])
-        total, weights = shares(logs + nodes.log_weights)
-        scores = np.where(np.isfinite(rows[1:]), rows[1:], 0.0) * weights
+        structure, places = self.structure, self.structure.places(self.structure.row)
+        multipliers = np.vstack([own[len(self.kernels.own_names) : -1], np.ones(t.size)])
+        rows = self._rows(
+            kind, u, t, own, multipliers[: structure.axes, :, None] * nodes.effects[:, None]
+        )
+        total, weights = shares(rows[0] + nodes.log_weights)
+        scores = rows[1:] * weights
         gradient = np.zeros(u.shape)
         for j, place in enumerate(places):
             if place is not None:
@@ -109,4 +108,49 @@ class MixedCurves(LifeCurves):
         for e, j in structure.owners.items():
             gradient[inputs] += nodes.moves[:, e] @ scores[j].T * multipliers[e]
         coarse = np.log(weights @ nodes.is_coarse) - shares(nodes.log_weights[nodes.is_coarse])[0]
+        return np.vstack([total, gradient]), np.abs(coarse) / np.maximum(1.0, (total / 10) ** 2)
+
+    def _rows(self, kind: int, u: Array, t: Array, own: Array, effects: Array) -> Array:
+        """The row's log value and gradient at `effects`, which are (effects, ages, nodes)."""
+        places, shape = self.structure.places(self.structure.row), effects.shape[1:]
+        links = np.zeros((len(places), *shape))
+        for j, place in enumerate(places):
+            links[j] += 0.0 if place is None else u[place, :, None]
+        for e, j in self.structure.owners.items():
+            links[j] += effects[e]
+        data = own[: len(self.kernels.own_names)].repeat(shape[1], 1)
+        rows = self._row._entries(kind, links.reshape(len(places), -1), t.repeat(shape[1]), data)
+        # Where the law is undefined, as past a pole, nothing survives.
+        rows[0, np.isnan(rows[0])] = 0.0 if kind == LEFT_CENSORED else -math.inf
+        rows[1:][~np.isfinite(rows[1:])] = 0.0
+        return rows.reshape(-1, *shape)
+
+    def _followed(
+        self, kind: int, u: Array, t: Array, own: Array, size: int
+    ) -> tuple[Array, Array]:
+        """As `_averaged`, over a latent variable alone, with nodes about each age's own peak.
+
+        Those who reach a great age are far out in the law's tail, where its own grid is thin.
+        """
+        structure, every = self.structure, np.arange(t.size)
+        links, places = u[structure.law_places, 0], structure.places(structure.row)
+
+        def joint(some: Array, w: Array) -> tuple[Array, Array, Array]:
+            rows = self._rows(kind, u[:, some], t[some], own[:, some], w[None])
+            law = structure.density.entries(links, w)
+            return np.fmax(rows[0] + law[0], -math.inf), rows[1:], law[1 : 1 + links.size]
+
+        def weighted(some: Array, w: Array) -> Array:
+            return np.array([joint(some, w)[0], np.ones(w.shape)])
+
+        mode, width = structure.density.peak(links)
+        heights = joint(every, scan := np.tile(mode + width * _SCAN, (t.size, 1)))[0]
+        centre, width = zoomed(weighted, every, scan, heights, heights.argmax(1))[:2, :, None]
+        steps, step = np.linspace(-_REACH, _REACH, size // 2 + 1, retstep=True)
+        logs, scores, leans = joint(every, centre + width * np.sinh(steps))
+        total, weights = shares(logs + np.log(width * np.cosh(steps) * step))
+        gradient = np.zeros(u.shape)
+        gradient[list(places[:-1])] = (scores[:-1] * weights).sum(-1)
+        gradient[structure.law_places] += np.where(weights > 0, leans * weights, 0.0).sum(-1)
+        coarse = np.log(2 * weights[:, ::2].sum(1))
         return np.vstack([total, gradient]), np.abs(coarse) / np.maximum(1.0, (total / 10) ** 2)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from derive.grouped.blocks import Integrand, Loadings
+from derive.grouped.blocks import Loadings
 from derive.grouped.rules import padded, product, shares
 from derive.grouped.structure import Structure
 from derive.infer.standing import coefficient_basis
@@ -94,12 +94,11 @@ class SeenGroups:
             padded(points[places], spacing[places].sum(0)),
             problem.loadings(point),
         )
-        integrand = Integrand(problem.blocks[0], point, loadings, problem.width)
-        runs = [(weights[0], scores[:, 0]) for _, weights, _, scores in integrand.scored(rule)[1]]
-        weights, scores = (
-            np.concatenate(each, -1)[..., : places.shape[1]] for each in zip(*runs, strict=True)
-        )
-        z = integrand.places(points[places])[:, 0]
+        (integrand,) = problem.integrands(point, loadings, lambda each: each)
+        runs = [(run.weights[0], run.scores[:, 0]) for run in integrand.scored(rule)[1]]
+        weights, scores = (np.concatenate(each, -1) for each in zip(*runs, strict=True))
+        z = integrand.places(rule.nodes)[:, 0]
+        places = np.tile(padded(places, spacing[places[0]]).nodes, len(integrand.peaks))
         jacobian = jacobian @ self._back
         return _nodes(
             problem.structure, loadings, jacobian, z, np.log(weights), jacobian.T @ scores, places
