@@ -112,6 +112,8 @@ class Lowering:
     def _product(self, e: sp.Mul) -> Node:
         # Huge and tiny factors meet in one exponent.
         huge = [each for each in e.args if is_exponential(each) and self.signs.of(each) > 0]
+        if any(each.is_Pow and not each.exp.is_number for each in huge):  # as for a frailty
+            huge += [z for z in e.args if z in self.params and self.value(z).op == "exp"]
         if len(huge) > 1:
             rest = [self.value(factor) for factor in e.args if factor not in huge]
             return product(self.graph, [*rest, exp(self.log(sp.Mul(*huge)))])

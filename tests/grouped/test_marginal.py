@@ -167,9 +167,13 @@ def test_single_coin_tosses_show_no_spread(seed):
         binomial.fit(data, formula="(1|g)")
 
 
-def test_three_effects_with_a_singular_covariance_are_named():
+def test_three_effects_reach_lme4s_maximum_whether_it_is_singular_or_not():
     (x, w, errors), (a, b) = noise(6, 3, 120), noise(7, 2, 15)[:, G]
-    data = {"y": a + b * x + (a - b) * w + 0.5 * errors, "x": x, "w": w, "g": G}
-    with pytest.raises(derive.FitError, match="covariance becomes singular"):
-        normal.fit(data, formula="(x + w|g)")
+    for effects, status, loglik in (
+        (b * x + b * w, "boundary", -117.77088427),
+        (a + b * x + (a - b) * w, "converged", -138.14056965),
+    ):
+        data = {"y": effects + 0.5 * errors, "x": x, "w": w, "g": G}
+        fit = normal.fit(data, formula="(x + w|g)")
+        assert (fit.status, fit.loglik) == (status, pytest.approx(loglik, abs=1e-6))
     assert normal.fit(data, formula="(x + w||g)").status == "converged"
