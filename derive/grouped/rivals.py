@@ -18,7 +18,7 @@ _UNSEEN = 40.0  # a difference in log mass
 
 
 class Peak(NamedTuple):
-    """One in each group, with a root C of its covariance CC'. A group without it has height -inf."""
+    """One in each group, with a root C of its covariance CC'. Its height is -inf if absent."""
 
     place: Array
     root: Array
