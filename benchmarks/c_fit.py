@@ -18,7 +18,7 @@ from speed.cases import CASES, read_data, write_data
 from survival.regression import SurvregData, SurvregDistribution, survreg_fit_raw
 
 CASE = replace(CASES["many"], samples=2000)
-ROUNDS = 9
+ROUNDS = 60
 LOOP = """
 #include "weibull.h"
 void fit_each(size_t samples, size_t n, const double *lower, const double *upper, double *loglik)
