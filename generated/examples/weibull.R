@@ -677,6 +677,9 @@ print.weibull_fit <- function(x, ...) {
     is_rugged <- FALSE  # whether a summit or a corner was seen at another height
     contend <- function(end) {
       if (is.null(end)) return()
+      # Eleven orders of magnitude away, a height that no level slope bears out may be rounding.
+      is_far <- abs(end$point - best$point)[p$first[IS_LINKED]] > 25
+      if (isFALSE(end$is_plateau) && isTRUE(any(is_far))) return()
       rise <- (end$value - best$value) / (1e-6 + 1e-12 * abs(end$value))
       if (abs(rise) > 1 && !isTRUE((if (rise < 0) end else best)$is_plateau)) is_rugged <<- TRUE
       if (rise < -1) return()
@@ -706,7 +709,10 @@ print.weibull_fit <- function(x, ...) {
         as_point(p, rep(guess(p$owner[j], p), size))[j]
       } else best$point[j] + errors * sqrt(best$cov[j, j]))
     }
-    for (j in p$first[SUPPORT_MOVES]) for (side in c(-1, 1)) contend_from(j, edge(p, best, j, side))
+    # A root or a logarithm may end the support unannounced.
+    for (j in p$first[SUPPORT_MOVES || !is_trusted]) {
+      for (side in c(-1, 1)) contend_from(j, edge(p, best, j, side))
+    }
     if (length(best$cov)) best
   }
 

@@ -731,6 +731,9 @@ static void contend(Problem *p, int is_wary)
     const int end = climb(p, is_wary);
     double margin;
     if (end == LOST) return;
+    /* Eleven orders of magnitude away, a height that no level slope bears out may be rounding. */
+    for (int j = 0; end == STUCK && p->ending && j < PARAMS; j++)
+        if (IS_LINKED[j] && fabs(p->now.point[j] - p->best[j]) > 25) return;
     margin = 1e-6 + 1e-12 * fabs(p->now.value);
     if (p->ending && fabs(p->now.value - p->height) > margin)
         p->is_rugged |= (p->now.value < p->height ? end : p->ending) != PLATEAU;
@@ -809,8 +812,9 @@ static int maximise(Problem *p)
         if ((is_trusted && p->ending == SUMMIT) || p->agreeing > 1 + PARAMS) break;
     }
     if (!is_trusted) explore(p);
-    for (int j = 0; SUPPORT_MOVES && j < 2 * PARAMS && p->ending == SUMMIT; j++)
-        try_edge(p, j / 2, j % 2 ? 1 : -1);
+    if (!is_trusted || SUPPORT_MOVES) /* a root or a logarithm may end the support unannounced */
+        for (int j = 0; j < 2 * PARAMS && p->ending == SUMMIT; j++)
+            try_edge(p, j / 2, j % 2 ? 1 : -1);
     return p->ending == SUMMIT ? WEIBULL_OK : p->is_possible ? WEIBULL_NOT_CONVERGED : WEIBULL_BAD_DATA;
 }
 
