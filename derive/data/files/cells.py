@@ -228,7 +228,7 @@ def _hint(text: str) -> str:
     if text.startswith("="):
         return "It is a formula with no saved value: open the file in a spreadsheet and save it."
     if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text):
-        return "Write a negative number with its minus sign first."
+        return "Write a negative number with its minus sign first, and a survivor's age as 1200+."
     if re.match(r"\d+[-/.]\d+[-/.]\d+", text):
         return (
             "It looks like a date: give the elapsed time as a plain number, or have ages worked "

@@ -43,10 +43,11 @@ def without_side_notes(
         names = [row[at] for row in above if at < len(row) and row[at] != ""]
         cells = [row[at] for row in body if at < len(row) and row[at] != ""]
         is_named = any(plain(name) in hints.wanted or _may_be_a_status(name) for name in names)
-        is_full = bool(names) and len(cells) > 0.8 * len(body)
+        is_full = (bool(names) or len(set(cells)) < 4 < len(cells)) and len(cells) > 0.8 * len(body)
         texts = [str(cell) for cell in cells if numeral(cell).is_text]
         brief = [text for text in texts if len(text.split()) < 3 and not re.search(r"[\d=]", text)]
         tells = not has_figures and any(map(speaks_of_survival, brief))
+        tells = tells or (bool(cells) and set(cells) <= {"*", "+", ">", "S", "C"})
         is_a_block = sum(map(is_number, cells)) > len(texts) and any(
             headers.names_a_time(name)
             or headers.names_survivors(name)

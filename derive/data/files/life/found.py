@@ -4,6 +4,7 @@ A column is read where its sense is certain. One that would change the answer if
 seems to is refused, with the options that settle it either way.
 """
 
+import re
 import shlex
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -18,7 +19,7 @@ from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.roles import Roles
 from derive.data.files.life.suspects import Status, count_in, status_in
 from derive.data.files.life.unknown import is_in_another_script, likely_status, two_codes_in
-from derive.data.files.life.unlisted import unlisted_in
+from derive.data.files.life.unlisted import Tally, unlisted_in
 from derive.data.files.names import listing, quoted
 from derive.data.files.table import Table
 from derive.data.files.units import are_one_unit, as_hours, without_unit
@@ -77,7 +78,7 @@ class _Reading:
         self.roles.note_the_reading()
         return Lives(self.columns, dict(keys), tuple(self.notes), rows)
 
-    def _refuse_unlisted(self) -> None:
+    def _refuse_unlisted(self, in_columns_only: bool = False) -> None:
         if "event" in self.table.constants:
             return
         life = self.columns
@@ -85,8 +86,10 @@ class _Reading:
         ages = life["lower" if "upper" in life else "time"]
         units = np.nan_to_num(life.get("count", 1.0)) + np.zeros(len(ages))
         has_status = bool(self.keys.keys() & {"event", "failures", "failure_time"})
-        tally = units.sum(), units[is_open & (units > 0)].sum(), np.fmax.reduce(ages, initial=0)
-        if problem := unlisted_in(self.table, *tally, has_status):
+        tally = Tally(ages, units.sum(), units[is_open & (units > 0)].sum(), has_status)
+        spare = {name: self.roles.content(name) for name in self.roles.free()}
+        table = replace(self.table, asides=(), looks=None) if in_columns_only else self.table
+        if problem := unlisted_in(table, spare, tally):
             raise self.roles.refusal(problem)
 
     def _numbers(self, role: str) -> Array:
@@ -159,7 +162,7 @@ class _Reading:
         return lower if (lower == self.columns["upper"]).all() else None
 
     def _is_foreign(self, name: str) -> bool:
-        """Whether the file is in a language whose words for a status or a count may be unknown."""
+        """Whether the file is in a language whose words for a status may be unknown."""
         time = self.table.header(self.keys.get("time", "time"))
         return is_in_another_script(name + time) or not headers.is_english(time)
 
@@ -168,9 +171,14 @@ class _Reading:
     def _count(self, surely: bool, survived: Array | None = None) -> None:
         if "count" not in self.keys:
             verdicts = {
-                name: count_in(name, values, self._exact_ages, survived, self._is_foreign(name))
+                name: count_in(name, values, self._exact_ages, survived)
                 for name in self.roles.free()
                 if (values := self.roles.numbers(name)) is not None
+            }
+            verdicts |= {  # such as `3 pcs`, which the reading of the column will point out
+                name: True
+                for name in self.roles.free()
+                if name not in verdicts and self._spells_counts(name)
             }
             found = [name for name, verdict in verdicts.items() if verdict is surely]
             plain = [name for name in found if headers.names_a_count(name)]
@@ -188,6 +196,12 @@ class _Reading:
         if "count" in self.keys and "count" not in self.columns:
             self.columns["count"] = self._numbers("count")
 
+    def _spells_counts(self, name: str) -> bool:
+        is_named = headers.names_a_count(name) or headers.may_name_a_count(name)
+        codes = self.roles.codes(name) - {""} if is_named else set()
+        spelled = r"[x×]\d+|\d+(x|×|pcs?|ea|off|units?|pieces?|stk|stück|개|대|台|個)"
+        return bool(codes) and all(re.fullmatch(spelled, code) for code in codes)
+
     # Whether they failed
 
     def _kinds(self) -> Array | None:
@@ -200,8 +214,26 @@ class _Reading:
         if kinds is None and self.marked is not None:
             kinds = np.where(self.marked, events.RIGHT, events.FAILED)
         if "event" in keys and not table.column(keys["event"]).is_derived:
+            self._refuse_rivals(kinds)
             return kinds
         return self._heeding_other_columns(kinds)
+
+    def _refuse_rivals(self, kinds: Array | None) -> None:
+        """A column `event` of ones may only count removals, whose kind another column gives."""
+        own = self.keys["event"]
+        is_stated = own in self.table.constants or self.table.header(own) != own
+        if is_stated or kinds is None or (kinds != events.FAILED).any():
+            return
+        for status in self._suspects():
+            codes = self.roles.codes(status.name)
+            is_asked = headers.names_survivors(status.name) and len(codes) > 1
+            if is_asked or (codes & events.SURVIVORS) - {"c", "s"} or {"f", "s"} == codes:
+                survivors = "" if status.survivors or status.is_certain else " --censored CODE"
+                raise self.roles.refusal(
+                    f"by {quoted(own)} every unit failed, yet {quoted(status.name)} may mark "
+                    f"survivors. If it does, give {status.options}{survivors}; if not, --column "
+                    f"{shlex.quote(f'unused={status.name}')} (in Python, columns=, censored=)."
+                )
 
     def _read_kinds(self, name: str, survivors: tuple[str, ...] = ()) -> Array:
         table = replace(self.table, censored=survivors) if survivors else self.table
@@ -262,6 +294,8 @@ class _Reading:
             read = self._read_kinds(name, survivors)
             is_dated = kinds is not None and self.marked is None
             return np.where(failed, read, events.RIGHT) if is_dated else read
+        if suspects and not knows_survivors:
+            self._refuse_unlisted(in_columns_only=True)
         for suspect in suspects:
             if not suspect.is_certain and (not knows_survivors or self._adds(suspect, failed)):
                 raise self.roles.refusal(_doubt(suspect))
@@ -273,6 +307,13 @@ class _Reading:
         return kinds
 
     def _heed_unknown_codes(self) -> None:
+        ages = self.columns["time"]
+        ties = int((ages == np.fmax.reduce(ages)).sum())
+        if ties > 3 and len(np.unique(ages)) > 0.8 * (len(ages) - ties) + 1 > 1:
+            self.notes.append(
+                f"{ties} units share the greatest age, and are taken as failed. If the test was "
+                "stopped then, write a + after each of those ages"
+            )
         for name in self.roles.free():
             content = self.roles.content(name)
             if status := likely_status(name, content, self.columns["time"], self._is_foreign(name)):

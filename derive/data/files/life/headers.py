@@ -49,7 +49,7 @@ _FILLERS = vocabulary("of in the de")
 _FAILURES = _holding(
     r"f fail fails failed failing failures? deaths? dead died events? broken? ausf[aä]lle? "
     r"ausgefallen d[eé]faillances? fall[ao]s? falhas? guasti pannes cracked defectives? "
-    r"rejects returns",
+    r"rejects returns returned claims",
     "고장 불량 故障 失效",
 )
 _SURVIVORS = _holding(
@@ -68,6 +68,7 @@ _OUTCOME = _holding(
 )
 _FAULT = _holding(
     r"modes? causes? reasons? mechanism defects? faults? fail\w* damage symptom death died "
+    r"rma ticket work.order "
     r"return\w* claim\w* replace\w* remov\w* repair\w* d[eé]faillance panne fall[ao] guasto",
     "ausfall fehler schaden ursache 고장 불량 원인 故障 失效 原因 отказ",
 )
@@ -90,7 +91,7 @@ _LABEL = _holding(
 )
 _ENDING = re.compile(
     r"\b(end|ending|exit|fate|action|observation|finding|mark|down|vital|reasons?|kunto)\b"
-    r"|(part|unit|final) condition"
+    r"|(part|unit|final) condition|^code$"
 )
 # What is done to a unit before its test, and what it is exposed to in it.
 _COVARIATE = re.compile(
@@ -148,11 +149,8 @@ def names_last_inspection(header: object) -> bool:
 
 def bound_named(header: object) -> str | None:
     """ "lower" or "upper", for a header such as `Start`, `right` or `HoursL`."""
-    rest = [
-        word
-        for word in words(header)
-        if word not in TIME_UNITS and word not in _OF_A_BOUND and not _TIME.fullmatch(word)
-    ] or list(words(header))
+    said = [word for word in words(header) if word not in TIME_UNITS and not _TIME.fullmatch(word)]
+    rest = [word for word in said if word not in _OF_A_BOUND] or said or list(words(header))
     if len(rest) != 1:
         return None
     return "lower" if _LOWER.search(rest[0]) else "upper" if _UPPER.search(rest[0]) else None

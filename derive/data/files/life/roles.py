@@ -13,7 +13,7 @@ from derive.data.files.life import headers
 from derive.data.files.life.suspects import are_whole, numbers_the_rows
 from derive.data.files.names import listing, matches, quoted, words
 from derive.data.files.table import Table
-from derive.data.files.units import TIME_UNITS, as_hours, mixes_time_units, without_unit
+from derive.data.files.units import as_hours, mixes_time_units, without_unit
 from derive.errors import DataError
 from derive.solve.rows.headers import LIFE_NAMES, plain
 
@@ -421,8 +421,8 @@ def _may_list_ages(name: str) -> bool:
 def _is_timed(start: str, end: str) -> bool:
     """As `Start hours` is, and `Initial load` is not."""
     said = set(words(start))
-    is_an_age = said & {"age", "time", *words(end), *TIME_UNITS}
-    return len(said) == 1 or bool(is_an_age) or headers.names_a_time(start)
+    is_an_age = said & {"age", "time", *words(end)} or said <= {"start", "begin", "entry"}
+    return bool(is_an_age) or headers.names_a_time(start)
 
 
 def _complement(failures: str, other: str, numeric: dict[str, Array]) -> bool:
@@ -432,7 +432,8 @@ def _complement(failures: str, other: str, numeric: dict[str, Array]) -> bool:
 
 
 def _may_count(name: str, values: Array) -> bool:
-    return are_whole(values) and not (headers.names_a_time(name) or headers.names_a_code(name))
+    is_an_age = headers.names_a_time(name) or words(name)[-1:] in [("at",), ("on",)]
+    return are_whole(values) and not (is_an_age or headers.names_a_code(name))
 
 
 def _numbers_failures(name: str, values: Array) -> bool:

@@ -19,6 +19,11 @@ Array = np.ndarray
 
 _SOME_ONLY = "it is filled in for some units only"
 _FEW_CODES, _MOST_LISTED = 4, 30
+# What is written for want of a date or a mode of failure.
+_PLACEHOLDER = re.compile(
+    r"(?i)[–/?_]+|nil|nat|\\n|\((blank|none|null|empty)\)|9{2,}|"
+    r"(0000|0001|1753|1899|1900|2099|2999|9999)[-/.]\d.*|\d+[-/.]\d+[-/.](1899|1900|2099|9999)\b.*"
+)
 _MANY_ONES = 0.25  # the share of rows
 _MOST_CODES = 50  # a column of more distinct numbers holds measurements
 _MOST_WORDS = 2000  # the distinct cells of a column that are searched for telling words
@@ -70,6 +75,8 @@ def status_in(
         is_implied = "" not in others and (
             len(others) == 1 or all(events.is_opposite(each, codes, False) for each in others)
         )
+        if others & events.FAILURES:  # a blank may then repeat the cell above it
+            others -= {""}
         listed = [] if is_implied or not codes else sorted(spellings[each] for each in others)
         is_certain = is_certain and not listed
         return Status(
@@ -108,6 +115,13 @@ def status_in(
         return because("NF may stand for no failure", {"nf"})
     if is_fault and (denials := present & events.DENIALS) and len(spellings) > 1:
         return because(f"it holds {listing(spellings[code] for code in denials)}", denials | blank)
+    dated = {code for code in present if looks_like_a_date(spellings[code])}
+    is_dated = len(dated) > 1 and len(present - dated) < 2 and not headers.names_a_label(name)
+    fillers = {code for code in present if _PLACEHOLDER.fullmatch(spellings[code])}
+    fillers |= present - dated if is_dated else present & {"0"} if len(present) > 4 else set()
+    if fillers and fillers != present and (is_fault or is_dated):
+        shown = listing(spellings[code] for code in sorted(fillers))
+        return because(f"{shown} may stand for no failure", fillers | blank)
     oldest = _marking_the_oldest(cells, ages, units, headers.names_a_label(name))
     faults = {code for code in present if events.speaks_of_failure(spellings[code])}
     if blank and _blanks_tell(name, cells, 2 * len(faults) >= len(present)):
@@ -217,9 +231,7 @@ def is_never_a_count(name: str) -> bool:
     )
 
 
-def count_in(
-    name: str, values: Array, ages: Array | None, survived: Array | None, is_foreign: bool = False
-) -> bool | None:
+def count_in(name: str, values: Array, ages: Array | None, survived: Array | None) -> bool | None:
     """True if the column surely counts units, False if it may, and None if it does not."""
     if is_never_a_count(name):
         return None
@@ -247,7 +259,7 @@ def count_in(
     if (distinct == repeats).all() and distinct[0] > 2:
         return None  # each row gives the size of its group, which is all there
     if headers.names_a_number_on_test(name):
-        return False if distinct[-1] > values.size else None
+        return False if distinct[-1] > values.size and "risk" not in name.lower() else None
     if headers.may_name_a_count(name):
         is_a_weight = re.match("(?i)w", name)
         if mostly_ones:  # a bare w, or a weight of 1, 2 or 3, may be a code, so it needs more ones
@@ -266,7 +278,7 @@ def count_in(
     is_heaped = heaps_on_survivors and (
         towers or (mostly_ones and 2 * repeats.max() >= values.size)
     )
-    if is_sparse and (headers.hints_at_a_count(name) or (mostly_ones and is_foreign)):
+    if is_sparse and headers.hints_at_a_count(name):
         return False
     is_sparse = is_sparse and 2 * repeats[0] >= values.size and distinct[-1] > len(distinct) > 2
     is_sparse = is_sparse and not headers.names_a_covariate(name)

@@ -38,7 +38,7 @@ def _spellings(name: str, content: Cells | Array) -> tuple[Cells, dict[str, str]
     if cells is None or len(cells.values) > 10 * _FEW or len(cells) < 3:
         return None
     spellings = {events.code(cell): as_text(cell) or events.BLANK for cell in cells.values}
-    is_coded = not cells.is_numeric or (len(spellings) == 2 and set(spellings) <= {"0", "1", "2"})
+    is_coded = not cells.is_numeric or set(spellings) <= {"", "-1", "0", "1", "2"}
     return (cells, spellings) if is_coded and 1 < len(spellings) <= _FEW else None
 
 
@@ -74,6 +74,9 @@ def _sign(name: str, spellings: dict[str, str], codes: Array, ages: Array, is_fo
         return "and one marks all the oldest units"
     if present <= _ANSWERS and len(present) == 2:
         return "" if is_design else "as a column of events does"
+    if present <= {"-1", "0", "1", "2"}:
+        is_a_mark = len(present) == 1 or (name.lower() == "type" and "0" in present)
+        return "as a column of events may" if is_a_mark or headers.names_an_ending(name) else ""
     if any(re.match(r"pm\d*$", code) for code in present):
         return "and PM may be preventive maintenance" if "am" not in present else ""
     are_names = (

@@ -3,7 +3,8 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from derive.data.files.life import headers
 from derive.data.files.names import listing, quoted
 from derive.data.files.table import LOOKS, PLAIN_LOOK, Table
 from derive.data.files.units import UNITS
+
+Array = np.ndarray
 
 _FIGURE = re.compile(r"(?<![\w.,/#-])(\d{1,3}(?:,\d{3})+|\d+)(?![\d/%°]|[.,:-]\d) ?([^\W\d]*)")
 _NO_COUNTS = re.compile(
@@ -48,55 +51,107 @@ _LEGEND = re.compile(
     r"(?i)\b(red|green|blue|yellow|orange|gr[ae]y|colou?red|bold|italics?|underlined|shaded|"
     r"highlighted|struck|strike-?through)\b"
 )
+_SEVERAL = re.compile(
+    r"(?i)^[x×] ?\d+$|^\d+ ?[x×]$|^\d{1,3} ?(-|–|~|to) ?\d{1,3}$|"
+    r"^(all )?(the )?(others|rest|remain\w+)\b"
+)
+_OF_ALL_UNITS = re.compile(
+    r"(?i)at.?risk|n.risk|\b(adj\w*|mean)\W*(rank|order)|\bcum\w*\W*(%|perc|prob|frac)|\bcdf\b|"
+    r"(%|percent|fraction|proportion) ?fail|unreliab|median rank|"
+    r"^(time |test )?limit|^test (end|stop)"
+)
 _ADD_THEM = (
     "Survivors count only if the table has them: give each a row with its age, as in 1200+ (or "
     "marked as a survivor, in an event column)."
 )
 
 
-def unlisted_in(
-    table: Table, units: float, survivors: float, oldest: float, has_status: bool
-) -> str | None:
-    """Why to doubt that the table has just these `units` and `survivors`, with the remedy."""
-    remedy = "delete that from the file" if has_status else "give --set event=1"
-    otherwise = f"If the table is right as it is, {remedy}."
-    if not survivors and not has_status and (problem := _about_looks(table)):
+class Tally(NamedTuple):
+    """What has been read from the table."""
+
+    ages: Array
+    units: float
+    survivors: float
+    has_status: bool
+
+
+def unlisted_in(table: Table, spare: Mapping[str, Cells | Array], tally: Tally) -> str | None:
+    """Why to doubt the `tally`, with the remedy. `spare` holds the columns that were not read."""
+    is_bare = not (tally.survivors or tally.has_status)
+    if is_bare and (problem := _about_looks(table)):
         return problem
-    for column in () if survivors else table.columns:
-        if re.search(r"(?i)\b(adj\w*|mean)\W*(rank|order)", column.header):
-            ranks = Cells.holding(column.content).rough_numbers()
-            if ranks is not None and (ranks % 1 > 0).any() and np.nanmax(ranks) > units:
-                return f"{quoted(column.header)} allows for survivors. {_ADD_THEM} {otherwise}"
-    for text, is_aside in _texts(table):
-        said = _HARMLESS.sub("", text)
-        speaks = _OF_THE_REST.search(said) or any(map(events.speaks_of_survival, said.split("\t")))
-        counts = {n for n in _counts(said) if n < max(oldest, 1000)} if speaks else set()
-        tested = [int(each) for found in _ON_TEST.findall(text) for each in found if each]
-        if survivors:  # a note may count those of one group
-            is_unmet = bool(counts) and min(counts) > survivors and units not in counts
-            is_unmet |= bool(counts) and bool(
-                re.search(r"(?i)\b(more|further|another|plus)\b", said)
-            )
-        else:
-            is_unmet = speaks and (is_aside or bool(counts) or bool(_LEGEND.search(said)))
-        if is_unmet or max(tested, default=0) > units:
+    is_one_each = tally.units == len(tally.ages) == len(table.row_numbers)
+    for name, content in spare.items() if is_one_each else ():
+        if problem := _about_a_column(name, content, tally):
+            option = shlex.quote(f"unused={name}")
             return (
-                f"the file says {quoted(' '.join(text.split()))}, but its table has {units:g} "
-                f"units, and {survivors:g} of them survived. {_ADD_THEM} {otherwise}"
+                f"{quoted(name)} {problem} If the table is right as it is, give --column {option}."
+            )
+    for text, is_aside in _texts(table, spare):
+        if _tells_of_others(text, is_aside, tally):
+            remedy = "give --set event=1" if is_bare else "delete that remark"
+            return (
+                f"the file says {quoted(' '.join(text.split()))}, but its table has "
+                f"{tally.units:g} units, and {tally.survivors:g} of them survived. {_ADD_THEM} "
+                f"If the table is right as it is, {remedy}."
             )
     return None
 
 
-def _texts(table: Table) -> Iterator[tuple[str, bool]]:
+def _tells_of_others(text: str, is_aside: bool, tally: Tally) -> bool:
+    if any(int(n) > tally.units for found in _ON_TEST.findall(text) for n in found if n):
+        return True
+    said = _HARMLESS.sub("", text)
+    if not (_OF_THE_REST.search(said) or any(map(events.speaks_of_survival, said.split("\t")))):
+        return False
+    counts = {n for n in _counts(said) if n < np.fmax.reduce(tally.ages, initial=1000)}
+    if not tally.survivors:
+        return is_aside or bool(counts or _LEGEND.search(said))
+    if not counts or re.search(r"(?i)\b(more|further|another|plus)\b", said):
+        return bool(counts)
+    return min(counts) > tally.survivors and tally.units not in counts  # or it counts one group
+
+
+def _about_a_column(name: str, content: Cells | Array, tally: Tally) -> str | None:
+    ages, is_unnamed = tally.ages, re.fullmatch(r"column (?!1$)\d+", name)
+    if isinstance(content, Cells) and np.isfinite(ages).any():
+        oldest = as_text(content.values[content.codes[len(ages) - 1 - np.nanargmax(ages[::-1])]])
+        is_alone = sum(bool(_SEVERAL.search(as_text(cell))) for cell in content.values[:200]) == 1
+        if _SEVERAL.search(oldest) and is_alone and len(ages) > 3:
+            return (
+                f"holds {quoted(oldest)}, so that row may stand for several units. If so, add a "
+                "column 'count' of the units in each row."
+            )
+    is_telling = is_unnamed or _OF_ALL_UNITS.search(name)
+    if tally.survivors or not is_telling:
+        return None
+    values = content.rough_numbers() if isinstance(content, Cells) else content
+    if values is None or not np.isfinite(values).any() or not np.isfinite(ages).any():
+        return None
+    top, size = np.nanmax(values), len(ages)
+    if is_unnamed:
+        is_alike = top > 2 and np.nanmin(ages) / 2 <= np.nanmedian(values) <= 2 * np.nanmax(ages)
+        problem = "has no header, and may hold more ages. If so, put them all in one column."
+        return problem if is_alike else None
+    if re.search("(?i)limit|end|stop", name):
+        is_reached = (values >= ages).all() and (values == ages).any() and (values > ages).any()
+        problem = "is reached by some units. If they survived, write a + after each of their ages."
+        return problem if is_reached else None
+    if re.search(r"(?i)risk|adj|order", name):
+        is_short = top > size
+    else:  # the share that has failed, which the last of a whole sample brings near to one
+        is_rising = (np.diff(values[np.lexsort((values, ages))]) >= 0).all()
+        is_short = is_rising and size > 2 and top / (100 if top > 1 else 1) < 1 - 1.5 / size
+    return f"allows for survivors. {_ADD_THEM}" if is_short else None
+
+
+def _texts(table: Table, spare: Mapping[str, Cells | Array]) -> Iterator[tuple[str, bool]]:
     """Remarks, each with whether it stands outside the table."""
     yield from ((text, True) for text in table.asides)
-    for column in table.columns:
-        if len(column.header.split()) > 2:
-            yield column.header, False
-        is_spare = re.fullmatch(r"column \d+", column.header) or headers.names_remarks(
-            column.header
-        )
-        if is_spare and isinstance(cells := column.content, Cells) and len(cells.values) < 200:
+    yield from ((each.header, False) for each in table.columns if len(each.header.split()) > 2)
+    for name, cells in spare.items():
+        holds_remarks = re.fullmatch(r"column \d+", name) or headers.names_remarks(name)
+        if holds_remarks and isinstance(cells, Cells) and len(cells.values) < 200:
             yield from ((text, False) for text in map(as_text, cells.values) if _counts(text))
 
 
