@@ -172,15 +172,27 @@ def idle_arithmetic(text: str) -> tuple[str, ...]:
 
 @lru_cache(maxsize=256)
 def refuse_sums_of_conditions(text: str) -> None:
-    """NumPy adds true and true to true, where R and most people get 2."""
-    if "+" not in text or not re.search(r"[<>=]|\.[a-z]", text):
+    """NumPy adds true and true to true, and log(x, b) writes into b. R does neither."""
+    if "(" not in text:
         return
-    for term in _outline(text)[1]:
+    try:
+        terms = _outline(text)[1]
+    except Exception:  # whatever formulaic raises, `parsed` explains
+        return
+    for term in terms:
         try:
             tree = ast.parse(re.sub("`.*?`", "x", term).strip())
         except SyntaxError:
             continue
         for node in ast.walk(tree):
+            if isinstance(node, ast.Call):
+                name = ast.unparse(node.func)
+                most = getattr(vars(np).get(name.removeprefix("np.")), "nin", len(node.args))
+                if len(node.args) > most:
+                    raise ModelError(
+                        f"in {text!r}, {name} takes only {most} argument{'s' * (most > 1)}. Write "
+                        "I(log(x) / log(b)) for another base, and nest calls for more values."
+                    )
             if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add) and _is_condition(node):
                 a, b = ast.unparse(node.left), ast.unparse(node.right)
                 raise ModelError(

@@ -65,6 +65,16 @@ ADVISED = {
         "--column tested=n --column failures=Failed",
         ONE_SHOT,
     ),
+    "a filler among dates": (
+        "time,Removed on\n5,2021-03-04\n7,1900-01-01\n9,2021-06-15\n12,1900-01-01\n",
+        "--column 'event=Removed on' --censored 1900-01-01",
+        UNTIED,
+    ),
+    "events that are all ones": (
+        "time,event,Why\n5,1,Failed\n7,1,Suspended\n9,1,Failed\n12,1,Suspended\n",
+        "--column event=Why",
+        UNTIED,
+    ),
     "two lists": (
         "Hours,Hours OK\n5,7\n9,12\n3,\n",
         "--column failure_time=Hours --column 'survivor_time=Hours OK'",
@@ -156,6 +166,7 @@ def test_a_remark_is_held_against_the_survivors_that_are_listed(read):
             "  time event\n" + "".join(f"{at + 1} {a} {e}\n" for at, (a, e) in enumerate(UNITS)),
             FANS,
         ),
+        ("Start Time,End Time\n5,5\n7,.\n9,9\n12,.\n", UNTIED),
         (PLAIN + PLAIN, FANS + FANS),
         ("Hours,Status,,Hours,Status\n5,F,,12,S\n7,S,,,\n9,F,,,\n", UNTIED),
         ("Life\n5 h\n7 h+\n9 hours\n12+ h\n", UNTIED),
@@ -164,7 +175,7 @@ def test_a_remark_is_held_against_the_survivors_that_are_listed(read):
             ONE_SHOT + Counter({(150, INF): 30}),
         ),
     ],
-    ids=["bands", "R", "R printed", "header again", "blocks", "units in cells", "one shot"],
+    ids=["bands", "R", "R printed", "JMP", "header again", "blocks", "units in cells", "one shot"],
 )
 def test_it_needs_no_options(read, content, expected):
     assert units(read(content)) == expected
@@ -177,6 +188,11 @@ def test_it_needs_no_options(read, content, expected):
         ("lower,upper\n5 h,7 days\n", "Convert them to one"),
         ("Failed,,Running,\nid,time,id,time\na,5,b,7\n", "as their titles say"),
         ("id,time\na,5\nIkke feilet,\nid,time\nb,7\n", "row 3: this title heads"),
+        ("Hours,,\n5,7,9\n6,8,12\n", "may hold more ages"),
+        ("time,At risk\n5,30\n7,29\n9,28\n", "allows for survivors"),
+        ("id,time,event\n1,5,1\n2,7,1\n3,8,1\n4-20,9,0\n", "several units"),
+        ("time,Qty\n5,1 pc\n7,14 pcs\n", "'1 pc' is not a number"),
+        ("time,Notes\n5,\n7,5 others still running\n", "has 2 units"),
         ("time,Removed\n5,0\n7,3\n9,0\n", "may count survivors"),
         ("time,Adjusted rank\n5,1\n7,2.4\n9,4.1\n", "allows for survivors"),
     ],

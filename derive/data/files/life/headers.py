@@ -68,7 +68,7 @@ _OUTCOME = _holding(
 )
 _FAULT = _holding(
     r"modes? causes? reasons? mechanism defects? faults? fail\w* damage symptom death died "
-    r"rma ticket work.order "
+    r"rma work.order "
     r"return\w* claim\w* replace\w* remov\w* repair\w* d[eé]faillance panne fall[ao] guasto",
     "ausfall fehler schaden ursache 고장 불량 원인 故障 失效 原因 отказ",
 )
@@ -173,7 +173,9 @@ def names_a_count(header: object) -> bool:
 def hints_at_a_count(header: object) -> bool:
     """As `Part qty`, `No. of pumps` and `Lot size` do."""
     spaced = _spaced(header)
-    hint = r"^(no|number|nr|num) of |(batch|lot|fleet) size|^(how many|nobs|wgt|population)$"
+    hint = (
+        r"^(no|number|nr|num) of |(batch|lot|fleet) size|^(how many|nobs|wgt|reps|replicates|ties)$"
+    )
     return bool(_COUNT.search(spaced) or re.search(hint, spaced)) and not names_a_time(header)
 
 

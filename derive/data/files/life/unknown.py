@@ -60,7 +60,7 @@ def likely_status(
     codes = cells.spread([events.code(cell) for cell in cells.values], object)
     if len(cells) == len(spellings) or not (why := _sign(name, spellings, codes, ages, is_foreign)):
         return None
-    by_age = sorted(spellings, key=lambda code: -np.fmax.reduce(ages[codes == code]))
+    by_age = sorted(spellings, key=lambda code: (code != "0", -np.fmax.reduce(ages[codes == code])))
     oldest, *others = (spellings[code] for code in by_age)
     listed = tuple(others) if len(others) > 1 or "" in spellings else ()
     reason = f"it holds {listing(sorted(spellings.values()))}, {why}"
