@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -12,6 +13,8 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    # sympy makes millions of small objects, and sweeping them so often is much of the run.
+    gc.set_threshold(100_000, 20, 100)
     # One fresh cache for the whole run: workers share compiled code, the user's cache is untouched.
     if "DERIVE_CACHE_DIR" not in os.environ:
         folder = tempfile.TemporaryDirectory(prefix="derive-tests-")
