@@ -3286,6 +3286,7 @@ def off_saddle(problem: Problem, ascent: Ascent, free: Array) -> Array | None:
 
 SCANNED_ROWS = 400
 _HELD_STEPS = 10
+_FAR_LINK = 50.0
 _QUANTILES = np.linspace(0.03, 0.97, 10)
 _CLOSE_SECOND = 2.0  # in log-likelihood: the data hardly choose between two such summits
 
@@ -3307,15 +3308,15 @@ def summit_notes(ascents: list[Ascent]) -> tuple[str, ...]:
 
 
 def calls_for_hops(problem: Problem, best: Ascent, ascents: list[Ascent]) -> bool:
-    """Whether a search from no rule found several summits, or none, or lost a location."""
+    """Whether a search from no rule found several summits, or may have lost a location."""
     kernels = problem.kernels
     if kernels.has_integrals or kernels.moving_support or kernels.has_kinks:
         return False  # climbs that end on corners are followed up in `diagnose`
     if best.outcome == UNDEFINED or (kernels.start is not None and kernels.start.is_complete):
         return False
     has_location = any(each.link == "identity" for each in kernels.params)
-    has_strayed = has_location and any(is_higher(best, each) for each in ascents)
-    return has_strayed or not best.converged or len(_summit_heights(ascents)) > 1
+    has_strayed = not best.converged or any(is_higher(best, each) for each in ascents)
+    return (has_location and has_strayed) or len(_summit_heights(ascents)) > 1
 
 
 def hopped_starts(problem: Problem, best: Ascent, slots: list[int], free: Array) -> list[Array]:
@@ -3328,6 +3329,8 @@ def hopped_starts(problem: Problem, best: Ascent, slots: list[int], free: Array)
     for base in [best.point] if best.converged else [revived, best.start]:
         for slot in slots:
             rest, profile = free & (np.arange(free.size) != slot), []
+            if sample.design.linked[slot] and abs(base[slot]) > _FAR_LINK:
+                continue  # a hop would only carry on the climb, and hide where that began
             for place in _other_places(sample, slot, base[slot], is_lost[slot]):
                 start = base.copy()
                 start[slot] = place
