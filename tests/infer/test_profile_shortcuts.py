@@ -82,3 +82,16 @@ def test_stacys_predictions_are_prentices_or_say_why_not(passes):
     limit = lognormal.fit(data)
     level = stats.chi2.cdf(2 * (FALL - stacy.loglik + limit.loglik), 1)
     assert 0.995 < late.high / limit.quantile(0.99, level=level).high < 1
+
+
+def test_an_infinite_mean_finds_its_lower_limit_without_profiling_every_parameter(passes):
+    random = np.random.default_rng(4)
+    random.exponential(size=18)
+    life, end = 3 + random.normal(size=18) / 1.5, random.normal(3.3, 0.7, 18)
+    data = {"time": np.exp(np.minimum(life, end)), "event": life <= end}
+    fit = prentice_gamma.fit(data, backend="numpy")
+    passes.clear()
+    mean = fit.mean_life()
+    # At this mean, Nelder-Mead on scipy's gengamma falls short of the maximum by 1.9207294.
+    assert (mean.low, mean.value) == pytest.approx((17.492869, np.inf))
+    assert len(passes) < 200

@@ -1,6 +1,7 @@
 """Profile likelihood: where to start walking, and whether the end found is the farthest."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -116,30 +117,33 @@ class Profile:
 
     def _foothold(self, z: float) -> Station | None:
         """The estimate is at a limit of its domain. Look around the region for another value."""
-        summit, size = self.summit, self.summit.point.size
-        points = [summit.home]
-        for is_last_try in (False, True):
-            links = self._links(np.array(points))
-            drops = summit.value - summit.problem.values(np.array(points))
+        summit = self.summit
+        for points in self._around(z):
+            links, drops = self._links(points), summit.value - summit.problem.values(points)
             for link, drop in zip(links, drops, strict=True):
                 self.constraint.meet(link, drop)
             is_new = np.isfinite(links) & (links != self.link) & (drops < z * z / 2)
-            for point, link in zip(np.array(points)[is_new], links[is_new], strict=True):
+            # Near where the value is infinite, its surfaces are sharply bent and slow to climb.
+            order = np.argsort(links * np.sign(self.link) * math.isinf(self.link), stable=True)
+            for point, link in ((points[k], links[k]) for k in order[is_new[order]]):
                 self.width = self.width or (abs(link) if self._is_plain else 0.0) or 1.0
                 found = self._station_from(link, point)
                 if found is not None and found.drop < z * z / 2:
                     return found
-            if not is_last_try:
-                # Towards the region's extremes, in each coordinate and in each input.
-                rows = [*np.eye(size)[summit.free], *self.quantity.inputs[0]]
-                probes = [Quantity("", REAL, identity, row[None, None], (REAL,)) for row in rows]
-                points = [
-                    Profile(summit, probe).end(way, z * share).point
-                    for probe in probes
-                    for way in (-1, 1)
-                    for share in (0.7, 0.999)
-                ]
         return None
+
+    def _around(self, z: float) -> Iterator[Array]:
+        """Points of the confidence region, the cheap ones first: each of the last takes a walk."""
+        summit = self.summit
+        yield summit.home[None]
+        if not summit.pinned:
+            yield summit.home + min(z / 2, 1.0) * (summit.neighbours - summit.home)
+        # Towards the region's extremes, in each coordinate and in each input.
+        rows = [*np.eye(summit.point.size)[summit.free], *self.quantity.inputs[0]]
+        for row in {row.tobytes(): row for row in rows}.values():
+            probe = Profile(summit, Quantity("", REAL, identity, row[None, None], (REAL,)))
+            ends = (probe.end(way, z * share) for way in (-1, 1) for share in (0.7, 0.999))
+            yield np.array([end.point for end in ends])
 
     @property
     def _is_plain(self) -> bool:
