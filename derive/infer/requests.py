@@ -16,6 +16,7 @@ from derive.errors import DataError, ModelError
 from derive.infer.quantities import REAL, Coefficients, Quantity, identity
 from derive.pipeline import Fitted, Pipeline
 from derive.solve.kernels import Array, Parameter
+from derive.solve.rows.coded import MOST_COPIED_CELLS, check_cells
 from derive.solve.rows.columns import numeric_column
 
 
@@ -156,7 +157,8 @@ class Setting:
         coefficients = self.layout.coefficients
         if name in coefficients.names:
             return np.tile(coefficients.unit(name), (self.size, 1))
-        formula = self.layout.formulas[name]
+        formula, remedy = self.layout.formulas[name], "Ask for fewer settings at a time."
+        check_cells(self.size, len(coefficients.names), "the answer", remedy, MOST_COPIED_CELLS)
         matrix = self.applied(formula).matrix()
         if not np.isfinite(matrix).all():
             raise DataError(

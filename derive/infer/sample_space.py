@@ -19,6 +19,7 @@ from derive.kernels.standard_forms import in_standard_form
 from derive.numerics.links import Line
 from derive.pipeline import Fitted
 from derive.solve.kernels import Array, Column, Parameter
+from derive.solve.rows.coded import MOST_COPIED_CELLS, check_cells
 from derive.solve.rows.groups import term_masks
 from derive.solve.rows.life import EXACT
 
@@ -30,8 +31,15 @@ def response_column(fit: Fitted) -> Column:
     return fit.kernels.columns[fit.kernels.own_names.index(response.name)]
 
 
+def check_inputs(fit: Fitted, rows: int) -> None:
+    width = len(fit.kernels.params) * len(fit.names)
+    remedy = 'Use method="profile" and the plain likelihood ratio, which keep a factor as codes.'
+    check_cells(rows, width, "this small-sample method", remedy, MOST_COPIED_CELLS)
+
+
 def row_inputs(fit: Fitted) -> Array:
     """Each row's link values as weights on the solver's point: (rows, parameters, coordinates)."""
+    check_inputs(fit, fit.rows.size)
     unit = Coefficients.of(fit.kernels.params, fit.names).unit
     inputs = np.zeros((fit.rows.size, len(fit.kernels.params), len(fit.names)))
     for j, name in enumerate(parameter.name for parameter in fit.kernels.params):

@@ -61,3 +61,15 @@ def test_a_level_that_would_be_dropped_unseen_is_refused():
     frame = lives(3, 30).assign(g=["a", "b", "__c"] * 10)
     with pytest.raises(ModelError, match="Rename it"):
         models.lognormal.fit(frame, formula="0 + g")
+
+
+def test_what_spells_out_many_levels_is_refused_before_it_fills_memory():
+    frame = lives(1300, 40_000)
+    fit = models.lognormal.fit(frame, formula="x + g", backend="numpy")
+    for ask in (
+        lambda: fit.confint(method="rstar", names="mu.x"),
+        lambda: models.lognormal.information(fit.params, data=frame, formula="x + g"),
+        lambda: fit.quantile(0.1, at={"x": frame.x, "g": frame.g}),
+    ):
+        with pytest.raises(ModelError, match="the limit is 50,000,000 cells"):
+            ask()

@@ -16,7 +16,7 @@ from derive.errors import ModelError
 from derive.infer.bootstrap.censoring import kind_of
 from derive.infer.life.curves import LifeCurves
 from derive.infer.life.integrated_tails import falling_tail
-from derive.infer.sample_space import Sample, response_column
+from derive.infer.sample_space import Sample, check_inputs, response_column
 from derive.numerics.quadrature import QuadratureError, integrate
 from derive.solve.kernels import Array
 from derive.solve.rows.columns import Rows
@@ -164,6 +164,7 @@ def _inspected(sample: Sample) -> tuple[Array, Rows]:
 
 
 def _by_covariance(sample: Sample, owners: Array, rows: Rows) -> Canonical:
+    check_inputs(sample.fit, owners.size)
     fit, outcomes = sample.fit, sample[owners]
     problem = fit.problem.rebuilt(rows, fit.problem.design.take(outcomes.rows))
     count = 1 + len(fit.kernels.params)

@@ -18,6 +18,7 @@ from derive.errors import DataError, ModelError
 from derive.infer.information.designs import Experiment
 from derive.pipeline import Pipeline
 from derive.solve.kernels import Array
+from derive.solve.rows.coded import MOST_COPIED_CELLS, check_cells
 from derive.solve.rows.columns import numeric_column
 from derive.solve.rows.headers import WINDOW
 from derive.symbolic.theory.cumulants import checked_plan
@@ -82,6 +83,9 @@ def predictors(
     applied = {symbol.name: formulas.get(symbol.name) for symbol in declaration.params}
     names = [[f"{k}.{z}" for z in each.names] if each else [k] for k, each in applied.items()]
     coefficients = [np.array([value(name) for name in own]) for own in names]
+    rows = max((each.size for each in formulas.values()), default=0)
+    remedy = "Give like rows once, with a count, or merge a factor's rare levels."
+    check_cells(rows, sum(map(len, names)), "the expected information", remedy, MOST_COPIED_CELLS)
     matrices = [each.matrix() if each else None for each in applied.values()]
     return [name for own in names for name in own], coefficients, matrices
 

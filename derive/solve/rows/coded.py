@@ -11,6 +11,7 @@ from derive.solve.kernels import Array
 
 MOST_COEFFICIENTS = 5000  # their covariance takes 200 MB, and a fit holds several such matrices
 _MOST_CELLS = 250_000_000  # 2 GB
+MOST_COPIED_CELLS = 50_000_000  # for work that holds several copies
 
 
 def check_coefficient_count(count: int, what: str) -> None:
