@@ -155,9 +155,7 @@ class Pipeline(Storable):
             raise explained(error, intake) from None
         if self.kernels.has_integrals and any(UNDEFINED_EDGE in note for note in solution.notes):
             solution = replace(solution, notes=(*solution.notes, _UNSETTLED))
-        if intake.remarks:
-            solution = replace(solution, notes=(*solution.notes, *intake.remarks))
-        return Fitted.of(self, solution, held, intake, problem, maximum)
+        return Fitted.of(self, solution, held, intake, problem, maximum, *intake.remarks)
 
     def fit_many(
         self,
@@ -255,9 +253,11 @@ class Fitted(Solution):
         intake: Intake,
         problem: Problem,
         maximum: Maximum | None,
+        *remarks: str,
     ) -> "Fitted":
         fixed = {name: float(value) for name, value in held.items()}
-        remarks = [note for formula in intake.formulas.values() for note in formula.notes]
+        for formula in intake.formulas.values():
+            remarks += formula.notes
         own: Any = vars(solution)
         if remarks:
             own = own | {"notes": tuple(dict.fromkeys([*solution.notes, *remarks]))}

@@ -12,6 +12,7 @@ import numpy as np
 
 from derive.errors import DataError, ModelError
 from derive.solve.kernels import Kernels
+from derive.solve.native.problem import CompiledProblem
 from derive.solve.problem import SMALL_ROWS, Problem
 from derive.solve.rows.columns import Rows
 from derive.solve.rows.design import Design
@@ -44,8 +45,6 @@ class Backends:
             backend = "numba" if self._is_worth_compiling(rows, design) else "numpy"
         if checked_backend(backend) == "numpy":
             return Problem(self._kernels, rows, design)
-        from derive.solve.native.problem import CompiledProblem
-
         return CompiledProblem(self._closed_kernels, rows, design, self.machine_code)
 
     def can_compile(self) -> bool:

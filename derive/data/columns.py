@@ -17,7 +17,8 @@ class Columns(Mapping[Any, Any]):
 
     def __init__(self, source: Any, names: Any) -> None:
         self._source, self._names = source, list(names)
-        self._index = getattr(source, "index", None) if _is_pandas(source) else None
+        is_indexed = type(source) is not dict and _is_pandas(source)
+        self._index = getattr(source, "index", None) if is_indexed else None
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._names)
@@ -77,6 +78,8 @@ def as_columns(
     if type(data) is dict:
         data = {getattr(key, "name", key): values for key, values in data.items()}
         return Columns(data, data)
+    if _is_pandas(data) and type(data).__name__ == "DataFrame":  # which is slow to be probed
+        return Columns(data, data.columns.tolist())
     if isinstance(data, Mapping):
         return data if isinstance(data, Table | Columns) else Columns(data, data)
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):

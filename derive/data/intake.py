@@ -19,10 +19,13 @@ from derive.data.typed import private
 from derive.errors import DataError, ModelError, require_among
 from derive.solve.estimate import by_name
 from derive.solve.kernels import Array, Kernels
+from derive.solve.lazy import lazy_attribute
 from derive.solve.rows.columns import Rows, numeric_column, read_rows
 from derive.solve.rows.design import Design
 from derive.solve.rows.headers import WINDOW
 from derive.solve.rows.life import life_intervals, truncation_window
+
+_UNPLACED = contextlib.nullcontext()
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ class Intake:
         """The number of units of each kind."""
         return {kind: float(self.units[rows].sum()) for kind, rows in self.kinds.items()}
 
-    @cached_property
+    @lazy_attribute
     def remarks(self) -> tuple[str, ...]:
         return self.account.remarks(self.given, self.rows)
 
@@ -89,7 +92,8 @@ class Intake:
 
     def held(self, fix: Any) -> dict[str, Any]:
         """The values that the user fixed, and each offset's coefficient of one."""
-        return offsets_of(self.formulas) | by_name(fix, "fix")
+        held = by_name(fix, "fix")
+        return offsets_of(self.formulas) | held if self.formulas else held
 
     def design(self, held: Mapping[str, Any]) -> Design:
         return design_of(self.kernels, self.formulas, held)
@@ -140,10 +144,12 @@ def take_in(
         given = table = table.take(lives.rows)
     sources = {k: str(v) if table is None else table.header(v) for k, v in lives.sources.items()}
     with placing(table, sources):
-        columns = dict(lives.columns)
+        columns = {name: private(values) for name, values in lives.columns.items()}
         if table is not None:
             table.check_distinct(own)
-        columns |= {name: numbers_in(given, name) for name in own if name not in columns}
+        for name in own:
+            if name not in columns:
+                columns[name] = private(numbers_in(given, name))
         if isinstance(weights, str):
             if weights == "count" and "count" in columns and time is not None:
                 raise ModelError(
@@ -152,13 +158,14 @@ def take_in(
             sources["weights"], weights = weights, numbers_in(given, weights)
         elif weights is not None:
             weights = beside(given, weights, "weights")
-        columns = {name: private(values) for name, values in columns.items()}
         rows = read_rows(kernels, columns, weights := private(weights), dimensions)
-        formulas = {name: _formula(text, given, rows.shape) for name, text in texts.items()}
-    for text in () if is_restored else texts.values():
-        if isinstance(text, str):
-            refuse_sums_of_conditions(text)
-    used += [*lives.sources.values(), *(v for each in formulas.values() for v in each.inputs)]
+        used += lives.sources.values()
+        formulas = {}
+        for name, text in texts.items():
+            formulas[name] = _formula(text, given, rows.shape)
+            used += formulas[name].inputs
+            if isinstance(text, str) and not is_restored:
+                refuse_sums_of_conditions(text)
     account = Account(sources, used, lives.notes)
     return Intake(kernels, rows, formulas, columns, weights, given, account, is_restored)
 
@@ -212,13 +219,17 @@ def texts_by_parameter(params: Iterable[Any], formula: Any) -> dict[str, Any]:
     return {name: texts[name] for name in names if name in texts}
 
 
-@contextlib.contextmanager
-def placing(table: Table | None, sources: Mapping[str, str] | None = None) -> Iterator[None]:
+def placing(table: Table | None, sources: Mapping[str, str] | None = None) -> Any:
     """Restate a DataError's row and column in the terms of the file that they came from."""
+    return _UNPLACED if table is None else _placing(table, sources)
+
+
+@contextlib.contextmanager
+def _placing(table: Table, sources: Mapping[str, str] | None) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        if table is None or error.place.startswith(table.source):
+        if error.place.startswith(table.source):
             raise
         place = table.place(
             error.row, error.column and (sources or {}).get(error.column, error.column)

@@ -36,12 +36,12 @@ def by_name(values: Any, what: str) -> dict[str, Any]:
     return {getattr(key, "name", key): value for key, value in values.items()}
 
 
+@np.errstate(all="ignore")
 def solve_problem(
     problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any], search: Any = None
 ) -> tuple[Solution, Maximum]:
-    with np.errstate(all="ignore"):
-        maximum = (search or maximise_with_factors)(problem, start, fix)
-        return _named(problem, maximum, fix), maximum
+    maximum = (search or maximise_with_factors)(problem, start, fix)
+    return _named(problem, maximum, fix), maximum
 
 
 def _named(problem: Problem, maximum: Maximum, fix: Mapping[str, Any]) -> Solution:

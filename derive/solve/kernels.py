@@ -113,11 +113,11 @@ class Kernels:
     has_kinks: bool = False
     compilable: bool = True  # whether numba has every function that the kernels call
 
-    @property
+    @lazy_attribute
     def is_life(self) -> bool:
         return self.earliest_time is not None
 
-    @property
+    @lazy_attribute
     def has_integrals(self) -> bool:
         return any(term.has_integrals for term in self.terms)
 

@@ -63,6 +63,8 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
         return found
     problem.check()
     ascents = first_ascents(problem, given, free)
+    if len(ascents) == 1 and ascents[0].converged:
+        return _summit(problem, ascents[0], free)
     had_summit, doubts = highest_ascent(ascents).converged, tuple[str, ...]()
     if len(ascents) > 1:
         ascents = _hopped_ascents(problem, given, free, ascents)
@@ -179,7 +181,7 @@ def _hopped_ascents(
 
 def unknown_count(problem: Problem, given: Array) -> int:
     """How many parameters have no start value."""
-    return sum(map(math.isnan, given[: len(problem.kernels.params)].tolist()))
+    return sum(map(math.isnan, given.data[: len(problem.kernels.params)]))
 
 
 def _searched_ascents(

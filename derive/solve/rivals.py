@@ -27,11 +27,7 @@ def may_have_rivals(problem: Problem) -> bool:
         return kernels.moving_support
     if kernels.start is None or not kernels.start.is_complete:
         return True
-    return len(kernels.params) > MOST_RULED_ALONE or any(
-        each.link == "logit" or each.low_attainable or each.high_attainable
-        for j, each in enumerate(kernels.params)
-        if j not in design.covariates
-    )
+    return len(kernels.params) > MOST_RULED_ALONE or design.has_edges
 
 
 def past_rivals(problem: Problem, found: Maximum, free: Array, is_started: bool) -> Maximum:

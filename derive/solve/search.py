@@ -1,7 +1,7 @@
 """Start values: from the model's own rule, or from a seeded search guided by the data's sizes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -29,6 +29,14 @@ def _start_columns(kernels: Kernels, rows: Rows) -> tuple[Array, ...]:
 
 def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
     """`constants`, or a row of them for each replicate, with the rule's usable values."""
+    ruled = constants.copy()
+    by_parameter = ruled.T[:, :, None] if constants.ndim > 1 else ruled
+    for j, link in _ruled_links(kernels, rows, constants):
+        by_parameter[j] = link
+    return np.where(np.isfinite(ruled), ruled, constants)
+
+
+def _ruled_links(kernels: Kernels, rows: Rows, constants: Array) -> Iterator[tuple[int, Array]]:
     rule = kernels.start
     assert rule is not None
     columns, weights = list(_start_columns(kernels, rows)), rows.weights
@@ -51,35 +59,31 @@ def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
         # einsum is much the quicker along short rows.
         return (np.einsum("ij->i", values)[:, None] if is_many else np.add.reduce(values)) / total
 
-    ruled = constants.copy()
-    by_parameter = ruled.T[:, :, None] if is_many else ruled
-    natural = (
-        []
-        if rule.is_complete
-        else list(map(Parameter.from_link, kernels.params, by_parameter.copy()))
-    )
+    natural = []
+    if not rule.is_complete:
+        links = constants.T[:, :, None] if is_many else constants
+        natural = list(map(Parameter.from_link, kernels.params, links.copy()))
     for j, value in zip(rule.gives, rule.function(mean, natural, columns), strict=True):
-        by_parameter[j] = kernels.params[j].to_link(value)
-    return np.where(np.isfinite(ruled), ruled, constants)
+        yield j, kernels.params[j].to_link(value)
 
 
 def ruled_start(problem: Problem, given: Array) -> Array | None:
     """`given` completed without a search, if that is possible."""
     count, rule = len(problem.kernels.params), problem.kernels.start
     point = _opened(problem, given)
-    constants = point[:count]
-    missing = np.isnan(constants)
-    if rule is not None and rule.is_complete and missing.any():
-        ruled = ruled_constants(problem.kernels, problem.rows, constants)
-        constants[missing] = ruled[missing]
-    return None if math.isnan(constants.sum()) else _closed(problem, point, given)
+    missing = [*map(math.isnan, point.tolist()[:count])]
+    if rule is not None and rule.is_complete and any(missing):
+        for j, link in _ruled_links(problem.kernels, problem.rows, point):
+            if missing[j] and math.isfinite(link):
+                point[j], missing[j] = link, False
+    return None if any(missing) else _closed(problem, point, given)
 
 
 def _opened(problem: Problem, given: Array) -> Array:
     """Unknown slopes start at zero. A formula with no intercept borrows one for the search."""
     design, count = problem.design, len(problem.kernels.params)
     point = given.copy()
-    if design.columns:
+    if design.labels:
         point[count:] = np.nan_to_num(given[count:])
         for j in design.absent:
             if j in design.spans and np.isnan(given[count:][design.spans[j]]).any():

@@ -8,6 +8,7 @@ from derive.solve.newton import CONVERGED
 from derive.solve.problem import Ascent, Problem
 from derive.solve.rounding.bounds import summit_errors
 from derive.solve.rounding.guard import with_error
+from derive.solve.rows.columns import least
 from derive.solve.rows.life import typical_times
 
 _SPOILED = 1e-2  # of a standard error, or in log-likelihood
@@ -42,13 +43,11 @@ def height_notes(problem: Problem, ascent: Ascent, *faults: str) -> tuple[str, .
 def is_extreme(problem: Problem, point: Array, hessian: Array) -> bool:
     """Terms that cancel badly come with a huge or tiny parameter, or a very sharp peak."""
     steepest = 1e10 * problem.weight
-    each = zip(
-        point.tolist(), hessian.diagonal().tolist(), problem.design.linked.tolist(), strict=True
-    )
-    return any(
-        abs(h * u * u) > steepest or (is_linked and abs(u) > _ORDINARY_LINK)
-        for u, h, is_linked in each
-    )
+    curvatures, linked = hessian.diagonal().tolist(), problem.design.linked
+    for j, u in enumerate(point.tolist()):
+        if abs(curvatures[j] * u * u) > steepest or (abs(u) > _ORDINARY_LINK and linked[j]):
+            return True
+    return False
 
 
 def _is_in_odd_units(problem: Problem, ascent: Ascent) -> bool:
@@ -56,9 +55,11 @@ def _is_in_odd_units(problem: Problem, ascent: Ascent) -> bool:
 
     A shape that happened to be as large would make the peak sharp.
     """
-    links = np.abs(ascent.point) * problem.design.linked
-    is_blunt = -ascent.hessian.diagonal().min() < 1e4 * problem.weight
-    if not (problem.kernels.is_life and is_blunt and (links > _ORDINARY_LINK).sum() == 1):
+    links = [
+        abs(u) for u in ascent.point[problem.design.linked].tolist() if abs(u) > _ORDINARY_LINK
+    ]
+    is_blunt = -least(ascent.hessian.diagonal()) < 1e4 * problem.weight
+    if not (problem.kernels.is_life and is_blunt and len(links) == 1):
         return False
     longest = np.fmax.reduce(typical_times(problem.kernels, problem.sample(64).rows.life))
-    return bool(abs(links.max() - abs(np.log(longest))) < _ORDINARY_LINK / 2)
+    return bool(abs(links[0] - abs(np.log(longest))) < _ORDINARY_LINK / 2)

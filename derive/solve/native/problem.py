@@ -1,6 +1,7 @@
 """A problem evaluated by compiled loops."""
 
 import ctypes
+import struct
 import threading
 from functools import cache
 from typing import Any
@@ -8,10 +9,18 @@ from typing import Any
 import numpy as np
 
 from derive.solve.implicit import Bordered
-from derive.solve.kernels import Array, Kernels, hessian_entry
+from derive.solve.kernels import Array, Kernels
 from derive.solve.lazy import lazy_attribute
 from derive.solve.native.machine_code import MachineCode
-from derive.solve.native.plan import BLOCK_ROWS, FIRST, FIRST_SLOT, GROUP_FIELDS, LAST, LoopShape
+from derive.solve.native.plan import (
+    BLOCK_ROWS,
+    FIRST,
+    FIRST_SLOT,
+    GROUP_FIELDS,
+    LAST,
+    PASS,
+    LoopShape,
+)
 from derive.solve.newton import WORK_MATRICES, WORK_VECTORS
 from derive.solve.problem import PART_ROWS, SMALL_ROWS, Ascent, Ascents, Part, Problem
 from derive.solve.rows.columns import Rows
@@ -19,18 +28,26 @@ from derive.solve.rows.design import MOST_FUSED, MOST_WHOLE, Design
 from derive.solve.threads import in_threads
 
 _SUMS_HELD = 500_000  # numbers in the threads' Hessians
-_PER_THREAD = threading.local()
+_PER_THREAD, _BARE = threading.local(), LoopShape()
+_as_bytes: Any = ctypes.c_char.from_buffer
 
 
 def _address(array: Array) -> int:
-    if array.flags.writeable and array.size:  # the same answer, several times sooner
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
-    return array.ctypes.data
+    try:  # the same answer, several times sooner
+        return ctypes.addressof(_as_bytes(array))
+    except (TypeError, ValueError):  # it is read-only, or empty
+        return array.ctypes.data
+
+
+@cache
+def _integers(count: int) -> struct.Struct:
+    return struct.Struct(f"{count}n")
 
 
 @cache
 def _function_at(address: int, arguments: int) -> Any:
-    return ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_ssize_t] * arguments)(address)
+    """Each argument is a whole number, or bytes for their address."""
+    return ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * arguments)(address)
 
 
 def loop_shape(design: Design) -> LoopShape:
@@ -62,17 +79,18 @@ class CompiledProblem(Problem):
 
     def __init__(self, kernels: Kernels, rows: Rows, design: Design, code: MachineCode) -> None:
         super().__init__(kernels, rows, design)
-        self.code, self._shape = code, loop_shape(design)
+        self.code, self._shape = code, loop_shape(design) if design.labels else _BARE
         self._is_staged = bool(self._shape.staged)
         self._border = design.size - (0 if design.lone is None else int(design.lone.sum()))
 
     def rebuilt(self, rows: Rows, design: Design) -> Problem:
         return CompiledProblem(self.kernels, rows, design, self.code)
 
-    def _group_table(self, part: Part) -> Array:
-        """Addresses, which stay valid because `parts` keeps the arrays."""
-        table = [
-            (
+    def _group_table(self, part: Part) -> list[int]:
+        """Row after row. Its addresses stay valid because `parts` keeps the arrays."""
+        table: list[int] = []
+        for group in part.groups:
+            table += (
                 self.code.loop(group.term, self._shape),
                 _address(group.features),
                 group.features.shape[1],
@@ -82,13 +100,7 @@ class CompiledProblem(Problem):
                 0,
                 group.rows.size,
             )
-            for group in part.groups
-        ]
-        return np.array(table, dtype=np.intp)
-
-    @lazy_attribute
-    def _group_tables(self) -> list[Array]:
-        return [self._group_table(part) for part in self.parts]
+        return table
 
     @lazy_attribute
     def _places(self) -> Array:
@@ -118,7 +130,8 @@ class CompiledProblem(Problem):
     @lazy_attribute
     def _shares(self) -> list[Array]:
         """The threads' pieces of work. Each has its own Hessian, so large ones mean fewer."""
-        tables = self._group_tables
+        rows = (np.array(self._group_table(part), dtype=np.intp) for part in self.parts)
+        tables = [each.reshape(-1, GROUP_FIELDS) for each in rows]
         most = max(1, _SUMS_HELD // (self.design.size * self._border))
         cuts = min(-(-self.size // (PART_ROWS * len(tables))), most // len(tables))
         if cuts > 1:
@@ -126,19 +139,18 @@ class CompiledProblem(Problem):
         if (step := -(-len(tables) // most)) == 1:
             return tables
         runs = (tables[at : at + step] for at in range(0, len(tables), step))
-        return [np.concatenate([each.reshape(-1, GROUP_FIELDS) for each in run]) for run in runs]
+        return [np.concatenate(run) for run in runs]
 
-    def _plan(self, groups: Array) -> Array:
-        """What a pass over some groups needs, with this thread's workspace."""
+    def _plan(self, groups_at: int, fields: int) -> bytes:
+        """What a pass over a table of groups needs, with this thread's workspace."""
         design = self.design
         slopes, terms = len(design.plain) * self._is_staged, len(design.coded)
         count = len(design.params) if self._is_staged else design.size
-        entries = hessian_entry(count, count - 1, count - 1) + 1
+        entries = 1 + count * (count + 3) // 2
         work = _workspace(2 + count + slopes + 2 * terms + entries + entries // BLOCK_ROWS)
-        tables = [_address(each) if each.size else 0 for each in self._covariate_tables] or [0] * 3
-        sizes = count, slopes, terms, design.size, self._border, len(groups)
-        plan = (*sizes, _address(groups), *tables, work, self.code.one_pass())
-        return np.array(plan, dtype=np.intp)
+        tables = map(_address, self._covariate_tables) if design.labels else (0, 0, 0)
+        sizes = count, slopes, terms, design.size, self._border, fields // GROUP_FIELDS
+        return _integers(PASS + 1).pack(*sizes, groups_at, *tables, work, self.code.one_pass())
 
     def sums(self, point: Array) -> tuple[float, Array, Any]:
         one_pass, tables, size = _function_at(self.code.one_pass(), 4), self._shares, point.size
@@ -151,8 +163,9 @@ class CompiledProblem(Problem):
         _ = self._covariate_tables  # made once, before the threads need them
 
         def of_part(k: int) -> float:
-            plan, gradient = self._plan(tables[k]), first + k * sums.strides[0]
-            return one_pass(_address(plan), start, gradient, gradient + 8 * size)
+            plan = self._plan(_address(tables[k]), tables[k].size)
+            gradient = first + k * sums.strides[0]
+            return one_pass(plan, start, gradient, gradient + 8 * size)
 
         value = sum(in_threads(of_part, range(len(tables))))
         total = sums.sum(0) if len(tables) > 1 else sums[0]
@@ -164,8 +177,8 @@ class CompiledProblem(Problem):
     def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
         if self.size > SMALL_ROWS or start.size > MOST_WHOLE:
             return super().climb(start, free, limit, floor)
-        end = self._climbs(start[None], free, limit, floor, self.weight)[0]
-        size, (outcome, value, steps) = start.size, end[:3].tolist()
+        end = self._climbs(start, free, limit, floor, self.weight)
+        size, (outcome, value, steps) = start.size, end.data[:3]
         rows = end[4:].reshape(-1, size)
         matrices = rows[2 : 2 + size], rows[2 + size :]
         return Ascent(int(outcome), start, rows[0], value, int(steps), rows[1], *matrices)
@@ -185,18 +198,24 @@ class CompiledProblem(Problem):
     def _climbs(
         self, starts: Array, free: Array, limit: int, floor: Array | None, weights: Any
     ) -> Array:
-        """A row for each climb, as `compiled_climbs` lays it out."""
-        count, size = starts.shape
-        ends = np.empty((count, 4 + 2 * size * (1 + size)))
-        ends[:, 3], ends[:, 4 : 4 + size] = weights, starts
-        work = np.zeros((1 + WORK_VECTORS + WORK_MATRICES * size, size))
+        """A row for each climb, as `compiled_climbs` lays it out; or just that, for one start."""
+        size, groups = free.size, self._group_table(self.parts[0])
+        count, length = starts.size // size, 4 + 2 * size * (1 + size)
+        # One allocation: the floor, vectors and matrices; the groups, which climbs alter; the ends.
+        work = (1 + WORK_VECTORS + WORK_MATRICES * size) * size
+        memory = np.zeros(work + len(groups) + count * length)
+        _integers(len(groups)).pack_into(memory.data, 8 * work, *groups)
+        ends, at = memory[work + len(groups) :], _address(memory)
+        if starts.ndim == 1:
+            ends[3], ends[4 : 4 + size] = weights, starts
+        else:
+            ends = ends.reshape(count, length)
+            ends[:, 3], ends[:, 4 : 4 + size] = weights, starts
         if floor is not None:
-            work[0] = floor
-        groups = self._group_tables[0].copy()  # the climbs move its bounds
-        plan, free, at = self._plan(groups), np.ascontiguousarray(free, bool), _address(work)
+            memory[:size] = floor
         _function_at(self.code.climbs(), 10)(
-            _address(plan), count, self.size // count, limit,
-            _address(free), _address(self.design.linked),
-            at, at + 8 * size, at + 8 * size * (1 + WORK_VECTORS), _address(ends),
+            self._plan(at + 8 * work, len(groups)), count, self.size // count, limit,
+            free.astype(bool, copy=False).tobytes(), self.design.linked.tobytes(),
+            at, at + 8 * size, at + 8 * size * (1 + WORK_VECTORS), at + 8 * (work + len(groups)),
         )  # fmt: skip
         return ends

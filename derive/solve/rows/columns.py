@@ -12,6 +12,8 @@ from derive.errors import DataError
 from derive.solve.kernels import Array, Kernels
 from derive.solve.rows.headers import WINDOW
 
+_FEW, _DOUBLE, _OPTIONAL = 4096, np.dtype(float), (*WINDOW, "count")
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -37,24 +39,28 @@ def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int 
     """Scalars are repeated down the rows, and one data set's columns across replicates."""
     own = kernels.own_names
     life = _life_names(column_names(data)) if kernels.is_life else []
-    arrays = {name: numeric_column(data, name) for name in (*life, *own)}
-    extra = {} if weights is None else {"weights": _as_numbers(weights, "weights")}
-    shape = _common_shape([*arrays.items(), *extra.items()], dimensions)
-    flat = {
-        name: flattened(array, shape, name == "event" and name not in own)
-        for name, array in arrays.items()
-    }
-    units = {name: flattened(array, shape) for name, array in extra.items()}
-    if "count" in life:
-        units["count"] = flat["count"]
+    named = []
+    for name in (*life, *own):
+        named.append((name, numeric_column(data, name)))
+    units = [] if weights is None else [("weights", _as_numbers(weights, "weights"))]
+    shape = _common_shape(named + units, dimensions)
+    ends, columns = {}, []
+    for place, (name, array) in enumerate(named):
+        flat = flattened(array, shape, name == "event" and name not in own)
+        if place >= len(life):
+            columns.append(flat)
+        elif name == "count":
+            units.append((name, flat))
+        else:
+            ends[name] = flat
     combined = None
-    for name, array in units.items():
-        if not (array.min() >= 0 and array.max() < math.inf):
+    for name, given in units:
+        array = flattened(given, shape) if name == "weights" else given
+        if not (least(array) >= 0 and greatest(array) < math.inf):
             bad = ~(array >= 0) | np.isinf(array)
             refuse(bad, array, name, "is not a number of units. Give zero or more.")
         combined = array if combined is None else combined * array
-    ends = {name: flat[name] for name in life if name != "count"}
-    return Rows(tuple(flat[name] for name in own), ends, combined, shape)
+    return Rows(tuple(columns), ends, combined, shape)
 
 
 def _life_names(names: Any) -> list[str]:
@@ -69,11 +75,11 @@ def _life_names(names: Any) -> list[str]:
             "life data need the columns 'time' and 'event', or 'lower' and 'upper'; "
             f"these have {_listed(names)}. Rename the columns."
         )
-    return ends + [name for name in (*WINDOW, "count") if name in names]
+    return [*ends, *filter(names.__contains__, _OPTIONAL)]
 
 
 def column_names(data: Any) -> Any:
-    if isinstance(data, Mapping):
+    if type(data) is dict or isinstance(data, Mapping):
         return data
     names = getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", None)
     if names is None:
@@ -124,13 +130,17 @@ def _as_numbers(values: Any, name: str) -> Array:
 
 
 def _common_shape(arrays: list[tuple[str, Array]], dimensions: int) -> tuple[int, ...]:
-    longest, reference = max(arrays, key=lambda pair: pair[1].ndim)
+    longest, reference = arrays[0]
+    for name, array in arrays:
+        if array.ndim > reference.ndim:
+            longest, reference = name, array
     shape = reference.shape or (1,)
     if len(shape) != dimensions:
         wanted = "one value a row" if dimensions == 1 else "the shape (replicates, rows)"
         raise DataError(f"it has the shape {reference.shape}. Give it {wanted}.", column=longest)
     for name, array in arrays:
-        if array.shape not in (shape, (), shape[-1:], (shape[0], 1)[: 2 * (dimensions - 1)]):
+        own = array.shape
+        if own != shape and own not in ((), shape[-1:], (shape[0], 1)[: 2 * (dimensions - 1)]):
             raise DataError(
                 f"it has the shape {array.shape}, but {longest!r} has {shape}. "
                 "Give every column one value a row, or a single number.",
@@ -142,11 +152,22 @@ def _common_shape(arrays: list[tuple[str, Array]], dimensions: int) -> tuple[int
 
 
 def flattened(array: Array, shape: tuple[int, ...], keep_type: bool = False) -> Array:
-    if not keep_type and array.dtype != np.float64:
-        array = array.astype(np.float64)
+    if not keep_type and array.dtype != _DOUBLE:
+        array = array.astype(_DOUBLE)
+    if array.ndim == 1 and array.shape == shape:
+        return array
     if array.ndim == 0:
         return np.broadcast_to(array, (math.prod(shape),))
     return (array if array.shape == shape else np.broadcast_to(array, shape)).reshape(-1)
+
+
+def least(values: Array) -> Any:
+    """The minimum of a flat array, or NaN. For few values, this way is several times quicker."""
+    return values[values.argmin()] if values.size < _FEW else values.min()
+
+
+def greatest(values: Array) -> Any:
+    return values[values.argmax()] if values.size < _FEW else values.max()
 
 
 def refuse(bad: Array, values: Array, column: str, problem: str, rows: Any = None) -> None:

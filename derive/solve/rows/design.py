@@ -18,7 +18,7 @@ from derive.errors import ModelError
 from derive.solve.implicit import Gram
 from derive.solve.kernels import LINK_AT_BOUND, Array, Parameter
 from derive.solve.lazy import lazy_attribute
-from derive.solve.rows.coded import CodedColumns, CodedTerm, check_coefficient_count
+from derive.solve.rows.coded import CodedColumns, CodedTerm, check_cells, check_coefficient_count
 from derive.solve.rows.columns import refuse
 from derive.solve.threads import in_threads
 
@@ -147,6 +147,17 @@ class Design:
         return np.array([slot for run in runs for slot in run], dtype=np.intp)
 
     @lazy_attribute
+    def bent(self) -> list[tuple[int, Parameter]]:
+        """The parameters that are reported through a link, with their coordinates."""
+        own = ((j, each) for j, each in enumerate(self.params) if j not in self.covariates)
+        return [(j, each) for j, each in own if each.link != "identity"]
+
+    @lazy_attribute
+    def has_edges(self) -> bool:
+        """Whether some parameter is a share, or may rest on a bound."""
+        return any(z.link == "logit" or z.low_attainable or z.high_attainable for _, z in self.bent)
+
+    @lazy_attribute
     def lone(self) -> Array | None:
         """The coordinates of the widest coded term, if they are many. No two share a row."""
         if not self.coded or self.size <= MOST_WHOLE:
@@ -207,6 +218,8 @@ class Design:
         return moved
 
     def check(self) -> None:
+        if not self.labels:
+            return
         count = len(self.params)
         named = [
             (self.labels[s - count], x) for s, x in zip(self.plain_slots, self.plain, strict=True)
@@ -229,6 +242,8 @@ class Design:
             return self.plain_block(index)
         terms, count = [term.take(index) for term in self.coded], len(self.params)
         rows = np.arange(terms[0].codes.size)
+        remedy = "Merge the factor's rare levels, or make it a random effect."
+        check_cells(rows.size, len(self.labels), "spelling out the factors for this", remedy)
         block = np.zeros((len(self.labels), rows.size))
         if self.plain:
             block[self.plain_slots - count] = self.plain_block(index)
@@ -288,11 +303,11 @@ class Design:
     def natural(self, points: Array) -> tuple[Array, Array]:
         """Reported values by coordinate, and each one's derivative in its coefficient."""
         values = self.coefficients(points) if self.labels else points.copy()
-        slopes = np.ones(values.shape)
-        for j, parameter in enumerate(self.params):
-            if j not in self.covariates and parameter.link != "identity":
-                u = points.T[j]
-                slopes.T[j], values.T[j] = parameter.slope(u), parameter.from_link(u)
+        slopes = np.empty(values.shape)
+        slopes.fill(1.0)
+        links, value_of, slope_of = points.T, values.T, slopes.T
+        for j, parameter in self.bent:
+            slope_of[j], value_of[j] = parameter.slope(u := links[j]), parameter.from_link(u)
         return values, slopes
 
 

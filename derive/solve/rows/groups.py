@@ -8,7 +8,7 @@ import numpy as np
 
 from derive.errors import DataError, ModelError
 from derive.solve.kernels import Array, Column, Kernels, Term
-from derive.solve.rows.columns import Rows, refuse
+from derive.solve.rows.columns import Rows, greatest, least, refuse
 from derive.solve.rows.life import life_masks
 
 VECTOR_ROWS = 8  # compiled loops read whole vectors, so arrays end with this many spare elements
@@ -26,7 +26,7 @@ class Group:
 
 
 def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
-    counted = None if rows.weights is None or rows.weights.min() > 0 else rows.weights > 0
+    counted = None if rows.weights is None or least(rows.weights) > 0 else rows.weights > 0
     groups = []
     for number, mask, columns, sign in _masks(kernels, rows):
         index = (mask if counted is None else mask & counted).nonzero()[0]
@@ -35,8 +35,9 @@ def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
         term = kernels.terms[number]
         if term.refusal:
             raise ModelError(term.refusal)
-        gathered = {place: columns[place].take(index) for place in term.needs}
-        for place, values in gathered.items():
+        gathered = {}
+        for place in term.needs:
+            gathered[place] = values = columns[place].take(index)
             if place >= len(columns) - len(rows.columns):  # the ends of a life are checked apart
                 check_domain(kernels.columns[place], values, index)
         weights = None
@@ -88,7 +89,7 @@ def _masks(kernels: Kernels, rows: Rows) -> Iterator[tuple[int, Array, Sequence[
 
 
 def check_domain(column: Column, values: Array, index: Any) -> None:
-    if not (column.admits(values.min()) and column.admits(values.max())):
+    if not (column.admits(least(values)) and column.admits(greatest(values))):
         refuse(
             np.isnan(values),
             values,

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from derive.solve.kernels import Array, Kernels
-from derive.solve.rows.columns import refuse
+from derive.solve.kernels import Array, Column, Kernels
+from derive.solve.rows.columns import greatest, least, refuse
 
 EXACT, RIGHT_CENSORED, LEFT_CENSORED, INTERVAL_CENSORED = range(4)
 
@@ -18,11 +18,7 @@ def life_masks(
     support = kernels.columns[0]
     time = life.get("time")
     is_truncated = "entry" in life or "cutoff" in life
-    if (
-        time is not None
-        and not is_truncated
-        and support.low < time.min() <= time.max() < support.high
-    ):
+    if time is not None and not is_truncated and _are_inside(time, support):
         failed = _failed(life)
         yield EXACT, failed, time, time, 1.0
         yield RIGHT_CENSORED, ~failed, time, time, 1.0
@@ -34,6 +30,10 @@ def life_masks(
     exact = lower == upper
     yield EXACT, exact, lower, upper, 1.0
     yield from _censored(kernels, lower, upper, ~exact, 1.0)
+
+
+def _are_inside(times: Array, support: Column) -> bool:
+    return bool(support.low < least(times) <= greatest(times) < support.high)
 
 
 def _censored(
@@ -53,7 +53,7 @@ def _failed(life: Mapping[str, Array]) -> Array:
     if event.dtype == bool:
         return event
     failed = event == 1
-    if np.count_nonzero(failed) + np.count_nonzero(event == 0) < event.size:
+    if failed.tobytes() != event.astype(bool).tobytes():
         problem = "is not an event code. Use 1 for a failure and 0 for a survivor."
         refuse(~failed & (event != 0), event, "event", problem)
     return failed
@@ -122,7 +122,7 @@ def typical_times(kernels: Kernels, life: Mapping[str, Array]) -> Array:
     if "time" in life:
         return (
             life["time"]
-            if life["time"].min() > low
+            if least(life["time"]) > low
             else np.where(life["time"] > low, life["time"], np.nan)
         )
     lower, upper = life["lower"], life["upper"]
