@@ -580,11 +580,11 @@ class Kernels:
     has_kinks: bool = False
     compilable: bool = True  # whether numba has every function that the kernels call
 
-    @property
+    @lazy_attribute
     def is_life(self) -> bool:
         return self.earliest_time is not None
 
-    @property
+    @lazy_attribute
     def has_integrals(self) -> bool:
         return any(term.has_integrals for term in self.terms)
 
@@ -911,6 +911,7 @@ def rounded_call(function: Any, *arguments: Any) -> Any:
 # --- A factor's columns, held as one code a row.
 
 MOST_COEFFICIENTS = 5000  # their covariance takes 200 MB, and a fit holds several such matrices
+_MOST_CELLS = 250_000_000  # 2 GB
 
 
 def check_coefficient_count(count: int, what: str) -> None:
@@ -918,6 +919,15 @@ def check_coefficient_count(count: int, what: str) -> None:
         raise ModelError(
             f"{what} needs {count:,} coefficients, and the limit is {MOST_COEFFICIENTS:,}. If a "
             "factor is a serial number, leave it out; otherwise merge its rare levels."
+        )
+
+
+def check_cells(rows: int, columns: int, what: str, remedy: str, most: int = _MOST_CELLS) -> None:
+    """Before many columns are spelled out."""
+    if columns > 100 and rows * columns > most:
+        raise ModelError(
+            f"{what} needs {columns:,} columns of {rows:,} rows, and the limit is {most:,} cells. "
+            + remedy
         )
 
 
@@ -982,6 +992,8 @@ class CodedColumns(Mapping[str, Array]):
 
 # --- The user's columns as arrays of one length.
 
+_FEW, _DOUBLE, _OPTIONAL = 4096, np.dtype(float), (*WINDOW, "count")
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -1007,24 +1019,28 @@ def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int 
     """Scalars are repeated down the rows, and one data set's columns across replicates."""
     own = kernels.own_names
     life = _life_names(column_names(data)) if kernels.is_life else []
-    arrays = {name: numeric_column(data, name) for name in (*life, *own)}
-    extra = {} if weights is None else {"weights": _as_numbers(weights, "weights")}
-    shape = _common_shape([*arrays.items(), *extra.items()], dimensions)
-    flat = {
-        name: flattened(array, shape, name == "event" and name not in own)
-        for name, array in arrays.items()
-    }
-    units = {name: flattened(array, shape) for name, array in extra.items()}
-    if "count" in life:
-        units["count"] = flat["count"]
+    named = []
+    for name in (*life, *own):
+        named.append((name, numeric_column(data, name)))
+    units = [] if weights is None else [("weights", _as_numbers(weights, "weights"))]
+    shape = _common_shape(named + units, dimensions)
+    ends, columns = {}, []
+    for place, (name, array) in enumerate(named):
+        flat = flattened(array, shape, name == "event" and name not in own)
+        if place >= len(life):
+            columns.append(flat)
+        elif name == "count":
+            units.append((name, flat))
+        else:
+            ends[name] = flat
     combined = None
-    for name, array in units.items():
-        if not (array.min() >= 0 and array.max() < math.inf):
+    for name, given in units:
+        array = flattened(given, shape) if name == "weights" else given
+        if not (least(array) >= 0 and greatest(array) < math.inf):
             bad = ~(array >= 0) | np.isinf(array)
             refuse(bad, array, name, "is not a number of units. Give zero or more.")
         combined = array if combined is None else combined * array
-    ends = {name: flat[name] for name in life if name != "count"}
-    return Rows(tuple(flat[name] for name in own), ends, combined, shape)
+    return Rows(tuple(columns), ends, combined, shape)
 
 
 def _life_names(names: Any) -> list[str]:
@@ -1039,11 +1055,11 @@ def _life_names(names: Any) -> list[str]:
             "life data need the columns 'time' and 'event', or 'lower' and 'upper'; "
             f"these have {_listed(names)}. Rename the columns."
         )
-    return ends + [name for name in (*WINDOW, "count") if name in names]
+    return [*ends, *filter(names.__contains__, _OPTIONAL)]
 
 
 def column_names(data: Any) -> Any:
-    if isinstance(data, Mapping):
+    if type(data) is dict or isinstance(data, Mapping):
         return data
     names = getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", None)
     if names is None:
@@ -1094,13 +1110,17 @@ def _as_numbers(values: Any, name: str) -> Array:
 
 
 def _common_shape(arrays: list[tuple[str, Array]], dimensions: int) -> tuple[int, ...]:
-    longest, reference = max(arrays, key=lambda pair: pair[1].ndim)
+    longest, reference = arrays[0]
+    for name, array in arrays:
+        if array.ndim > reference.ndim:
+            longest, reference = name, array
     shape = reference.shape or (1,)
     if len(shape) != dimensions:
         wanted = "one value a row" if dimensions == 1 else "the shape (replicates, rows)"
         raise DataError(f"it has the shape {reference.shape}. Give it {wanted}.", column=longest)
     for name, array in arrays:
-        if array.shape not in (shape, (), shape[-1:], (shape[0], 1)[: 2 * (dimensions - 1)]):
+        own = array.shape
+        if own != shape and own not in ((), shape[-1:], (shape[0], 1)[: 2 * (dimensions - 1)]):
             raise DataError(
                 f"it has the shape {array.shape}, but {longest!r} has {shape}. "
                 "Give every column one value a row, or a single number.",
@@ -1112,11 +1132,22 @@ def _common_shape(arrays: list[tuple[str, Array]], dimensions: int) -> tuple[int
 
 
 def flattened(array: Array, shape: tuple[int, ...], keep_type: bool = False) -> Array:
-    if not keep_type and array.dtype != np.float64:
-        array = array.astype(np.float64)
+    if not keep_type and array.dtype != _DOUBLE:
+        array = array.astype(_DOUBLE)
+    if array.ndim == 1 and array.shape == shape:
+        return array
     if array.ndim == 0:
         return np.broadcast_to(array, (math.prod(shape),))
     return (array if array.shape == shape else np.broadcast_to(array, shape)).reshape(-1)
+
+
+def least(values: Array) -> Any:
+    """The minimum of a flat array, or NaN. For few values, this way is several times quicker."""
+    return values[values.argmin()] if values.size < _FEW else values.min()
+
+
+def greatest(values: Array) -> Any:
+    return values[values.argmax()] if values.size < _FEW else values.max()
 
 
 def refuse(bad: Array, values: Array, column: str, problem: str, rows: Any = None) -> None:
@@ -1487,6 +1518,17 @@ class Design:
         return np.array([slot for run in runs for slot in run], dtype=np.intp)
 
     @lazy_attribute
+    def bent(self) -> list[tuple[int, Parameter]]:
+        """The parameters that are reported through a link, with their coordinates."""
+        own = ((j, each) for j, each in enumerate(self.params) if j not in self.covariates)
+        return [(j, each) for j, each in own if each.link != "identity"]
+
+    @lazy_attribute
+    def has_edges(self) -> bool:
+        """Whether some parameter is a share, or may rest on a bound."""
+        return any(z.link == "logit" or z.low_attainable or z.high_attainable for _, z in self.bent)
+
+    @lazy_attribute
     def lone(self) -> Array | None:
         """The coordinates of the widest coded term, if they are many. No two share a row."""
         if not self.coded or self.size <= MOST_WHOLE:
@@ -1547,6 +1589,8 @@ class Design:
         return moved
 
     def check(self) -> None:
+        if not self.labels:
+            return
         count = len(self.params)
         named = [
             (self.labels[s - count], x) for s, x in zip(self.plain_slots, self.plain, strict=True)
@@ -1569,6 +1613,8 @@ class Design:
             return self.plain_block(index)
         terms, count = [term.take(index) for term in self.coded], len(self.params)
         rows = np.arange(terms[0].codes.size)
+        remedy = "Merge the factor's rare levels, or make it a random effect."
+        check_cells(rows.size, len(self.labels), "spelling out the factors for this", remedy)
         block = np.zeros((len(self.labels), rows.size))
         if self.plain:
             block[self.plain_slots - count] = self.plain_block(index)
@@ -1628,11 +1674,11 @@ class Design:
     def natural(self, points: Array) -> tuple[Array, Array]:
         """Reported values by coordinate, and each one's derivative in its coefficient."""
         values = self.coefficients(points) if self.labels else points.copy()
-        slopes = np.ones(values.shape)
-        for j, parameter in enumerate(self.params):
-            if j not in self.covariates and parameter.link != "identity":
-                u = points.T[j]
-                slopes.T[j], values.T[j] = parameter.slope(u), parameter.from_link(u)
+        slopes = np.empty(values.shape)
+        slopes.fill(1.0)
+        links, value_of, slope_of = points.T, values.T, slopes.T
+        for j, parameter in self.bent:
+            slope_of[j], value_of[j] = parameter.slope(u := links[j]), parameter.from_link(u)
         return values, slopes
 
 
@@ -1675,11 +1721,7 @@ def life_masks(
     support = kernels.columns[0]
     time = life.get("time")
     is_truncated = "entry" in life or "cutoff" in life
-    if (
-        time is not None
-        and not is_truncated
-        and support.low < time.min() <= time.max() < support.high
-    ):
+    if time is not None and not is_truncated and _are_inside(time, support):
         failed = _failed(life)
         yield EXACT, failed, time, time, 1.0
         yield RIGHT_CENSORED, ~failed, time, time, 1.0
@@ -1691,6 +1733,10 @@ def life_masks(
     exact = lower == upper
     yield EXACT, exact, lower, upper, 1.0
     yield from _censored(kernels, lower, upper, ~exact, 1.0)
+
+
+def _are_inside(times: Array, support: Column) -> bool:
+    return bool(support.low < least(times) <= greatest(times) < support.high)
 
 
 def _censored(
@@ -1710,7 +1756,7 @@ def _failed(life: Mapping[str, Array]) -> Array:
     if event.dtype == bool:
         return event
     failed = event == 1
-    if np.count_nonzero(failed) + np.count_nonzero(event == 0) < event.size:
+    if failed.tobytes() != event.astype(bool).tobytes():
         problem = "is not an event code. Use 1 for a failure and 0 for a survivor."
         refuse(~failed & (event != 0), event, "event", problem)
     return failed
@@ -1779,7 +1825,7 @@ def typical_times(kernels: Kernels, life: Mapping[str, Array]) -> Array:
     if "time" in life:
         return (
             life["time"]
-            if life["time"].min() > low
+            if least(life["time"]) > low
             else np.where(life["time"] > low, life["time"], np.nan)
         )
     lower, upper = life["lower"], life["upper"]
@@ -1972,7 +2018,7 @@ class Group:
 
 
 def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
-    counted = None if rows.weights is None or rows.weights.min() > 0 else rows.weights > 0
+    counted = None if rows.weights is None or least(rows.weights) > 0 else rows.weights > 0
     groups = []
     for number, mask, columns, sign in _masks(kernels, rows):
         index = (mask if counted is None else mask & counted).nonzero()[0]
@@ -1981,8 +2027,9 @@ def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
         term = kernels.terms[number]
         if term.refusal:
             raise ModelError(term.refusal)
-        gathered = {place: columns[place].take(index) for place in term.needs}
-        for place, values in gathered.items():
+        gathered = {}
+        for place in term.needs:
+            gathered[place] = values = columns[place].take(index)
             if place >= len(columns) - len(rows.columns):  # the ends of a life are checked apart
                 check_domain(kernels.columns[place], values, index)
         weights = None
@@ -2034,7 +2081,7 @@ def _masks(kernels: Kernels, rows: Rows) -> Iterator[tuple[int, Array, Sequence[
 
 
 def check_domain(column: Column, values: Array, index: Any) -> None:
-    if not (column.admits(values.min()) and column.admits(values.max())):
+    if not (column.admits(least(values)) and column.admits(greatest(values))):
         refuse(
             np.isnan(values),
             values,
@@ -2897,6 +2944,14 @@ def _start_columns(kernels: Kernels, rows: Rows) -> tuple[Array, ...]:
 
 def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
     """`constants`, or a row of them for each replicate, with the rule's usable values."""
+    ruled = constants.copy()
+    by_parameter = ruled.T[:, :, None] if constants.ndim > 1 else ruled
+    for j, link in _ruled_links(kernels, rows, constants):
+        by_parameter[j] = link
+    return np.where(np.isfinite(ruled), ruled, constants)
+
+
+def _ruled_links(kernels: Kernels, rows: Rows, constants: Array) -> Iterator[tuple[int, Array]]:
     rule = kernels.start
     assert rule is not None
     columns, weights = list(_start_columns(kernels, rows)), rows.weights
@@ -2919,35 +2974,31 @@ def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
         # einsum is much the quicker along short rows.
         return (np.einsum("ij->i", values)[:, None] if is_many else np.add.reduce(values)) / total
 
-    ruled = constants.copy()
-    by_parameter = ruled.T[:, :, None] if is_many else ruled
-    natural = (
-        []
-        if rule.is_complete
-        else list(map(Parameter.from_link, kernels.params, by_parameter.copy()))
-    )
+    natural = []
+    if not rule.is_complete:
+        links = constants.T[:, :, None] if is_many else constants
+        natural = list(map(Parameter.from_link, kernels.params, links.copy()))
     for j, value in zip(rule.gives, rule.function(mean, natural, columns), strict=True):
-        by_parameter[j] = kernels.params[j].to_link(value)
-    return np.where(np.isfinite(ruled), ruled, constants)
+        yield j, kernels.params[j].to_link(value)
 
 
 def ruled_start(problem: Problem, given: Array) -> Array | None:
     """`given` completed without a search, if that is possible."""
     count, rule = len(problem.kernels.params), problem.kernels.start
     point = _opened(problem, given)
-    constants = point[:count]
-    missing = np.isnan(constants)
-    if rule is not None and rule.is_complete and missing.any():
-        ruled = ruled_constants(problem.kernels, problem.rows, constants)
-        constants[missing] = ruled[missing]
-    return None if math.isnan(constants.sum()) else _closed(problem, point, given)
+    missing = [*map(math.isnan, point.tolist()[:count])]
+    if rule is not None and rule.is_complete and any(missing):
+        for j, link in _ruled_links(problem.kernels, problem.rows, point):
+            if missing[j] and math.isfinite(link):
+                point[j], missing[j] = link, False
+    return None if any(missing) else _closed(problem, point, given)
 
 
 def _opened(problem: Problem, given: Array) -> Array:
     """Unknown slopes start at zero. A formula with no intercept borrows one for the search."""
     design, count = problem.design, len(problem.kernels.params)
     point = given.copy()
-    if design.columns:
+    if design.labels:
         point[count:] = np.nan_to_num(given[count:])
         for j in design.absent:
             if j in design.spans and np.isnan(given[count:][design.spans[j]]).any():
@@ -3945,13 +3996,11 @@ def height_notes(problem: Problem, ascent: Ascent, *faults: str) -> tuple[str, .
 def is_extreme(problem: Problem, point: Array, hessian: Array) -> bool:
     """Terms that cancel badly come with a huge or tiny parameter, or a very sharp peak."""
     steepest = 1e10 * problem.weight
-    each = zip(
-        point.tolist(), hessian.diagonal().tolist(), problem.design.linked.tolist(), strict=True
-    )
-    return any(
-        abs(h * u * u) > steepest or (is_linked and abs(u) > _ORDINARY_LINK)
-        for u, h, is_linked in each
-    )
+    curvatures, linked = hessian.diagonal().tolist(), problem.design.linked
+    for j, u in enumerate(point.tolist()):
+        if abs(curvatures[j] * u * u) > steepest or (abs(u) > _ORDINARY_LINK and linked[j]):
+            return True
+    return False
 
 
 def _is_in_odd_units(problem: Problem, ascent: Ascent) -> bool:
@@ -3959,12 +4008,14 @@ def _is_in_odd_units(problem: Problem, ascent: Ascent) -> bool:
 
     A shape that happened to be as large would make the peak sharp.
     """
-    links = np.abs(ascent.point) * problem.design.linked
-    is_blunt = -ascent.hessian.diagonal().min() < 1e4 * problem.weight
-    if not (problem.kernels.is_life and is_blunt and (links > _ORDINARY_LINK).sum() == 1):
+    links = [
+        abs(u) for u in ascent.point[problem.design.linked].tolist() if abs(u) > _ORDINARY_LINK
+    ]
+    is_blunt = -least(ascent.hessian.diagonal()) < 1e4 * problem.weight
+    if not (problem.kernels.is_life and is_blunt and len(links) == 1):
         return False
     longest = np.fmax.reduce(typical_times(problem.kernels, problem.sample(64).rows.life))
-    return bool(abs(links.max() - abs(np.log(longest))) < _ORDINARY_LINK / 2)
+    return bool(abs(links[0] - abs(np.log(longest))) < _ORDINARY_LINK / 2)
 
 
 # --- Maxima with no tangent: against the edge of a moving support, or on a kink.
@@ -4333,6 +4384,8 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
         return found
     problem.check()
     ascents = first_ascents(problem, given, free)
+    if len(ascents) == 1 and ascents[0].converged:
+        return _summit(problem, ascents[0], free)
     had_summit, doubts = highest_ascent(ascents).converged, tuple[str, ...]()
     if len(ascents) > 1:
         ascents = _hopped_ascents(problem, given, free, ascents)
@@ -4449,7 +4502,7 @@ def _hopped_ascents(
 
 def unknown_count(problem: Problem, given: Array) -> int:
     """How many parameters have no start value."""
-    return sum(map(math.isnan, given[: len(problem.kernels.params)].tolist()))
+    return sum(map(math.isnan, given.data[: len(problem.kernels.params)]))
 
 
 def _searched_ascents(
@@ -4616,11 +4669,7 @@ def may_have_rivals(problem: Problem) -> bool:
         return kernels.moving_support
     if kernels.start is None or not kernels.start.is_complete:
         return True
-    return len(kernels.params) > MOST_RULED_ALONE or any(
-        each.link == "logit" or each.low_attainable or each.high_attainable
-        for j, each in enumerate(kernels.params)
-        if j not in design.covariates
-    )
+    return len(kernels.params) > MOST_RULED_ALONE or design.has_edges
 
 
 def past_rivals(problem: Problem, found: Maximum, free: Array, is_started: bool) -> Maximum:
@@ -4828,12 +4877,12 @@ def by_name(values: Any, what: str) -> dict[str, Any]:
     return {getattr(key, "name", key): value for key, value in values.items()}
 
 
+@np.errstate(all="ignore")
 def solve_problem(
     problem: Problem, start: Mapping[str, Any], fix: Mapping[str, Any], search: Any = None
 ) -> tuple[Solution, Maximum]:
-    with np.errstate(all="ignore"):
-        maximum = (search or maximise_with_factors)(problem, start, fix)
-        return _named(problem, maximum, fix), maximum
+    maximum = (search or maximise_with_factors)(problem, start, fix)
+    return _named(problem, maximum, fix), maximum
 
 
 def _named(problem: Problem, maximum: Maximum, fix: Mapping[str, Any]) -> Solution:
