@@ -76,13 +76,22 @@ def _is_borne_out(name: str, data: Any, claim: str, height: float, rival: list[f
             return True
         for factor in (10, 1e2, 1e4, 1e7, 1e12):
             far = {"0": 1 / factor, "infinity": factor}.get(end, -factor) * abs(truth[parameter])
-            try:
-                held = _declared(name)[0].fit(data, fix={parameter: far})
-            except derive.DeriveError:
-                continue
-            if _exact(name, data, held.params.values()) > height - _LEVEL:
+            if _reaches(name, data, {parameter: far}, height):
                 return True
+    for parameter, end in re.findall(r"(\w+) runs to (-?[\d.]*\d)", claim):  # a pole at a datum
+        datum = data[np.abs(data - float(end)).argmin()]
+        sides = ({parameter: datum * (1 + gap)} for gap in (1e-15, -1e-15))
+        if np.isclose(datum, float(end)) and any(_reaches(name, data, z, height) for z in sides):
+            return True
     return False
+
+
+def _reaches(name: str, data: Any, fix: dict[str, float], height: float) -> bool:
+    try:
+        held = _declared(name)[0].fit(data, fix=fix)
+    except derive.DeriveError:
+        return False
+    return _exact(name, data, held.params.values()) > height - _LEVEL
 
 
 @np.errstate(all="ignore")
