@@ -3367,7 +3367,10 @@ def calls_for_hops(problem: Problem, best: Ascent, ascents: list[Ascent]) -> boo
         return False
     has_location = any(each.link == "identity" for each in kernels.params)
     has_strayed = not best.converged or any(is_higher(best, each) for each in ascents)
-    return (has_location and has_strayed) or len(_summit_heights(ascents)) > 1
+    # Functions that numba lacks, such as Bessel's, are too slow for so many climbs on a suspicion.
+    return (has_location and has_strayed and kernels.compilable) or len(
+        _summit_heights(ascents)
+    ) > 1
 
 
 def hopped_starts(problem: Problem, best: Ascent, slots: list[int], free: Array) -> list[Array]:
