@@ -38,7 +38,7 @@ _COUNT = _holding(
     r"quantidade effectifs? fr[eé]quence frecuencia aantal antal antall quantità qt[eéd] qtde "
     r"adet ilość liczba počet darab lukumäärä määrä jumlah cantitate multiplicity",
     "anzahl stückzahl häufigkeit "
-    "수량 개수 갯수 빈도 도수 대수 数量 個数 个数 度数 频数 台数 количество",
+    "수량 개수 갯수 빈도 건수 件数 도수 대수 数量 個数 个数 度数 频数 台数 количество",
 )
 _NUMBER = vocabulary("n no nr num number nb nombre total amount # weight weights wt w")
 _UNITS = vocabulary(

@@ -242,7 +242,8 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
     is_last = ages is not None and (ages[greatest] == np.fmax.reduce(ages)).all()
     heaps_on_survivors = is_last or (survived is not None and survived[greatest].all())
     is_hinted = headers.may_name_a_count(name) or headers.names_a_number_on_test(name)
-    is_sparse = np.fmin.reduce(values) == 1 and (values == 1).mean() >= _MANY_ONES
+    has_many_ones = (values == 1).mean() >= _MANY_ONES
+    is_sparse = np.fmin.reduce(values) == 1 and (has_many_ones or headers.hints_at_a_count(name))
     if not (heaps_on_survivors or is_sparse or is_hinted or headers.names_a_count(name)):
         return None  # as most columns do, before any sorting
     distinct, repeats = np.unique(values[~np.isnan(values)], return_counts=True)
