@@ -60,7 +60,8 @@ class GroupedProblem(Problem):
         self.rung: int | None = None
         self.top: Settled | None = None  # the maximum, once it is known
         self.has_rivals: bool | None = None  # whether an integrand has several peaks, if known
-        self.error_problem = _QuadratureErrors(self)
+        self.in_partial: Any = None  # the problem and its maximum, if found by `Spreads.is_partial`
+        self.error_problem = QuadratureErrors(self)
         if self.size * design.size > _MOST_CELLS:
             raise ModelError(
                 f"{design.size:,} coefficients on {self.size:,} rows are too many beside random "
@@ -285,7 +286,7 @@ class GroupedProblem(Problem):
         return np.where(np.isfinite(values), values, -np.inf)
 
 
-class _QuadratureErrors:
+class QuadratureErrors:
     """The `ErrorModel` of a quadrature. Other nodes round otherwise, so one change shows both."""
 
     def __init__(self, problem: GroupedProblem) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from derive.errors import FitError, ModelError
 from derive.grouped.centring import centred, far_centres, moved_origin
-from derive.grouped.problem import SETTLED, GroupedProblem, Settled
+from derive.grouped.problem import SETTLED, GroupedProblem, QuadratureErrors, Settled
 from derive.grouped.spreads import Spreads, from_partial
 from derive.grouped.starts import grouped_start
 from derive.solve.diagnose.summits import scaled_information
@@ -22,7 +22,7 @@ from derive.solve.maximise import Maximum, settled_climb
 from derive.solve.newton import CONVERGED, OUT_OF_STEPS, UNDEFINED
 from derive.solve.problem import Ascent
 
-_WARM_ROWS = 8192
+_WARM_ROWS, _SMALL_SHARE = 8192, 0.04
 _BURST, _BURSTS = 25, 12  # steps between looks at the bounds and the nodes
 _LEVEL = 1e-5  # a change in log-likelihood within which a climb has reached a bound
 _LOST = 0.1  # a change in log-likelihood for each group, beyond which no result is approximate
@@ -82,7 +82,10 @@ def _found(
     if sample is not problem:
         warm = sample.held_to(0).climb(point, free, _BURST)
         if warm.outcome == CONVERGED:
-            found = _polished(problem, point := warm.point, free, 0, 1.0)
+            point, share, lowest = warm.point, sample.size / problem.size, 0
+            if share < _SMALL_SHARE:  # a longer sum needs more nodes, and the sample says how many
+                lowest = sample.settle(point, SETTLED * share, 0, True).rung - 1
+            found = _polished(problem, point, free, 0, 1.0, lowest)
     return found or _Search(problem, first, explain).highest(point, free)
 
 
@@ -91,9 +94,11 @@ def _by_partial_correlation(
 ) -> tuple[Maximum, Settled]:
     """Three correlations have an edge that is no bound of any one of them."""
     other, slots = problem.held_to(None), problem.structure.count + np.arange(3, 6)
-    other.structure, given = copy.copy(problem.structure), given.copy()
+    other.structure, other.in_partial, given = copy.copy(problem.structure), None, given.copy()
+    other.error_problem = QuadratureErrors(other)
     other.structure.spreads, given[slots[2]] = Spreads(other.structure.effects, True), 0.0
     maximum, top = _found(other, given, fix, free, explain)
+    other.top, problem.in_partial = top, (other, maximum)
     point, rest = top.point.copy(), free.copy()
     rest[list(maximum.pinned)] = False
     if not (is_singular := (np.abs(point[slots]) == LINK_AT_BOUND).any()):
@@ -104,7 +109,7 @@ def _by_partial_correlation(
     point[slots] = from_partial(top.point[slots], _INSIDE)
     pinned = tuple(sorted({*maximum.pinned, int(slots[2])}))
     ascent, notes = replace(maximum.ascent, point=point), (_SINGULAR,) * bool(is_singular)
-    return Maximum(ascent, pinned, notes, is_slanted=True), top._replace(point=point)
+    return Maximum(ascent, pinned, notes), top._replace(point=point)
 
 
 def _by_centring(
@@ -181,11 +186,17 @@ def _on_bound(problem: GroupedProblem, point: Array, slot: int) -> str:
 
 
 def _polished(
-    problem: GroupedProblem, point: Array, free: Array, rung: int, reach: float = 0.3
+    problem: GroupedProblem,
+    point: Array,
+    free: Array,
+    rung: int,
+    reach: float = 0.3,
+    lowest: int = 0,
 ) -> tuple[Maximum, Settled] | None:
     """Whole Newton steps, with more nodes at each, until the peak's place and height stand still.
 
-    None if the point is not near a sound peak. `reach` is the longest step in a log or logit.
+    None if the point is not near a sound peak. `reach` is the longest step in a log or logit,
+    and `lowest` the first rung to step up to.
     """
     start, among, last = point, np.ix_(free, free), len(problem.ladder) - 1
     below, height, previous = math.nan, math.nan, math.inf  # heights at two rungs
@@ -217,7 +228,8 @@ def _polished(
             ascent = replace(ascent, point=point, value=height, hessian=whole)
             return Maximum(ascent), Settled(rung, change, point, (height, sums[1], whole), drift)
         if not is_enough and distance < 1.0:
-            below, fewer, blur, rung = height, errors, 1e-4 + math.sqrt(distance), rung + 1
+            below, fewer, blur = height, errors, 1e-4 + math.sqrt(distance)
+            rung = max(rung + 1, lowest)
     return None
 
 

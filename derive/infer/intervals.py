@@ -11,6 +11,7 @@ import numpy as np
 
 from derive.errors import ModelError
 from derive.infer.bootstrap.limits import Replicates, bootstrap_ends
+from derive.infer.groups.correlations import without_edge
 from derive.infer.methods import METHODS, Options
 from derive.infer.profiles.summit import Summit
 from derive.infer.profiles.together import profile_ends
@@ -211,7 +212,8 @@ class _Session:
         ends = np.full((2, len(quantity)), np.nan)
         ways = [way for way in (-1, 1) if self.confidence.wants(way, quantity.rises)]
         z, rows = self.confidence.z, [int(way > 0) for way in ways]
-        ends[rows], remarks = profile_ends(self.summit, quantity, ways, z, self.on_interval)
+        summit, quantity = without_edge(self.summit, quantity)
+        ends[rows], remarks = profile_ends(summit, quantity, ways, z, self.on_interval)
         notes += remarks
         return ends
 

@@ -77,17 +77,18 @@ def over_panels(
     most_rough: float = math.inf,
     steering: int | None = None,
     paired: bool = False,
+    blur: Array | None = None,
 ) -> Array:
     """Sum the integrals of `integrand(owners, y)`, a row a function, over each owner's panels.
 
     Returns (3, functions, count): the values, their errors, and the integrals of absolute values.
     Panels are split until the first `steering` functions settle, or an owner has over `most_rough`
     to split at once, which means that rounding error is being chased. `paired` is as in
-    `integrate`.
+    `integrate`. `blur` is each owner's relative rounding error, where that is known.
     """
     centres, halves = (high + low) / 2, (high - low) / 2
     done: Array | float = 0.0
-    used = np.zeros(count)
+    used, aims = np.zeros(count), np.full(count, AIM) if blur is None else np.fmax(AIM, blur)
 
     def by_owner(found: Array, owners: Array) -> Array:
         rows = 3 * found.shape[1]
@@ -105,7 +106,7 @@ def over_panels(
             found[1, steering:], found[2, :steering] = 0, fine[steering:]
         totals = done + by_owner(found, owners)
         used += np.bincount(owners, minlength=count)
-        rough = (errors[:steering] > AIM * totals[2, :steering][:, owners]).any(axis=0)
+        rough = (errors[:steering] > (aims * totals[2, :steering])[:, owners]).any(axis=0)
         rough &= (halves > 1e-14) & (used[owners] <= _MOST_PANELS)
         rough &= np.bincount(owners, rough)[owners] <= most_rough
         if not rough.any():

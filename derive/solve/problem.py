@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -65,10 +65,24 @@ class Part:
     groups: list[Group]
 
 
+class ErrorModel(Protocol):
+    """The errors of a problem's results, on rows of this total `weight`."""
+
+    weight: float
+    channel: int
+
+    def values(self, points: Array) -> Array:
+        """A bound on the log-likelihood's error at each point."""
+
+    def evaluate(self, point: Array) -> tuple[float, Array, Array]:
+        """The signed errors of it and its derivatives, in the `channel`."""
+
+
 class Problem:
     """Evaluates with NumPy, in blocks. Call it under `np.errstate(all="ignore")`."""
 
     backend = "numpy"
+    error_problem: ErrorModel | None = None  # unless it has its own, the rounding guard makes one
 
     def __init__(self, kernels: Kernels, rows: Rows, design: Design) -> None:
         self.kernels, self.rows, self.design = kernels, rows, design

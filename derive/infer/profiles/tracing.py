@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from derive.errors import ModelError
+from derive.infer.groups.correlations import without_edge
 from derive.infer.profiles.curves import Contour, ProfileCurve, spanning
 from derive.infer.profiles.profile import Profile
 from derive.infer.profiles.summit import Summit
@@ -65,13 +66,16 @@ def profile_pair(fit: Fitted, names: tuple[Any, Any]) -> tuple[Summit, list[Prof
     if x.name == y.name or any(each.function is not identity for each in (x, y)):
         raise ModelError(f"a contour needs two different names from: {', '.join(fit.names)}.")
     summit = summit_of(fit := at_maximum(fit))
-    return summit, [_profile(fit, summit, request) for request in requests]
+    profiles = [_profile(fit, summit, request) for request in requests]
+    for name in (each.quantity.name for each in profiles if each.quantity.function is not identity):
+        raise ModelError(f"{name} is bounded by the other correlations. Use its profile instead.")
+    return profiles[0].summit, profiles
 
 
 def _profile(fit: Fitted, summit: Summit, request: Request) -> Profile:
     if len(request.quantity) > 1:
         raise ModelError("a profile is for one setting. Give each name in at= one value.")
-    profile = Profile(summit, request.quantity.rebased(coefficient_basis(fit)))
+    profile = Profile(*without_edge(summit, request.quantity.rebased(coefficient_basis(fit))))
     if profile.is_constant:
         raise ModelError(f"{request.quantity.name} is fixed, so it has no profile. Free it.")
     return profile

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from derive.solve.kernels import Array, Term
-from derive.solve.problem import Ascent, Part, Problem
+from derive.solve.problem import Ascent, ErrorModel, Part, Problem
 from derive.solve.rounding.numbers import (
     CHANNELS,
     Rounded,
@@ -70,13 +70,13 @@ def _channel_bound(errors: Array) -> Array:
     return _SAFETY * np.hypot.reduce(errors, axis=-1) / math.sqrt(CHANNELS)
 
 
-def _error_problem(problem: Problem) -> tuple[_ErrorProblem, float]:
+def _error_problem(problem: Problem) -> tuple[ErrorModel, float]:
     """It is made once. With it comes the factor from its rows to all."""
-    if "error_problem" not in vars(problem):
+    if problem.error_problem is None:
         # Outliers lose their digits first. But a row on an edge cannot stand for many.
         sample = problem.sample(_BOUNDED_ROWS, extremes=not problem.kernels.moving_support)
-        vars(problem)["error_problem"] = _ErrorProblem(sample)
-    errors = vars(problem)["error_problem"]
+        problem.error_problem = _ErrorProblem(sample)
+    errors = problem.error_problem
     return errors, problem.weight / (errors.weight or problem.weight)
 
 

@@ -108,7 +108,8 @@ def _line_totals(weighted: Weighted, marks: Array, grain: Any = 1.0) -> Array:
         return _scaled_samples(weighted(rows, points)[..., 0], top[rows])
 
     ends = steps[owners, places], steps[owners, places + 1]
-    values, errors, sizes = over_panels(integrand, owners, *ends, top.size, most_rough=160)
+    blur = 1e-15 * np.abs(top)
+    values, errors, sizes = over_panels(integrand, owners, *ends, top.size, 160, blur=blur)
     # The estimate is of the coarser rule's error. Once that is small, the finer one's is smaller.
     errors = errors * np.fmin(1.0, 3e3 * np.sqrt(errors / sizes)) + beyond
     scales = np.broadcast_to(top + np.log(width), values.shape)

@@ -147,7 +147,7 @@ def test_lives_in_odd_units_pay_for_no_bound_but_a_huge_shape_does(unit):
     for times, is_bounded in ((unit * spread, False), (1e9 + 1e4 * spread, True)):
         fit = derive.models.gamma.fit({"time": times}, backend="numpy")
         assert fit.params["scale"] * fit.params["shape"] == pytest.approx(times.mean(), rel=1e-9)
-        assert ("error_problem" in vars(fit._fitted.problem)) == is_bounded
+        assert (fit._fitted.problem.error_problem is not None) == is_bounded
 
 
 @pytest.mark.parametrize("spread", [0.002, 0.02])
