@@ -1,9 +1,11 @@
 """A logit with a random intercept: `python benchmarks/random_effects.py [--large] [--r]`.
 
-Ours and GPBoost's take turns, warm and with standard errors; each time is the least of five.
-`--large` adds ten times the rows. `--r` adds lme4 and glmmTMB, which take minutes.
+Ours and GPBoost's take turns, warm and with standard errors; each time is the least of five. Both
+get two threads, or `--threads N`. `--large` adds ten times the rows. `--r` adds lme4 and glmmTMB,
+which take minutes.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -11,12 +13,15 @@ import time
 import tracemalloc
 from pathlib import Path
 
-import gpboost
-import numpy as np
-import pandas as pd
-import sympy as sp
+THREADS = sys.argv[sys.argv.index("--threads") + 1] if "--threads" in sys.argv else "2"
+os.environ.update(OMP_NUM_THREADS=THREADS, DERIVE_NUM_THREADS=THREADS)  # read on import
 
-import derive
+import gpboost  # noqa: E402
+import numpy as np  # noqa: E402
+import pandas as pd  # noqa: E402
+import sympy as sp  # noqa: E402
+
+import derive  # noqa: E402
 
 Y, P = sp.Symbol("y", integer=True, nonnegative=True), sp.Symbol("p", positive=True)
 LOGIT = derive.Model(Y * sp.log(P) + (1 - Y) * sp.log(1 - P), [P], Y, bounds={P: (0, 1)})
@@ -43,7 +48,7 @@ def sample(rows):
 
 
 def ours(frame):
-    return LOGIT.fit(frame, formula=FORMULA).loglik
+    return LOGIT.fit(frame, formula=FORMULA, backend="numba").loglik
 
 
 def theirs(frame):
@@ -57,6 +62,7 @@ def timed(works, frame, repeats):
     """For each: its log-likelihood, and its least seconds by the clock and of the processors."""
     values, times = [work(frame) for work in works], np.empty((repeats, len(works), 2))
     for turn, k in np.ndindex(repeats, len(works)):
+        time.sleep(0.2)  # for the other's threads to stop spinning
         start = time.perf_counter(), time.process_time()
         works[k](frame)
         times[turn, k] = time.perf_counter() - start[0], time.process_time() - start[1]
@@ -73,6 +79,7 @@ def peak(frame):
 
 if __name__ == "__main__":
     frame = sample(100_000)
+    print(f"threads: {THREADS}")
     values, times = timed([ours, theirs], frame, 5)
     for name, value, (clock, busy) in zip(("derive", "GPBoost"), values, times, strict=True):
         print(f"{name}: {clock:.3f} s, {busy:.3f} processor s, log-likelihood {value:.4f}")
@@ -81,7 +88,7 @@ if __name__ == "__main__":
     )
     if "--large" in sys.argv:
         large = sample(1_000_000)
-        busy, small, big = timed([ours], large, 1)[1][0, 1], peak(frame), peak(large)
+        busy, small, big = timed([ours], large, 3)[1][0, 1], peak(frame), peak(large)
         print(f"ten times the rows: {busy / times[0, 1]:.1f} times the processor time")
         print(f"  memory {big:.0f} MB against {small:.0f} MB")
     if "--r" in sys.argv:

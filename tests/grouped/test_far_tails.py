@@ -18,6 +18,12 @@ def test_mean_life_under_gamma_frailty_is_burrs(variance):
     assert fit.mean_life(method="wald").value == pytest.approx(expected, rel=1e-6)
 
 
+def test_survival_under_gamma_frailty_at_a_huge_age_is_burrs():
+    fit = gamma_frailty.fit(LIVES, fix={"v": 3, "shape": 2, "scale": 1}, backend="numpy")
+    expected = math.exp(-(math.log(3) + 400 * math.log(10)) / 3)
+    assert fit.reliability(1e200, method="wald").value / expected == pytest.approx(1, rel=1e-6)
+
+
 def test_a_latent_range_that_moves_is_refused_with_a_remedy():
     with pytest.raises(derive.ModelError, match=r"bounds=\(0, 1\)"):
         derive.Latent(mu, -sp.log(2 * sigma), bounds=(-sigma, sigma))

@@ -22,6 +22,7 @@ _EDGES = np.array([0, 1, 2, 3, 4, 5, 6.5, 8, 11, 16, 24, 40, 64, 128, 256, 512, 
 _ROUGHLY = 0.3  # in the log cumulative hazard
 _NEGLIGIBLE = -800.0
 _POWER_ROUNDING = 1e-10
+_AVERAGE_BLUR = 1e-7  # the relative error of a curve that is itself a quadrature
 _LOG_AGE_STEP = 50.0
 _SAME_POWER, _FAR_EDGE = 1e-6, 3.0
 
@@ -133,7 +134,8 @@ class _Tail:
             return remainder
         owners, panels = owners[is_needed], panels[is_needed]
         ends = edges[owners, panels], edges[owners, panels + 1]
-        sums = over_panels(self._integrand, owners, *ends, count, most_rough=100, steering=1)
+        blur = np.full(count, _AVERAGE_BLUR * self.curves.loses_far_tail)
+        sums = over_panels(self._integrand, owners, *ends, count, 100, steering=1, blur=blur)
         return remainder + sums[0]
 
     def _last_power(self, edges: Array) -> Array:
