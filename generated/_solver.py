@@ -15,7 +15,7 @@ from functools import cache, partial
 from itertools import combinations, cycle, permutations
 from operator import itemgetter
 from types import FunctionType, ModuleType, SimpleNamespace
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy import special
@@ -2149,10 +2149,24 @@ class Part:
     groups: list[Group]
 
 
+class ErrorModel(Protocol):
+    """The errors of a problem's results, on rows of this total `weight`."""
+
+    weight: float
+    channel: int
+
+    def values(self, points: Array) -> Array:
+        """A bound on the log-likelihood's error at each point."""
+
+    def evaluate(self, point: Array) -> tuple[float, Array, Array]:
+        """The signed errors of it and its derivatives, in the `channel`."""
+
+
 class Problem:
     """Evaluates with NumPy, in blocks. Call it under `np.errstate(all="ignore")`."""
 
     backend = "numpy"
+    error_problem: ErrorModel | None = None  # unless it has its own, the rounding guard makes one
 
     def __init__(self, kernels: Kernels, rows: Rows, design: Design) -> None:
         self.kernels, self.rows, self.design = kernels, rows, design
@@ -2609,13 +2623,13 @@ def _channel_bound(errors: Array) -> Array:
     return _SAFETY * np.hypot.reduce(errors, axis=-1) / math.sqrt(CHANNELS)
 
 
-def _error_problem(problem: Problem) -> tuple[_ErrorProblem, float]:
+def _error_problem(problem: Problem) -> tuple[ErrorModel, float]:
     """It is made once. With it comes the factor from its rows to all."""
-    if "error_problem" not in vars(problem):
+    if problem.error_problem is None:
         # Outliers lose their digits first. But a row on an edge cannot stand for many.
         sample = problem.sample(_BOUNDED_ROWS, extremes=not problem.kernels.moving_support)
-        vars(problem)["error_problem"] = _ErrorProblem(sample)
-    errors = vars(problem)["error_problem"]
+        problem.error_problem = _ErrorProblem(sample)
+    errors = problem.error_problem
     return errors, problem.weight / (errors.weight or problem.weight)
 
 
