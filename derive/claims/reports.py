@@ -206,7 +206,8 @@ def _erratum(
     right = verdict.derived if verdict.mended is None else verdict.mended
     right = correction.claimed if correction else right
     is_maximum = right is None and isinstance(verdict.claimed, Mapping)
-    mended = text("the maximum of the likelihood") if is_maximum else shown(right)
+    remedy = "the maximum of the likelihood" if is_maximum else not correction and verdict.remedy
+    mended = text(remedy) if remedy else shown(right)
     return [text(result.label), shown(verdict.claimed, True), mended, text(finding)]
 
 
@@ -222,7 +223,10 @@ def _numbers(value: Any, typed: Any, is_printed: bool) -> str:
     cell = typed.strip() if isinstance(typed, str) else ""
     if cell and is_printed:
         return cell
-    return f"{100 * value:.8g}%" if cell.endswith("%") else f"{value:.8g}"
+    # As many digits as were printed, or the two may not differ where the claim does.
+    printed = re.sub(r"\D", "", cell.lower().partition("e")[0]).lstrip("0")
+    digits = min(max(8, len(printed)), 16)
+    return f"{100 * value:.{digits}g}%" if cell.endswith("%") else f"{value:.{digits}g}"
 
 
 def _in_markdown(text: str) -> str:

@@ -23,7 +23,8 @@ class Verdict(Storable):
     undefined or out of reach. `ranges` holds the least and greatest value tried of each symbol,
     `sizes` the sample sizes, and `data` the symbols taken for data. `worst` is where an inequality
     is tightest or fails most. `agreement` counts the digits to which a refuted claim is right, if
-    they are many, and `mended` is the claim with its slip put right.
+    they are many, and `mended` is the claim with its slip put right. `remedy` words what it should
+    be, where the derived side cannot take its place.
     """
 
     status: Status
@@ -43,6 +44,7 @@ class Verdict(Storable):
     worst: Mapping[sp.Symbol, float] | None = None
     agreement: int | None = None
     mended: Any = None
+    remedy: str | None = None
 
     def __bool__(self) -> bool:
         return self.status in ("proved", "confirmed")

@@ -152,6 +152,21 @@ def test_bad_input(paper, text, options, words):
     assert words in result.stderr
 
 
+def test_an_erratum_shows_only_what_can_replace_the_claim():
+    x, claims = sp.Symbol("x", positive=True), derive.claims.Claims()
+    claims.density("(1)", 2 * sp.exp(-x), (x, 0, sp.oo), kind="error")
+    claims.printed("(2)", "3.141592655", sp.pi, kind="rounding")
+
+    def alternating(size, rng):
+        return [[9 + 2 * (i % 2), 1 / 3 + 2 * (i % 2)] for i in range(size)]
+
+    claims.simulated("(3)", ["15.0", "1.3"], alternating, replicates=100, kind="error")
+    table = derive.claims.errata(claims)
+    assert "| nowhere negative, with a total of 1 |" in table
+    assert "| 3.141592655 | 3.141592654 |" in table
+    assert "| 15.0, 1.3 | 10 ± 0.032, 1.333 ± 0.032 |" in table
+
+
 def test_errata_keep_the_notation_of_the_paper():
     z = sp.Symbol("z", real=True)
     cdf, claims = (1 + sp.erf(z / sp.sqrt(2))) / 2, derive.claims.Claims()

@@ -53,6 +53,7 @@ def test_examples(data, beta1, beta2, life, ancillaries):
     assert astuple(found.beta1) == pytest.approx(beta1, rel=1e-9)
     assert astuple(found.beta2) == pytest.approx(beta2, rel=1e-9)
     assert astuple(found.mean_life(300)) == pytest.approx(life, rel=4e-9)
+    assert found.mean_life([320, 300]).low[1] == pytest.approx(life[1], rel=4e-9)
     assert found.ancillaries == pytest.approx(ancillaries, abs=5e-5)
 
 

@@ -173,3 +173,19 @@ def test_closed_forms_without_a_maximum_say_how_columns_were_read(tmp_path):
     result = run("study", "block-basu", "fit", file, "--end", "1000")
     assert result.exit_code == 1
     assert "closed forms" in result.stdout and "read 'quantity' as count" in result.stdout
+
+
+def test_a_complete_or_marked_test_needs_no_set_end(tmp_path):
+    complete = {"x": [1, 3, 2, 6], "y": [2, 2.5, 4, 5]}
+    # 4 first failures in 10.5; y alone fails twice in 3, and x alone twice in 1.5.
+    found = study.closed_forms(complete, end=np.inf)
+    assert [found["lambda1"], found["lambda2"]] == pytest.approx(
+        [4 / 10.5 - 2 / 3, 4 / 10.5 - 4 / 3]
+    )
+    with pytest.raises(derive.DataError, match="give inf"):
+        study.closed_forms(complete)
+    (path := tmp_path / "marked.csv").write_text("x,y\n1,2\n3,2.5\n2,4+\n6+,5\n")
+    found = study.closed_forms(path)
+    assert [found["lambda1"], found["lambda2"]] == pytest.approx(
+        [4 / 10.5 - 1 / 3, 4 / 10.5 - 2 / 3]
+    )

@@ -223,5 +223,6 @@ def density(claimed: Any, ranges: Sequence[Any] = (), **options: Any) -> Verdict
         total = verify_within(law.where, 1, law.expectation(sp.S.One), **options)
         yield replace(total, reason=f"total probability: {total.reason}", slip=None, mended=None)
 
-    verdict = weakest(parts())
-    return replace(verdict, claimed=law.density, derived=law.expectation(sp.S.One), mended=None)
+    verdict, total = weakest(parts()), law.expectation(sp.S.One)
+    remedy = "nowhere negative, with a total of 1"
+    return replace(verdict, claimed=law.density, derived=total, mended=None, remedy=remedy)

@@ -85,4 +85,18 @@ def compare(claimed: Any, summary: Summary, replicates: int | None) -> Verdict:
         return Verdict("confirmed", lead + worst, *sides, points=len(figures))
     status: Status = "refuted" if distances[at] > alarm else "undecided"
     pair = float(figures[at].value), float(values[at])
-    return Verdict(status, worst, *sides, {} if status == "refuted" else None, pair, at or None)
+    rows: dict[tuple[int, ...], list[str]] = {}
+    for place in figures:
+        cell = _with_error(values[place], spreads[place] / summary.size**0.5)
+        rows.setdefault(place[:-1], []).append(cell)
+    point: Any = {} if status == "refuted" else None
+    remedy = "; ".join(map(", ".join, rows.values()))
+    return Verdict(status, worst, *sides, point, pair, at or None, remedy=remedy)
+
+
+def _with_error(value: float, error: float) -> str:
+    """Digits beyond the error's second are one seed's noise."""
+    if error <= 1e-15 * abs(value):
+        return f"{value:.8g}"
+    places = 1 - int(np.floor(np.log10(error)))
+    return f"{round(value, places):.15g} ± {round(error, places):.2g}"

@@ -1,6 +1,6 @@
 """The estimates, with their exact conditional intervals."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,8 +42,14 @@ class Conditional:
         """In eV."""
         return self.beta2
 
-    def mean_life(self, temperature: float) -> Limits:
-        """The mean life at a temperature in the data's unit, with its exact interval."""
+    def mean_life(self, temperature: Any) -> Limits:
+        """The mean life at a temperature in the data's unit, with its exact interval.
+
+        For several temperatures, each field is an array.
+        """
+        if np.ndim(temperature):
+            each = [astuple(self.mean_life(at)) for at in np.ravel(temperature).tolist()]
+            return Limits(*np.reshape(each, (-1, 3)).T.reshape(3, *np.shape(temperature)))
         x0 = float(self.totals.x_at(finite("the temperature", temperature)))
         found = self.fit.estimate(model.log_mean_life, self.level, "conditional", at={"x": x0})
         with np.errstate(over="ignore"):

@@ -108,10 +108,10 @@ def estimate(
 ) -> SharedLoad:
     """Estimate the three rates. `data`, a dict, frame or path, has the lives `x` and `y`.
 
-    The test stopped at `end`, a number or a column; a life from then on is a survivor's, as is one
-    that is 0 in `event_x` or `event_y`. An empty life is a failure at an unknown time, in a system
-    that still works. For those, `unknown` is "integrate", for the exact likelihood, or the fraction
-    of `end` at which to impute them.
+    The test stopped at `end`: a number, a column, or `inf` if it ran until all failed. A life from
+    then on is a survivor's, as is one that is 0 in `event_x` or `event_y`. An empty life is a
+    failure at an unknown time, in a system that still works. For those, `unknown` is "integrate",
+    for the exact likelihood, or the fraction of `end` at which to impute them.
     """
     level = fraction("level", level)
     if isinstance(unknown, str) and unknown != "integrate":

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from derive import ModelError
+from derive import DataError, ModelError
 from derive.toolkit import Records
 
 from ..arguments import finite
@@ -88,7 +88,15 @@ def _lives_and_ends(records: Records, given: float | None) -> tuple[np.ndarray, 
     """A survivor's life is infinite. A system's test ends early if a survivor's age says so."""
     lives, events = (np.array(each) for each in zip(*map(records.lives, "xy"), strict=True))
     is_told = not np.isnan(events).any()
-    end = records.setting("end", given, np.inf if is_told else None)
+    is_marked = (events == 0).any(axis=1) | ~np.isnan(events).any(axis=1)
+    is_open = is_told or is_marked.all() or given == np.inf
+    if given is None and not is_open and "end" not in records:
+        raise DataError(
+            "end is needed, to tell survivors from failures. Give --end (in Python, end=), or a "
+            "column of that name. If every unmarked life is a failure, give inf."
+        )
+    given = None if given == np.inf and "end" not in records else given
+    end = records.setting("end", given, np.inf)
     records.require(end > 0, "end", "give the time at which the test stopped, above zero.")
     lived = np.where(np.isnan(events), lives >= end, events == 0)
     if not is_told:
