@@ -4527,8 +4527,10 @@ def _searched_ascents(
 ) -> list[Ascent]:
     """Climb from several starts, until enough of them agree on the highest summit."""
     unknown = unknown_count(problem, given)
+    # Where each row costs a quadrature, only the best of the long climbs is taken further.
+    limit = STEP_LIMIT // 3 if problem.kernels.has_integrals else STEP_LIMIT
     for start in searched_starts(problem, given, min(4 * max(unknown, 1), 24)):
-        ascents.append(checked_climb(problem, start, free))
+        ascents.append(checked_climb(problem, start, free, limit))
         best = highest_ascent(ascents)
         agreeing = sum(each.converged and not is_higher(best, each) for each in ascents)
         is_unanimous = agreeing == len(ascents)
