@@ -68,12 +68,17 @@ for share, rows in (1.0, data), (0.5, days), ([0.1, 0.2], dict(k=1, n=2)):
         loglik(dict(p=share), rows)
     except ValueError as error:
         print(error)
+try:
+    loglik(jax.numpy.ones(1), data)
+except ValueError as error:
+    print(error)
 """
-    rows, impossible, days, shapes = jax.using(model, script)
+    rows, impossible, days, shapes, array = jax.using(model, script)
     assert rows.split() == ["-inf", "nan", "-inf"]
     assert "row 2: its log-likelihood is not finite, whatever" in impossible
     assert "'k' holds timedelta64" in days
     assert "shapes" in shapes
+    assert "params must be a dict" in array
 
 
 def test_jax_takes_a_masked_cell_for_a_missing_one(jax):
@@ -111,3 +116,25 @@ def test_r_names_the_column_at_fault_and_a_safe_remedy(r):
     causes += "'x' is not read. If it is 'event'", "params must hold"
     said = r.using(exponential, script)
     assert all(cause in line for cause, line in zip(causes, said, strict=True)), said
+
+
+def test_r_scores_held_out_rows_in_the_terms_of_the_fit(r):
+    script = """
+    d <- data.frame(time = c(2, 3, 6, 8, 4, 9, 1, 5), x = c(1, 5, 2, 8, 3, 1, 4, 7))
+    d$g <- rep(c("a", "b", "c"), length.out = 8)
+    d$event <- 1
+    said <- function(call) cat(tryCatch(call, condition = conditionMessage), "\\n")
+    for (f in c(~ poly(x, 2), ~ scale(x) + g, ~ splines::ns(x, 2), ~ ordered(g) + offset(log(x)))) {
+      fit <- NAME_fit(d, formula = f)
+      mean <- fitted(glm(update(f, time ~ .), Gamma("log"), d, epsilon = 1e-15, maxit = 500))
+      said(NAME_loglik(coef(fit), d[2:3, ], fit$formula) - sum(dexp(d$time, 1 / mean, TRUE)[2:3]))
+    }
+    z <- d$x
+    said(NAME_loglik(rep(0, 5), d, ~ log(z) + relevel(factor(g), 'b') + I(x^2)) + 38)
+    said(coef(NAME_fit(d$time)) - 38 / 8)
+    said(coef(NAME_fit(as.matrix(d[1:2]))) - 38 / 8)
+    for (f in c(~ poly(x, 1), ~ scale(x), ~ I(x - mean(x)))) said(NAME_loglik(1:2, d[1:5, ], f))
+    """
+    said = r.using(exponential, script)
+    assert [float(line) for line in said[:7]] == pytest.approx([0] * 7, abs=1e-6)
+    assert ["is built anew" in line for line in said[7:]] == [True] * 3
