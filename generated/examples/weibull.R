@@ -9,7 +9,7 @@
 #
 #   fit <- weibull_fit(data)
 #   fit <- weibull_fit(data, formula = ~ x + group)  # or a list of formulas, named by parameter
-#   weibull_loglik(coef(fit), data, formula = ~ x + group)
+#   weibull_loglik(coef(fit), other_data, formula = fit$formula)
 
 # Gives params, se, cov, loglik and status. Unless that is "converged", the others are NA;
 # but with "cov_out_of_range", cov alone is.
@@ -279,6 +279,11 @@ print.weibull_fit <- function(x, ...) {
   LIFE_COLUMNS <- if (IS_LIFE) c("time", "event", "lower", "upper", "count", "entry", "cutoff")
 
   read_data <- function(data) {
+    if (is.numeric(data) && !is.object(data)) {
+      only <- c(if (IS_LIFE) "time", OWN_COLUMNS)
+      if (is.null(dim(data)) && length(only) == 1) data <- structure(list(data), names = only)
+      if (is.matrix(data) && length(colnames(data))) data <- as.data.frame(data)
+    }
     if (!is.list(data)) {
       refuse("data must be a data frame or a named list, and come before any formula. ", RESPONSE)
     }
@@ -318,7 +323,8 @@ print.weibull_fit <- function(x, ...) {
       if (inherits(values, "Surv")) refuse("column '", name, "' is a Surv. ", RESPONSE)
       if (!(is.numeric(values) || is.logical(values)) || NCOL(values) > 1) {
         refuse("column '", name, "' must hold one number a row. Convert it",
-               if (is.factor(values)) " by its labels, as in as.numeric(as.character(x))", ".")
+               if (is.factor(values)) " by its labels, as in as.numeric(as.character(x))",
+               if (inherits(values, "difftime")) ', as in as.numeric(x, units = "days")', ".")
       }
       as.double(values)
     }
@@ -402,8 +408,33 @@ print.weibull_fit <- function(x, ...) {
     })
   }
 
-  # For each parameter: a model matrix, an offset, and the names of its coefficients.
-  read_formulas <- function(formula, data, n) {
+  # Coefficients from other rows do not suit a term that these rows would centre or scale anew.
+  doubt_terms <- function(terms, frame, data) {
+    calls <- attr(terms, if (is.null(attr(terms, "predvars"))) "variables" else "predvars")
+    plain <- function(x) if (is.factor(x)) as.character(x) else as.vector(unclass(x))
+    calls <- as.list(calls)[-1]
+    for (j in which(vapply(calls, is.call, TRUE))) {
+      stands_alone <- function(i) {
+        i <- c(i, i)  # poly() would take a single number for its degree
+        part <- tryCatch(plainly(eval(calls[[j]], data[i, , drop = FALSE], environment(terms))),
+                         error = function(e) NULL)
+        if (is.null(part)) return(is.factor(frame[[j]]))  # relevel() misses its level
+        # A vector from outside the data keeps its length, and tells nothing.
+        NROW(part) > 2 || isTRUE(all.equal(plain(part), plain(frame[i, j])))
+      }
+      extremes <- order(plain(frame[[j]])[seq_len(nrow(frame))])[c(1, nrow(frame))]
+      if (!all(vapply(extremes, stands_alone, TRUE))) {
+        warning("'", names(frame)[j], "' is built anew from these rows, so it suits only ",
+                "coefficients fitted to them. For other rows, ", call. = FALSE,
+                if (is.null(attr(terms, "predvars"))) "give formula = fit$formula, or ",
+                "compute it as a column before splitting the data.")
+      }
+    }
+  }
+
+  # For each parameter: a model matrix, an offset, the names of its coefficients, and a formula that
+  # keeps the levels, contrasts and bases of these rows.
+  read_formulas <- function(formula, data, n, is_fit) {
     lapply(PARAMETERS, function(name) {
       if (!name %in% names(formula)) return(list(x = matrix(1, n), offset = 0, names = name))
       given <- formula[[name]]
@@ -416,8 +447,10 @@ print.weibull_fit <- function(x, ...) {
         if (!length(others)) refuse("the data have no other columns for '.' to stand for.")
         given <- stats::formula(stats::terms(given, data = others))
       }
-      frame <- stats::model.frame(given, data, na.action = NULL, drop.unused.levels = TRUE)
-      x <- stats::model.matrix(attr(frame, "terms"), frame)
+      frame <- stats::model.frame(given, data, na.action = NULL, drop.unused.levels = TRUE,
+                                  xlev = attr(given, "xlevels"))
+      terms <- attr(frame, "terms")
+      x <- stats::model.matrix(terms, frame, attr(given, "contrasts"))
       if (!ncol(x)) {
         refuse("the formula leaves nothing of '", name, "' to estimate. Drop its 0 or -1 to keep ",
                "an intercept, or generate a model in which '", name, "' is a column of data.")
@@ -428,17 +461,22 @@ print.weibull_fit <- function(x, ...) {
       bad <- !is.finite(cbind(x, offset))
       term <- colnames(bad)[bad[which.max(rowSums(bad) > 0), ]][1]
       refuse_row(rowSums(bad) > 0, paste0("'", term, "' is missing or infinite. Correct it."))
+      if (!is_fit) doubt_terms(stats::terms(given), frame, data)
+      attr(terms, "xlevels") <- stats::.getXlevels(terms, frame)
+      attr(terms, "contrasts") <- attr(x, "contrasts")
       labels <- sub("(Intercept)", "Intercept", colnames(x), fixed = TRUE)
-      list(x = unname(x), offset = offset, names = paste0(name, ".", labels))
+      list(x = unname(x), offset = offset, names = paste0(name, ".", labels), formula = terms)
     })
   }
 
-  read_problem <- function(data, formula) {
+  read_problem <- function(data, formula, is_fit = FALSE) {
     data <- read_data(data)
     formula <- named_formulas(formula)
     p <- plainly(read_rows(data))
     if (IS_LIFE) doubt_columns(data, unlist(lapply(formula, all.vars)))
-    p$blocks <- read_formulas(formula, data, p$n)
+    p$blocks <- read_formulas(formula, data, p$n, is_fit)
+    p$formula <- lapply(p$blocks, `[[`, "formula")
+    p$formula <- structure(p$formula, names = PARAMETERS)[names(formula)]
     names <- lapply(p$blocks, `[[`, "names")
     p$names <- unlist(names)
     p$seen <- list2env(list(finite = FALSE, seed = 123456789))  # finite: by row, at any point
@@ -731,7 +769,7 @@ print.weibull_fit <- function(x, ...) {
   }
 
   fit <- function(data, start, formula) {
-    p <- read_problem(data, formula)
+    p <- read_problem(data, formula, is_fit = TRUE)
     given <- read_point(p, start, "start")
     standard <- standardised(p)
     top <- if (!is.null(standard)) plainly(maximise(standard, given))
@@ -763,7 +801,7 @@ print.weibull_fit <- function(x, ...) {
       })
     }
     list(params = params, se = se, cov = cov, loglik = c(top$value, NA_real_)[1],
-         status = status, nobs = sum(p$count), model = TITLE)
+         status = status, nobs = sum(p$count), model = TITLE, formula = p$formula)
   }
 
   environment()

@@ -37,6 +37,9 @@ def loglik_rows(params, data):
             "64-bit floats are off, and this likelihood needs them. Before making any array, call "
             'jax.config.update("jax_enable_x64", True).'
         )
+    for name, given in ("params", params), ("data", data):
+        if not hasattr(given, "keys"):
+            raise ValueError(f"{name} must be a dict by name, not {type(given).__name__}.")
     if set(params) != set(PARAMETERS):
         raise ValueError(f"params must hold {list(PARAMETERS)}, not {list(params)}.")
     values = [_numbers(name, params[name]) for name in PARAMETERS]
