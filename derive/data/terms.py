@@ -190,7 +190,7 @@ class Terms:
                 raise ModelError(f"two levels of {factor.expr} {problem}")
             if len(names) > 1:
                 places = pd.Index(fields, dtype=object).get_indexer(state["categories"])
-                return _Encoded(names, [], places.astype(np.int32)[codes])
+                return _Encoded(names, [], places.astype(np.int32).take(codes))
         made = self._shown(factor, levels, levels, reduced)
         table = np.array([_bare(each) for each in made.values()]).reshape(-1, len(levels))
         ones = table == 1

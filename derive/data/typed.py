@@ -128,6 +128,8 @@ def as_factor(values: Any) -> Any:
 def without_unused_levels(values: Any) -> Any:
     is_used = np.zeros(len(values.categories) + 1, dtype=bool)
     is_used[values.codes] = True
+    if is_used[:-1].all():
+        return values
     places = np.append(is_used[:-1].cumsum() - 1, -1).astype(values.codes.dtype)
     return factor_from(places[values.codes], values.categories[is_used[:-1]], values.ordered)
 

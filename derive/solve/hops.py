@@ -11,7 +11,7 @@ from derive.solve.rounding.guard import is_higher, least_values
 
 SCANNED_ROWS = 400
 _HELD_STEPS = 10
-_FAR_LINK = 50.0
+_FAR_HOP_LINK = 50.0
 _QUANTILES = np.linspace(0.03, 0.97, 10)
 _CLOSE_SECOND = 2.0  # in log-likelihood: the data hardly choose between two such summits
 
@@ -57,7 +57,7 @@ def hopped_starts(problem: Problem, best: Ascent, slots: list[int], free: Array)
     for base in [best.point] if best.converged else [revived, best.start]:
         for slot in slots:
             rest, profile = free & (np.arange(free.size) != slot), []
-            if sample.design.linked[slot] and abs(base[slot]) > _FAR_LINK:
+            if sample.design.linked[slot] and abs(base[slot]) > _FAR_HOP_LINK:
                 continue  # a hop would only carry on the climb, and hide where that began
             for place in _other_places(sample, slot, base[slot], is_lost[slot]):
                 start = base.copy()

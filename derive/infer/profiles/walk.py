@@ -57,6 +57,11 @@ class Walk:
         self.second_looks, self.is_levelling = 4, False
         self.is_linked = is_linked = constraint.quantity.scale.link != "identity"
         self.stride = min(self.stride, 4.0) if is_linked else self.stride
+        if constraint.slot is None and origin.tangent.any():
+            # On the short side of a skewed quantity, two standard errors are far outside.
+            point = origin.point + way * self.stride * origin.tangent
+            gained = self._ahead(float(constraint.quantity.linked(point[None])[0][0, 0]))
+            self.stride = gained if self.stride / 100 < gained < self.stride / 2 else self.stride
         far = _FARTHEST_LINK if is_linked else abs(origin.link) + _FARTHEST_WIDTHS * self.width
         self.farthest = far
 
