@@ -3351,7 +3351,7 @@ def off_saddle(problem: Problem, ascent: Ascent, free: Array) -> Array | None:
 
 SCANNED_ROWS = 400
 _HELD_STEPS = 10
-_FAR_LINK = 50.0
+_FAR_HOP_LINK = 50.0
 _QUANTILES = np.linspace(0.03, 0.97, 10)
 _CLOSE_SECOND = 2.0  # in log-likelihood: the data hardly choose between two such summits
 
@@ -3397,7 +3397,7 @@ def hopped_starts(problem: Problem, best: Ascent, slots: list[int], free: Array)
     for base in [best.point] if best.converged else [revived, best.start]:
         for slot in slots:
             rest, profile = free & (np.arange(free.size) != slot), []
-            if sample.design.linked[slot] and abs(base[slot]) > _FAR_LINK:
+            if sample.design.linked[slot] and abs(base[slot]) > _FAR_HOP_LINK:
                 continue  # a hop would only carry on the climb, and hide where that began
             for place in _other_places(sample, slot, base[slot], is_lost[slot]):
                 start = base.copy()
