@@ -9,7 +9,7 @@ import numpy as np
 from derive.cluster.partitions import Partitions, joined
 from derive.data.columns import as_columns
 from derive.data.formulas import Formula, apply_formula, formula_of, typed_variables
-from derive.data.spelling import needed_columns, plain_terms, refuse_sums_of_conditions
+from derive.data.spelling import needed_columns, plain_terms
 from derive.data.terms import Terms, fresh_spec
 from derive.data.typed import is_numeric
 from derive.solve.kernels import Array
@@ -22,7 +22,6 @@ class Coding:
     def __init__(self, text: Any, sample: Any, partitions: Partitions) -> None:
         if not isinstance(text, str) or not text.strip():
             apply_formula(text, {}, (1,))  # which refuses it
-        refuse_sums_of_conditions(text)
         self.text, self._learned = text, {}
         self._names = plain_terms(text) or needed_columns(text, as_columns(sample))
         draft = self._terms(sample)

@@ -14,7 +14,7 @@ from derive.data.files.life.found import Lives, lives_in
 from derive.data.files.life.named import named_lives
 from derive.data.files.table import Table
 from derive.data.formulas import Formula, apply_formula, needed_columns
-from derive.data.spelling import refuse_sums_of_conditions
+from derive.data.spelling import refuse_numpy_traps
 from derive.data.typed import private
 from derive.errors import DataError, ModelError, require_among
 from derive.solve.estimate import by_name
@@ -132,7 +132,7 @@ def take_in(
     own = kernels.own_names
     given = as_columns(data, bare_name(kernels, time is not None), own)
     table = given if isinstance(given, Table) else None
-    texts = texts_by_parameter(kernels.params, formula)
+    texts = texts_by_parameter(kernels.params, formula, is_restored)
     used = [*own, weights] if isinstance(weights, str) else [*own]
     for term in also:
         used += [term] if term in given or term.isidentifier() else needed_columns(term, given)
@@ -164,8 +164,6 @@ def take_in(
         for name, text in texts.items():
             formulas[name] = _formula(text, given, rows.shape)
             used += formulas[name].inputs
-            if isinstance(text, str) and not is_restored:
-                refuse_sums_of_conditions(text)
     account = Account(sources, used, lives.notes)
     return Intake(kernels, rows, formulas, columns, weights, given, account, is_restored)
 
@@ -208,14 +206,17 @@ def numbers_in(given: Mapping[Any, Any], name: str) -> np.ndarray:
     return numeric_column(given, name)
 
 
-def texts_by_parameter(params: Iterable[Any], formula: Any) -> dict[str, Any]:
+def texts_by_parameter(
+    params: Iterable[Any], formula: Any, is_restored: bool = False
+) -> dict[str, Any]:
     if formula is None:
         return {}
     names = [parameter.name for parameter in params]
-    if not isinstance(formula, Mapping):
-        return {names[0]: formula}
-    texts = by_name(formula, "formula")
+    texts = by_name(formula, "formula") if isinstance(formula, Mapping) else {names[0]: formula}
     require_among(texts, names, "formula")
+    for text in texts.values():
+        if isinstance(text, str) and not is_restored:  # a stored fit opens as it was made
+            refuse_numpy_traps(text)
     return {name: texts[name] for name in names if name in texts}
 
 

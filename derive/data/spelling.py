@@ -171,7 +171,7 @@ def idle_arithmetic(text: str) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=256)
-def refuse_sums_of_conditions(text: str) -> None:
+def refuse_numpy_traps(text: str) -> None:
     """NumPy adds true and true to true, and log(x, b) writes into b. R does neither."""
     if "(" not in text:
         return
