@@ -27,6 +27,9 @@ _OURS = {
     "cluster": 'fit.sandwich(cluster="{0}") after a fit without it',
     "as.numeric": "{0} alone, once its column holds numbers",
     "ln": "log({0})",
+    **dict.fromkeys(("max", "pmax"), "np.maximum({0}, LIMIT)"),
+    **dict.fromkeys(("min", "pmin"), "np.minimum({0}, LIMIT)"),
+    "ifelse": "np.where(CONDITION, YES, NO)",
 }
 
 
@@ -93,8 +96,8 @@ def parsed(text: str) -> Any:
 def _refuse_unknown_functions(text: str) -> None:
     from formulaic.transforms import TRANSFORMS
 
-    calls = re.findall(rf"(?<![\w.])((?:as\.)?{_NAME})\(\s*({_NAME})?", _QUOTED.sub("x", text))
-    for name, argument in calls:
+    call = rf"(?<![\w.])(?!I\()((?:as\.)?{_NAME})\(\s*({_NAME})?"
+    for name, argument in re.findall(call, _QUOTED.sub("x", text)):
         if name not in (*TRANSFORMS, *FUNCTIONS, "and", "or", "not", "in", "if", "else"):
             ours = _OURS.get(name, f"np.{name}({{0}})" if hasattr(np, name) else None)
             remedy = (ours or "terms such as `x + log(v) + C(site)`").format(argument or "x")
@@ -244,4 +247,9 @@ def unusable(text: str, error: BaseException) -> DeriveError:
             "with bs(..., extrapolation='extend')."
         )
     remedy = "a power as I(x**2)" if "^" in text else "terms such as `x + log(v) + C(site)`"
+    if re.search("'invert'|'r?(and|or)_'|for [&|]|truth value|boolean subtract", cause):
+        remedy = (
+            "conditions as in I((b == 1) & (v > 5)), I(b == 0) or I(g.isin(['a', 'b'])), with 1* "
+            "before each that is added or subtracted"
+        )
     return ModelError(f"the formula {text!r} cannot be used: {cause} Write {remedy}.")

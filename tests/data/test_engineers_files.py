@@ -25,6 +25,11 @@ def test_it_needs_no_options(read, content):
     assert units(read(content)) == FANS
 
 
+@pytest.mark.filterwarnings("error")
+def test_infinities_in_a_spare_column_raise_no_warning(read):
+    assert units(read("time,ratio\n5,inf\n7,inf\n9,-inf\n13,2.5\n")).total() == 4
+
+
 @pytest.mark.parametrize(("exact", "failed"), [("=", []), ("", ["blank"])])
 def test_signs_beside_the_ages_are_heeded(read, exact, failed):
     content = f"Sign,Cycles\n{exact},5\n>,7\n<,3\n{exact},9\n"

@@ -16,6 +16,10 @@ DATA = {"time": [900, 1300, 410, 640, 96, 85], "v": [26, 26, 30, 30, 34, 34], "z
     [
         ("1/v", "I(1/v)"),
         ("log(v, z)", "I(log(x) / log(b))"),
+        ("I(abs(v - 30))", "np.abs(v)"),
+        ("I(max(v - 28, 0))", "np.maximum(v, LIMIT)"),
+        ("I(~z)", "I(b == 0)"),
+        ("I(v > 28 & v < 32)", "I((b == 1) & (v > 5))"),
         ("z + 1000 / v", "I(1000/v)"),
         ("v - offset(z)", "+ offset(-(z))"),
         ("I((v > 28) + (v > 32))", "1*(v > 28) + 1*(v > 32)"),
@@ -25,6 +29,13 @@ DATA = {"time": [900, 1300, 410, 640, 96, 85], "v": [26, 26, 30, 30, 34, 34], "z
 def test_arithmetic_that_would_be_lost_is_refused(formula, advice):
     with pytest.raises(ModelError, match=re.escape(advice)):
         exponential.fit(DATA, formula=formula)
+
+
+def test_simulation_and_information_refuse_what_a_fit_does():
+    setting = {"data": {"v": DATA["v"]}, "formula": "I((v > 28) + (v > 32))"}
+    for method in (exponential.simulate, exponential.information):
+        with pytest.raises(ModelError, match="sum of comparisons"):
+            method({"scale.Intercept": 1.0}, **setting)
 
 
 @pytest.mark.parametrize(

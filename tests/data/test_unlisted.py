@@ -135,7 +135,15 @@ def test_a_remark_that_tells_of_other_units_is_refused(read, remark):
 
 
 @pytest.mark.parametrize(
-    "remark", ["Survival of fans", "No suspensions", "n = 8", "All 8 units failed", "N = 3000 rpm"]
+    "remark",
+    [
+        "Survival of fans",
+        "No suspensions",
+        "n = 8",
+        "All 8 units failed",
+        "N = 3000 rpm",
+        "20 units per hour",
+    ],
 )
 def test_a_remark_that_agrees_with_the_table_is_skipped(read, remark):
     assert all(units(read(content)) == ALL_FAILED for content in placed(remark))
@@ -189,6 +197,7 @@ def test_it_needs_no_options(read, content, expected):
         ("Failed,,Running,\nid,time,id,time\na,5,b,7\n", "as their titles say"),
         ("id,time\na,5\nIkke feilet,\nid,time\nb,7\n", "row 3: this title heads"),
         ("Hours,,\n5,7,9\n6,8,12\n", "may hold more ages"),
+        ("time,Crack location\n5,toe\n7,\n9,toe\n13,\n", "some units only"),
         ("time,At risk\n5,30\n7,29\n9,28\n", "allows for survivors"),
         ("id,time,event\n1,5,1\n2,7,1\n3,8,1\n4-20,9,0\n", "several units"),
         ("time,Qty\n5,1 pc\n7,14 pcs\n", "'1 pc' is not a number"),

@@ -67,7 +67,8 @@ _OF_SURVIVAL = re.compile(
     r"|양호|정상|양품|생존|미고장|가동|중단|(?<!불)합격|正常|良品|良好|稼働|運転中|运行中|打ち?切|删失|截尾|未故障|未失效|(?<!不)合格"
 )
 _OF_FAILURE = re.compile(
-    r"^(ng|nok|bad|x|n\.? ?i\.? ?o\.?)$|\b(fail|crack|fractur|br[eo]a?k|wear|worn|leak|burn|"
+    r"^(ng|nok|bad|x|n\.? ?i\.? ?o\.?)$|\b(fail|crack|fractur|br[eo]a?k|wear|worn|leak|"
+    r"burn(?!.?in\b)|blown|burst|punctur|damag|collaps|tripped|creep|"
     r"short|seiz|corro|fatigue|ruptur|dead|died|defe[ck]t|fault)|ausfall|riss|bruch|고장|불량|파손|"
     r"균열|마모|故障|破損|失效"
 )

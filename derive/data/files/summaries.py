@@ -38,6 +38,7 @@ _MOST_LABELS = 20_000
 _FINE = 100
 
 
+@np.errstate(all="ignore")  # a column may hold infinities
 def without_summaries(table: Table, is_last_stated: bool) -> Table:
     """Leave out those that are certain, by label and arithmetic both. Refuse the doubtful."""
     table = table if is_last_stated else _without_tallies(table)
@@ -93,9 +94,8 @@ def _agreement(value: float, others: Array) -> tuple[bool, bool]:
         return False, False
     decimals = len(np.format_float_positional(value, 12, trim="-").partition(".")[2])
     slack = max(0.5 * 10.0**-decimals, 1e-9 * abs(value))
-    with np.errstate(all="ignore"):
-        total = others.sum()
-        is_total, is_mean = abs(value - total) <= slack, abs(value - total / others.size) <= slack
+    total = others.sum()
+    is_total, is_mean = abs(value - total) <= slack, abs(value - total / others.size) <= slack
     if not (is_total or is_mean):
         return False, False
     whole = np.append(others[:1000], value)
@@ -104,8 +104,7 @@ def _agreement(value: float, others: Array) -> tuple[bool, bool]:
     if is_total and (others >= 0).all():
         is_beyond = np.count_nonzero(others) >= _FEWEST_ABOVE and value >= 20 * step
         return True, bool(is_beyond or value > 3 * others.max())
-    with np.errstate(all="ignore"):
-        return True, bool(others.std() >= _FINE * step and value not in others)
+    return True, bool(others.std() >= _FINE * step and value not in others)
 
 
 def _labelled(table: Table, pattern: re.Pattern[str]) -> Array:

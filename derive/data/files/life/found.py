@@ -18,7 +18,7 @@ from derive.data.files.life import headers
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.roles import Roles
 from derive.data.files.life.suspects import Status, count_in, status_in
-from derive.data.files.life.unknown import is_in_another_script, likely_status, two_codes_in
+from derive.data.files.life.unknown import likely_status, two_codes_in
 from derive.data.files.life.unlisted import Tally, unlisted_in
 from derive.data.files.names import listing, quoted
 from derive.data.files.table import Table
@@ -160,11 +160,6 @@ class _Reading:
             return self.columns["time"]
         lower = self.columns["lower"]
         return lower if (lower == self.columns["upper"]).all() else None
-
-    def _is_foreign(self, name: str) -> bool:
-        """Whether the file is in a language whose words for a status may be unknown."""
-        time = self.table.header(self.keys.get("time", "time"))
-        return is_in_another_script(name + time) or not headers.is_english(time)
 
     # How many units a row stands for
 
@@ -314,9 +309,11 @@ class _Reading:
                 f"{ties} units share the greatest age, and are taken as failed. If the test was "
                 "stopped then, write a + after each of those ages"
             )
+        # In another language, the words for a status may be unknown.
+        is_foreign = not headers.is_english(self.table.header(self.keys.get("time", "time")))
         for name in self.roles.free():
             content = self.roles.content(name)
-            if status := likely_status(name, content, self.columns["time"], self._is_foreign(name)):
+            if status := likely_status(name, content, ages, is_foreign):
                 raise self.roles.refusal(_doubt(status))
             if status := two_codes_in(name, content):
                 self.notes.append(

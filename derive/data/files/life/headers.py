@@ -77,6 +77,7 @@ _LABEL = _holding(
     r"customer location position side wheel hand eye rig station chamber machine shift model "
     r"group treatment arm sex gender material design grade colou?r region country city name "
     r"label unit specimen sample part subset slot channel built made installed shipped "
+    r"direction orientation axis polarity "
     r"manufacturer brand make factory alloy owner tester product component lote? los linie ligne "
     r"l[ií]nea linha lotto partia parti erä sarja fournisseur proveedor fornecedor fornitore "
     r"leverancier leverantör dostawca dodavatel toimittaja tedarikçi fabricante? marque marca merk "
@@ -93,12 +94,16 @@ _ENDING = re.compile(
     r"\b(end|ending|exit|fate|action|observation|finding|mark|down|vital|reasons?|kunto)\b"
     r"|(part|unit|final) condition|^code$"
 )
+_EVENT = re.compile(
+    r"\b((re)?laps|recur|progress|churn|attrit|cancel|default|arrest|drop ?out|quit|left$|occur|"
+    r"happen|indicator|obs$|readmi|reject|scrap|expir|kill|mort|deceas|infect|convert|[iy]$)"
+)
 # What is done to a unit before its test, and what it is exposed to in it.
 _COVARIATE = re.compile(
     r"(?i)treat|coat|anneal|quench|temper|harden|peen|polish|paint|plat(ed|ing)|weld|notch|lubric|"
     r"greas|sealed|cool|heat|shield|insulat|reinforc|modifi|improv|design|refurb|rework|screen|"
     r"burn.?in|cur(ed|ing)|\baged|load|stress|expos|smok|marri|diabet|male\b|drug|dose|placebo|"
-    r"therap|surg|vaccin|\b(trt|rx|new|old|high|low|hot|wet|night|indoor|outdoor|urban|control|"
+    r"additiv|therap|surg|vaccin|\b(trt|rx|new|old|high|low|hot|wet|night|indoor|outdoor|urban|control|"
     r"dummy|covariate|factor|type|variant|version|[abghjkmpquvwxz])\b"
 )
 _REMARKS = _holding(r"comments? remarks? notes? memo", "bemerkung kommentar 비고 메모 備考 备注")
@@ -131,7 +136,9 @@ def names_a_time(header: object) -> bool:
 
 def is_english(time_header: object) -> bool:
     parts = words(time_header)
-    return bool(_IN_ENGLISH.search(" ".join(parts))) or all(len(word) < 3 for word in parts)
+    return bool(_IN_ENGLISH.search(" ".join(parts))) or all(
+        len(word) < 3 and word.isascii() for word in parts
+    )
 
 
 def names_a_start(header: object) -> bool:
@@ -176,7 +183,8 @@ def hints_at_a_count(header: object) -> bool:
     hint = (
         r"^(no|number|nr|num) of |(batch|lot|fleet) size|^(how many|nobs|wgt|reps|replicates|ties)$"
     )
-    return bool(_COUNT.search(spaced) or re.search(hint, spaced)) and not names_a_time(header)
+    is_measured = names_a_time(header) or re.search(r"\b[kmg]?hz\b", spaced)
+    return bool(_COUNT.search(spaced) or re.search(hint, spaced)) and not is_measured
 
 
 def may_name_a_count(header: object) -> bool:
@@ -266,6 +274,11 @@ def names_a_fault(header: object) -> bool:
 def names_an_ending(header: object) -> bool:
     """As `Removal reason` does: a unit may end its service unfailed."""
     return bool(_ENDING.search(spaced := _spaced(header))) and not speaks_of_failure(spaced)
+
+
+def names_an_event(header: object) -> bool:
+    """As `relapse` and `churned` do: other fields' words for a failure."""
+    return bool(_EVENT.search(_spaced(header)))
 
 
 def names_a_label(header: object) -> bool:

@@ -102,6 +102,8 @@ def status_in(
     if events.asks_if_failed(name) and present <= events.ANSWERS | {"f"}:
         return because("", set(), True)
     telling = {code for code in present if events.speaks_of_survival(spellings[code])}
+    if present & {"coarse", "passive"}:  # beside which fine and active are a factor's levels
+        telling -= {"fine", "active"}
     blank = {""} & set(spellings)
     is_fault = headers.names_a_fault(name)
     if telling and (is_status or is_fault or len(spellings) > 1):
@@ -136,7 +138,11 @@ def status_in(
         return because(f"{shown} marks the rows tied at the greatest age", {oldest} & {*spellings})
     is_answered = present <= events.ANSWERS | events.DENIALS | events.ASSENTS | {"f"}
     is_question = is_answered and (is_fault or headers.asks_of_survival(name))
-    is_asked = is_status or ((is_question or headers.names_an_outcome(name)) and len(spellings) > 1)
+    is_setting = cells.is_numeric and (
+        not present & {"0", "1"} or (len(name) == 1 and present == {"-1", "1"})
+    )
+    is_outcome = headers.names_an_outcome(name) and not is_setting
+    is_asked = is_status or ((is_question or is_outcome) and len(spellings) > 1)
     is_told = len(spellings) > 1 and present & events.FAILURES - {"f"}
     if (is_asked or is_told) and len(spellings) <= _FEW_CODES and faults != present - {"f"}:
         rest = present - faults - events.FAILURES if is_told and len(present) > 2 else set()
@@ -171,13 +177,19 @@ def _blanks_tell(name: str, cells: Cells, holds_faults: bool) -> bool:
     if headers.names_a_fault(name) or headers.names_a_status(name):
         return True
     filled = [as_text(cell) for cell in _some_values(cells) if events.code(cell)]
-    if headers.names_a_label(name) or any(map(is_number, filled)):
+    is_of_damage = len(name) > 1 and events.speaks_of_failure(name)  # as `Crack location` is
+    if (headers.names_a_label(name) and not is_of_damage) or any(map(is_number, filled)):
         return False
     blanks = cells.spread([not events.code(cell) for cell in cells.values], bool)
     if headers.names_remarks(name):
         return holds_faults and blanks.mean() < 0.75
-    if holds_faults or all(looks_like_a_date(text) or text in "*+>" for text in filled):
+    if holds_faults or all(map(looks_like_a_date, filled)):
         return True
+    is_design = headers.names_a_covariate(name) and not (is_of_damage or headers.names_a_code(name))
+    if all(text in "*+>" for text in filled):
+        return not (is_design and set(cells.values) == {"+", "-"})
+    if is_design:
+        return False
     return blanks.sum() > 1 and blanks.mean() >= 0.15 and len(filled) < (~blanks).sum()
 
 

@@ -21,13 +21,7 @@ _LEVELS = vocabulary(
     "short long"
 )
 _ANSWERS = events.ANSWERS | events.DENIALS | events.ASSENTS | {"f"}
-_NEGATIONS = vocabulary("no not non un in nicht nie ne ei ej niet inte não nao не 미 비 未 非 不")
-_STATES = vocabulary("on off up down out closed lit pm d ✓ ✔ ✗ ✘ × ○ ● ◯ △ o")
-_DONE_TO_IT = re.compile(r"(?i)[a-z]{2,}([a-z]ed|own)$")
-
-
-def is_in_another_script(text: str) -> bool:
-    return any(letter.isalpha() and not letter.isascii() and letter not in "µμ" for letter in text)
+_STATES = vocabulary("on off up down out lit a d ✓ ✔ ✗ ✘ × ○ ● ◯ △ o x")
 
 
 def _spellings(name: str, content: Cells | Array) -> tuple[Cells, dict[str, str]] | None:
@@ -69,14 +63,16 @@ def likely_status(
 
 def _sign(name: str, spellings: dict[str, str], codes: Array, ages: Array, is_foreign: bool) -> str:
     present, texts = set(spellings) - {""}, list(spellings.values())
-    is_design = headers.names_a_covariate(name)
+    is_ending = headers.names_an_ending(name)
     if len(spellings) == 2 and _parts_the_ages(codes, ages):
         return "and one marks all the oldest units"
     if present <= _ANSWERS and len(present) == 2:
-        return "" if is_design else "as a column of events does"
+        is_asked = is_ending or is_foreign or headers.names_an_event(name)
+        is_design = headers.names_a_covariate(name)
+        return "as a column of events does" if is_asked and not is_design else ""
     if present <= {"-1", "0", "1", "2"}:
         is_a_mark = len(present) == 1 or (name.lower() == "type" and "0" in present)
-        return "as a column of events may" if is_a_mark or headers.names_an_ending(name) else ""
+        return "as a column of events may" if is_a_mark or is_ending else ""
     if any(re.match(r"pm\d*$", code) for code in present):
         return "and PM may be preventive maintenance" if "am" not in present else ""
     are_names = (
@@ -91,18 +87,9 @@ def _sign(name: str, spellings: dict[str, str], codes: Array, ages: Array, is_fo
     faults = sum(map(events.speaks_of_failure, texts))
     if faults == len(texts):
         return ""
-    is_a_pair = len(texts) == 2 and (
-        faults or _one_denies(*sorted(spellings, key=len)) or all(map(_DONE_TO_IT.match, texts))
-    )
-    if is_a_pair or (len(texts) == 2 and present & _STATES) or headers.names_an_ending(name):
+    if is_ending or (len(texts) == 2 and (faults or present <= _STATES)):
         return "which may say how each unit ended"
     return "and neither these nor its header are known words" if is_foreign else ""
-
-
-def _one_denies(short: str, long: str) -> bool:
-    return (
-        bool(short) and long.endswith(short) and long.removesuffix(short).rstrip("-") in _NEGATIONS
-    )
 
 
 def _parts_the_ages(codes: Array, ages: Array) -> bool:

@@ -29,7 +29,7 @@ _ON_TEST = re.compile(
     rf"(?i)(?:\b(?:n|(?:sample|fleet) size|tested|on test|in test|at risk|population|stichprobe\w*|"
     rf"(?:total|number of|no\. of|anzahl) (?:{_NOUNS})|out of)|시료 ?수|試料数|样本量)"
     r"\s*[=:\t ]\s*(\d+)\b(?![.,/-]\d| ?(?:rpm|/|h|cyc|day|km|°))"
-    rf"|(?<![\w.,-])(?<!lot )(?!(?:19|20)\d\d)(\d+) (?:{_NOUNS}|"
+    rf"|(?<![\w.,-])(?<!lot )(?!(?:19|20)\d\d)(\d+) (?!\w+(?: per |/))(?:{_NOUNS}|"
     r"(?!hours|days|cycles|months)\w+s (?=(?:were )?(?:tested|on test|put|installed|in the field)))"
     r"|\b\d+ (?:[a-z]+ )?of (\d+) (?:\w+ )?fail|\b\d+ failures (?:in|among) (\d+)$"
 )
