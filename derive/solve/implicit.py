@@ -18,6 +18,10 @@ class Implicit(np.lib.mixins.NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return self.whole.astype(dtype or float, copy=bool(copy))
 
+    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
+        arrays = (each.whole if isinstance(each, Implicit) else each for each in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
+
     def __getitem__(self, place: Any) -> Any:
         return self.whole[place]
 

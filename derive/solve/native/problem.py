@@ -152,7 +152,7 @@ class CompiledProblem(Problem):
         sizes = count, slopes, terms, design.size, self._border, fields // GROUP_FIELDS
         return _integers(PASS + 1).pack(*sizes, groups_at, *tables, work, self.code.one_pass())
 
-    def sums(self, point: Array) -> tuple[float, Array, Any]:
+    def lean_derivatives(self, point: Array) -> tuple[float, Array, Any]:
         one_pass, tables, size = _function_at(self.code.one_pass(), 4), self._shares, point.size
         point, lone = np.ascontiguousarray(point, dtype=float), self.design.lone
         if lone is not None:
