@@ -690,6 +690,10 @@ class Implicit(np.lib.mixins.NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return self.whole.astype(dtype or float, copy=bool(copy))
 
+    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
+        arrays = (each.whole if isinstance(each, Implicit) else each for each in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
+
     def __getitem__(self, place: Any) -> Any:
         return self.whole[place]
 
@@ -2233,7 +2237,7 @@ class Problem:
         if lone is None:
             matrices: Any = work_matrices(size)
         else:
-            objective = SimpleNamespace(evaluate=self.sums)
+            objective = SimpleNamespace(evaluate=self.lean_derivatives)
             matrices = [Bordered(lone), Bordered(lone), Elimination(size)]
         outcome, value, steps = climb(
             objective, point, free, self.design.linked, floor, self.weight, limit, vectors, matrices
@@ -2254,10 +2258,10 @@ class Problem:
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, with its gradient and Hessian in the solver's coordinates."""
-        value, gradient, hessian = self.sums(point)
+        value, gradient, hessian = self.lean_derivatives(point)
         return value, gradient, np.asarray(hessian)
 
-    def sums(self, point: Array) -> tuple[float, Array, Any]:
+    def lean_derivatives(self, point: Array) -> tuple[float, Array, Any]:
         """The same, but the Hessian is `Bordered` if the design has lone coordinates."""
         design = self.design
         count, size = len(self.kernels.params), design.size
@@ -2286,8 +2290,8 @@ class Problem:
         square[:count, count:] = square[count:, :count].T
         for _, slots in design.coded_at:
             if lean is None or not lean.lone[slots.start]:
-                plain, own = columns[design.plain_slots], columns[slots]
-                square[np.ix_(plain, own)] = square[np.ix_(own, plain)].T
+                plain, levels = columns[design.plain_slots], columns[slots]
+                square[np.ix_(plain, levels)] = square[np.ix_(levels, plain)].T
         if lean is None:
             return sums[0], gradient, hessian
         hessian[lean.rest, :-1] = square
