@@ -34,7 +34,9 @@ class TypeII(Storable):
 
     def stops(self, units: float) -> dict[Any, Any]:
         """The chance that a given unit, if it lives so long, leaves at each of all the failures."""
-        if units < self.failures or units % 1:
+        if units % 1:
+            raise ModelError(f"a test has a whole number of units, not {units:g}. Round n.")
+        if units < self.failures:
             raise ModelError(
                 f"a test of {units:g} units cannot stop at failure {self.failures}. Set n."
             )

@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 import derive
 from derive import Mean
+from derive.symbolic.expectation import existence
 
 y, m = sp.symbols("y m", real=True)
 s, a, n = sp.symbols("s a n", positive=True)
@@ -89,3 +90,27 @@ def test_a_divisor_that_fades_along_a_tail_has_no_zero():
     hazard = derive.expect(sp.exp(-(y**2) / 2) / (1 - sp.erf(y / sp.sqrt(2))), normal)
     expected = quad(lambda z: norm.pdf(z) ** 2 / norm.sf(z), -12, 12)[0] * math.sqrt(math.pi / 2)
     assert hazard.evaluate({"m": 0, "s": 1}) == pytest.approx(expected)
+
+
+def test_a_search_that_runs_out_of_time_shows_nothing(monkeypatch):
+    monkeypatch.setattr(existence, "within", lambda seconds, work: None)
+    with pytest.raises(derive.ModelError, match="not known whether"):
+        derive.expect(sp.tan(y), normal).evaluate({"m": 0.1, "s": 0.1})
+
+
+def test_the_search_in_few_digits_tells_poles_from_harmless_zeros(monkeypatch):
+    monkeypatch.setattr(existence, "_DIGITS", existence._DIGITS[1:])
+    for function in (sp.tan(y), 1 / (y - sp.exp(-y) - 9), 1 / (y - sp.exp(-y) - 9) ** 2):
+        with pytest.raises(derive.ModelError, match="does not exist"):
+            derive.expect(function, normal).evaluate({"m": 0.1, "s": 0.1})
+    test_a_removable_pole_does_no_harm()
+
+
+@pytest.mark.parametrize("function", [sp.log(y), sp.sqrt(y)])
+def test_a_function_that_is_not_real_in_a_thin_tail_has_no_mean(function):
+    at = {"m": 10, "s": 1}
+    with pytest.raises(derive.ModelError, match="not a real number"):
+        derive.expect(function, normal).evaluate(at)
+    mended = derive.expect(sp.Piecewise((function, y > 0), (0, True)), normal).evaluate(at)
+    plain = sp.lambdify(y, function)
+    assert mended == pytest.approx(quad(lambda z: plain(z) * norm.pdf(z, 10), 1, 20)[0])

@@ -125,7 +125,7 @@ class _ReducedScore:
             return loglik, np.zeros(size), np.zeros((size, size))
         coefficients = predictors(fit.model.declaration, fit.designs, params.__getitem__)[1]
         experiment = replace(self._experiment, coefficients=coefficients)
-        bias, covariance = experiment.bias_and_covariance(self._free)
+        bias, covariance = experiment.bias_and_covariance(self._free, is_rough=True)
         return loglik, covariance @ np.where(self._free, score, 0.0) - bias, covariance
 
     def step(self, point: Array) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
+import mpmath
 import numpy as np
 import sympy as sp
 
@@ -11,7 +12,7 @@ from derive.declare.declarations import Declaration
 from derive.errors import ModelError
 from derive.numerics.arrays import Array
 from derive.symbolic.bounded import within
-from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
+from derive.symbolic.expectation.evaluate import TooHard, in_doubles, in_mpmath, precisely
 from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.asymptotics import skewness
 from derive.symbolic.theory.cumulants import cumulants
@@ -34,15 +35,18 @@ class Moments:
 
     def through(self, slopes: Array, bends: Array) -> "Moments":
         """In new coordinates, given the old ones' first derivatives, and second over first."""
+        if self.information.dtype == object:
+            slopes = in_many_digits(slopes)
         outer = slopes[..., :, None] * slopes[..., None, :]
         information = self.information * outer
         if self.skewness is None:
             return Moments(information, None)
         skew = self.skewness * outer[..., None] * slopes[..., None, None, :]
         curved = (information * bends[..., None, :])[..., None] * np.eye(slopes.shape[-1])
+        is_finite = np.isfinite(np.asarray(skew, dtype=float)).all()
         for each in (self.information, information):
             sizes = np.diagonal(each, axis1=-2, axis2=-1).reshape(-1, each.shape[-1]).max(axis=0)
-            if not np.isfinite(skew).all() or np.any((sizes > 0) & (sizes < _LEAST_INFORMATION)):
+            if not is_finite or np.any((sizes > 0) & (sizes < _LEAST_INFORMATION)):
                 raise ModelError(
                     "the third moments that a bias needs are beyond double precision at so large "
                     "or small a parameter. Change the unit, or use the symbolic bias."
@@ -83,9 +87,16 @@ def _derived_formulas(
 
 
 def closed_moments(
-    declaration: Declaration, rows: Mapping[sp.Symbol, Array], normalise: bool, with_skewness: bool
+    declaration: Declaration,
+    rows: Mapping[sp.Symbol, Array],
+    normalise: bool,
+    with_skewness: bool,
+    is_extended: bool = False,
 ) -> Moments | None:
-    """For every row, on the natural scale, or None unless closed forms give them all."""
+    """For every row, on the natural scale, or None unless closed forms give them all.
+
+    If `is_extended`, they are mpmath's numbers, unless too much cancels at its working precision.
+    """
     has_quadrature = (
         len(one_row(declaration).response) == 1 and len(next(iter(rows.values()))) < _MANY_ROWS
     )
@@ -101,7 +112,17 @@ def closed_moments(
     entries, needs = np.split(numbers, [len(found[0])], axis=1)
     if not (np.isfinite(entries).all() and (needs > 0).all()):
         return None
+    if is_extended:
+        table = in_many_digits(np.column_stack(list(rows.values())))
+        points = (dict(zip(rows, row, strict=True)) for row in table)
+        long = np.array([[mpmath.re(in_mpmath(e, at)) for e in found[0]] for at in points])
+        if np.allclose(long.astype(float), entries, atol=_AGREEMENT * np.abs(entries).max(axis=0)):
+            entries = long
     return unpacked(entries, len(declaration.params), with_skewness)
+
+
+def in_many_digits(values: Array) -> Array:
+    return np.vectorize(mpmath.mpf, otypes=[object])(values)
 
 
 def _numbers(expressions: list[sp.Expr], rows: Mapping[sp.Symbol, Array]) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import mpmath
 import numpy as np
 import sympy as sp
 
@@ -11,15 +12,20 @@ from derive.data.formulas import Formula
 from derive.declare.declarations import Declaration
 from derive.declare.plans import AtFailures, Plan
 from derive.errors import ModelError
-from derive.infer.information.closed_forms import Moments, closed_moments
+from derive.infer.information.closed_forms import Moments, closed_moments, in_many_digits
 from derive.infer.information.units import Unit, link_value
 from derive.solve.kernels import Array, Kernels, Parameter
+from derive.symbolic.bounded import alone
 from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.asymptotics import SINGULAR
 from derive.symbolic.theory.cumulants import KINKED
 from derive.symbolic.theory.regularity import has_kinks, require_regular
 
 _WORST_CONDITION = 1e13
+_DIGITS = 80
+_WORST_EXTENDED = 1e24  # columns that differ by rounding alone give about 1e32
+_WORST_ROUNDED = 1e10  # how far the inverse may magnify the rounding of each row's moments
+_EXTENDED_BEYOND = {20: 1e3, 500: 1e6, 20_000: 1e9}  # by most rows, the condition number
 _STEP = 1e-12
 _MOST_QUADRATURES = 20_000
 
@@ -45,21 +51,53 @@ class Experiment:
         """The Cox-Snell bias of every coefficient; those that are not `free` are held."""
         return self.bias_and_covariance(free)[0]
 
-    def bias_and_covariance(self, free: Array | None = None) -> tuple[Array, Array]:
+    def bound(self, slopes: Array) -> Array:
+        """The least covariance of the functions that have these rows of slopes."""
+        with alone(), mpmath.workdps(_DIGITS):
+            return (slopes @ self._inverted(False)[1] @ slopes.T).astype(float)
+
+    def bias_and_covariance(
+        self, free: Array | None = None, is_rough: bool = False
+    ) -> tuple[Array, Array]:
+        """`is_rough` keeps to double precision, as the steps of a search may."""
         if has_kinks(one_row(self.declaration)):
             raise ModelError(KINKED)
-        moments = self._moments(True)
+        with alone(), mpmath.workdps(_DIGITS):
+            moments, covariance = self._inverted(True, free, is_rough)
+            return self._cox_snell(moments, covariance).astype(float), covariance.astype(float)
+
+    def _inverted(
+        self, with_skewness: bool, free: Array | None = None, is_rough: bool = False
+    ) -> tuple[Moments, Array]:
+        """The rows' moments and the covariance: in mpmath's numbers, if doubles would lose much."""
+        moments = self._moments(with_skewness)
         information = self._summed(moments.information)
         free = np.ones(len(information), dtype=bool) if free is None else free
-        covariance = covariance_from(information, free)
-        blocks, pulls = self._blocks(), np.zeros((self.units.size, len(self.matrices)))
+        kept, limits = np.ix_(free, free), _EXTENDED_BEYOND.items()
+        limit = next((z for rows, z in limits if self.units.size <= rows), None)
+        if is_rough or limit is None or _is_conditioned(information[kept], limit):
+            return moments, covariance_from(information, free)
+        if not any(self.plans):
+            moments = self._moments(with_skewness, is_extended=True)
+        rows = in_many_digits(moments.information)
+        covariance = np.zeros(information.shape, dtype=object)
+        covariance[kept] = _extended_inverse(self._summed(rows)[kept])
+        if moments.information.dtype != object:
+            apart = self._summed(rows * np.eye(len(self.matrices)))
+            if np.trace(covariance @ apart) > _WORST_ROUNDED:
+                raise ModelError(SINGULAR)
+        return moments, covariance
+
+    def _cox_snell(self, moments: Moments, covariance: Array) -> Array:
+        blocks = self._blocks()
+        pulls = np.zeros((self.units.size, len(blocks)), dtype=covariance.dtype)
         assert moments.skewness is not None
         for j, (rows, left) in enumerate(blocks):
             for k, (columns, right) in enumerate(blocks):
-                leverage = np.einsum("na,na->n", left @ covariance[rows, columns], right)
+                leverage = (left @ covariance[rows, columns] * right).sum(axis=1)
                 pulls += moments.skewness[:, :, j, k] * (leverage * self.units)[:, None]
         pull = np.concatenate([z.T @ pulls[:, j] for j, (_, z) in enumerate(blocks)])
-        return -covariance @ pull / 2, covariance
+        return -covariance @ pull / 2
 
     def _blocks(self) -> list[tuple[slice, Array]]:
         """Each parameter's place among the coefficients, and its derivatives in them."""
@@ -80,7 +118,7 @@ class Experiment:
         )
         return (total + total.T) / 2
 
-    def _moments(self, with_skewness: bool) -> Moments:
+    def _moments(self, with_skewness: bool, is_extended: bool = False) -> Moments:
         """Each row's, on the link scale for parameters with a matrix and else on their own."""
         declaration = self.declaration
         require_regular(one_row(declaration), any(self.plans))
@@ -102,7 +140,7 @@ class Experiment:
         if not any(self.plans):
             is_alike = all(np.all(column == column[0]) for column in rows.values())
             few = {symbol: column[:1] for symbol, column in rows.items()} if is_alike else rows
-            closed = closed_moments(declaration, few, self.normalise, with_skewness)
+            closed = closed_moments(declaration, few, self.normalise, with_skewness, is_extended)
             if closed is not None:
                 return closed.through(np.where(is_linked, slopes, 1), np.where(is_linked, bends, 0))
         ends = [
@@ -165,11 +203,31 @@ def covariance_from(information: Array, free: Array) -> Array:
 
 
 def inverse(information: Array) -> Array:
-    scales = np.sqrt(np.abs(np.diag(information)))
-    if not scales.all():
+    if not _is_conditioned(information, _WORST_CONDITION):
         raise ModelError(SINGULAR)
-    correlation = information / np.outer(scales, scales)
-    eigenvalues = np.linalg.eigvalsh(correlation)
-    if not eigenvalues[0] > eigenvalues[-1] / _WORST_CONDITION:
+    scales = _scales(information)
+    return np.linalg.inv(information / scales) / scales
+
+
+def _scales(information: Array) -> Array:
+    """What divides it to a correlation matrix."""
+    roots = np.abs(np.diag(information)) ** 0.5
+    if not all(0 < root < np.inf for root in roots):
         raise ModelError(SINGULAR)
-    return np.linalg.inv(correlation) / np.outer(scales, scales)
+    return np.outer(roots, roots)
+
+
+def _is_conditioned(information: Array, worst: float) -> bool:
+    eigenvalues = np.linalg.eigvalsh(information / _scales(information))
+    return bool(eigenvalues[0] > eigenvalues[-1] / worst)
+
+
+def _extended_inverse(information: Array) -> Array:
+    scales = _scales(information)
+    try:
+        found = np.array(mpmath.inverse((information / scales).tolist()).tolist())
+    except (ZeroDivisionError, TypeError):  # the second is how mpmath meets a column of zeros
+        raise ModelError(SINGULAR) from None
+    if not all(0 < each < _WORST_EXTENDED for each in found.diagonal()):
+        raise ModelError(SINGULAR)
+    return found / scales

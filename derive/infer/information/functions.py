@@ -122,7 +122,16 @@ def where_smooth(
 ) -> sp.Matrix:
     """A bound or bias of the functions, with the condition that they are not at a kink."""
     apart = sp.And(*(sp.Ne(gap, 0) for gap in _kinks(functions, names)))
-    return result if apart == sp.true else result.applyfunc(lambda z: sp.Piecewise((z, apart)))
+    if apart == sp.true:
+        return result
+    return result.applyfunc(lambda z: sp.Piecewise((z.replace(_is_jump, lambda _: 0), apart)))
+
+
+def _is_jump(e: sp.Basic) -> bool:
+    """Whether it is the slope of a step, which is zero away from the step."""
+    if isinstance(e, sp.Derivative | sp.Subs):
+        return e.expr == 0 or isinstance(e.expr, sp.floor | sp.ceiling)
+    return isinstance(e, sp.DiracDelta)
 
 
 def _exactly(

@@ -10,10 +10,10 @@ import numpy as np
 import sympy as sp
 
 from derive.declare.checks import checked_expression
-from derive.declare.plans import AtFailures, ProgressiveTypeII
+from derive.declare.plans import AtFailures, ProgressiveTypeII, TypeII
 from derive.declare.text import parse_quantity
 from derive.errors import ModelError
-from derive.infer.information.designs import Experiment, inverse
+from derive.infer.information.designs import Experiment
 from derive.infer.information.functions import (
     is_several,
     require_smooth,
@@ -25,7 +25,7 @@ from derive.infer.requests import Layout
 from derive.pipeline import Pipeline
 from derive.symbolic.theory.averages import derivative
 from derive.symbolic.theory.sample import Sample
-from derive.symbolic.theory.values import Point, checked_size
+from derive.symbolic.theory.values import Point, checked_size, require_count
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,8 @@ class Proposed:
             raise ModelError(f"the function {of} uses no parameter. Give the size once, as n=.")
         if self.n is None:
             return replace(self, n=1).bias(of)
+        if self.data is None and (self._size - 1).is_negative:
+            raise ModelError(f"a bias needs at least one row, but n is {self.n}. Raise it.")
         if self.at is None:
             return self._sample().bias() if of is None else self._symbolic_bias(of)
         point, experiment, names = self.numeric()
@@ -110,7 +112,7 @@ class Proposed:
             [[point.value(z, "the function's slope") for z in row] for row in slopes.tolist()]
         )
         point.require_all_used(used)
-        bound = rows @ inverse(experiment.information()) @ rows.T
+        bound = experiment.bound(rows)
         if self._size_stays_symbolic:
             return (sp.Float(bound[0, 0]) if is_scalar else sp.Matrix(bound)) / self.n
         return float(bound[0, 0]) if is_scalar else bound
@@ -118,7 +120,7 @@ class Proposed:
     def numeric(self) -> tuple[Point, Experiment, list[str]]:
         """The values, the experiment at them, and the names of its coefficients."""
         point, size = Point(self.at), self._size
-        size = sp.S.One if self._size_stays_symbolic else size
+        size = sp.S.One if self._size_stays_symbolic else checked_size(point.value(size, "n"))
         arguments = point, size, self.plan, self.data, self.formula, self.normalise
         return point, *read_experiment(self.model, *arguments)
 
@@ -135,6 +137,13 @@ class Proposed:
                 f"n is the number of rows, but {size} holds a parameter. For a function of the "
                 "parameters, use crlb(function) or bias(of=function)."
             )
+        if size.has(*self.model.likelihood.response):
+            raise ModelError(
+                f"n is the number of rows, but {size} holds the response. For the bias of a "
+                "statistic, use sampling_moments()."
+            )
+        if isinstance(self.plan, TypeII) and self.data is None and size.is_number:
+            require_count(sp.Dummy(), float(size))
         if isinstance(self.plan, ProgressiveTypeII) and self.data is None:
             size = sp.S(self.plan.units) if size == 1 else size
             self.plan.require_units(size)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import mpmath
@@ -16,10 +17,12 @@ from derive.symbolic.expectation.law import Law
 from derive.symbolic.expectation.probes import far_probes
 from derive.symbolic.expectation.regions import Values
 
-_DECADES = (150, 300)  # from a pole, or out along a tail
-_DIGITS = 700  # the squares of those numbers may cancel
-_ZERO_DECADES = (20, 40)  # from a zero that was found numerically, which may be a multiple one
-_ZERO_DIGITS = 300
+# Digits for a search, and for a second if special functions make the first too slow.
+_DIGITS = (700, 56)
+# Shares of those digits, as decades. The squares of such numbers may cancel.
+_REACH = (3 / 14, 3 / 7)  # from a pole, or out along a tail
+_ZERO_DIGITS = 300  # at most
+_ZERO_REACH = (1 / 15, 2 / 15)  # from a zero that was found numerically, perhaps a multiple one
 _MOST_ZEROS = 8  # of one divisor; a wave has no end of them
 _SCAN = np.linspace(-25, 25, 5001) + 1e-3 / 3
 _STEPS = (sp.floor, sp.ceiling, sp.Piecewise, *SWITCHES)
@@ -38,32 +41,66 @@ _DIVISORS: dict[Any, Callable[..., sp.Expr]] = {
 }
 
 
-def plainly_diverges(law: Law, factor: sp.Expr, values: Values) -> bool:
+def plainly_diverges(law: Law, factor: sp.Expr, values: Values) -> bool | None:
     """Whether the integrand's mass per decade fails to fall, towards an end or a pole.
 
     So it is with exp(x) under a lognormal law, and with 1/x under a normal one far from zero.
     Several responses are moved one at a time, from points that have nothing special about them.
+    None means that the search ran out of time, which shows nothing either way.
     """
     given = {symbol: mpmath.mpf(z) for symbol, z in values.items()}
 
-    def search() -> bool:
+    def search(digits: int) -> bool:
         for share in _SHARES if len(law.region) > 1 else _SHARES[:1]:
-            with suppress(*_NO_NUMBER):
+            with suppress(*_NO_NUMBER), mpmath.workdps(digits):
                 point = _inner_point(law, given, share) if len(law.region) > 1 else given
                 if any(_diverges_along(law, factor, x, point) for x in law.region):
                     return True
         return False
 
-    with mpmath.workdps(_DIGITS):
-        return bool(within(_SECONDS, search))
+    verdicts = (within(_SECONDS, partial(search, digits)) for digits in _DIGITS)
+    return next((verdict for verdict in verdicts if verdict is not None), None)
 
 
 def always_diverges(law: Law, factor: sp.Expr) -> bool:
     """Whether it plainly diverges at every trial value of the other symbols, near and far."""
     if not (usual := list(law.probes(factor, count=2, wide=6)))[0]:
-        return plainly_diverges(law, factor, {})
+        return bool(plainly_diverges(law, factor, {}))
     far = (at for each in usual[:2] for at in far_probes(each, law.facts, (1e-3, 1e3)))
-    return all(plainly_diverges(law, factor, at) for each in (usual, far) for at in each)
+    verdicts = (plainly_diverges(law, factor, at) for each in (usual, far) for at in each)
+    return bool(within(3 * _SECONDS, partial(all, verdicts)))  # `evaluate` searches again
+
+
+def unreal_place(law: Law, factor: sp.Expr, values: Values) -> float | None:
+    """Where one response has some density, however thin, and a root or logarithm is not real."""
+    if len(law.region) != 1:
+        return None
+    ((x, span),) = law.region.items()
+    given = {symbol: mpmath.mpf(z) for symbol, z in values.items()}
+    insides = {z.base for z in factor.atoms(sp.Pow) if not z.exp.is_integer}
+    for inside in sp.ordered(insides | {z.args[0] for z in factor.atoms(sp.log)}):
+        if not inside.has(x) or not all(is_vectorised(z.func) for z in inside.atoms(sp.Function)):
+            continue
+        with suppress(*_NO_NUMBER), mpmath.workdps(_DIGITS[-1]):
+            low, high = (float(in_mpmath(end, dict(given))) for end in (span.low, span.high))
+            grid = np.unique(np.round(_grid(low, high))) if span.integer else _grid(low, high)
+            grid = grid[(low < grid) & (grid < high)]
+            doubles = {symbol: np.float64(z) for symbol, z in values.items()}
+            below = sorted(grid[in_doubles({**doubles, x: grid})(inside) < 0], key=abs)
+            for at in below[:: len(below) // 3 + 1]:
+                point = {**given, x: mpmath.mpf(at)}
+                value, weight = in_mpmath(factor, point), in_mpmath(law.log_density, point)
+                is_possible = mpmath.isfinite(weight) and not mpmath.im(weight)
+                if is_possible and abs(mpmath.im(value)) > 1e-15 * max(abs(value), 1):
+                    return float(at)
+    return None
+
+
+def _grid(low: float, high: float) -> Any:
+    ends = [end for end in (low, high) if np.isfinite(end)]
+    parts = [np.sinh(_SCAN), *(end + side * np.exp(_SCAN) for end in ends for side in (1, -1))]
+    grid = np.unique(np.concatenate(parts))
+    return grid[(low - 0.5 < grid) & (grid < high + 0.5)]
 
 
 def _inner_point(law: Law, values: Values, share: float) -> Values:
@@ -114,12 +151,12 @@ def _diverges_along(law: Law, factor: sp.Expr, x: sp.Symbol, point: Values) -> b
     places += [] if law.region[x].integer else [(pole, -1) for pole in _poles(law, factor, x)]
     for place, outwards in places:
         for side in (1, -1):
-            steps = [side * mpmath.mpf(10) ** (outwards * power) for power in _DECADES]
+            steps = [side * _power_of_ten(outwards * share) for share in _REACH]
             with suppress(*_NO_NUMBER):
                 if grows(value(place), steps):
                     return True
     span = law.region[x]
-    with mpmath.workdps(_ZERO_DIGITS):
+    with mpmath.workdps(min(mpmath.mp.dps, _ZERO_DIGITS)):
         for divisor in _divisors(factor, x):
             for zero in _zeros(divisor, x, point, float(value(span.low)), float(value(span.high))):
                 with suppress(*_NO_NUMBER):
@@ -127,11 +164,16 @@ def _diverges_along(law: Law, factor: sp.Expr, x: sp.Symbol, point: Values) -> b
                         if is_infinite(mpmath.nint(zero)):
                             return True
                     elif all(is_infinite(zero + k * 1e-9) for k in (1, 2)) or any(
-                        grows(zero, [side * mpmath.mpf(10) ** -k for k in _ZERO_DECADES])
+                        grows(zero, [side * _power_of_ten(-share) for share in _ZERO_REACH])
                         for side in (1, -1)
                     ):
                         return True
     return False
+
+
+def _power_of_ten(share: float) -> Any:
+    """Its exponent is this share of the working digits."""
+    return mpmath.mpf(10) ** round(share * mpmath.mp.dps)
 
 
 def _divisors(factor: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
@@ -150,14 +192,11 @@ def _zeros(e: sp.Expr, x: sp.Symbol, point: Values, low: float, high: float) -> 
 
     def newton_step(z: Any) -> Any:
         """It has a simple zero wherever `e` has one of any order."""
-        step = mpmath.mpf(10) ** -100
+        step = _power_of_ten(-1 / 3)
         here, there = (in_mpmath(e, {**point, x: z + k * step}) for k in (0, 1))
         return here and here * step / (there - here)
 
-    ends = [end for end in (low, high) if np.isfinite(end)]
-    parts = [np.sinh(_SCAN), *(end + side * np.exp(_SCAN) for end in ends for side in (1, -1))]
-    grid = np.unique(np.concatenate(parts))
-    grid = grid[(low - 0.5 < grid) & (grid < high + 0.5)]
+    grid = _grid(low, high)
     is_slow = not all(is_vectorised(call.func) for call in e.atoms(sp.Function))
     grid = grid[np.abs(grid) < 100][::20] if is_slow else grid
     with suppress(*_NO_NUMBER), np.errstate(all="ignore"):
@@ -182,7 +221,8 @@ def _zeros(e: sp.Expr, x: sp.Symbol, point: Values, low: float, high: float) -> 
             with suppress(*_NO_NUMBER):
                 start = mpmath.mpf(fine[near.argmin()])
                 starts = start, start + (fine[1] - fine[0]) / 7
-                seen.append(mpmath.findroot(newton_step, starts, tol=1e-70, verify=False).real)
+                close = _power_of_ten(-7 / 30)
+                seen.append(mpmath.findroot(newton_step, starts, tol=close, verify=False).real)
                 if fine[0] <= seen[-1] <= fine[-1]:  # else it has followed a fading tail
                     yield seen[-1]
 

@@ -12,7 +12,7 @@ from derive.numerics.quadrature import ACCURACY, Integrals, QuadratureError
 from derive.stored import Storable
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.evaluate import TooHard, precisely
-from derive.symbolic.expectation.existence import plainly_diverges
+from derive.symbolic.expectation.existence import plainly_diverges, unreal_place
 from derive.symbolic.expectation.law import Derived, Diverges, Law
 from derive.symbolic.expectation.probes import far_probes
 from derive.symbolic.expectation.regions import MOST_VARIABLES, Values
@@ -120,8 +120,13 @@ class Means(Storable):
     def by_quadrature(self, factor: sp.Expr, derived: Derived, values: Values, what: str) -> float:
         """The mean at a point. `derived` tells where it exists."""
         exists = holds(derived.needs, values)
+        if exists and (unreal := unreal_place(self.law, factor, values)) is not None:
+            raise ModelError(
+                f"{what} does not exist{place(values)}: the function is not a real number at "
+                f"{unreal:.6g}, where there is some density. Give it a value there with Piecewise."
+            )
         try:
-            if plainly_diverges(self.law, factor, values):
+            if diverges := plainly_diverges(self.law, factor, values):
                 raise QuadratureError("tail")
             found = self._integrals([sp.S.One, factor], values)
             mass = found.checked()[0]
@@ -131,6 +136,11 @@ class Means(Storable):
             raise Diverges(
                 f"{what} does not exist{place(values)}: it needs {derived.condition}."
             ) from None
+        if diverges is None:
+            raise ModelError(
+                f"it is not known whether {what} exists{place(values)}: the search for poles and "
+                "heavy tails ran out of time. Simplify the function, or take it term by term."
+            )
         if not self._normalise:
             require_unit_mass(mass, values)
         return float(found.values[1] / found.values[0])

@@ -32,7 +32,8 @@ _MOST_NESTED = 3  # parameters
 
 SINGULAR = (
     "the information is singular, so the parameters are not all identified. Remove or fix a "
-    "parameter, or use a design with more distinct settings or inspections."
+    "parameter, or use a design with more distinct settings or inspections. If a covariate is "
+    "far from zero beside its spread, centre it."
 )
 
 
