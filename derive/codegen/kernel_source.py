@@ -5,13 +5,17 @@ NumPy runs a kernel on blocks of rows. numba's loop is made by running it on vec
 
 from collections.abc import Sequence
 
+import sympy as sp
+
 from derive.codegen.features import entry_names, features, leaves
 from derive.codegen.statements import Statements, as_tuple, function, number
+from derive.declare.declarations import LifeLaw
 from derive.declare.domains import Domain
 from derive.kernels.graph import Node, in_order
 from derive.kernels.library import LIBRARY
 from derive.kernels.program import Kernel, Program
 from derive.kernels.ranges import holds_range
+from derive.symbolic.life_functions import one_row
 
 
 def kernel_source(program: Program) -> str:
@@ -88,6 +92,21 @@ def _term(kernel: Kernel) -> str:
     return f"Term({label!a}, {needs}, {label}_features, {label}_kernel{applies}{ranged})"
 
 
+def _invites_summits(program: Program) -> bool:
+    """Whether a typed start rule meets a wave, a kink, or a row whose pull fades with distance."""
+    declaration = program.declaration
+    if not declaration.start:
+        return False
+    is_law = isinstance(declaration, LifeLaw)
+    formula = declaration.expression if is_law else one_row(declaration).loglik
+    params = declaration.params
+    sums = [z.args[0] for z in formula.atoms(sp.log, sp.Pow) if z.args[0].is_Add]
+    sums += [part for z in formula.atoms(sp.log) for part in z.args[0].args if part.is_Add]
+    squares = [z for total in sums for z in total.atoms(sp.Pow) if z.exp.is_even]
+    waves = formula.atoms(sp.sin, sp.cos, sp.tan, sp.atan)
+    return program.has_kinks or any(z.has(*params) for z in (*squares, *waves))
+
+
 def kernel_table(program: Program) -> str:
     declaration = program.declaration
     params = [
@@ -112,7 +131,9 @@ def kernel_table(program: Program) -> str:
             leaves(list(program.start.values()), "variable")
         )
         ruled = as_tuple(map(str, program.start))
-        lines.append(f"    start=StartRule(start_rule, {ruled}, is_complete={not needs_search}),")
+        flags = f"is_complete={not needs_search}"
+        flags += ", is_trusted=False" * _invites_summits(program)
+        lines.append(f"    start=StartRule(start_rule, {ruled}, {flags}),")
     if program.moving_support:
         lines.append("    moving_support=True,")
     calls = in_order(entry for kernel in program.kernels for entry in kernel.entries)

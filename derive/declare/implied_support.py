@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 
 import mpmath
 import sympy as sp
@@ -20,6 +20,8 @@ def implied_support(expression: sp.Expr, form: str, time: sp.Symbol, assumed: Do
     """`assumed`, but for an end that is one of the law's own symbols: a threshold, say."""
     if expression.has(sp.Piecewise):
         return assumed
+    if form == "pdf" and (stretch := _between_roots(expression, time, assumed)) != assumed:
+        return stretch
     failed = {"survival": 1 - expression, "cdf": expression, "cumulative_hazard": expression}.get(
         form
     )
@@ -33,6 +35,31 @@ def implied_support(expression: sp.Expr, form: str, time: sp.Symbol, assumed: Do
         elif there == 1 and form != "cumulative_hazard":
             domain = replace(domain, high=symbol, high_closed=True)
     return domain
+
+
+def _between_roots(density: sp.Expr, time: sp.Symbol, assumed: Domain) -> Domain:
+    """For a density such as 1 - z**2: the stretch between its zeros on which it totals one."""
+    if density.has(sp.Integral, sp.Sum):
+        return assumed
+    roots = set()
+    for base, power in (z.as_base_exp() for z in sp.Mul.make_args(density)):
+        is_polynomial = base.is_Add and power.is_Number and power > 0 and base.is_polynomial(time)
+        if is_polynomial and sp.degree(base, time) in (1, 2):
+            roots |= {z for z in sp.roots(base, time) if z.is_rational_function()}
+    names = sorted(density.free_symbols - {time}, key=str)
+    trial = {z: _TRIAL_VALUE + sp.Rational(k, 7) for k, z in enumerate(names)}
+    low, high = (end.xreplace(trial) for end in (assumed.low, assumed.high))
+    with suppress(ArithmeticError, NameError, TypeError, ValueError):
+        places = {z: z.xreplace(trial) for z in sp.ordered(roots)}
+        inner = [z for z, at in places.items() if at.is_real and low < at < high]
+        ends = [assumed.low, *sorted(inner, key=places.__getitem__), assumed.high]
+        for first, last in pairwise(ends) if inner else ():
+            span = [float(end.xreplace(trial)) for end in (first, last)]
+            if math.isfinite(sum(span)):
+                mass = mpmath.quad(sp.lambdify(time, density.xreplace(trial), "mpmath"), span)
+                if abs(mass - 1) < 1e-9:
+                    return Domain(first, last, first in inner or assumed.low_closed, True)
+    return assumed
 
 
 def _failed_under_power(density: sp.Expr, time: sp.Symbol, symbol: sp.Symbol) -> int | None:

@@ -42,8 +42,9 @@ def check_life_law(law: LifeLaw) -> None:
     where = f"If life does not begin at {law.support.low}, say where with support="
     if law.form == "pdf" and all(abs(early - 1) > _SLACK for early, _ in trials):
         raise ModelError(
-            f"the pdf does not integrate to one from {law.support.low} to {law.support.high}. "
-            f"Check its constant. {where}; if some units never fail, give survival= instead."
+            f"the pdf does not integrate to one from {law.support.low} to {law.support.high}: at "
+            f"one choice of parameters it gives {trials[0][0]:.7g}. Check its constant, which must "
+            f"not be rounded. {where}; if some units never fail, give survival= instead."
         )
     if all(early > 1 + _SLACK for early, _ in trials):
         raise ModelError(

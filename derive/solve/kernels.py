@@ -98,6 +98,7 @@ class StartRule:
     function: Callable[..., tuple[Any, ...]]
     gives: tuple[int, ...]
     is_complete: bool  # otherwise it refines the result of a search
+    is_trusted: bool = True  # otherwise the summit that it leads to may be one of several
 
 
 @dataclass(frozen=True, eq=False)

@@ -169,14 +169,17 @@ class _Batch:
         return np.flatnonzero(~is_plain) + run.start
 
     def _overtopped(self, part: Problem, ends: Ascents, sets: Array) -> list[int]:
-        """Those of `sets` with a higher summit. The first few say whether to look for any."""
+        """Those of `sets` with a higher summit. The most unusual say whether to look for any."""
 
         def alone(k: int) -> tuple[Problem, Ascent, Array]:
             outcome, point, *others = (field[k] for field in ends)
             rows = part.subset(slice(k * self.length, (k + 1) * self.length))
             return rows, Ascent(outcome, point, point, *others), self.free
 
-        if not any(is_rugged(*alone(k)) for k in sets[:_PILOTS]):
+        variances = np.einsum("ijj->ji", ends.covariances)[: len(self.design.params)]
+        marks = [ends.values, -ends.values, ends.steps, *variances] if sets.size else []
+        pilots = {*sets[:2], *(sets[mark[sets].argmax()] for mark in marks)}
+        if not any(is_rugged(*alone(k)) for k in (pilots if sets.size > _PILOTS else sets)):
             return []
         return [k for k in sets if higher_rival(*alone(k))]
 

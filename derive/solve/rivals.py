@@ -16,6 +16,7 @@ from derive.solve.rounding.guard import height_of, is_higher, with_error
 _SCAN_ERRORS = np.outer([-1, 1], 1.5 ** np.arange(24)).ravel()  # in standard errors
 _NEAR_BOUND = 14.0  # on the link scale
 _PEAKS_TRIED = 3
+_LOOSE_ERROR = 0.4  # on the link scale
 _WITHIN_REACH = 2.0  # in log-likelihood: so much may be gained by letting go of an edge
 _SAMPLING_DOUBT = 10.0  # and so much by going from a sample to all the rows
 
@@ -25,7 +26,7 @@ def may_have_rivals(problem: Problem) -> bool:
     kernels, design = problem.kernels, problem.design
     if kernels.moving_support or kernels.has_integrals:
         return kernels.moving_support
-    if kernels.start is None or not kernels.start.is_complete:
+    if kernels.start is None or not (kernels.start.is_complete and kernels.start.is_trusted):
         return True
     return len(kernels.params) > MOST_RULED_ALONE or design.has_edges
 
@@ -115,6 +116,21 @@ def _rival_starts(sample: Problem, summit: Ascent, free: Array) -> Iterator[tupl
             yield edge, free & (np.arange(free.size) != slot)
     for _, point in sorted(peaks, key=lambda peak: -peak[0])[:_PEAKS_TRIED]:
         yield point, free
+    if axes > MOST_RULED_ALONE and summit.converged:
+        yield from _along_ridge(sample, summit, free, slots)
+
+
+def _along_ridge(
+    sample: Problem, summit: Ascent, free: Array, slots: list[int]
+) -> Iterator[tuple[Array, Array]]:
+    """Far out in the loosest parameter. A curved ridge may dip, then rise to a limiting law."""
+    kernels, design = sample.kernels, sample.design
+    error, slot = max((summit.covariance[j, j] ** 0.5 * design.linked[j], j) for j in slots)
+    has_share = any(z.link == "logit" for z in kernels.params)  # a mixture would find its spikes
+    if error > _LOOSE_ERROR and not (has_share or kernels.moving_support or kernels.has_kinks):
+        move = summit.covariance[slot] / error**2 * max(3.0, 1.5 * error)
+        for side in (-1, 1):
+            yield summit.point + side * move, free & (np.arange(free.size) != slot)
 
 
 def _axis_points(sample: Problem, summit: Ascent, slot: int) -> Array:

@@ -123,3 +123,36 @@ def test_the_highest_of_close_cusps():
     assert fit.params["a"] == pytest.approx(
         max(data, key=lambda z: stats.triang.logpdf(data, z).sum())
     )
+
+
+@pytest.mark.parametrize("rule", [None, {m: derive.Mean(y)}])
+def test_a_clumped_sample_is_searched_after_plain_ones_and_despite_a_rule(rule):
+    model = Model(-sp.log(1 + (y - m) ** 2), [m], y, start=rule)
+    clumps = np.array([-40, -39, -0.5, 0.5, 19.9, 20, 20.1])
+    grid = np.linspace(19, 21, 20_001)
+    top = grid[stats.cauchy.logpdf(clumps[:, None], grid).sum(0).argmax()]
+    sets = np.vstack([np.random.default_rng(0).normal(0, 0.2, (8, 7)), clumps])
+    assert model.fit(clumps).params["m"] == pytest.approx(top, abs=1e-3)
+    fits = model.fit_many({"y": sets}, backend="numpy")
+    assert fits.params["m"][-1] == pytest.approx(top, abs=1e-3)
+
+
+def test_a_ridge_that_dips_and_rises_to_a_limiting_law_is_noted():
+    lives = np.array([2.857, 2.01, 8.237, 1.116, 6.767, 4.001, 2.992, 82.614, 1.278, 0.688])
+    fit = Lifetime(t, [s, a, b], survival=(1 + (t / s) ** a) ** -b).fit(lives, backend="numpy")
+    pareto = stats.pareto(1 / np.log(lives / lives.min()).mean(), scale=lives.min())
+    assert fit.loglik < pareto.logpdf(lives).sum() and "local maximum" in fit.notes[0]
+
+
+def test_a_wall_far_from_zero_is_no_pole():
+    times = 1.7e9 + np.array([3.1, 4, 5.5, 6.7])
+    fit = Model(-sp.log(x - m), [m, x], y, support=sp.Interval(m, x)).fit(times)
+    assert list(fit.params.values()) == pytest.approx(times[[0, -1]], abs=1e-5, rel=0)
+
+
+@pytest.mark.parametrize(("power", "constant"), [(1, 3 / 4), (2, 15 / 16)])
+def test_a_polynomial_density_lives_between_its_roots(power, constant):
+    law = Lifetime(y, [m, s], pdf=constant * (1 - ((y - m) / s) ** 2) ** power / s)
+    fit = law.fit({"time": [1, 3, 4, 5, 7], "event": [1, 1, 1, 1, 0]})
+    beta = stats.beta(power + 1, power + 1, fit.params["m"] - fit.params["s"], 2 * fit.params["s"])
+    assert fit.loglik == pytest.approx(beta.logpdf([1, 3, 4, 5]).sum() + beta.logsf(7))

@@ -152,6 +152,9 @@ def _refuse_poles(problem: Problem, ascent: Ascent, free: Array) -> None:
         gap = slope / ascent.hessian[slot, slot]  # to the pole, if it is one
         if abs(gap) > 1e-8 * max(abs(ascent.point[slot]), abs(ascent.start[slot])):
             continue
+        is_apart = abs(gap) > 1e3 * np.spacing(abs(ascent.point[slot]))
+        if is_apart and math.isnan(slope_after(problem, ascent.point, slot, gap / 4)):
+            continue  # the wall comes well before the pole
         near, far = (slope_after(problem, ascent.point, slot, -gap * k) / slope for k in (9, 99))
         if 0.07 < near < 0.13 and 0 < far < 0.02:
             limit = problem.design.natural(ascent.point)[0][slot]
