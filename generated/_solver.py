@@ -565,6 +565,7 @@ class StartRule:
     function: Callable[..., tuple[Any, ...]]
     gives: tuple[int, ...]
     is_complete: bool  # otherwise it refines the result of a search
+    is_trusted: bool = True  # otherwise the summit that it leads to may be one of several
 
 
 @dataclass(frozen=True, eq=False)
@@ -4173,6 +4174,9 @@ def _refuse_poles(problem: Problem, ascent: Ascent, free: Array) -> None:
         gap = slope / ascent.hessian[slot, slot]  # to the pole, if it is one
         if abs(gap) > 1e-8 * max(abs(ascent.point[slot]), abs(ascent.start[slot])):
             continue
+        is_apart = abs(gap) > 1e3 * np.spacing(abs(ascent.point[slot]))
+        if is_apart and math.isnan(slope_after(problem, ascent.point, slot, gap / 4)):
+            continue  # the wall comes well before the pole
         near, far = (slope_after(problem, ascent.point, slot, -gap * k) / slope for k in (9, 99))
         if 0.07 < near < 0.13 and 0 < far < 0.02:
             limit = problem.design.natural(ascent.point)[0][slot]
@@ -4681,6 +4685,7 @@ def _with_pinned(problem: Problem, ascent: Ascent, free: Array, corner: Corner) 
 _SCAN_ERRORS = np.outer([-1, 1], 1.5 ** np.arange(24)).ravel()  # in standard errors
 _NEAR_BOUND = 14.0  # on the link scale
 _PEAKS_TRIED = 3
+_LOOSE_ERROR = 0.4  # on the link scale
 _WITHIN_REACH = 2.0  # in log-likelihood: so much may be gained by letting go of an edge
 _SAMPLING_DOUBT = 10.0  # and so much by going from a sample to all the rows
 
@@ -4690,7 +4695,7 @@ def may_have_rivals(problem: Problem) -> bool:
     kernels, design = problem.kernels, problem.design
     if kernels.moving_support or kernels.has_integrals:
         return kernels.moving_support
-    if kernels.start is None or not kernels.start.is_complete:
+    if kernels.start is None or not (kernels.start.is_complete and kernels.start.is_trusted):
         return True
     return len(kernels.params) > MOST_RULED_ALONE or design.has_edges
 
@@ -4770,6 +4775,21 @@ def _rival_starts(sample: Problem, summit: Ascent, free: Array) -> Iterator[tupl
             yield edge, free & (np.arange(free.size) != slot)
     for _, point in sorted(peaks, key=lambda peak: -peak[0])[:_PEAKS_TRIED]:
         yield point, free
+    if axes > MOST_RULED_ALONE and summit.converged:
+        yield from _along_ridge(sample, summit, free, slots)
+
+
+def _along_ridge(
+    sample: Problem, summit: Ascent, free: Array, slots: list[int]
+) -> Iterator[tuple[Array, Array]]:
+    """Far out in the loosest parameter. A curved ridge may dip, then rise to a limiting law."""
+    kernels, design = sample.kernels, sample.design
+    error, slot = max((summit.covariance[j, j] ** 0.5 * design.linked[j], j) for j in slots)
+    has_share = any(z.link == "logit" for z in kernels.params)  # a mixture would find its spikes
+    if error > _LOOSE_ERROR and not (has_share or kernels.moving_support or kernels.has_kinks):
+        move = summit.covariance[slot] / error**2 * max(3.0, 1.5 * error)
+        for side in (-1, 1):
+            yield summit.point + side * move, free & (np.arange(free.size) != slot)
 
 
 def _axis_points(sample: Problem, summit: Ascent, slot: int) -> Array:
