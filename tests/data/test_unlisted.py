@@ -219,3 +219,47 @@ def test_a_meter_that_still_runs_is_read_from_its_own_column(read):
 def test_a_frame_notes_two_unknown_codes():
     fit = exponential.fit({"time": [5, 7, 9, 12], "Hali": ["mbovu", "nzima"] * 2})
     assert "'Hali' may tell failures" in fit.notes[1]
+
+
+def beside(header, cells):
+    rows = zip([5, 12, 9, 7, 30, 21], cells * 6, strict=False)
+    return f"time,{header}\n" + "".join(f"{age},{cell}\n" for age, cell in rows)
+
+
+@pytest.mark.parametrize("header", ["fustat", "rfstat", "isdead", "osevent", "CNSR", "relapse"])
+@pytest.mark.parametrize(("survived", "failed"), ["01", "12"])
+def test_a_header_that_holds_a_word_for_a_status_is_doubted(read, header, survived, failed):
+    content = beside(header, [failed, survived, failed])
+    with pytest.raises(DataError, match=f"--column event={header}"):
+        units(read(content))
+    fit = exponential.fit(read(content, columns={"event": header}, censored=survived))
+    assert fit.params["scale"] == pytest.approx(84 / 4)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("State", "TX CA NY"),
+        ("State", "TX OK CA"),
+        ("End", "drive non-drive"),
+        ("Test type", "wear impact"),
+        ("Environment", "salt corrosion"),
+        ("Thermostat", "0 1"),
+        ("Statin", "1 2"),
+    ],
+)
+def test_a_factor_that_is_named_or_spelled_like_a_status_is_left_alone(read, header, cells):
+    assert exponential.fit(read(beside(header, cells.split()))).params["scale"] == pytest.approx(14)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"), [("State", "FL SU"), ("State", "FL OK"), ("Test end", "wear timeout")]
+)
+def test_a_status_that_is_spelled_like_a_factor_is_doubted(read, header, cells):
+    with pytest.raises(DataError, match="may tell failures from survivors"):
+        units(read(beside(header, cells.split())))
+
+
+def test_a_frame_may_have_a_state_that_is_a_place():
+    fit = exponential.fit({"time": [5, 7, 9], "State": ["TX", "CA", "NY"]})
+    assert fit.params["scale"] == pytest.approx(7)

@@ -96,8 +96,11 @@ _ENDING = re.compile(
 )
 _EVENT = re.compile(
     r"\b((re)?laps|recur|progress|churn|attrit|cancel|default|arrest|drop ?out|quit|left$|occur|"
-    r"happen|indicator|obs$|readmi|reject|scrap|expir|kill|mort|deceas|infect|convert|[iy]$)"
+    r"happen|indicator|obs$|readmi|reject|scrap|expir|kill|mort|deceas|infect|convert|[iy]$|"
+    r"(os|[depr]fs)\b)"
 )
+# As in `fustat` and `isdead`, but not `thermostat` or `prevent`.
+_COMPOUND = re.compile(r"((?<![oi])stat|(?<!pr)event|evt|dead|death|^dth|cnsr)(flag|ind|code)?\d*$")
 # What is done to a unit before its test, and what it is exposed to in it.
 _COVARIATE = re.compile(
     r"(?i)treat|coat|anneal|quench|temper|harden|peen|polish|paint|plat(ed|ing)|weld|notch|lubric|"
@@ -246,14 +249,10 @@ def names_a_status(header: object) -> bool:
 
 def names_an_outcome(header: object) -> bool:
     """As `Result` does: of the life test, or perhaps of something else."""
-    return bool(_OUTCOME.search(_spaced(header))) or plain(header) in (
-        "c",
-        "d",
-        "e",
-        "flag",
-        "ind",
-        "stat",
-    )
+    name = plain(header)
+    is_compound = bool(_COMPOUND.search(name)) and not names_a_fault(header)
+    is_short = name in ("c", "d", "e", "flag", "ind")
+    return is_compound or is_short or bool(_OUTCOME.search(_spaced(header)))
 
 
 def asks_of_survival(header: object) -> bool:
@@ -289,6 +288,11 @@ def names_a_label(header: object) -> bool:
 
 def names_a_covariate(header: object) -> bool:
     return bool(_COVARIATE.search(_spaced(header)))
+
+
+def names_a_trial(header: object) -> bool:
+    """As `Test type` does, under which wear is what a unit was put to, and not how it ended."""
+    return bool({"test", "method", "process", "environment", "load"}.intersection(words(header)))
 
 
 def names_remarks(header: object) -> bool:

@@ -14,7 +14,7 @@ from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.found import Lives, lives_in
 from derive.data.files.life.headers import may_name_a_count, names_a_count, names_a_covariate
 from derive.data.files.life.roles import lacking_times, named_keys
-from derive.data.files.life.suspects import count_in, is_never_a_count, status_in
+from derive.data.files.life.suspects import are_regions, count_in, is_never_a_count, status_in
 from derive.data.files.life.unknown import likely_status, two_codes_in
 from derive.data.files.names import listing, matches, quoted
 from derive.data.files.table import Table
@@ -70,7 +70,11 @@ def _event_by_another_name(
     """
     words = {key: _some_words(data, key) for key, _ in others}
     signs = {key: named + events.are_event_words(words[key]) for key, named in others}
-    markers = [key for key, count in signs.items() if count]
+    markers = [
+        key
+        for key, count in signs.items()
+        if count and not are_regions(str(key), {*map(events.code, words[key])})
+    ]
     if len(markers) == 1 and (signs[markers[0]] == 2 or events.asks_if_failed(markers[0])):
         return (("event", markers[0]),)
     if markers:

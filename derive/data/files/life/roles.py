@@ -322,7 +322,8 @@ class Roles:
         if not has_times:
             raise self.refusal(
                 f"{quoted(name)} may hold the ages at failure, or count failures. If ages, give "
-                f"{_mapping(time=name)} (in Python, columns=); if counts, add a column 'time'."
+                f"{_mapping(time=name)} (in Python, columns=); if counts, add a column 'time', "
+                "or for ranges of age, 'lower' and 'upper'."
             )
         if headers.names_a_running_total(name):
             raise self.refusal(

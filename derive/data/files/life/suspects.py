@@ -12,7 +12,7 @@ from derive.data.files import events
 from derive.data.files.cells import Cell, Cells, as_text
 from derive.data.files.dates import looks_like_a_date
 from derive.data.files.life import headers
-from derive.data.files.names import listing, quoted
+from derive.data.files.names import listing, quoted, vocabulary
 from derive.data.files.numerals import is_number
 
 Array = np.ndarray
@@ -29,6 +29,11 @@ _MOST_CODES = 50  # a column of more distinct numbers holds measurements
 _MOST_WORDS = 2000  # the distinct cells of a column that are searched for telling words
 # The chance, below which it is no accident that the oldest units share one of two codes, or more.
 _ACCIDENT_OF_TWO, _ACCIDENT_OF_MORE = 0.2, 0.01
+_REGIONS = vocabulary(
+    "al ak az ar ca co ct de dc fl ga hi id il in ia ks ky la me md ma mi mn ms mo mt ne nv nh nj "
+    "nm ny nc nd oh or pa ri sc sd tn tx ut vt va wa wv wi wy nsw vic qld tas california texas "
+    "florida newyork pennsylvania illinois ohio georgia michigan arizona washington utah"
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ def status_in(
     values = _some_values(cells)
     spellings = {events.code(cell): as_text(cell) or events.BLANK for cell in reversed(values)}
     present = set(spellings) - {""}
-    if not present:
+    if not present or are_regions(name, present):
         return None
     is_status = headers.names_a_status(name)
 
@@ -148,6 +153,13 @@ def status_in(
         rest = present - faults - events.FAILURES if is_told and len(present) > 2 else set()
         return because(f"it holds {listing(sorted(spellings.values()))}", rest)
     return None
+
+
+def are_regions(name: str, codes: set[str]) -> bool:
+    """Whether `State` is a place. `OK` is one only beside two others."""
+    known, rest = codes & _REGIONS, codes - _REGIONS - {"ok", ""}
+    is_told = bool(rest & (events.FAILURES | events.SURVIVORS))
+    return "state" in name.lower() and len(known) > max(len(rest), 1) and not is_told
 
 
 def as_codes(content: Cells | Array) -> Cells | None:

@@ -18,8 +18,9 @@ _ACCIDENT = 0.05  # the chance, below which it is no accident that one code has 
 _LEVELS = vocabulary(
     "a b x y m f male female left right high low medium old new hot cold wet dry north south east "
     "west front rear top bottom inner outer small large day night control test standard "
-    "short long"
+    "short long drive nondrive de nde fan inlet outlet fixed free"
 )
+_TRIALS = vocabulary("wear fatigue creep corrosion")
 _ANSWERS = events.ANSWERS | events.DENIALS | events.ASSENTS | {"f"}
 _STATES = vocabulary("on off up down out lit a d ✓ ✔ ✗ ✘ × ○ ● ◯ △ o x")
 
@@ -72,7 +73,8 @@ def _sign(name: str, spellings: dict[str, str], codes: Array, ages: Array, is_fo
         return "as a column of events does" if is_asked and not is_design else ""
     if present <= {"-1", "0", "1", "2"}:
         is_a_mark = len(present) == 1 or (name.lower() == "type" and "0" in present)
-        return "as a column of events may" if is_a_mark or is_ending else ""
+        is_asked = is_ending or (len(name) > 1 and headers.names_an_event(name))
+        return "as a column of events may" if is_a_mark or is_asked else ""
     if any(re.match(r"pm\d*$", code) for code in present):
         return "and PM may be preventive maintenance" if "am" not in present else ""
     are_names = (
@@ -87,6 +89,8 @@ def _sign(name: str, spellings: dict[str, str], codes: Array, ages: Array, is_fo
     faults = sum(map(events.speaks_of_failure, texts))
     if faults == len(texts):
         return ""
+    if headers.names_a_trial(name):
+        faults -= len(present & _TRIALS)
     if is_ending or (len(texts) == 2 and (faults or present <= _STATES)):
         return "which may say how each unit ended"
     return "and neither these nor its header are known words" if is_foreign else ""
