@@ -243,6 +243,7 @@ class Fitted(Solution):
     problem: Problem
     climbed: Maximum | None  # None for a stored estimate, which climbs again if it must
     is_local: bool = False  # whether profiles are to pass over higher points
+    overfit: float = 0.0  # what a subsample adds to the number of parameters in the AIC
 
     @classmethod
     def of(
@@ -305,7 +306,7 @@ class Fitted(Solution):
 
     @property
     def aic(self) -> float:
-        return 2 * self.n_params - 2 * self.loglik
+        return 2 * (self.n_params + self.overfit - self.loglik)
 
     @property
     def bic(self) -> float:

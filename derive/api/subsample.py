@@ -18,7 +18,7 @@ class SubsampleFit(Exportable):
     """Has a fit's `params`, `se`, `cov`, `status`, `loglik` and `notes`.
 
     Its intervals are Wald intervals on each quantity's link scale. A weighted likelihood has no
-    chi-square law, so there are no profiles, likelihood-ratio tests or AIC.
+    chi-square law, so there are no profiles, likelihood-ratio tests or BIC.
     """
 
     _notes: tuple[str, ...] = ()
@@ -32,30 +32,69 @@ class SubsampleFit(Exportable):
         self.se, self.cov, self.params = own.se, own.cov, dict(own.params)
         self.status, self.loglik, self.notes = own.status, own.loglik, own.notes
 
-    def confint(self, level: float = 0.95, *, side: str = "both") -> Intervals:
-        """A dict of (low, high) for every parameter and coefficient."""
-        return confint(self._adjusted, level, "wald", side, None, {})
+    @property
+    def aic(self) -> float:
+        """With Takeuchi's penalty, which adds to each parameter's what the draw costs."""
+        return self._adjusted.aic
+
+    def confint(
+        self, level: float = 0.95, method: str = "wald", *, side: str = "both", names: Any = None
+    ) -> Intervals:
+        """A dict of (low, high) for every parameter and coefficient, or for those in `names`."""
+        return confint(self._adjusted, level, _wald(method), side, names, {})
 
     def estimate(
-        self, what: Any, level: float = 0.95, *, side: str = "both", at: Any = None
+        self,
+        what: Any,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        side: str = "both",
+        at: Any = None,
     ) -> Estimate:
         """The `.value`, `.se`, `.low` and `.high` of a name or a function of the parameters."""
-        return self._answer("estimate", (what,), at, level, side)
+        return self._answer("estimate", (what,), at, level, method, side)
 
     def quantile(
-        self, fraction: Any, level: float = 0.95, *, side: str = "both", at: Any = None
+        self,
+        fraction: Any,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        side: str = "both",
+        at: Any = None,
     ) -> Estimate:
         """The age by which `fraction` has failed, at the covariates `at`."""
-        return self._answer("quantile", (fraction,), at, level, side)
+        return self._answer("quantile", (fraction,), at, level, method, side)
 
     def reliability(
-        self, time: Any, level: float = 0.95, *, side: str = "both", at: Any = None
+        self,
+        time: Any,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        side: str = "both",
+        at: Any = None,
     ) -> Estimate:
         """The chance of surviving beyond `time`."""
-        return self._answer("reliability", (time,), at, level, side)
+        return self._answer("reliability", (time,), at, level, method, side)
 
-    def mean_life(self, level: float = 0.95, *, side: str = "both", at: Any = None) -> Estimate:
-        return self._answer("mean_life", (), at, level, side)
+    def hazard(
+        self,
+        time: Any,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        side: str = "both",
+        at: Any = None,
+    ) -> Estimate:
+        """The failure rate of the units that have survived to `time`."""
+        return self._answer("hazard", (time,), at, level, method, side)
+
+    def mean_life(
+        self, level: float = 0.95, method: str = "wald", *, side: str = "both", at: Any = None
+    ) -> Estimate:
+        return self._answer("mean_life", (), at, level, method, side)
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values, ready for JSON: None stands for NaN."""
@@ -73,13 +112,22 @@ class SubsampleFit(Exportable):
         return replace(own, notes=(*own.notes, *self._notes))
 
     def _answer(
-        self, what: str, args: tuple[Any, ...], at: Any, level: float, side: str
+        self, what: str, args: tuple[Any, ...], at: Any, level: float, method: str, side: str
     ) -> Estimate:
         fit = self._adjusted
         model = fit.model if what == "estimate" else self._life._pipeline
         layout = Layout(model, fit.names, fit.designs, fit.intake.columns)
         request = Question(what, args, {"at": at}).request(layout)
-        return estimates(fit, [request], level, "wald", side, {})[0]
+        return estimates(fit, [request], level, _wald(method), side, {})[0]
+
+
+def _wald(method: Any) -> str:
+    if not (isinstance(method, str) and method.casefold() == "wald"):
+        raise ModelError(
+            f"a fit to a subsample has Wald limits only, not {method!r}: its weighted likelihood "
+            "is no true likelihood. Leave out method=."
+        )
+    return "wald"
 
 
 def _checked_life(model: Any, life: Any) -> Any:

@@ -58,7 +58,16 @@ def with_covariance(fit: Fitted, covariance: Array) -> Fitted:
     """The fit with this covariance in place of its own, for Wald's method only."""
     se, cov = natural_errors(fit, covariance)
     maximum = replace(fit.maximum, ascent=replace(fit.maximum.ascent, covariance=covariance))
-    return replace(fit, se=se, cov=cov, climbed=maximum, notes=(*fit.notes, _NOTE))
+    # Takeuchi's penalty is tr(AV), which exceeds the number of parameters by tr(CA⁻¹).
+    inverse = summit_of(fit).covariance
+    used = np.nan_to_num(inverse.diagonal()) > 0
+    block, spread = np.ix_(used, used), np.sqrt(inverse.diagonal()[used])
+    own, added = (
+        each[block] / np.outer(spread, spread) for each in (inverse, covariance - inverse)
+    )
+    overfit = float(np.trace(np.linalg.pinv(own) @ added))
+    notes = (*fit.notes, _NOTE)
+    return replace(fit, se=se, cov=cov, climbed=maximum, notes=notes, overfit=overfit)
 
 
 def read_strata(

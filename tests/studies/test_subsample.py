@@ -34,6 +34,18 @@ def test_one_subsample():
     assert pickle.loads(pickle.dumps(found)).confint() == found.confint()
 
 
+def test_aic_and_methods():
+    found = fit(np.where(ROW < 10, 1, 5)).subsample(ROW >= 10)
+    penalty = 110 / 4 * variance(110, (Y[10:], 100))  # the information times the variance
+    assert found.aic == found.to_dict()["aic"] == pytest.approx(2 * penalty - 2 * found.loglik)
+    assert f"AIC {found.aic:.2f}" in repr(found)
+    assert found.confint(method="wald") == found.confint()
+    assert found.hazard(found.params["mu"]).value == pytest.approx((2 * np.pi) ** -0.5)
+    for ask in (found.confint, found.mean_life):
+        with pytest.raises(derive.ModelError, match="Wald limits only, not 'profile'"):
+            ask(method="profile")
+
+
 def test_strata():
     fitted, labels = fit(np.where(ROW < 10, 3, 5)), np.where(ROW < 10, "a", "b")
     expected = variance(130, (Y[:10], 30), (Y[10:], 100))
