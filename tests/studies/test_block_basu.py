@@ -141,6 +141,11 @@ def test_the_systems_life():
     assert (
         life.value == pytest.approx(quad(works, 0, np.inf)[0]) and life.low < life.value < life.high
     )
+    new, curve = found.reliability(0), found.reliability([0, 1e-300, 0.2, np.inf])
+    assert (new.value, new.se, new.low, new.high) == (1, 0, 1, 1)
+    assert list(curve.low) == pytest.approx([1, 1, chance.low, 0])
+    with pytest.raises(derive.ModelError, match="zero or more"):
+        found.reliability(-1)
 
 
 def test_the_closed_forms_are_shown_without_a_maximum():

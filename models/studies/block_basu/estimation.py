@@ -7,7 +7,7 @@ import numpy as np
 
 from derive import FitError, ModelError
 
-from ..arguments import fraction, positive
+from ..arguments import finite, fraction
 from ..exports import stored
 from .model import block_basu, system_mean_life, system_reliability
 from .paper import closed_values
@@ -50,9 +50,18 @@ class SharedLoad:
     def reliability(self, time: Any) -> Any:
         """The chance that a component still works at `time`, with its profile interval."""
         for each in np.ravel(time).tolist():
-            positive("the time", each)
-        found = self.fit.estimate(system_reliability, self.level, "profile", at={"t": time})
-        return replace(found, name="system reliability")
+            if each != np.inf and finite("the time", each) < 0:
+                raise ModelError(f"the time must be zero or more, not {each!r}.")
+        ages, typical = np.asarray(time, dtype=float)[()], 1 / sum(self.params.values())
+        # This early or late, the chance is 1 or 0 to every digit, whatever the rates.
+        is_new = ages < 1e-8 * typical  # two failures by then have a chance under (λt)²/2
+        is_sure = is_new | (ages > 1e100 * typical)
+        at = {"t": np.where(is_sure, typical, ages)[()]}
+        found = self.fit.estimate(system_reliability, self.level, "profile", at=at)
+        known: dict[str, Any] = {"value": is_new, "low": is_new, "high": is_new, "se": 0}
+        cells = {name: np.where(is_sure, known[name], getattr(found, name)) for name in known}
+        cells = {name: each if each.ndim else each.item() for name, each in cells.items()}
+        return replace(found, name="system reliability", at={"t": ages}, **cells)
 
     def to_dict(self) -> dict[str, Any]:
         fitted = {name: getattr(self.fit, name) for name in ("status", "params", "se", "loglik")}
