@@ -17,6 +17,7 @@ class Record(TypedDict, total=False):
     expect: str
     correction: Any
     kind: str
+    follows: str
     note: str
     slow: bool
 
@@ -32,6 +33,8 @@ class Claims:
     - `correction`: what should have been printed. It must hold, and the claim must be refuted;
     - `kind`: of an erratum. "error" changes results, "misprint" does not, "rounding" is in the
       last digits, and "copy" may be the fault of the copy in hand. The claim must be refuted;
+    - `follows`: the label of an earlier erratum whose slip this one only carries on. It takes that
+      one's kind unless it has its own, and within a kind the two count as one slip;
     - `note`: a sentence for the reports and the errata table;
     - `slow`: True to run the claim only with `--full`.
 
@@ -193,17 +196,29 @@ class Claims:
         for key in record.keys() - Record.__annotations__.keys():
             raise ModelError(f"claim {label!r} has no option {key!r}. Check its spelling.")
         correction, kind = record.get("correction"), record.get("kind")
+        follows = record.get("follows")
+        if follows is not None:
+            first = next((claim for claim in self if claim.label == follows), None)
+            if first is None or first.expected != "refuted":
+                raise ModelError(
+                    f"claim {label!r} follows {follows!r}, which is no erratum above it. Give the "
+                    "label of the claim where the slip begins."
+                )
+            follows, kind = first.follows or follows, kind or first.kind
         if not isinstance(kind, str | None) or kind not in KINDS:
             choices = ", ".join(filter(None, KINDS))
             raise ModelError(f"claim {label!r} is of kind {kind!r}. Choose one of: {choices}.")
-        is_erratum = correction is not None or kind is not None
+        is_erratum = any(each is not None for each in (correction, kind, follows))
         expected = record.get("expect", "refuted" if is_erratum else "holds")
         if expected not in EXPECTATIONS:
             raise ModelError(
                 f"claim {label!r} expects {expected!r}. Choose one of: {', '.join(EXPECTATIONS)}."
             )
         if is_erratum and expected != "refuted":
-            held = "kind" if correction is None else "correction"
-            raise ModelError(f"claim {label!r} has a {held}, so it must expect 'refuted'.")
+            held = "has a kind" if correction is None else "has a correction"
+            held = held if follows is None else "follows an erratum"
+            raise ModelError(f"claim {label!r} {held}, so it must expect 'refuted'.")
         note, slow = record.get("note", ""), record.get("slow", False)
-        self._claims.append(Claim(label, claimed, judge, expected, correction, note, slow, kind))
+        self._claims.append(
+            Claim(label, claimed, judge, expected, correction, note, slow, kind, follows)
+        )

@@ -57,6 +57,7 @@ def record(title: str, result: Result) -> dict[str, Any]:
         "as_expected": result.as_expected,
         "correction": None if result.correction is None else _verdict_record(result.correction),
         "kind": result.kind,
+        "follows": result.follows,
         "note": result.note,
     }
 
@@ -89,8 +90,35 @@ def summary(results: Sequence[Result]) -> str:
     ending = f"{surprises} NOT as expected" if surprises else "all as expected"
     line = f"{len(results)} claim{'s' * (len(results) != 1)}: {tally}; {ending}."
     groups = by_kind([result for result in results if result.status == "refuted"])
-    counted = [f"{len(group)} {KINDS[kind][len(group) > 1]}" for kind, group in groups.items()]
+    counted = [_counted(kind, group) for kind, group in groups.items()]
     return f"{line} Errata: {', '.join(counted)}." if any(groups) else line
+
+
+def _counted(kind: str | None, group: Sequence[Result]) -> str:
+    sources = _slips(group)
+    text = f"{len(sources)} {KINDS[kind][len(sources) > 1]}"
+    carried = [
+        f"{label} is carried into {size - 1} more claim{'s' * (size > 2)}"
+        for label, size in sources
+        if size > 1
+    ]
+    return f"{text} [{'; '.join(carried)}]" if carried else text
+
+
+def _slips(group: Sequence[Result]) -> list[tuple[str, int]]:
+    """Where each slip begins, and in how many claims it shows. Papers may share a label."""
+    slips: list[list[Result]] = []
+    for result in group:
+        origins = (each for each in reversed(slips) if _origin(each[0]) == result.follows)
+        if (same := next(origins, None)) is None:
+            slips.append([result])
+        else:
+            same.append(result)
+    return [(each[0].label, len(each)) for each in slips]
+
+
+def _origin(result: Result) -> str:
+    return result.follows or result.label
 
 
 def by_kind(results: Sequence[Result]) -> dict[str | None, list[Result]]:
@@ -100,8 +128,9 @@ def by_kind(results: Sequence[Result]) -> dict[str | None, list[Result]]:
 
 
 def errata_counts(results: Sequence[Result]) -> dict[str, int]:
-    refuted = [result.kind for result in results if result.status == "refuted"]
-    return {kind or "unclassified": refuted.count(kind) for kind in KINDS}
+    """The slips of each kind: one that is carried through several claims counts once."""
+    groups = by_kind([result for result in results if result.status == "refuted"])
+    return {kind or "unclassified": len(_slips(groups.get(kind, ()))) for kind in KINDS}
 
 
 def errata_by_heading(results: Sequence[Result]) -> dict[str, list[Result]]:
@@ -115,6 +144,8 @@ def status(result: Result) -> str:
         return f"{result.status}, UNEXPECTED"
     if result.status != "refuted":
         return result.status
+    if result.follows:
+        return f"refuted: from {result.follows}"
     return f"refuted: {result.kind}" if result.kind else "refuted, as expected"
 
 
@@ -145,7 +176,8 @@ def errata_table(results: Sequence[Result], with_kinds: bool = True) -> str:
     for kind, group in groups.items():
         for result in group:
             rows.append(_erratum(result, _in_markdown, formula))
-            rows[-1][1:1] = [KINDS[kind][0]] * with_kinds
+            source = next((each for each in group if each.label == result.follows), None)
+            rows[-1][1:1] = ["the same slip" if source else KINDS[kind][0]] * with_kinds
     return _table(header, rows) if rows else "No errata.\n"
 
 
@@ -208,7 +240,8 @@ def _erratum(
     is_maximum = right is None and isinstance(verdict.claimed, Mapping)
     remedy = "the maximum of the likelihood" if is_maximum else not correction and verdict.remedy
     mended = text(remedy) if remedy else shown(right)
-    return [text(result.label), shown(verdict.claimed, True), mended, text(finding)]
+    label = f"{result.label}: carried from {result.follows}" if result.follows else result.label
+    return [text(label), shown(verdict.claimed, True), mended, text(finding)]
 
 
 def _numbers(value: Any, typed: Any, is_printed: bool) -> str:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -39,6 +40,7 @@ class Result:
     seconds: float = 0.0
     declared_kind: str | None = None
     figures: Any = field(default=None, compare=False, repr=False)
+    follows: str | None = None
 
     @property
     def kind(self) -> str | None:
@@ -82,18 +84,25 @@ class Claim:
     note: str
     slow: bool
     kind: str | None = None
+    follows: str | None = None
 
     def run(self, full: bool) -> Result:
+        result = partial(
+            Result,
+            self.label,
+            self.expected,
+            self.note,
+            declared_kind=self.kind,
+            follows=self.follows,
+        )
         if self.slow and not full:
-            return Result(self.label, self.expected, self.note, None, declared_kind=self.kind)
+            return result(None)
         start = time.perf_counter()
         verdict = self._judged(self.claimed, full)
         correction = None if self.correction is None else self._judged(self.correction, full)
         seconds = time.perf_counter() - start
         figures = self.claimed if isinstance(self.claimed, str | list | tuple) else None
-        return Result(
-            self.label, self.expected, self.note, verdict, correction, seconds, self.kind, figures
-        )
+        return result(verdict, correction, seconds, figures=figures)
 
     def _judged(self, claimed: Any, full: bool) -> Verdict:
         try:

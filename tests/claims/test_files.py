@@ -69,6 +69,25 @@ claims.equal("grave", k, sum(sp.log(k + i) ** 2 / (k + i) for i in range(1, 20))
 """
 
 
+def test_a_slip_that_is_carried_on_counts_once(paper):
+    slips = """
+claims.equal("sign", -k, k, kind="error")
+claims.equal("apart", 2 * k, k, kind="error")
+claims.equal("next", -2 * k, 2 * k, follows="sign")
+claims.equal("last", -3 * k, 3 * k, follows="next")
+"""
+    paper.write_text(PAPER + slips)
+    found = run_json("verify", paper, paper)
+    assert found["errata"]["error"] == 4
+    assert [each["follows"] for each in found["claims"][:4]] == [None, None, "sign", "sign"]
+    shown = run("verify", paper).stdout
+    assert "2 errors that change results [sign is carried into 2 more claims]" in shown
+    assert "| last: carried from sign | the same slip |" in derive.claims.errata(paper)
+    paper.write_text(PAPER + 'claims.equal("lost", k, -k, follows="none")')
+    with pytest.raises(derive.ModelError, match="no erratum above it"):
+        derive.claims.check(paper)
+
+
 def test_errata_lead_with_errors_everywhere(paper):
     paper.write_text(PAPER + KINDS)
     found = run_json("verify", paper)

@@ -125,7 +125,7 @@ def add_wear_relations(claims: Claims) -> None:
         -phi(Z_theta) / (sigma * theta),
         _at(lognormal_rate.pdf, theta).subs(_BY_RATE),
         correction=phi(Z_theta) / (sigma * theta),
-        kind="error",
+        follows="(34)",
         note="The density is negative. (7) is right.",
     )
 
@@ -300,7 +300,7 @@ def add_lognormal(claims: Claims) -> None:
 
     def flipped(label: str, term: sp.Expr, derived: sp.Expr) -> None:
         note = "The term has the wrong sign, as in (35)."
-        equal(label, -term, derived.subs(_BY_RATE), correction=term, kind="error", note=note)
+        equal(label, -term, derived.subs(_BY_RATE), correction=term, follows="(34)", note=note)
 
     equal("(32)", Phi(Z), in_paper(lognormal.cdf))
     equal("(33)", phi(Z) / (sigma * t), in_paper(lognormal.pdf))
@@ -334,5 +334,5 @@ def add_lognormal(claims: Claims) -> None:
         derivative(exp(LOGNORMAL[UNREPORTED]), sigma).subs(_BY_AGES),
         correction=(early + late) / sigma,
         kind="error",
-        note="In the derivative of F in σ, the second term has the wrong sign.",
+        note="A separate slip: in the derivative of F in σ, the second term has the wrong sign.",
     )

@@ -162,8 +162,8 @@ claims.printed(
     ["1.109", "9.99%"],
     lambda: readings(example().bound.index),
     kind="error",
-    note="(15) is the same bound as (14). The printed one comes from a second slip: 1.181 was put "
-    "into (14). In (15) it would give 1.0988.",
+    note="(15) is the same bound as (14). The printed one comes from a second slip: 1.181, which "
+    "is 1.18145 before rounding, was put into (14). In (15) that would give 1.0988.",
 )
 
 
