@@ -156,3 +156,11 @@ def test_a_polynomial_density_lives_between_its_roots(power, constant):
     fit = law.fit({"time": [1, 3, 4, 5, 7], "event": [1, 1, 1, 1, 0]})
     beta = stats.beta(power + 1, power + 1, fit.params["m"] - fit.params["s"], 2 * fit.params["s"])
     assert fit.loglik == pytest.approx(beta.logpdf([1, 3, 4, 5]).sum() + beta.logsf(7))
+
+
+def test_a_heavy_tailed_regression_tries_other_outliers():
+    places = [5.71, 7.84, 1.72, 4.81, 4.28, 1.89, 5.39, 5.02]
+    data = {"x": places, "y": [12.48, 10.08, 22.44, 10.55, 9.13, 3.01, 13.99, 12.6]}
+    fit = Model(-sp.log(s * (1 + ((y - m) / s) ** 2)), [m, s]).fit(data, formula="x")
+    # The best end of EM from the line through each pair of points.
+    assert list(fit.params.values()) == pytest.approx([-1.7007, 2.5421, 0.6359], abs=1e-3)
