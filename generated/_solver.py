@@ -4685,6 +4685,7 @@ def _with_pinned(problem: Problem, ascent: Ascent, free: Array, corner: Corner) 
 _SCAN_ERRORS = np.outer([-1, 1], 1.5 ** np.arange(24)).ravel()  # in standard errors
 _NEAR_BOUND = 14.0  # on the link scale
 _PEAKS_TRIED = 3
+_FEW_ROWS = 60
 _LOOSE_ERROR = 0.4  # on the link scale
 _WITHIN_REACH = 2.0  # in log-likelihood: so much may be gained by letting go of an edge
 _SAMPLING_DOUBT = 10.0  # and so much by going from a sample to all the rows
@@ -4777,6 +4778,23 @@ def _rival_starts(sample: Problem, summit: Ascent, free: Array) -> Iterator[tupl
         yield point, free
     if axes > MOST_RULED_ALONE and summit.converged:
         yield from _along_ridge(sample, summit, free, slots)
+    yield from _through_few_rows(sample, summit, free)
+
+
+def _through_few_rows(
+    sample: Problem, summit: Ascent, free: Array
+) -> Iterator[tuple[Array, Array]]:
+    """Where a regression gives up on some rows as outliers, another line may give up on others."""
+    design, random = sample.design, np.random.default_rng(0)
+    for j, (_, slopes) in design.plain_at.items():
+        line = free & np.isin(np.arange(free.size), np.r_[j, slopes])
+        if design.linked[j] or not 0 < line.sum() < sample.size <= _FEW_ROWS:
+            continue
+        if (sample.row_entries(summit.point)[hessian_entry(len(design.params), j, j)] > 0).any():
+            picks = [np.sort(random.permutation(sample.size)[: line.sum()]) for _ in range(16)]
+            ends = np.array([sample.subset(z).climb(summit.point, line, 12).point for z in picks])
+            best = np.unique(-sample.values(ends).round(3), return_index=True)[1]
+            yield from ((point, free) for point in ends[best[:6]])
 
 
 def _along_ridge(
