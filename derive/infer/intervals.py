@@ -33,6 +33,7 @@ _NO_ERROR = (
     'Use method="profile".'
 )
 _FEW_FAILURES = 15  # below this a profile interval's tail may be 2 points off
+_SQUARABLE = 300  # a profile works with variances, and past this log size they leave the floats
 _NO_PROFILE = (
     "The likelihood has no maximum to profile from, so these are Wald limits around Firth's "
     "estimates. They are too narrow on the side to which the likelihood keeps rising."
@@ -152,7 +153,7 @@ class _Session:
         )
         se, failures = natural_error(quantity, link, error), {}
         if self.method == "profile":
-            below, above = self._profiled(rebased, notes)
+            below, above = self._profiled(rebased, error, notes)
             if not np.isinf([below, above]).any(0).all():  # an open interval is not too narrow
                 notes.append(self._advice)
         elif self.method in ("conditional", "rstar"):
@@ -208,7 +209,14 @@ class _Session:
         ]
         return flags if quantity.rises else flags[::-1]
 
-    def _profiled(self, quantity: Quantity, notes: list[str]) -> Array:
+    def _profiled(self, quantity: Quantity, error: Array, notes: list[str]) -> Array:
+        is_extreme = (error > 0) & np.isfinite(error) & (np.abs(np.log(error)) > _SQUARABLE)
+        if quantity.scale.link != "identity" or not is_extreme.any():
+            return self._walked(quantity, notes)
+        units = enumerate(np.where(is_extreme, error, 1.0))
+        return np.hstack([z * self._walked(quantity[k].in_units(z), notes) for k, z in units])
+
+    def _walked(self, quantity: Quantity, notes: list[str]) -> Array:
         ends = np.full((2, len(quantity)), np.nan)
         ways = [way for way in (-1, 1) if self.confidence.wants(way, quantity.rises)]
         z, rows = self.confidence.z, [int(way > 0) for way in ways]

@@ -76,6 +76,15 @@ class Quantity:
         used = self.inputs.any((0, 1))  # few, among a factor's many
         return replace(self, inputs=self.inputs[..., used] @ basis[used])
 
+    def in_units(self, unit: float) -> "Quantity":
+        """The same, with its link value divided by `unit`."""
+
+        def function(inputs: Array, constants: Array) -> tuple[Array, Array]:
+            link, gradient = self.function(inputs, constants)
+            return link / unit, gradient / unit
+
+        return replace(self, function=function)
+
     @property
     def rises(self) -> bool:
         """Whether the value rises with its link."""

@@ -29,7 +29,9 @@ def link_errors(quantity: Quantity, points: Array, covariances: Array) -> tuple[
         gradient, covariances = gradient[..., used], covariances[:, used[:, None], used]
     unknown = np.isnan(np.einsum("rpp->rp", covariances))[:, None]
     known = np.where(np.isnan(covariances), 0.0, covariances)
-    error = np.sqrt(np.maximum((gradient @ known * gradient).sum(-1), 0.0))
+    size = np.ldexp(1.0, np.frexp(np.abs(gradient).max(-1, initial=0.0))[1] - 1)
+    unit = gradient / size[..., None]  # whose square neither overflows nor underflows
+    error = size * np.sqrt(np.maximum((unit @ known * unit).sum(-1), 0.0))
     is_lost = (unknown & (gradient != 0)).any(-1) | (np.isinf(link) & (error != 0))
     return link, np.where(is_lost, np.nan, error)
 

@@ -199,3 +199,16 @@ def test_a_plateau_along_a_curved_ridge_is_open():
     assert 2 * (fit.loglik - limit.loglik) < 3.84
     found = fit.confint(names=["scale", "threshold"])
     assert (found["scale"].open, found["threshold"].open) == ((False, True), (True, False))
+
+
+@pytest.mark.parametrize("size", [1e-170, 1e200])
+def test_a_quantity_whose_variance_is_no_float(size):
+    fit = derive.models.exponential.fit({"time": [3.0, 5, 9, 2, 7]})
+    found = fit.estimate(size * sp.log(derive.models.exponential.params[0]))
+
+    def fall(step):
+        return 5 * (step + math.exp(-step) - 1) - stats.chi2.ppf(0.95, 1) / 2
+
+    ends = [math.log(5.2) + optimize.brentq(fall, 0, far) for far in (-5, 5)]
+    assert [found.low / size, found.high / size] == pytest.approx(ends, rel=1e-7)
+    assert found.se / size == pytest.approx(5**-0.5)
