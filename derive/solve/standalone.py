@@ -8,7 +8,13 @@ import numpy as np
 from derive.errors import DataError, ModelError, require_among
 from derive.solve.kernels import Kernels
 from derive.solve.problem import Problem
-from derive.solve.rows.columns import column_names, flattened, numeric_column, read_rows
+from derive.solve.rows.columns import (
+    column_names,
+    flattened,
+    numeric_column,
+    read_rows,
+    shared_index,
+)
 from derive.solve.rows.design import Covariates, Design
 from derive.solve.rows.headers import names_a_marker
 
@@ -30,6 +36,9 @@ def plain_problem(kernels: Kernels, data: Any, covariates: Any, held: Mapping[st
         chosen[numbers[name]] = Covariates(
             {label: flattened(column, rows.shape) for label, column in columns.items()}
         )
+    index, read = None, {*used, *rows.life, *(["count"] if kernels.is_life else [])}
+    for name in filter(read.__contains__, names):
+        index = shared_index(index, data[name], name)
     is_unread = "upper" in rows.life and "event" in names and "event" not in used
     if is_unread and np.any((np.asarray(data["event"]) == 0) & np.isfinite(rows.life["upper"])):
         raise DataError("'event' is not read beside lower/upper. Give survivors upper = inf.")

@@ -104,6 +104,22 @@ def numeric_column(data: Any, name: str) -> Array:
     return _as_numbers(data[name], name)
 
 
+def shared_index(ours: Any, values: Any, name: Any) -> Any:
+    """The first pandas index met. Rows are paired by position, so another order is refused."""
+    theirs: Any = getattr(values, "index", None)
+    if not hasattr(theirs, "isin"):
+        return ours
+    if ours is None:
+        return theirs
+    if len(ours) == len(theirs) and not ours.equals(theirs) and theirs.isin(ours).all():
+        raise DataError(
+            "its index has the rows in another order than the other columns. Pair them by "
+            "label with .reindex(other.index), or by position with .to_numpy().",
+            column=name,
+        )
+    return ours
+
+
 def _as_numbers(values: Any, name: str) -> Array:
     if type(values) is np.ndarray and values.dtype.kind in "fiub":
         return values

@@ -4,6 +4,7 @@ import math
 import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
 import sympy as sp
 from codegen.targets.runners import Job
@@ -35,6 +36,8 @@ def test_a_python_module_does_not_pass_over_a_column_in_another_case(tmp_path):
         module["fit"](data)
     with pytest.raises(module["DataError"], match="'event' is not read"):
         module["fit"](ENDS)
+    with pytest.raises(module["DataError"], match="rows in another order"):
+        module["fit"]({"time": pd.Series([1, 2, 3]), "count": pd.Series([5, 1, 1])[::-1]})
     found = module["fit"](data, covariates={"scale": ["Count"]})
     assert found.params["scale.Count"] == pytest.approx(-np.log(2.5) / 4)
 
@@ -138,3 +141,46 @@ def test_r_scores_held_out_rows_in_the_terms_of_the_fit(r):
     said = r.using(exponential, script)
     assert [float(line) for line in said[:7]] == pytest.approx([0] * 7, abs=1e-6)
     assert ["is built anew" in line for line in said[7:]] == [True] * 3
+
+
+def test_r_remembers_a_transform_however_it_is_spelled(r):
+    script = """
+    d <- data.frame(time = c(2, 3, 6, 8, 4, 9, 1, 5), x = c(51, 65, 52, 78, 63, 51, 64, 77))
+    said <- function(call) cat(tryCatch(call, condition = conditionMessage), "\\n")
+    for (f in c(~ scale(x, 60, 10), ~ scale(x, TRUE, FALSE), ~ base::scale(x), ~ I(scale(x)^2),
+                ~ poly(x, 2)[, 2], ~ poly(scale(x), 2), ~ offset(scale(x) / 9),
+                ~ ave(x, x > 60, FUN = function(x) scale(x)))) {
+      fit <- NAME_fit(d, formula = f)
+      mean <- fitted(glm(update(f, time ~ .), Gamma("log"), d, epsilon = 1e-15, maxit = 500))
+      said(NAME_loglik(coef(fit), d[4:5, ], fit$formula) - sum(dexp(d$time, 1 / mean, TRUE)[4:5]))
+    }
+    """
+    *kept, grouped = r.using(exponential, script)
+    assert [float(line) for line in kept] == pytest.approx([0] * 7, abs=1e-6)
+    assert "is built anew" in grouped
+
+
+def test_jax_reads_padding_and_series_as_python_does(jax):
+    script = """
+import pandas as pd
+time, event = pd.Series([2.0, 3, 0]), pd.Series([1, 0, 0])
+for scale, event in (2.0, event), (2.0, 1), (2.0, event[::-1]), (time[::-1] + 1, event):
+    try:
+        print(loglik(dict(scale=scale), dict(time=time, event=event, count=[1, 1, 0])))
+    except ValueError as error:
+        print(error)
+for event in pd.Series([1, pd.NA, 0]), pd.to_datetime(time, utc=True):
+    try:
+        loglik(dict(scale=2.0), dict(time=time, event=event, count=[1, 1, 0]))
+    except ValueError as error:
+        print(error)
+"""
+    padded, failed_at_zero, column, parameter, missing, dates = jax.using(exponential, script)
+    assert float(padded) == pytest.approx(-math.log(2) - 2.5)
+    assert "row 3" in failed_at_zero
+    with pytest.raises(derive.DataError, match="row 3"):
+        exponential.evaluate([2.0], {"time": [2, 3, 0], "count": [1, 1, 0]})
+    assert "'event' has the rows in another order" in column
+    assert "'scale' has the rows in another order" in parameter
+    assert "row 2: event must be" in missing
+    assert "Convert it to real numbers" in dates
