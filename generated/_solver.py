@@ -1089,6 +1089,22 @@ def numeric_column(data: Any, name: str) -> Array:
     return _as_numbers(data[name], name)
 
 
+def shared_index(ours: Any, values: Any, name: Any) -> Any:
+    """The first pandas index met. Rows are paired by position, so another order is refused."""
+    theirs: Any = getattr(values, "index", None)
+    if not hasattr(theirs, "isin"):
+        return ours
+    if ours is None:
+        return theirs
+    if len(ours) == len(theirs) and not ours.equals(theirs) and theirs.isin(ours).all():
+        raise DataError(
+            "its index has the rows in another order than the other columns. Pair them by "
+            "label with .reindex(other.index), or by position with .to_numpy().",
+            column=name,
+        )
+    return ours
+
+
 def _as_numbers(values: Any, name: str) -> Array:
     if type(values) is np.ndarray and values.dtype.kind in "fiub":
         return values
@@ -2688,6 +2704,9 @@ def plain_problem(kernels: Kernels, data: Any, covariates: Any, held: Mapping[st
         chosen[numbers[name]] = Covariates(
             {label: flattened(column, rows.shape) for label, column in columns.items()}
         )
+    index, read = None, {*used, *rows.life, *(["count"] if kernels.is_life else [])}
+    for name in filter(read.__contains__, names):
+        index = shared_index(index, data[name], name)
     is_unread = "upper" in rows.life and "event" in names and "event" not in used
     if is_unread and np.any((np.asarray(data["event"]) == 0) & np.isfinite(rows.life["upper"])):
         raise DataError("'event' is not read beside lower/upper. Give survivors upper = inf.")

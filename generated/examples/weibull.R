@@ -408,10 +408,43 @@ print.weibull_fit <- function(x, ...) {
     })
   }
 
+  # A term with what it learned from these rows written in. R does this only for the outermost call,
+  # and gives scale(x, 60, 10) its arguments twice.
+  remembering <- function(call, value_of) {
+    if (!is.call(call) || identical(call[[1]], quote(`function`))) return(call)
+    value <- value_of(call)
+    for (j in seq_along(call)[-1]) {
+      if (is.call(call[[j]])) call[[j]] <- remembering(call[[j]], value_of)
+    }
+    if (is.null(value)) return(call)
+    if (identical(call[[1]], quote(poly)) && identical(ncol(value_of(call[[2]])), 1L)) {
+      call[[2]] <- bquote(drop(.(call[[2]])))  # poly() cannot reuse its basis on a matrix
+    }
+    if (!deparse(call[[1]])[1] %in% c("scale", "base::scale")) {
+      return(stats::makepredictcall(value, call))
+    }
+    learned <- function(name) if (is.null(attr(value, name))) FALSE else attr(value, name)
+    as.call(list(call[[1]], match.call(scale, call)$x, center = learned("scaled:center"),
+                 scale = learned("scaled:scale")))
+  }
+  
+  # The calls that build these terms for other rows. Each must give these rows their own values back.
+  lasting_calls <- function(terms, frame, data) {
+    value_of <- function(call) {
+      tryCatch(plainly(eval(call, data, environment(terms))), error = function(e) NULL)
+    }
+    calls <- attr(terms, "variables")
+    for (j in seq_along(frame)) {
+      call <- remembering(calls[[j + 1]], value_of)
+      if (isTRUE(all.equal(plain(value_of(call)), plain(frame[[j]])))) calls[[j + 1]] <- call
+    }
+    calls
+  }
+  plain <- function(x) if (is.factor(x)) as.character(x) else as.vector(unclass(x))
+  
   # Coefficients from other rows do not suit a term that these rows would centre or scale anew.
   doubt_terms <- function(terms, frame, data) {
     calls <- attr(terms, if (is.null(attr(terms, "predvars"))) "variables" else "predvars")
-    plain <- function(x) if (is.factor(x)) as.character(x) else as.vector(unclass(x))
     calls <- as.list(calls)[-1]
     for (j in which(vapply(calls, is.call, TRUE))) {
       stands_alone <- function(i) {
@@ -456,12 +489,16 @@ print.weibull_fit <- function(x, ...) {
                "an intercept, or generate a model in which '", name, "' is a column of data.")
       }
       if (nrow(x) != n) refuse("each variable in a formula needs one value a row.")
-      offset <- stats::model.offset(frame)
+      offset <- as.vector(stats::model.offset(frame))
       if (is.null(offset)) offset <- 0
+      if (length(offset) > n) refuse("an offset needs one value a row. Give it a single column.")
       bad <- !is.finite(cbind(x, offset))
       term <- colnames(bad)[bad[which.max(rowSums(bad) > 0), ]][1]
       refuse_row(rowSums(bad) > 0, paste0("'", term, "' is missing or infinite. Correct it."))
       if (!is_fit) doubt_terms(stats::terms(given), frame, data)
+      if (is_fit && is.null(attr(given, "predvars"))) {
+        attr(terms, "predvars") <- lasting_calls(terms, frame, data)
+      }
       attr(terms, "xlevels") <- stats::.getXlevels(terms, frame)
       attr(terms, "contrasts") <- attr(x, "contrasts")
       labels <- sub("(Intercept)", "Intercept", colnames(x), fixed = TRUE)

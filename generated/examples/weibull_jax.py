@@ -42,8 +42,9 @@ def loglik_rows(params, data):
             raise ValueError(f"{name} must be a dict by name, not {type(given).__name__}.")
     if set(params) != set(PARAMETERS):
         raise ValueError(f"params must hold {list(PARAMETERS)}, not {list(params)}.")
-    values = [_numbers(name, params[name]) for name in PARAMETERS]
-    cells, layout = _read_cells(data)
+    numbers = partial(_in_order, [])
+    cells, layout = _read_cells(data, numbers)
+    values = [numbers(name, params[name]) for name in PARAMETERS]
     # Broadcasting would pair every value with every row, and count each row many times.
     rows = max(cells, key=lambda cell: cell.size != 1)
     if len(shapes := {rows.shape, *(each.shape for each in values if each.size != 1)}) > 1:
@@ -59,15 +60,35 @@ def loglik_rows(params, data):
     return _derivatives(0, values, entries)
 
 
+def _in_order(indexes, name, values):
+    """Rows are paired by position, so a Series whose labels pair them otherwise is refused."""
+    if hasattr(index := getattr(values, "index", None), "isin"):
+        for other in indexes:
+            if len(other) == len(index) and not other.equals(index) and index.isin(other).all():
+                raise ValueError(
+                    f"the index of {name!r} has the rows in another order than the other columns. "
+                    "Pair them by label with .reindex(other.index), or by position with "
+                    ".to_numpy()."
+                )
+        indexes.append(index)
+    return _numbers(name, values)
+
+
 def _numbers(name, values):
     """Doubles, with NaN for a missing cell. A cast would also take dates, and drop their unit."""
     if isinstance(values, list | tuple):
         values = [np.nan if value is None else value for value in values]
     if not any(isinstance(each, jax.Array) for each in jax.tree.leaves(values)):
         values = np.ma.asarray(values)
+        unreal = ValueError(f"{name!r} holds {values.dtype}. Convert it to real numbers.")
         if values.dtype.kind not in "biufO":
-            raise ValueError(f"{name!r} holds {values.dtype}. Convert it to real numbers.")
-        values = values.astype(float).filled(np.nan)
+            raise unreal
+        if values.dtype == object:  # pandas' own missing cell has no float
+            values = np.ma.where(values.astype(str) == "<NA>", np.nan, values)
+        try:
+            values = values.astype(float).filled(np.nan)
+        except (TypeError, ValueError):
+            raise unreal from None
     return jnp.asarray(values, float)
 
 
@@ -82,13 +103,13 @@ def _doubt(name, data):
             return warnings.warn(f"{name!r} is not read. If it is {meant!r}, name it so.", None, 4)
 
 
-def _read_cells(data):
+def _read_cells(data, numbers):
     """The columns in order; and whether there are ends, entries and cutoffs."""
 
     def column(name, default=None):
         if name not in data and default is None:
             raise ValueError(f"the data have no column {name!r}. Add it.")
-        return _numbers(name, data[name] if name in data else default)  # noqa: SIM401
+        return numbers(name, data[name] if name in data else default)  # noqa: SIM401
 
     cells = [column(name) for name in OWN_COLUMNS]
     has_ends = "lower" in data or "upper" in data
