@@ -36,6 +36,7 @@ from derive.solve.estimate import Solution, by_name, natural_derivatives, solve_
 from derive.solve.kernels import Array, Kernels
 from derive.solve.many import Solutions, solve_many
 from derive.solve.maximise import Maximum
+from derive.solve.native.direct import solve_directly
 from derive.solve.problem import Problem
 from derive.solve.rows.columns import Rows
 from derive.solve.rows.design import Design
@@ -125,7 +126,8 @@ class Pipeline(Storable):
         return self.problem(intake.rows, intake.design(held), backend)
 
     def solve(self, problem: Problem, start: Any, fix: Any) -> tuple[Solution, Maximum]:
-        return solve_problem(problem, start, fix)
+        found = None if start or fix else solve_directly(problem)
+        return found or solve_problem(problem, start, fix)
 
     def require_independent(self, what: str, remedy: str = "") -> None:
         """Refuse `what` if the rows share anything that is not observed."""

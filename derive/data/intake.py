@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from derive.data.account import Account, kinds_of_row, stored_lives
-from derive.data.columns import as_columns, beside
+from derive.data.columns import Columns, as_columns, beside
 from derive.data.files.life.found import Lives, lives_in
 from derive.data.files.life.named import named_lives
 from derive.data.files.table import Table
@@ -25,7 +25,7 @@ from derive.solve.rows.design import Design
 from derive.solve.rows.headers import WINDOW
 from derive.solve.rows.life import life_intervals, truncation_window
 
-_UNPLACED = contextlib.nullcontext()
+_UNPLACED, _DOUBLE = contextlib.nullcontext(), np.dtype(float)
 
 
 @dataclass(frozen=True)
@@ -129,6 +129,9 @@ def take_in(
 
     `also` lists other columns and terms that the caller will read.
     """
+    is_alone = formula is None and weights is None and dimensions == 1 and not also
+    if is_alone and not is_restored and (ready := _as_it_stands(kernels, data)):
+        return ready
     own = kernels.own_names
     given = as_columns(data, bare_name(kernels, time is not None), own)
     table = given if isinstance(given, Table) else None
@@ -166,6 +169,37 @@ def take_in(
             used += formulas[name].inputs
     account = Account(sources, used, lives.notes)
     return Intake(kernels, rows, formulas, columns, weights, given, account, is_restored)
+
+
+def _as_it_stands(kernels: Kernels, data: Any) -> Intake | None:
+    """A dict of just the model's columns, as flat arrays of doubles, needs no interpreting."""
+    if type(data) is not dict or (account := _plain_account(kernels, tuple(data))) is None:
+        return None
+    columns: dict[str, Any] = {}
+    shape: tuple[int, ...] = ()
+    for name in account.used:
+        if type(values := data[name]) is not np.ndarray:
+            return None
+        shape = shape or (values.size or 1,)
+        is_flag = name == "event" and kernels.is_life and values.dtype.kind in "iub"
+        if values.shape != shape or not (is_flag or values.dtype == _DOUBLE):
+            return None
+        columns[name] = private(values)
+    own, life = ((), {**columns}) if kernels.is_life else (tuple(columns.values()), {})
+    rows = Rows(own, life, None, shape)
+    return Intake(kernels, rows, {}, columns, None, Columns({**data}, data), account)
+
+
+@lru_cache(maxsize=64)
+def _plain_account(kernels: Kernels, headers: tuple[Any, ...]) -> Account | None:
+    """None unless these are just the columns that the model reads."""
+    own = kernels.own_names
+    if not kernels.is_life:
+        return Account({}, own) if own and {*own} == {*headers} else None
+    for ends in (["time", "event"], ["lower", "upper"], ["time"]):
+        if not own and {*ends} == {*headers}:
+            return Account({name: name for name in ends}, ends)
+    return None
 
 
 def _lives(

@@ -31,12 +31,12 @@ def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
     """`constants`, or a row of them for each replicate, with the rule's usable values."""
     ruled = constants.copy()
     by_parameter = ruled.T[:, :, None] if constants.ndim > 1 else ruled
-    for j, link in _ruled_links(kernels, rows, constants):
+    for j, link in ruled_links(kernels, rows, constants):
         by_parameter[j] = link
     return np.where(np.isfinite(ruled), ruled, constants)
 
 
-def _ruled_links(kernels: Kernels, rows: Rows, constants: Array) -> Iterator[tuple[int, Array]]:
+def ruled_links(kernels: Kernels, rows: Rows, constants: Array) -> Iterator[tuple[int, Array]]:
     rule = kernels.start
     assert rule is not None
     columns, weights = list(_start_columns(kernels, rows)), rows.weights
@@ -73,7 +73,7 @@ def ruled_start(problem: Problem, given: Array) -> Array | None:
     point = _opened(problem, given)
     missing = [*map(math.isnan, point.tolist()[:count])]
     if rule is not None and rule.is_complete and any(missing):
-        for j, link in _ruled_links(problem.kernels, problem.rows, point):
+        for j, link in ruled_links(problem.kernels, problem.rows, point):
             if missing[j] and math.isfinite(link):
                 point[j], missing[j] = link, False
     return None if any(missing) else _closed(problem, point, given)

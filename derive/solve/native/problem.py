@@ -32,7 +32,7 @@ _PER_THREAD, _BARE = threading.local(), LoopShape()
 _as_bytes: Any = ctypes.c_char.from_buffer
 
 
-def _address(array: Array) -> int:
+def address_of(array: Array) -> int:
     try:  # the same answer, several times sooner
         return ctypes.addressof(_as_bytes(array))
     except (TypeError, ValueError):  # it is read-only, or empty
@@ -45,7 +45,7 @@ def _integers(count: int) -> struct.Struct:
 
 
 @cache
-def _function_at(address: int, arguments: int) -> Any:
+def function_at(address: int, arguments: int) -> Any:
     """Each argument is a whole number, or bytes for their address."""
     return ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * arguments)(address)
 
@@ -62,7 +62,7 @@ def _workspace(rows: int) -> int:
     if getattr(_PER_THREAD, "rows", 0) < rows:
         memory = np.ones(rows * BLOCK_ROWS + 8)
         # Vectors that straddle cache lines load slowly.
-        vars(_PER_THREAD).update(rows=rows, memory=memory, start=-(-_address(memory) // 64) * 64)
+        vars(_PER_THREAD).update(rows=rows, memory=memory, start=-(-address_of(memory) // 64) * 64)
     return _PER_THREAD.start
 
 
@@ -74,13 +74,21 @@ def _cut(table: Array, count: int) -> Array:
     return shares
 
 
+def ascent_to(end: Array, start: Array) -> Ascent:
+    """`end` is a row that `compiled_climbs` has filled."""
+    size, (outcome, value, steps) = start.size, end.data[:3]
+    rows = end[4:].reshape(-1, size)
+    matrices = rows[2 : 2 + size], rows[2 + size :]
+    return Ascent(int(outcome), start, rows[0], value, int(steps), rows[1], *matrices)
+
+
 class CompiledProblem(Problem):
     backend = "numba"
 
     def __init__(self, kernels: Kernels, rows: Rows, design: Design, code: MachineCode) -> None:
         super().__init__(kernels, rows, design)
-        self.code, self._shape = code, loop_shape(design) if design.labels else _BARE
-        self._is_staged = bool(self._shape.staged)
+        self.code, self.shape = code, loop_shape(design) if design.labels else _BARE
+        self._is_staged = bool(self.shape.staged)
         self._border = design.size - (0 if design.lone is None else int(design.lone.sum()))
 
     def rebuilt(self, rows: Rows, design: Design) -> Problem:
@@ -91,11 +99,11 @@ class CompiledProblem(Problem):
         table: list[int] = []
         for group in part.groups:
             table += (
-                self.code.loop(group.term, self._shape),
-                _address(group.features),
+                self.code.loop(group.term, self.shape),
+                address_of(group.features),
                 group.features.shape[1],
-                0 if group.weights is None else _address(group.weights),
-                _address(group.rows),
+                0 if group.weights is None else address_of(group.weights),
+                address_of(group.rows),
                 part.span.start,
                 0,
                 group.rows.size,
@@ -114,10 +122,10 @@ class CompiledProblem(Problem):
         if not design.labels:
             return ()
         owners = [design.owners[slot - len(design.params)] for slot in design.plain_slots]
-        plain = [[*map(_address, design.plain)], owners, self._places[design.plain_slots]]
+        plain = [[*map(address_of, design.plain)], owners, self._places[design.plain_slots]]
         firsts = [(j, self._places[at.start]) for j, at in design.coded_at]
         terms = [
-            (_address(term.codes), 0 if term.values is None else _address(term.values), *first)
+            (address_of(term.codes), 0 if term.values is None else address_of(term.values), *first)
             for term, first in zip(design.coded, firsts, strict=True)
         ]
         terms.sort(key=lambda term: term[FIRST_SLOT])
@@ -141,29 +149,29 @@ class CompiledProblem(Problem):
         runs = (tables[at : at + step] for at in range(0, len(tables), step))
         return [np.concatenate(run) for run in runs]
 
-    def _plan(self, groups_at: int, fields: int) -> bytes:
+    def plan(self, groups_at: int, fields: int) -> bytes:
         """What a pass over a table of groups needs, with this thread's workspace."""
         design = self.design
         slopes, terms = len(design.plain) * self._is_staged, len(design.coded)
         count = len(design.params) if self._is_staged else design.size
         entries = 1 + count * (count + 3) // 2
         work = _workspace(2 + count + slopes + 2 * terms + entries + entries // BLOCK_ROWS)
-        tables = map(_address, self._covariate_tables) if design.labels else (0, 0, 0)
+        tables = map(address_of, self._covariate_tables) if design.labels else (0, 0, 0)
         sizes = count, slopes, terms, design.size, self._border, fields // GROUP_FIELDS
         return _integers(PASS + 1).pack(*sizes, groups_at, *tables, work, self.code.one_pass())
 
     def lean_derivatives(self, point: Array) -> tuple[float, Array, Any]:
-        one_pass, tables, size = _function_at(self.code.one_pass(), 4), self._shares, point.size
+        one_pass, tables, size = function_at(self.code.one_pass(), 4), self._shares, point.size
         point, lone = np.ascontiguousarray(point, dtype=float), self.design.lone
         if lone is not None:
             point = np.concatenate([point[~lone], point[lone]])
         pitch = self._border + (lone is not None)
         sums = np.empty((len(tables), size * (1 + pitch)))  # each part's gradient, then its Hessian
-        start, first = _address(point), _address(sums)
+        start, first = address_of(point), address_of(sums)
         _ = self._covariate_tables  # made once, before the threads need them
 
         def of_part(k: int) -> float:
-            plan = self._plan(_address(tables[k]), tables[k].size)
+            plan = self.plan(address_of(tables[k]), tables[k].size)
             gradient = first + k * sums.strides[0]
             return one_pass(plan, start, gradient, gradient + 8 * size)
 
@@ -177,11 +185,7 @@ class CompiledProblem(Problem):
     def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
         if self.size > SMALL_ROWS or start.size > MOST_WHOLE:
             return super().climb(start, free, limit, floor)
-        end = self._climbs(start, free, limit, floor, self.weight)
-        size, (outcome, value, steps) = start.size, end.data[:3]
-        rows = end[4:].reshape(-1, size)
-        matrices = rows[2 : 2 + size], rows[2 + size :]
-        return Ascent(int(outcome), start, rows[0], value, int(steps), rows[1], *matrices)
+        return ascent_to(self._climbs(start, free, limit, floor, self.weight), start)
 
     def climb_each(self, starts: Array, free: Array, limit: int) -> Ascents:
         if len(self.parts) > 1 or free.size > MOST_WHOLE:
@@ -205,7 +209,7 @@ class CompiledProblem(Problem):
         work = (1 + WORK_VECTORS + WORK_MATRICES * size) * size
         memory = np.zeros(work + len(groups) + count * length)
         _integers(len(groups)).pack_into(memory.data, 8 * work, *groups)
-        ends, at = memory[work + len(groups) :], _address(memory)
+        ends, at = memory[work + len(groups) :], address_of(memory)
         if starts.ndim == 1:
             ends[3], ends[4 : 4 + size] = weights, starts
         else:
@@ -213,8 +217,8 @@ class CompiledProblem(Problem):
             ends[:, 3], ends[:, 4 : 4 + size] = weights, starts
         if floor is not None:
             memory[:size] = floor
-        _function_at(self.code.climbs(), 10)(
-            self._plan(at + 8 * work, len(groups)), count, self.size // count, limit,
+        function_at(self.code.climbs(), 10)(
+            self.plan(at + 8 * work, len(groups)), count, self.size // count, limit,
             free.astype(bool, copy=False).tobytes(), self.design.linked.tobytes(),
             at, at + 8 * size, at + 8 * size * (1 + WORK_VECTORS), at + 8 * (work + len(groups)),
         )  # fmt: skip

@@ -26,8 +26,18 @@ class Group:
 
 
 def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
-    counted = None if rows.weights is None or least(rows.weights) > 0 else rows.weights > 0
     groups = []
+    for number, index, features, units, sign in rows_by_kind(kernels, rows):
+        weights = None if units is None else _padded([units], index.size)[0]
+        numbers = np.zeros(index.size + VECTOR_ROWS, dtype=np.int32)[: index.size]
+        numbers[:] = index
+        groups.append(Group(number, numbers, _padded(features, index.size), weights, sign))
+    return groups
+
+
+def rows_by_kind(kernels: Kernels, rows: Rows) -> Iterator[tuple[int, Array, Any, Any, float]]:
+    """The fields of each `Group`, checked, and without spares."""
+    counted = None if rows.weights is None or least(rows.weights) > 0 else rows.weights > 0
     for number, mask, columns, sign in _masks(kernels, rows):
         index = (mask if counted is None else mask & counted).nonzero()[0]
         if not index.size:
@@ -40,15 +50,10 @@ def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
             gathered[place] = values = columns[place].take(index)
             if place >= len(columns) - len(rows.columns):  # the ends of a life are checked apart
                 check_domain(kernels.columns[place], values, index)
-        weights = None
-        if rows.weights is not None or sign < 0:
-            units = sign if rows.weights is None else sign * rows.weights[index]
-            weights = _padded([units], index.size)[0]
-        features = _padded(term.features(gathered), index.size)
-        numbers = np.zeros(index.size + VECTOR_ROWS, dtype=np.int32)[: index.size]
-        numbers[:] = index
-        groups.append(Group(number, numbers, features, weights, sign))
-    return groups
+        units = None if rows.weights is None else sign * rows.weights[index]
+        if units is None and sign < 0:
+            units = np.full(index.size, sign)
+        yield number, index, term.features(gathered), units, sign
 
 
 def _padded(values: Sequence[Any], size: int) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from derive.solve.kernels import Array, Column, Kernels
+from derive.solve.kernels import Array, Kernels
 from derive.solve.rows.columns import greatest, least, refuse
 
 EXACT, RIGHT_CENSORED, LEFT_CENSORED, INTERVAL_CENSORED = range(4)
@@ -16,9 +16,9 @@ def life_masks(
 ) -> Iterator[tuple[int, Array, Array, Array, float]]:
     """For each term in use: its number, its rows, the two ends, and its sign."""
     support = kernels.columns[0]
-    time = life.get("time")
     is_truncated = "entry" in life or "cutoff" in life
-    if time is not None and not is_truncated and _are_inside(time, support):
+    time = None if is_truncated else life.get("time")
+    if time is not None and support.low < least(time) <= greatest(time) < support.high:
         failed = _failed(life)
         yield EXACT, failed, time, time, 1.0
         yield RIGHT_CENSORED, ~failed, time, time, 1.0
@@ -30,10 +30,6 @@ def life_masks(
     exact = lower == upper
     yield EXACT, exact, lower, upper, 1.0
     yield from _censored(kernels, lower, upper, ~exact, 1.0)
-
-
-def _are_inside(times: Array, support: Column) -> bool:
-    return bool(support.low < least(times) <= greatest(times) < support.high)
 
 
 def _censored(
@@ -119,12 +115,8 @@ def life_intervals(kernels: Kernels, life: Mapping[str, Array]) -> tuple[Array, 
 def typical_times(kernels: Kernels, life: Mapping[str, Array]) -> Array:
     """One age for each row, for start values. NaN where a row says nothing about age."""
     low = kernels.columns[0].low
-    if "time" in life:
-        return (
-            life["time"]
-            if least(life["time"]) > low
-            else np.where(life["time"] > low, life["time"], np.nan)
-        )
+    if (time := life.get("time")) is not None:
+        return time if least(time) > low else np.where(time > low, time, np.nan)
     lower, upper = life["lower"], life["upper"]
     has_lower, has_upper = lower > low, upper < math.inf
     early = upper if low == -math.inf else (low + upper) / 2
