@@ -1740,9 +1740,9 @@ def life_masks(
 ) -> Iterator[tuple[int, Array, Array, Array, float]]:
     """For each term in use: its number, its rows, the two ends, and its sign."""
     support = kernels.columns[0]
-    time = life.get("time")
     is_truncated = "entry" in life or "cutoff" in life
-    if time is not None and not is_truncated and _are_inside(time, support):
+    time = None if is_truncated else life.get("time")
+    if time is not None and support.low < least(time) <= greatest(time) < support.high:
         failed = _failed(life)
         yield EXACT, failed, time, time, 1.0
         yield RIGHT_CENSORED, ~failed, time, time, 1.0
@@ -1754,10 +1754,6 @@ def life_masks(
     exact = lower == upper
     yield EXACT, exact, lower, upper, 1.0
     yield from _censored(kernels, lower, upper, ~exact, 1.0)
-
-
-def _are_inside(times: Array, support: Column) -> bool:
-    return bool(support.low < least(times) <= greatest(times) < support.high)
 
 
 def _censored(
@@ -1843,12 +1839,8 @@ def life_intervals(kernels: Kernels, life: Mapping[str, Array]) -> tuple[Array, 
 def typical_times(kernels: Kernels, life: Mapping[str, Array]) -> Array:
     """One age for each row, for start values. NaN where a row says nothing about age."""
     low = kernels.columns[0].low
-    if "time" in life:
-        return (
-            life["time"]
-            if least(life["time"]) > low
-            else np.where(life["time"] > low, life["time"], np.nan)
-        )
+    if (time := life.get("time")) is not None:
+        return time if least(time) > low else np.where(time > low, time, np.nan)
     lower, upper = life["lower"], life["upper"]
     has_lower, has_upper = lower > low, upper < math.inf
     early = upper if low == -math.inf else (low + upper) / 2
@@ -2039,8 +2031,18 @@ class Group:
 
 
 def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
-    counted = None if rows.weights is None or least(rows.weights) > 0 else rows.weights > 0
     groups = []
+    for number, index, features, units, sign in rows_by_kind(kernels, rows):
+        weights = None if units is None else _padded([units], index.size)[0]
+        numbers = np.zeros(index.size + VECTOR_ROWS, dtype=np.int32)[: index.size]
+        numbers[:] = index
+        groups.append(Group(number, numbers, _padded(features, index.size), weights, sign))
+    return groups
+
+
+def rows_by_kind(kernels: Kernels, rows: Rows) -> Iterator[tuple[int, Array, Any, Any, float]]:
+    """The fields of each `Group`, checked, and without spares."""
+    counted = None if rows.weights is None or least(rows.weights) > 0 else rows.weights > 0
     for number, mask, columns, sign in _masks(kernels, rows):
         index = (mask if counted is None else mask & counted).nonzero()[0]
         if not index.size:
@@ -2053,15 +2055,10 @@ def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
             gathered[place] = values = columns[place].take(index)
             if place >= len(columns) - len(rows.columns):  # the ends of a life are checked apart
                 check_domain(kernels.columns[place], values, index)
-        weights = None
-        if rows.weights is not None or sign < 0:
-            units = sign if rows.weights is None else sign * rows.weights[index]
-            weights = _padded([units], index.size)[0]
-        features = _padded(term.features(gathered), index.size)
-        numbers = np.zeros(index.size + VECTOR_ROWS, dtype=np.int32)[: index.size]
-        numbers[:] = index
-        groups.append(Group(number, numbers, features, weights, sign))
-    return groups
+        units = None if rows.weights is None else sign * rows.weights[index]
+        if units is None and sign < 0:
+            units = np.full(index.size, sign)
+        yield number, index, term.features(gathered), units, sign
 
 
 def _padded(values: Sequence[Any], size: int) -> Array:
@@ -2984,12 +2981,12 @@ def ruled_constants(kernels: Kernels, rows: Rows, constants: Array) -> Array:
     """`constants`, or a row of them for each replicate, with the rule's usable values."""
     ruled = constants.copy()
     by_parameter = ruled.T[:, :, None] if constants.ndim > 1 else ruled
-    for j, link in _ruled_links(kernels, rows, constants):
+    for j, link in ruled_links(kernels, rows, constants):
         by_parameter[j] = link
     return np.where(np.isfinite(ruled), ruled, constants)
 
 
-def _ruled_links(kernels: Kernels, rows: Rows, constants: Array) -> Iterator[tuple[int, Array]]:
+def ruled_links(kernels: Kernels, rows: Rows, constants: Array) -> Iterator[tuple[int, Array]]:
     rule = kernels.start
     assert rule is not None
     columns, weights = list(_start_columns(kernels, rows)), rows.weights
@@ -3026,7 +3023,7 @@ def ruled_start(problem: Problem, given: Array) -> Array | None:
     point = _opened(problem, given)
     missing = [*map(math.isnan, point.tolist()[:count])]
     if rule is not None and rule.is_complete and any(missing):
-        for j, link in _ruled_links(problem.kernels, problem.rows, point):
+        for j, link in ruled_links(problem.kernels, problem.rows, point):
             if missing[j] and math.isfinite(link):
                 point[j], missing[j] = link, False
     return None if any(missing) else _closed(problem, point, given)
