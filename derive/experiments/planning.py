@@ -28,6 +28,7 @@ from derive.sampling.scenario import Scenario
 from derive.solve.estimate import by_name
 from derive.solve.kernels import Array
 from derive.solve.rows.columns import refuse
+from derive.symbolic.theory.asymptotics import SINGULAR
 
 _GOALS = ("se", "relative_se", "half_width", "ratio")
 _FEW_FAILURES = 20
@@ -73,8 +74,8 @@ class Planner:
         self.name, self.confidence = str(asked), Confidence(level)
         self.target = Target(scenario, asked.planned(scenario).quantity)
         self.free = np.array([name not in (*held, *scenario.offsets) for name in scenario.params])
-        self.slopes = self.target.slopes[self.free]
-        if not (np.isfinite([self.target.value, *self.slopes]).all() and self.slopes.any()):
+        self._slopes = slopes = np.where(self.free, self.target.slopes, 0.0)
+        if not (np.isfinite([self.target.value, *slopes]).all() and slopes.any()):
             raise ModelError(
                 f"{self.name} is {self.target.value:g} at these parameters, and has no standard "
                 "error to plan for. Choose a finite quantity that the test estimates."
@@ -100,20 +101,23 @@ class Planner:
         errors = value, value * size, value / z, math.log(value) / z * size
         return errors[_GOALS.index(name)] ** 2
 
-    def _information(self, plan: Any, counts: Array) -> Array:
-        return experiment_of(self.scenario, plan, counts).information()[
-            np.ix_(self.free, self.free)
-        ]
+    def _variance(self, plan: Any, counts: Array, is_rough: bool = True) -> float:
+        experiment = experiment_of(self.scenario, plan, counts)
+        try:
+            return experiment.bound(self._slopes[None], self.free, is_rough).item()
+        except ModelError as error:
+            if str(error) != SINGULAR:
+                raise
+            return math.inf
 
-    def _variance(self, plan: Any, counts: Array) -> float:
-        return float(searches.variances(self._information(plan, counts), self.slopes))
-
-    def _by_level(self) -> Array:
-        """One unit's information at each level."""
+    def _by_level(self) -> tuple[Array, Array]:
+        """One unit's information at each level, and the quantity's slopes, in one basis."""
         whole = experiment_of(self.scenario, self.scenario.plan)
+        basis, kept = whole.basis(self.free), np.ix_(self.free, self.free)
         alone = (replace(rows_of(whole, [k]), units=np.ones(1)) for k in range(whole.units.size))
-        found = np.array([each.information()[np.ix_(self.free, self.free)] for each in alone])
-        return np.broadcast_to(found, (self.shares.size, *found.shape[1:]))
+        found = np.array([each.information(basis)[kept] for each in alone])
+        levels = np.broadcast_to(found, (self.shares.size, *found.shape[1:]))
+        return levels, (self._slopes @ basis)[self.free]
 
     def counts(self, n: Any) -> Array:
         if n is None and isinstance(self.scenario.plan, ProgressiveTypeII):
@@ -125,7 +129,7 @@ class Planner:
         )
 
     def planned(self, plan: Any, counts: Array) -> PlannedTest:
-        variance = self._variance(plan, counts.astype(float))
+        variance = self._variance(plan, counts.astype(float), is_rough=False)
         if math.isinf(variance):
             raise _unidentified()
         scale, link, error = self.target.quantity.scale, self.target.link, math.sqrt(variance)
@@ -175,20 +179,18 @@ class Planner:
             )
         if isinstance(plan, TypeII):
             return self._sample_size_for_failures(plan, wanted)
-        levels = self._by_level()
-        n = self._least_units(levels, self.shares / self.shares.sum(), wanted)
+        levels, slopes = self._by_level()
+        n = self._least_units(levels, slopes, self.shares / self.shares.sum(), wanted)
 
         def variance(units: int) -> float:
-            return searches.variances(
-                np.tensordot(self.counts(units), levels, 1), self.slopes
-            ).item()
+            return searches.variances(np.tensordot(self.counts(units), levels, 1), slopes).item()
 
         while variance(n) > wanted:  # rounding to whole units may cost a little
             n += 1 + n // 10_000
         return self.planned(plan, self.counts(n))
 
-    def _least_units(self, levels: Array, shares: Array, wanted: float) -> int:
-        each = searches.variances(np.tensordot(shares, levels, 1), self.slopes)
+    def _least_units(self, levels: Array, slopes: Array, shares: Array, wanted: float) -> int:
+        each = searches.variances(np.tensordot(shares, levels, 1), slopes)
         if math.isinf(each):
             raise _unidentified()
         if each > wanted * _MOST_UNITS:
@@ -259,21 +261,19 @@ class Planner:
         if self.shares.size < 2:
             raise ModelError("there is nothing to allocate. List two or more levels in data=.")
         least = whole_number(least, "least", 0)
-        levels, fewest = self._by_level(), least * self.shares.size
-        if math.isinf(searches.variances(levels.sum(0), self.slopes)):
+        (levels, slopes), fewest = self._by_level(), least * self.shares.size
+        if math.isinf(searches.variances(levels.sum(0), slopes)):
             raise _unidentified()
-        shares = searches.best_shares(levels, self.slopes)
+        shares = searches.best_shares(levels, slopes)
 
         def best(units: int) -> Array:
-            return searches.best_counts(levels, self.slopes, shares, units, least)
+            return searches.best_counts(levels, slopes, shares, units, least)
 
         def reaches(units: int) -> bool:
-            return bool(
-                searches.variances(np.tensordot(best(units), levels, 1), self.slopes) <= wanted
-            )
+            return bool(searches.variances(np.tensordot(best(units), levels, 1), slopes) <= wanted)
 
         if n is None and wanted is not None:
-            n = max(fewest, self._least_units(levels, shares + 1e-6, wanted))
+            n = max(fewest, self._least_units(levels, slopes, shares + 1e-6, wanted))
             while not reaches(n):
                 n *= 2
             n = searches.least_whole(reaches, max(fewest - 1, 0), n)
@@ -298,5 +298,6 @@ class Planner:
 def _unidentified() -> ModelError:
     return ModelError(
         "this test cannot tell all the parameters apart, whatever its size. Add levels or "
-        "inspections, or take a parameter as known with fix=."
+        "inspections, or take a parameter as known with fix=. If a covariate is far from zero "
+        "beside its spread, centre it."
     )

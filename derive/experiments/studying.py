@@ -18,7 +18,6 @@ from derive.experiments.forecast import Target, experiment_of
 from derive.experiments.results import Study
 from derive.experiments.running import in_order
 from derive.experiments.tallies import Tally, coverage, performance
-from derive.infer.information.designs import covariance_from
 from derive.infer.methods import METHODS
 from derive.infer.progress import progress_bar
 from derive.infer.questions import questions
@@ -169,10 +168,10 @@ def _theory(job: Job, notes: list[str]) -> tuple[list[float], list[float]]:
     def derive() -> bool:
         _require_true(job.held, scenario.params)
         experiment = experiment_of(scenario, scenario.plan)
-        covariance = covariance_from(experiment.information(), free)
-        found.append([target.variance(covariance) for target in targets])
-        biases = experiment.bias(free)
-        found.append([target.bias(biases, covariance) for target in targets])
+        slopes = np.array([target.slopes for target in targets]).reshape(-1, free.size)
+        found.append(experiment.bound(slopes, free).diagonal().tolist())
+        biases, root = experiment.bias_and_root(free)
+        found.append([target.bias(biases, root) for target in targets])
         return True
 
     try:

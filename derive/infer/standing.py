@@ -10,6 +10,7 @@ import numpy as np
 
 from derive.errors import DeriveError, FitError, ModelError
 from derive.infer.profiles.summit import HigherPointError, Summit
+from derive.infer.wald import CANCELLED
 from derive.pipeline import Fitted
 from derive.solve.estimate import solve_problem
 from derive.solve.kernels import Array
@@ -30,13 +31,22 @@ class BiasReduced(Fitted):
 
     @cached_property
     def maximum(self) -> Maximum:
+        return self.climbed or self.standing(None)
+
+    def standing(self, root: Array | None) -> Maximum:
+        """In the solver's coordinates. A `root` of the covariance keeps digits that `cov` lost."""
         design, slots = self.problem.design, list(self.problem.design.slots.values())
         with np.errstate(all="ignore"):
             point = design.point_from(self.params, "params", on_bound=True)
             back = np.linalg.inv(design.basis)[:, slots] / design.natural(point)[1][slots]
             back[:, self.cov.diagonal() == 0] = 0.0
             _, *slopes = self.problem.evaluate(point)
-        covariance = back @ self.cov @ back.T
+        if root is None:
+            covariance = back @ self.cov @ back.T
+            is_lost = covariance.diagonal() < CANCELLED * (back**2 @ self.cov.diagonal())
+            covariance[is_lost] = covariance[:, is_lost] = np.nan
+        else:
+            covariance = (back @ root) @ (back @ root).T
         return Maximum(
             Ascent(CONVERGED, point, point, self.loglik, 0, slopes[0], slopes[1], covariance)
         )

@@ -18,10 +18,16 @@ class Limits(NamedTuple):
     high: Array
 
 
-def link_errors(quantity: Quantity, points: Array, covariances: Array) -> tuple[Array, Array]:
+CANCELLED = 1e-14  # of its terms: a variance below this has under two digits left
+
+
+def link_errors(
+    quantity: Quantity, points: Array, covariances: Array, least: float = 0.0
+) -> tuple[Array, Array]:
     """For R points and K settings: link values and their standard errors, each (R, K).
 
-    The error is NaN if the quantity depends on a coordinate whose variance is.
+    The error is NaN if the quantity depends on a coordinate whose variance is, or if its own
+    variance cancels to less than the share `least` of its terms.
     """
     link, gradient = quantity.linked(points)
     used = np.flatnonzero((gradient != 0).any((0, 1)))
@@ -31,8 +37,11 @@ def link_errors(quantity: Quantity, points: Array, covariances: Array) -> tuple[
     known = np.where(np.isnan(covariances), 0.0, covariances)
     size = np.ldexp(1.0, np.frexp(np.abs(gradient).max(-1, initial=0.0))[1] - 1)
     unit = gradient / size[..., None]  # whose square neither overflows nor underflows
-    error = size * np.sqrt(np.maximum((unit @ known * unit).sum(-1), 0.0))
+    variance = np.maximum((unit @ known * unit).sum(-1), 0.0)
+    error = size * np.sqrt(variance)
     is_lost = (unknown & (gradient != 0)).any(-1) | (np.isinf(link) & (error != 0))
+    if least:
+        is_lost |= variance < least * np.einsum("rkp,rpp->rk", unit**2, known)
     return link, np.where(is_lost, np.nan, error)
 
 
@@ -71,6 +80,6 @@ def wald_many(
     with np.errstate(all="ignore"):
         points, covariances = coefficients.on_links(solutions.params, solutions.cov)
         if ok.any():
-            link, error = link_errors(quantity, points[ok], covariances[ok])
+            link, error = link_errors(quantity, points[ok], covariances[ok], CANCELLED)
             results[:, ok] = wald_limits(quantity, link, error, confidence)
     return Limits(*(results[..., 0] if len(quantity) == 1 else results))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import optimize
@@ -20,7 +20,12 @@ from derive.solve.problem import Problem
 from derive.solve.search import ruled_start, searched_starts
 
 _CLOSE, _SMALL, _SOLVED = 0.05, 1e-7, 1e-10  # in standard errors
+_NOISIEST = 1e-4
 _MOST_STEPS = 200
+_ROUNDED = (
+    "the bias-reduced score is lost in the rounding of the coefficients. If a covariate is far "
+    "from zero beside its spread, centre it."
+)
 _NOTE = "These are Firth's bias-reduced estimates, with errors from the expected information."
 _NO_ROOT = (
     "no root of the bias-reduced score was found. Give start values nearer the answer, or hold a "
@@ -65,17 +70,23 @@ def fit_firth(
         rough = Fitted.of(model, solution, held, intake, problem, None)
         require_served(rough, "firth")
         score = _ReducedScore(rough, plan)
+        noise = score.noise(point) if rough.n_params else 0.0
         try:
-            point = _root(score.step, point, problem.design.linked) if rough.n_params else point
+            if rough.n_params:
+                point = _root(score.step, point, problem.design.linked, noise)
         except FitError as error:
             if error.reason == _NO_ROOT and at_ends:
                 raise FitError("no_finite_maximum", _ON_BOUND.format(at_ends[0]), at_ends) from None
+            if error.reason == _NO_ROOT and noise > _SMALL:
+                raise FitError("not_converged", _ROUNDED) from None
             raise
     params = _named(problem, point, held)
-    loglik, _, cov = score.terms(params)
+    loglik, _, root = score.terms(params, is_rough=False)
+    cov = root @ root.T
     errors = dict(zip(params, np.sqrt(cov.diagonal()).tolist(), strict=True))
     solution = Solution("converged", params, errors, cov, loglik, (_NOTE, *intake.remarks))
-    return BiasReduced.of(model, solution, held, intake, problem, None)
+    fit = cast(BiasReduced, BiasReduced.of(model, solution, held, intake, problem, None))
+    return replace(fit, climbed=fit.standing(root))
 
 
 def _start(
@@ -117,28 +128,39 @@ class _ReducedScore:
         self._experiment = planned_experiment(fit, plan, normalise=plan is None)
         self._free = np.array([name not in fit.fixed for name in fit.names])
 
-    def terms(self, params: dict[str, float]) -> tuple[float, Array, Array]:
-        """The log-likelihood, the scoring step, and the covariance, in the reported parameters."""
+    def terms(self, params: dict[str, float], is_rough: bool = True) -> tuple[float, Array, Array]:
+        """The log-likelihood, the scoring step, and the covariance's root, all as reported."""
         fit, size = self._fit, self._free.size
         loglik, score, _ = natural_derivatives(fit.problem, params)
         if not self._free.any():
             return loglik, np.zeros(size), np.zeros((size, size))
         coefficients = predictors(fit.model.declaration, fit.designs, params.__getitem__)[1]
         experiment = replace(self._experiment, coefficients=coefficients)
-        bias, covariance = experiment.bias_and_covariance(self._free, is_rough=True)
-        return loglik, covariance @ np.where(self._free, score, 0.0) - bias, covariance
+        bias, root = experiment.bias_and_root(self._free, is_rough)
+        return loglik, root @ (np.where(self._free, score, 0.0) @ root) - bias, root
+
+    def noise(self, point: Array) -> float:
+        """How far the rounding of the reported coefficients moves them, in standard errors."""
+        params = _named(self._fit.problem, point, self._fit.fixed)
+        root, values = self.terms(params)[2][self._free], np.array(list(params.values()))
+        shifts = np.linalg.solve(root, np.diag(np.spacing(values[self._free])))
+        if (noise := float(np.linalg.norm(shifts))) > _NOISIEST:
+            raise FitError("not_converged", _ROUNDED)
+        return noise
 
     def step(self, point: Array) -> tuple[Array, Array]:
         """The scoring step in the solver's coordinates, and their standard errors."""
         problem, design = self._fit.problem, self._fit.problem.design
-        _, step, covariance = self.terms(_named(problem, point, self._fit.fixed))
+        _, step, root = self.terms(_named(problem, point, self._fit.fixed))
         slopes = design.natural(point)[1][list(design.slots.values())]
         back = np.linalg.inv(design.basis)[:, list(design.slots.values())] / slopes
         back[:, ~self._free] = 0.0
-        return back @ step, np.sqrt(np.einsum("ij,jk,ik->i", back, covariance, back))
+        return back @ step, np.linalg.norm(back @ root, axis=1)
 
 
-def _root(step_at: Callable[[Array], tuple[Array, Array]], point: Array, is_linked: Array) -> Array:
+def _root(
+    step_at: Callable[[Array], tuple[Array, Array]], point: Array, is_linked: Array, noise: float
+) -> Array:
     """Damped scoring until the root is near, where that is slow; then Broyden's method."""
     (step, errors), damping = step_at(point), 1.0
     free = errors > 0
@@ -160,7 +182,7 @@ def _root(step_at: Callable[[Array], tuple[Array, Array]], point: Array, is_link
     def scaled(x: Array) -> Array:
         return step_at(point + axes @ x)[0][free] / errors[free]
 
-    options = {"fatol": _SOLVED, "maxiter": 100, "jac_options": {"alpha": damping}}
+    options = {"fatol": _SOLVED + 2 * noise, "maxiter": 100, "jac_options": {"alpha": damping}}
     try:
         found = optimize.root(scaled, np.zeros(free.sum()), method="broyden1", options=options)
         # Past a root the score grows again. One that only fades toward a limit stays small.
@@ -168,7 +190,7 @@ def _root(step_at: Callable[[Array], tuple[Array, Array]], point: Array, is_link
         fades = travelled > 1 and np.abs(scaled(found.x * (1 + _CLOSE / travelled))).max() < _SMALL
     except (ValueError, OverflowError):
         raise FitError("not_converged", _NO_ROOT) from None
-    if not np.abs(found.fun).max() < _SMALL:
+    if not np.abs(found.fun).max() < _SMALL + 10 * noise:
         raise FitError("not_converged", _NO_ROOT)
     if fades:
         raise FitError("no_finite_maximum", _FADES)

@@ -31,10 +31,10 @@ def bias_corrected(fit: Fitted, plan: Any, normalise: bool, of: Any = None) -> A
     experiment, order = planned_experiment(fit, plan, normalise), list(fit.names)
     free = np.array([name not in fit.fixed for name in order])
     nothing = np.zeros(free.size), np.zeros((free.size, free.size))
-    column, covariance = experiment.bias_and_covariance(free) if free.any() else nothing
+    column, root = experiment.bias_and_root(free) if free.any() else nothing
     if of is not None:
         point, layout = Point(fit.params), partial(Layout.of, fit)
-        values, shifts = values_and_biases(of, point, order, layout, column, covariance)
+        values, shifts = values_and_biases(of, point, order, layout, column, root)
         return values - shifts if values.ndim else float(values - shifts)
     biases = dict(zip(order, column, strict=True))
     corrected = {name: value - float(biases[name]) for name, value in fit.params.items()}

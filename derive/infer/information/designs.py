@@ -13,6 +13,13 @@ from derive.declare.declarations import Declaration
 from derive.declare.plans import AtFailures, Plan
 from derive.errors import ModelError
 from derive.infer.information.closed_forms import Moments, closed_moments, in_many_digits
+from derive.infer.information.conditioning import (
+    in_basis,
+    inverse,
+    is_conditioned,
+    square_root,
+    upright_basis,
+)
 from derive.infer.information.units import Unit, link_value
 from derive.solve.kernels import Array, Kernels, Parameter
 from derive.symbolic.bounded import alone
@@ -21,11 +28,11 @@ from derive.symbolic.theory.asymptotics import SINGULAR
 from derive.symbolic.theory.cumulants import KINKED
 from derive.symbolic.theory.regularity import has_kinks, require_regular
 
-_WORST_CONDITION = 1e13
 _DIGITS = 80
-_WORST_EXTENDED = 1e24  # columns that differ by rounding alone give about 1e32
 _WORST_ROUNDED = 1e10  # how far the inverse may magnify the rounding of each row's moments
-_EXTENDED_BEYOND = {20: 1e3, 500: 1e6, 20_000: 1e9}  # by most rows, the condition number
+_HARMLESS = 1e3
+_EXTENDED_BEYOND = {20: _HARMLESS, 500: 1e6, 20_000: 1e9}  # by most rows, the condition number
+_EXTENDED_IN_SEARCH = {500: 1e8}
 _STEP = 1e-12
 _MOST_QUADRATURES = 20_000
 
@@ -44,49 +51,81 @@ class Experiment:
     normalise: bool = False
     formulas: Mapping[str, Formula] = field(default_factory=dict)
 
-    def information(self) -> Array:
-        return self._summed(self._moments(False).information)
+    def information(self, basis: Array | None = None) -> Array:
+        """Of the coefficients, or of their coordinates in a `basis`."""
+        rows = self if basis is None else self._in_basis(basis)
+        return rows._summed(self._moments(False).information)
 
-    def bias(self, free: Array | None = None) -> Array:
-        """The Cox-Snell bias of every coefficient; those that are not `free` are held."""
-        return self.bias_and_covariance(free)[0]
+    def basis(self, free: Array) -> Array:
+        """Directions among the `free` coefficients, along which no covariate mimics another."""
+        basis, weights = np.eye(free.size), np.sqrt(self.units)[:, None]
+        for place, block in self._blocks():
+            if (own := np.flatnonzero(free[place])).size > 1:
+                at = own + place.start
+                basis[np.ix_(at, at)] = upright_basis(block[:, own] * weights)
+        return basis
 
-    def bound(self, slopes: Array) -> Array:
-        """The least covariance of the functions that have these rows of slopes."""
+    def bound(self, slopes: Array, free: Array | None = None, is_rough: bool = False) -> Array:
+        """The least covariance of the functions that have these rows of slopes.
+
+        Coefficients that are not `free` are held. `is_rough` spends less on extra digits, as the
+        steps of a search may.
+        """
         with alone(), mpmath.workdps(_DIGITS):
-            return (slopes @ self._inverted(False)[1] @ slopes.T).astype(float)
+            basis, covariance = self._inverted(False, free, is_rough)[1:]
+            slopes = in_basis(slopes, basis)
+            return (slopes @ covariance @ slopes.T).astype(float)
 
-    def bias_and_covariance(
+    def bias_and_root(
         self, free: Array | None = None, is_rough: bool = False
     ) -> tuple[Array, Array]:
-        """`is_rough` keeps to double precision, as the steps of a search may."""
+        """The Cox-Snell bias of every coefficient, and R such that R R' is their covariance."""
         if has_kinks(one_row(self.declaration)):
             raise ModelError(KINKED)
         with alone(), mpmath.workdps(_DIGITS):
-            moments, covariance = self._inverted(True, free, is_rough)
-            return self._cox_snell(moments, covariance).astype(float), covariance.astype(float)
+            moments, basis, covariance = self._inverted(True, free, is_rough)
+            bias = basis @ self._in_basis(basis)._cox_snell(moments, covariance)
+            kept = np.flatnonzero(covariance.diagonal())
+            return bias.astype(float), basis[:, kept] @ square_root(covariance[np.ix_(kept, kept)])
+
+    def _in_basis(self, basis: Array) -> "Experiment":
+        """For sums over rows alone, since the coefficients stay as they were."""
+        matrices = [
+            None if matrix is None else in_basis(matrix, basis[place, place])
+            for matrix, (place, _) in zip(self.matrices, self._blocks(), strict=True)
+        ]
+        return replace(self, matrices=matrices)
 
     def _inverted(
-        self, with_skewness: bool, free: Array | None = None, is_rough: bool = False
-    ) -> tuple[Moments, Array]:
-        """The rows' moments and the covariance: in mpmath's numbers, if doubles would lose much."""
+        self, with_skewness: bool, free: Array | None, is_rough: bool
+    ) -> tuple[Moments, Array, Array]:
+        """The rows' moments, a basis, and the covariance in it.
+
+        The covariance is in mpmath's numbers, if doubles would lose much even in that basis.
+        """
         moments = self._moments(with_skewness)
         information = self._summed(moments.information)
         free = np.ones(len(information), dtype=bool) if free is None else free
-        kept, limits = np.ix_(free, free), _EXTENDED_BEYOND.items()
-        limit = next((z for rows, z in limits if self.units.size <= rows), None)
-        if is_rough or limit is None or _is_conditioned(information[kept], limit):
-            return moments, covariance_from(information, free)
-        if not any(self.plans):
-            moments = self._moments(with_skewness, is_extended=True)
-        rows = in_many_digits(moments.information)
-        covariance = np.zeros(information.shape, dtype=object)
-        covariance[kept] = _extended_inverse(self._summed(rows)[kept])
-        if moments.information.dtype != object:
-            apart = self._summed(rows * np.eye(len(self.matrices)))
+        kept, basis, upright = np.ix_(free, free), np.eye(free.size), self
+        if not is_conditioned(information[kept], _HARMLESS):
+            upright = self._in_basis(basis := self.basis(free))
+            information = upright._summed(moments.information)
+        limits = _EXTENDED_IN_SEARCH if is_rough else _EXTENDED_BEYOND
+        limit = next((z for rows, z in limits.items() if self.units.size <= rows), None)
+        if is_extended := not is_conditioned(information[kept], limit or _WORST_ROUNDED):
+            if limit is None:
+                raise ModelError(SINGULAR)
+            if not any(self.plans):
+                moments = self._moments(with_skewness, is_extended=True)
+            rows = in_many_digits(moments.information)
+            information = upright._summed(rows)
+        covariance = np.zeros_like(information)
+        covariance[kept] = inverse(information[kept])
+        if is_extended and moments.information.dtype != object:
+            apart = upright._summed(rows * np.eye(len(self.matrices)))
             if np.trace(covariance @ apart) > _WORST_ROUNDED:
                 raise ModelError(SINGULAR)
-        return moments, covariance
+        return moments, basis, covariance
 
     def _cox_snell(self, moments: Moments, covariance: Array) -> Array:
         blocks = self._blocks()
@@ -194,40 +233,3 @@ class Experiment:
         }
         skewness = np.array([found[key].skewness for key in keys]) if with_skewness else None
         return Moments(np.array([found[key].information for key in keys]), skewness)
-
-
-def covariance_from(information: Array, free: Array) -> Array:
-    covariance = np.zeros_like(information)
-    covariance[np.ix_(free, free)] = inverse(information[np.ix_(free, free)])
-    return covariance
-
-
-def inverse(information: Array) -> Array:
-    if not _is_conditioned(information, _WORST_CONDITION):
-        raise ModelError(SINGULAR)
-    scales = _scales(information)
-    return np.linalg.inv(information / scales) / scales
-
-
-def _scales(information: Array) -> Array:
-    """What divides it to a correlation matrix."""
-    roots = np.abs(np.diag(information)) ** 0.5
-    if not all(0 < root < np.inf for root in roots):
-        raise ModelError(SINGULAR)
-    return np.outer(roots, roots)
-
-
-def _is_conditioned(information: Array, worst: float) -> bool:
-    eigenvalues = np.linalg.eigvalsh(information / _scales(information))
-    return bool(eigenvalues[0] > eigenvalues[-1] / worst)
-
-
-def _extended_inverse(information: Array) -> Array:
-    scales = _scales(information)
-    try:
-        found = np.array(mpmath.inverse((information / scales).tolist()).tolist())
-    except (ZeroDivisionError, TypeError):  # the second is how mpmath meets a column of zeros
-        raise ModelError(SINGULAR) from None
-    if not all(0 < each < _WORST_EXTENDED for each in found.diagonal()):
-        raise ModelError(SINGULAR)
-    return found / scales

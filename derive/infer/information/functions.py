@@ -16,6 +16,9 @@ from derive.solve.kernels import LINK_AT_BOUND, Array, Parameter
 from derive.symbolic.theory.averages import derivative
 from derive.symbolic.theory.values import Point
 
+_LEAST_STEP = 1e-4  # in standard errors
+_MOST_NOISE = 3e-6  # which leaves a bend four digits
+
 
 class Linearised:
     """A quantity at given coefficients. Slopes are in the reported coefficients."""
@@ -38,17 +41,22 @@ class Linearised:
             inner = np.column_stack([z.slope(x) for z, x in zip(self._scales, u.T, strict=True)])
             return link, self.quantity.scale.slope(link)[:, None] * gradient / inner
 
-    def variance(self, covariance: Array) -> float:
-        return float(self.slopes @ covariance @ self.slopes)
+    def bias(self, biases: Array, root: Array) -> float:
+        """To first order: the coefficients' biases carried through, and the function's bend.
 
-    def bias(self, biases: Array, covariance: Array) -> float:
-        """To first order: the coefficients' biases carried through, and the function's bend."""
-        errors = np.sqrt(covariance.diagonal())
-        free = errors > 0
-        steps = 1e-4 * covariance[free] / errors[free, None]
-        ahead, behind = (self._at(self._truth + side * steps)[1] for side in (1, -1))
-        bend = (ahead - behind)[:, free].diagonal() @ errors[free] / 2e-4
-        return float(self.slopes @ biases + bend / 2)
+        The bend is summed along the columns of the covariance's `root`, so that little cancels.
+        """
+        error = np.linalg.norm(self.slopes @ root)
+        sizes = np.abs(self._truth) * root.any(axis=1) + np.abs(root).sum(axis=1)
+        noise = np.finfo(float).eps * (np.abs(self.slopes) @ sizes) / error if error else 0.0
+        if noise > _MOST_NOISE:
+            raise ModelError(
+                f"the bias of {self.quantity.name} is lost in the rounding of the coefficients. "
+                "If a covariate is far from zero beside its spread, centre it."
+            )
+        step = max(_LEAST_STEP, noise ** (1 / 3))
+        ahead, behind = (self._at(self._truth + side * root.T)[1] for side in (step, -step))
+        return float(self.slopes @ biases + np.sum((ahead - behind) * root.T) / (4 * step))
 
 
 def values_and_biases(
@@ -57,23 +65,23 @@ def values_and_biases(
     names: Sequence[str],
     layout: Callable[[], Layout],
     biases: Array,
-    covariance: Array,
+    root: Array,
 ) -> Array:
     """Two rows: each quantity's value, and its bias. One quantity gives a pair of numbers.
 
-    `biases` and `covariance` are those of the coefficients, which `names` lists.
+    `biases` and the covariance's `root` are those of the coefficients, which `names` lists.
     """
 
     def pair(given: Any) -> Array:
         e = sp.sympify(given) if hasattr(given, "_sympy_") else given
         if isinstance(e, sp.Expr) and all(z.name in point for z in e.free_symbols):
-            return _exactly(e, point, names, biases, covariance)
+            return _exactly(e, point, names, biases, root)
         request, values = question(e).request(layout()), {z: point.number(z) for z in names}
         each = (
             Linearised(layout().kernels.params, values, request.quantity[k])
             for k in range(len(request.quantity))
         )
-        found = np.array([[z.value, z.bias(biases, covariance)] for z in each])
+        found = np.array([[z.value, z.bias(biases, root)] for z in each])
         if not np.isfinite(found).all():
             raise ModelError(f"{request.quantity.name} is not finite here, so it has no bias.")
         return found.T.reshape(2, *request.shape)
@@ -134,18 +142,22 @@ def _is_jump(e: sp.Basic) -> bool:
     return isinstance(e, sp.DiracDelta)
 
 
-def _exactly(
-    e: sp.Expr, point: Point, names: Sequence[str], biases: Array, covariance: Array
-) -> Array:
+def _exactly(e: sp.Expr, point: Point, names: Sequence[str], biases: Array, root: Array) -> Array:
     used = {names.index(z.name): z for z in e.free_symbols if z.name in names}
     if not used:
         raise ModelError(f"the function {e} uses none of: {', '.join(names)}.")
     require_smooth([e], names, point)
-    slopes = {j: derivative(e, z) for j, z in used.items()}
+    exact = e.xreplace({z: sp.Rational(z) for z in e.atoms(sp.Float)})
+    slopes = {j: derivative(exact, z) for j, z in used.items()}
     terms = [(slope, biases[j]) for j, slope in slopes.items()]
-    terms += [
-        (derivative(slopes[j], z), covariance[j, k] / 2) for j in used for k, z in used.items()
-    ]
+    for j, slope in slopes.items():
+        bends = {k: derivative(slope, z) for k, z in used.items()}
+        # Summed before rounding, since the bends of correlated coefficients nearly cancel.
+        terms += [
+            (sp.Add(*(bends[k] * sp.Rational(axis[k]) for k in used)), axis[j] / 2)
+            for axis in root.T
+            if axis[j]
+        ]
     parts = np.array([point.value(z, "the function's slope") * weight for z, weight in terms])
     is_noise = abs(parts.sum()) < 1e-13 * np.abs(parts).sum()
     return np.array([point.value(e, "the function"), 0.0 if is_noise else parts.sum()])

@@ -62,11 +62,11 @@ class Proposed:
         if self.at is None:
             return self._sample().bias() if of is None else self._symbolic_bias(of)
         point, experiment, names = self.numeric()
-        found, covariance = experiment.bias_and_covariance()
+        found, root = experiment.bias_and_root()
         if of is not None:
             columns = {z.name: each for z, each in experiment.settings.items()}
             layout = cache(lambda: Layout(self.model, tuple(names), experiment.formulas, columns))
-            found = values_and_biases(of, point, names, layout, found, covariance)[1]
+            found = values_and_biases(of, point, names, layout, found, root)[1]
         point.require_all_used()
         if self._size_stays_symbolic:
             return (sp.Matrix(found) if found.ndim else sp.Float(found)) / self.n

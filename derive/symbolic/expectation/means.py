@@ -168,7 +168,7 @@ def holds(needs: frozenset[sp.Expr], values: Values) -> bool:
 
 
 def place(values: Values) -> str:
-    listed = ", ".join(f"{s.name} = {float(values[s]):.6g}" for s in sorted(values, key=str))
+    listed = ", ".join(f"{s.name} = {float(values[s]):.10g}" for s in sorted(values, key=str))
     return f" at {listed}" if listed else ""
 
 

@@ -172,7 +172,7 @@ def _estimator(likelihood: Likelihood, constants: tuple[sp.Symbol, ...]) -> Esti
         for z in reduction.beaten
         if z in scores
     ]
-    if sp.Tuple(*scores.values()).has(sp.sign, sp.Piecewise) and has_kinks(inner):
+    if sp.Tuple(*scores.values()).has(sp.sign, sp.Heaviside, sp.Piecewise) and has_kinks(inner):
         notes.append("At a kink, the maximum may be where an equation jumps across zero.")
     closed: dict[sp.Symbol, sp.Expr] = {}
     for unknown, root in reversed(solved.items()):
