@@ -17,7 +17,7 @@ from derive.data.files.cells import Cells, as_text
 from derive.data.files.life import headers
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.roles import Roles
-from derive.data.files.life.suspects import Status, count_in, status_in
+from derive.data.files.life.suspects import Status, count_in, runs_within, status_in
 from derive.data.files.life.unknown import likely_status, two_codes_in
 from derive.data.files.life.unlisted import Tally, unlisted_in
 from derive.data.files.names import listing, quoted
@@ -74,6 +74,7 @@ class _Reading:
             self._count(surely=False, survived=None if kinds is None else kinds == events.RIGHT)
             if kinds is not None:
                 self._apply(kinds)
+            self._note_a_log()
         self._refuse_unlisted()
         self.roles.note_the_reading()
         return Lives(self.columns, dict(keys), tuple(self.notes), rows)
@@ -91,6 +92,25 @@ class _Reading:
         table = replace(self.table, asides=(), looks=None) if in_columns_only else self.table
         if problem := unlisted_in(table, spare, tally):
             raise self.roles.refusal(problem)
+
+    def _note_a_log(self) -> None:
+        """A repairable asset's log gives its meter at each failure, and not the lives between."""
+        if "time" not in self.columns or "entry" in self.keys:
+            return
+        ages, column = self.columns["time"], self.table.column(self.keys["time"])
+        signs = [
+            f"{quoted(name)} repeats, and {quoted(column.header)} runs one way for each"
+            for name in filter(headers.names_an_asset, self.roles.free())
+            if runs_within(Cells.holding(self.roles.content(name)), ages)
+        ]
+        if headers.names_a_running_total(column.header) and (np.diff(ages) > 0).all():
+            signs.append(f"{quoted(column.header)} only rises")
+        if signs and not column.is_derived:
+            self.notes.append(
+                f"each row is taken as a life from new, yet {signs[0]}. If that is a meter read at "
+                "each renewal, add a column of the previous readings, and give the two to --began "
+                "and --ended; if rows are looks at one life, keep one row for it"
+            )
 
     def _numbers(self, role: str) -> Array:
         content = self.table.column(self.keys[role]).content

@@ -92,7 +92,7 @@ _LABEL = _holding(
 )
 _ENDING = re.compile(
     r"\b(end|ending|exit|fate|action|observation|finding|mark|down|vital|reasons?|kunto)\b"
-    r"|(part|unit|final) condition|^code$"
+    r"|(part|unit|final) (condition|state)|^code$|(removal|replacement) (type|code)"
 )
 _EVENT = re.compile(
     r"\b((re)?laps|recur|progress|churn|attrit|cancel|default|arrest|drop ?out|quit|left$|occur|"
@@ -121,11 +121,15 @@ _START = _holding(
     r"prev(?:ious)? montage montaje instala\w* d[eé]but inicio inizio",
     "einbau beginn anfang 장착 설치 시작 取付 開始 安装",
 )
+_ASSETS = vocabulary(
+    "asset serial sn id tag unit equipment system machine vehicle truck bus aircraft engine pump"
+)
 _TRUNCATION = _holding(r"trun\w*")
 
 
 def _spaced(header: object) -> str:
-    return " ".join(words(header))
+    """Its words, with `failcode` as two."""
+    return re.sub(r"(?<=\w{4})(?=(code|flag|mode|reason)\b)", " ", " ".join(words(header)))
 
 
 def names_a_time(header: object) -> bool:
@@ -214,7 +218,7 @@ def names_one_failure(header: object) -> bool:
 
 
 def names_a_code(header: object) -> bool:
-    return bool({"code", "mode", "type", "id", "cause"}.intersection(words(header)))
+    return bool({"code", "mode", "type", "id", "cause"}.intersection(_spaced(header).split()))
 
 
 def names_units_exposed(header: object) -> bool:
@@ -284,6 +288,18 @@ def names_a_label(header: object) -> bool:
     return bool(_LABEL.search(_spaced(header))) and not (
         names_a_fault(header) or names_an_ending(header)
     )
+
+
+def tells_of_a_label(header: object) -> bool:
+    """As `Machine up` does, whose last word says something of the machine."""
+    parts = [word for word in words(header) if word not in _NUMBER | {"code", "type"}]
+    return names_a_label(header) and len(parts) > 1 and not _LABEL.search(parts[-1])
+
+
+def names_an_asset(header: object) -> bool:
+    """As `Serial no.` does, and `Pump type` does not."""
+    parts = set(words(header)) - {"no", "nr", "number", "#"}
+    return bool(parts) and parts <= _ASSETS
 
 
 def names_a_covariate(header: object) -> bool:

@@ -246,6 +246,14 @@ def numbers_the_rows(values: Array) -> bool:
     return np.ptp(values) == values.size - 1 and len(np.unique(values)) == values.size
 
 
+def runs_within(assets: Cells, ages: Array) -> bool:
+    """Whether assets have several rows, down which their ages all rise, or all fall."""
+    order = np.argsort(assets.codes, kind="stable")
+    is_named = assets.spread([bool(events.code(each)) for each in assets.values], bool)
+    steps = np.diff(ages[order])[(np.diff(assets.codes[order]) == 0) & is_named[order][1:]]
+    return bool(steps.size > 1 and ((steps > 0).all() or (steps < 0).all()))
+
+
 @lru_cache(maxsize=1024)
 def is_never_a_count(name: str) -> bool:
     """Whatever the column holds."""

@@ -26,30 +26,39 @@ _STATES = vocabulary("on off up down out lit a d ✓ ✔ ✗ ✘ × ○ ● ◯ 
 
 
 def _spellings(name: str, content: Cells | Array) -> tuple[Cells, dict[str, str]] | None:
-    is_of_failures = headers.names_a_fault(name) and not headers.names_an_ending(name)
-    if headers.names_a_label(name) or is_of_failures:
-        return None
     cells = as_codes(content)
     if cells is None or len(cells.values) > 10 * _FEW or len(cells) < 3:
         return None
     spellings = {events.code(cell): as_text(cell) or events.BLANK for cell in cells.values}
-    is_coded = not cells.is_numeric or set(spellings) <= {"", "-1", "0", "1", "2"}
+    is_small = set(spellings) <= {"", "-1", "0", "1", "2"}
+    is_named = headers.names_a_code(name) or headers.names_an_ending(name)
+    is_coded = not cells.is_numeric or is_small or is_named
     return (cells, spellings) if is_coded and 1 < len(spellings) <= _FEW else None
 
 
 def two_codes_in(name: str, content: Cells | Array) -> Status | None:
     """A column that cannot be told from a status, though nothing says that it is one."""
-    found = _spellings(name, content)
-    if found is None or len(found[1]) != 2:
+    if headers.names_a_label(name) and not headers.tells_of_a_label(name):
         return None
-    return Status(name, f"holds only {listing(sorted(found[1].values()))}")
+    found = _spellings(name, content)
+    texts = sorted(found[1].values()) if found else []
+    if _is_of_failures(name):  # one of its codes may still stand for none
+        is_open = any(len(text) < 3 or text.isdigit() for text in texts)
+    else:
+        is_open = len(texts) == 2
+    return Status(name, f"holds only {listing(texts)}") if is_open else None
+
+
+def _is_of_failures(name: str) -> bool:
+    return headers.names_a_fault(name) and not headers.names_an_ending(name)
 
 
 def likely_status(
     name: str, content: Cells | Array, ages: Array, is_foreign: bool = False
 ) -> Status | None:
     """A column of which something does."""
-    if (found := _spellings(name, content)) is None:
+    is_harmless = headers.names_a_label(name) or _is_of_failures(name)
+    if is_harmless or (found := _spellings(name, content)) is None:
         return None
     cells, spellings = found
     codes = cells.spread([events.code(cell) for cell in cells.values], object)
