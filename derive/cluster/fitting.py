@@ -15,6 +15,7 @@ from derive.data.explanations import explained
 from derive.data.files.life import life_headers
 from derive.data.formulas import Formula
 from derive.data.intake import Intake, bare_name, texts_by_parameter
+from derive.data.labelled import series_columns, with_index
 from derive.data.spelling import needed_columns
 from derive.errors import DataError, FitError, ModelError
 from derive.pipeline import Fitted, Pipeline, resident
@@ -42,12 +43,13 @@ def fit_partitioned(
     if frame.ndim == 1:
         if (name := bare_name(model.kernels, model.life is not None)) is None:
             raise DataError("this model reads several columns. Give a frame, not a Series.")
+        series_columns(frame._meta, name)  # which refuses a tally
         frame = frame.to_frame(name)
     if hasattr(weights, "to_delayed"):
         frame, weights = frame.assign(**{_WEIGHTS: weights}), _WEIGHTS
     if not (weights is None or isinstance(weights, str)):
         raise ModelError("with a Dask DataFrame, weights must be one of its columns, or its name.")
-    texts = texts_by_parameter(model.kernels.params, formula)
+    frame, texts = with_index(frame), texts_by_parameter(model.kernels.params, formula)
     partitions = Partitions(frame[_columns_read(model, list(frame.columns), texts, weights)])
     intake, origins, tally = _sampled(model, partitions, texts, weights)
     held = intake.held(held)

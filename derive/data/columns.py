@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from derive.data.files import Table, read_table
+from derive.data.labelled import is_rows, refuse_nested, series_columns, with_index
 from derive.data.typed import unwrapped
 from derive.errors import DataError
 
@@ -76,15 +77,19 @@ def as_columns(
 ) -> Mapping[Any, Any]:
     """`only_column` names a bare list of values, if the model can take one."""
     if type(data) is dict:
+        refuse_nested(data)
         data = {getattr(key, "name", key): values for key, values in data.items()}
         return Columns(data, data)
     if _is_pandas(data) and type(data).__name__ == "DataFrame":  # which is slow to be probed
+        data = with_index(data)
         return Columns(data, data.columns.tolist())
+    if only_column and _is_pandas(data) and type(data).__name__ == "Series":
+        return as_columns(series_columns(data, only_column))
     if isinstance(data, Mapping):
         return data if isinstance(data, Table | Columns) else Columns(data, data)
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         return read_table(data, expected=expected)
-    if isinstance(data, list | tuple) and data and isinstance(data[0], Mapping):
+    if is_rows(data):
         return as_columns(_by_column(data))
     stats = sys.modules.get("scipy.stats")
     if stats is not None and isinstance(data, stats.CensoredData):
@@ -92,7 +97,7 @@ def as_columns(
     if hasattr(data, "collect") and hasattr(data, "collect_schema"):
         data = data.collect()  # a polars LazyFrame
     elif hasattr(data, "__dask_graph__"):
-        data = data.compute()
+        return as_columns(data.compute(), only_column)
     if type(data).__module__.startswith("pyarrow") and hasattr(data, "schema"):
         from derive.data.files.arrow import with_pandas_orders
 
@@ -109,6 +114,7 @@ def as_columns(
 
 
 def _by_column(rows: Sequence[Any]) -> dict[Any, list[Any]]:
+    rows = [row._asdict() if hasattr(row, "_asdict") else row for row in rows]
     for at, row in enumerate(rows):
         if not isinstance(row, Mapping):
             raise DataError("this row is no dict, as the first is. Make it one.", at)

@@ -6,7 +6,7 @@ its levels in order, and a code for each row, which is -1 where the cell is miss
 
 import datetime
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, KeysView, ValuesView
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -26,6 +26,8 @@ def unwrapped(values: Any) -> Any:
     """
     if type(values) is np.ndarray and values.dtype != object:
         return values
+    if isinstance(values, ValuesView | KeysView):
+        values = list(values)
     if (unwrap := _LIBRARIES.get(type(values).__module__.partition(".")[0])) is not None:
         values = unwrap(values)
         if not isinstance(values, np.ndarray):

@@ -11,6 +11,7 @@ import sympy as sp
 
 from derive.data.columns import as_columns
 from derive.data.formulas import Formula
+from derive.data.labelled import is_table
 from derive.declare.domains import Domain
 from derive.errors import DataError, ModelError
 from derive.infer.quantities import REAL, Coefficients, Quantity, identity
@@ -206,7 +207,7 @@ def _named_values(at: Any, known: list[str]) -> dict[str, Any]:
         return {}
     if getattr(at, "ndim", 2) == 1 and hasattr(at, "to_dict"):
         at = {name: value for name, value in at.to_dict().items() if name in known}  # a frame's row
-    if not (isinstance(at, Mapping) or hasattr(at, "columns")):
+    if not is_table(at):
         raise ModelError(f"at must be a dict of values by name, or a frame, not {at!r}.")
     given = as_columns(at)
     require_covariates(given if isinstance(at, dict) else (), known, "at")
