@@ -28,6 +28,7 @@ from derive.data.account import Account
 from derive.data.explanations import explained, refuse_serial_numbers
 from derive.data.formulas import Formula
 from derive.data.intake import Intake, placing, take_in
+from derive.data.soundness import Screening, doubts, screen
 from derive.declare.declarations import Declaration, LifeLaw, Likelihood
 from derive.declare.fingerprint import fingerprint
 from derive.errors import FitError, ModelError
@@ -94,6 +95,10 @@ class Pipeline(Storable):
         return self._shipped_kernels() or run_source(self._kernel_source())["KERNELS"]
 
     @cached_property
+    def screening(self) -> Screening:
+        return Screening() if self.sharing or self._shipped_kernels() else screen(self.kernels)
+
+    @cached_property
     def backends(self) -> Backends:
         return Backends(self.kernels)
 
@@ -154,10 +159,13 @@ class Pipeline(Storable):
             if error.status == "not_converged" and self.kernels.has_integrals:
                 reason = f"{error.reason} {_UNSETTLED}"
                 raise FitError(error.status, reason, error.parameters, error.direction) from None
-            raise explained(error, intake) from None
+            raise explained(error, intake, suspicion=self.screening.fact) from None
         if self.kernels.has_integrals and any(UNDEFINED_EDGE in note for note in solution.notes):
             solution = replace(solution, notes=(*solution.notes, _UNSETTLED))
-        return Fitted.of(self, solution, held, intake, problem, maximum, *intake.remarks)
+        remarks = intake.remarks
+        if self.screening.is_suspect:
+            remarks += doubts(intake, problem.design.links(maximum.ascent.point))
+        return Fitted.of(self, solution, held, intake, problem, maximum, *remarks)
 
     def fit_many(
         self,

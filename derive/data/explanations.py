@@ -21,13 +21,17 @@ _NO_FAILURES = (
 _SEPARATED = 'If the outcomes are separated, estimator="firth" gives finite estimates.'
 
 
-def explained(error: FitError, intake: Intake, is_whole: bool = True) -> FitError:
+def explained(
+    error: FitError, intake: Intake, is_whole: bool = True, suspicion: str = ""
+) -> FitError:
     """Unless it `is_whole`, the intake is a sample, whose rows cannot be counted by level."""
     counted, failed = intake.units > 0, intake.lives and intake.seen
     scarce = _about_serial_numbers(intake) if is_whole else []
     if is_whole and not (scarce or error.direction):
         informative, noun = (counted, "") if failed is None else (counted & failed, " of failures")
         scarce = _about_lone_rows(intake, informative, noun)
+    if suspicion and error.status != "not_identified":
+        scarce.append(suspicion)
     if failed is not None and not failed.any():
         facts = [_NO_FAILURES]
     elif error.status != "no_finite_maximum":
