@@ -64,3 +64,12 @@ def test_a_threshold_is_found_among_time_stamps():
     # scipy's weibull_min.fit, without the offset
     assert fit.params["shape"] == pytest.approx(2.251446, 1e-4)
     assert fit.params["threshold"] - 1.7e9 == pytest.approx(-0.3866, abs=1e-3)
+
+
+def test_events_may_be_booleans_where_the_search_hops():
+    alive = sp.exp(-((t / a) ** b))
+    law = derive.Lifetime(t, [a, b, c], survival=c * alive / (1 - (1 - c) * alive))
+    as_booleans, as_numbers = (
+        law.fit({"time": LIVES, "event": (LIVES < 7).astype(kind)}) for kind in (bool, float)
+    )
+    assert as_booleans.params == pytest.approx(as_numbers.params)
