@@ -3446,7 +3446,8 @@ def _exchanged(sample: Problem, point: Array, slots: list[int]) -> list[Array]:
 def _other_places(sample: Problem, slot: int, centre: float, is_lost: bool) -> Array:
     """Places about `centre`; and across the data, for a parameter that may be a location."""
     parameter, is_linked = sample.design.params[slot], sample.design.linked[slot]
-    columns = [z[np.isfinite(z)] for z in (*sample.rows.life.values(), *sample.rows.columns)]
+    given = (*sample.rows.life.values(), *sample.rows.columns)
+    columns = [z[np.isfinite(z)].astype(float) for z in given]  # events may be booleans
     spans = [parameter.to_link(np.quantile(z, _QUANTILES)) for z in columns if z.size]
     within = [z for z in spans if abs(centre - z[[0, -1]].mean()) < np.ptp(z)]
     if is_linked:

@@ -252,7 +252,9 @@ def start_rule(mean, params, columns):
     t0 = mean(columns[0])
     t1 = columns[0] - t0
     t2 = np.sqrt(mean(t1 * t1))
-    return (t0 + 0.5 * t2, t0 * (1.0 / t2), 0.0)
+    t3 = t0 - 30.0 * t2
+    t4 = np.where(t3 > 0.0, t3, 0.0)
+    return (t0 + (0.5 * t2 - t4), 1.0 / t2 * (t0 - t4), t4)
 
 
 # --- The model, as the solver sees it.
@@ -277,5 +279,5 @@ KERNELS = Kernels(
     start=StartRule(start_rule, (0, 1, 2), is_complete=True),
     moving_support=True,
 )
-DECLARATION = "a097b75531ab327f45e22e9ec4772180"  # a hash of what this was made from
+DECLARATION = "37a71ac0250fcc19ff988bf68ccfc85f"  # a hash of what this was made from
 fit, loglik, score, hessian = entry_points(KERNELS, __name__)
