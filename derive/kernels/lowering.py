@@ -114,10 +114,9 @@ class Lowering:
         huge = [each for each in e.args if is_exponential(each) and self.signs.of(each) > 0]
         if any(each.is_Pow and not each.exp.is_number for each in huge):  # as for a frailty
             huge += [z for z in e.args if z in self.params and self.value(z).op == "exp"]
+        factors = {z: self.value(z) for z in e.args if len(huge) < 2 or z not in huge}
         if len(huge) > 1:
-            rest = [self.value(factor) for factor in e.args if factor not in huge]
-            return product(self.graph, [*rest, exp(self.log(sp.Mul(*huge)))])
-        factors = {factor: self.value(factor) for factor in e.args}
+            factors[sp.Mul(*huge)] = exp(self.log(sp.Mul(*huge)))
         if not _is_indeterminate(factors):
             return product(self.graph, factors.values())
         share = patterns.as_share(e.args)
@@ -209,7 +208,8 @@ def _is_indeterminate(factors: Mapping[sp.Expr, Node]) -> bool:
     zeros = [e for e, node in factors.items() if node.equals(0)]
     poles = [e for e, node in factors.items() if any(z.is_infinite for z in (node, *node.args))]
     is_quotient = any(e.is_Pow and e.exp.is_negative for e in (*zeros, *poles))
-    return bool(zeros and poles) and is_quotient and not any(isinstance(e, sp.exp) for e in zeros)
+    is_settled = any(isinstance(z, sp.exp) for e in zeros for z in sp.Mul.make_args(e))
+    return bool(zeros and poles) and is_quotient and not is_settled
 
 
 def _number(e: sp.Expr) -> float:

@@ -237,6 +237,8 @@ def test_no_exposure_and_no_count_adds_nothing(loglik):
         (a / (1 + (c / dose) ** b), 0),
         (a / (1 + exp(b * (log(c) - log(dose)))), 0),
         (a * (c / dose) ** b / (1 + (c / dose) ** b), 3),
+        (exp(a - 3) * (c / dose) ** b / (2 + (c / dose) ** b) * 3, 3),
+        (a * dose**b / (c**b + dose**b), 0),
     ],
 )
 def test_a_curve_takes_its_limit_at_no_dose(curve, limit):
