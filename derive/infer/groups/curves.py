@@ -19,6 +19,7 @@ _CELLS_AT_ONCE = 100_000
 _COARSE, _ROUGH = 1e-5, 1e-2  # errors of the coarser rule, of which the finer's is about the square
 _LAWS_KEPT = {1: 256, 2: 48, 3: 4}  # a profile's differences come back to each many times
 _NEARLY_ONE = -1e-3
+_BULK, _BULK_SIZE = -200.0, 257  # the least log weight kept, of a grid of so many points
 _SCAN, _REACH = np.sinh(np.linspace(-12, 12, 25)), 7.0  # about a latent's mode, and then a peak
 _UNSETTLED = "The average over the effects did not settle, so this prediction may be 1% off."
 
@@ -75,11 +76,13 @@ class MixedCurves(LifeCurves):
                 for first in range(0, left.size, each):
                     at = left[first : first + each]
                     given = kind, u[:, at], t[at], own[:, at]
-                    table[:, at], errors[first : first + each] = (
-                        self._followed(*given, size)
-                        if is_frailty and size > SIZES[1][0]
-                        else self._averaged(*given, self._law(*law), inputs)
-                    )
+                    if not is_frailty:
+                        found = self._averaged(*given, self._law(*law), inputs)
+                    elif size > SIZES[1][0]:
+                        found = self._followed(*given, size)
+                    else:
+                        found = self._over_bulk(*given, self._law(*law[:2], _BULK_SIZE), inputs)
+                    table[:, at], errors[first : first + each] = found
                 if not (errors > _COARSE).any():
                     break
                 is_rough = ((errors > _ROUGH) & (table[0, left] > -12)).any()
@@ -109,6 +112,18 @@ class MixedCurves(LifeCurves):
             gradient[inputs] += nodes.moves[:, e] @ scores[j].T * multipliers[e]
         coarse = np.log(weights @ nodes.is_coarse) - shares(nodes.log_weights[nodes.is_coarse])[0]
         return np.vstack([total, gradient]), np.abs(coarse) / np.maximum(1.0, (total / 10) ** 2)
+
+    def _over_bulk(
+        self, kind: int, u: Array, t: Array, own: Array, nodes: Nodes, inputs: slice
+    ) -> tuple[Array, Array]:
+        """As `_averaged`, without the many nodes of a latent's grid that hold next to no mass."""
+        kept = nodes.log_weights > _BULK
+        table, errors = self._averaged(
+            kind, u, t, own, Nodes(*(x[..., kept] for x in nodes)), inputs
+        )
+        # They can matter only to a tiny probability, or a tiny density of the logarithm of age.
+        is_whole = table[0] + (np.log(np.abs(t)) if kind == EXACT else 0.0) > _BULK / 2
+        return table, np.where(is_whole, errors, math.inf)
 
     def _rows(self, kind: int, u: Array, t: Array, own: Array, effects: Array) -> Array:
         """The row's log value and gradient at `effects`, which are (effects, ages, nodes)."""

@@ -21,6 +21,7 @@ _QUARTILES = log_hazard_at(np.array([0.25, 0.5, 0.75]))
 _EDGES = np.array([0, 1, 2, 3, 4, 5, 6.5, 8, 11, 16, 24, 40, 64, 128, 256, 512, 1024.0])
 _ROUGHLY = 0.3  # in the log cumulative hazard
 _NEGLIGIBLE = -800.0
+_SLIGHT = -36.0  # the log of a panel's share of the integral
 _POWER_ROUNDING = 1e-10
 _AVERAGE_BLUR = 1e-7  # the relative error of a curve that is itself a quadrature
 _LOG_AGE_STEP = 50.0
@@ -120,15 +121,17 @@ class _Tail:
         every = np.arange(count)
         last = np.arcsinh((self.curves.farthest * np.sign(self.stride) - self.centre) / self.stride)
         edges = np.minimum(_EDGES, np.minimum(last, 700.0)[:, None])
+        settled = np.full(count, math.inf)
         if self.is_endless and self.curves.loses_far_tail:
-            edges = np.minimum(edges, self._last_power(edges)[:, None])
-        _, log_rest, (log_tail, _) = self._at(np.repeat(every, _EDGES.size), edges.ravel())
+            edges = np.minimum(edges, (settled := self._last_power(edges))[:, None])
+        t, log_rest, (log_tail, _) = self._at(np.repeat(every, _EDGES.size), edges.ravel())
         is_spent = (log_tail + log_rest < _NEGLIGIBLE) | (log_tail == -math.inf)
         is_spent = np.logical_or.accumulate(is_spent.reshape(edges.shape) & (edges > 0), axis=1)
-        owners, panels = np.nonzero(~is_spent[:, :-1] & (np.diff(edges) > 0))
+        is_slight = self._is_slight(t.reshape(edges.shape), log_tail.reshape(edges.shape))
+        owners, panels = np.nonzero(~is_spent[:, :-1] & ~is_slight & (np.diff(edges) > 0))
         remainder = np.zeros((1 + len(self.u), count))
         if self.is_endless and (heavy := every[~is_spent[:, -1]]).size:
-            remainder[:, heavy] = self._remainder(heavy, edges[heavy, -1])
+            remainder[:, heavy] = self._remainder(heavy, edges[heavy, -1], settled[heavy])
         is_needed = np.isfinite(remainder[0, owners])
         if not is_needed.any():
             return remainder
@@ -137,6 +140,12 @@ class _Tail:
         blur = np.full(count, _AVERAGE_BLUR * self.curves.loses_far_tail)
         sums = over_panels(self._integrand, owners, *ends, count, 100, steering=1, blur=blur)
         return remainder + sums[0]
+
+    def _is_slight(self, t: Array, log_tail: Array) -> Array:
+        """Which panels add nothing. A tail only falls, so its values at the ends bound each."""
+        log_span = np.log(np.abs(t - self.median[:, None])) * self.order
+        least = np.fmax.reduce(log_tail + log_span, 1, keepdims=True)
+        return (log_tail[:, :-1] + log_span[:, 1:] < least + _SLIGHT) & np.isfinite(least)
 
     def _last_power(self, edges: Array) -> Array:
         """The last far edge at which the tail is the same power as at the next, or infinity."""
@@ -149,7 +158,7 @@ class _Tail:
         found = np.where(np.abs(np.diff(log_power)) < _SAME_POWER, edges[:, :-1], 0.0).max(1)
         return np.where(found > 0, found, math.inf)
 
-    def _remainder(self, owners: Array, y: Array) -> Array:
+    def _remainder(self, owners: Array, y: Array, settled: Array) -> Array:
         t, _, (log_tail, slopes) = self._at(owners, y)
         log_f, f_slopes = self.curves.log_density(self.u[:, owners], t, self.own[:, owners])
         log_t = np.log(np.abs(t))
@@ -161,6 +170,8 @@ class _Tail:
         doubt = _SAME_POWER * self.order if self.curves.loses_far_tail else _POWER_ROUNDING
         is_infinite = (excess < doubt) | (log_tail + self.order * log_t > 100)
         as_power = np.vstack([np.where(is_infinite, math.inf, rest), gradient])
+        if (settled == y).all():
+            return as_power
         bell = self._log_density_parabola(owners, t)
         # The bell must hold all of the tail, which it does not if some units never fail.
         is_bell = (bell[2, 0] > _POWER_ROUNDING) & (abs(_log_area(bell)[0] - log_tail) < 1e-8)
