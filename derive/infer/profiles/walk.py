@@ -54,6 +54,7 @@ class Walk:
         self.stride = self.width * min(z, 2.0)  # the longest next step from `inner`
         self.slack = 1.0  # loosens or tightens the penalty
         self.flats = self.stalls = 0
+        self.miss = 0.0  # how far the last drop within the bracket was from the one wanted
         self.second_looks, self.is_levelling = 4, False
         self.is_linked = is_linked = constraint.quantity.scale.link != "identity"
         self.stride = min(self.stride, 4.0) if is_linked else self.stride
@@ -111,8 +112,10 @@ class Walk:
             gap = self._ahead(outer.link)
             if gap < _COLLAPSED * self.width + 1e-15 * abs(inner.link):
                 return self._across_jump(outer)
-            # Off a smooth stretch the slope may mislead, so every other step is a bisection.
-            self.flats = 0 if self.latest.is_smooth else 1 - self.flats
+            # Off a smooth stretch the slope may mislead, so a step that gains little is followed
+            # by a bisection.
+            before, self.miss = self.miss, abs(self.latest.drop - self.wanted)
+            self.flats = 0 if self.latest.is_smooth or 5 * self.miss < before else 1 - self.flats
             move = move if 0 < move < gap and not self.flats else gap / 2
         move = min(move, self.stride) if move > 0 else self.stride
         if outer is None and self._ahead(self.pole) < min(self.width, self._reach) / 16:
