@@ -86,7 +86,8 @@ def _summands(text: str) -> Iterator[tuple[str, str]]:
 
 
 def _bracket(parameter: str, left: str, bars: str, by: str, first: int) -> list[Effect]:
-    if not re.fullmatch(r"[^\W\d][\w.]*|`[^`]+`", by := by.strip()):
+    by = re.sub(r"^(?:C|factor|as\.factor)\((.*)\)$", r"\1", by.strip()).strip()
+    if not re.fullmatch(r"[^\W\d][\w.]*|`[^`]+`", by):
         raise ModelError(
             f"the grouping {by!r} is not one column: crossed and nested groupings are not "
             "supported. Name one column, which may hold the labels joined, and fit any other "

@@ -58,9 +58,10 @@ class GroupedProblem(Problem):
         self.ladder, self.width = LADDERS[structure.axes], design.size + bool(structure.law)
         self.weight = float(grouping.counts[grouping.codes] @ self._units)
         self.rung: int | None = None
+        self.last_change = 0.0  # of the last value for which the nodes were raised
         self.top: Settled | None = None  # the maximum, once it is known
         self.has_rivals: bool | None = None  # whether an integrand has several peaks, if known
-        self.in_partial: Any = None  # the problem and its maximum, if found by `Spreads.is_partial`
+        self.in_partial: Any = None  # the problem and its maximum, if found with a `Spreads.pivot`
         self.error_problem = QuadratureErrors(self)
         if self.size * design.size > _MOST_CELLS:
             raise ModelError(
@@ -276,7 +277,9 @@ class GroupedProblem(Problem):
                 rung = top.rung
         if rung is not None:
             return self.sums(point, rung, value_only)
-        return self.settle(point, SETTLED, max(top.rung - 1, 0) if top else 0, value_only).sums
+        found = self.settle(point, SETTLED, max(top.rung - 1, 0) if top else 0, value_only)
+        self.last_change = found.change
+        return found.sums
 
     def evaluate(self, point: Array) -> Sums:
         return self._sums(point, False)

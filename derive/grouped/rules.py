@@ -16,6 +16,9 @@ LADDERS = {
     2: (5, 8, 12, 17, 24, 34, 48, 68, 96),
     3: (4, 6, 9, 13, 18, 25, 34),
 }
+# An integrand that needs more is no bell. A trapezoid rule in asinh is both finer near the peak,
+# for a cliff, and wider, for a long tail.
+_MOST_HERMITE, _STRETCH = 152, 6.5
 _LEAST_LOG_WEIGHT = -80.0  # a product rule's corners hold nothing
 
 
@@ -28,7 +31,10 @@ class Rule(NamedTuple):
 
 @lru_cache(maxsize=32)
 def hermite_rule(axes: int, rung: int) -> Rule:
-    nodes, weights = special.roots_hermitenorm(LADDERS[axes][rung])
+    if (size := LADDERS[axes][rung]) > _MOST_HERMITE:
+        steps, step = np.linspace(-_STRETCH, _STRETCH, size, retstep=True)
+        return padded(np.sinh(steps)[None], np.log(step * np.cosh(steps)))
+    nodes, weights = special.roots_hermitenorm(size)
     nodes, logs = product(nodes[weights > 0], np.log(weights[weights > 0]), axes)
     kept = logs > (_LEAST_LOG_WEIGHT if axes > 1 else -math.inf)
     return padded(nodes[:, kept], (logs + (nodes**2).sum(0) / 2)[kept])

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 import sympy as sp
 from grouped.grouped_models import gamma_frailty, mu, sigma
@@ -22,6 +23,16 @@ def test_survival_under_gamma_frailty_at_a_huge_age_is_burrs():
     fit = gamma_frailty.fit(LIVES, fix={"v": 3, "shape": 2, "scale": 1}, backend="numpy")
     expected = math.exp(-(math.log(3) + 400 * math.log(10)) / 3)
     assert fit.reliability(1e200, method="wald").value / expected == pytest.approx(1, rel=1e-6)
+
+
+def test_survivors_under_a_very_wide_frailty_have_their_likelihood_or_a_warning():
+    survivors = LIVES | {"event": [0] * 8}
+    for variance in (30, 100):
+        expected = -np.log1p(variance * np.square(LIVES["time"])).sum() / variance
+        found = gamma_frailty.evaluate([1, 2, variance], survivors)[0]
+        assert found == pytest.approx(expected, abs=1e-8)
+    with pytest.warns(RuntimeWarning, match="did not settle"):
+        gamma_frailty.evaluate([1, 2, 1e5], survivors)
 
 
 def test_a_latent_range_that_moves_is_refused_with_a_remedy():

@@ -148,7 +148,13 @@ def test_an_integral_that_does_not_settle_says_so():
     data = {"y": G % 2, "size": 1, "g": G}
     with pytest.raises(derive.FitError, match="does not settle"):
         binomial.fit(data, formula="(1|g)")
-    assert "did not settle" in binomial.fit(data, formula="(1|g)", fix={"p.sd(1|g)": 12}).notes[0]
+    assert "did not settle" in binomial.fit(data, formula="(1|g)", fix={"p.sd(1|g)": 60}).notes[0]
+
+
+def test_a_grouping_may_be_written_as_a_factor():
+    data = {"y": G % 4, "g": G}
+    values = [poisson.evaluate([0, 1], data, formula=f"(1|{g})")[0] for g in ("g", "C(g)")]
+    assert values[0] == values[1]
 
 
 def test_an_integral_in_the_expression_is_integrated_again():
