@@ -13,7 +13,7 @@ import numpy as np
 from derive.errors import FitError, ModelError
 from derive.grouped.centring import centred, far_centres, moved_origin
 from derive.grouped.problem import SETTLED, GroupedProblem, QuadratureErrors, Settled
-from derive.grouped.spreads import Spreads, from_partial
+from derive.grouped.spreads import Spreads, from_partial, to_partial
 from derive.grouped.starts import grouped_start
 from derive.solve.diagnose.summits import scaled_information
 from derive.solve.diagnose.verdicts import not_converged, not_identified, point_in_words
@@ -74,7 +74,7 @@ def _found(
 ) -> tuple[Maximum, Settled]:
     structure = problem.structure
     correlations = slice(structure.count + 3, len(structure.params))
-    if free[correlations].sum() == 3 and not structure.spreads.is_partial:
+    if free[correlations].sum() == 3 and structure.spreads.pivot is None:
         return _by_partial_correlation(problem, given, fix, free, explain)
     sample = problem.sample(_WARM_ROWS) if problem.size > 2 * _WARM_ROWS else problem
     point = first = grouped_start(problem, sample, given, fix, free)
@@ -93,10 +93,9 @@ def _by_partial_correlation(
     problem: GroupedProblem, given: Array, fix: Mapping[str, Any], free: Array, explain: bool
 ) -> tuple[Maximum, Settled]:
     """Three correlations have an edge that is no bound of any one of them."""
-    other, slots = problem.held_to(None), problem.structure.count + np.arange(3, 6)
-    other.structure, other.in_partial, given = copy.copy(problem.structure), None, given.copy()
-    other.error_problem = QuadratureErrors(other)
-    other.structure.spreads, given[slots[2]] = Spreads(other.structure.effects, True), 0.0
+    other, slots = _pivoted(problem, 0), problem.structure.count + np.arange(3, 6)
+    given = given.copy()
+    given[slots[2]] = to_partial(given[slots])
     maximum, top = _found(other, given, fix, free, explain)
     other.top, problem.in_partial = top, (other, maximum)
     point, rest = top.point.copy(), free.copy()
@@ -112,6 +111,31 @@ def _by_partial_correlation(
     return Maximum(ascent, pinned, notes), top._replace(point=point)
 
 
+def _pivoted(problem: GroupedProblem, pivot: int) -> GroupedProblem:
+    other = problem.held_to(None)
+    other.structure, other.in_partial, other.top = copy.copy(problem.structure), None, None
+    other.structure.spreads = Spreads(other.structure.effects, pivot)
+    other.error_problem = QuadratureErrors(other)
+    return other
+
+
+def with_last_correlation(
+    problem: GroupedProblem, point: Array, height: float, free: Array
+) -> tuple[GroupedProblem, Maximum] | None:
+    """The same maximum, where the last correlation is plain and the one before it is partial."""
+    other, point = _pivoted(problem, 1), point.copy()
+    last = len(problem.structure.params) - 1
+    point[last - 1] = 0.0
+    point[last - 2 : last + 1] = point[last - 2 : last + 1].clip(-4.0, 4.0)
+    deviations = point[last - 5 : last - 2]
+    deviations[free[last - 5 : last - 2] & (deviations == -LINK_AT_BOUND)] = np.nan
+    with suppress(FitError):
+        found, other.top = _found(other, point, {}, free, False)
+        if abs(found.ascent.value - height) < _LEVEL:
+            return other, found
+    return None
+
+
 def _by_centring(
     problem: GroupedProblem, given: Array, fix: Mapping[str, Any], free: Array, explain: bool
 ) -> tuple[Maximum, Settled]:
@@ -123,8 +147,13 @@ def _by_centring(
     idle = _idle(problem, point, free)
     point[idle], rest[idle] = 0.0, False
     found = _polished(problem, point, rest, rung)
-    if found and found[1].sums[0] > top.sums[0] - _LEVEL - top.change:
+    lowest = top.sums[0] - _LEVEL - top.change
+    if found and found[1].sums[0] > lowest:
         return replace(found[0], pinned=tuple(np.flatnonzero(free & ~rest).tolist())), found[1]
+    if len(structure.spreads.pairs) == 6:  # a singular covariance is on no bound of these
+        with suppress(FitError):
+            if (found := _found(problem, point, fix, free, False))[1].sums[0] > lowest:
+                return found
     f, e = np.unravel_index(np.abs(centres).argmax(), centres.shape)
     term = structure.effects[e].term
     raise FitError(
@@ -135,13 +164,14 @@ def _by_centring(
 
 
 def _idle(problem: GroupedProblem, point: Array, free: Array) -> list[int]:
-    """The free correlations of effects that are zero, or that the first effect decides."""
+    """The free correlations of effects that are zero, or that the pivot decides."""
     structure = problem.structure
     gone = np.flatnonzero(point[structure.count :][: len(structure.effects)] == -LINK_AT_BOUND)
     slots = {structure.count + i for e in gone.tolist() for i in structure.spreads.idle(e)}
-    last = len(structure.params) - 1
-    if structure.spreads.is_partial and (np.abs(point[last - 2 : last]) == LINK_AT_BOUND).any():
-        slots.add(last)
+    if (pivot := structure.spreads.pivot) is not None:
+        last = len(structure.params) - 1
+        if (np.abs(point[[last - 2, last - 1 + pivot]]) == LINK_AT_BOUND).any():
+            slots.add(last - pivot)
     return sorted(slot for slot in slots if free[slot])
 
 

@@ -42,3 +42,15 @@ def test_a_boundary_stays_one(seed):
 def test_an_origin_lost_in_rounding_is_named():
     with pytest.raises(derive.FitError, match="Subtract 10000002 from it"):
         fitted(readings(7), 1e7)
+
+
+def test_three_singular_effects_far_from_zero_are_fitted_and_their_last_correlation_profiled():
+    # Expected values: the multivariate normal likelihood, maximised by scipy at each correlation.
+    random, g = np.random.default_rng(0), np.repeat(np.arange(12), 8)
+    (x, z), (a, b) = random.normal(size=(2, 96)), random.normal(size=(2, 12))[:, g]
+    data = {"y": a + b * x + (a + b) * z / 2 + random.normal(size=96), "x": x + 20, "z": z, "g": g}
+    fit = normal.fit(data, formula="x + z + (x + z|g)", backend="numpy")
+    assert (fit.status, fit.loglik) == ("boundary", pytest.approx(-168.757641, abs=1e-6))
+    assert fit.confint(names=fit.names[-1:])["mu.cor(x,z|g)"] == pytest.approx(
+        (0.11089, 1), abs=1e-5
+    )

@@ -18,8 +18,14 @@ def without_edge(summit: Summit, quantity: Quantity) -> tuple[Summit, Quantity]:
     if (searched := getattr(summit.problem, "in_partial", None)) is None:
         return summit, quantity
     (problem, maximum), last = searched, len(summit.problem.kernels.params) - 1
-    summit = Summit(problem, maximum, summit.free, summit.is_local)
     shares, width = quantity.inputs[..., last], quantity.inputs.shape[1]
+    if shares.any() and not quantity.inputs[..., last - 1].any():
+        from derive.grouped.search import with_last_correlation
+
+        # A coordinate is far quicker to hold than a function of three is to pull.
+        if found := with_last_correlation(problem, summit.point, summit.value, summit.free):
+            return Summit(*found, summit.free, summit.is_local), quantity
+    summit = Summit(problem, maximum, summit.free, summit.is_local)
     if not shares.any():
         return summit, quantity
 
