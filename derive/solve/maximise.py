@@ -1,8 +1,10 @@
 """Find the maximum: climb from a start, check the summit, restart, and say why if there is none."""
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +31,7 @@ from derive.solve.hops import calls_for_hops, hopped_starts, summit_notes
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.leading import LedProblem
 from derive.solve.newton import CONVERGED, OUT_OF_STEPS, UNDEFINED
-from derive.solve.problem import Ascent, Problem
+from derive.solve.problem import SMALL_ROWS, Ascent, Problem
 from derive.solve.rounding.guard import guarded_climb, height_of, is_higher
 from derive.solve.search import nowhere_finite, ruled_start, searched_starts
 
@@ -39,6 +41,7 @@ _PATIENT_STEP_LIMIT = 500
 _WARM_ROWS = 16_384  # a fit to this many rows starts a fit to many more
 _WARM_INTEGRALS = 200  # the same, if each row costs a quadrature
 _LED_STEPS = 6
+_ARRIVED = 2.0  # in log-likelihood below a summit
 _RESTARTS = 4
 _SHAKES = 12
 
@@ -131,9 +134,12 @@ def checked_climb(
 
 
 def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Maximum | None:
-    try:
+    def search() -> tuple[Problem, list[Ascent]]:
         sample = problem.sample(size, extremes=problem.kernels.moving_support)
-        ascents = _hopped_ascents(sample, given, free, first_ascents(sample, given, free))
+        return sample, _hopped_ascents(sample, given, free, first_ascents(sample, given, free))
+
+    try:
+        sample, ascents = problem.while_preparing(search)
     except (DataError, FitError):
         return None  # the whole data will show the fault, in its own row
     best = highest_ascent(ascents)
@@ -192,13 +198,42 @@ def _searched_ascents(
     # Where each row costs a quadrature, only the best of the long climbs is taken further.
     limit = STEP_LIMIT // 3 if problem.kernels.has_integrals else STEP_LIMIT
     for start in searched_starts(problem, given, min(4 * max(unknown, 1), 24)):
-        ascents.append(checked_climb(problem, start, free, limit))
+        known = [each for each in ascents if each.outcome == CONVERGED]
+        ascents.append(_climb_to_known(problem, known, start, free, limit))
         best = highest_ascent(ascents)
         agreeing = sum(each.converged and not is_higher(best, each) for each in ascents)
         is_unanimous = agreeing == len(ascents)
         if agreeing >= min(unknown + 1, 6) + 2 * (not is_unanimous):
             break
     return ascents
+
+
+class _ArrivedError(Exception):
+    """A climb has all but reached the summit that this carries."""
+
+
+def _climb_to_known(
+    problem: Problem, summits: list[Ascent], start: Array, free: Array, limit: int
+) -> Ascent:
+    """With many rows the last steps are costly, and a summit is quadratic for several errors."""
+    if problem.size <= SMALL_ROWS or not summits:
+        return checked_climb(problem, start, free, limit)
+
+    def lean_derivatives(point: Array) -> tuple[float, Array, Any]:
+        found = problem.lean_derivatives(point)
+        for summit in summits:
+            gap = point - summit.point
+            drop = -gap @ np.asarray(summit.hessian) @ gap / 2
+            if drop < _ARRIVED and abs(summit.value - found[0] - drop) < drop / 20:
+                raise _ArrivedError(summit)
+        return found
+
+    watched = copy.copy(problem)
+    vars(watched)["lean_derivatives"] = lean_derivatives
+    try:
+        return checked_climb(watched, start, free, limit)
+    except _ArrivedError as arrival:
+        return replace(arrival.args[0], start=start)
 
 
 def _further_ascents(

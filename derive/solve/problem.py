@@ -1,10 +1,10 @@
 """A model bound to data: what the solver climbs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from derive.solve.threads import in_threads
 PART_ROWS = 65_536  # the most in one piece of a thread's pass
 SMALL_ROWS = 8192  # up to here, a Newton step in Python costs more than a compiled pass
 _NUMPY_BLOCK_ROWS = 4096  # small enough for a kernel's temporaries to stay in cache
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -94,10 +96,25 @@ class Problem:
         """The data, checked and prepared."""
         if 0 < self.size <= PART_ROWS:
             return [self.prepare(slice(0, self.size))]
+        return in_threads(self.prepare, self._spans())
+
+    def _spans(self) -> list[slice]:
+        # glibc keeps twice as much freed memory as the largest block that it has seen freed. With
+        # less, it hands back the runs' arrays, and fresh pages cost more than the work on them.
+        np.empty(2 * self.size)
         # Threads take turns at Python between NumPy's calls, so they gain only if those are long.
         count = max(min(-(-self.size // PART_ROWS), 4), -(-self.size // (4 * PART_ROWS)))
-        spans = [slice(self.size * k // count, self.size * (k + 1) // count) for k in range(count)]
-        return in_threads(self.prepare, spans)
+        return [slice(self.size * k // count, self.size * (k + 1) // count) for k in range(count)]
+
+    def while_preparing(self, work: Callable[[], Result]) -> Result:
+        """Do `work`, which needs only a sample, while other threads make the `parts`."""
+        # A subclass with another `evaluate` may have no use for them.
+        is_usual = type(self).evaluate is Problem.evaluate
+        if self.size <= PART_ROWS or "parts" in vars(self) or not is_usual:
+            return work()
+        tasks = [work, *(partial(self.prepare, span) for span in self._spans())]
+        result, *self.parts = in_threads(lambda task: task(), tasks)
+        return result
 
     def check(self) -> None:
         """Raise for bad data. A climb that converges needs no such check: NaN would stop it."""

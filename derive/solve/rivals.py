@@ -126,10 +126,12 @@ def _through_few_rows(
     sample: Problem, summit: Ascent, free: Array
 ) -> Iterator[tuple[Array, Array]]:
     """Where a regression gives up on some rows as outliers, another line may give up on others."""
+    if sample.size > _FEW_ROWS:
+        return
     design, random = sample.design, np.random.default_rng(0)
     for j, (_, slopes) in design.plain_at.items():
         line = free & np.isin(np.arange(free.size), np.r_[j, slopes])
-        if design.linked[j] or not 0 < line.sum() < sample.size <= _FEW_ROWS:
+        if design.linked[j] or not 0 < line.sum() < sample.size:
             continue
         if (sample.row_entries(summit.point)[hessian_entry(len(design.params), j, j)] > 0).any():
             picks = [np.sort(random.permutation(sample.size)[: line.sum()]) for _ in range(16)]

@@ -23,10 +23,16 @@ STIRLING_SERIES = tuple(
 # Entry n: the nth derivative of log(x) at 1.
 LOG_DERIVATIVES = (0.0, 1.0, -1.0, 2.0, -6.0, 24.0, -120.0, 720.0)
 _STIRLING_STEPS = np.arange(float(STIRLING_FROM))
+_AT_WHOLES = gammaln(np.arange(1024.0))
 
 
 def loggamma(x: Any) -> Any:
     """log|gamma(x)|."""
+    if getattr(x, "size", 0) > 4 * _AT_WHOLES.size and x.flat[0] % 1 == 0:  # counts, it may be
+        places = np.fmin(np.fmax(x, 0), _AT_WHOLES.size - 1).astype(np.intp)
+        values, others = _AT_WHOLES.take(places), places != x
+        values[others] = gammaln(x[others])
+        return values
     return gammaln(x)
 
 

@@ -92,3 +92,10 @@ def test_loggamma_rise(order):
     assert_both_match(pair, order, np.transpose(pairs), expected)
     odd = [[NAN, 3, -1e300, 3, INF], [1, NAN, 1, -4, 2]]
     assert_both_match(pair, order, odd, [NAN, NAN, NAN, NAN, 0 if order else INF])
+
+
+def test_a_long_column_of_counts_may_hold_other_numbers():
+    values = [3.0, 1.0, 1023.0, 1024.0, 1e300, 2.5, -2.5]
+    expected = [float(mp.loggamma(x).real) for x in values] + [INF, INF, NAN]
+    found = loggamma(np.tile([*values, 0.0, INF, NAN], (500, 1)))
+    assert found[-1] == pytest.approx(expected, rel=1e-14, nan_ok=True)
