@@ -118,7 +118,9 @@ def from_the_top(
 
 @np.errstate(all="ignore")
 def _restarted(fit: Fitted, point: Array) -> Fitted:
-    design = fit.problem.design
+    design, local = fit.problem.design, replace(fit, notes=(*fit.notes, LOCAL))
+    if summit_of(fit).leads_away(point):
+        return local
     values = design.natural(point)[0]
     start = {name: values[slot] for name, slot in design.slots.items() if name not in fit.fixed}
     try:
@@ -126,7 +128,7 @@ def _restarted(fit: Fitted, point: Array) -> Fitted:
     except DeriveError:
         solution = None
     if solution is None or not solution.loglik > fit.loglik + 1e-7:
-        return replace(fit, notes=(*fit.notes, LOCAL))
+        return local
     note = (
         f"A profile found a higher likelihood, so the fit was restarted from there: the "
         f"log-likelihood rose from {fit.loglik:.10g} to {solution.loglik:.10g}."

@@ -95,3 +95,18 @@ def test_an_infinite_mean_finds_its_lower_limit_without_profiling_every_paramete
     # At this mean, Nelder-Mead on scipy's gengamma falls short of the maximum by 1.9207294.
     assert (mean.low, mean.value) == pytest.approx((17.492869, np.inf))
     assert len(passes) < 200
+
+
+def test_an_end_where_q_is_infinite_is_that_of_the_limiting_law(passes):
+    data = lives(18, 1)
+    fit = prentice_gamma.fit(data, backend="numpy")
+    passes.clear()
+    high = fit.confint(names="mu")["mu"][1]
+    assert len(passes) < 500
+
+    def lost(power):  # in the limit, lives follow a power law that ends at exp(mu)
+        law, time, event = stats.powerlaw(power, scale=np.exp(high)), *data.values()
+        return -law.logpdf(time[event]).sum() - law.logsf(time[~event]).sum()
+
+    least = optimize.minimize_scalar(lost, bounds=(0.1, 10), options={"xatol": 1e-8}).fun
+    assert fit.loglik + least == pytest.approx(FALL, abs=1e-6)
