@@ -295,10 +295,16 @@ STIRLING_SERIES = tuple(
 # Entry n: the nth derivative of log(x) at 1.
 LOG_DERIVATIVES = (0.0, 1.0, -1.0, 2.0, -6.0, 24.0, -120.0, 720.0)
 _STIRLING_STEPS = np.arange(float(STIRLING_FROM))
+_AT_WHOLES = gammaln(np.arange(1024.0))
 
 
 def loggamma(x: Any) -> Any:
     """log|gamma(x)|."""
+    if getattr(x, "size", 0) > 4 * _AT_WHOLES.size and x.flat[0] % 1 == 0:  # counts, it may be
+        places = np.fmin(np.fmax(x, 0), _AT_WHOLES.size - 1).astype(np.intp)
+        values, others = _AT_WHOLES.take(places), places != x
+        values[others] = gammaln(x[others])
+        return values
     return gammaln(x)
 
 
@@ -2125,6 +2131,7 @@ def describe_row(kernels: Kernels, rows: Rows, row: int) -> str:
 PART_ROWS = 65_536  # the most in one piece of a thread's pass
 SMALL_ROWS = 8192  # up to here, a Newton step in Python costs more than a compiled pass
 _NUMPY_BLOCK_ROWS = 4096  # small enough for a kernel's temporaries to stay in cache
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -2196,10 +2203,25 @@ class Problem:
         """The data, checked and prepared."""
         if 0 < self.size <= PART_ROWS:
             return [self.prepare(slice(0, self.size))]
+        return in_threads(self.prepare, self._spans())
+
+    def _spans(self) -> list[slice]:
+        # glibc keeps twice as much freed memory as the largest block that it has seen freed. With
+        # less, it hands back the runs' arrays, and fresh pages cost more than the work on them.
+        np.empty(2 * self.size)
         # Threads take turns at Python between NumPy's calls, so they gain only if those are long.
         count = max(min(-(-self.size // PART_ROWS), 4), -(-self.size // (4 * PART_ROWS)))
-        spans = [slice(self.size * k // count, self.size * (k + 1) // count) for k in range(count)]
-        return in_threads(self.prepare, spans)
+        return [slice(self.size * k // count, self.size * (k + 1) // count) for k in range(count)]
+
+    def while_preparing(self, work: Callable[[], Result]) -> Result:
+        """Do `work`, which needs only a sample, while other threads make the `parts`."""
+        # A subclass with another `evaluate` may have no use for them.
+        is_usual = type(self).evaluate is Problem.evaluate
+        if self.size <= PART_ROWS or "parts" in vars(self) or not is_usual:
+            return work()
+        tasks = [work, *(partial(self.prepare, span) for span in self._spans())]
+        result, *self.parts = in_threads(lambda task: task(), tasks)
+        return result
 
     def check(self) -> None:
         """Raise for bad data. A climb that converges needs no such check: NaN would stop it."""
@@ -4402,6 +4424,7 @@ _PATIENT_STEP_LIMIT = 500
 _WARM_ROWS = 16_384  # a fit to this many rows starts a fit to many more
 _WARM_INTEGRALS = 200  # the same, if each row costs a quadrature
 _LED_STEPS = 6
+_ARRIVED = 2.0  # in log-likelihood below a summit
 _RESTARTS = 4
 _SHAKES = 12
 
@@ -4494,9 +4517,12 @@ def checked_climb(
 
 
 def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Maximum | None:
-    try:
+    def search() -> tuple[Problem, list[Ascent]]:
         sample = problem.sample(size, extremes=problem.kernels.moving_support)
-        ascents = _hopped_ascents(sample, given, free, first_ascents(sample, given, free))
+        return sample, _hopped_ascents(sample, given, free, first_ascents(sample, given, free))
+
+    try:
+        sample, ascents = problem.while_preparing(search)
     except (DataError, FitError):
         return None  # the whole data will show the fault, in its own row
     best = highest_ascent(ascents)
@@ -4555,13 +4581,42 @@ def _searched_ascents(
     # Where each row costs a quadrature, only the best of the long climbs is taken further.
     limit = STEP_LIMIT // 3 if problem.kernels.has_integrals else STEP_LIMIT
     for start in searched_starts(problem, given, min(4 * max(unknown, 1), 24)):
-        ascents.append(checked_climb(problem, start, free, limit))
+        known = [each for each in ascents if each.outcome == CONVERGED]
+        ascents.append(_climb_to_known(problem, known, start, free, limit))
         best = highest_ascent(ascents)
         agreeing = sum(each.converged and not is_higher(best, each) for each in ascents)
         is_unanimous = agreeing == len(ascents)
         if agreeing >= min(unknown + 1, 6) + 2 * (not is_unanimous):
             break
     return ascents
+
+
+class _ArrivedError(Exception):
+    """A climb has all but reached the summit that this carries."""
+
+
+def _climb_to_known(
+    problem: Problem, summits: list[Ascent], start: Array, free: Array, limit: int
+) -> Ascent:
+    """With many rows the last steps are costly, and a summit is quadratic for several errors."""
+    if problem.size <= SMALL_ROWS or not summits:
+        return checked_climb(problem, start, free, limit)
+
+    def lean_derivatives(point: Array) -> tuple[float, Array, Any]:
+        found = problem.lean_derivatives(point)
+        for summit in summits:
+            gap = point - summit.point
+            drop = -gap @ np.asarray(summit.hessian) @ gap / 2
+            if drop < _ARRIVED and abs(summit.value - found[0] - drop) < drop / 20:
+                raise _ArrivedError(summit)
+        return found
+
+    watched = copy.copy(problem)
+    vars(watched)["lean_derivatives"] = lean_derivatives
+    try:
+        return checked_climb(watched, start, free, limit)
+    except _ArrivedError as arrival:
+        return replace(arrival.args[0], start=start)
 
 
 def _further_ascents(
@@ -4802,10 +4857,12 @@ def _through_few_rows(
     sample: Problem, summit: Ascent, free: Array
 ) -> Iterator[tuple[Array, Array]]:
     """Where a regression gives up on some rows as outliers, another line may give up on others."""
+    if sample.size > _FEW_ROWS:
+        return
     design, random = sample.design, np.random.default_rng(0)
     for j, (_, slopes) in design.plain_at.items():
         line = free & np.isin(np.arange(free.size), np.r_[j, slopes])
-        if design.linked[j] or not 0 < line.sum() < sample.size <= _FEW_ROWS:
+        if design.linked[j] or not 0 < line.sum() < sample.size:
             continue
         if (sample.row_entries(summit.point)[hessian_entry(len(design.params), j, j)] > 0).any():
             picks = [np.sort(random.permutation(sample.size)[: line.sum()]) for _ in range(16)]
