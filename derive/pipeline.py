@@ -188,10 +188,13 @@ class Pipeline(Storable):
         problem = self.problem_of(intake, {}, backend)
         with placing(intake.table, intake.account.sources):
             found = natural_derivatives(problem, params)
-        if self.kernels.has_integrals and math.isnan(found[0]):
-            message = f"the log-likelihood is unknown here. {_UNSETTLED}"
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        if doubt := self._doubt(problem, found[0]):
+            warnings.warn(doubt, RuntimeWarning, stacklevel=3)
         return found
+
+    def _doubt(self, problem: Any, value: float) -> str:
+        is_unknown = self.kernels.has_integrals and math.isnan(value)
+        return f"the log-likelihood is unknown here. {_UNSETTLED}" * is_unknown
 
     def standalone_source(self, target: str) -> str:
         from derive.codegen.targets import chosen_target, target_source

@@ -1,6 +1,5 @@
 """The stages for rows that share random effects or a latent variable."""
 
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -29,7 +28,7 @@ from derive.grouped.problem import SETTLED, GroupedProblem, Grouping
 from derive.grouped.search import maximise_grouped
 from derive.grouped.structure import Structure
 from derive.pipeline import Pipeline
-from derive.solve.estimate import Solution, by_name, natural_derivatives, solve_problem
+from derive.solve.estimate import Solution, by_name, solve_problem
 from derive.solve.kernels import Array, Kernels
 from derive.solve.many import STATUSES, Solutions
 from derive.solve.maximise import Maximum
@@ -156,22 +155,13 @@ class GroupedPipeline(Pipeline):
         problem = build(checked_backend(backend))
         return problem if counts.all() else problem.recounted(counts)
 
-    def evaluate(
-        self, params: Any, data: Any, formula: Any, weights: Any, backend: str
-    ) -> tuple[float, Array, Array]:
-        intake = self.take_in(data, formula, weights)
-        problem = self.problem_of(intake, {}, backend)
-        with placing(intake.table, intake.account.sources):
-            found = natural_derivatives(problem, params)
-        if problem.last_change > 10 * SETTLED + 1e-13 * abs(found[0]):
-            warnings.warn(
-                "the integral over the effects did not settle: with more nodes the log-likelihood "
-                f"last changed by {problem.last_change:.1g}. An integrand has a jump, a kink or a "
-                "long tail.",
-                RuntimeWarning,
-                stacklevel=3,
-            )
-        return found
+    def _doubt(self, problem: Any, value: float) -> str:
+        if not problem.last_change > 10 * SETTLED + 1e-13 * abs(value):
+            return super()._doubt(problem, value)
+        return (
+            "the integral over the effects did not settle: with more nodes the log-likelihood last "
+            f"changed by {problem.last_change:.1g}. An integrand has a jump, a kink or a long tail."
+        )
 
     def _repays_compiling(self, size: int, build: Any) -> bool:
         def try_on_a_few_rows() -> None:
