@@ -41,9 +41,7 @@ def expect(
         expect(1 / x, x ** (k - 1) * exp(-x) / gamma(k), x)   # 1/(k - 1), if k > 1
     """
     means = _means_under(law, response, support, normalise)
-    is_event = isinstance(function, Relational | BooleanFunction)
-    given = sp.Piecewise((1, function), (0, True)) if is_event else function
-    e = _checked(given, means, "the function")
+    e = _checked(function, means, "the function")
     if e.has(Statistic):
         raise ModelError("expect takes one row's function. For a Mean, use sampling_moments.")
     return Expectations(means, {}).mean(e, f"the mean of {function}")
@@ -117,7 +115,9 @@ def _counts(spans: Mapping[sp.Symbol, Domain]) -> list[sp.Symbol]:
 
 
 def _checked(given: Any, means: Means, what: str) -> sp.Expr:
-    """`given` in the law's own symbols, which are matched by name."""
+    """`given` in the law's own symbols, which are matched by name. A condition counts 1 or 0."""
+    if isinstance(given, Relational | BooleanFunction):
+        given = sp.Piecewise((1, given), (0, True))
     own = {symbol.name: symbol for symbol in (*means.law.symbols(), *means.law.region)}
     e = checked_expression(given, what)
     return e.xreplace({symbol: own.get(symbol.name, symbol) for symbol in e.free_symbols})

@@ -163,9 +163,9 @@ class Model(Storable):
     ) -> Any:
         """The Cramér-Rao bound on the variance of an unbiased estimator of `function`.
 
-        For a list of functions it is a matrix; for none, the inverse of the information. With a
-        formula, symbols stand for the coefficients that they are named after. The other arguments
-        are those of `information`.
+        For a list of functions it is a matrix; for none, the inverse of the information. A function
+        may be text, or with `at` a prediction. With a formula, symbols stand for the coefficients
+        that they are named after. The other arguments are those of `information`.
         """
         return self._proposed("crlb", at, n, plan, data, formula, normalise).crlb(function)
 

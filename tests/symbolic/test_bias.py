@@ -6,7 +6,17 @@ from numpy.testing import assert_allclose
 from scipy import special
 from symbolic.laws import MODELS, a, b, k, mu, nu, v
 
-from derive import Inspection, Model, ModelError, TypeI, TypeII, models
+from derive import (
+    Inspection,
+    Mean,
+    Model,
+    ModelError,
+    TypeI,
+    TypeII,
+    expect,
+    models,
+    sampling_moments,
+)
 
 n = sp.Symbol("n", positive=True)
 REPLICATES, ROWS = 20_000, 60
@@ -177,3 +187,39 @@ def test_the_bias_of_a_type_ii_test():
 def test_a_bias_whose_third_moments_underflow_is_refused():
     with pytest.raises(ModelError, match="beyond double precision"):
         MODELS["gamma"].bias(n=10, at={"a": 2, "b": 1e110})
+
+
+def test_a_bound_takes_text_and_predictions():
+    assert MODELS["exponential"].crlb("1/a", n=n) == 1 / (n * a**2)
+    life, at = models.exponential, {"scale": 3}
+    median = (3 * np.log(2)) ** 2
+    assert life.crlb("scale*log(2)", at=at) == pytest.approx(median)
+    assert life.crlb(lambda fit: fit.quantile(0.5), at=at) == pytest.approx(median)
+    both = life.crlb(["scale", lambda fit: fit.quantile(0.5)], at=at)
+    assert_allclose(both, [[9, 9 * np.log(2)], [9 * np.log(2), median]])
+
+
+def test_a_function_needs_a_value_and_a_slope():
+    normal, at = MODELS["normal"], {mu: -1, a: 1}
+    for ask in normal.crlb, normal.bias:
+        with pytest.raises(ModelError, match="no finite value"):
+            ask("log(mu)", at=at)
+        with pytest.raises(ModelError, match="changes its formula"):
+            ask("abs(mu + 1)", at=at)
+
+
+def test_closed_forms_are_refused_where_the_density_is_negative():
+    j, z = sp.Symbol("j", integer=True, nonnegative=True), sp.Symbol("z", real=True)
+    geometric = Model(sp.log(a) + j * sp.log(1 - a), [a], j)
+    poisson = Model(j * sp.log(mu + z) - mu - z - sp.loggamma(j + 1), [mu], j)
+    assert geometric.information(at={a: 0.5})[0, 0] == pytest.approx(8)
+    assert poisson.information(at={mu: 1}, data={"z": [0, 3]})[0, 0] == pytest.approx(1.25)
+    for ask in (
+        lambda: geometric.information(at={a: 1.5}),
+        lambda: poisson.information(at={mu: 1}, data={"z": [0, -3]}),
+        lambda: expect(j, geometric).evaluate({a: 1.5}),
+        lambda: sampling_moments(Mean(j), geometric, n=4).mean.evaluate({a: 1.5}),
+        lambda: expect(z, (1 + mu * z) / 2, z, support=(-1, 1)).evaluate({mu: 2}),
+    ):
+        with pytest.raises(ModelError, match="outside the law's range"):
+            ask()

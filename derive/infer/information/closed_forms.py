@@ -13,9 +13,11 @@ from derive.errors import ModelError
 from derive.numerics.arrays import Array
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles, in_mpmath, precisely
+from derive.symbolic.expectation.law import Law
 from derive.symbolic.life_functions import one_row
 from derive.symbolic.theory.asymptotics import skewness
 from derive.symbolic.theory.cumulants import cumulants
+from derive.symbolic.theory.support import law_of
 
 _FEW_ROWS = 4
 _MANY_ROWS = 500
@@ -112,6 +114,8 @@ def closed_moments(
     entries, needs = np.split(numbers, [len(found[0])], axis=1)
     if not (np.isfinite(entries).all() and (needs > 0).all()):
         return None
+    if not _is_sound(declaration, rows, entries):
+        return None
     if is_extended:
         table = in_many_digits(np.column_stack(list(rows.values())))
         points = (dict(zip(rows, row, strict=True)) for row in table)
@@ -119,6 +123,23 @@ def closed_moments(
         if np.allclose(long.astype(float), entries, atol=_AGREEMENT * np.abs(entries).max(axis=0)):
             entries = long
     return unpacked(entries, len(declaration.params), with_skewness)
+
+
+@lru_cache(maxsize=64)
+def _law(declaration: Declaration) -> Law:
+    return law_of(one_row(declaration))
+
+
+def _is_sound(declaration: Declaration, rows: Mapping[sp.Symbol, Array], entries: Array) -> bool:
+    """Whether there is a density in the rows of extreme settings or information."""
+    law, p = _law(declaration), len(declaration.params)
+    diagonals = entries[:, : p * p : p + 1].T
+    chosen = _extremes([*rows.values(), *diagonals])
+    return all(law.is_real({z: float(column[k]) for z, column in rows.items()}) for k in chosen)
+
+
+def _extremes(columns: Iterable[Array]) -> list[int]:
+    return sorted({int(pick(z)) for z in columns for pick in (np.argmin, np.argmax)})
 
 
 def in_many_digits(values: Array) -> Array:
@@ -137,7 +158,7 @@ def _numbers(expressions: list[sp.Expr], rows: Mapping[sp.Symbol, Array]) -> Arr
     if size > _FEW_ROWS:
         value = in_doubles(rows)
         quick = np.array([np.broadcast_to(value(e), size) for e in expressions]).T
-        extremes = sorted({int(pick(z)) for z in rows.values() for pick in (np.argmin, np.argmax)})
+        extremes = _extremes(rows.values())
         sure = precise(extremes)
         if np.all(np.abs(quick[extremes] - sure) <= _AGREEMENT * np.abs(quick).max(axis=0)):
             return quick

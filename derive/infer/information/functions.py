@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
+from numbers import Number
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy.core.relational import Relational
 
+from derive.declare.checks import checked_expression
+from derive.declare.text import parse_quantity
 from derive.errors import ModelError
 from derive.infer.quantities import Coefficients, Quantity
 from derive.infer.questions import question
@@ -73,24 +76,64 @@ def values_and_biases(
     """
 
     def pair(given: Any) -> Array:
-        e = sp.sympify(given) if hasattr(given, "_sympy_") else given
-        if isinstance(e, sp.Expr) and all(z.name in point for z in e.free_symbols):
+        e = _expression(given, names)
+        if e is not None and all(z.name in point for z in e.free_symbols):
             return _exactly(e, point, names, biases, root)
-        request, values = question(e).request(layout()), {z: point.number(z) for z in names}
-        each = (
-            Linearised(layout().kernels.params, values, request.quantity[k])
-            for k in range(len(request.quantity))
-        )
+        each, shape = _linearised(given if e is None else e, point, names, layout())
         found = np.array([[z.value, z.bias(biases, root)] for z in each])
         if not np.isfinite(found).all():
-            raise ModelError(f"{request.quantity.name} is not finite here, so it has no bias.")
-        return found.T.reshape(2, *request.shape)
+            raise ModelError(f"{each[0].quantity.name} is not finite here, so it has no bias.")
+        return found.T.reshape(2, *shape)
 
     if not is_several(of):
         return pair(of)
-    if not len(of):
+    return np.hstack([pair(each).reshape(2, -1) for each in listed(of)])
+
+
+def slopes_at(of: Any, point: Point, names: Sequence[str], layout: Callable[[], Layout]) -> Array:
+    """A row of slopes in the named coefficients for each quantity; for one, a flat array."""
+    rows, used = [], set[str]()
+    for given in listed(of):
+        if (e := _expression(given, names)) is None:
+            each, shape = _linearised(given, point, names, layout())
+            if not all(np.isfinite([z.value, *z.slopes]).all() for z in each):
+                raise ModelError(f"{each[0].quantity.name} is not finite here, so it has no bound.")
+            rows.append(np.array([z.slopes for z in each]) if shape else each[0].slopes)
+            used.update(names)
+            continue
+        own = {z.name: z for z in e.free_symbols}
+        used.update(own)
+        require_smooth([e], names, point)
+        slopes = (derivative(e, own[z]) if z in own else 0 for z in names)
+        rows.append(np.array([point.value(z, "the function's slope") for z in slopes]))
+        if len(point.of(z for z in own.values() if z.name in point)) == len(own):
+            point.value(e, "the function")  # log(mu) has a slope even where it has no value
+    if not used & set(names):
+        raise ModelError(f"the function to bound uses none of: {', '.join(names)}.")
+    return np.vstack(rows) if is_several(of) else rows[0]
+
+
+def _expression(given: Any, names: Sequence[str]) -> sp.Expr | None:
+    """A function as one formula, unless it is a prediction."""
+    if isinstance(given, str):
+        return parse_quantity(given, names)
+    is_formula = isinstance(given, sp.Basic | Number) or hasattr(given, "_sympy_")
+    return checked_expression(given, "the function") if is_formula else None
+
+
+def _linearised(
+    given: Any, point: Point, names: Sequence[str], layout: Layout
+) -> tuple[list[Linearised], tuple[int, ...]]:
+    """Each number that is asked for, and the shape that they come in."""
+    request, values = question(given).request(layout), {z: point.number(z) for z in names}
+    each = (request.quantity[k] for k in range(len(request.quantity)))
+    return [Linearised(layout.kernels.params, values, z) for z in each], request.shape
+
+
+def listed(of: Any) -> list[Any]:
+    if is_several(of) and not len(of):
         raise ModelError("the list of functions is empty. Give at least one.")
-    return np.hstack([pair(each).reshape(2, -1) for each in of])
+    return list(of) if is_several(of) else [of]
 
 
 def is_several(given: Any) -> bool:

@@ -1,6 +1,6 @@
 """Information, bounds and bias as they are asked for: in symbols, or at given values."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Number
@@ -10,13 +10,15 @@ import numpy as np
 import sympy as sp
 
 from derive.declare.checks import checked_expression
+from derive.declare.mean import Statistic
 from derive.declare.plans import AtFailures, ProgressiveTypeII, TypeII
 from derive.declare.text import parse_quantity
 from derive.errors import ModelError
 from derive.infer.information.designs import Experiment
 from derive.infer.information.functions import (
     is_several,
-    require_smooth,
+    listed,
+    slopes_at,
     values_and_biases,
     where_smooth,
 )
@@ -64,8 +66,7 @@ class Proposed:
         point, experiment, names = self.numeric()
         found, root = experiment.bias_and_root()
         if of is not None:
-            columns = {z.name: each for z, each in experiment.settings.items()}
-            layout = cache(lambda: Layout(self.model, tuple(names), experiment.formulas, columns))
+            layout = self._layout(experiment, names)
             found = values_and_biases(of, point, names, layout, found, root)[1]
         point.require_all_used()
         if self._size_stays_symbolic:
@@ -78,44 +79,56 @@ class Proposed:
             return any({z.name, z.name.partition(".")[0]} & names for z in given.free_symbols)
         return not isinstance(given, Number)
 
-    def _symbolic_bias(self, of: Any) -> Any:
-        own = {z.name: z for z in (*self.model.declaration.params, *self.model.likelihood.settings)}
+    def _in_symbols(self, of: Any) -> list[sp.Expr]:
+        """Each function, in the model's own symbols."""
+        row = self.model.likelihood
+        own = {z.name: z for z in (*self.model.declaration.params, *row.settings)}
         functions = []
-        for each in of if is_several(of) else [of]:
+        for each in listed(of):
             if callable(each) and not isinstance(each, sp.Basic):
-                raise ModelError("a prediction's bias is a number, so it needs at= as well.")
+                raise ModelError("a prediction's bound or bias is a number, so it needs at= too.")
             e = parse_quantity(each, list(own)) if isinstance(each, str) else each
             e = checked_expression(e, "the function")
+            if e.has(Statistic):
+                raise ModelError(f"{e} holds a statistic. For its moments, use sampling_moments().")
             functions.append(e.xreplace({z: own.get(z.name, z) for z in e.free_symbols}))
+        return functions
+
+    def _symbolic_bias(self, of: Any) -> Any:
+        functions = self._in_symbols(of)
+        for e in functions:
             if not self._is_function(e):
                 raise ModelError(f"the function {e} uses no parameter, so it has no bias.")
         names = [z.name for z in self.model.declaration.params]
         column = where_smooth(self._sample().bias(functions), functions, names)
         return column if is_several(of) else column[0]
 
-    def crlb(self, function: Any) -> Any:
-        is_scalar = function is not None and not is_several(function)
-        given = [function] if is_scalar else [] if function is None else function
-        functions = [checked_expression(each, "the function to bound") for each in given]
-        used = {symbol.name: symbol for each in functions for symbol in each.free_symbols}
+    def _symbolic_bound(self, of: Any) -> Any:
         params = self.model.declaration.params
+        names = [z.name for z in params]
+        functions = list(params) if of is None else self._in_symbols(of)
+        if not sp.Tuple(*functions).has(*params):
+            raise ModelError(f"the function to bound uses none of: {', '.join(names)}.")
+        slopes = sp.Matrix([[derivative(each, z) for z in params] for each in functions])
+        bound = where_smooth(self._sample().bound(slopes), functions, names)
+        return bound if of is None or is_several(of) else bound[0]
+
+    def crlb(self, function: Any) -> Any:
         if self.at is None:
-            own = {used[z.name]: z for z in params if z.name in used}
-            names = [z.name for z in params]
-            bound = self._sample().bound(_slopes(function, functions, names).xreplace(own))
-            bound = where_smooth(bound, [each.xreplace(own) for each in functions], names)
-            return bound[0] if is_scalar else bound
+            return self._symbolic_bound(function)
         point, experiment, names = self.numeric()
-        slopes = _slopes(function, functions, names)
-        require_smooth(functions, names, point)
-        rows = np.array(
-            [[point.value(z, "the function's slope") for z in row] for row in slopes.tolist()]
-        )
-        point.require_all_used(used)
-        bound = experiment.bound(rows)
+        rows = np.eye(len(names))
+        if function is not None:
+            rows = slopes_at(function, point, names, self._layout(experiment, names))
+        point.require_all_used()
+        bound = experiment.bound(np.atleast_2d(rows))
         if self._size_stays_symbolic:
-            return (sp.Float(bound[0, 0]) if is_scalar else sp.Matrix(bound)) / self.n
-        return float(bound[0, 0]) if is_scalar else bound
+            return (sp.Float(bound[0, 0]) if rows.ndim == 1 else sp.Matrix(bound)) / self.n
+        return float(bound[0, 0]) if rows.ndim == 1 else bound
+
+    def _layout(self, experiment: Experiment, names: list[str]) -> Callable[[], Layout]:
+        columns = {z.name: each for z, each in experiment.settings.items()}
+        return cache(lambda: Layout(self.model, tuple(names), experiment.formulas, columns))
 
     def numeric(self) -> tuple[Point, Experiment, list[str]]:
         """The values, the experiment at them, and the names of its coefficients."""
@@ -158,15 +171,3 @@ class Proposed:
             return False
         given = {getattr(key, "name", key) for key in at} if isinstance(at, Mapping) else set()
         return bool(n.free_symbols) and not any(z.name in given for z in n.free_symbols)
-
-
-def _slopes(given: Any, functions: list[sp.Expr], names: list[str]) -> sp.Matrix:
-    """Each function's derivatives in the symbols with these names; the identity if none given."""
-    if given is None:
-        return sp.eye(len(names))
-    used = {symbol.name: symbol for each in functions for symbol in each.free_symbols}
-    if not used.keys() & set(names):
-        raise ModelError(f"the function to bound uses none of: {', '.join(names)}.")
-    return sp.Matrix(
-        [[derivative(each, used[z]) if z in used else 0 for z in names] for each in functions]
-    )

@@ -201,11 +201,11 @@ class Law(Storable):
 
     @cached_property
     def _doubtful(self) -> list[sp.Expr]:
-        """Arguments of logarithms and roots that might be negative somewhere in the region."""
+        """Factors, and arguments of logarithms and roots, that might be negative in the region."""
         inside = self.facts.including(self.region)
-        arguments = {call.args[0] for call in self.density.atoms(sp.log)}
+        arguments = {z.args[0] for z in sp.Tuple(self.density, self.log_density).atoms(sp.log)}
         arguments |= {power.base for power in self.density.atoms(sp.Pow) if _is_root(power)}
-        return [z for z in arguments if z.has(*self.region) and not inside.positive(z)]
+        return [z for z in arguments if not inside.positive(z)]
 
     def require_real(self, values: Values) -> None:
         """Raise if the density is not real on part of the region, however little lies there."""
@@ -224,6 +224,14 @@ class Law(Storable):
             is_negative = reduce(np.logical_or, (value(z) < -1e-9 for z in self._doubtful))
             if np.any(outside := is_negative & np.isnan(value(self.log_density) + 0 * points)):
                 raise QuadratureError("undefined", points[outside][outside.sum() // 2])
+
+    def is_real(self, values: Values) -> bool:
+        """Whether a closed form, which gives a number almost anywhere, may be believed here."""
+        try:
+            self.require_real(values)
+        except (QuadratureError, TooHard) as error:
+            return isinstance(error, TooHard)
+        return True
 
     def cells_at(self, values: Values, *factors: sp.Expr) -> list[Cell]:
         """The cells on which the density is not zero, at given values of the other symbols."""

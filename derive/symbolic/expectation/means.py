@@ -190,8 +190,8 @@ def unreachable(what: str, error: Exception, values: Values) -> ModelError:
     if error.kind == "undefined" and not is_far:
         return ModelError(
             f"{what} cannot be found{place(values)}: the density or the function is not a real "
-            f"number where the response is {error.place:.6g}. Either the support depends on a "
-            "parameter, or it must be narrowed with support=."
+            f"number where the response is {error.place:.6g}. Either a value is outside the "
+            "law's range, the support depends on a parameter, or it must be narrowed with support=."
         )
     if error.kind != "rough":
         return Diverges(

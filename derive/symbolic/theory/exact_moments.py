@@ -10,8 +10,7 @@ from derive.declare.mean import Mean
 from derive.errors import ModelError
 from derive.stored import Storable
 from derive.symbolic.expectation.existence import always_diverges, infinite_count
-from derive.symbolic.expectation.facts import Facts
-from derive.symbolic.expectation.law import Derived, Diverges
+from derive.symbolic.expectation.law import Derived, Diverges, Law
 from derive.symbolic.expectation.means import Means, closed_value, holds
 from derive.symbolic.expectation.regions import Values
 from derive.symbolic.expectation.tidy import tidy
@@ -30,20 +29,21 @@ class Expectation(Storable):
 
     _plural: tuple[sp.Symbol, ...] = ()
     _sizes: tuple[sp.Symbol, ...] = ()
+    _law: Law | None = None
 
     def __init__(
         self,
         derived: Derived,
         by_quadrature: Callable[[Values], float],
         symbols: set[sp.Symbol],
-        facts: Facts,
+        law: Law,
         given: Mapping[sp.Symbol, sp.Expr],
         plural: tuple[sp.Symbol, ...] = (),
         sizes: tuple[sp.Symbol, ...] = (),
     ) -> None:
-        self._sizes = sizes
+        self._sizes, self._law = sizes, law
         self._derived, self._by_quadrature, self._plural = derived, by_quadrature, plural
-        self._symbols, self._facts, self._given = symbols - set(given), facts, given
+        self._symbols, self._facts, self._given = symbols - set(given), law.facts, given
         self.condition: sp.Basic = derived.condition.xreplace(given)
         self.is_closed: bool = derived.is_closed
         shown = {
@@ -74,6 +74,8 @@ class Expectation(Storable):
                 "this moment was derived for two or more observed values. For one, give "
                 "sampling_moments the number 1 in place of the symbol."
             )
+        if self._law is not None and self._law.symbols() <= values.keys():
+            is_closed_here = is_closed_here and self._law.is_real(values)
         if is_closed_here:
             if holds(self._derived.needs, values):
                 if abs(number := closed_value(self._derived, values)) < float("inf"):
@@ -237,7 +239,7 @@ class Expectations(Storable):
             value.free_symbols & set(self._sizes)
         )
         counts = self._given, self._plural, self._sizes
-        result = Expectation(derived, by_quadrature, symbols, law.facts, *counts)
+        result = Expectation(derived, by_quadrature, symbols, law, *counts)
         if result.condition == sp.false:
             raise Diverges(f"the moment does not exist: it needs {plain_text(derived.condition)}.")
         return result
