@@ -5,6 +5,7 @@ Call everything under `np.errstate(all="ignore")`.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _NEARLY_ALL = -0.1  # likewise where S is an integral, which is good only to a s
 
 class LifeCurves:
     loses_far_tail = False  # long before floating point ends
+    _value_only = False
 
     def __init__(self, kernels: Kernels) -> None:
         if kernels.terms[EXACT].refusal:
@@ -32,6 +34,15 @@ class LifeCurves:
         # The link of the greatest and least ages that floating point holds.
         self.farthest = 1e300 if self.ages.link == "identity" else 690.0
         self.forward = 1.0 if self.ages.slope(0.0) > 0 else -1.0
+
+    @cached_property
+    def unsloped(self) -> "LifeCurves":
+        """The same curves, several times sooner, for a caller that reads no gradient."""
+        if type(self) is not LifeCurves:
+            return self
+        curves = LifeCurves(self.kernels)
+        curves._value_only = True
+        return curves
 
     def log_survival(self, u: Array, t: Array, own: Array) -> Sloped:
         return self._within(RIGHT_CENSORED, u, t, own, 0.0, -math.inf)
@@ -60,10 +71,10 @@ class LifeCurves:
                 return self._entries(EXACT, u[:, places], ages, own[:, places])
 
             return log_tail(log_density, self.ages, self.farthest, t, kind == RIGHT_CENSORED)
-        table = np.empty((1 + len(u), t.size))
-        results = term.kernel(u, term.features((t, t, *own)))
-        for place in range(len(table)):
-            table[place] = results[place]
+        table = np.zeros((1 + len(u), t.size))
+        results = term.kernel(u, term.features((t, t, *own)), self._value_only)
+        for place, result in enumerate(results[: len(table)]):
+            table[place] = result
         return table
 
     def log_cumulative_hazard(self, u: Array, t: Array, own: Array) -> Sloped:

@@ -38,7 +38,7 @@ def mean_life(curves: LifeCurves) -> Callable[[Array, Array], Sloped]:
         size, guess = u.shape[1], np.nan_to_num(links[:, :1], posinf=0.0, neginf=0.0)
         links = guess.repeat(size, 1)
         ages = curves.ages.from_link(links.ravel())
-        reached = curves.log_cumulative_hazard(np.tile(u, 3), ages, np.tile(own, 3))[0]
+        reached = curves.unsloped.log_cumulative_hazard(np.tile(u, 3), ages, np.tile(own, 3))[0]
         if not (np.abs(reached - np.repeat(_QUARTILES, size)) < _ROUGHLY).all():
             links = _quartiles(curves, u, own, guess[1, 0])
         centre, (moment, gradient) = _moment_about(links, curves, u, own, 1)
@@ -56,7 +56,8 @@ def moment_about_median(
 
 def _quartiles(curves: LifeCurves, u: Array, own: Array, guess: float = 0.0) -> Array:
     wanted = np.repeat(_QUARTILES, u.shape[1])
-    return curves.quantile(np.tile(u, 3), wanted, np.tile(own, 3), guess)[0].reshape(3, u.shape[1])
+    links, _ = curves.unsloped.quantile(np.tile(u, 3), wanted, np.tile(own, 3), guess)
+    return links.reshape(3, u.shape[1])
 
 
 def _moment_about(
@@ -93,14 +94,14 @@ class _Tail:
         self.curves, self.u, self.own, self.order = curves, u, own, order
         self.centre, self.stride = centre, spread * side * curves.forward
         self.median = curves.ages.from_link(centre)
-        self.log_tail = curves.log_survival if side > 0 else curves.log_cdf
+        self.tail = "log_survival" if side > 0 else "log_cdf"
         self.is_endless = math.isinf(curves.ages.high if side > 0 else curves.ages.low)
         is_linked = np.array([p.link != "identity" for p in curves.kernels.params])
         on_bound = (np.abs(u[: len(is_linked)][is_linked]) >= LINK_AT_BOUND).any(0)
         # A share of units on its bound of 0 is held as 1e-130, which must not count as immortals.
         self.floor = np.where(on_bound, 10 - LINK_AT_BOUND, -math.inf)
 
-    def _at(self, owners: Array, y: Array) -> tuple[Array, Array, Sloped]:
+    def _at(self, owners: Array, y: Array, sloped: bool = True) -> tuple[Array, Array, Sloped]:
         """Ages, the log of the integrand's other factors, and the log of the tail."""
         z = self.centre[owners] + self.stride[owners] * np.sinh(y)
         t = self.curves.ages.from_link(z)
@@ -108,7 +109,8 @@ class _Tail:
         if self.order > 1:
             gap = np.abs(t - self.median[owners])
             log_rest += math.log(self.order) + (self.order - 1) * np.log(gap)
-        value, slopes = self.log_tail(self.u[:, owners], t, self.own[:, owners])
+        log_tail = getattr(self.curves if sloped else self.curves.unsloped, self.tail)
+        value, slopes = log_tail(self.u[:, owners], t, self.own[:, owners])
         return t, log_rest, (np.where(value < self.floor[owners], -math.inf, value), slopes)
 
     def _integrand(self, owners: Array, y: Array) -> Array:
@@ -124,7 +126,7 @@ class _Tail:
         settled = np.full(count, math.inf)
         if self.is_endless and self.curves.loses_far_tail:
             edges = np.minimum(edges, (settled := self._last_power(edges))[:, None])
-        t, log_rest, (log_tail, _) = self._at(np.repeat(every, _EDGES.size), edges.ravel())
+        t, log_rest, (log_tail, _) = self._at(np.repeat(every, _EDGES.size), edges.ravel(), False)
         is_spent = (log_tail + log_rest < _NEGLIGIBLE) | (log_tail == -math.inf)
         is_spent = np.logical_or.accumulate(is_spent.reshape(edges.shape) & (edges > 0), axis=1)
         is_slight = self._is_slight(t.reshape(edges.shape), log_tail.reshape(edges.shape))

@@ -142,7 +142,7 @@ class Walk:
             self.width, self._reach
         ):
             return self._confirmed(found, found.link + self._newton_step(found))
-        if abs(found.drop - self.wanted) < self.constraint.summit.noise:
+        if abs(found.drop - self.wanted) < self.constraint.summit.noise + min(found.error, _CLOSE):
             return self._confirmed(found, found.link)
         if found.drop > self.wanted:
             return self._outside(found)
@@ -175,7 +175,7 @@ class Walk:
             is_far = abs(found.link - self.origin.link) > 4 * min(self.width, 1e3 * self.stride)
             fall = abs(found.drop - self.inner.drop) if is_far and gained > reach / 2 else math.inf
             is_flat, self.is_levelling = fall < _LEVEL, 1e3 * fall < self.wanted - found.drop
-            before, now = self.way * self.inner.slope, abs(found.slope)
+            before, now = abs(self.inner.slope), abs(found.slope)
             if fall < math.inf and before > now > 0:  # a dying slope has about this much left
                 left = now * gained / math.log(before / now)
                 self.is_levelling |= 20 * left < self.wanted - found.drop
@@ -213,7 +213,7 @@ class Walk:
 
         A walk that went on would meet rounding error, and might take that for an end.
         """
-        room = min(self.wanted - found.drop, found.drop - self.origin.drop)
+        room = min(self.wanted - found.drop, abs(found.drop - self.origin.drop))
         if not 1e3 * abs(found.drop - self.plateau.drop) < room:
             self.plateau = found
         began, now = (abs(each.link - self.origin.link) for each in (self.plateau, found))
