@@ -7,7 +7,7 @@ from types import MappingProxyType
 import sympy as sp
 
 from derive.codegen.comments import NOTICE, commented, description
-from derive.codegen.features import features, shared_work
+from derive.codegen.features import features, leaves, shared_work
 from derive.codegen.portable.outline import Outline
 from derive.codegen.portable.printer import PLAIN, Printer, filled
 from derive.codegen.portable.routine import Routine
@@ -144,9 +144,12 @@ def _model(outline: Outline) -> str:
         "IS_LIFE": int(outline.is_life),
     }
     linked = ", ".join(str(int(each)) for each in outline.is_linked)
+    feeding = {leaf.detail for leaf in leaves(shared, "variable")}
+    feeds = ", ".join(str(int(j in feeding)) for j in range(len(outline.params)))
     parts = [
         "".join(f"#define {name} {size}\n" for name, size in sizes.items()),
-        f"static const int IS_LINKED[PARAMS] = {{{linked}}};\n",
+        f"static const int IS_LINKED[PARAMS] = {{{linked}}};\n"
+        f"static const int FEEDS_SHARED[PARAMS] = {{{feeds}}}; /* whether share_work reads it */\n",
         *CPrinter.printed(routines),
         switch("void features(int kind, const double data[], double out[])", "features(data, out)"),
         switch(
