@@ -84,6 +84,19 @@ except ValueError as error:
     assert "params must be a dict" in array
 
 
+def test_jax_refuses_no_rows_and_a_short_column(jax):
+    script = """
+for data in dict(time=[]), dict(time=2.0, event=[]), dict(time=[2, 3], event=[1]):
+    for f in loglik, jax.jit(loglik):
+        try:
+            print(f(dict(scale=2.0), data))
+        except ValueError as error:
+            print(str(error).partition(".")[0])
+"""
+    said = jax.using(exponential, script)
+    assert said == ["there are no rows"] * 4 + ["the columns differ in shape"] * 2
+
+
 def test_jax_takes_a_masked_cell_for_a_missing_one(jax):
     script = """
 import numpy
