@@ -11,6 +11,7 @@ from derive.data.files import Table, read_table
 from derive.data.labelled import is_rows, refuse_nested, series_columns, with_index
 from derive.data.typed import unwrapped
 from derive.errors import DataError
+from derive.solve.rows.columns import shared_index
 
 
 class Columns(Mapping[Any, Any]):
@@ -47,18 +48,7 @@ class Columns(Mapping[Any, Any]):
         return unwrapped(take(rows) if take else np.asarray(self[name])[rows])
 
     def check_order(self, values: Any, name: Any) -> None:
-        """Rows are paired by position, so a Series whose labels pair them otherwise is refused."""
-        if not (_is_pandas(values) and hasattr(values, "index")):
-            return
-        if self._index is None:
-            self._index = values.index
-        ours, theirs = self._index, values.index
-        if len(ours) == len(theirs) and not ours.equals(theirs) and theirs.isin(ours).all():
-            raise DataError(
-                "its index has the rows in another order than the other columns. Pair them by "
-                "label with .reindex(other.index), or by position with .to_numpy().",
-                column=name,
-            )
+        self._index = shared_index(self._index, values, name)
 
 
 def _is_pandas(values: Any) -> bool:
