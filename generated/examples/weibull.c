@@ -84,6 +84,7 @@ int weibull_loglik(size_t n, const double *const columns[], const double *params
 #define IS_LIFE 1
 
 static const int IS_LINKED[PARAMS] = {1, 1};
+static const int FEEDS_SHARED[PARAMS] = {0, 1}; /* whether share_work reads it */
 
 /* The work that depends on the parameters alone. */
 static void share_work(const double u[], double out[])
@@ -354,21 +355,22 @@ static int is_linked(const Problem *p, size_t i)
     return IS_LINKED[i < PARAMS ? i : owner(p, i - PARAMS)];
 }
 
-static void add_term(Problem *p, double kind, size_t row, double weight, const double data[])
+/* Terms of the first kind fill the room from its front, and the others from its back. */
+static inline void add_term(Term *room[2], double kind, size_t row, double weight,
+                            const double data[])
 {
-    Term *term = p->terms + p->term_count;
     if (kind == 0) return;
+    Term *term = kind == 1 ? room[0]++ : --room[1];
     term->kind = (int)kind, term->row = row, term->weight = weight;
     features(term->kind, data, term->features);
-    p->term_count++;
 }
 
 /* Brings the terms of each kind together, which spares the processor wrong guesses. */
-static void group_terms(Problem *p)
+static void group_terms(Term *next, const Term *end)
 {
-    Term *next = p->terms, *const end = next + p->term_count;
     while (next < end) {
         const int kind = next++->kind;
+        while (next < end && next->kind == kind) next++;
         for (Term *term = next; term < end; term++) {
             const Term moved = *term;
             *term = *next, *next = moved;
@@ -379,6 +381,7 @@ static void group_terms(Problem *p)
 
 static int read_rows(Problem *p, const double *const columns[])
 {
+    Term *const end = p->terms + (1 + IS_LIFE) * p->n, *room[] = {p->terms, end};
     for (int j = 0; j < CELLS; j++)
         if (!columns[j] && !(IS_LIFE && j >= 2 && j < 5)) return WEIBULL_BAD_DATA;
     for (size_t i = 0; i < p->n; i++) {
@@ -392,17 +395,19 @@ static int read_rows(Problem *p, const double *const columns[])
 #if IS_LIFE
         row->count = cells[2];
         row->data[0] = sorted[LOWER], row->data[1] = sorted[UPPER];
-        add_term(p, sorted[KIND], i, row->count, row->data);
+        add_term(room, sorted[KIND], i, row->count, row->data);
         row->data[0] = sorted[ENTRY], row->data[1] = sorted[CUTOFF];
-        add_term(p, sorted[WINDOW], i, -row->count, row->data);
+        add_term(room, sorted[WINDOW], i, -row->count, row->data);
         row->data[0] = row->data[1] = sorted[AGE];
 #else
         row->count = 1;
-        add_term(p, sorted[KIND], i, 1, row->data);
+        add_term(room, sorted[KIND], i, 1, row->data);
 #endif
         p->units += row->count;
     }
-    group_terms(p);
+    group_terms(room[1], end);
+    memmove(room[0], room[1], (size_t)(end - room[1]) * sizeof(Term));
+    p->term_count = (size_t)((room[0] - p->terms) + (end - room[1]));
     return p->term_count ? WEIBULL_OK : WEIBULL_BAD_DATA;
 }
 
@@ -456,30 +461,43 @@ static size_t place(size_t i, size_t j)
     return 1 + PARAMS + (i > j ? i * (i + 1) / 2 + j : j * (j + 1) / 2 + i);
 }
 
+/* The weighted sums of a kernel's results, over terms that have the same link values. */
+static void sum_terms(const Term *term, const Term *end, const double u[], const double shared[],
+                      double out[])
+{
+    double entries[ENTRIES], sums[ENTRIES] = {0};
+    for (; term < end; term++) {
+        kernel(term->kind, u, shared, term->features, entries);
+        UNROLLED for (int j = 0; j < ENTRIES; j++) sums[j] += term->weight * entries[j];
+    }
+    UNROLLED for (int j = 0; j < ENTRIES; j++) out[j] = sums[j];
+}
+
 /* Fills in the value, gradient and Hessian at a state's point. Returns whether all are finite. */
 static int evaluate(Problem *p, State *s)
 {
     const size_t size = p->size, k = p->k;
-    double u[PARAMS] = {0}, shared[SHARED] = {0}, sums[ENTRIES] = {0}, check;
-    const Term *const first = p->terms, *const end = first + p->term_count;
+    const Term *const end = p->terms + p->term_count;
+    double shared[SHARED] = {0}, sums[ENTRIES] = {0}, check;
+    int shared_moves = 0;
+    for (size_t c = 0; c < k; c++) shared_moves |= FEEDS_SHARED[owner(p, c)];
+    share_work(s->point, shared);
     if (k) fill(s->gradient, size, 0), fill(s->hessian, size * size, 0);
-    for (const Term *term = first; term < end; term++) {
+    else sum_terms(p->terms, end, s->point, shared, sums);
+    for (const Term *term = p->terms; k && term < end; term++) {
         const double *z = p->z + term->row * k;
-        double entries[ENTRIES];
-        if (k || term == first) {
-            memcpy(u, s->point, sizeof u);
-            for (size_t c = 0; c < k; c++) u[owner(p, c)] += z[c] * s->point[PARAMS + c];
-            share_work(u, shared);
-        }
-        kernel(term->kind, u, shared, term->features, entries);
-        UNROLLED for (int j = 0; j < ENTRIES; j++) sums[j] += term->weight * entries[j];
+        double u[PARAMS], entries[ENTRIES];
+        memcpy(u, s->point, sizeof u);
+        for (size_t c = 0; c < k; c++) u[owner(p, c)] += z[c] * s->point[PARAMS + c];
+        if (shared_moves) share_work(u, shared);
+        sum_terms(term, term + 1, u, shared, entries);
+        UNROLLED for (int j = 0; j < ENTRIES; j++) sums[j] += entries[j];
         for (size_t c = 0; c < k; c++) {
-            const double weight = term->weight * z[c];
             double *row = s->hessian + (PARAMS + c) * size;
-            s->gradient[PARAMS + c] += weight * entries[1 + owner(p, c)];
-            for (size_t j = 0; j < PARAMS; j++) row[j] += weight * entries[place(owner(p, c), j)];
+            s->gradient[PARAMS + c] += z[c] * entries[1 + owner(p, c)];
+            for (size_t j = 0; j < PARAMS; j++) row[j] += z[c] * entries[place(owner(p, c), j)];
             for (size_t d = 0; d <= c; d++)
-                row[PARAMS + d] += weight * z[d] * entries[place(owner(p, c), owner(p, d))];
+                row[PARAMS + d] += z[c] * z[d] * entries[place(owner(p, c), owner(p, d))];
         }
     }
     s->value = sums[0], check = 0 * s->value;

@@ -130,8 +130,10 @@ def _read_cells(data, numbers):
         second = column("upper") if has_ends else column("event", 1)
         window = column("entry", np.nan), column("cutoff", np.nan)
         cells = [first, second, column("count", 1), *window, *cells]
-    if len({cell.shape for cell in cells if cell.size != 1}) > 1:
+    if len({cell.shape for cell in cells if cell.ndim}) > 1:
         raise ValueError("the columns differ in shape. Give each one value a row, or one number.")
+    if not all(cell.size for cell in cells):
+        raise ValueError("there are no rows. Give at least one.")
     return cells, (has_ends, "entry" in data, "cutoff" in data)
 
 
