@@ -184,10 +184,15 @@ def _bounds(parameters: tuple[sp.Symbol, ...], bounds: Any) -> tuple[Domain, ...
     return tuple(parameter_domain(symbol, given.get(symbol)) for symbol in parameters)
 
 
+def _is_one_each(support: Any, size: int) -> bool:
+    is_list = isinstance(support, list | tuple) and len(support) == size
+    return is_list and all(isinstance(z, list | tuple | sp.Set) for z in support)
+
+
 def _supports(
     responses: tuple[sp.Symbol, ...], support: Any
 ) -> tuple[tuple[Domain, ...], sp.Basic]:
-    """`support` is one set for all responses, a dict of sets, or a condition such as x < y."""
+    """`support` is one set for all responses, a dict or list of sets, or a condition."""
     if support is not None and not responses:
         raise ModelError("support= describes the response. Name it with response=.")
     region = sp.true
@@ -197,6 +202,8 @@ def _supports(
         given = _by_symbol(support, responses, "support")
     elif isinstance(support, sp.ProductSet) and len(support.sets) == len(responses):
         given = dict(zip(responses, support.sets, strict=True))
+    elif _is_one_each(support, len(responses)):
+        given = dict(zip(responses, support, strict=True))
     else:
         given = dict.fromkeys(responses, support)
     return tuple(response_domain(symbol, given.get(symbol)) for symbol in responses), region

@@ -111,7 +111,7 @@ def _interval(given: Any, what: str) -> Domain:
         except sp.SympifyError:
             pass
         else:
-            if not (low.has(sp.nan) or high.has(sp.nan)):
+            if all(isinstance(z, sp.Expr) and not z.has(sp.nan) for z in (low, high)):
                 return Domain(low, high, not low.is_infinite, not high.is_infinite)
     raise ModelError(
         f"{what} must be a (low, high) pair, a sympy Interval or a run of whole numbers, "

@@ -161,3 +161,10 @@ def test_what_has_no_exact_law_or_unbiased_multiple_is_refused():
         sampling_moments(Mean(x**2) / Mean(x) ** 2, MODELS["exponential"], n=n)
     with pytest.raises(ModelError, match="would depend on 'a'"):
         _ = sampling_moments(Mean(x), MODELS["exponential"], n=n, target=a).unbiased
+
+
+def test_a_list_gives_each_response_its_support():
+    u, w = sp.symbols("u w", positive=True)
+    assert expect(u + w, sp.S.Half, [u, w], support=[(0, 1), (0, 2)]).value == sp.Rational(3, 2)
+    with pytest.raises(ModelError, match="must be a .low, high. pair"):
+        expect(u, sp.S.One, u, support=[(0, 1), (0, 2)])
