@@ -166,5 +166,13 @@ def test_what_has_no_exact_law_or_unbiased_multiple_is_refused():
 def test_a_list_gives_each_response_its_support():
     u, w = sp.symbols("u w", positive=True)
     assert expect(u + w, sp.S.Half, [u, w], support=[(0, 1), (0, 2)]).value == sp.Rational(3, 2)
-    with pytest.raises(ModelError, match="must be a .low, high. pair"):
+    with pytest.raises(ModelError, match="pair, a sympy Interval"):
         expect(u, sp.S.One, u, support=[(0, 1), (0, 2)])
+
+
+def test_a_joint_density_must_not_be_negative_in_a_corner():
+    u, w, c = sp.symbols("u w c", real=True)
+    moment = expect(u * w, 1 + c * (1 - 2 * u) * (1 - 2 * w), [u, w], support=(0, 1))
+    assert moment.evaluate({c: 1}) == pytest.approx(1 / 4 + 1 / 36)
+    with pytest.raises(ModelError, match="outside the law's range"):
+        moment.evaluate({c: 1.1})

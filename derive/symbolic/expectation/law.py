@@ -30,6 +30,7 @@ from derive.symbolic.expectation.tidy import tidy
 _SECONDS_EACH = 3.0
 _SECONDS_IN_ALL = 12.0
 _AGREEMENT = 1e-6
+_ACROSS = 16  # values of the outer response at which the inner is scanned
 
 
 class Diverges(ModelError):
@@ -212,18 +213,17 @@ class Law(Storable):
         if not self._doubtful:
             return
         for cell in self.cells_at(values):
-            point: dict[sp.Symbol, Any] = probe(cell, self.facts.including(cell), 0, given=values)
-            x, span = list(cell.items())[-1]
-            line = ScannedLine(*map(in_doubles(point), (span.low, span.high)))
-            with np.errstate(all="ignore"):
-                points = line.value(line.scan)
-            points = points[
-                (np.abs(points) < 1e12) & (points > line.low + 1e-9) & (points < line.high - 1e-9)
-            ]
-            value = in_doubles({**point, x: np.round(points) if span.integer else points})
-            is_negative = reduce(np.logical_or, (value(z) < -1e-9 for z in self._doubtful))
-            if np.any(outside := is_negative & np.isnan(value(self.log_density) + 0 * points)):
-                raise QuadratureError("undefined", points[outside][outside.sum() // 2])
+            usual: dict[sp.Symbol, Any] = probe(cell, self.facts.including(cell), 0, given=values)
+            first, x, places = next(iter(cell)), list(cell)[-1], [usual]
+            if len(cell) == 2:  # it may fail only in a corner, as a copula's does
+                line = _scanned(cell[first], usual)
+                places += [{**usual, first: z} for z in line[:: 1 + line.size // _ACROSS]]
+            for point in places:
+                points = _scanned(cell[x], point)
+                value = in_doubles({**point, x: points})
+                is_negative = reduce(np.logical_or, (value(z) < -1e-9 for z in self._doubtful))
+                if np.any(outside := is_negative & np.isnan(value(self.log_density) + 0 * points)):
+                    raise QuadratureError("undefined", points[outside][outside.sum() // 2])
 
     def is_real(self, values: Values) -> bool:
         """Whether a closed form, which gives a number almost anywhere, may be believed here."""
@@ -267,6 +267,17 @@ class Law(Storable):
             return rows[0], found
 
         return over_cells(field, self.cells_at(values, *factors), values, len(factors))
+
+
+def _scanned(span: Domain, values: Values) -> Array:
+    """Points all along a range, short of its ends."""
+    line = ScannedLine(*map(in_doubles(values), (span.low, span.high)))
+    with np.errstate(all="ignore"):
+        points = line.value(line.scan)
+    points = points[
+        (np.abs(points) < 1e12) & (points > line.low + 1e-9) & (points < line.high - 1e-9)
+    ]
+    return np.round(points) if span.integer else points
 
 
 def logarithm(e: sp.Expr, facts: Facts) -> sp.Expr:
