@@ -27,8 +27,8 @@ _OURS = {
     "cluster": 'fit.sandwich(cluster="{0}") after a fit without it',
     "as.numeric": "{0} alone, once its column holds numbers",
     "ln": "log({0})",
-    **dict.fromkeys(("max", "pmax"), "np.maximum({0}, LIMIT)"),
-    **dict.fromkeys(("min", "pmin"), "np.minimum({0}, LIMIT)"),
+    **dict.fromkeys(("max", "pmax"), "np.maximum({0}, LIMIT), or np.max({0}) for the greatest"),
+    **dict.fromkeys(("min", "pmin"), "np.minimum({0}, LIMIT), or np.min({0}) for the least"),
     "ifelse": "np.where(CONDITION, YES, NO)",
 }
 

@@ -81,7 +81,10 @@ def test_meekers_device_gives_its_activation_energy(tmp_path):
         ("mode", ["Crack" if each else None for each in FAILED], "may tell failures"),
         ("z", FAILED, "may tell failures"),
         ("qty", [1] * 9 + [30], "may count them"),
-        ("line", ["A", "B"] * 5, None),
+        ("line", ["A", "B"] * 5, "may tell failures"),
+        ("Kind", list("XYZXXZYZXZ"), "may tell failures"),
+        ("arm", [3, 7] * 5, "may tell failures"),
+        ("serial", list("ABCDEFGHIJ"), None),
     ],
 )
 def test_a_frame_gets_notes_and_no_more(form, name, values, hint):
@@ -89,6 +92,38 @@ def test_a_frame_gets_notes_and_no_more(form, name, values, hint):
     assert fit.params["scale"] == pytest.approx(sum(AGES) / 10, rel=1e-12)
     assert fit.notes[0] == f"not used: {name!r}"
     assert [hint in note for note in fit.notes[1:]] == [True] * bool(hint)
+
+
+def test_any_few_codes_in_a_file_of_failures_are_doubted(tmp_path):
+    (file := tmp_path / "a.csv").write_text("Hours,Kind\n5,X\n9,Z\n12,Y\n20,Z\n34,X\n")
+    assert "--column event=Kind --censored CODE" in str(exponential.fit(file).notes)
+    options = {"columns": {"event": "Kind"}, "censored": "Z", "failed": ["X", "Y"]}
+    told = exponential.fit(derive.read_table(file, **options))
+    assert told.params["scale"] == pytest.approx(80 / 3)
+    for settled in (told, exponential.fit(derive.read_table(file).with_constants({"event": 1}))):
+        assert "taken as failed" not in str(settled.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "is_noted"),
+    [
+        ("start", [10, 5.5, 20, 30], True),
+        ("t0", [10, 5, 20, 30], True),
+        ("joined", [10, 150, 20, 330], True),
+        ("joined", [0, 0, 80, 60], True),
+        ("volts", [26, 30, 34, 30], False),
+        ("start", [2019, 2020, 2020, 2021], False),
+        ("start", [0, 0, 0, 0], False),
+    ],
+)
+def test_a_column_below_the_times_may_be_an_entry_age(tmp_path, name, values, is_noted):
+    frame = pd.DataFrame({"time": [100, 200, 300, 400], "event": [1, 0, 1, 1], name: values})
+    frame.to_csv(file := tmp_path / "a.csv", index=False)
+    for data in (frame, frame.assign(count=2), file):
+        assert ("may be an entry age" in str(exponential.fit(data).notes)) == is_noted
+    if is_noted:
+        fit = exponential.fit(derive.read_table(file, columns={"entry": name}))
+        assert fit.params["scale"] == pytest.approx((1000 - sum(values)) / 3)
 
 
 def test_a_stored_fit_prints_though_its_data_would_now_be_refused():

@@ -70,8 +70,8 @@ def test_codes_under_a_failures_header():
     assert doubt in str(coded("failcode", 1, 2).notes)
     assert doubt in str(exponential.fit({"time": [4, 9, 15], "failcode": [1, 2, 1]}).notes)
     assert doubt in str(coded("Machine up", 0, 1).notes)
-    assert doubt not in str(coded("Machine no.", 0, 1).notes)
-    assert doubt not in str(coded("Mode", "wear", "crack").notes)
+    assert doubt in str(coded("Machine no.", 0, 1).notes)
+    assert doubt in str(coded("Mode", "wear", "crack").notes)
     for header, failed, survived in [("defectcode", 17, 0), ("Removal type", "U", "S")]:
         with pytest.raises(DataError, match="may tell failures from survivors"):
             coded(header, failed, survived)

@@ -454,8 +454,8 @@ def test_two_unknown_codes_get_a_note_with_the_options(read):
     content, options = untied("Hali", "nzima", "mbovu"), "--column event=Hali --censored"
     assert any(options in note for note in exponential.fit(read(content)).notes)
     assert units(following(read, content, f"{options} nzima")) == UNTIED
-    for table in (following(read, content, "--set event=1"), read(untied("Lot", "A", "B"))):
-        assert "survivor" not in str(exponential.fit(table).notes)
+    assert "survivor" not in str(exponential.fit(following(read, content, "--set event=1")).notes)
+    assert "event=Lot --censored" in str(exponential.fit(read(untied("Lot", "A", "B"))).notes)
 
 
 def test_survivors_outside_the_table_are_pointed_out(read):

@@ -51,7 +51,7 @@ def test_simulation_and_information_refuse_what_a_fit_does():
 def test_a_likely_misreading_is_noted(formula, note):
     notes = exponential.fit(DATA | {"text": list(map(str, DATA["v"]))}, formula=formula).notes
     assert any(note in each for each in notes)
-    assert all(note in each or "not used" in each for each in notes)
+    assert all(note in each or "not used" in each or "as failed" in each for each in notes)
 
 
 def test_rows_as_dicts_with_levels_in_single_precision():

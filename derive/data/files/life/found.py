@@ -18,7 +18,7 @@ from derive.data.files.life import headers
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.roles import Roles
 from derive.data.files.life.suspects import Status, count_in, runs_within, status_in
-from derive.data.files.life.unknown import likely_status, two_codes_in
+from derive.data.files.life.unknown import holds_few_codes, likely_status, may_be_entry
 from derive.data.files.life.unlisted import Tally, unlisted_in
 from derive.data.files.names import listing, quoted
 from derive.data.files.table import Table
@@ -62,6 +62,7 @@ class _Reading:
                     self._refuse_headings(name, cells, is_ageless)
         self._open_ends()
         self._truncation()
+        ages = self.columns.get("time", self.columns.get("lower"))
         if "failure_time" in keys:
             rows = self._two_columns_of_times()
         elif "tested" in keys:
@@ -76,6 +77,8 @@ class _Reading:
                 self._apply(kinds)
             self._note_a_log()
         self._refuse_unlisted()
+        if ages is not None and "entry" not in self.columns:
+            self._note_entries(ages)
         self.roles.note_the_reading()
         return Lives(self.columns, dict(keys), tuple(self.notes), rows)
 
@@ -92,6 +95,16 @@ class _Reading:
         table = replace(self.table, asides=(), looks=None) if in_columns_only else self.table
         if problem := unlisted_in(table, spare, tally):
             raise self.roles.refusal(problem)
+
+    def _note_entries(self, ages: Array) -> None:
+        for name in self.roles.free():
+            values = self.roles.numbers(name)
+            if values is not None and values.ndim and may_be_entry(name, values, ages):
+                self.notes.append(
+                    f"each unit is taken as watched from new, yet {quoted(name)} lies below "
+                    "the times and may be an entry age; if it is, give --column "
+                    f"{shlex.quote(f'entry={name}')} (in Python, read_table(..., columns=))"
+                )
 
     def _note_a_log(self) -> None:
         """A repairable asset's log gives its meter at each failure, and not the lives between."""
@@ -319,6 +332,15 @@ class _Reading:
             return self._read_kinds(self.keys["event"])
         if kinds is None and "time" in self.columns:
             self._heed_unknown_codes()
+        coded = [n for n in self.roles.free() if holds_few_codes(self.roles.content(n))]
+        if coded and not knows_survivors:
+            option = shlex.quote(f"event={coded[0] if len(coded) == 1 else 'HEADER'}")
+            self.notes.append(
+                f"every unit is taken as failed, yet a code under {listing(coded)} may mark "
+                f"survivors. If one does, give --column {option} --censored CODE, and --failed "
+                "for each other code (in Python, read_table(..., columns=, censored=, failed=)); "
+                "if none, --set event=1"
+            )
         return kinds
 
     def _heed_unknown_codes(self) -> None:
@@ -335,12 +357,6 @@ class _Reading:
             content = self.roles.content(name)
             if status := likely_status(name, content, ages, is_foreign):
                 raise self.roles.refusal(_doubt(status))
-            if status := two_codes_in(name, content):
-                self.notes.append(
-                    f"every unit is taken as failed, yet {quoted(name)} {status.reason}. If one "
-                    f"marks a survivor, give {status.options} --censored CODE (in Python, "
-                    "read_table(..., columns=, censored=)); if neither, --set event=1"
-                )
 
     def _peek(self, status: Status) -> Array:
         return replace(self.table, censored=status.survivors).kinds(status.name)

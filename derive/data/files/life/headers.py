@@ -153,6 +153,13 @@ def names_a_start(header: object) -> bool:
     return bool(_START.search(_spaced(header)))
 
 
+def may_name_an_entry(header: object) -> bool:
+    """As `start`, `from` and `t0` do."""
+    is_joined = re.fullmatch(r"(t|time|age)[ _.]?(0|start|entry)|enter", str(header).lower())
+    is_said = names_a_start(header) or names_truncation(header) or bound_named(header) == "lower"
+    return bool(is_joined) or is_said
+
+
 def names_a_logarithm(header: object) -> bool:
     return bool({"log", "ln", "lg"}.intersection(words(header)[:1]))
 

@@ -12,10 +12,10 @@ from derive.data.files.cells import Cell, Cells, Notation, tidy
 from derive.data.files.layout import SAMPLE_ROWS
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.found import Lives, lives_in
-from derive.data.files.life.headers import may_name_a_count, names_a_count, names_a_covariate
+from derive.data.files.life.headers import may_name_a_count, may_name_an_entry, names_a_count
 from derive.data.files.life.roles import lacking_times, named_keys
-from derive.data.files.life.suspects import are_regions, count_in, is_never_a_count, status_in
-from derive.data.files.life.unknown import likely_status, two_codes_in
+from derive.data.files.life.suspects import are_regions, count_in, status_in
+from derive.data.files.life.unknown import holds_few_codes, may_be_entry
 from derive.data.files.names import listing, matches, quoted
 from derive.data.files.table import Table
 from derive.errors import DataError
@@ -149,28 +149,27 @@ def life_headers(headers: list[Any]) -> set[Any]:
     if not (found["lower"] and found["upper"]) and not (found["time"] and found["event"]):
         return set(headers)
     counts = {each for each in headers if names_a_count(each) or may_name_a_count(each)}
-    return counts | {headers[place] for places in found.values() for place in places}
+    starts = set(filter(may_name_an_entry, headers))
+    return counts | starts | {headers[place] for places in found.values() for place in places}
 
 
 def likely_parts(
     data: Mapping[Any, Any], unused: Iterable[Any], life: Mapping[str, np.ndarray], counted: bool
 ) -> list[str]:
-    """A note on each unused column that seems to hold a status or a count."""
+    """A note on each unused column that seems to hold a status, a count or an entry age."""
     ages = life["time"] if "time" in life else life["lower"]
     survived = life["event"] == 0 if "event" in life else None
     exact = "time" in life or (life["lower"] == life["upper"]).all()
     asks = survived is None and (exact or np.isfinite(life["upper"]).all())
-    if counted and not asks:
+    if counted and not asks and "entry" in life:
         return []
     rows: Any = slice(None)
     if ages.size > _ROWS_SEARCHED:  # a spread of them, with some of the oldest
         oldest = np.flatnonzero(ages == np.nanmax(ages))[:20]
         rows = np.union1d(np.arange(0, ages.size, ages.size // _ROWS_SEARCHED), oldest)
     some_ages = ages[rows] if exact else None
-    notes = []
+    notes, coded = [], []
     for key in islice(unused, _COLUMNS_SEARCHED):
-        if not asks and is_never_a_count(str(key)):
-            continue
         try:
             values = np.asarray(
                 data[key] if isinstance(rows, slice) else _some_rows(data, key, rows)
@@ -178,28 +177,34 @@ def likely_parts(
         except (ValueError, TypeError, LookupError):  # a fault in an unused column stops nothing
             continue
         is_numeric = values.dtype.kind in _NUMERIC_KINDS
-        is_measured = values.dtype.kind == "f" and (np.floor(values) < values).any()
-        if values.shape != ages[rows].shape or is_measured or not (is_numeric or asks):
+        if values.shape != ages[rows].shape or not (is_numeric or asks):
             continue
         content = values.astype(float) if is_numeric else Cells.of(map(tidy, values.tolist()))
+        if is_numeric and "entry" not in life and may_be_entry(str(key), values, ages[rows]):
+            notes.append(
+                f"each unit is taken as watched from new, yet {quoted(key)} lies below the times "
+                "and may be an entry age; if it is, name it 'entry'"
+            )
+        if values.dtype.kind == "f" and (np.floor(values) < values).any():
+            continue
         status = status_in(str(key), content, some_ages, None) if asks else None
-        if asks and not status and some_ages is not None:
-            status = likely_status(str(key), content, some_ages)
-            if not names_a_covariate(key):
-                status = status or two_codes_in(str(key), content)
-        if status:
-            if status.survivors or not status.is_certain or _some_survive(content):
-                notes.append(
-                    f"every unit is taken as failed, yet {quoted(key)} may tell failures from "
-                    "survivors; if it does, pass it as 'event', with 1 for a failure"
-                )
-        elif isinstance(content, np.ndarray) and not counted:
+        if status and status.is_certain and not (status.survivors or _some_survive(content)):
+            continue
+        if not status and isinstance(content, np.ndarray) and not counted:
             some_survived = None if survived is None else survived[rows]
             if count_in(str(key), content, some_ages, some_survived) is not None:
                 notes.append(
                     f"each row is taken as one unit, yet {quoted(key)} may count them; "
                     "if it does, name it 'count'"
                 )
+                continue
+        if status or (asks and holds_few_codes(content)):
+            coded.append(key)
+    if coded:
+        notes.append(
+            f"every unit is taken as failed, yet {listing(coded)} may tell failures from "
+            "survivors; if so, pass a column 'event', with 1 for a failure"
+        )
     return notes
 
 

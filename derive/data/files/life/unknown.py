@@ -1,4 +1,4 @@
-"""A few codes of no known sense, under a header of none: a status, or a harmless label?"""
+"""A column of no known sense, under a header of none: a status, an entry age, or harmless?"""
 
 import math
 import re
@@ -8,12 +8,12 @@ import numpy as np
 from derive.data.files import events
 from derive.data.files.cells import Cells, as_text
 from derive.data.files.life import headers
-from derive.data.files.life.suspects import Status, as_codes
+from derive.data.files.life.suspects import Status, are_whole, as_codes, numbers_the_rows
 from derive.data.files.names import listing, vocabulary
 
 Array = np.ndarray
 
-_FEW = 4
+_FEW, _SEVERAL = 4, 12
 _ACCIDENT = 0.05  # the chance, below which it is no accident that one code has all the oldest
 _LEVELS = vocabulary(
     "a b x y m f male female left right high low medium old new hot cold wet dry north south east "
@@ -34,6 +34,31 @@ def _spellings(name: str, content: Cells | Array) -> tuple[Cells, dict[str, str]
     is_named = headers.names_a_code(name) or headers.names_an_ending(name)
     is_coded = not cells.is_numeric or is_small or is_named
     return (cells, spellings) if is_coded and 1 < len(spellings) <= _FEW else None
+
+
+def holds_few_codes(content: Cells | Array) -> bool:
+    """Whatever they and their header say, one of a few repeated codes may mark the survivors."""
+    if (cells := as_codes(content)) is None or len(cells.values) > 10 * _FEW:
+        return False
+    numbers = cells.rough_numbers() if cells.is_numeric else None
+    if numbers is not None and not are_whole(np.abs(numbers)):
+        return False
+    most = min(max(_FEW, len(cells) // 2), len(cells) - 1, _SEVERAL)
+    return 1 < len({*map(events.code, cells.values)}) <= most
+
+
+def may_be_entry(name: str, values: Array, ages: Array) -> bool:
+    """Whether these lie below the ages row by row, and not merely by being of another scale."""
+    is_aged = np.isfinite(ages) & (ages > 0)
+    starts, ages = np.nan_to_num(values[is_aged]), ages[is_aged]
+    if not (starts > 0).any() or ((starts < 0) | (starts > ages)).any():
+        return False
+    if 2 * (starts == ages).sum() > (starts > 0).sum():  # a copy of the ages, or of some
+        return False
+    if headers.may_name_an_entry(name):
+        return True
+    reach = ages.min() if starts.all() else min(ages.min(), np.median(ages) / 10)
+    return bool(starts.max() > max(reach, 2)) and not numbers_the_rows(values)
 
 
 def two_codes_in(name: str, content: Cells | Array) -> Status | None:
