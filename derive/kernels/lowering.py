@@ -12,13 +12,13 @@ from derive.errors import ModelError
 from derive.kernels import patterns
 from derive.kernels.differences import Differences
 from derive.kernels.differentiate import Differentiator
-from derive.kernels.graph import Graph, Node, call, exp, product, select
+from derive.kernels.graph import Graph, Node, call, exp, log, product, select
 from derive.kernels.integrands import Integrands
 from derive.kernels.library import LIBRARY
 from derive.kernels.logarithms import Logarithms
 from derive.kernels.ranges import read
 from derive.kernels.signs import Signs, is_exponential
-from derive.kernels.standard_forms import RANGES, Log, LogFall, in_standard_form
+from derive.kernels.standard_forms import RANGES, Log, LogChord, LogFall, in_standard_form
 
 _LARGEST_PRODUCT_POWER = 8
 _LARGEST_PLAIN_POWER = 100  # past this, a power magnifies the rounding of 1 + x too much
@@ -62,6 +62,8 @@ class Lowering:
             return self.log(e.args[0])
         if isinstance(e, LogFall):
             return self.logarithms.of_fall(patterns.Fall(*e.args), is_positive=True)
+        if isinstance(e, LogChord):
+            return _log_chord(self.log(e.args[0]), *map(self.value, e.args[1:]))
         if isinstance(e, Mean):
             return call("mean", self.value(e.args[0]))
         if isinstance(e, sp.gamma) and self.signs.of(e) <= 0:
@@ -201,6 +203,12 @@ class Lowering:
 
 
 _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+
+
+def _log_chord(log_size: Node, u: Node, v: Node) -> Node:
+    high, low = select(u > v, u, v), select(u > v, v, u)
+    chord = log_size + high + log(call("exprel", low - high, detail=0))
+    return select(call("equal", high, u.graph.node(-math.inf)), high, chord)  # at an open end
 
 
 def _is_indeterminate(factors: Mapping[sp.Expr, Node]) -> bool:

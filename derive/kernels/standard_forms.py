@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import chain, product
 from typing import Any
 
 import sympy as sp
@@ -45,6 +46,10 @@ class Log(sp.Function):
 
 class LogFall(sp.Function):
     """log(S(start) - S(end)) for (S, its time, start, end), S being a survival function."""
+
+
+class LogChord(sp.Function):
+    """log(size * (exp(u) - exp(v))/(u - v)) for (size, u, v), which is smooth through u = v."""
 
 
 TAILS = (NormalCdf, GammaTail, BetaTail, SignedGammaTail)
@@ -107,6 +112,7 @@ _C_SPELLINGS: dict[str, Callable[..., sp.Expr]] = {
     "logaddexp": lambda a, b: Log(sp.exp(a) + sp.exp(b)),
 }
 _LONGEST_SUM, _MOST_WRITTEN_OUT = 200, 20_000
+_MOST_CHORD_OPERATIONS = 80
 
 
 def in_standard_form(expression: sp.Basic) -> sp.Basic:
@@ -124,7 +130,43 @@ def in_standard_form(expression: sp.Basic) -> sp.Basic:
         return spelling(*args)
     if isinstance(expression, sp.Piecewise) and (joined := _joined_tails(args)) is not None:
         return joined
-    return expression if tuple(args) == expression.args else expression.func(*args)
+    rebuilt = expression if tuple(args) == expression.args else expression.func(*args)
+    return _as_chord(rebuilt) if isinstance(rebuilt, sp.Add | sp.Mul) else rebuilt
+
+
+def _as_chord(e: sp.Expr) -> sp.Expr:
+    """Two exponentials over the gap between their rates, in a form that holds at equal rates."""
+    factors = [z for term in sp.Add.make_args(e) for z in sp.Mul.make_args(term)]
+    gaps = [z.base for z in factors if z.is_Pow and z.exp == -1 and z.base.is_Add]
+    gaps = [gap for gap in gaps if not (gap.is_positive or gap.has(sp.exp))]
+    if not gaps or len(e.atoms(sp.exp)) < 2 or sp.count_ops(e) > _MOST_CHORD_OPERATIONS:
+        return e
+    weights = _by_exponent(e)
+    rest = weights.pop(sp.S.Zero, sp.S.Zero)
+    if len(weights) != 2 or e.has(sp.Piecewise, *RANGES):
+        return e
+    (u, first), (v, second) = weights.items()
+    level, slope, rest = map(sp.factor, (first + second, first * (u - v), rest))
+    divisors = sp.Mul(*(sp.denom(each) for each in (level, slope, rest)))
+    is_removed = not any(sp.denom(sp.cancel(divisors / gap)).is_number for gap in gaps)
+    if not is_removed or (level != 0 and not (slope / level).is_nonnegative):
+        return e  # a true pole, or a form that would cancel elsewhere
+    size = sp.Mul(*(z for z in sp.Mul.make_args(slope) if z.is_nonnegative))
+    return rest + level * sp.exp(v) + slope / size * sp.exp(LogChord(size, u, v))
+
+
+def _by_exponent(e: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """`e` as the sum of weight * exp(exponent)."""
+    if isinstance(e, sp.exp):
+        return {e.exp: sp.S.One}
+    if not (isinstance(e, sp.Add | sp.Mul) and e.has(sp.exp)):
+        return {sp.S.Zero: e}
+    parts = [_by_exponent(each).items() for each in e.args]
+    weights: dict[sp.Expr, sp.Expr] = {}
+    for chosen in product(*parts) if e.is_Mul else zip(chain(*parts)):
+        exponents, factors = zip(*chosen, strict=True)
+        weights[sp.Add(*exponents)] = weights.get(sp.Add(*exponents), 0) + sp.Mul(*factors)
+    return weights
 
 
 def _joined_tails(branches: list[Any]) -> sp.Expr | None:
