@@ -277,6 +277,8 @@ class Logarithms:
         """log(shape(start) - shape(end)). `is_positive` vouches for the shape's sign."""
         if fall.hole not in fall.shape.free_symbols:
             return self._graph.node(-math.inf)
+        if self._value(fall.end).equals(math.inf) and patterns.dies_out(fall, self._signs):
+            return self.of(fall.shape.xreplace({fall.hole: fall.start}))
         shape, differences = self._differences(fall)
         hole = next(iter(shape.free_symbols - fall.shape.free_symbols))
         moving = shape.as_independent(hole, as_Add=True)[1]

@@ -86,6 +86,17 @@ def _generalised_inside(
     return None if None in args else a.func(*args)
 
 
+def dies_out(fall: Fall, signs: Signs) -> bool:
+    """Whether the shape is polynomials times decaying exponentials, which give inf * 0 far out."""
+    for term in sp.Add.make_args(fall.shape):
+        decays = [z for z in sp.Mul.make_args(term) if isinstance(z, sp.exp) and z.has(fall.hole)]
+        rate = sp.Add(*(z.exp / fall.hole for z in decays))
+        is_decaying = decays and not rate.has(fall.hole) and signs.of(rate) < 0
+        if not (is_decaying and (term / sp.Mul(*decays)).is_polynomial(fall.hole)):
+            return False
+    return True
+
+
 def common_factor(total: sp.Add) -> tuple[sp.Expr, sp.Expr]:
     """A sum as the factors that all its terms share, times the rest."""
     factors = [sp.Mul.make_args(term.as_coeff_Mul()[1]) for term in total.args]

@@ -262,6 +262,32 @@ def test_zero_and_infinity_are_ordinary_interval_ends():
     assert np.abs(score).max() < 1e-9
 
 
+TWO_STAGES = (b * exp(-a * x) - a * exp(-b * x)) / (b - a)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [{"survival": TWO_STAGES}, {"cdf": 1 - b / (b - a) * exp(-a * x) - a / (a - b) * exp(-b * x)}],
+)
+def test_two_stages_may_share_a_rate(law):
+    times = np.array([1.2, 1.9, 2.4, 3.1, 3.8, 5.6])
+    fit = derive.Lifetime(x, [a, b], **law).fit({"time": times})
+    rate, size = 2 / times.mean(), times.size
+    # At rates r ± d, a row adds d² (t²/6 - 1/r²) to Erlang's log density.
+    variance = rate**2 / (2 * size) + 1 / (2 * size / rate**2 - (times**2).sum() / 3)
+    assert list(fit.params.values()) == pytest.approx([rate] * 2)
+    assert list(fit.se.values()) == pytest.approx([variance**0.5] * 2)
+
+
+@pytest.mark.parametrize("alive", [(1 + a * x) * exp(-a * x), TWO_STAGES])
+def test_a_polynomial_times_a_decay_is_zero_at_an_open_end(alive):
+    lower, upper = sp.symbols("lower upper", nonnegative=True)
+    params = sorted(alive.free_symbols - {x}, key=str)
+    model = derive.Model(log(alive.subs(x, lower) - alive.subs(x, upper)), params)
+    found = model.evaluate([2] * len(params), {"lower": [3], "upper": [np.inf]})
+    assert found[0] == pytest.approx(np.log(7) - 6)
+
+
 @pytest.mark.parametrize("function, sign", [(sp.besseli, -1), (sp.besselk, 1)])
 def test_a_bessel_function_keeps_its_curvature_far_out(function, sign):
     loglik = log(function(Rational(1, 3), a * x) * exp(sign * a * x))
