@@ -75,12 +75,12 @@ class Integrand:
             found = all_peaks(self._probe, first, partial(self.scans, law))
             self.peaks, self.has_rivals = that_matter(found), len(found) > 1
 
-    def scans(self, law: Array, finer: int = 1) -> Iterator[Scan]:
-        def heights(z: Array) -> Array:
-            spans = self._spans(z.shape[-1])
-            return np.hstack([self._joint(z[..., span], True)[1] for span in spans])
+    def heights(self, z: Array) -> Array:
+        spans = self._spans(z.shape[-1])
+        return np.hstack([self._joint(z[..., span], True)[1] for span in spans])
 
-        return scans(heights, self.peaks[0], law, self.loadings.matrix[:, 1:], finer)
+    def scans(self, law: Array, finer: int = 1) -> Iterator[Scan]:
+        return scans(self.heights, self.peaks[0], law, self.loadings.matrix[:, 1:], finer)
 
     def _probe(self, z: Array) -> Slopes:
         height, gradient = np.zeros(z.shape[1]), np.zeros(z.shape)

@@ -9,7 +9,9 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
+from derive.declare.declarations import Declaration
 from derive.errors import FitError, ModelError
 from derive.grouped.centring import centred, far_centres, moved_origin
 from derive.grouped.problem import SETTLED, GroupedProblem, QuadratureErrors, Settled
@@ -182,16 +184,39 @@ def _check_curvature(problem: GroupedProblem, ascent: Ascent, free: Array) -> No
     heights = problem.values(ascent.point + np.vstack([0 * steps[0], steps, -steps]))
     bends = (2 * heights[0] - heights[1:].reshape(2, -1).sum(0)) / 0.3**2
     if (np.isfinite(bends) & (np.abs(bends - 1) > 0.25)).any():
-        raise _kinked()
+        raise _kinked(problem)
 
 
-def _kinked() -> FitError:
-    return FitError(
-        "not_converged",
-        "no sound maximum was found, and the integrand has a kink, which the nodes cannot follow "
-        "if it moves with a parameter. Centre a latent variable's density at 0, and add its "
-        "location in the expression; or round the kink off, as sqrt(x**2 + c**2) does Abs(x).",
-    )
+def _kinked(problem: GroupedProblem) -> FitError:
+    law = problem.structure.law
+    if law is None or problem.structure.row.kernels.has_kinks:
+        said = (
+            "the model's expression has a kink, which the nodes cannot follow. Round it off, as "
+            "sqrt(x**2 + c**2) does Abs(x), with c about a third of the spread of x, and mend any "
+            "constant of a density; or use a smooth law, such as the logistic for the Laplace."
+        )
+    elif movers := _kink_movers(law.declaration):
+        said = (
+            f"the latent variable's density has a kink that moves with {', '.join(movers)}, which "
+            "the nodes cannot follow. Centre the density at 0, and add its location in the "
+            "expression."
+        )
+    else:
+        said = (
+            "the latent variable's density has a kink, which the nodes cannot follow if its spread "
+            "is small beside what a group's rows can show. Give it a smooth law (the logistic has "
+            "the Laplace's tails), or hold its spread with fix=."
+        )
+    return FitError("not_converged", f"no sound maximum was found, and {said}")
+
+
+def _kink_movers(law: Declaration) -> list[str]:
+    """The parameters that decide where a latent's density has a kink, and not just how sharp."""
+    *params, u = law.params
+    gaps = [each.args[0] for each in law.expression.atoms(sp.Abs, sp.sign, sp.Heaviside)]
+    gaps += [each.args[0] - each.args[1] for each in law.expression.atoms(sp.Min, sp.Max, sp.Rel)]
+    parts = [sp.factor_terms(gap).as_independent(u, as_Add=False)[1] for gap in gaps]
+    return [p.name for p in params if any(part.has(p) for part in parts)]
 
 
 def _nodes(problem: GroupedProblem, top: Settled) -> str:
@@ -361,7 +386,7 @@ class _Search:
                 "Give other start values, or none.",
             )
         if self.problem.structure.has_kinks:
-            raise _kinked()
+            raise _kinked(problem)
         if not self.explain:
             raise FitError("not_converged", "no maximum was found.")
         self._refuse_ridge(ascent.point, free)

@@ -39,6 +39,11 @@ _NO_PROFILE = (
     "estimates. They are too narrow on the side to which the likelihood keeps rising."
 )
 _OF_LIKELIHOOD = "The estimate is Firth's. The limits are the likelihood's, as for any estimator."
+_DIVERGES = (
+    "The {} is infinite: far out in the law of the effects, life grows faster than their density "
+    "falls. Without the farthest effects it would be {:.6g}, and the lower limit is that figure's. "
+    "A quantile, such as the median, does not depend on them."
+)
 _ON_BOUNDARY = "The fit is on a boundary, where the stated level is only a rough guide."
 
 
@@ -171,6 +176,9 @@ class _Session:
                 f"{quantity.name} is undefined, or outside its bounds, at the estimate."
             )
         notes += ["The quantity is undefined at the estimate."] * bool(np.isnan(link).any())
+        if (cut := request.diverges & np.isfinite(link)).any():
+            notes.append(_DIVERGES.format(quantity.name, quantity.scale.from_link(link)[cut][0]))
+            link, above, se = *np.where(cut, math.inf, [link, above]), np.where(cut, math.nan, se)
         value = quantity.scale.from_link(link)
         low, high = one_or_two_sided(quantity, self.confidence, below, above)
         if quantity.name in self.fit.params and quantity.function is identity:

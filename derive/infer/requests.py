@@ -28,6 +28,7 @@ class Request:
     quantity: Quantity
     shape: tuple[int, ...] = ()
     at: Mapping[str, Any] | None = None
+    diverges: Array | bool = False  # settings at which the quantity is only part of an infinite one
 
 
 class Layout:

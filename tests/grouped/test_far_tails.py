@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from grouped.grouped_models import gamma_frailty, mu, sigma
 from scipy import special
 
 import derive
+from derive.grouped.search import _kinked
 
 LIVES = {"time": [0.3, 1.1, 0.7, 2.5, 4.0, 0.9, 12.0, 1.6], "id": range(8)}
 
@@ -38,3 +40,50 @@ def test_survivors_under_a_very_wide_frailty_have_their_likelihood_or_a_warning(
 def test_a_latent_range_that_moves_is_refused_with_a_remedy():
     with pytest.raises(derive.ModelError, match=r"bounds=\(0, 1\)"):
         derive.Latent(mu, -sp.log(2 * sigma), bounds=(-sigma, sigma))
+
+
+GROUPS = LIVES | {"g": [0, 0, 1, 1, 2, 2, 3, 3]}
+
+
+def with_effect(family, on, sd=0.05):
+    return family.fit(GROUPS, formula={on: "(1|g)"}, fix={f"{on}.sd(1|g)": sd}, backend="numpy")
+
+
+@pytest.mark.parametrize(("family", "on"), [("weibull", "shape"), ("lognormal", "sigma")])
+def test_a_mean_that_diverges_beyond_the_nodes_is_infinite(family, on):
+    # The log of the mean, given the effect w, grows as exp(|w|), which no w**2 holds down.
+    fit = with_effect(getattr(derive.models, family), on, 0.02)
+    for at in (None, {"g": 1}):
+        mean = fit.mean_life(at=at, method="wald")
+        assert mean.low < mean.value == mean.high == math.inf
+        assert "is infinite" in mean.notes[0]
+    assert fit.distribution().mean() == math.inf
+
+
+def test_a_mean_that_only_overflows_far_out_stays_finite():
+    fit = with_effect(derive.models.lognormal, "mu", 3)
+    expected = math.exp(fit.params["mu.Intercept"] + (9 + fit.params["sigma"] ** 2) / 2)
+    assert fit.mean_life(method="wald").value == pytest.approx(expected, rel=1e-6)
+
+
+def test_mean_of_a_series_whose_complement_is_lost_to_rounding():
+    t, j = sp.Symbol("t", positive=True), sp.Symbol("j", integer=True, nonnegative=True)
+    stages = sp.Symbol("stages", integer=True, positive=True)
+    term = sp.exp(-t / sigma) * (t / sigma) ** j / sp.factorial(j)
+    erlang = derive.Lifetime(t, [sigma], survival=sp.Sum(term, (j, 0, stages - 1)))
+    fit = erlang.fit({"time": LIVES["time"], "stages": 3})
+    found = fit.mean_life(at={"stages": 3}, method="wald").value
+    assert found == pytest.approx(np.mean(LIVES["time"]), rel=1e-8)
+
+
+def test_advice_on_a_kink_fits_where_the_kink_is():
+    y, z = sp.symbols("y z", real=True)
+
+    def advice(row, centre):
+        latent = derive.Latent(z, -abs(z - centre) / sigma - sp.log(2 * sigma))
+        structure = derive.Model(row, [mu, sigma], y, latent=latent)._pipeline.structure
+        return str(_kinked(SimpleNamespace(structure=structure)))
+
+    assert "moves with mu," in advice(-((y - z) ** 2), mu)
+    assert "Give it a smooth law" in advice(-((y - z - mu) ** 2), 0)
+    assert "Round it off" in advice(-abs(y - z - mu), 0)

@@ -32,8 +32,8 @@ class MixedCurves(LifeCurves):
 
     def __init__(self, model: Any, seen: Callable[[int, Array, int], Nodes] | None = None) -> None:
         self.structure, self._seen = model.structure, seen
-        self._row = LifeCurves(model.row.kernels)
-        super().__init__(self._row.kernels)
+        self.row = LifeCurves(model.row.kernels)
+        super().__init__(self.row.kernels)
         self.kernels = model.kernels  # whose parameters are the inputs
         self.loses_far_tail = bool(self.structure.density)  # its grid thins out, and ends
         self._law = lru_cache(_LAWS_KEPT[self.structure.axes])(self._law_at)
@@ -97,10 +97,7 @@ class MixedCurves(LifeCurves):
     ) -> tuple[Array, Array]:
         """The log of the mean with its gradient, and the change from the coarser rule."""
         structure, places = self.structure, self.structure.places(self.structure.row)
-        multipliers = np.vstack([own[len(self.kernels.own_names) : -1], np.ones(t.size)])
-        rows = self._rows(
-            kind, u, t, own, multipliers[: structure.axes, :, None] * nodes.effects[:, None]
-        )
+        rows = self._rows(kind, u, t, own, nodes.effects[:, None])
         total, weights = shares(rows[0] + nodes.log_weights)
         scores = rows[1:] * weights
         gradient = np.zeros(u.shape)
@@ -109,7 +106,7 @@ class MixedCurves(LifeCurves):
                 gradient[place] = scores[j].sum(1)
         gradient[inputs] += nodes.leans @ weights.T
         for e, j in structure.owners.items():
-            gradient[inputs] += nodes.moves[:, e] @ scores[j].T * multipliers[e]
+            gradient[inputs] += nodes.moves[:, e] @ scores[j].T * self._multipliers(own)[e]
         coarse = np.log(weights @ nodes.is_coarse) - shares(nodes.log_weights[nodes.is_coarse])[0]
         return np.vstack([total, gradient]), np.abs(coarse) / np.maximum(1.0, (total / 10) ** 2)
 
@@ -125,16 +122,28 @@ class MixedCurves(LifeCurves):
         is_whole = table[0] + (np.log(np.abs(t)) if kind == EXACT else 0.0) > _BULK / 2
         return table, np.where(is_whole, errors, math.inf)
 
-    def _rows(self, kind: int, u: Array, t: Array, own: Array, effects: Array) -> Array:
-        """The row's log value and gradient at `effects`, which are (effects, ages, nodes)."""
+    def _multipliers(self, own: Array) -> Array:
+        slopes = own[len(self.kernels.own_names) : -1]
+        return np.vstack([slopes, np.ones(own.shape[1])])[: self.structure.axes]
+
+    def given_effects(self, u: Array, own: Array, effects: Array) -> tuple[Array, Array]:
+        """What the curves of one `row` take at `effects`, which are (effects, ages, nodes)."""
+        effects = self._multipliers(own)[..., None] * effects
         places, shape = self.structure.places(self.structure.row), effects.shape[1:]
         links = np.zeros((len(places), *shape))
         for j, place in enumerate(places):
             links[j] += 0.0 if place is None else u[place, :, None]
         for e, j in self.structure.owners.items():
             links[j] += effects[e]
-        data = own[: len(self.kernels.own_names)].repeat(shape[1], 1)
-        rows = self._row._entries(kind, links.reshape(len(places), -1), t.repeat(shape[1]), data)
+        return links.reshape(len(places), -1), own[: len(self.kernels.own_names)].repeat(
+            shape[1], 1
+        )
+
+    def _rows(self, kind: int, u: Array, t: Array, own: Array, effects: Array) -> Array:
+        """The row's log value and gradient at `effects`."""
+        links, data = self.given_effects(u, own, effects)
+        shape = t.size, effects.shape[-1]
+        rows = self.row._entries(kind, links, t.repeat(shape[1]), data)
         # Where the law is undefined, as past a pole, nothing survives.
         rows[0, np.isnan(rows[0])] = 0.0 if kind == LEFT_CENSORED else -math.inf
         rows[1:][~np.isfinite(rows[1:])] = 0.0

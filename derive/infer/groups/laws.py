@@ -84,11 +84,21 @@ class SeenGroups:
         self._problem, self._back = fit.problem, np.linalg.inv(coefficient_basis(fit))
         self._alone: dict[int, Any] = {}
 
-    def __call__(self, code: int, coefficients: Array, size: int) -> Nodes:
+    def _group(self, code: int, coefficients: Array) -> tuple[Any, Array]:
         if code not in self._alone:
             rows = np.flatnonzero(self._problem.grouping.codes == code)
             self._alone[code] = self._problem.subset(rows)
-        problem, point = self._alone[code], self._back @ coefficients
+        return self._alone[code], self._back @ coefficients
+
+    def heights(self, code: int, coefficients: Array, z: Array) -> Array:
+        """The log density of `z`, (axes, points), but for a constant."""
+        problem, point = self._group(code, coefficients)
+        nodes, loadings = padded(z, z[0]).nodes[:, None], problem.loadings(point)[0]
+        found = problem.integrands(point, loadings, lambda each: each.heights(nodes))
+        return found[0][0, : z.shape[1]]
+
+    def __call__(self, code: int, coefficients: Array, size: int) -> Nodes:
+        problem, point = self._group(code, coefficients)
         places, points, spacing = _grid(problem.structure.axes, size)
         rule, (loadings, jacobian, _) = (
             padded(points[places], spacing[places].sum(0)),

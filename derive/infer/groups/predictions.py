@@ -1,6 +1,7 @@
 """Life predictions for the population of groups, or for one group that `at` names."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from derive.data.effects import multiplier
 from derive.data.typed import level_places
 from derive.errors import ModelError
 from derive.infer.groups.curves import MixedCurves
+from derive.infer.groups.divergence import diverges
 from derive.infer.groups.laws import SIZES, SeenGroups
 from derive.infer.life.curves import Sloped
-from derive.infer.quantities import POSITIVE, REAL
+from derive.infer.quantities import POSITIVE, REAL, Quantity
 from derive.infer.requests import Setting
+from derive.infer.standing import coefficient_basis
 from derive.solve.kernels import Array, Parameter
 
 
@@ -42,6 +45,14 @@ class Mixing:
                 f"leave {self.by!r} out of at=: the prediction is then for the population."
             )
         return codes
+
+    def divergent(self, mean: Quantity) -> Array:
+        """At which settings the mean is infinite, whatever the nodes make of it."""
+        inputs, found = mean.inputs @ (coefficient_basis(self.fit) @ self.fit.point), []
+        for u, own in zip(inputs, mean.constants, strict=True):
+            seen = partial(self.seen.heights, int(own[-1]), u[len(self.curves.structure.params) :])
+            found.append(diverges(self.curves, u, own, seen if own[-1] >= 0 else None))
+        return np.array(found)
 
     def hazard(self) -> tuple[Parameter, Any]:
         curves = self.curves

@@ -96,6 +96,11 @@ class _FittedLife(Storable, stats.rv_continuous):
         u, own = self._u[:, None], self._own[:, None]
         with np.errstate(all="ignore"):
             found = [moment_about_median(self._curves, u, own, k + 1) for k in range(order)]
+        if self._model.sharing and self._group is None:
+            from derive.infer.groups.divergence import MixedCurves, diverges
+
+            if diverges(MixedCurves(self._model), self._u, self._own):
+                return float(found[0][0][0]), [1.0, *[math.inf] * order]
         return float(found[0][0][0]), [1.0, *(float(moment[0]) for _, (moment, _) in found)]
 
     def _munp(self, n: Any) -> float:

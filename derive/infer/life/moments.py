@@ -22,6 +22,7 @@ _EDGES = np.array([0, 1, 2, 3, 4, 5, 6.5, 8, 11, 16, 24, 40, 64, 128, 256, 512, 
 _ROUGHLY = 0.3  # in the log cumulative hazard
 _NEGLIGIBLE = -800.0
 _SLIGHT = -36.0  # the log of a panel's share of the integral
+_NEAR, _DIED = np.arange(0, 6, 0.125), -25.0  # places along a tail, and a fall in its log
 _POWER_ROUNDING = 1e-10
 _AVERAGE_BLUR = 1e-7  # the relative error of a curve that is itself a quadrature
 _LOG_AGE_STEP = 50.0
@@ -119,6 +120,22 @@ class _Tail:
         return np.vstack([height, np.where(height == 0, 0.0, height * slopes)])
 
     def integral(self) -> Array:
+        found = self._whole()
+        for owner in np.flatnonzero(np.isnan(found[0])).tolist():
+            found[:, owner] = self._while_known(owner)
+        return found
+
+    def _while_known(self, owner: int) -> Array | float:
+        """Of a tail that has no value far out, as 1 - S may not, if it has died away by then."""
+        _, log_rest, (log_tail, _) = self._at(np.full(_NEAR.size, owner), _NEAR)
+        heights = log_tail + log_rest
+        end = np.flatnonzero(heights > np.fmax.reduce(heights) + _DIED).max(initial=0) + 2
+        if end > _NEAR.size or np.isnan(heights[:end]).any():
+            return math.nan
+        ends, owners = (_NEAR[: end - 1], _NEAR[1:end]), np.full(end - 1, owner)
+        return over_panels(self._integrand, owners, *ends, owner + 1, 100, steering=1)[0, :, owner]
+
+    def _whole(self) -> Array:
         count = self.centre.size
         every = np.arange(count)
         last = np.arcsinh((self.curves.farthest * np.sign(self.stride) - self.centre) / self.stride)

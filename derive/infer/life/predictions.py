@@ -62,7 +62,10 @@ class Predictions:
         return self._request("quantile", measure, at, fraction=_fractions(fraction))
 
     def mean_life(self, *, at: Any = None) -> Request:
-        return self._request("mean life", life_quantities.mean(self.curves), at)
+        request = self._request("mean life", life_quantities.mean(self.curves), at)
+        if self.mixing:
+            return replace(request, diverges=self.mixing.divergent(request.quantity))
+        return request
 
     def acceleration_factor(self, use: Any, stress: Any, *, fraction: Any = 0.5) -> Request:
         if not self.layout.covariates:
