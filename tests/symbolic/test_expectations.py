@@ -176,3 +176,11 @@ def test_a_joint_density_must_not_be_negative_in_a_corner():
     assert moment.evaluate({c: 1}) == pytest.approx(1 / 4 + 1 / 36)
     with pytest.raises(ModelError, match="outside the law's range"):
         moment.evaluate({c: 1.1})
+
+
+def test_a_series_ratio_keeps_the_sign_that_the_density_needs():
+    geometric = Model(log(a) + k * log(1 - a), [a], k)
+    assert geometric.information()[0].args[0].cond == (a < 1)
+    assert expect(k, a * (1 - a) ** k, k).condition == (a < 1)
+    condition = expect((-2) ** k, geometric).condition
+    assert [bool(condition.subs(a, p)) for p in (0.4, 0.6, 1.2)] == [False, True, False]

@@ -126,7 +126,7 @@ class Law(Storable):
                 raise Diverges(f"the mean of {factor} does not exist: its integral diverges.")
             return None
         branches = [(self._written(each, facts), guard) for guard, (facts, each) in cases]
-        needs = strongest(set(_needs_by_case(cases)), self.facts)
+        needs = strongest(self._without_moduli(set(_needs_by_case(cases))), self.facts)
         if len(branches) > 1 and all(
             tidy(z - branches[0][0], self.facts) == 0 for z, _ in branches
         ):
@@ -134,6 +134,36 @@ class Law(Storable):
         found = Derived(sp.Piecewise(*branches), needs)
         longest = sp.count_ops(factor * self.density) + 20
         return found if found.is_closed or sp.count_ops(found.value) < longest else None
+
+    def _without_moduli(self, needs: set[sp.Expr]) -> set[sp.Expr]:
+        """A series converges for a ratio of either sign, but a density allows only one."""
+        for modulus in sp.Tuple(*needs).atoms(sp.Abs):
+            for side in (modulus.args[0], -modulus.args[0]):
+                if any(self.facts.sign(sp.factor(z / side)) > 0 for z in self._unsigned):
+                    signed = {need.xreplace({modulus: side}) for need in needs} | {side}
+                    needs = {need for need in signed if not self.facts.positive(need)}
+                    break
+        return needs
+
+    @cached_property
+    def _unsigned(self) -> list[sp.Expr]:
+        """What is free of the responses, and must be positive for the density to be."""
+        pieces = (
+            self.density.args if isinstance(self.density, sp.Piecewise) else [(self.density, 1)]
+        )
+        formulas = [formula for formula, _ in pieces if formula != 0]
+        if len(formulas) != 1:
+            return []
+        (formula,), inside = formulas, self.facts.including(self.region)
+        found = [call.args[0] for call in formula.atoms(sp.log)]
+        for power in sp.Mul.make_args(formula):
+            # Another factor may alternate in step with it, as binomial(-k, x) does.
+            if power.is_Pow and any(abs(power.exp.diff(x)) == 1 for x in self.region):
+                rest = (
+                    (formula / power).rewrite(sp.gamma).as_independent(*self.region, as_Add=False)
+                )
+                found += [power.base] if inside.positive(rest[1]) else []
+        return [z for z in found if not z.has(*self.region)]
 
     @staticmethod
     def _written(outcome: Outcome, facts: Facts) -> sp.Expr:

@@ -131,7 +131,7 @@ class Means(Storable):
             found = self._integrals([sp.S.One, factor], values)
             mass = found.checked()[0]
         except (QuadratureError, TooHard) as error:
-            if exists:
+            if exists or not self.law.is_real(values):
                 raise unreachable(what, error, values) from None
             raise Diverges(
                 f"{what} does not exist{place(values)}: it needs {derived.condition}."
