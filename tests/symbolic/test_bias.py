@@ -223,3 +223,27 @@ def test_closed_forms_are_refused_where_the_density_is_negative():
     ):
         with pytest.raises(ModelError, match="outside the law's range"):
             ask()
+
+
+def test_a_function_of_the_response_is_refused_unless_it_is_given_a_number():
+    model, at = models.exponential, {"scale": 2}
+    fit = model.fit({"time": [1, 2, 4]})
+    for ask in (model.crlb, model.bias):
+        for where in (None, at):
+            with pytest.raises(ModelError, match="holds the response 't'"):
+                ask(["scale", "t*scale"], at=where)
+    with pytest.raises(ModelError, match="holds the response 't'"):
+        fit.bias_corrected(of="t*scale")
+    with pytest.raises(ModelError, match="not real"):
+        model.crlb(sp.I * sp.Symbol("scale"))
+    assert model.crlb("exp(-t/scale)", at=at | {"t": 2}) == pytest.approx(np.exp(-2))
+
+
+def test_a_value_for_the_function_does_not_replace_the_designs_column():
+    y, z = sp.symbols("y z", real=True)
+    line = Model(-((y - mu * z) ** 2) / 2 - sp.log(2 * sp.pi) / 2, [mu], y)
+    asked = {"at": {"mu": 1, "z": 3}, "data": {"z": [1, 2]}}
+    assert line.crlb(mu * z, **asked) == pytest.approx(9 / 5)
+    assert line.bias(mu**2 * z, **asked) == pytest.approx(3 / 5)
+    with pytest.raises(ModelError, match="at and data give 'z' different values"):
+        line.information(**asked)

@@ -10,7 +10,7 @@ import sympy as sp
 from derive.declare.plans import AtFailures, Inspection, Plan, ProgressiveTypeII, TypeI, TypeII
 from derive.errors import ModelError
 from derive.infer.information.designs import Experiment
-from derive.infer.information.functions import values_and_biases
+from derive.infer.information.functions import names_in, require_not_random, values_and_biases
 from derive.infer.information.reading import predictors, read_plans, require_plans, rows_of
 from derive.infer.requests import Layout
 from derive.infer.standing import BiasReduced
@@ -33,6 +33,7 @@ def bias_corrected(fit: Fitted, plan: Any, normalise: bool, of: Any = None) -> A
     nothing = np.zeros(free.size), np.zeros((free.size, free.size))
     column, root = experiment.bias_and_root(free) if free.any() else nothing
     if of is not None:
+        require_not_random(names_in(of, order), fit.model.likelihood)
         point, layout = Point(fit.params), partial(Layout.of, fit)
         values, shifts = values_and_biases(of, point, order, layout, column, root)
         return values - shifts if values.ndim else float(values - shifts)

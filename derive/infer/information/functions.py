@@ -1,6 +1,6 @@
 """The variance and first-order bias of a function of the estimates."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from itertools import combinations
 from numbers import Number
 from typing import Any
@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from derive.declare.checks import checked_expression
+from derive.declare.declarations import Likelihood
 from derive.declare.text import parse_quantity
 from derive.errors import ModelError
 from derive.infer.quantities import Coefficients, Quantity
@@ -111,6 +112,23 @@ def slopes_at(of: Any, point: Point, names: Sequence[str], layout: Callable[[], 
     if not used & set(names):
         raise ModelError(f"the function to bound uses none of: {', '.join(names)}.")
     return np.vstack(rows) if is_several(of) else rows[0]
+
+
+def names_in(of: Any, names: Sequence[str]) -> set[str]:
+    """The names in those of the functions that are formulas."""
+    formulas = [] if of is None else [_expression(given, names) for given in listed(of)]
+    return {z.name for e in formulas if e is not None for z in e.free_symbols}
+
+
+def require_not_random(used: Container[str], row: Likelihood, given: Container[str] = ()) -> None:
+    """The response is no constant, unless it is `given` a number, as the age in a reliability."""
+    for x in row.response:
+        if x.name in used and x.name not in given:
+            raise ModelError(
+                f"the function holds the response {x.name!r}, which is random, but a bound or bias "
+                "is that of a function of the parameters. For a fixed value, write a number or "
+                "another symbol. For the moments of a statistic, use sampling_moments()."
+            )
 
 
 def _expression(given: Any, names: Sequence[str]) -> sp.Expr | None:

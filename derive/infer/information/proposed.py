@@ -18,6 +18,8 @@ from derive.infer.information.designs import Experiment
 from derive.infer.information.functions import (
     is_several,
     listed,
+    names_in,
+    require_not_random,
     slopes_at,
     values_and_biases,
     where_smooth,
@@ -63,7 +65,7 @@ class Proposed:
             raise ModelError(f"a bias needs at least one row, but n is {self.n}. Raise it.")
         if self.at is None:
             return self._sample().bias() if of is None else self._symbolic_bias(of)
-        point, experiment, names = self.numeric()
+        point, experiment, names = self.numeric(of)
         found, root = experiment.bias_and_root()
         if of is not None:
             layout = self._layout(experiment, names)
@@ -91,7 +93,11 @@ class Proposed:
             e = checked_expression(e, "the function")
             if e.has(Statistic):
                 raise ModelError(f"{e} holds a statistic. For its moments, use sampling_moments().")
-            functions.append(e.xreplace({z: own.get(z.name, z) for z in e.free_symbols}))
+            e = e.xreplace({z: own.get(z.name, z) for z in e.free_symbols})
+            if e.has(sp.I) and not e.is_extended_real:
+                raise ModelError(f"the function {e} is not real. Give its two parts in a list.")
+            functions.append(e)
+        require_not_random(names_in(functions, list(own)), row)
         return functions
 
     def _symbolic_bias(self, of: Any) -> Any:
@@ -116,7 +122,7 @@ class Proposed:
     def crlb(self, function: Any) -> Any:
         if self.at is None:
             return self._symbolic_bound(function)
-        point, experiment, names = self.numeric()
+        point, experiment, names = self.numeric(function)
         rows = np.eye(len(names))
         if function is not None:
             rows = slopes_at(function, point, names, self._layout(experiment, names))
@@ -130,12 +136,21 @@ class Proposed:
         columns = {z.name: each for z, each in experiment.settings.items()}
         return cache(lambda: Layout(self.model, tuple(names), experiment.formulas, columns))
 
-    def numeric(self) -> tuple[Point, Experiment, list[str]]:
-        """The values, the experiment at them, and the names of its coefficients."""
+    def numeric(self, of: Any = None) -> tuple[Point, Experiment, list[str]]:
+        """The values, the experiment at them, and the names of its coefficients.
+
+        A column belongs to the design. A value of the same name is for the functions `of`.
+        """
         point, size = Point(self.at), self._size
         size = sp.S.One if self._size_stays_symbolic else checked_size(point.value(size, "n"))
         arguments = point, size, self.plan, self.data, self.formula, self.normalise
-        return point, *read_experiment(self.model, *arguments)
+        experiment, names = read_experiment(self.model, *arguments)
+        used = names_in(of, names)
+        require_not_random(used, self.model.likelihood, point)
+        for z, column in experiment.settings.items():
+            if z.name in point and z.name not in used and np.any(column != point.number(z.name)):
+                raise ModelError(f"at and data give {z.name!r} different values. Keep one of them.")
+        return point, experiment, names
 
     def _sample(self) -> Sample:
         if self.data is not None or self.formula is not None:

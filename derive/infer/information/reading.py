@@ -54,7 +54,7 @@ def read_experiment(
             require_inside(symbol, value, span)
     settings = {}
     for symbol in row.settings:
-        is_column = symbol.name in columns and symbol.name not in point
+        is_column = symbol.name in columns
         values = _column(columns, symbol.name, size) if is_column else point.number(symbol.name)
         settings[symbol] = np.broadcast_to(values, size)
         require_inside(symbol, settings[symbol], assumed_domain(symbol))
