@@ -277,6 +277,7 @@ def test_two_stages_may_share_a_rate(law):
     variance = rate**2 / (2 * size) + 1 / (2 * size / rate**2 - (times**2).sum() / 3)
     assert list(fit.params.values()) == pytest.approx([rate] * 2)
     assert list(fit.se.values()) == pytest.approx([variance**0.5] * 2)
+    assert fit.distribution().mean() == pytest.approx(times.mean())
 
 
 @pytest.mark.parametrize("alive", [(1 + a * x) * exp(-a * x), TWO_STAGES])

@@ -20,6 +20,7 @@ Sloped = tuple[Array, Array]  # values (N,), and their gradients in u
 _SOLVED, _FAR = 1e-12, 20.0  # misses in the log cumulative hazard
 _NEARLY_ONE = -1e-250  # above this, log S has lost digits to underflow, and log F serves
 _NEARLY_ALL = -0.1  # likewise where S is an integral, which is good only to a share of itself
+_ROUNDS_TO_ONE = 1e-15  # in log S
 
 
 class LifeCurves:
@@ -48,7 +49,12 @@ class LifeCurves:
         return self._within(RIGHT_CENSORED, u, t, own, 0.0, -math.inf)
 
     def log_cdf(self, u: Array, t: Array, own: Array) -> Sloped:
-        return self._within(LEFT_CENSORED, u, t, own, -math.inf, 0.0)
+        value, slopes = self._within(LEFT_CENSORED, u, t, own, -math.inf, 0.0)
+        if math.isfinite(self.ages.low) and np.isnan(value).any():
+            # At the first ages, 1 - S may round to below zero.
+            is_nil = np.isnan(value) & (np.abs(self.log_survival(u, t, own)[0]) < _ROUNDS_TO_ONE)
+            value[is_nil], slopes[:, is_nil] = -math.inf, 0.0
+        return value, slopes
 
     def log_density(self, u: Array, t: Array, own: Array) -> Sloped:
         return self._within(EXACT, u, t, own, -math.inf, -math.inf)
