@@ -11,7 +11,7 @@ import sympy as sp
 from derive.codegen.comments import BANNER, LIFE_COLUMNS, commented, description
 from derive.codegen.portable.outline import Outline
 from derive.codegen.portable.printer import Printer, filled
-from derive.codegen.portable.rows import LOOKALIKES
+from derive.codegen.portable.rows import LOOKALIKES, MARKER
 from derive.codegen.portable.special import FORMULAS
 from derive.codegen.statements import ATOM, FUNCTIONS, as_tuple
 from derive.kernels.graph import DATA, Node, in_order
@@ -115,6 +115,7 @@ def source(program: Program) -> str:
         "OWN_COLUMNS": ascii(tuple(outline.own_columns)),
         "IS_LIFE": str(outline.is_life),
         "LOOKALIKES": "{\n" + "".join(f"    {k!r}: {v!r},\n" for k, v in LOOKALIKES.items()) + "}",
+        "MARKER": ascii(MARKER),
         "KERNELS": "{\n" + "".join(f"    {n}: {k.name},\n" for n, k in kernels.items()) + "}",
         "FAULTS": "(\n" + "".join(f"    {each!a},\n" for each in outline.faults) + ")",
     }

@@ -13,6 +13,7 @@ from derive.declare.domains import Domain
 from derive.kernels.graph import Graph, Node, call, in_order, select
 from derive.kernels.program import Program
 from derive.solve.kernels import Column
+from derive.solve.rows.headers import ASKS_FOR_FAILURE, ASKS_FOR_SURVIVAL
 
 LIFE_CELLS = ("lower", "upper", "count", "entry", "cutoff")
 # Names that may have been meant for an optional column, as patterns that R and Python read alike.
@@ -22,6 +23,11 @@ LOOKALIKES = {
     "cutoff": "^c[utof]{4,6}$|cut.?of|^right.?trunc",
     "upper": "^(u[per]{3,5}|time2)$",
 }
+# Headers, less their spacing, that may tell failures from survivors. No cells back this judgement,
+# so part of a word is enough.
+MARKER = "(?i)event|cens|status|fail|susp|dead|death|delta|" + "|".join(
+    each.pattern for each in (ASKS_FOR_SURVIVAL, ASKS_FOR_FAILURE)
+)
 _EXACT, _RIGHT, _LEFT, _INTERVAL = range(1, 5)
 _KEEP_INFINITY = ("add", "neg", "mul", "abs", "sqrt", "log", "log1p")
 

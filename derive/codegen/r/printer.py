@@ -9,7 +9,7 @@ import sympy as sp
 from derive.codegen.comments import BANNER, LIFE_COLUMNS, commented, description
 from derive.codegen.portable.outline import Outline
 from derive.codegen.portable.printer import PLAIN, Printer, filled
-from derive.codegen.portable.rows import LOOKALIKES
+from derive.codegen.portable.rows import LOOKALIKES, MARKER
 from derive.kernels.graph import Node
 from derive.kernels.library import ScaledBesselI, ScaledBesselK
 from derive.kernels.program import Program
@@ -88,6 +88,7 @@ def source(program: Program) -> str:
             "list", ("NULL" if k.refusal else f"{k.label}_kernel" for k in program.kernels)
         ),
         "LOOKALIKES": _listed("c", (f'{name} = "{like}"' for name, like in LOOKALIKES.items())),
+        "MARKER": _strings([MARKER]),
         "FAULTS": _strings(outline.faults),
         "MEANS": str(len(start.terms.results)),
         "MEAN_PASSES": str(start.passes),

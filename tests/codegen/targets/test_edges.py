@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
-from codegen.targets.runners import Job
+from codegen.targets.runners import Job, as_r
 from derive.models import exponential
 
 import derive
@@ -197,3 +197,51 @@ for event in pd.Series([1, pd.NA, 0]), pd.to_datetime(time, utc=True):
     assert "'scale' has the rows in another order" in parameter
     assert "row 2: event must be" in missing
     assert "Convert it to real numbers" in dates
+
+
+UNSOUND = [
+    ({"time": [7, 9], "lower": [1, 2], "upper": [1, 3]}, "'time' is not read"),
+    ({"time": [2, 3], "count": [0, 0]}, "no row says anything"),
+    ({"time": [0, 0], "event": [0, 0]}, "no row says anything"),
+    ({"time": [2, 3], "Run_out": [0, 1]}, "may tell failures from survivors"),
+    ({"time": [2, 3], "고장": [0, 1]}, "may tell failures from survivors"),
+]
+
+
+def test_a_python_module_refuses_unsound_data(tmp_path):
+    module = runpy.run_path(exponential.generate(tmp_path / "solver.py"))
+    for data, cause in UNSOUND:
+        with pytest.raises(module["DataError"], match=cause):
+            module["fit"](data)
+
+
+def test_r_refuses_what_python_does(r):
+    calls = [f"NAME_fit({as_r(data)})" for data, _ in UNSOUND]
+    formulas = "scale ~ log(x) + z", "list(scale ~ log(x) + z)", "'scale ~ log(x) + z'"
+    calls += [f"NAME_fit(1:3, formula = {formula})" for formula in formulas]
+    calls += ["NAME_fit(list(time = numeric()))"]
+    calls += ["NAME_fit(list(time = 1:3, g = 'a'), formula = ~ g)"]
+    calls += ["NAME_fit(list(time = 1:2), formula = ~ diag(1, 2, 5001))"]
+    script = "\n".join(f"writeLines(tryCatch({call}, error = conditionMessage))" for call in calls)
+    causes = [cause for _, cause in UNSOUND] + ["list(scale = ~ log(x) + z)"] * 3
+    causes += ["there are no rows", "'g' has only one level", "needs 5002 coefficients"]
+    said = r.using(exponential, script)
+    assert all(cause in line for cause, line in zip(causes, said, strict=True)), said
+
+
+def test_jax_refuses_what_python_does(jax):
+    cases = [*UNSOUND, ({"time": [[2, 1], [3, 1]]}, "the shape (2, 2)")]
+    script = f"""
+for data, _ in {cases!a}:
+    for f in loglik, jax.grad(loglik):
+        try:
+            print(f(dict(scale=2.0), data))
+        except ValueError as error:
+            print(ascii(str(error)))
+rows = dict(time=np.array([2.0, 3]), count=np.array([1, 0]))
+print(*jax.vmap(loglik, (None, 0))(dict(scale=1.0), rows))
+"""
+    *said, padded = jax.using(exponential, script)
+    causes = [cause for _, cause in cases for _ in range(2)]
+    assert all(cause in line for cause, line in zip(causes, said, strict=True)), said
+    assert [*map(float, padded.split())] == [-2, 0]
