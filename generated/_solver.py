@@ -2726,6 +2726,11 @@ def plain_problem(kernels: Kernels, data: Any, covariates: Any, held: Mapping[st
     index, read = None, {*used, *rows.life, *(["count"] if kernels.is_life else [])}
     for name in filter(read.__contains__, names):
         index = shared_index(index, data[name], name)
+    if "upper" in rows.life and "time" in names and "time" not in used:
+        raise DataError(
+            "'time' is not read beside lower/upper. Give all ages in those two, equal for an exact "
+            "failure, and drop it."
+        )
     is_unread = "upper" in rows.life and "event" in names and "event" not in used
     if is_unread and np.any((np.asarray(data["event"]) == 0) & np.isfinite(rows.life["upper"])):
         raise DataError("'event' is not read beside lower/upper. Give survivors upper = inf.")

@@ -234,6 +234,9 @@ print.weibull_fit <- function(x, ...) {
     cutoff = "^c[utof]{4,6}$|cut.?of|^right.?trunc",
     upper = "^(u[per]{3,5}|time2)$"
   )
+  MARKER <- c(
+    "(?i)event|cens|status|fail|susp|dead|death|delta|(?<!li)cens(?!us)|zensi|suspen|alive|runout|survived|\U0000c911\U0000b2e8|\U0000c808\U0000b2e8|status|^events?(?![a-z])|event(type|flag|code|ind|obs|occ)|fail(ed|ure|s)?($|[^a-z]|flag|ind)|^(state|dead|died|death|delta|observed|outcome|broken?|f/s|fors)($|[^a-z])|\U0000ace0\U0000c7a5\U0000c5ec\U0000bd80|^\U0000ace0\U0000c7a5$|\U0000c0c1\U0000d0dc"
+  )
   FAULTS <- c(
     "count is missing, negative or infinite. Correct it.",
     "it has no time. Give one, or remove it.",
@@ -332,10 +335,15 @@ print.weibull_fit <- function(x, ...) {
     if (IS_LIFE) {
       has_ends <- has("lower") || has("upper")
       others <- setdiff(names(data), OWN_COLUMNS)
+      if (has_ends && "time" %in% others) {
+        refuse("'time' is not read beside lower/upper. Give all ages in those two, equal for an ",
+               "exact failure, and drop it.")
+      }
       if (has_ends && "event" %in% others) {
         refuse("'event' is not read beside lower/upper. Drop it, and give survivors upper = Inf.")
       }
-      hints <- grep("event|cens|status|fail|susp|dead|death|delta", others, TRUE, value = TRUE)
+      hints <- others[grepl(MARKER, gsub("[ _]", "", others, useBytes = TRUE), perl = TRUE,
+                            useBytes = TRUE)]
       if (!has_ends && !has("event") && length(hints)) {
         refuse("there is no column 'event', yet '", hints[1], "' may tell failures from ",
                "survivors. Add 'event', with 1 for a failure and 0 for a survivor.")
@@ -349,7 +357,7 @@ print.weibull_fit <- function(x, ...) {
                       column("count", 1), column("entry", NA), column("cutoff", NA)), cells)
     }
     n <- if (is.data.frame(data)) nrow(data) else max(lengths(cells))
-    if (n == 0) refuse("there are no rows. Give at least one.")
+    if (n == 0 || !length(cells[[1]])) refuse("there are no rows. Give at least one.")
     if (!all(lengths(cells) %in% c(1, n))) {
       refuse("the columns differ in length. Give each one value a row, or a single number.")
     }
@@ -381,6 +389,23 @@ print.weibull_fit <- function(x, ...) {
 
   # One-sided formulas, named by parameter.
   named_formulas <- function(formula) {
+    formula_of <- function(given) {
+      if (!is.character(given)) return(given)
+      text <- paste(given, collapse = " + ")
+      stats::as.formula(if (grepl("~", text)) text else paste("~", text), globalenv())
+    }
+    parts <- lapply(if (is.list(formula) || length(names(formula))) formula else list(formula),
+                    formula_of)
+    is_sided <- function(f) {
+      inherits(f, "formula") && length(f) == 3 && as.character(f)[2] %in% PARAMETERS
+    }
+    if (length(sided <- Filter(is_sided, parts))) {
+      moved <- lapply(sided, function(f) {
+        paste(deparse(f[[2]], backtick = TRUE), "=", sub("~", "~ ", deparse1(f[-2])))
+      })
+      refuse("a formula has a right side only. Name its parameter in a list, as in formula = list(",
+             toString(moved), ").")
+    }
     if (length(formula) && is.null(names(formula))) {
       if (is.list(formula)) refuse("name each formula, as in list(", PARAMETERS[1], " = ~ x).")
       formula <- structure(list(formula), names = PARAMETERS[1])
@@ -388,11 +413,7 @@ print.weibull_fit <- function(x, ...) {
     if (!all(names(formula) %in% PARAMETERS) || anyDuplicated(names(formula))) {
       refuse("name each formula after one of the parameters: ", toString(PARAMETERS), ".")
     }
-    lapply(formula, function(given) {
-      if (is.character(given)) {
-        text <- paste(given, collapse = " + ")
-        given <- stats::as.formula(if (grepl("~", text)) text else paste("~", text), globalenv())
-      }
+    lapply(lapply(formula, formula_of), function(given) {
       if (!inherits(given, "formula") || length(given) != 2) {
         refuse("a formula has a right side only, as in ~ x + group. ", RESPONSE)
       }
@@ -483,10 +504,20 @@ print.weibull_fit <- function(x, ...) {
       frame <- stats::model.frame(given, data, na.action = NULL, drop.unused.levels = TRUE,
                                   xlev = attr(given, "xlevels"))
       terms <- attr(frame, "terms")
+      sizes <- lengths(stats::.getXlevels(terms, frame))
+      for (term in names(which(sizes < 2))) {
+        refuse("'", term, "' has only one level in these rows. ", if (is_fit) {
+          "Leave it out of the formula."
+        } else "Give formula = fit$formula, which keeps the fit's levels.")
+      }
       x <- stats::model.matrix(terms, frame, attr(given, "contrasts"))
       if (!ncol(x)) {
         refuse("the formula leaves nothing of '", name, "' to estimate. Drop its 0 or -1 to keep ",
                "an intercept, or generate a model in which '", name, "' is a column of data.")
+      }
+      if (ncol(x) > 5000) {
+        refuse("the formula of '", name, "' needs ", ncol(x), " coefficients, and the limit is ",
+               "5000. If a factor is a serial number, leave it out; otherwise merge rare levels.")
       }
       if (nrow(x) != n) refuse("each variable in a formula needs one value a row.")
       offset <- as.vector(stats::model.offset(frame))

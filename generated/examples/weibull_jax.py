@@ -52,11 +52,14 @@ def loglik_rows(params, data):
             f"the parameters and columns have the shapes {sorted(shapes)}. Give each one value a "
             "row, or one number. For many sets of parameters, use jax.vmap."
         )
-    fault, entries = _entries(layout, jax.lax.stop_gradient(values), _held(cells))
+    fault, is_used, entries = _entries(layout, jax.lax.stop_gradient(values), _held(cells))
     if not isinstance(fault, jax.core.Tracer) and np.any(fault):
         row = np.flatnonzero(fault)[0]
         faults = (*FAULTS, "event must be 1 for a failure and 0 for a survivor.")
         raise ValueError(f"row {row + 1}: {faults[int(np.ravel(fault)[row]) - 1]}")
+    # Under `vmap` a call may rightly see nothing but padding, so there the sum is left at 0.
+    if not isinstance(is_used, jax.core.Tracer) and not is_used:
+        raise ValueError("no row says anything: each has a count of 0, or no age.")
     return _derivatives(0, values, entries)
 
 
@@ -114,11 +117,15 @@ def _read_cells(data, numbers):
     cells = [column(name) for name in OWN_COLUMNS]
     has_ends = "lower" in data or "upper" in data
     if IS_LIFE:
+        if has_ends and "time" in data and "time" not in OWN_COLUMNS:
+            raise ValueError(
+                "'time' is not read beside lower/upper. Give all ages in those two, equal for an "
+                "exact failure, and drop it."
+            )
         if has_ends and "event" in data and "event" not in OWN_COLUMNS:
             raise ValueError("'event' is not read beside lower/upper. Use upper = inf instead.")
         for name in () if has_ends or "event" in data else data:
-            is_hint = re.search("(?i)event|cens|status|fail|susp|dead|death|delta", str(name))
-            if is_hint and name not in OWN_COLUMNS:
+            if re.search(MARKER, re.sub("[ _]", "", str(name))) and name not in OWN_COLUMNS:
                 raise ValueError(
                     f"there is no column 'event', yet {name!r} may tell failures from survivors. "
                     "Add 'event', with 1 for a failure and 0 for a survivor."
@@ -132,6 +139,11 @@ def _read_cells(data, numbers):
         cells = [first, second, column("count", 1), *window, *cells]
     if len({cell.shape for cell in cells if cell.ndim}) > 1:
         raise ValueError("the columns differ in shape. Give each one value a row, or one number.")
+    if shapes := [cell.shape for cell in cells if cell.ndim > 1]:
+        raise ValueError(
+            f"a column has the shape {shapes[0]}. Give it one value a row. For many data sets, "
+            "use jax.vmap."
+        )
     if not all(cell.size for cell in cells):
         raise ValueError("there are no rows. Give at least one.")
     return cells, (has_ends, "entry" in data, "cutoff" in data)
@@ -139,10 +151,10 @@ def _read_cells(data, numbers):
 
 @partial(jax.jit, static_argnums=0)
 def _entries(layout, params, cells):
-    """Each row's fault; and its value, score and Hessian, on the natural scale."""
+    """Each row's fault; whether any row counts; and each one's value, score and Hessian."""
     size, u = len(params), link_values(params)
     cells = jnp.broadcast_arrays(*cells)
-    fault, sums = _life_sums(layout, u, *cells) if IS_LIFE else _plain_sums(u, cells)
+    fault, kinds, sums = _life_sums(layout, u, *cells) if IS_LIFE else _plain_sums(u, cells)
     natural = natural_values(u)
     slope, bend = natural[size : 2 * size], natural[2 * size :]
     is_outside = jnp.isnan(sum(u))
@@ -162,7 +174,7 @@ def _entries(layout, params, cells):
         g, h = sums[1 + i], sums[1 + size + i * (i + 3) // 2]
         is_steady = jnp.isnan(bend[i]) & (abs(g) > 1e-6) & (h / g * u[i] > -1e-6)
         value += jnp.where(is_steady, g * u[i] * jnp.inf, 0.0)
-    return fault, (checked(value, -jnp.inf), score, hessian)
+    return fault, jnp.any(kinds), (checked(value, -jnp.inf), score, hessian)
 
 
 def _by_kind(kinds, possible, u, data):
@@ -176,7 +188,7 @@ def _by_kind(kinds, possible, u, data):
 
 def _plain_sums(u, cells):
     fault, kinds = sort_row(cells)
-    return fault, _by_kind(kinds, KERNELS, u, cells)
+    return fault, kinds, _by_kind(kinds, KERNELS, u, cells)
 
 
 def _life_sums(layout, u, first, second, count, entry, cutoff, *own):
@@ -189,7 +201,8 @@ def _life_sums(layout, u, first, second, count, entry, cutoff, *own):
         fault = jnp.where((second == 0) | (second == 1), fault, len(FAULTS) + 1)
     possible = KERNELS if has_ends or has_cutoff else (1, 2)
     if not (has_entry or has_cutoff):
-        return fault, [count * each for each in _by_kind(kinds, possible, u, [lower, upper, *own])]
+        sums = _by_kind(kinds, possible, u, [lower, upper, *own])
+        return fault, kinds, [count * each for each in sums]
     # Truncation subtracts the same kernels, so the windows go through them as further rows.
     shape = jnp.broadcast_shapes(first.shape, *map(jnp.shape, u))
     kinds, lower, upper = (
@@ -197,7 +210,7 @@ def _life_sums(layout, u, first, second, count, entry, cutoff, *own):
         for pair in ((kinds, windows), (lower, entry), (upper, cutoff))
     )
     both = _by_kind(kinds, possible, u, [lower, upper, *own])
-    return fault, [count * (each[0] - each[1]) for each in both]
+    return fault, kinds, [count * (each[0] - each[1]) for each in both]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -414,6 +427,7 @@ LOOKALIKES = {
     'cutoff': '^c[utof]{4,6}$|cut.?of|^right.?trunc',
     'upper': '^(u[per]{3,5}|time2)$',
 }
+MARKER = '(?i)event|cens|status|fail|susp|dead|death|delta|(?<!li)cens(?!us)|zensi|suspen|alive|runout|survived|\uc911\ub2e8|\uc808\ub2e8|status|^events?(?![a-z])|event(type|flag|code|ind|obs|occ)|fail(ed|ure|s)?($|[^a-z]|flag|ind)|^(state|dead|died|death|delta|observed|outcome|broken?|f/s|fors)($|[^a-z])|\uace0\uc7a5\uc5ec\ubd80|^\uace0\uc7a5$|\uc0c1\ud0dc'
 KERNELS = {
     1: exact_kernel,
     2: right_censored_kernel,
