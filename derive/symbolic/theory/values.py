@@ -20,7 +20,7 @@ class Point:
         self._given = {getattr(key, "name", key): value for key, value in at.items()}
         self._used: dict[str, None] = {}
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._given
 
     def number(self, name: str) -> float:
