@@ -32,6 +32,7 @@ class Account:
         """All that was skipped or assumed: a column that is left out might change the answer."""
         if isinstance(given, Table):
             used, notes = given.names_of([*self.used, *given.reserved]), given.notes + self.notes
+            used += [column.name for column in given.columns if column.is_derived]
             return (*notes, *not_used([name for name in given if name not in used]))
         unused = [name for name in given if name not in self.used]
         if not (unused and rows.life):

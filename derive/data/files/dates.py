@@ -14,6 +14,7 @@ from derive.data.files.table import Column, Table
 from derive.errors import DataError
 
 ORDERS = ("dmy", "mdy", "ymd")
+HAS_ENDED = "has ended"  # the name of the derived `event`, where the file has its own
 
 _IN_FIGURES = re.compile(
     r"(\d{1,4}) ?[-/.년年] ?(\d{1,2}) ?[-/.월月] ?(\d{1,4})[.일日]?(?:[ T,]+(\d{1,2}:\d\d.*))?"
@@ -88,14 +89,14 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
     first, last = (table.header(name) for name in names)
     what = "differences" if is_meter else "days"
     derived = [Column("time", f"{what} from {first} to {last}", end - start, is_derived=True)]
-    if "event" not in table and not (table.failed or table.censored):
-        derived.append(Column("event", last, is_over.astype(float), is_derived=True))
+    name = HAS_ENDED if "event" in table or table.failed or table.censored else "event"
+    derived.append(Column(name, last, is_over.astype(float), is_derived=True))
     until = "" if is_over.all() else f", or to {as_text(tidy(as_of))} where that is blank"
     return replace(
         table,
         columns=(*derived, *(column for column in table.columns if column.name != "time")),
         notes=(*table.notes, f"ages are {what} from {quoted(first)} to {quoted(last)}{until}"),
-    ).reserving(*names)
+    ).reserving(*names, HAS_ENDED)
 
 
 def _holds_readings(content: Cells | np.ndarray) -> bool:

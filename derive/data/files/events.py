@@ -183,6 +183,8 @@ def _stated(present: set[str], failed: set[str], censored: set[str]) -> dict[str
     kinds |= {each: _KINDS[each] for each in others & SIGNS}
     if failed and censored:
         return kinds | stated
+    if set(stated) == {""} and are_event_words(others):  # F and S are no two modes of failure
+        return {each: _KINDS[each] for each in others} | stated
     if others and not present & stated.keys() and not (present | stated.keys()) <= {"0", "1", ""}:
         raise DataError(
             f"no row has the code {listing(each or BLANK for each in sorted(stated))}. "

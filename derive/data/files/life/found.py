@@ -14,6 +14,7 @@ import numpy as np
 
 from derive.data.files import events
 from derive.data.files.cells import Cells, as_text
+from derive.data.files.dates import HAS_ENDED
 from derive.data.files.life import headers
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.roles import Roles
@@ -21,7 +22,7 @@ from derive.data.files.life.suspects import Status, count_in, runs_within, statu
 from derive.data.files.life.unknown import holds_few_codes, likely_status, may_be_entry
 from derive.data.files.life.unlisted import Tally, unlisted_in
 from derive.data.files.names import listing, quoted
-from derive.data.files.table import Table
+from derive.data.files.table import Column, Table
 from derive.data.files.units import are_one_unit, as_hours, without_unit
 from derive.errors import DataError
 
@@ -77,6 +78,7 @@ class _Reading:
                 self._apply(kinds)
             self._note_a_log()
         self._refuse_unlisted()
+        self._refuse_inspections()
         if ages is not None and "entry" not in self.columns:
             self._note_entries(ages)
         self.roles.note_the_reading()
@@ -95,6 +97,17 @@ class _Reading:
         table = replace(self.table, asides=(), looks=None) if in_columns_only else self.table
         if problem := unlisted_in(table, spare, tally):
             raise self.roles.refusal(problem)
+
+    def _refuse_inspections(self) -> None:
+        """A failure that an inspection found came before it."""
+        name = self.keys.get("time")
+        if "time" in self.columns and headers.names_an_inspection(name):
+            raise self.roles.refusal(
+                f"failures may have come before the ages under {quoted(name)}. If so, add a column "
+                "'Last inspected' of the age at the inspection before, with 0 where there was "
+                f"none. If they came at those ages, give --column {shlex.quote(f'time={name}')} "
+                "(in Python, columns=)."
+            )
 
     def _note_entries(self, ages: Array) -> None:
         for name in self.roles.free():
@@ -232,6 +245,12 @@ class _Reading:
 
     # Whether they failed
 
+    @cached_property
+    def _ends(self) -> Column | None:
+        """Which units have an end, where ages come from dates."""
+        derived = (each for each in self.table.columns if each.is_derived)
+        return next((each for each in derived if each.name in ("event", HAS_ENDED)), None)
+
     def _kinds(self) -> Array | None:
         table, keys = self.table, self.keys
         if "event" not in keys and (table.failed or table.censored):
@@ -266,8 +285,8 @@ class _Reading:
     def _read_kinds(self, name: str, survivors: tuple[str, ...] = ()) -> Array:
         table = replace(self.table, censored=survivors) if survivors else self.table
         self.table.column(name)
-        kinds = np.broadcast_to(table.kinds(name), len(table.row_numbers))
         cells = table.column(name).content
+        kinds = self._beside_ends(table, name)
         if table.censored and not table.failed and isinstance(cells, Cells):
             failed = np.unique(cells.codes[kinds == events.FAILED])
             if len(failed) > 1:
@@ -275,11 +294,35 @@ class _Reading:
                 self.notes.append(f"under {quoted(table.header(name))}, {shown} are failures")
         return kinds
 
+    def _beside_ends(self, table: Table, name: str) -> Array:
+        ends, size = self._ends, len(table.row_numbers)
+        if ends is None or name in table.constants or name == ends.name:
+            return np.broadcast_to(table.kinds(name), size)
+        rows = _with_a_status(table.column(name).content, ends)
+        if "" in map(events.stated_code, table.censored):
+            rows = np.arange(size)
+        kinds = np.full(size, events.RIGHT)
+        kinds[rows] = table.take(rows).kinds(name)
+        if (is_undated := (ends.content == 0) & (kinds == events.FAILED)).any():
+            raise DataError(
+                f"this unit failed, yet has no end under {quoted(ends.header)}. Fill that in; or, "
+                "if the unit is still in service, clear this cell.",
+                place=table.place(int(is_undated.argmax()), name),
+            )
+        return kinds
+
     def _suspects(self) -> list[Status]:
         free, found = self.roles.free(), []
         for name in self.roles.free(with_taken=True):
             content = self.roles.content(name)
-            status = status_in(name, content, self._exact_ages, self.columns.get("count"))
+            ages, units = self._exact_ages, self.columns.get("count")
+            if self._ends is not None and len(rows := _with_a_status(content, self._ends)):
+                content = content.take(rows)
+                ages, units = (
+                    None if each is None else np.broadcast_to(each, len(self._ends.content))[rows]
+                    for each in (ages, units)
+                )
+            status = status_in(name, content, ages, units)
             if status is not None and (status.is_certain or name in free):
                 found.append(status)
         return sorted(found, key=lambda each: not headers.names_a_status(each.name))
@@ -319,31 +362,36 @@ class _Reading:
                     )
             self.keys["event"] = name
             survivors = next(each.survivors for each in suspects if each.name == name)
-            read = self._read_kinds(name, survivors)
-            is_dated = kinds is not None and self.marked is None
-            return np.where(failed, read, events.RIGHT) if is_dated else read
+            return self._read_kinds(name, survivors)
         if suspects and not knows_survivors:
             self._refuse_unlisted(in_columns_only=True)
         for suspect in suspects:
             if not suspect.is_certain and (not knows_survivors or self._adds(suspect, failed)):
-                raise self.roles.refusal(_doubt(suspect))
+                raise self.roles.refusal(_doubt(suspect, self._ends))
         if readings and not knows_survivors:
             self.keys["event"] = next(iter(readings))
             return self._read_kinds(self.keys["event"])
-        if kinds is None and "time" in self.columns:
-            self._heed_unknown_codes()
-        coded = [n for n in self.roles.free() if holds_few_codes(self.roles.content(n))]
-        if coded and not knows_survivors:
+        # An end may be a removal, so the units that have one are judged as a file of their own.
+        spare = {name: self.roles.content(name) for name in self.roles.free()}
+        if self._ends and failed.any() and not events.speaks_of_failure(self._ends.header):
+            spare = {name: each.take(np.flatnonzero(failed)) for name, each in spare.items()}
+            self._refuse_unknown_codes(spare, self.columns["time"][failed], False)
+        elif knows_survivors:
+            return kinds
+        elif kinds is None and "time" in self.columns:
+            self._heed_unknown_codes(spare)
+        if coded := [name for name, content in spare.items() if holds_few_codes(content)]:
+            which = "every unit with an end" if knows_survivors else "every unit"
             option = shlex.quote(f"event={coded[0] if len(coded) == 1 else 'HEADER'}")
             self.notes.append(
-                f"every unit is taken as failed, yet a code under {listing(coded)} may mark "
+                f"{which} is taken as failed, yet a code under {listing(coded)} may mark "
                 f"survivors. If one does, give --column {option} --censored CODE, and --failed "
-                "for each other code (in Python, read_table(..., columns=, censored=, failed=)); "
-                "if none, --set event=1"
+                "for each other code (in Python, read_table(..., columns=, censored=, failed=))"
+                + ("; if none, --set event=1" if self._ends is None else "")
             )
         return kinds
 
-    def _heed_unknown_codes(self) -> None:
+    def _heed_unknown_codes(self, spare: dict[str, Cells | Array]) -> None:
         ages = self.columns["time"]
         ties = int((ages == np.fmax.reduce(ages)).sum())
         if ties > 3 and len(np.unique(ages)) > 0.8 * (len(ages) - ties) + 1 > 1:
@@ -353,17 +401,30 @@ class _Reading:
             )
         # In another language, the words for a status may be unknown.
         is_foreign = not headers.is_english(self.table.header(self.keys.get("time", "time")))
-        for name in self.roles.free():
-            content = self.roles.content(name)
+        self._refuse_unknown_codes(spare, ages, is_foreign)
+
+    def _refuse_unknown_codes(
+        self, spare: dict[str, Cells | Array], ages: Array, is_foreign: bool
+    ) -> None:
+        for name, content in spare.items():
             if status := likely_status(name, content, ages, is_foreign):
-                raise self.roles.refusal(_doubt(status))
+                raise self.roles.refusal(_doubt(status, self._ends))
 
     def _peek(self, status: Status) -> Array:
-        return replace(self.table, censored=status.survivors).kinds(status.name)
+        return self._beside_ends(replace(self.table, censored=status.survivors), status.name)
 
     def _adds(self, status: Status, failed: Array) -> bool:
-        """Whether words in this column call a unit a survivor that is taken to have failed."""
+        """Whether this column may call a unit a survivor that is taken to have failed."""
         cells = self.roles.content(status.name)
+        if self._ends is not None:
+            coded = Cells.holding(cells)
+            codes = coded.spread([events.code(cell) for cell in coded.values], object)
+            ended, alive = set(codes[failed]), set(codes[~failed])
+            alive |= {*map(events.stated_code, status.survivors)}
+            if events.speaks_of_failure(self._ends.header):  # a blank is then a mode not known
+                ended -= {""}
+            if len(ended) > 1 and (ended & alive or ended <= events.ANSWERS):
+                return True
         if not isinstance(cells, Cells) or self._exact_ages is None:
             return False
         told = [events.speaks_of_survival(str(cell)) for cell in cells.values]
@@ -441,7 +502,16 @@ class _Reading:
         return rows
 
 
-def _doubt(status: Status) -> str:
+def _with_a_status(content: Cells | Array, ends: Column) -> Array:
+    """The rows that have a status or need one. A unit with no end has survived, and needs none."""
+    if isinstance(content, Cells):
+        is_filled = content.spread([bool(events.code(each)) for each in content.values], bool)
+    else:
+        is_filled = ~np.isnan(content)
+    return np.flatnonzero(is_filled | (ends.content == 1))
+
+
+def _doubt(status: Status, ends: Column | None) -> str:
     python = "(in Python, read_table(..., columns=, censored=))"
     if status.holds_signs:
         advice = f"If they compare each life with its age, give {status.options} {python}."
@@ -454,8 +524,11 @@ def _doubt(status: Status) -> str:
             f"If {quoted(status.example)} marks a survivor, give {status.options} --censored {code}"
             f" {python}; if a failure, {status.options} --failed {code}."
         )
+    otherwise = "failed, give --set event=1"
+    if ends is not None:
+        otherwise = f"with an end failed, give --column {shlex.quote(f'unused={status.name}')}"
     return (
         f"there is no column 'event', yet {quoted(status.name)} may tell failures from survivors, "
         f"and its sense is never guessed: {status.reason}. {advice} Give each survivor's code "
-        "its own --censored. If every unit failed, give --set event=1."
+        f"its own --censored. If every unit {otherwise}."
     )

@@ -168,6 +168,12 @@ def names_last_inspection(header: object) -> bool:
     return bool(re.search(r"\b(last|previous) (inspect|seen good|good|ok)", _spaced(header)))
 
 
+def names_an_inspection(header: object) -> bool:
+    """As `Readout (h)` does, and `Hours since inspection` does not."""
+    said = _spaced(header)
+    return bool(re.search(r"\b(inspe[ck]|read ?outs?\b)", said)) and "since" not in said
+
+
 def bound_named(header: object) -> str | None:
     """ "lower" or "upper", for a header such as `Start`, `right` or `HoursL`."""
     said = [word for word in words(header) if word not in TIME_UNITS and not _TIME.fullmatch(word)]

@@ -251,19 +251,25 @@ class Roles:
             if "tested" in keys:
                 return
         is_one_pair = len(failures) == len(survivors) == 1
+        dwindling = ""
         if is_one_pair and not any(map(headers.names_units_exposed, failures + survivors)):
             failed, left = (np.nan_to_num(numeric[name]) for name in failures + survivors)
             if len(left) < 3 or (left[:-1] - left[1:] != failed[1:]).any():
                 keys |= {"failures": failures[0], "survivors": survivors[0]}
                 return
+            dwindling = (
+                f" {quoted(survivors[0])} falls by each row's failures, as those still on test "
+                "do: if it counts them, clear all its cells but the last."
+            )
         is_grouped = is_grouped or (is_one_pair and np.nanmax(left) > 1)
         if is_grouped or np.nanmax(numeric[failures[0]]) > 1:
             self._require_own_counts(failures[0], has_times or bool(rest))
             withdrawn = survivors[0] if survivors else "HEADER"
             raise self.refusal(
                 f"{quoted(failures[0])} may count failures, but no column surely counts the "
-                "survivors that left the test at each age (not those still on it). If one does, "
-                f"or once you add one, give {_mapping(failures=failures[0], survivors=withdrawn)} "
+                "survivors that left the test at each age (not those still on it)."
+                f"{dwindling} If a column does count those that left, or once you add one, "
+                f"give {_mapping(failures=failures[0], survivors=withdrawn)} "
                 f"(in Python, columns=). If no unit survived, give {_mapping(failures=failures[0])}"
                 " alone; or, if these are event codes, --failed CODE. If each row's units were "
                 "inspected only once, name their number too, with --column tested=HEADER."
@@ -349,6 +355,8 @@ class Roles:
 
     def _find_time(self) -> None:
         timed = [name for name in self.free() if headers.names_a_time(name)]
+        if self.from_last_look and not timed:
+            timed = list(filter(headers.names_an_inspection, self.free()))
         found = [name for name in timed if self.numbers(name) is not None]
         if len(found) > 1:
             self._refuse_readings(found)
