@@ -123,7 +123,11 @@ class Formula(Storable):
                 variables[name] = np.asarray(values, dtype=float)
             elif is_factor(values) and not is_named_factor(name, self.text):
                 raise DataError("it must hold numbers, as it did in the fit.", column=name)
-        return formula_of(self.text, variables, math.prod(shape), self.spec)
+        formula = formula_of(self.text, variables, math.prod(shape), self.spec)
+        for name, values in variables.items():
+            if is_factor(values) and not is_numeric(self.inputs[name]):
+                _refuse_respelled(name, values, as_factor(self.inputs[name]).categories)
+        return formula
 
     def take(self, rows: np.ndarray) -> "Formula":
         variables = {name: values[rows] for name, values in self.inputs.items()}
@@ -132,6 +136,15 @@ class Formula(Storable):
 
     def repeated(self, times: int) -> "Formula":
         return self if times == 1 else self.take(np.tile(np.arange(self.size), times))
+
+
+def _refuse_respelled(name: str, values: Any, known: Any) -> None:
+    """A term such as I(g == "a") takes any label, and would count "A" among the others."""
+    for level in values.categories[len(known) :]:
+        meant = [each for each in known if str(each).casefold() == str(level).strip().casefold()]
+        if meant and (values == level).any():
+            problem = f"the level {level!r} is not one that the fit saw. Write {meant[0]!r}."
+            raise DataError(problem, column=name)
 
 
 def _spells_numbers(values: Any) -> bool:

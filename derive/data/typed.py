@@ -157,7 +157,7 @@ def typed(values: Any, name: str, shape: tuple[int, ...], is_named_factor: bool 
     if is_numeric(values):
         values = private(values)
         if not is_named_factor:
-            values = values.astype(float, copy=False)
+            values = _as_typed(values) if values.dtype == "f4" else values.astype(float, copy=False)
         elif values.dtype.kind == "f" and np.all((np.abs(values) < 2**53) & (values % 1 == 0)):
             values = values.astype(np.int64)  # level 170 is named alike in a file and a frame
         return values.reshape(-1) if given == shape else np.broadcast_to(values, shape).reshape(-1)
@@ -173,6 +173,15 @@ def typed(values: Any, name: str, shape: tuple[int, ...], is_named_factor: bool 
     if given == shape and len(shape) == 1:
         return factor.copy()
     return factor[np.broadcast_to(np.arange(len(factor)).reshape(given), shape).reshape(-1)]
+
+
+def _as_typed(singles: np.ndarray) -> np.ndarray:
+    """Doubles in which 0.2 is still 0.2, so that it falls on the same side of `v > 0.2`."""
+    with np.errstate(all="ignore"):
+        doubles = singles.astype(float)
+        power = 10.0 ** np.clip(5 - np.floor(np.log10(np.abs(doubles))), 0, 22)
+        short = np.rint(doubles * power) / power  # six digits, which single precision always keeps
+        return np.where(short.astype(np.float32) == singles, short, doubles)
 
 
 def private(values: Any) -> Any:

@@ -35,6 +35,14 @@ _KINDS = {
 }
 WORDS, LETTERS_OF_KINDS = frozenset(_KINDS), vocabulary("l r i")
 SIGNS = vocabulary("= > >= ≥ < <= ≤")  # of the life, beside the age
+# Alone, the first of a pair may be a mode, or a test that ran its course; the second settles it.
+_PAIRS = (
+    (vocabulary("complete"), vocabulary("censored rightcensored right")),
+    (
+        vocabulary("fracture fractured rupture ruptured cracked burst bruch"),
+        vocabulary("runout censored rightcensored suspended survived durchläufer"),
+    ),
+)
 # These answer the question that the header asks, so their sense depends on it.
 _YES, _NO = vocabulary("1 true t yes y"), vocabulary("0 false no n")
 ANSWERS = _YES | _NO
@@ -99,6 +107,12 @@ def are_event_words(cells: Iterable[Cell]) -> bool:
     if not codes & SURVIVORS or not codes <= FAILURES | SURVIVORS:
         return False
     return bool(codes & FAILURES) or any(len(each) > 1 for each in codes)
+
+
+def paired_failure(codes: set[str]) -> set[str]:
+    """The one of two codes that the other shows to be a failure, as `Run-out` does `Fracture`."""
+    found = (codes & failures for failures, survivors in _PAIRS if codes & survivors)
+    return set().union(*found) if len(codes) == 2 else set()
 
 
 def code(cell: Cell) -> str:
@@ -168,7 +182,8 @@ def _customary(present: set[str], header: str) -> dict[str, int]:
                 "Use one pair of codes throughout."
             )
         return {"t": FAILED, "f": RIGHT}
-    return _KINDS | dict.fromkeys(_YES, FAILED) | dict.fromkeys(_NO, RIGHT)
+    failures = _YES | paired_failure(present)
+    return _KINDS | dict.fromkeys(failures, FAILED) | dict.fromkeys(_NO, RIGHT)
 
 
 def _stated(present: set[str], failed: set[str], censored: set[str]) -> dict[str, int]:

@@ -98,6 +98,12 @@ def _header_position(rows: Sequence[Row], source: str, wanted: set[str]) -> int:
         is_lower = heads_numbers and names != best_names and not numbers[at - 1]
         if score > best_score or (score == best_score and is_lower):
             best, best_names = at, names
+    if best is None and len(body[0]) > max(len(rows), 3) and 0 in texts[-1] & texts[0]:
+        raise DataError(
+            "the names seem to run down the first column. Transpose the table, so that each unit "
+            "has a row (in a spreadsheet: Copy, Paste Special, Transpose).",
+            place=source,
+        )
     if best is None:
         raise DataError(
             "no row of column names stands above the data. Add one, such as time,event; "

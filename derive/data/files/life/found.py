@@ -18,7 +18,13 @@ from derive.data.files.dates import HAS_ENDED
 from derive.data.files.life import headers
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.roles import Roles
-from derive.data.files.life.suspects import Status, count_in, runs_within, status_in
+from derive.data.files.life.suspects import (
+    Status,
+    count_in,
+    marks_exclusions,
+    runs_within,
+    status_in,
+)
 from derive.data.files.life.unknown import holds_few_codes, likely_status, may_be_entry
 from derive.data.files.life.unlisted import Tally, unlisted_in
 from derive.data.files.names import listing, quoted
@@ -54,6 +60,7 @@ class _Reading:
 
     def lives(self) -> Lives:
         keys, rows = self.keys, None
+        self._refuse_exclusions()
         for role in ("time", "lower", "upper", "entry", "cutoff"):
             if role in keys:
                 self.columns[role] = self._ages(role)
@@ -83,6 +90,15 @@ class _Reading:
             self._note_entries(ages)
         self.roles.note_the_reading()
         return Lives(self.columns, dict(keys), tuple(self.notes), rows)
+
+    def _refuse_exclusions(self) -> None:
+        for name in self.roles.free():
+            if marks_exclusions(name, self.roles.content(name)):
+                raise self.roles.refusal(
+                    f"{quoted(name)} may mark rows to leave out, and every row is fitted. If it "
+                    "does, delete those rows and that column. If all the rows count, give "
+                    f"--column {shlex.quote(f'unused={name}')} (in Python, columns=)."
+                )
 
     def _refuse_unlisted(self, in_columns_only: bool = False) -> None:
         if "event" in self.table.constants:
@@ -367,7 +383,9 @@ class _Reading:
             self._refuse_unlisted(in_columns_only=True)
         for suspect in suspects:
             if not suspect.is_certain and (not knows_survivors or self._adds(suspect, failed)):
-                raise self.roles.refusal(_doubt(suspect, self._ends))
+                modes = [each.name for each in suspects if headers.names_failures(each.name)]
+                merge = f" If {listing(modes)} are ways to fail, first merge them into one column."
+                raise self.roles.refusal(_doubt(suspect, self._ends) + merge * (len(modes) > 1))
         if readings and not knows_survivors:
             self.keys["event"] = next(iter(readings))
             return self._read_kinds(self.keys["event"])

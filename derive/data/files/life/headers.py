@@ -214,6 +214,19 @@ def may_name_a_count(header: object) -> bool:
     return is_a_size or (bool(parts) and parts <= _NUMBER | _UNITS - {"state", "group"})
 
 
+def names_assets(header: object) -> bool:
+    """As `Vehicles` does, which may count them."""
+    parts = words(header)
+    return len(parts) == 1 and parts[0].endswith("s") and parts[0][:-1] in _ASSETS - {"sn", "id"}
+
+
+def asks_to_include(header: object) -> bool:
+    """As `Valid` and `Exclude from fit` do, and `Includes filter` does not."""
+    said = r"(ex|in)clude[d]?|exclusion|(in)?valid(ity)?|omit(ted)?|ignored?|outlier|keep|use"
+    around = r"is|in|from|for|the|fit|analysis|test|data|row|point|flag"
+    return bool(re.fullmatch(rf"(({around}) )*({said})( ({around}))*", _spaced(header)))
+
+
 def names_survivors(header: object) -> bool:
     return bool(
         _SURVIVORS.search(spaced := _spaced(header))

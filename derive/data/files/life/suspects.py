@@ -24,6 +24,7 @@ _PLACEHOLDER = re.compile(
     r"(?i)[–/?_]+|nil|nat|\\n|\((blank|none|null|empty)\)|9{2,}|"
     r"(0000|0001|1753|1899|1900|2099|2999|9999)[-/.]\d.*|\d+[-/.]\d+[-/.](1899|1900|2099|9999)\b.*"
 )
+_VERDICT = re.compile(r"(ex|in)clude|(in|not)?valid|omit|outlier")
 _MANY_ONES = 0.25  # the share of rows
 _MOST_CODES = 50  # a column of more distinct numbers holds measurements
 _MOST_WORDS = 2000  # the distinct cells of a column that are searched for telling words
@@ -96,6 +97,8 @@ def status_in(
     if present <= events.SIGNS and present != {"="}:
         reason, exact = f"it holds {listing(sorted(present))}", (events.BLANK,) * ("" in spellings)
         return Status(name, reason, failures=exact, holds_signs=True)
+    if events.paired_failure(set(spellings)):
+        return because("", set(), True)
     if present <= events.WORDS - {"="} and "" not in spellings:
         if present <= events.FAILURES:
             return because("", set(), True) if is_status else None
@@ -153,6 +156,14 @@ def status_in(
         rest = present - faults - events.FAILURES if is_told and len(present) > 2 else set()
         return because(f"it holds {listing(sorted(spellings.values()))}", rest)
     return None
+
+
+def marks_exclusions(name: str, content: Cells | Array) -> bool:
+    """Whether this column may say that some rows are not to be fitted."""
+    cells = as_codes(content) if headers.asks_to_include(name) else None
+    codes = set() if cells is None else {events.code(cell) for cell in _some_values(cells)}
+    answers = events.ANSWERS | events.DENIALS | events.ASSENTS | {"", "f", "x", "*"}
+    return len(codes) > 1 and all(each in answers or _VERDICT.match(each) for each in codes)
 
 
 def are_regions(name: str, codes: set[str]) -> bool:
@@ -273,7 +284,8 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
     greatest = values == np.fmax.reduce(values)
     is_last = ages is not None and (ages[greatest] == np.fmax.reduce(ages)).all()
     heaps_on_survivors = is_last or (survived is not None and survived[greatest].all())
-    is_hinted = headers.may_name_a_count(name) or headers.names_a_number_on_test(name)
+    is_a_total = headers.names_a_number_on_test(name) or headers.names_assets(name)
+    is_hinted = headers.may_name_a_count(name) or is_a_total
     has_many_ones = (values == 1).mean() >= _MANY_ONES
     is_sparse = np.fmin.reduce(values) == 1 and (has_many_ones or headers.hints_at_a_count(name))
     if not (heaps_on_survivors or is_sparse or is_hinted or headers.names_a_count(name)):
@@ -291,8 +303,10 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
     mostly_ones = distinct[repeats.argmax()] == 1 and repeats.max() > 1
     if (distinct == repeats).all() and distinct[0] > 2:
         return None  # each row gives the size of its group, which is all there
+    if is_a_total and distinct[-1] > values.size and "risk" not in name.lower():
+        return False
     if headers.names_a_number_on_test(name):
-        return False if distinct[-1] > values.size and "risk" not in name.lower() else None
+        return None
     if headers.may_name_a_count(name):
         is_a_weight = re.match("(?i)w", name)
         if mostly_ones:  # a bare w, or a weight of 1, 2 or 3, may be a code, so it needs more ones
