@@ -49,7 +49,8 @@ if TYPE_CHECKING:
 
 _UNSETTLED = (
     "An Integral or a Sum has no value where it diverges, or cannot be found to 1e-9. Check that "
-    "it converges, and split an Integral at any pole or narrow peak."
+    "it converges, and split an Integral at any pole or narrow peak. One less a total that is "
+    "within 1e-11 of 1 is lost too: write it as the total over the other tail."
 )
 
 

@@ -37,6 +37,7 @@ from derive.kernels.standard_forms import (
 
 _HUGE = 1e100  # far past where adding one matters, and far short of where derivatives overflow
 _UNDERFLOWS = 1e-308
+_LOST = 1e-11  # a share of an integral or a series that may have only two digits right
 
 
 class Logarithms:
@@ -73,7 +74,7 @@ class Logarithms:
         if isinstance(e, sp.Pow):
             return self._of_power(e)
         if isinstance(e, sp.Add):
-            return self._of_sum(e)
+            return self._unless_lost(e, self._of_sum(e))
         if isinstance(e, sp.Piecewise):
             return self._branches(e, self.of)
         return self._of_function(e)
@@ -211,6 +212,14 @@ class Logarithms:
             return gain
         loss = reduce(log_sum, (self.of(-t) for t, s in zip(e.args, sides, strict=True) if s < 0))
         return gain + log_complement(loss - gain)
+
+    def _unless_lost(self, e: sp.Add, found: Node) -> Node:
+        """NaN where a constant less an integral or a series leaves only its rounding."""
+        constant, others = e.as_coeff_Add()
+        factors = (z for term in sp.Add.make_args(others) for z in sp.Mul.make_args(term))
+        if constant == 0 or not any(isinstance(each, RANGES) for each in factors):
+            return found
+        return found + select(found < math.log(abs(constant) * _LOST), math.nan, 0)
 
     def _past_overflow(self, e: sp.Expr, plain: Node) -> Node:
         """`plain`, which is log(e) where `e` is huge, made safe from powers that overflow."""

@@ -14,11 +14,19 @@ from derive.declare.walls import without_walls
 from derive.errors import ModelError
 from derive.kernels import patterns
 from derive.kernels.life_checks import check_life_law
-from derive.kernels.standard_forms import Log, LogFall, SignedGammaTail, in_standard_form
+from derive.kernels.standard_forms import (
+    RANGES,
+    GammaTail,
+    Log,
+    LogFall,
+    SignedGammaTail,
+    in_standard_form,
+)
 from derive.symbolic.life_functions import density, survival
 
 _MOST_KINDS = 32  # past this, branches stay in the kernel as selections
 _MOST_EDGE_COLUMNS = 3
+_ROUNDING = 1e-12  # of a probability that is one less an integral
 
 
 @dataclass(frozen=True)
@@ -168,7 +176,8 @@ def _may_be(symbol: sp.Symbol, value: float) -> bool:
 
 def standard_density(law: LifeLaw) -> sp.Expr:
     alive = in_standard_form(survival(law))
-    if alive.has(SignedGammaTail):  # whose branches, differentiated apart, would not join again
+    # Differentiated apart, the branches of one would not join again, and a sum's terms cancel.
+    if alive.has(SignedGammaTail) or (alive.has(GammaTail) and law.expression.has(sp.Sum)):
         slope = -alive.diff(law.time)
         if not slope.has(sp.Derivative):
             return slope
@@ -207,7 +216,7 @@ def life_kinds(
         sp.false if low == -sp.oo else lower < low, sp.false if high == sp.oo else lower > high
     )
     exact = sp.Piecewise((-sp.oo, outside), (Log(failing.xreplace({time: lower})), True))
-    right = within(lower, Log(alive.xreplace({time: lower})), 0, -sp.oo)
+    lasted = Log(alive.xreplace({time: lower}))
     failed, fallen = Log(1 - alive.xreplace({time: upper})), LogFall(alive, time, lower, upper)
     if law.form in ("pdf", "hazard") and alive.has(sp.Integral):
         # Over the interval itself, so that nothing cancels.
@@ -216,7 +225,20 @@ def life_kinds(
         if law.form == "pdf":
             before = sp.Integral(law.expression, (time, support.low, upper))
             failed, fallen = Log(in_standard_form(before)), Log(inside)
-    left = within(upper, failed, -sp.oo, 0)
+    elif alive.has(*RANGES) and not failing.has(*RANGES):
+
+        def mass(start: sp.Expr, end: sp.Expr, plain: sp.Expr) -> sp.Expr:
+            """The density's integral, unless `plain` shows that some mass lies outside it."""
+            area = in_standard_form(sp.Integral(failing, (time, start, end)))
+            return sp.Piecewise((Log(area), abs(area - plain) < _ROUNDING), (Log(plain), True))
+
+        early, late = (alive.xreplace({time: age}) for age in (lower, upper))
+        fallen = mass(lower, upper, early - late)
+        if alive.is_Add:
+            lasted = mass(lower, support.high, early)
+        if (1 - alive).is_Add:
+            failed = mass(support.low, upper, 1 - late)
+    right, left = within(lower, lasted, 0, -sp.oo), within(upper, failed, -sp.oo, 0)
     between = sp.Piecewise((left, ~begun(lower)), (right, ~unfinished(upper)), (fallen, True))
     # A density that cannot be integrated can still be fitted to exact lives.
     censored = partial(RowKind, is_divisible=False, dispensable="censored or truncated rows")

@@ -18,6 +18,11 @@ class NormalCdf(sp.Function):
 class GammaTail(sp.Function):
     """The regularised incomplete gamma function of (upper, shape, x); `upper` is 0 or 1."""
 
+    def fdiff(self, argindex: int = 3) -> sp.Expr:
+        upper, shape, x = self.args
+        slope = (1 - 2 * upper) * x ** (shape - 1) * sp.exp(-x) / sp.gamma(shape)
+        return slope if argindex == 3 else super().fdiff(argindex)
+
 
 class BetaTail(sp.Function):
     """The regularised incomplete beta function of (a, b, x)."""
@@ -118,6 +123,8 @@ _MOST_CHORD_OPERATIONS = 80
 def in_standard_form(expression: sp.Basic) -> sp.Basic:
     if not expression.args or (isinstance(expression, sp.Expr) and _is_plain_number(expression)):
         return _exact(expression)
+    if isinstance(expression, sp.Sum | sp.Mul) and (tail := _as_gamma_tail(expression)) is not None:
+        return tail
     if isinstance(expression, sp.Sum | sp.Product) and _is_short(expression):
         return _written_out(expression)
     if isinstance(expression, sp.Product):  # which has no value if a factor is negative
@@ -227,6 +234,33 @@ def _with_own_variable(e: sp.Integral | sp.Sum) -> sp.Expr:
     own = sp.Dummy(x.name, **known)
     body = in_standard_form(e.func(e.function, *inner) if inner else e.function)
     return e.func(body.xreplace({x: own}), (own, *map(in_standard_form, limits)))
+
+
+@lru_cache(maxsize=256)
+def _as_gamma_tail(e: sp.Expr) -> sp.Expr | None:
+    """Either tail of a sum of exp(-x) x**j/j!, in a form whose complement keeps its digits."""
+    series = next((each for each in sp.Mul.make_args(e) if isinstance(each, sp.Sum)), None)
+    if series is None:
+        return None
+    (index, low, high), term = series.limits[0], series.function
+    if len(series.limits) > 1 or not (low.is_integer and term.has(sp.factorial, sp.gamma)):
+        return None
+    j = sp.Dummy(integer=True, nonnegative=True)
+    fall = term.subs(index, low + j) / term.subs(index, low + j + 1)  # (first + j + 1)/x
+    fall = sp.powsimp(sp.expand_power_base(sp.expand_func(fall.rewrite(sp.factorial, sp.gamma))))
+    size, line = fall.as_independent(j, as_Add=False)
+    x, first, count = 1 / size, line - j - 1, high - low + 1
+    if first.has(j) or not x.is_nonnegative:
+        return None
+    if first == 0 and count.is_integer and count.is_positive:
+        tail = GammaTail(1, count, x)
+    elif first.is_positive and high == sp.oo:
+        tail = GammaTail(0, first, x) * sp.gamma(first + 1) / x**first
+    else:
+        return None
+    found = e / series * term.subs(index, low) * sp.exp(x) * tail
+    # With no exp(-x) to meet it, exp(x) would cancel against the tail.
+    return None if sp.exp(x) in sp.Mul.make_args(found) else in_standard_form(found)
 
 
 def _is_short(series: sp.Sum | sp.Product) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from grouped.grouped_models import gamma_frailty, mu, sigma
-from scipy import special
+from scipy import special, stats
 
 import derive
 from derive.grouped.search import _kinked
@@ -57,7 +57,17 @@ def test_a_mean_that_diverges_beyond_the_nodes_is_infinite(family, on):
         mean = fit.mean_life(at=at, method="wald")
         assert mean.low < mean.value == mean.high == math.inf
         assert "is infinite" in mean.notes[0]
-    assert fit.distribution().mean() == math.inf
+        assert fit.distribution(at=at).mean() == math.inf
+
+
+def test_a_group_with_no_failures_keeps_its_heavy_tail():
+    # Given its rows, the group's frailty is gamma of shape 1/v, and so its life is Lomax.
+    data = LIVES | {"id": GROUPS["g"], "event": [0, 0, 1, 1, 1, 1, 1, 1]}
+    fit = gamma_frailty.fit(data, fix={"v": 4, "shape": 1}, backend="numpy")
+    lomax, at = stats.lomax(1 / 4, scale=fit.params["scale"] / 4 + 1.4), {"id": 0}
+    life = fit.distribution(at=at)
+    assert fit.mean_life(at=at, method="wald").value == life.mean() == math.inf
+    assert life.logsf(1e30) == pytest.approx(lomax.logsf(1e30), abs=1e-6)
 
 
 def test_a_mean_that_only_overflows_far_out_stays_finite():
@@ -74,6 +84,38 @@ def test_mean_of_a_series_whose_complement_is_lost_to_rounding():
     fit = erlang.fit({"time": LIVES["time"], "stages": 3})
     found = fit.mean_life(at={"stages": 3}, method="wald").value
     assert found == pytest.approx(np.mean(LIVES["time"]), rel=1e-8)
+    life, gamma = fit.distribution(at={"stages": 3}), stats.gamma(3, scale=fit.params["sigma"])
+    for curve in ("logcdf", "logpdf"):
+        assert getattr(life, curve)(1e-9) == pytest.approx(getattr(gamma, curve)(1e-9), rel=1e-10)
+
+
+def test_the_far_tail_of_a_cdf_that_is_an_integral_or_a_series():
+    (t, u), j = sp.symbols("t u", positive=True), sp.Symbol("j", integer=True)
+    for cdf in (
+        sp.Integral(u**2 * sp.exp(-u) / 2, (u, 0, t / sigma)),
+        sp.Sum(sp.exp(-t / sigma) * (t / sigma) ** j / sp.factorial(j), (j, 3, sp.oo)),
+    ):
+        found = derive.Lifetime(t, [sigma], cdf=cdf).evaluate([1], {"time": [100], "event": [0]})
+        assert found[0] == pytest.approx(math.log(5101) - 100, rel=1e-10)
+
+
+def test_a_lost_complement_has_no_value_and_costs_no_mean():
+    t, j = sp.Symbol("t", positive=True), sp.Symbol("j", integer=True, nonnegative=True)
+    terms = sp.Sum(sp.exp(-(((2 * j + 1) * sp.pi * sigma / t) ** 2) / 8), (j, 0, sp.oo))
+    kolmogorov = derive.Lifetime(t, [sigma], cdf=sp.sqrt(2 * sp.pi) * sigma / t * terms)
+    with pytest.warns(RuntimeWarning, match="other tail"):
+        assert math.isnan(kolmogorov.evaluate([1], {"time": [4], "event": [0]})[0])
+    fit = kolmogorov.fit([0.6, 0.8, 1.2, 0.9], start={"sigma": 1})
+    expected = fit.params["sigma"] * math.sqrt(math.pi / 2) * math.log(2)
+    assert fit.mean_life(method="wald").value == pytest.approx(expected, rel=1e-8)
+
+
+def test_reliability_is_known_where_its_complement_is_lost():
+    t, j = sp.Symbol("t", positive=True), sp.Symbol("j", integer=True, positive=True)
+    terms = sp.Sum((-1) ** (j - 1) * sp.exp(-2 * (j * t / sigma) ** 2), (j, 1, sp.oo))
+    kolmogorov = derive.Lifetime(t, [sigma], survival=2 * terms)
+    fit = kolmogorov.fit([0.6, 0.8, 1.2, 0.9], start={"sigma": 1})
+    assert fit.reliability(0.2 * fit.params["sigma"], method="wald").value == pytest.approx(1)
 
 
 def test_advice_on_a_kink_fits_where_the_kink_is():

@@ -145,7 +145,12 @@ class MixedCurves(LifeCurves):
         shape = t.size, effects.shape[-1]
         rows = self.row._entries(kind, links, t.repeat(shape[1]), data)
         # Where the law is undefined, as past a pole, nothing survives.
-        rows[0, np.isnan(rows[0])] = 0.0 if kind == LEFT_CENSORED else -math.inf
+        rows[0, (unknown := np.isnan(rows[0]))] = -math.inf
+        if kind == LEFT_CENSORED and unknown.any():  # but 1 - S may only be too small to find
+            given = links[:, unknown], t.repeat(shape[1])[unknown], data[:, unknown]
+            rows[0, unknown] = np.where(
+                self.row.log_survival(*given)[0] > _NEARLY_ONE, -math.inf, 0
+            )
         rows[1:][~np.isfinite(rows[1:])] = 0.0
         return rows.reshape(-1, *shape)
 

@@ -18,6 +18,7 @@ from derive.solve.kernels import Array
 SIZES = {1: (129, 257, 513, 2049, 8193), 2: (65, 129, 257), 3: (33, 65)}
 _REACH = {1: 15.0, 2: 7.5, 3: 6.5}  # before the stretch, which takes the first to 36 deviations
 _LATENT_REACH = 12.0
+_SEEN_REACH = 27.0  # 270 widths: given its rows, a latent may still have a tail that falls slowly
 _POINT_MASS = 1e-6  # a width
 
 
@@ -32,9 +33,9 @@ class Nodes(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _grid(axes: int, size: int) -> tuple[Array, Array, Array]:
+def _grid(axes: int, size: int, is_long: bool = False) -> tuple[Array, Array, Array]:
     """Each node's place along each axis; one axis's points, and the log of their spacing."""
-    even = np.linspace(-1, 1, size) * _REACH[axes] / 6
+    even = np.linspace(-1, 1, size) * (_SEEN_REACH if is_long else _REACH[axes]) / 6
     places = product(np.arange(size), np.zeros(size), axes).nodes
     return places, 6 * np.sinh(even), np.log(np.cosh(even))
 
@@ -99,7 +100,7 @@ class SeenGroups:
 
     def __call__(self, code: int, coefficients: Array, size: int) -> Nodes:
         problem, point = self._group(code, coefficients)
-        places, points, spacing = _grid(problem.structure.axes, size)
+        places, points, spacing = _grid(problem.structure.axes, size, not problem.structure.effects)
         rule, (loadings, jacobian, _) = (
             padded(points[places], spacing[places].sum(0)),
             problem.loadings(point),

@@ -48,11 +48,12 @@ class Mixing:
 
     def divergent(self, mean: Quantity) -> Array:
         """At which settings the mean is infinite, whatever the nodes make of it."""
-        inputs, found = mean.inputs @ (coefficient_basis(self.fit) @ self.fit.point), []
-        for u, own in zip(inputs, mean.constants, strict=True):
-            seen = partial(self.seen.heights, int(own[-1]), u[len(self.curves.structure.params) :])
-            found.append(diverges(self.curves, u, own, seen if own[-1] >= 0 else None))
-        return np.array(found)
+        inputs = mean.inputs @ (coefficient_basis(self.fit) @ self.fit.point)
+        return np.array(list(map(self.diverges, inputs, mean.constants)))
+
+    def diverges(self, u: Array, own: Array) -> bool:
+        seen = partial(self.seen.heights, int(own[-1]), u[len(self.curves.structure.params) :])
+        return diverges(self.curves, u, own, seen if own[-1] >= 0 else None)
 
     def hazard(self) -> tuple[Parameter, Any]:
         curves = self.curves
@@ -74,5 +75,5 @@ class Mixing:
         if code < 0:
             return None
         sizes = SIZES[structure.axes]
-        nodes = self.seen(int(code), u[len(structure.params) :], sizes[len(sizes) // 2])
-        return tuple(nodes)
+        size = sizes[len(sizes) // 2 if structure.effects else -2]
+        return tuple(self.seen(int(code), u[len(structure.params) :], size))

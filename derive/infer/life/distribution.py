@@ -13,15 +13,19 @@ from derive.solve.kernels import Array
 from derive.stored import Storable
 
 
-def frozen_distribution(model: Pipeline, u: Array, own: Array, group: Any = None) -> Any:
+def frozen_distribution(
+    model: Pipeline, u: Array, own: Array, group: Any = None, diverges: bool = False
+) -> Any:
     """`u` holds the parameters' link values, and `own` the values of the law's data symbols.
 
-    `group` is the law of one group's random effects.
+    `group` is the law of one group's random effects, and `diverges` says that its mean is infinite.
     """
     if model.sharing:
         ages = model.kernels.columns[0]
         ends = {"a": ages.low, "b": ages.high}
-        return _FittedLife(model=model, u=u, own=own, group=group, name=model.name, **ends)()
+        return _FittedLife(
+            model=model, u=u, own=own, group=group, diverges=diverges, name=model.name, **ends
+        )()
     law, params = model.life, model.kernels.params
     assert law is not None
     values = [float(each.from_link(link)) for each, link in zip(params, u, strict=True)]
@@ -31,12 +35,19 @@ def frozen_distribution(model: Pipeline, u: Array, own: Array, group: Any = None
 
 
 class _FittedLife(Storable, stats.rv_continuous):
-    _group = None
+    _group, _diverges = None, False
 
     def __init__(
-        self, model: Pipeline, u: Array, own: Array, group: Any = None, **options: Any
+        self,
+        model: Pipeline,
+        u: Array,
+        own: Array,
+        group: Any = None,
+        diverges: bool = False,
+        **options: Any,
     ) -> None:
         self._model, self._u, self._own, self._group = model, u, own, group
+        self._diverges = diverges
         super().__init__(**options)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -51,6 +62,7 @@ class _FittedLife(Storable, stats.rv_continuous):
             "u": self._u,
             "own": self._own,
             "group": self._group,
+            "diverges": self._diverges,
         }
 
     @property
@@ -96,11 +108,13 @@ class _FittedLife(Storable, stats.rv_continuous):
         u, own = self._u[:, None], self._own[:, None]
         with np.errstate(all="ignore"):
             found = [moment_about_median(self._curves, u, own, k + 1) for k in range(order)]
+        is_infinite = self._diverges
         if self._model.sharing and self._group is None:
             from derive.infer.groups.divergence import MixedCurves, diverges
 
-            if diverges(MixedCurves(self._model), self._u, self._own):
-                return float(found[0][0][0]), [1.0, *[math.inf] * order]
+            is_infinite = diverges(MixedCurves(self._model), self._u, self._own)
+        if is_infinite:
+            return float(found[0][0][0]), [1.0, *[math.inf] * order]
         return float(found[0][0][0]), [1.0, *(float(moment[0]) for _, (moment, _) in found)]
 
     def _munp(self, n: Any) -> float:

@@ -22,7 +22,7 @@ _EDGES = np.array([0, 1, 2, 3, 4, 5, 6.5, 8, 11, 16, 24, 40, 64, 128, 256, 512, 
 _ROUGHLY = 0.3  # in the log cumulative hazard
 _NEGLIGIBLE = -800.0
 _SLIGHT = -36.0  # the log of a panel's share of the integral
-_NEAR, _DIED = np.arange(0, 6, 0.125), -25.0  # places along a tail, and a fall in its log
+_NEAR, _DIED = np.arange(0, 6, 1 / 32), -17.0  # places along a tail, and a fall in its log
 _POWER_ROUNDING = 1e-10
 _AVERAGE_BLUR = 1e-7  # the relative error of a curve that is itself a quadrature
 _LOG_AGE_STEP = 50.0
@@ -129,10 +129,11 @@ class _Tail:
         """Of a tail that has no value far out, as 1 - S may not, if it has died away by then."""
         _, log_rest, (log_tail, _) = self._at(np.full(_NEAR.size, owner), _NEAR)
         heights = log_tail + log_rest
-        end = np.flatnonzero(heights > np.fmax.reduce(heights) + _DIED).max(initial=0) + 2
-        if end > _NEAR.size or np.isnan(heights[:end]).any():
+        known = heights[: np.append(np.isnan(heights), True).argmax()]
+        if not known.size or not known[-1] < known.max() + _DIED:
             return math.nan
-        ends, owners = (_NEAR[: end - 1], _NEAR[1:end]), np.full(end - 1, owner)
+        edges = np.linspace(0, _NEAR[known.size - 1], known.size // 4 + 2)
+        ends, owners = (edges[:-1], edges[1:]), np.full(edges.size - 1, owner)
         return over_panels(self._integrand, owners, *ends, owner + 1, 100, steering=1)[0, :, owner]
 
     def _whole(self) -> Array:

@@ -112,8 +112,10 @@ def distribution(fit: Fitted, at: Any) -> Any:
         raise ModelError("a distribution is for one setting. Give each covariate one value.")
     inputs, _, own = predictions.given(setting)
     u = inputs[0] @ (coefficient_basis(fit) @ fit.point)
-    group = predictions.mixing.frozen(u, own[0, -1]) if predictions.mixing else None
-    return frozen_distribution(fit.model, u, own[0], group)
+    mixing = predictions.mixing
+    group = mixing.frozen(u, own[0, -1]) if mixing else None
+    diverges = bool(mixing and group and mixing.diverges(u, own[0]))
+    return frozen_distribution(fit.model, u, own[0], group, diverges)
 
 
 def _numbers(given: Any, what: str) -> Array:

@@ -18,6 +18,7 @@ from derive.infer.quantities import POSITIVE, LinkFunction
 from derive.solve.kernels import Array, Parameter
 
 Measure = tuple[Parameter, LinkFunction]
+_WHOLE = 1e-10  # in log S
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,15 @@ RELIABILITY = _Reliability("reliability", 0.0, 1.0)
 
 
 def reliability(curves: LifeCurves) -> Measure:
-    return RELIABILITY, lambda u, given: curves.log_cumulative_hazard(u, given[0], given[1:])
+    def link(u: Array, given: Array) -> Sloped:
+        value, gradient = curves.log_cumulative_hazard(u, given[0], given[1:])
+        if np.isnan(value).any():  # where 1 - S is lost, S itself is still known
+            log_s = curves.log_survival(u, given[0], given[1:])[0]
+            is_whole = np.isnan(value) & (np.abs(log_s) < _WHOLE)
+            value[is_whole], gradient[:, is_whole] = -math.inf, 0.0
+        return value, gradient
+
+    return RELIABILITY, link
 
 
 def conditional_reliability(curves: LifeCurves) -> Measure:
