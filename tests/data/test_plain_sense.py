@@ -76,3 +76,23 @@ def test_a_compared_label_in_another_case():
     assert fit.quantile(0.5, at={"g": "other"}).value == pytest.approx(50 * np.log(2))
     with pytest.raises(DataError, match="Write 'a'"):
         fit.quantile(0.5, at={"g": "A"})
+
+
+def test_a_remark_or_status_that_excludes_its_row(mean_life):
+    with pytest.raises(DataError, match="rows to leave out"):
+        mean_life("Hours,Status,Comment\n10,F,\n25,S,\n1,F,bad grip - exclude\n")
+    with pytest.raises(DataError, match="'Excluded' does not say"):
+        mean_life(
+            "Hours,Status\n10,F\n25,S\n1,Excluded\n", columns={"event": "Status"}, censored="S"
+        )
+
+
+@pytest.mark.parametrize(("header", "is_noted"), [("Motors", True), ("Stress", False)])
+def test_any_plural_gets_a_note(tmp_path, header, is_noted):
+    (path := tmp_path / "life.csv").write_text(f"Miles,Status,{header}\n1,F,12\n2,S,30\n3,F,22\n")
+    assert ("may count them" in str(exponential.fit(path).notes)) == is_noted
+
+
+def test_a_status_that_holds_a_count(mean_life):
+    with pytest.raises(DataError, match="several units"):
+        mean_life("Hours,Status\n10,F\n25,S x 7\n", columns={"event": "Status"}, censored="S x 7")

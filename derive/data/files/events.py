@@ -56,7 +56,7 @@ ASSENTS = vocabulary("ja j oui sí si sì sim tak ano igen kyllä evet да 예 
 # Words that suggest a sense, and are never read by it: a unit may pass an inspection and fail.
 _OF_SURVIVAL = re.compile(
     r"^(ok|okay|good|fine|pass|passed|active|working|operating|operational|functional|"
-    r"i\.? ?o\.?|gut|bon|bueno|dnf|n/f|r/o)$|"
+    r"i\.? ?o\.?|gut|bon|bueno|dnf|n/f|r/o|incomplete)$|"
     r"^(removed|withdrawn|stopped|discontinued|aborted|unfinished|scheduled|planned)\b|"
     r"^(pr[eé]venti[fv]|preventative)|"
     r"\b(still (?!birth)|(?<!no )(?<!not )(surviv|suspen[ds]|(?<!un)censor)|"
@@ -81,6 +81,11 @@ _OF_FAILURE = re.compile(
     r"균열|마모|故障|破損|失效"
 )
 
+_MULTIPLIER = re.compile(r"(?i) [x×] ?\d+$|^\d+ ?[x×] ")
+_OF_EXCLUSION = re.compile(
+    r"(?i)(?<!not )\b(exclude[d]?|omit(ted)?|do not use)\b|^(invalid ?(test)?|duplicate)$"
+)
+
 STATE_THE_SENSE = (
     "Say which code marks a failure, as in --failed 1, or a survivor, as in --censored 1 "
     "(in Python, read_table(..., failed=1), or pass a column 'event' that is 1 for a failure)."
@@ -99,6 +104,10 @@ def speaks_of_survival(text: str) -> bool:
 
 def speaks_of_failure(text: str) -> bool:
     return bool(_OF_FAILURE.search(text.casefold())) and not speaks_of_survival(text)
+
+
+def speaks_of_exclusion(text: str) -> bool:
+    return bool(_OF_EXCLUSION.search(text))
 
 
 def are_event_words(cells: Iterable[Cell]) -> bool:
@@ -142,9 +151,16 @@ def read_kinds(
 ) -> np.ndarray:
     """Each row's kind. `failed` and `censored` are codes that the user has stated."""
     codes = [code(value) for value in cells.values]
+    cells.refuse(
+        [_is_multiplied(as_text(value)) for value in cells.values],
+        lambda cell: f"{quoted(cell)} stands for several units. Move that to a column 'count'.",
+    )
     if failed or censored:
         kinds = _stated(set(codes), {*map(stated_code, failed)}, {*map(stated_code, censored)})
-        advice = "List every code under --failed or --censored (in Python, failed=, censored=)."
+        advice = (
+            "List every code under --failed or --censored (in Python, failed=, censored=). "
+            "Delete any row that is not to count."
+        )
     else:
         kinds = _customary(set(codes) - {""}, header)
         advice = (
@@ -161,6 +177,11 @@ def read_kinds(
         ),
     )
     return cells.spread([kinds[each] for each in codes], np.int8)
+
+
+def _is_multiplied(text: str) -> bool:
+    """As `S x 7` is."""
+    return bool(_MULTIPLIER.search(text)) and code(_MULTIPLIER.sub("", text)) in WORDS
 
 
 def _customary(present: set[str], header: str) -> dict[str, int]:
@@ -212,6 +233,8 @@ def _stated(present: set[str], failed: set[str], censored: set[str]) -> dict[str
 
 
 def is_opposite(other: str, stated: Collection[str], of_failure: bool) -> bool:
+    if speaks_of_exclusion(other):
+        return False
     if of_failure:
         return _KINDS.get(other) == RIGHT
     if set(stated) == {""}:

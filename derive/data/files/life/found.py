@@ -20,6 +20,7 @@ from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.roles import Roles
 from derive.data.files.life.suspects import (
     Status,
+    are_whole,
     count_in,
     marks_exclusions,
     runs_within,
@@ -84,6 +85,7 @@ class _Reading:
             if kinds is not None:
                 self._apply(kinds)
             self._note_a_log()
+            self._note_plurals()
         self._refuse_unlisted()
         self._refuse_inspections()
         if ages is not None and "entry" not in self.columns:
@@ -96,7 +98,7 @@ class _Reading:
             if marks_exclusions(name, self.roles.content(name)):
                 raise self.roles.refusal(
                     f"{quoted(name)} may mark rows to leave out, and every row is fitted. If it "
-                    "does, delete those rows and that column. If all the rows count, give "
+                    "does, delete those rows. If all the rows count, give "
                     f"--column {shlex.quote(f'unused={name}')} (in Python, columns=)."
                 )
 
@@ -133,6 +135,15 @@ class _Reading:
                     f"each unit is taken as watched from new, yet {quoted(name)} lies below "
                     "the times and may be an entry age; if it is, give --column "
                     f"{shlex.quote(f'entry={name}')} (in Python, read_table(..., columns=))"
+                )
+
+    def _note_plurals(self) -> None:
+        for name in () if "count" in self.keys else self.roles.free():
+            values = self.roles.numbers(name) if headers.names_several(name) else None
+            if values is not None and are_whole(values) and 0 < values.min() < values.max():
+                self.notes.append(
+                    f"each row is taken as one unit, yet {quoted(name)} may count them; if it "
+                    f"does, give --column {shlex.quote(f'count={name}')} (in Python, columns=)"
                 )
 
     def _note_a_log(self) -> None:

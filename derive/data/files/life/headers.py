@@ -4,7 +4,7 @@ import re
 
 from derive.data.files.events import speaks_of_failure, speaks_of_survival
 from derive.data.files.names import vocabulary, words
-from derive.data.files.units import TIME_UNITS
+from derive.data.files.units import TIME_UNITS, UNITS
 from derive.solve.rows.headers import names_a_marker, plain
 
 
@@ -220,9 +220,16 @@ def names_assets(header: object) -> bool:
     return len(parts) == 1 and parts[0].endswith("s") and parts[0][:-1] in _ASSETS - {"sn", "id"}
 
 
+def names_several(header: object) -> bool:
+    """As `Motors` and `Population` do, and `Volts` and `Stress` do not."""
+    said = _spaced(header)
+    is_plural = re.fullmatch(r"[a-z]{2,}[^siu\W]s|population", said)
+    return bool(is_plural) and said not in UNITS and not names_a_time(header)
+
+
 def asks_to_include(header: object) -> bool:
     """As `Valid` and `Exclude from fit` do, and `Includes filter` does not."""
-    said = r"(ex|in)clude[d]?|exclusion|(in)?valid(ity)?|omit(ted)?|ignored?|outlier|keep|use"
+    said = r"(ex|in)cluded?|(in)?valid(ity)?|omit(ted)?|ignored?|outlier|keep|use|duplicate"
     around = r"is|in|from|for|the|fit|analysis|test|data|row|point|flag"
     return bool(re.fullmatch(rf"(({around}) )*({said})( ({around}))*", _spaced(header)))
 

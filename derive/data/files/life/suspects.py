@@ -24,7 +24,7 @@ _PLACEHOLDER = re.compile(
     r"(?i)[–/?_]+|nil|nat|\\n|\((blank|none|null|empty)\)|9{2,}|"
     r"(0000|0001|1753|1899|1900|2099|2999|9999)[-/.]\d.*|\d+[-/.]\d+[-/.](1899|1900|2099|9999)\b.*"
 )
-_VERDICT = re.compile(r"(ex|in)clude|(in|not)?valid|omit|outlier")
+_VERDICT = re.compile(r"include|(not)?valid|outlier")
 _MANY_ONES = 0.25  # the share of rows
 _MOST_CODES = 50  # a column of more distinct numbers holds measurements
 _MOST_WORDS = 2000  # the distinct cells of a column that are searched for telling words
@@ -160,6 +160,10 @@ def status_in(
 
 def marks_exclusions(name: str, content: Cells | Array) -> bool:
     """Whether this column may say that some rows are not to be fitted."""
+    if isinstance(content, Cells) and not headers.names_a_status(name):
+        said = {events.speaks_of_exclusion(as_text(cell)) for cell in _some_values(content)}
+        if len(said) > 1:
+            return True
     cells = as_codes(content) if headers.asks_to_include(name) else None
     codes = set() if cells is None else {events.code(cell) for cell in _some_values(cells)}
     answers = events.ANSWERS | events.DENIALS | events.ASSENTS | {"", "f", "x", "*"}
