@@ -12,7 +12,7 @@ from derive.errors import DataError, FitError
 from derive.solve.diagnose.blur import height_notes, rounding_notes
 from derive.solve.diagnose.corners import Corner, find_corner
 from derive.solve.diagnose.divergence import refuse_divergence, refuse_long_journeys
-from derive.solve.diagnose.flatness import Flatness, open_sides, survey_flatness
+from derive.solve.diagnose.flatness import Flatness, is_whole_ridge, open_sides, survey_flatness
 from derive.solve.diagnose.levels import empty_levels
 from derive.solve.diagnose.profiles import is_stationary
 from derive.solve.diagnose.summits import is_summit, off_saddle, scaled_information
@@ -341,7 +341,7 @@ def _on_the_flat(
     if flatness.runaways:
         raise runs_away(design, flatness.direction, flatness.runaways)
     verdict = stuck or not_converged(design, ascent)
-    if is_stationary(ascent, free, within=1e-5):
+    if is_stationary(ascent, free, within=1e-5) and is_whole_ridge(problem, ascent, flatness.ridge):
         verdict = not_identified(design, flatness.direction, flatness.ridge)
     return _along_valley(problem, ascent, free, verdict)
 

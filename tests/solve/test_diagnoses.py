@@ -18,6 +18,7 @@ from scipy import optimize, stats
 
 import derive
 from derive import Lifetime, Model
+from derive.solve.diagnose.flatness import is_whole_ridge
 
 t, a, b, g, p = sp.symbols("t a b g p", positive=True)
 y, mu, nu = sp.symbols("y mu nu", real=True)
@@ -242,3 +243,11 @@ def test_a_direction_is_checked_before_it_is_named():
     data = {"time": [87, 90, 93, 182, 204, 210, 230, 190, 213], "event": [1] * 7 + [0] * 2}
     error = failure(generalised_gamma, data)
     assert error.status == "no_finite_maximum" and "k runs to 0" in str(error)
+
+
+def test_one_parameter_is_called_idle_only_if_it_is_idle_alone():
+    """The normal inverse Gaussian of `benchmarks/laws`, seed 202, levels off on a curved ridge."""
+    seen = Model(-((y - mu) ** 2) - sp.Max(nu - 9, 0) ** 3, [mu, nu])
+    fitted = seen.fit({y: [1.0, 2, 6]}, fix={nu: 0})._fitted
+    problem, top = fitted.problem, fitted.maximum.ascent
+    assert [is_whole_ridge(problem, top, [slot]) for slot in (0, 1)] == [False, True]

@@ -86,6 +86,16 @@ def open_sides(problem: Problem, ascent: Ascent, free: Array) -> dict[int, float
     return sides
 
 
+def is_whole_ridge(problem: Problem, ascent: Ascent, ridge: list[int]) -> bool:
+    """False for one coordinate that stays level only while others, not found, keep pace."""
+    if len(ridge) > 1:
+        return True
+    move = np.zeros(ascent.point.size)
+    move[ridge] = _RUNGS[0] * _strides(problem, ascent)[ridge]
+    sides = problem.values(ascent.point + np.array([move, -move]))
+    return bool(sides.max() > ascent.value - _CLEAR_FALL)
+
+
 def _strides(problem: Problem, ascent: Ascent) -> Array:
     """A move in each coordinate that is neither trivial nor wild."""
     curvature = np.fmax(
