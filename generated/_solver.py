@@ -3780,6 +3780,16 @@ def open_sides(problem: Problem, ascent: Ascent, free: Array) -> dict[int, float
     return sides
 
 
+def is_whole_ridge(problem: Problem, ascent: Ascent, ridge: list[int]) -> bool:
+    """False for one coordinate that stays level only while others, not found, keep pace."""
+    if len(ridge) > 1:
+        return True
+    move = np.zeros(ascent.point.size)
+    move[ridge] = _RUNGS[0] * _strides(problem, ascent)[ridge]
+    sides = problem.values(ascent.point + np.array([move, -move]))
+    return bool(sides.max() > ascent.value - _CLEAR_FALL)
+
+
 def _strides(problem: Problem, ascent: Ascent) -> Array:
     """A move in each coordinate that is neither trivial nor wild."""
     curvature = np.fmax(
@@ -4729,7 +4739,7 @@ def _on_the_flat(
     if flatness.runaways:
         raise runs_away(design, flatness.direction, flatness.runaways)
     verdict = stuck or not_converged(design, ascent)
-    if is_stationary(ascent, free, within=1e-5):
+    if is_stationary(ascent, free, within=1e-5) and is_whole_ridge(problem, ascent, flatness.ridge):
         verdict = not_identified(design, flatness.direction, flatness.ridge)
     return _along_valley(problem, ascent, free, verdict)
 
