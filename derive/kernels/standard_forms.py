@@ -138,7 +138,29 @@ def in_standard_form(expression: sp.Basic) -> sp.Basic:
     if isinstance(expression, sp.Piecewise) and (joined := _joined_tails(args)) is not None:
         return joined
     rebuilt = expression if tuple(args) == expression.args else expression.func(*args)
-    return _as_chord(rebuilt) if isinstance(rebuilt, sp.Add | sp.Mul) else rebuilt
+    if not isinstance(rebuilt, sp.Add | sp.Mul):
+        return rebuilt
+    return _as_written_tail(rebuilt) or _as_chord(rebuilt)
+
+
+@lru_cache(maxsize=256)
+def _as_written_tail(e: sp.Expr) -> sp.Expr | None:
+    """exp(-x) times the first terms of exp(x), in a form whose complement keeps its digits."""
+    exponentials = [each for each in e.atoms(sp.exp) if each.exp.is_nonpositive]
+    if len(exponentials) != 1 or sp.count_ops(e) > _MOST_CHORD_OPERATIONS:
+        return None
+    x, weights = -exponentials[0].exp, _by_exponent(e)
+    rest = weights.pop(sp.S.Zero, sp.S.Zero)
+    if list(weights) != [-x] or any(z.exp.is_Number and abs(z.exp) > 20 for z in e.atoms(sp.Pow)):
+        return None
+    terms = sp.Add.make_args(sp.expand(weights[-x]))
+    size = sp.Add(*(term for term in terms if term.is_Number))
+    if size == 0 or x.has(sp.Add) or not 1 < len(terms) <= _MOST_CHORD_OPERATIONS:
+        return None
+    head = sp.Add(*(x**j / math.factorial(j) for j in range(len(terms))))
+    if sp.expand(size * head - sp.Add(*terms)) != 0:
+        return None
+    return rest + size * GammaTail(1, len(terms), x)
 
 
 def _as_chord(e: sp.Expr) -> sp.Expr:

@@ -149,3 +149,19 @@ def test_numba_is_refused_and_never_chosen():
         CONWAY.fit(COUNTS, backend="numba")
     many = {"y": np.tile(COUNTS["y"], 20_000)}
     assert CONWAY.fit(many).params == pytest.approx(CONWAY.fit(COUNTS).params)
+
+
+@pytest.mark.parametrize("spell", [sp.sympify, sp.expand, sp.factor])
+def test_a_written_out_erlang_survival_keeps_its_lower_tail(spell):
+    alive = spell(exp(-t / s) * (1 + t / s + (t / s) ** 2 / 2))
+    fit = derive.Lifetime(t, [s], survival=alive).fit({"t": [1.0, 3.0, 5.0]})
+    ages, found, law = [1e-12, 1e-8, 1e-3, 2, 40], fit.distribution(), stats.gamma(3)
+    assert found.logcdf(ages) == pytest.approx(law.logcdf(ages), rel=1e-6)
+    assert found.logpdf(ages) == pytest.approx(law.logpdf(ages), rel=1e-6)
+
+
+def test_a_distribution_warns_of_a_lost_lower_tail():
+    alive = exp(-t / s) * (1 + t / s + (t / s) ** 2 / 2 + (t / s) ** 3 / 12)
+    found = derive.Lifetime(t, [s], survival=alive).fit({"t": [1.0, 3.0, 5.0]}).distribution()
+    with pytest.warns(RuntimeWarning, match="lost in rounding"):
+        found.logcdf(np.geomspace(1e-9, 1e-6, 20))

@@ -1,6 +1,7 @@
 """A life law with its parameters filled in, as a scipy distribution."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,11 @@ from derive.infer.life.moments import moment_about_median
 from derive.pipeline import Pipeline
 from derive.solve.kernels import Array
 from derive.stored import Storable
+
+_LOST = (
+    "the chance of failure is lost in rounding at some of these ages, and its logarithm is given "
+    "as NaN or -inf. Declare the law by its density or hazard."
+)
 
 
 def frozen_distribution(
@@ -86,7 +92,11 @@ class _FittedLife(Storable, stats.rv_continuous):
         return self._along(self._curves.log_survival, x)
 
     def _logcdf(self, x: Any) -> Array:
-        return self._along(self._curves.log_cdf, x)
+        found = self._along(self._curves.log_cdf, x)
+        empty = np.asarray(x)[~np.isfinite(found)]
+        if empty.size and np.isfinite(self._logpdf(np.nextafter(empty, -np.inf))).any():
+            warnings.warn(_LOST, RuntimeWarning, stacklevel=2)
+        return found
 
     def _pdf(self, x: Any) -> Array:
         return np.exp(self._logpdf(x))
