@@ -247,3 +247,8 @@ def test_a_value_for_the_function_does_not_replace_the_designs_column():
     assert line.bias(mu**2 * z, **asked) == pytest.approx(3 / 5)
     with pytest.raises(ModelError, match="at and data give 'z' different values"):
         line.information(**asked)
+
+
+def test_a_lifetimes_event_is_no_constant():
+    with pytest.raises(ModelError, match="response 'event'"):
+        models.weibull.crlb("event*shape")

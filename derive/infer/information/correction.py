@@ -33,7 +33,7 @@ def bias_corrected(fit: Fitted, plan: Any, normalise: bool, of: Any = None) -> A
     nothing = np.zeros(free.size), np.zeros((free.size, free.size))
     column, root = experiment.bias_and_root(free) if free.any() else nothing
     if of is not None:
-        require_not_random(names_in(of, order), fit.model.likelihood)
+        require_not_random(names_in(of, order), fit.model.declaration)
         point, layout = Point(fit.params), partial(Layout.of, fit)
         values, shifts = values_and_biases(of, point, order, layout, column, root)
         return values - shifts if values.ndim else float(values - shifts)

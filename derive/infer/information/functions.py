@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from derive.declare.checks import checked_expression
-from derive.declare.declarations import Likelihood
+from derive.declare.declarations import Declaration, LifeLaw
 from derive.declare.text import parse_quantity
 from derive.errors import ModelError
 from derive.infer.quantities import Coefficients, Quantity
@@ -120,12 +120,18 @@ def names_in(of: Any, names: Sequence[str]) -> set[str]:
     return {z.name for e in formulas if e is not None for z in e.free_symbols}
 
 
-def require_not_random(used: Container[str], row: Likelihood, given: Container[str] = ()) -> None:
+def require_not_random(
+    used: Container[str], declaration: Declaration, given: Container[str] = ()
+) -> None:
     """The response is no constant, unless it is `given` a number, as the age in a reliability."""
-    for x in row.response:
-        if x.name in used and x.name not in given:
+    if isinstance(declaration, LifeLaw):
+        random = {declaration.time.name, "event"} - {z.name for z in declaration.params}
+    else:
+        random = {x.name for x in declaration.response}
+    for name in sorted(random):
+        if name in used and name not in given:
             raise ModelError(
-                f"the function holds the response {x.name!r}, which is random, but a bound or bias "
+                f"the function holds the response {name!r}, which is random, but a bound or bias "
                 "is that of a function of the parameters. For a fixed value, write a number or "
                 "another symbol. For the moments of a statistic, use sampling_moments()."
             )

@@ -97,7 +97,7 @@ class Proposed:
             if e.has(sp.I) and not e.is_extended_real:
                 raise ModelError(f"the function {e} is not real. Give its two parts in a list.")
             functions.append(e)
-        require_not_random(names_in(functions, list(own)), row)
+        require_not_random(names_in(functions, list(own)), self.model.declaration)
         return functions
 
     def _symbolic_bias(self, of: Any) -> Any:
@@ -146,7 +146,7 @@ class Proposed:
         arguments = point, size, self.plan, self.data, self.formula, self.normalise
         experiment, names = read_experiment(self.model, *arguments)
         used = names_in(of, names)
-        require_not_random(used, self.model.likelihood, point)
+        require_not_random(used, self.model.declaration, point)
         for z, column in experiment.settings.items():
             if z.name in point and z.name not in used and np.any(column != point.number(z.name)):
                 raise ModelError(f"at and data give {z.name!r} different values. Keep one of them.")
