@@ -120,4 +120,6 @@ def _checked(given: Any, means: Means, what: str) -> sp.Expr:
         given = sp.Piecewise((1, given), (0, True))
     own = {symbol.name: symbol for symbol in (*means.law.symbols(), *means.law.region)}
     e = checked_expression(given, what)
+    if e.has(sp.DiracDelta):
+        raise ModelError(f"{what} holds DiracDelta. Put its point into the density instead.")
     return e.xreplace({symbol: own.get(symbol.name, symbol) for symbol in e.free_symbols})

@@ -184,3 +184,27 @@ def test_a_series_ratio_keeps_the_sign_that_the_density_needs():
     assert expect(k, a * (1 - a) ** k, k).condition == (a < 1)
     condition = expect((-2) ** k, geometric).condition
     assert [bool(condition.subs(a, p)) for p in (0.4, 0.6, 1.2)] == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("function", "spread", "value"),
+    [
+        (sp.sin(y) > 0.9999, 10, mp.acos(0.9999) / mp.pi),
+        (
+            abs(y + exp(y) - 2) < 0.001,
+            1,
+            mp.ncdf(2.001 - mp.lambertw(mp.exp(2.001)))
+            - mp.ncdf(1.999 - mp.lambertw(mp.exp(1.999))),
+        ),
+        (sp.frac(y), 3, 0.5),
+    ],
+)
+def test_branches_that_no_rule_locates_are_found(function, spread, value):
+    normal = exp(-((y / a) ** 2) / 2) / (a * sp.sqrt(2 * pi))
+    found = expect(function, normal, y).evaluate({"a": spread})
+    assert found == pytest.approx(float(value), rel=1e-9)
+
+
+def test_a_spike_is_not_taken_for_zero():
+    with pytest.raises(ModelError, match="DiracDelta"):
+        expect(sp.DiracDelta(y - 1), CAUCHY, y)

@@ -44,6 +44,7 @@ _ELEMENTARY: dict[Any, Callable[..., Any]] = {
     sp.sec: lambda z: 1 / np.cos(z),
     sp.csc: lambda z: 1 / np.sin(z),
     sp.Mod: np.mod,
+    sp.frac: lambda z: np.mod(z, 1),
     sp.ceiling: np.ceil,
     sp.Heaviside: np.heaviside,
     sp.Max: lambda *values: reduce(np.maximum, values),

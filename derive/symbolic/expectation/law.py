@@ -18,6 +18,7 @@ from derive.numerics.quadrature import Integrals, QuadratureError, ScannedLine
 from derive.stored import Storable
 from derive.symbolic.bounded import within
 from derive.symbolic.expectation.cells import Cell, cells
+from derive.symbolic.expectation.crossings import cut_at_crossings, gaps_in
 from derive.symbolic.expectation.evaluate import TooHard, in_doubles, precisely
 from derive.symbolic.expectation.facts import Facts, Undecided, above_zero, by_cases, signed_part
 from derive.symbolic.expectation.floats import exact
@@ -285,10 +286,15 @@ class Law(Storable):
         if len(self.region) > MOST_VARIABLES:
             raise TooHard
         self.require_real(values)
-        inner = list(self.region)[-1]
+        inner, parts = list(self.region)[-1], self.cells_at(values, *factors)
+        is_line = len(self.region) == 1 and not self.region[inner].integer
+        is_solved = parts != [self.region]
+        gaps = gaps_in([self.density, *factors], inner, is_solved) if is_line and parts else []
+        seen: list[Array] = []
 
         def field(point: Values) -> tuple[Array, Array]:
             value, shape = in_doubles(point), np.shape(point[inner])
+            seen.extend([np.ravel(point[inner])] if gaps else [])
             rows = [np.broadcast_to(value(e), shape) for e in (self.log_density, *factors)]
             found = np.array(rows[1:], dtype=float)
             for row, k in np.argwhere(~np.isfinite(found) & (rows[0] > -1e3)) if mends else ():
@@ -296,7 +302,11 @@ class Law(Storable):
                 found[row, k] = precisely(factors[row], beside)
             return rows[0], found
 
-        return over_cells(field, self.cells_at(values, *factors), values, len(factors))
+        whole = over_cells(field, parts, values, len(factors))
+        if not seen:
+            return whole
+        pieces = cut_at_crossings(parts, gaps, self.log_density, np.concatenate(seen), values)
+        return whole if pieces == parts else over_cells(field, pieces, values, len(factors))
 
 
 def _scanned(span: Domain, values: Values) -> Array:
