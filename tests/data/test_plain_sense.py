@@ -96,3 +96,9 @@ def test_any_plural_gets_a_note(tmp_path, header, is_noted):
 def test_a_status_that_holds_a_count(mean_life):
     with pytest.raises(DataError, match="several units"):
         mean_life("Hours,Status\n10,F\n25,S x 7\n", columns={"event": "Status"}, censored="S x 7")
+
+
+def test_a_negative_age_may_be_a_survivor(mean_life):
+    with pytest.raises(DataError, match=r"minus marks a survivor.*0 under `event`"):
+        mean_life("Hours\n10\n-25\n45\n")
+    assert mean_life("Hours,event\n10,1\n25,0\n45,1\n") == pytest.approx(40)
