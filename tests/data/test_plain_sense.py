@@ -102,3 +102,14 @@ def test_a_negative_age_may_be_a_survivor(mean_life):
     with pytest.raises(DataError, match=r"minus marks a survivor.*0 under `event`"):
         mean_life("Hours\n10\n-25\n45\n")
     assert mean_life("Hours,event\n10,1\n25,0\n45,1\n") == pytest.approx(40)
+
+
+@pytest.mark.parametrize("header", ["Unit", "Time units", "UoM"])
+def test_units_of_one_letter_may_be_mixed(mean_life, header):
+    with pytest.raises(DataError, match="different units"):
+        mean_life(f"Time,{header}\n10,h\n2,d\n32,h\n")
+    assert mean_life(f"Time,{header}\n10,h\n48,h\n32,h\n") == pytest.approx(30)
+
+
+def test_letters_under_a_label_are_no_units(mean_life):
+    assert mean_life("Time,Lot\n10,H\n48,D\n32,H\n") == pytest.approx(30)

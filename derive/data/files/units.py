@@ -37,14 +37,15 @@ def is_a_unit(text: str) -> bool:
     return is_bare and text[0] != "=" and set(words(text)) <= UNITS | {"#"}
 
 
-def mixes_time_units(content: Cells | np.ndarray) -> bool:
+def mixes_time_units(content: Cells | np.ndarray, header: str) -> bool:
     """Whether a column names units of time alone, and more than one: `h` and `hours` are one."""
     if not isinstance(content, Cells) or len(content.values) > len(TIME_UNITS):
         return False
     units = {str(cell).casefold().rstrip(".") for cell in content.values} - {""}
-    if not units <= TIME_UNITS or all(len(unit) == 1 and unit.isascii() for unit in units):
-        return False
-    return not are_one_unit(units)
+    are_letters = all(len(unit) == 1 and unit.isascii() for unit in units)
+    if are_letters and not re.search("(?i)unit|uom|einheit|unidad", header):
+        return False  # they may be labels or codes
+    return units <= TIME_UNITS and len({*map(_stem, units)}) > 1
 
 
 def are_one_unit(units: Iterable[str]) -> bool:

@@ -405,7 +405,7 @@ class Roles:
 
     def _require_one_unit(self) -> None:
         for name in self.free():
-            if mixes_time_units(content := self._contents[name]):
+            if mixes_time_units(content := self._contents[name], name):
                 raise self.refusal(
                     f"{quoted(name)} holds {listing(Cells.holding(content).values, 4)}, so the "
                     "times may be in different units. Convert them to one; or, if they are in one, "
