@@ -1818,7 +1818,9 @@ def life_intervals(kernels: Kernels, life: Mapping[str, Array]) -> tuple[Array, 
     too_early = (
         f"is below {earliest:g}, where time begins. Correct it, or use a family on the whole line."
     )
-    refuse((lower < earliest) & (lower > -math.inf), lower, first, too_early)
+    signed = " If a minus marks a survivor, give its age without one, and 0 under `event`."
+    problem = too_early + (signed if "time" in life and earliest == 0 else "")
+    refuse((lower < earliest) & (lower > -math.inf), lower, first, problem)
     exact = lower == upper
     problem = (
         f"cannot be a failure time: this model's lie in {support}. "
