@@ -56,7 +56,7 @@ class Records:
         if self._table is not None:
             self.size = len(self._table.row_numbers)
             for name, content in self._spare() if key else ():
-                if mixes_time_units(content):
+                if mixes_time_units(content, name):
                     self.doubt(name, "holds several units of time. Convert the times to one.")
         elif key is None:
             ages = (name for name in self.columns if plain(name) in ("time", "t", "lower"))
