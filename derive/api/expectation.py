@@ -1,5 +1,6 @@
 """Expectations, and the exact sampling moments of an estimator."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -87,6 +88,15 @@ def sampling_moments(
     failures = None if plan is None else sp.S(plan.failures)
     scores = {z: derivative(prepared(law._likelihood), z) for z in sp.ordered(params)}
     moments, draw = over_rows(means, scores, random, checked_size(n), failures)
+    for call in sp.ordered(e.atoms(Statistic)):
+        columns = sorted(z.name for z in call.free_symbols - params if z.name != "event")
+        if columns and not call.has(*means.law.region):
+            doubt = (
+                f"{call} is taken with {', '.join(columns)} the same in every row, so these "
+                "moments do not hold for rows that differ. Simulate those with model.study()."
+            )
+            warnings.warn(doubt, RuntimeWarning, stacklevel=2)
+            break
     return SamplingMoments(moments, constant, random, draw, aim, params)
 
 

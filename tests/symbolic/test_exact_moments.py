@@ -10,6 +10,7 @@ from symbolic.laws import MODELS, a, b, c, mu, nu, x, y, z
 from sympy import exp, log, oo, pi
 
 from derive import Greatest, Least, Lifetime, Mean, Median, Model, ModelError, TypeI, TypeII, models
+from derive import expect as mean_of
 from derive import sampling_moments as moments
 
 n, r = sp.symbols("n r", positive=True)
@@ -181,3 +182,23 @@ def test_a_polynomial_in_means_has_moments_under_any_law():
 def test_a_fraction_of_a_row_is_refused():
     with pytest.raises(ModelError, match="whole number"):
         moments(Mean(x), MODELS["exponential"], n=2.5)
+
+
+def test_a_mean_of_a_covariate_warns_that_rows_are_taken_alike():
+    line = Model(-log(2 * pi) / 2 - (y - mu * x) ** 2 / 2, [mu], y)
+    with pytest.warns(RuntimeWarning, match="x the same in every row"):
+        slope = moments(Mean(x * y) / Mean(x**2), line, n=4)
+    assert slope.variance.evaluate({"mu": 1, "x": 2}) == pytest.approx(1 / 16)
+
+
+def test_a_count_may_shrink_to_a_point_on_a_bound():
+    k = sp.Symbol("k", integer=True, nonnegative=True)
+    assert mean_of(k, Model(log(a) + k * log(1 - a), [a], k)).evaluate({"a": 1}) == 0
+    trials = Model(log(a) + (k - 1) * log(1 - a), [a], k, support=(1, oo))
+    assert mean_of(1 / (1 + k**2), trials).evaluate({"a": 1}) == pytest.approx(0.5)
+
+
+def test_a_kink_written_with_a_step_leaves_no_delta():
+    check = (y - mu) * (sp.Rational(1, 4) - sp.Heaviside(mu - y))
+    (equation,) = Model(log(sp.Rational(3, 16)) - check, [mu], y).mle().equations
+    assert equation == sp.Rational(1, 4) - Mean(sp.Heaviside(mu - y))

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from graphlib import CycleError, TopologicalSorter
@@ -279,6 +280,18 @@ class Law(Storable):
                 break
         return [self.region]
 
+    def _log_density_at(self, values: Values) -> sp.Expr:
+        """With 0*log(0) as 0, since a count's law may shrink to a point on a parameter's bound."""
+        counts = [x for x, span in self.region.items() if span.integer]
+        vanished = {}
+        for term in self.log_density.atoms(sp.Mul) if counts else ():
+            for call in term.args:
+                if isinstance(call, sp.log) and call.free_symbols <= values.keys() - self.region:
+                    with suppress(TooHard):
+                        if term.has(*counts) and np.all(in_doubles(values)(call.args[0]) == 0):
+                            vanished[term] = sp.Piecewise((0, sp.Eq(term / call, 0)), (term, True))
+        return self.log_density.xreplace(vanished)
+
     def quadrature(
         self, factors: Sequence[sp.Expr], values: Values, mends: bool = False
     ) -> Integrals:
@@ -291,11 +304,12 @@ class Law(Storable):
         is_solved = parts != [self.region]
         gaps = gaps_in([self.density, *factors], inner, is_solved) if is_line and parts else []
         seen: list[Array] = []
+        log_density = self._log_density_at(values)
 
         def field(point: Values) -> tuple[Array, Array]:
             value, shape = in_doubles(point), np.shape(point[inner])
             seen.extend([np.ravel(point[inner])] if gaps else [])
-            rows = [np.broadcast_to(value(e), shape) for e in (self.log_density, *factors)]
+            rows = [np.broadcast_to(value(e), shape) for e in (log_density, *factors)]
             found = np.array(rows[1:], dtype=float)
             for row, k in np.argwhere(~np.isfinite(found) & (rows[0] > -1e3)) if mends else ():
                 beside = {**values, inner: point[inner][k] * (1 + 1e-15)}

@@ -71,7 +71,9 @@ class Reduction:
         self.facts, self._trials = facts_of(likelihood), Trials(likelihood)
         self._effort, self._largest = effort, largest
         self.average, loglik = Averager(likelihood), prepared(likelihood)
-        self.scores = {z: self.average(derivative(loglik, z)) for z in unknowns}
+        self.scores = {
+            z: self.average(_without_idle_jumps(derivative(loglik, z))) for z in unknowns
+        }
         self.means = sp.Tuple(*self.scores.values()).atoms(Mean)
         self.solved: dict[sp.Symbol, sp.Expr] = {}  # each may use those solved after it
         self.beaten: dict[sp.Symbol, None] = {}  # those with a root that is not always the maximum
@@ -239,6 +241,16 @@ def _equation(
             "the support depends on it. The score equations cannot give it: use fit()."
         )
     return kept
+
+
+def _without_idle_jumps(score: sp.Expr) -> sp.Expr:
+    """A step times what is zero there is only a kink: z*DiracDelta(z) is 0."""
+
+    def is_idle(term: sp.Expr) -> bool:
+        gaps = [z.args[0] for z in term.args if isinstance(z, sp.DiracDelta)] if term.is_Mul else []
+        return any(sp.cancel(z / gap).is_number for gap in gaps for z in term.args)
+
+    return score.replace(is_idle, lambda _: sp.S.Zero)
 
 
 def _never_vanishes(score: sp.Expr, facts: Facts) -> bool:
