@@ -52,6 +52,7 @@ class Regrouping:
         """Where some cell is large, and the sum there."""
         sizes = [self._value(cell.size) for cell in table.cells]
         addends = [self._sum(table.rest)]
+        totals = {each.size for each in table.margins if each.offset > 0}
         for cell, n, powers in zip(table.cells, sizes, table.means, strict=True):
             log_m = self._sum([(exponent, Log(base)) for base, exponent in powers])
             mean = balances.product_of(powers)
@@ -59,12 +60,24 @@ class Regrouping:
                 m, surplus = exp(log_m), self._value(sp.factor(mean / cell.size - 1))
             else:
                 m, surplus = self._value(mean), self._value(mean / cell.size) - 1
-            addends.append(stirling.saddle(n, float(cell.offset), m, log_m, surplus))
+            term = stirling.saddle(n, float(cell.offset), m, log_m, surplus)
+            for base, exponent in powers:
+                if base in totals and exponent.is_positive:
+                    term = self._unless_empty(base, term, -call("loggamma", n + float(cell.offset)))
+            addends.append(term)
         for each in table.margins:
             size = self._value(each.size)
-            addends.append(stirling.excess(size, float(each.offset)) * float(each.weight))
+            term = stirling.excess(size, float(each.offset))
+            if each.size in totals:
+                plain = call("loggamma", size + float(each.offset))
+                term = self._unless_empty(each.size, term, plain)
+            addends.append(term * float(each.weight))
         large = stirling.LARGE if any(n.varies for n in sizes) else _LARGE_COUNT
         return reduce(or_, (n > large for n in sizes)), total(self._graph, addends)
+
+    def _unless_empty(self, margin: sp.Expr, term: Node, limit: Node) -> Node:
+        """A margin of 0, as in a row of no trials, has no logarithm, and its cells no mean."""
+        return select(call("abs", self._value(margin)) > 0, term, limit)
 
     def _by_rises(self, gammas: list[Gamma], others: list[Term]) -> tuple[Node, Node] | None:
         """loggamma(count + a) - loggamma(count), for a huge count."""

@@ -271,6 +271,15 @@ def test_box_cox_fit(values, power):
     assert fit.params["s"] == pytest.approx(power, abs=3e-6)  # 4e-7 standard errors
 
 
+@pytest.mark.parametrize("size", [5, 3e3, 1e14])
+def test_a_row_of_no_trials_adds_nothing(size):
+    model = derive.Model(CASES["beta-binomial"][0], [p, c], bounds={p: (0, 1)})
+    value, score, hessian = model.evaluate([0.3, size], {n: [0, 1], k: [0, 1]})
+    # One success in one trial has probability p, whatever c is.
+    assert value == pytest.approx(np.log(0.3), abs=1e-11)
+    assert [score[0], hessian[0][0]] == pytest.approx([1 / 0.3, -1 / 0.09], rel=1e-9)
+
+
 def test_beta_binomial_fit_to_huge_counts():
     shares = 0.3 + 1e-4 * np.array([-1.3, -0.6, -0.1, 0.2, 0.7, 1.1])
     model = derive.Model(CASES["beta-binomial"][0], [p, c], bounds={p: (0, 1)})
