@@ -12,7 +12,7 @@ from data.saved_forms import workbook
 from data.test_life_files import NAMED, PLAIN, UNTIED, following, untied
 from derive.models import exponential
 
-from derive import DataError
+from derive import DataError, read_table
 
 UNITS = list(zip(AGES, FAILED, strict=True))
 ONE_SHOT = Counter({(-INF, 100): 1, (100, INF): 19, (-INF, 200): 6, (200, INF): 14})
@@ -263,3 +263,25 @@ def test_a_status_that_is_spelled_like_a_factor_is_doubted(read, header, cells):
 def test_a_frame_may_have_a_state_that_is_a_place():
     fit = exponential.fit({"time": [5, 7, 9], "State": ["TX", "CA", "NY"]})
     assert fit.params["scale"] == pytest.approx(7)
+
+
+@pytest.mark.parametrize("header", ["Event", "Failed"])
+@pytest.mark.parametrize(
+    "layout", ["0 = failed; 1 = suspended\n\n{}", "{}\nNote: 0 = failure and 1 = suspension\n"]
+)
+def test_a_legend_that_reverses_the_codes_is_heeded(tmp_path, layout, header):
+    path = tmp_path / "lives.csv"
+    text = layout.format(f"Hours,{header}\n410,0\n650,0\n890,1\n1150,0\n")
+    path.write_text(text)
+    with pytest.raises(DataError, match="--failed 0"):
+        exponential.fit(path)
+    fit = exponential.fit(read_table(path, failed=0))
+    assert fit.params["scale"] == pytest.approx(3100 / 3)
+    path.write_text(text.replace("0 = f", "1 = f").replace("1 = s", "0 = s"))
+    assert exponential.fit(path).params["scale"] == pytest.approx(3100)
+
+
+def test_labour_hours_are_no_age(tmp_path):
+    path = tmp_path / "lives.csv"
+    path.write_text("Labor hours,Life,Status\n1.5,410,F\n4,650,S\n2.5,890,F\n")
+    assert exponential.fit(path).params["scale"] == pytest.approx(975)

@@ -110,6 +110,12 @@ def speaks_of_exclusion(text: str) -> bool:
     return bool(_OF_EXCLUSION.search(text))
 
 
+def reverses_the_codes(text: str) -> bool:
+    """Whether a legend gives 0 to the failures, or 1 to the survivors."""
+    pairs = re.findall(r"(?<![\w.])([01])\s*=\s*([^\W\d]{2,})(?![\w-])", text)
+    return any(code(word) in (FAILURES if digit == "0" else SURVIVORS) for digit, word in pairs)
+
+
 def are_event_words(cells: Iterable[Cell]) -> bool:
     """Whether these cells speak of failure and survival, whatever their column is called."""
     codes = {code(cell) for cell in cells} - {""}

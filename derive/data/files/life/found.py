@@ -81,6 +81,7 @@ class _Reading:
         else:
             self._count(surely=True)
             kinds = self._kinds()
+            self._refuse_reversed_legend()
             self._count(surely=False, survived=None if kinds is None else kinds == events.RIGHT)
             if kinds is not None:
                 self._apply(kinds)
@@ -291,6 +292,18 @@ class _Reading:
             self._refuse_rivals(kinds)
             return kinds
         return self._heeding_other_columns(kinds)
+
+    def _refuse_reversed_legend(self) -> None:
+        table, name = self.table, self.keys.get("event")
+        if name is None or table.failed or table.censored or name in table.constants:
+            return
+        legend = next(filter(events.reverses_the_codes, table.asides), None)
+        if legend and not table.column(name).is_derived and self.roles.codes(name) & {"0", "1"}:
+            raise self.roles.refusal(
+                f"the file says {quoted(' '.join(legend.split()))}, but 1 usually marks a failure. "
+                f"If 0 marks one under {quoted(table.header(name))}, give --failed 0; if 1 does, "
+                "--failed 1 (in Python, read_table(..., failed=))."
+            )
 
     def _refuse_rivals(self, kinds: Array | None) -> None:
         """A column `event` of ones may only count removals, whose kind another column gives."""

@@ -25,7 +25,9 @@ _TIME = _holding(
     "時間 时间 寿命 サイクル 里程 время наработка",
 )
 _NOT_AN_AGE = _holding(
-    r"per rate id code date stamp start entry entered trun\w* repair down clock inspected", "일시"
+    r"per rate id code date stamp start entry entered trun\w* repair down clock inspected "
+    r"labou?r",
+    "일시",
 )
 _LOWER = _holding(
     "lower left low lo l start begin from untere? von d[eé]but inicio", "하한 시작 下限"
