@@ -5,13 +5,17 @@ BIN := $(VENV)/bin
 # The development install leaves bytecode to be written on first use, which is quicker.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test targets lint
+.PHONY: demo test slow targets lint
 
 demo: $(VENV)/.product
 	$(BIN)/python docs/demo.py
 
 test: $(VENV)/.development
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not slow"
+
+# Long sweeps and simulations, and the studies' claims.
+slow: $(VENV)/.development
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m slow
 
 # The whole battery of the C, R and JAX targets. It needs cc, c++ and Rscript, and a skip fails.
 targets: $(VENV)/.jax

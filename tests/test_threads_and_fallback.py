@@ -41,6 +41,7 @@ def test_fits_outlive_the_main_thread_and_need_no_jit():
     assert done.stdout.split() == ["2.0", "1"], done.stderr
 
 
+@pytest.mark.slow
 def test_small_fits_go_on_while_another_process_compiles():
     command = [sys.executable, "-c", SMALL_FITS]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)

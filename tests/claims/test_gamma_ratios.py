@@ -31,6 +31,7 @@ def listed(scale=1):
     return claims
 
 
+@pytest.mark.slow
 def test_they_hold_to_fifty_digits_at_every_point_where_they_exist():
     verdicts = [result.verdict for result in listed().run()]
     found = [(each.status, each.digits, each.points, each.skipped) for each in verdicts]

@@ -116,6 +116,7 @@ def test_it_asks_which_symbols_are_data_if_that_matters():
     assert "taken for data: u, v" in str(verify(Mean(u * v), Mean(u) * Mean(v)))
 
 
+@pytest.mark.slow
 def test_a_mean_that_does_not_exist_is_refuted():
     verdict = judged("mean", n / (s * (n * a - 1)), 1 / Mean(x), GAMMA, n=n, digits=4)
     assert verdict.status == "refuted"

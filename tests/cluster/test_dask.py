@@ -120,6 +120,7 @@ def test_what_cannot_be_partitioned_is_refused(frame):
         weibull.fit(split(frame.iloc[:0]))
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_the_loss_of_its_workers(frame, monkeypatch):
     study, killed = weibull.study(**STUDY).to_dict(), []
 

@@ -160,6 +160,7 @@ def test_the_plain_notation_has_means_psi_and_matrices():
 
 
 @pytest.mark.parametrize("name", derive.models.__all__)
+@pytest.mark.slow
 def test_every_formula_of_a_shipped_derivation_reads_back(name, monkeypatch):
     from derive.symbolic.theory import derivation
 

@@ -24,6 +24,7 @@ def every_kind_of_row(seed, size=90):
 @pytest.mark.parametrize("name", derive.models.FAMILIES)
 @settings(max_examples=2, phases=[Phase.generate])
 @given(seed=st.integers(0, 20), power=st.sampled_from([9, -12, 3]))
+@pytest.mark.slow
 def test_units_order_and_counts(name, seed, power):
     model, (data, random) = getattr(derive.models, name), every_kind_of_row(seed)
     count = random.integers(1, 4, 90)

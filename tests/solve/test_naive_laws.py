@@ -10,6 +10,7 @@ import pytest
 @pytest.mark.parametrize(
     "name", ["betaprime", "exponnorm", "genextreme", "loggamma", "nbinom", "pareto", "skewnorm"]
 )
+@pytest.mark.slow
 def test_a_law_reaches_scipys_maximum_or_truly_has_none(monkeypatch, name):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
     judging = import_module("laws.judging")

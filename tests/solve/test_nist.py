@@ -9,6 +9,7 @@ import derive
 
 
 @pytest.mark.parametrize("number", range(27))
+@pytest.mark.slow
 def test_certified_values_are_reached(shared, number):
     folder = shared / "reference" / "nist"
     case = json.loads((folder / "expected.json").read_text())[number]

@@ -25,6 +25,7 @@ SECOND = {
 }
 
 
+@pytest.mark.slow
 def test_claims_hold_and_the_page_shows_their_errata():
     assert checked_errata("arrhenius") == {"error": 4, "misprint": 1, "copy": 3}
 

@@ -19,6 +19,7 @@ HIDDEN = systems.hidden(KNOWN)
 MODEL = derive.models.block_basu
 
 
+@pytest.mark.slow
 def test_claims_hold_and_the_page_shows_their_errata():
     assert checked_errata("block_basu") == {"error": 1, "misprint": 1, "copy": 2}
 

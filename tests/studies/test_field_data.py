@@ -39,6 +39,7 @@ def sample(shared):
     return shared / "papers/field_sample.csv"
 
 
+@pytest.mark.slow
 def test_claims_hold_and_the_page_shows_their_errata():
     results = derive.claims.check("field_data")
     errata = errata_table([result for result in results if result.expected == "refuted"])

@@ -19,6 +19,7 @@ TEST = {"width": WIDTHS, "failures": FAILURES}
 CSV = "time,failures\n10,9\n60,31\n70,7\n120,38\n130,10\n180,33\n"
 
 
+@pytest.mark.slow
 def test_claims_hold_and_the_page_shows_their_errata():
     results = derive.claims.check("inspection")
     errata = errata_table([result for result in results if result.expected == "refuted"])

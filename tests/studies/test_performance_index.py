@@ -23,6 +23,7 @@ def index_at(scale, shape):
     return (law.mean() - 8.76) / law.std()
 
 
+@pytest.mark.slow
 def test_claims_hold_and_the_page_shows_their_errata():
     assert checked_errata("performance_index") == {"error": 2, "misprint": 1, "copy": 1}
 

@@ -59,6 +59,7 @@ def read(text):
     return found, whole
 
 
+@pytest.mark.slow
 def test_a_long_derivation_is_short_and_still_right():
     model = MODELS["kumaraswamy"]
     derivation = model.derivation()

@@ -94,6 +94,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_exact_moments_agree_with_simulation(name):
     (model, target, law), random = CASES[name], np.random.default_rng(1)
     estimator, shape = target.xreplace(model.mle().closed), (REPLICATES, ROWS)

@@ -64,6 +64,7 @@ def test_a_chart_is_forecast_up_to_the_warranty(write):
 
 
 @pytest.mark.parametrize("failures", [8, 400])
+@pytest.mark.slow
 def test_limits_hold_the_estimates_error_as_well_as_chance(failures):
     # The rate's error is a gamma's, so the count of rare failures is negative binomial.
     ages = np.append(np.linspace(1, 100, failures), np.linspace(50, 150, 1000))

@@ -85,6 +85,7 @@ def test_the_compiled_fraction_agrees_with_the_quadrature_among_rows_of_every_ca
     np.testing.assert_array_less(np.abs(found - expected), allowed)
 
 
+@pytest.mark.slow
 def test_beta_tail_matches_mpmath():
     shapes = [(1e-6, 1e-5), (1e-6, 9), (0.5, 0.5), (1, 3), (3.05, 4.2), (7, 2), (60, 0.01)]
     shapes += [(2.5, 1e8), (300, 40), (1e8, 1e-6)]
