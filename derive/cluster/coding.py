@@ -26,9 +26,11 @@ class Coding:
         self._names = plain_terms(text) or needed_columns(text, as_columns(sample))
         draft = self._terms(sample)
         self.has_levels = bool(draft.categorical())
-        if stateful := [call for call, state in draft.spec.transform_state.items() if state]:
+        calls = {call[: call.find("(") + 1] for call, s in draft.spec.transform_state.items() if s}
+        factors = {factor.expr for term in draft.spec.formula for factor in term.factors}
+        if stateful := " + ".join(f"I({f})" for f in factors if any(call in f for call in calls)):
             # Knots and polynomials need their column whole, so one worker is sent it.
-            names = [name for name in self._names if any(name in call for call in stateful)]
+            names = needed_columns(stateful, as_columns(sample))
             columns = [part[names] for part in partitions.parts]
             self._learned = dask.delayed(partial(_learned, stateful))(columns).compute()
 
@@ -57,9 +59,9 @@ class Coding:
         return formula
 
 
-def _learned(calls: list[str], pieces: list[Any]) -> dict[str, Any]:
+def _learned(text: str, pieces: list[Any]) -> dict[str, Any]:
     """What some transforms learn from the whole of their columns."""
-    frame, text = joined(pieces), " + ".join(calls)
+    frame = joined(pieces)
     variables = typed_variables(frame.columns, as_columns(frame), (len(frame),), text)
     return dict(Terms(text, fresh_spec(text), variables, len(frame)).spec.transform_state)
 

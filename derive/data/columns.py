@@ -18,9 +18,7 @@ class Columns(Mapping[Any, Any]):
     """A dict, a frame or a record array. A column leaves its container only when it is used."""
 
     def __init__(self, source: Any, names: Any) -> None:
-        self._source, self._names = source, list(names)
-        is_indexed = type(source) is not dict and _is_pandas(source)
-        self._index = getattr(source, "index", None) if is_indexed else None
+        self._source, self._names, self._index = source, list(names), None
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._names)
@@ -51,8 +49,26 @@ class Columns(Mapping[Any, Any]):
         self._index = shared_index(self._index, values, name)
 
 
-def _is_pandas(values: Any) -> bool:
-    return type(values).__module__.startswith("pandas")
+class _FrameColumns(Columns):
+    """Of a pandas frame, where making one Series takes a quarter as long as a small fit."""
+
+    def __init__(self, frame: Any) -> None:
+        self._source, self._labels, self._index = frame, frame.columns, frame.index
+        self._names = self._labels.tolist()
+
+    def __getitem__(self, name: Any) -> Any:
+        frame, names = self._source, self._names
+        # The method is private to pandas, and a frame that gains or loses a column has new labels.
+        at = getattr(frame, "_get_column_array", None)
+        if at and frame.columns is self._labels and names.count(name) == 1:
+            values = at(names.index(name))
+            if type(values) is np.ndarray and values.dtype != object:
+                return values
+        return super().__getitem__(name)
+
+
+def _is_pandas(values: Any, kind: str) -> bool:
+    return isinstance(values, getattr(sys.modules.get("pandas"), kind, ()))
 
 
 def beside(columns: Mapping[Any, Any], values: Any, name: str) -> Any:
@@ -70,10 +86,9 @@ def as_columns(
         refuse_nested(data)
         data = {getattr(key, "name", key): values for key, values in data.items()}
         return Columns(data, data)
-    if _is_pandas(data) and type(data).__name__ == "DataFrame":  # which is slow to be probed
-        data = with_index(data)
-        return Columns(data, data.columns.tolist())
-    if only_column and _is_pandas(data) and type(data).__name__ == "Series":
+    if _is_pandas(data, "DataFrame"):
+        return _FrameColumns(with_index(data))
+    if only_column and _is_pandas(data, "Series"):
         return as_columns(series_columns(data, only_column))
     if isinstance(data, Mapping):
         return data if isinstance(data, Table | Columns) else Columns(data, data)

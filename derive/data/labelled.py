@@ -9,7 +9,8 @@ from derive.errors import DataError
 def is_table(data: Any) -> bool:
     """Whether this has named columns, or named cells in each row."""
     is_records = getattr(getattr(data, "dtype", None), "names", None) is not None
-    return isinstance(data, Mapping) or hasattr(data, "columns") or is_records or is_rows(data)
+    is_frame = hasattr(type(data), "columns") or hasattr(data, "columns")  # a LazyFrame would warn
+    return isinstance(data, Mapping) or is_frame or is_records or is_rows(data)
 
 
 def is_rows(data: Any) -> bool:
@@ -20,10 +21,10 @@ def is_rows(data: Any) -> bool:
 
 def with_index(frame: Any) -> Any:
     """A pandas or Dask frame, with the named levels of its index as columns, as in Parquet."""
-    levels = _levels(getattr(frame, "_meta", frame).index, frame.columns)
-    if not levels:
+    is_lazy = hasattr(type(frame), "__dask_graph__")
+    if not (levels := _levels((frame._meta if is_lazy else frame).index, frame.columns)):
         return frame
-    return frame.reset_index() if hasattr(frame, "_meta") else frame.reset_index(levels)
+    return frame.reset_index() if is_lazy else frame.reset_index(levels)
 
 
 def series_columns(series: Any, name: str) -> dict[Any, Any]:

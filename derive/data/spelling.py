@@ -111,7 +111,10 @@ def needed_columns(text: str, data: Mapping[Any, Any]) -> list[str]:
     known = {*TRANSFORMS, *FUNCTIONS}
     named = {str(name) for name in parsed(text).required_variables} - known
     # formulaic passes over a column that is named like a transform, or is inside a stateful one.
-    bare = re.findall(r"(?<![\w.'\"])[^\W\d]\w*\b(?!\s*[(.='\"])", re.sub("`.*?`", "``", text))
+    unquoted = _QUOTED.sub("``", text)
+    bare = re.findall(
+        rf"(?<![\w.])(?!np\.|contr\.){_NAME}\b(?!\s*(?:\(|=[^=])|\.\w+\b(?!\())", unquoted
+    )
     named |= {name for name in (*bare, *re.findall("`(.*?)`", text)) if name in data}
     named |= set(re.findall(r"""Q\(['"](.*?)['"]\)""", text))
     for name in [name for name in named if "." in name and name not in data]:
@@ -175,8 +178,8 @@ def idle_arithmetic(text: str) -> tuple[str, ...]:
 
 @lru_cache(maxsize=256)
 def refuse_numpy_traps(text: str) -> None:
-    """NumPy adds true and true to true, and log(x, b) writes into b. R does neither."""
-    if "(" not in text:
+    """What runs as Python, but means something else than it does in R or on paper."""
+    if not re.search("[({]", text):
         return
     try:
         terms = _outline(text)[1]
@@ -184,36 +187,65 @@ def refuse_numpy_traps(text: str) -> None:
         return
     for term in terms:
         try:
-            tree = ast.parse(re.sub("`.*?`", "x", term).strip())
+            tree = ast.parse(re.sub("`.*?`", "x", term).strip(), mode="eval").body
         except SyntaxError:
             continue
         for node in ast.walk(tree):
-            if isinstance(node, ast.Call):
-                name = ast.unparse(node.func)
-                most = getattr(vars(np).get(name.removeprefix("np.")), "nin", len(node.args))
-                if len(node.args) > most:
-                    raise ModelError(
-                        f"in {text!r}, {name} takes only {most} argument{'s' * (most > 1)}. Write "
-                        "I(log(x) / log(b)) for another base, and nest calls for more values."
-                    )
-            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add) and _is_condition(node):
-                a, b = ast.unparse(node.left), ast.unparse(node.right)
-                raise ModelError(
-                    f"in {text!r}, a sum of comparisons would be 1 where any holds. To count those "
-                    f"that hold, put 1* before each, as in 1*({a}) + 1*({b}). For 'or', write "
-                    f"({a}) | ({b})."
+            if trap := _trap(node, node is tree):
+                raise ModelError(f"in {text!r}, {trap}")
+
+
+def _trap(node: ast.AST, is_whole: bool) -> str | None:
+    match node:
+        case ast.Call(ast.Name("offset")) if not is_whole:
+            return "an offset stands alone. Put the arithmetic inside it, as in offset(2*x)."
+        case ast.Call(ast.Name("exp10"), [power]):
+            return f"formulaic takes exp10 for a tenth power. Write I(10**({ast.unparse(power)}))."
+        case ast.Call(function, arguments):
+            name = ast.unparse(function)
+            most = getattr(vars(np).get(name.removeprefix("np.")), "nin", len(arguments))
+            if len(arguments) > most:  # log(x, b) would write into b
+                return (
+                    f"{name} takes only {most} argument{'s' * (most > 1)}. Write "
+                    "I(log(x) / log(b)) for another base, and nest calls for more values."
                 )
+        case ast.BinOp(left, ast.Add(), right) if _is_condition(node):
+            a, b = ast.unparse(left), ast.unparse(right)
+            return (
+                "a sum of comparisons would be 1 where any holds. To count those that hold, put "
+                f"1* before each, as in 1*({a}) + 1*({b}). For 'or', write ({a}) | ({b})."
+            )
+        case ast.UnaryOp(ast.USub(), operand) if _is_condition(operand):
+            return (
+                f"a minus before a comparison would mean 'not'. Write -1*({ast.unparse(operand)})."
+            )
+        case ast.Compare(left, _, others) if any(map(_is_loose, (left, *others))):
+            return (
+                "& and | act before the comparison beside them. Put each comparison in brackets, "
+                "as in I((b == 1) & (v > 5))."
+            )
+    return None
+
+
+def _is_loose(node: ast.AST) -> bool:
+    """As `0 & b` is, in `v > 0 & b`."""
+    match node:
+        case ast.BinOp(left, ast.BitAnd() | ast.BitOr(), right):
+            return not (_is_condition(left) and _is_condition(right))
+    return False
 
 
 def _is_condition(node: ast.AST) -> bool:
     if isinstance(node, ast.BinOp):
-        keeps = isinstance(node.op, ast.Add | ast.Mult | ast.BitAnd | ast.BitOr | ast.BitXor)
+        if isinstance(node.op, ast.BitAnd | ast.BitOr | ast.BitXor):
+            return True
+        keeps = isinstance(node.op, ast.Add | ast.Mult)
         return keeps and _is_condition(node.left) and _is_condition(node.right)
     if isinstance(node, ast.Call):
         name = getattr(node.func, "attr", "")
         return bool(re.fullmatch(r"is\w+|between|[gl][te]|eq|ne|logical_\w+|\w+swith", name))
     if isinstance(node, ast.UnaryOp):
-        return _is_condition(node.operand)
+        return isinstance(node.op, ast.Invert) or _is_condition(node.operand)
     return isinstance(node, ast.Compare)
 
 

@@ -21,8 +21,10 @@ from formulaic.transforms.contrasts import TreatmentContrasts
 
 from derive.data.spelling import FUNCTIONS, parsed, unusable
 from derive.data.typed import (
+    as_doubles,
     as_factor,
     is_factor,
+    is_numeric,
     is_plain_text,
     level_places,
     refuse_missing,
@@ -52,6 +54,30 @@ class _Encoded(NamedTuple):
     codes: Array | None = None
 
 
+class _Operand(pd.Series):
+    """A column of doubles that takes ~, & and | if it holds only 0 and 1, as booleans become."""
+
+    def _truth(self) -> Any:
+        if not self.isin((0, 1)).all():
+            raise TypeError(f"{self.name} has no truth value, since it holds more than 0 and 1.")
+        return self == 1
+
+    def __invert__(self) -> Any:
+        return ~self._truth()
+
+    def __and__(self, other: Any) -> Any:
+        return self._truth() & other
+
+    def __or__(self, other: Any) -> Any:
+        return self._truth() | other
+
+    def __rand__(self, other: Any) -> Any:
+        return other & self._truth()
+
+    def __ror__(self, other: Any) -> Any:
+        return other | self._truth()
+
+
 class Terms:
     """The factors of a formula at some rows. `spec` is a copy, so threads share nothing."""
 
@@ -64,16 +90,23 @@ class Terms:
             output="numpy",
         )
         factors = dict.fromkeys(factor for term in spec.formula for factor in term.factors)
-        columns = {}
+        columns, operands = {}, {}
         for name, values in variables.items():
             refuse_missing(values, name)
             is_computed = any(name in f.expr and not _is_lone(name, f.expr) for f in factors)
             as_text = is_computed and is_factor(values) and is_plain_text(values)
             columns[name] = pd.Series(values, dtype=object if as_text else None, copy=False)
+            if is_computed and is_numeric(values):
+                operands[name] = _Operand(as_doubles(values), name=name, copy=False)
         frame = pd.DataFrame(columns, index=pd.RangeIndex(size), copy=False)
         self._maker: Any = PandasMaterializer(frame, context=FUNCTIONS)
+        self._factors, given = [], self._maker.layered_context
         with self._explaining():
-            self._factors = [self._maker._evaluate_factor(f, self.spec, set()) for f in factors]
+            for factor in factors:
+                # C(k) names its levels by the integers as given, in which k**2 might overflow.
+                others = {k: v for k, v in operands.items() if not _is_lone(k, factor.expr)}
+                self._maker.layered_context = given.with_layers(others)
+                self._factors.append(self._maker._evaluate_factor(factor, self.spec, set()))
 
     @contextlib.contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -121,15 +154,16 @@ class Terms:
         intercept = False
         with self._explaining():
             for term, parts in self._maker._get_scoped_terms(self.spec.formula):
-                if len(term.factors) > 1 and any(
-                    f.expr.startswith("offset(") for f in term.factors
-                ):
+                is_offset = any(f.expr.startswith("offset(") for f in term.factors)
+                if is_offset and len(term.factors) > 1:
                     raise ModelError(f"an offset stands alone, not in {term}. Write it with +.")
                 for part in parts:
                     intercept = intercept or not part.factors
                     if part.factors:
                         factors = [self._encoded(f.factor, f.reduced) for f in part.factors]
                         names += self._multiply(str(term), factors, part.scale, plain, coded)
+                if is_offset and term.factors[0].expr not in plain:
+                    raise ModelError(f"{term} is not one number a row. Give it a numeric column.")
         if not (names or intercept):
             raise ModelError(f'the formula {self.text!r} has no terms. Use "1" for a constant.')
         plain = {name: plain[name] for name in names if name in plain}

@@ -16,6 +16,7 @@ import numpy as np
 from derive.errors import DataError
 
 _COPIED_ROWS = 100_000  # up to here a fit keeps its own copy, so later edits cannot reach it
+_EXACT = np.float64(2**53)  # below this a double holds every integer
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 
 
@@ -73,9 +74,9 @@ def _from_pandas(values: Any) -> Any:
 
 
 def _from_polars(values: Any) -> Any:
-    kind = getattr(values, "dtype", None)
-    if type(kind).__name__ != "Enum":
-        return np.asarray(values)
+    kind = type(getattr(values, "dtype", None)).__name__
+    if kind != "Enum":
+        return np.asarray(values.cast(float) if kind.endswith("Int128") else values)
     codes = values.to_physical().cast(int).fill_null(-1).to_numpy()
     return factor_from(codes, values.dtype.categories.to_list(), ordered=True)
 
@@ -157,9 +158,10 @@ def typed(values: Any, name: str, shape: tuple[int, ...], is_named_factor: bool 
     if is_numeric(values):
         values = private(values)
         if not is_named_factor:
-            values = _as_typed(values) if values.dtype == "f4" else values.astype(float, copy=False)
-        elif values.dtype.kind == "f" and np.all((np.abs(values) < 2**53) & (values % 1 == 0)):
+            values = as_doubles(values)
+        elif values.dtype.kind == "f" and np.all((np.abs(values) < _EXACT) & (values % 1 == 0)):
             values = values.astype(np.int64)  # level 170 is named alike in a file and a frame
+        values = values if values.dtype.isnative else values.astype(values.dtype.newbyteorder())
         return values.reshape(-1) if given == shape else np.broadcast_to(values, shape).reshape(-1)
     if values.dtype.kind in "mMc":
         raise DataError(f"it holds {values.dtype} values. Convert them to numbers.", column=name)
@@ -175,13 +177,15 @@ def typed(values: Any, name: str, shape: tuple[int, ...], is_named_factor: bool 
     return factor[np.broadcast_to(np.arange(len(factor)).reshape(given), shape).reshape(-1)]
 
 
-def _as_typed(singles: np.ndarray) -> np.ndarray:
-    """Doubles in which 0.2 is still 0.2, so that it falls on the same side of `v > 0.2`."""
+def as_doubles(values: np.ndarray) -> np.ndarray:
+    """A single 0.2 is still 0.2, so that it falls on the same side of `v > 0.2`."""
+    doubles = values.astype(float, copy=False)
+    if values.dtype.char != "f":
+        return doubles
     with np.errstate(all="ignore"):
-        doubles = singles.astype(float)
         power = 10.0 ** np.clip(5 - np.floor(np.log10(np.abs(doubles))), 0, 22)
         short = np.rint(doubles * power) / power  # six digits, which single precision always keeps
-        return np.where(short.astype(np.float32) == singles, short, doubles)
+        return np.where(short.astype(np.float32) == values, short, doubles)
 
 
 def private(values: Any) -> Any:
@@ -219,6 +223,8 @@ def level_places(levels: Iterable[Any], known: Iterable[Any]) -> np.ndarray:
 def _spelled(level: Any) -> str:
     if isinstance(level, bool | np.bool_):
         return str(level).lower()
+    if isinstance(level, bytes):
+        return level.decode(errors="replace")
     if isinstance(level, float) and level % 1 > 0 and float(np.float32(level)) == level:
         return str(np.float32(level))  # so that 0.1 finds itself in single precision
     return str(level).removesuffix(".0") if isinstance(level, Real) else str(level)

@@ -183,6 +183,10 @@ def test_a_masked_cell_is_a_missing_cell():
         b10(weibull.fit(DATA, formula="v"), v=times)
 
 
+class OwnFrame(pd.DataFrame):
+    pass
+
+
 def test_series_in_different_orders_are_refused():
     frame, weights = (
         pd.DataFrame({"time": [30.0, 10, 20]}).sort_values("time"),
@@ -190,6 +194,7 @@ def test_series_in_different_orders_are_refused():
     )
     for data, given in [
         (frame, weights),
+        (OwnFrame(frame), weights),
         (frame.time, weights),
         ({"time": frame.time, "count": weights}, None),
     ]:
@@ -199,6 +204,25 @@ def test_series_in_different_orders_are_refused():
         exponential.fit(frame).sandwich(cluster=weights)
     for given in (weights.reindex(frame.index), pd.Series([8, 1, 1], index=[7, 8, 9])):
         assert exponential.fit(frame, weights=given).params["scale"] == pytest.approx(13)
+
+
+def test_a_column_is_found_by_name_after_the_frame_changes():
+    frame = pd.DataFrame(DATA | {"lot": [1, 2, 3] * 2})
+    fit = exponential.fit(frame)
+    expected = fit.sandwich(cluster=[1, 2, 3] * 2).se
+    frame.insert(0, "id", range(6))
+    assert fit.sandwich(cluster="lot").se == expected
+
+
+def test_text_finds_a_level_of_bytes():
+    fit = exponential.fit(DATA | {"g": np.array(GRADES, dtype="S4")}, formula="g")
+    assert fit.mean_life(at={"g": "mid"}, method="wald").value == pytest.approx(1100)
+
+
+def test_a_transform_of_a_quoted_name_learns_from_every_partition():
+    frame = dd.from_pandas(pd.DataFrame({"time": TIME, "k V": V}), 3)
+    fit = weibull.fit(frame, formula="center(`k V`)")
+    assert b10(fit, **{"k V": [22, 34]}) == pytest.approx([2661.08, 60.01], 1e-4)
 
 
 def test_an_unknown_level_is_refused_in_every_thread():
@@ -219,7 +243,8 @@ def test_an_unknown_level_is_refused_in_every_thread():
 def test_other_containers():
     series = dd.from_pandas(pd.Series(TIME), 2)
     batch = pa.record_batch({"time": TIME})
-    for data in (batch, pa.table(batch).to_reader(), series, {"time": series}, pa.array(TIME)):
+    wide, reader = pl.DataFrame({"time": TIME}).cast(pl.Int128), pa.table(batch).to_reader()
+    for data in (batch, reader, series, {"time": series}, pa.array(TIME), wide):
         assert exponential.fit(data).params["scale"] == pytest.approx(np.mean(TIME))
 
 

@@ -3,10 +3,13 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from derive.models import exponential
 
 from derive import ModelError
+from derive.data.columns import as_columns
+from derive.data.formulas import apply_formula
 
 DATA = {"time": [900, 1300, 410, 640, 96, 85], "v": [26, 26, 30, 30, 34, 34], "z": [0, 1] * 3}
 
@@ -18,7 +21,17 @@ DATA = {"time": [900, 1300, 410, 640, 96, 85], "v": [26, 26, 30, 30, 34, 34], "z
         ("log(v, z)", "I(log(x) / log(b))"),
         ("I(abs(v - 30))", "np.abs(v)"),
         ("I(max(v - 28, 0))", "np.maximum(v, LIMIT)"),
-        ("I(~z)", "I(b == 0)"),
+        ("I(~v)", "I(b == 0)"),
+        ("C(v) + I(~v):z", "I(b == 0)"),
+        ("I((z == 1) & v)", "more than 0 and 1"),
+        ("I(v > 0 & z)", "in brackets"),
+        ("I((z == 1) & v > 28)", "in brackets"),
+        ("I(-(v > 28) * v)", "-1*(v > 28)"),
+        ("I(~z + (v > 28))", "sum of comparisons"),
+        ("{(v > 28) + (v > 32)}", "sum of comparisons"),
+        ("exp10(v / 30)", "I(10**(v / 30))"),
+        ("I(2 * offset(z))", "offset(2*x)"),
+        ("offset(C(v))", "not one number a row"),
         ("I(v > 28 & v < 32)", "I((b == 1) & (v > 5))"),
         ("z + 1000 / v", "I(1000/v)"),
         ("v - offset(z)", "+ offset(-(z))"),
@@ -29,6 +42,28 @@ DATA = {"time": [900, 1300, 410, 640, 96, 85], "v": [26, 26, 30, 30, 34, 34], "z
 def test_arithmetic_that_would_be_lost_is_refused(formula, advice):
     with pytest.raises(ModelError, match=re.escape(advice)):
         exponential.fit(DATA, formula=formula)
+
+
+@pytest.mark.parametrize("kind", [bool, "boolean", object, int])
+def test_booleans_take_not_and_or(kind):
+    frame = pd.DataFrame(DATA).assign(b=[True, True, False] * 2).astype({"z": bool})
+    formula = "0 + I(~b) + I(b & z) + I((v > 28) & ~z | ~b) + I((v > 32) | z)"
+    found = apply_formula(formula, as_columns(frame.astype({"b": kind, "z": kind})), (6,))
+    expected = [[0, 0, 1, 0, 0, 1], [0, 1, 0, 1, 0, 0], [0, 0, 1, 0, 1, 1], [0, 1, 0, 1, 1, 1]]
+    assert found.matrix().T.tolist() == expected
+
+
+@pytest.mark.parametrize("kind", ["u1", "i1", ">i2", "f4"])
+def test_arithmetic_is_in_doubles_on_a_column_that_is_also_a_factor(kind):
+    data = DATA | {"v": np.array(DATA["v"], dtype=kind)}
+    found = apply_formula("C(v) + I(v**4):z", data, (6,))
+    assert found.names[1] == "C(v)[T.30]"
+    assert found.matrix()[:, -1].tolist() == [0, 26**4, 0, 30**4, 0, 34**4]
+
+
+def test_a_transform_finds_columns_that_are_compared_or_called_on():
+    found = apply_formula("0 + center(1*(z == 1)) + center(v.abs())", DATA, (6,))
+    assert found.matrix()[:2].tolist() == [[-0.5, -4], [0.5, -4]]
 
 
 def test_simulation_and_information_refuse_what_a_fit_does():
