@@ -33,11 +33,8 @@ class Columns(Mapping[Any, Any]):
         if self._names.count(name) > 1:
             raise DataError("two columns have this name. Rename one.", column=name)
         values = self._source[name]
-        if type(values) is not np.ndarray:
-            self.check_order(values, name)
-        elif values.dtype != object:
-            return values
-        return unwrapped(values)
+        is_ready = type(values) is np.ndarray and values.dtype != object
+        return values if is_ready else self.paired(values, name)
 
     def sample(self, name: Any, rows: np.ndarray) -> Any:
         """These rows of a column, without converting the rest."""
@@ -45,8 +42,11 @@ class Columns(Mapping[Any, Any]):
         take = getattr(values, "gather", None) or getattr(values, "take", None)
         return unwrapped(take(rows) if take else np.asarray(self[name])[rows])
 
-    def check_order(self, values: Any, name: Any) -> None:
+    def paired(self, values: Any, name: Any) -> Any:
+        """Out of its container, unless that labels the rows in another order than the others."""
+        values = values.compute() if hasattr(type(values), "__dask_graph__") else values
         self._index = shared_index(self._index, values, name)
+        return unwrapped(values)
 
 
 class _FrameColumns(Columns):
@@ -73,9 +73,7 @@ def _is_pandas(values: Any, kind: str) -> bool:
 
 def beside(columns: Mapping[Any, Any], values: Any, name: str) -> Any:
     """A column that is given apart from the data, as weights may be."""
-    if isinstance(columns, Columns):
-        columns.check_order(values, name)
-    return unwrapped(values)
+    return columns.paired(values, name) if isinstance(columns, Columns) else unwrapped(values)
 
 
 def as_columns(

@@ -67,8 +67,8 @@ class Formula(Storable):
     @property
     def notes(self) -> tuple[str, ...]:
         spelled = (
-            f"{name!r} holds numbers as text, so it is a factor, with no slope. Convert it to "
-            f"numbers for a slope, or write C({name})."
+            f"{name!r} holds numbers as text, or among text, so it is a factor, with no slope. "
+            f"Convert it to numbers for a slope, or write C({name})."
             for name, values in self.inputs.items()
             if _spells_numbers(values) and not is_named_factor(name, self.text)
         )
@@ -148,8 +148,10 @@ def _refuse_respelled(name: str, values: Any, known: Any) -> None:
 
 
 def _spells_numbers(values: Any) -> bool:
-    levels = values.categories if is_factor(values) and not values.ordered else ()
-    return len(levels) > 2 and all(isinstance(each, str) and is_number(each) for each in levels)
+    """Whether most levels are numbers, as when one stray cell has made text of a column."""
+    is_text = is_factor(values) and not values.ordered and values.categories.dtype.kind == "O"
+    some = values.categories[:: len(values.categories) // 50 + 1].tolist() if is_text else []
+    return len(some) > 2 and 2 * sum(is_number(str(each)) for each in some) > len(some)
 
 
 def apply_formula(text: Any, data: Mapping[Any, Any], shape: tuple[int, ...]) -> Formula:

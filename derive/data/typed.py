@@ -42,6 +42,8 @@ def unwrapped(values: Any) -> Any:
         array = np.asarray(values)
     except ValueError:
         return values  # its rows differ in length, which its reader will say
+    if array.ndim > 1 and isinstance(values, list | tuple) and any(map(np.ma.is_masked, values)):
+        return unwrapped(np.ma.stack(values))
     if array.dtype.kind == "U" and not hasattr(values, "dtype"):
         array = np.array(values, dtype=object)  # NumPy would turn NaN into "nan"
     return _numbers_if_all(array) if array.dtype == object else array
@@ -56,7 +58,8 @@ def _numbers_if_all(cells: np.ndarray) -> np.ndarray:
             numbers.append(math.nan)
         else:
             return cells
-    return np.reshape(numbers, cells.shape)
+    own = np.array(cells.tolist())  # in which long integers, booleans and singles stay as they are
+    return own if is_numeric(own) else np.reshape(numbers, cells.shape)
 
 
 def _from_pandas(values: Any) -> Any:
@@ -69,7 +72,7 @@ def _from_pandas(values: Any) -> Any:
     if hasattr(kind, "pyarrow_dtype"):
         return _from_arrow(cells.__arrow_array__())
     if kind.kind in "fiub":
-        return cells.to_numpy(dtype=float, na_value=np.nan)
+        return cells.to_numpy(float, na_value=np.nan) if cells.isna().any() else np.asarray(cells)
     return np.asarray(cells)
 
 

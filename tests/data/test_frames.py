@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import json
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
@@ -35,6 +36,10 @@ def saved(table):
     else:
         parquet.write_table(pa.table(table), stream, row_group_size=4)
     return io.BytesIO(stream.getvalue())
+
+
+def in_two_partitions(data):
+    return dd.from_pandas(pd.DataFrame(data), 2)
 
 
 def as_csv(data):
@@ -181,6 +186,10 @@ def test_a_masked_cell_is_a_missing_cell():
     assert exponential.fit(open_end).params["scale"] == pytest.approx(30)
     with pytest.raises(derive.DataError):
         b10(weibull.fit(DATA, formula="v"), v=times)
+    many = exponential.fit_many({"time": [ones, times]})
+    assert many.params["scale"] == pytest.approx([1, np.nan], nan_ok=True)
+    with pytest.raises(derive.ModelError):
+        exponential.fit(TIME).reliability(times)
 
 
 class OwnFrame(pd.DataFrame):
@@ -196,6 +205,7 @@ def test_series_in_different_orders_are_refused():
         (frame, weights),
         (OwnFrame(frame), weights),
         (frame.time, weights),
+        (frame, dd.from_pandas(weights, 2)),
         ({"time": frame.time, "count": weights}, None),
     ]:
         with pytest.raises(derive.DataError, match="reindex"):
@@ -212,6 +222,19 @@ def test_a_column_is_found_by_name_after_the_frame_changes():
     expected = fit.sandwich(cluster=[1, 2, 3] * 2).se
     frame.insert(0, "id", range(6))
     assert fit.sandwich(cluster="lot").se == expected
+
+
+@pytest.mark.parametrize("kinds", [("Int64", "Float32", "boolean"), (object,) * 3])
+def test_cells_that_could_be_missing_keep_their_precision(kinds):
+    cells = [2**60 + v for v in V], list(np.float32(V) / 100), [v > 30 for v in V]
+    data = {k: pd.Series(v, dtype=kind) for k, v, kind in zip("gvb", cells, kinds, strict=True)}
+    for formula, name, ratio in [
+        ("C(g)", f"C(g)[T.{2**60 + 34}]", 90.5 / 1100),
+        ("I(v > 0.3)", "I(v > 0.3)", 90.5 / 812.5),
+        ("C(b)", "C(b)[T.True]", 90.5 / 812.5),
+    ]:
+        fit = exponential.fit(data | {"time": TIME}, formula=formula)
+        assert fit.params[f"scale.{name}"] == pytest.approx(np.log(ratio))
 
 
 def test_text_finds_a_level_of_bytes():
@@ -252,6 +275,22 @@ def test_other_containers():
 def test_a_covariate_named_intercept(formula):
     with pytest.raises(derive.ModelError, match="Rename it"):
         weibull.fit(DATA | {"Intercept": [1, 2, 3, 1, 2, 4]}, formula=formula)
+
+
+@pytest.mark.parametrize("form", [dict, pd.DataFrame, pl.DataFrame, pa.table, in_two_partitions])
+def test_every_container_says_what_it_counted_and_what_it_left(form):
+    fit = exponential.fit(form({"time": TIME, "event": [1, 0] * 3, "qty": [1, 30, 1, 1, 1, 2]}))
+    assert "6 units: 3 failed, 3 right-censored; from 'time', 'event'" in str(fit)
+    found = json.loads(fit.to_json())
+    assert found["counts"]["columns"] == {"time": "time", "event": "event"}
+    assert found["notes"][0] == "not used: 'qty'" and "'qty' may count" in found["notes"][1]
+
+
+def test_sorted_partitions_share_a_baseline_that_some_lack(monkeypatch):
+    monkeypatch.setattr("derive.cluster.fitting.SAMPLE_ROWS", 2)
+    frame = in_two_partitions({"time": TIME, "g": list("aaabbc")})
+    fit = exponential.fit(frame, formula='C(g, contr.treatment("b"))')
+    assert list(fit.params.values()) == pytest.approx(np.log([368, 870 / 368, 85 / 368]))
 
 
 def test_an_offset():
@@ -347,6 +386,9 @@ def test_one_table_gives_one_answer(seed, monkeypatch):
     forms = [
         lambda table: {name: table[name] for name in table},
         lambda table: table.convert_dtypes(),
+        lambda table: table.convert_dtypes(dtype_backend="pyarrow").set_index(["g", "lot"]),
+        lambda table: table.astype({"lot": "u1", "x": object, "event": pd.SparseDtype(int)}),
+        lambda table: in_polars(table).lazy(),
         lambda table: pa.Table.from_pandas(table, preserve_index=False),
         in_polars,
         lambda table: saved(in_polars(table)),

@@ -77,6 +77,7 @@ def test_simulation_and_information_refuse_what_a_fit_does():
     ("formula", "note"),
     [
         ("v - z", "removes a term"),
+        ("stray", "among text"),
         ("text", "numbers as text"),
         ("I(1*(v > 28) + 1*(v > 32)) + I(1/v) - 1", "not used"),
         ("v*z - v:z", "not used"),
@@ -84,7 +85,8 @@ def test_simulation_and_information_refuse_what_a_fit_does():
     ],
 )
 def test_a_likely_misreading_is_noted(formula, note):
-    notes = exponential.fit(DATA | {"text": list(map(str, DATA["v"]))}, formula=formula).notes
+    texts = {"text": list(map(str, DATA["v"])), "stray": [26, 26, 30, "?", 34, 34]}
+    notes = exponential.fit(DATA | texts, formula=formula).notes
     assert any(note in each for each in notes)
     assert all(note in each or "not used" in each or "as failed" in each for each in notes)
 

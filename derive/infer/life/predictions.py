@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.data.typed import unwrapped
 from derive.declare.declarations import require_life
 from derive.errors import ModelError
 from derive.infer.life import quantities as life_quantities
@@ -120,8 +121,8 @@ def distribution(fit: Fitted, at: Any) -> Any:
 
 def _numbers(given: Any, what: str) -> Array:
     try:
-        is_time = np.asarray(given).dtype.kind in "mMc"
-        numbers = np.array(math.nan if is_time else given, dtype=float)
+        cells = np.asarray(unwrapped(given))
+        numbers = np.array(math.nan if cells.dtype.kind in "mMc" else cells, dtype=float)
     except (TypeError, ValueError):
         numbers = np.array(math.nan)
     if np.isnan(numbers).any():
