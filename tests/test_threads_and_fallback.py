@@ -3,12 +3,14 @@
 import os
 import subprocess
 import sys
+import threading
 
 import pytest
 import sympy as sp
 
 import derive
 from derive.solve.native.machine_code import MachineCode
+from derive.solve.threads import in_threads
 
 SMALL_FITS = """
 import sys, time, derive
@@ -69,3 +71,20 @@ def test_dummies_of_one_name_get_their_own_kernels():
     for index, total in ((i, 9), (j, 12)):
         model = derive.Model(-((y - m * sp.Sum(index, (i, 1, 2), (j, 1, 3))) ** 2), [m])
         assert model.fit({y: [36]}).params["m"] == pytest.approx(36 / total)
+
+
+@pytest.mark.skipif(
+    not hasattr(os, "sched_getaffinity") or len(os.sched_getaffinity(0)) < 2,
+    reason="it needs two cores, and Linux",
+)
+def test_a_helper_is_kept_off_one_core_and_the_caller_is_left_free(monkeypatch):
+    monkeypatch.setenv("DERIVE_NUM_THREADS", "2")
+    cores, both = os.sched_getaffinity(0), threading.Barrier(2, timeout=60)
+
+    def own_cores(_):
+        both.wait()
+        return len(os.sched_getaffinity(0))
+
+    in_threads(own_cores, range(2))  # which starts the helper
+    assert sorted(in_threads(own_cores, range(2))) == [len(cores) - 1, len(cores)]
+    assert os.sched_getaffinity(0) == cores

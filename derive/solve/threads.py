@@ -1,6 +1,8 @@
 """Run fixed pieces of work on all cores. Results never depend on how many there are."""
 
+import ctypes
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent import futures
 from contextlib import suppress
@@ -18,9 +20,24 @@ def thread_count() -> int:
 
 
 @cache
-def _thread_pool(process: int, size: int) -> "futures.ThreadPoolExecutor":
+def _thread_pool(process: int, size: int) -> tuple["futures.Executor", list[threading.Thread]]:
     """Keyed by process, because a forked child inherits a pool without its threads."""
-    return futures.ThreadPoolExecutor(size, thread_name_prefix="solver")
+    members: list[threading.Thread] = []
+
+    def enrol() -> None:
+        members.append(threading.current_thread())
+
+    return futures.ThreadPoolExecutor(size, "solver", enrol), members
+
+
+def _keep_off_this_core(members: list[threading.Thread]) -> None:
+    """In a virtual machine, Linux often wakes a thread on its waker's core, beside idle ones."""
+    with suppress(AttributeError, OSError):
+        cores = os.sched_getaffinity(0)
+        others = cores - {ctypes.pythonapi.sched_getcpu()} or cores
+        for thread in members:
+            if thread.is_alive() and thread.native_id:
+                os.sched_setaffinity(thread.native_id, others)
 
 
 def in_threads(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
@@ -44,8 +61,11 @@ def in_threads(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
 
     begun = []
     with suppress(RuntimeError):  # once the main thread has ended, pools take no more work
+        pool, members = _thread_pool(os.getpid(), thread_count() - 1)
+        if threading.current_thread() not in members:
+            _keep_off_this_core(members)
         for _ in range(helpers):
-            begun.append(_thread_pool(os.getpid(), thread_count() - 1).submit(drain))
+            begun.append(pool.submit(drain))
     drain()
     for future in begun:
         if not future.cancel():
