@@ -87,7 +87,8 @@ class Backends:
 
         def try_on_a_few_rows() -> None:
             with np.errstate(all="ignore"), suppress(DataError):  # which the fit itself reports
-                self.problem(rows, design, "numba").sample(8).evaluate(np.zeros(design.size))
+                few = self.problem(rows, design, "numba").sample(8 if use[1] else SMALL_ROWS + 1)
+                few.evaluate(np.zeros(design.size))
             if use[1]:
                 self.machine_code.climbs()
 

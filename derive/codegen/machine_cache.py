@@ -65,8 +65,8 @@ def stored_objects(piece: Piece) -> dict[str, tuple[bytes, str, list[str]]]:
 def _key_of(piece: Piece) -> str:
     if isinstance(piece, str):
         return cache_key(piece)
-    code, *rest = piece
-    return cache_key(code.co_code, code.co_consts, code.co_names, *rest)
+    codes, *rest = piece
+    return cache_key([(z.co_code, z.co_consts, z.co_names) for z in codes], *rest)
 
 
 @cache

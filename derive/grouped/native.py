@@ -36,7 +36,7 @@ class NodeLoops:
             if (term, owners) not in self._loops:
                 kernel, size = self._kernels.terms[term].kernel, len(self._kernels.params)
                 compiled = cached_piece(
-                    (kernel.__code__, Path(__file__).read_bytes(), size, owners),
+                    ((kernel.__code__,), Path(__file__).read_bytes(), size, owners),
                     lambda: numba.cfunc(_SIGNATURE, **JIT_OPTIONS)(
                         _node_loop(kernel, size, owners)
                     ),

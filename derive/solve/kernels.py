@@ -13,6 +13,7 @@ from derive.solve.lazy import lazy_attribute
 
 # How far out on the link scale a bound itself is placed. The gap, 1e-130, changes no digit.
 LINK_AT_BOUND = 300.0
+BLENDED = -1  # in place of a term's number: each row takes the first term or the second
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,11 @@ class Kernels:
     @lazy_attribute
     def own_names(self) -> list[str]:
         return [column.name for column in self.own_columns]
+
+    def kernels_of(self, number: int) -> list[Any]:
+        return [
+            each.kernel for each in (self.terms[:2] if number == BLENDED else [self.terms[number]])
+        ]
 
 
 def hessian_entry(size: int, row: int, column: int) -> int:

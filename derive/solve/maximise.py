@@ -31,14 +31,13 @@ from derive.solve.hops import calls_for_hops, hopped_starts, summit_notes
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.leading import LedProblem
 from derive.solve.newton import CONVERGED, OUT_OF_STEPS, UNDEFINED
-from derive.solve.problem import SMALL_ROWS, Ascent, Problem
+from derive.solve.problem import SMALL_ROWS, WARM_ROWS, Ascent, Problem
 from derive.solve.rounding.guard import guarded_climb, height_of, is_higher
 from derive.solve.search import nowhere_finite, ruled_start, searched_starts
 
 STEP_LIMIT = 100
 MOST_RULED_ALONE = 2  # with more parameters, a start rule's summit is often not the only one
 _PATIENT_STEP_LIMIT = 500
-_WARM_ROWS = 16_384  # a fit to this many rows starts a fit to many more
 _WARM_INTEGRALS = 200  # the same, if each row costs a quadrature
 _LED_STEPS = 6
 _ARRIVED = 2.0  # in log-likelihood below a summit
@@ -61,7 +60,7 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
     free = np.isnan(held)
     given = np.where(free, start, held)
     is_costly = problem.kernels.has_integrals and unknown_count(problem, given) > 0
-    size = _WARM_INTEGRALS if is_costly and problem.size <= 2 * _WARM_ROWS else _WARM_ROWS
+    size = _WARM_INTEGRALS if is_costly and problem.size <= 2 * WARM_ROWS else WARM_ROWS
     if problem.size > 2 * size and (found := _from_sample(problem, given, free, size)):
         return found
     problem.check()
@@ -144,7 +143,7 @@ def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Maxi
         return None  # the whole data will show the fault, in its own row
     best = highest_ascent(ascents)
     has_rivals = any(each.converged and is_higher(best, each) for each in ascents)
-    if not best.converged or (has_rivals and size < _WARM_ROWS):  # too few rows to rank summits
+    if not best.converged or (has_rivals and size < WARM_ROWS):  # too few rows to rank summits
         return None
     point = best.point
     if problem.size > 4 * sample.size:  # or else the sample costs more than the pass that it saves
@@ -271,7 +270,7 @@ def _shaken(problem: Problem, start: Array, free: Array) -> Iterator[tuple[Array
     """The start with cautious first steps, then seeded starts ever further from it."""
     sizes = np.where(problem.design.linked | (start == 0), 1.0, np.abs(start))
     random = np.random.default_rng(0)
-    for number in range(_SHAKES if problem.size <= _WARM_ROWS else 1):
+    for number in range(_SHAKES if problem.size <= WARM_ROWS else 1):
         moves = free * random.standard_normal(start.size) * number / _SHAKES
         shaken = np.where(problem.design.linked, start + moves, start * np.exp(moves))
         yield shaken, problem.weight / 100 / sizes**2

@@ -22,6 +22,7 @@ from derive.solve.threads import in_threads
 
 PART_ROWS = 65_536  # the most in one piece of a thread's pass
 SMALL_ROWS = 8192  # up to here, a Newton step in Python costs more than a compiled pass
+WARM_ROWS = 16_384  # a fit to this many rows starts a fit to many more
 _NUMPY_BLOCK_ROWS = 4096  # small enough for a kernel's temporaries to stay in cache
 
 Result = TypeVar("Result")
@@ -127,12 +128,13 @@ class Problem:
     def prepare(self, span: slice) -> Part:
         try:
             is_whole = span.stop - span.start == self.size
-            return Part(
-                span, group_rows(self.kernels, self.rows if is_whole else self.rows.take(span))
-            )
+            return Part(span, self._groups_of(self.rows if is_whole else self.rows.take(span)))
         except DataError as error:
             row = None if error.row is None else error.row + span.start
             raise DataError(error.problem, row, error.column) from None
+
+    def _groups_of(self, rows: Rows) -> list[Group]:
+        return group_rows(self.kernels, rows)
 
     def rebuilt(self, rows: Rows, design: Design) -> "Problem":
         """The same model and backend, on other rows or in other coordinates."""
@@ -259,7 +261,7 @@ class Problem:
         tables = [with_baseline(points[..., slots]) for _, slots in design.coded_at]
         for part in self.parts:
             for group in part.groups:
-                kernel = self.kernels.terms[group.term].kernel
+                kernel, *other = self.kernels.kernels_of(group.term)
                 for first in range(0, group.rows.size, step):
                     span = slice(first, min(first + step, group.rows.size))
                     u, index, block = list(constants), None, None
@@ -277,7 +279,11 @@ class Problem:
                         if group.weights is None
                         else group.weights[span]
                     )
-                    results = kernel(u, group.features[:, span], value_only)
+                    results = kernel(u, group.features[len(other) :, span], value_only)
+                    if other:
+                        others = other[0](u, group.features[1:, span], value_only)
+                        failed = group.features[0].view(bool)[span]
+                        results = [*map(partial(np.where, failed), results, others)]
                     yield weights, index, (block, coded), results
 
 

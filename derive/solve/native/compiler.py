@@ -19,6 +19,6 @@ def compile_piece(piece: Piece) -> Any:
     if isinstance(piece, str):
         teach_numba_newton()
         return numba.cfunc(CLIMBS_SIGNATURE, **JIT_OPTIONS)(compiled_climbs)
-    code, size, *shape = piece
-    kernel = FunctionType(code, {}, argdefs=(False,))
-    return numba.cfunc(LOOP_SIGNATURE, **JIT_OPTIONS)(fused_loop(kernel, size, LoopShape(*shape)))
+    codes, size, *shape = piece
+    kernels = [FunctionType(code, {}, argdefs=(False,)) for code in codes]
+    return numba.cfunc(LOOP_SIGNATURE, **JIT_OPTIONS)(fused_loop(kernels, size, LoopShape(*shape)))

@@ -7,6 +7,7 @@ Each short run of rows goes through three stages: covariates, the kernel, and th
 they would be too long for the processor to begin the next rows while it waits for these.
 """
 
+from itertools import starmap
 from typing import Any
 
 from llvmlite import ir
@@ -31,6 +32,7 @@ from derive.solve.rows.groups import VECTOR_ROWS
 
 _WIDE = 2 * VECTOR_ROWS  # a kernel's lanes: it is a long chain, so two vectors go abreast
 _RUN_NUMBERS = 1536  # in the scratch memory, which stays in the nearest cache
+_SUMS_AT_ONCE = 20  # so that they stay in registers
 _ROWS_AHEAD = 384  # how early covariates are asked for
 
 
@@ -88,9 +90,20 @@ class _LoopWriter:
 
     def __getitem__(self, place: int) -> Register:
         """A feature of the current rows, as the kernel asks for it."""
-        return self._loaded(self.features, self.builder.mul(self.stride, self.whole(place)))
+        return self._loaded(
+            self.features, self.builder.mul(self.stride, self.whole(place + self.is_blend))
+        )
 
-    def write(self, kernel: Any) -> None:
+    def _failed(self) -> Register:
+        """The current rows' marks. A blend's rows are numbered from 0, and each mark is a byte."""
+        builder, kind = self.builder, ir.VectorType(ir.IntType(8), _WIDE)
+        first = lane_row_numbers(builder, self.rows, self.whole(0))[0]
+        line = builder.ptrtoint(builder.gep(self.features, [builder.neg(first)]), self.whole)
+        at = builder.inttoptr(builder.add(line, builder.add(first, self.row)), kind.as_pointer())
+        return Register(builder, builder.icmp_signed("!=", builder.load(at, align=1), kind(0)))
+
+    def write(self, kernels: list[Any]) -> None:
+        self.is_blend = len(kernels) - 1
         builder, size, slopes = self.builder, self.size, len(self.shape.owners)
         pairs = [(a, b) for a in range(size + slopes) for b in range(a + 1)]
         involved = [(), *((a,) for a in range(size + slopes)), *pairs]
@@ -104,34 +117,70 @@ class _LoopWriter:
         with self._steps(self.whole(0), self.count, self.run) as (self.first, _):
             self.last = self._least(self._plus(self.first, self.run), self.count)
             if slopes:
-                with self._steps(self.first, self.last, VECTOR_ROWS) as (self.row, _):
-                    self._gather(columns, standards, point)
+                with builder.if_else(self._is_unbroken()) as cases:
+                    for case, is_unbroken in zip(cases, (True, False), strict=True):
+                        with case, self._steps(self.first, self.last, VECTOR_ROWS) as (self.row, _):
+                            self._gather(columns, standards, point, is_unbroken)
             with self._steps(self.first, self.last, _WIDE) as (self.row, _):
-                self._run_kernel(kernel, constants)
-            with self._steps(self.first, self.last, VECTOR_ROWS) as (self.row, _):
-                self._add_up(totals, involved)
+                self._run_kernel(kernels, constants)
+            rounds = -(-len(totals) // _SUMS_AT_ONCE)
+            for turn in range(rounds):
+                places = range(len(totals) * turn // rounds, len(totals) * (turn + 1) // rounds)
+                with self._steps(self.first, self.last, VECTOR_ROWS) as (self.row, _):
+                    self._ask_ahead(columns[turn::rounds], with_features=turn == 0)
+                    self._add_up(totals, involved, places)
 
         for place, total in enumerate(totals):
             target = builder.gep(self.sums, [self.whole(place)])
             added = lane_sum(builder, builder.load(total))
             builder.store(builder.fadd(builder.load(target), added), target)
 
-    def _gather(self, columns: list[Any], standards: list[Register], point: list[Register]) -> None:
+    def _is_unbroken(self) -> Any:
+        """Whether the run is whole vectors of neighbouring rows."""
+        builder = self.builder
+        first, last = (
+            lane_row_numbers(builder, self.rows, at)[0]
+            for at in (self.first, self._plus(self.last, -1))
+        )
+        length = builder.sub(self.last, self.first)
+        whole = builder.and_(length, self.whole(-VECTOR_ROWS))
+        return builder.icmp_signed("==", self._plus(builder.sub(last, first), 1), whole)
+
+    def _ask_ahead(self, columns: list[Any], with_features: bool) -> None:
+        """Memory is read while the sums keep the processor busy."""
+        builder = self.builder
+        for number in lane_row_numbers(builder, self.rows, self.row)[:: 8 if self.is_blend else 4]:
+            ahead = self._plus(builder.add(self.offset, number), _ROWS_AHEAD)
+            for column in columns:
+                prefetch(builder, builder.gep(doubles_from(builder, column), [ahead]))
+        if with_features:
+            ahead = builder.add(builder.mul(self.stride, self.whole(self.is_blend)), self.row)
+            prefetch(builder, builder.gep(self.features, [self._plus(ahead, _ROWS_AHEAD)]))
+
+    def _gather(
+        self,
+        columns: list[Any],
+        standards: list[Register],
+        point: list[Register],
+        is_unbroken: bool,
+    ) -> None:
         """Keep the standardised covariates, and the link values that they give."""
         builder, size, owners = self.builder, self.size, self.shape.owners
         u, numbers = point[:size], lane_row_numbers(builder, self.rows, self.row)
-        ahead = [self._plus(builder.add(self.offset, z), _ROWS_AHEAD) for z in numbers[::4]]
         for k, owner in enumerate(owners):
-            for number in ahead:
-                prefetch(builder, builder.gep(doubles_from(builder, columns[k]), [number]))
-            raw = gathered_lanes(builder, columns[k], self.offset, numbers)
+            if is_unbroken:
+                at = builder.add(self.offset, numbers[0])
+                vector = vector_at(builder, doubles_from(builder, columns[k]), at)
+                raw = Register(builder, builder.load(vector, align=8))
+            else:
+                raw = gathered_lanes(builder, columns[k], self.offset, numbers)
             x = (raw - standards[k]) * standards[len(owners) + k]
             u[owner] = x.times_plus(point[size + k], u[owner])
             builder.store(x.value, self._kept(size + k), align=8)
         for j in sorted(set(owners)):
             builder.store(u[j].value, self._kept(j), align=8)
 
-    def _run_kernel(self, kernel: Any, constants: list[Register]) -> None:
+    def _run_kernel(self, kernels: list[Any], constants: list[Register]) -> None:
         """Keep the kernel's results times the weights; zero in the lanes past the last row."""
         builder, u = self.builder, list(constants)
         for j in self.shape.staged:
@@ -145,15 +194,21 @@ class _LoopWriter:
         )
         weight = self._loaded(self.weights, self.whole(0))
         lanes = Lanes(self.context, weight, self._least(left, self.whole(_WIDE)))
-        for line, entry in enumerate(lanes.traced(kernel)(u, self), self.first_result):
+        entries, *others = (lanes.traced(kernel)(u, self) for kernel in kernels)
+        if self.is_blend:
+            pairs = zip(map(weight.like, entries), map(weight.like, others[0]), strict=True)
+            entries = [*starmap(self._failed().choose, pairs)]
+        for line, entry in enumerate(entries, self.first_result):
             counted = is_row.choose(weight * entry, weight.like(0.0))
             builder.store(counted.value, self._kept(line, _WIDE), align=8)
 
-    def _add_up(self, totals: list[Any], involved: list[tuple[int, ...]]) -> None:
+    def _add_up(self, totals: list[Any], involved: list[tuple[int, ...]], places: range) -> None:
         builder, size, first = self.builder, self.size, self.first_result
         x = [self._recalled(line) for line in range(size, first)]
         entries = [self._recalled(line) for line in range(first, self.lines)]
-        for place, (entry, factor) in enumerate(_chained(entries, size, self.shape.owners, x)):
+        terms = _chained(entries, size, self.shape.owners, x)
+        for place in places:
+            entry, factor = terms[place]
             so_far = Register(builder, builder.load(totals[place]))
             total = entry + so_far if factor is None else entry.times_plus(factor, so_far)
             builder.store(total.value, totals[place])
@@ -176,7 +231,7 @@ def _chained(entries: list[Any], size: int, owners: tuple[int, ...], x: list[Any
     return terms
 
 
-def fused_loop(kernel: Any, size: int, shape: LoopShape) -> Any:
+def fused_loop(kernels: list[Any], size: int, shape: LoopShape) -> Any:
     """The loop over a block of rows, for numba. It adds each entry's weighted sum to `sums`.
 
     Its arguments are the count of rows, the features' stride and an offset to the rows' numbers;
@@ -188,7 +243,7 @@ def fused_loop(kernel: Any, size: int, shape: LoopShape) -> Any:
     def body(typing_context: Any, arguments: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             given = cgutils.unpack_tuple(builder, values[0])
-            _LoopWriter(context, builder, given, size, shape).write(kernel)
+            _LoopWriter(context, builder, given, size, shape).write(kernels)
             return ir.DoubleType()(0.0)
 
         return LOOP_SIGNATURE.return_type(arguments), emit

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from derive.errors import ModelError
-from derive.solve.kernels import Kernels
+from derive.solve.kernels import BLENDED, Kernels
+from derive.solve.native.blending import may_blend
 from derive.solve.native.plan import LoopShape
 
-# A driver's name; or a kernel's code, the number of its parameters, and a loop shape's fields.
+# A driver's name; or a loop's: its kernels' code, their number of parameters, its shape's fields.
 Piece = str | tuple[Any, ...]
 
 _COMPILING = threading.RLock()
@@ -50,6 +51,9 @@ class MachineCode:
     def lacking(self, shape: LoopShape, is_small: bool) -> dict[Any, Piece]:
         """By name, all that a fit of any kinds of row would still have to make."""
         loops = [(k, shape) for k, term in enumerate(self.kernels.terms) if not term.refusal]
+        loops += [(BLENDED, shape)] * bool(
+            shape.owners and not is_small and may_blend(self.kernels)
+        )
         names = ["pass", *["climbs"] * is_small, *loops]
         return {z: self._piece(z) for z in names if z not in _DRIVERS and z not in self._loops}
 
@@ -57,4 +61,5 @@ class MachineCode:
         if isinstance(name, str):
             return name
         term, shape = name
-        return self.kernels.terms[term].kernel.__code__, len(self.kernels.params), *shape
+        codes = tuple(kernel.__code__ for kernel in self.kernels.kernels_of(term))
+        return codes, len(self.kernels.params), *shape

@@ -11,6 +11,7 @@ import numpy as np
 from derive.solve.implicit import Bordered
 from derive.solve.kernels import Array, Kernels
 from derive.solve.lazy import lazy_attribute
+from derive.solve.native.blending import blended_group, may_blend
 from derive.solve.native.machine_code import MachineCode
 from derive.solve.native.plan import (
     BLOCK_ROWS,
@@ -22,9 +23,11 @@ from derive.solve.native.plan import (
     LoopShape,
 )
 from derive.solve.newton import WORK_MATRICES, WORK_VECTORS
-from derive.solve.problem import PART_ROWS, SMALL_ROWS, Ascent, Ascents, Part, Problem
+from derive.solve.problem import PART_ROWS, SMALL_ROWS, WARM_ROWS, Ascent, Ascents, Part, Problem
+from derive.solve.rivals import may_have_rivals
 from derive.solve.rows.columns import Rows
 from derive.solve.rows.design import MOST_FUSED, MOST_WHOLE, Design
+from derive.solve.rows.groups import Group
 from derive.solve.threads import in_threads
 
 _SUMS_HELD = 500_000  # numbers in the threads' Hessians
@@ -93,6 +96,11 @@ class CompiledProblem(Problem):
 
     def rebuilt(self, rows: Rows, design: Design) -> Problem:
         return CompiledProblem(self.kernels, rows, design, self.code)
+
+    def _groups_of(self, rows: Rows) -> list[Group]:
+        is_worth_it = self.shape.owners and self.size > SMALL_ROWS and may_blend(self.kernels)
+        blended = blended_group(self.kernels, rows) if is_worth_it else None
+        return super()._groups_of(rows) if blended is None else [blended]
 
     def _group_table(self, part: Part) -> list[int]:
         """Row after row. Its addresses stay valid because `parts` keeps the arrays."""
@@ -183,7 +191,9 @@ class CompiledProblem(Problem):
         return value, gradient[self._places], Bordered(lone, hessian[self._places])
 
     def climb(self, start: Array, free: Array, limit: int, floor: Array | None = None) -> Ascent:
-        if self.size > SMALL_ROWS or start.size > MOST_WHOLE:
+        # A look for rivals needs the compiled climb anyway, and has more climbs to gain on.
+        most = WARM_ROWS if self.size > SMALL_ROWS and may_have_rivals(self) else SMALL_ROWS
+        if self.size > most or start.size > MOST_WHOLE:
             return super().climb(start, free, limit, floor)
         return ascent_to(self._climbs(start, free, limit, floor, self.weight), start)
 

@@ -29,10 +29,16 @@ class Rows:
         return math.prod(self.shape)
 
     def take(self, index: Any) -> "Rows":
-        columns = tuple(column[index] for column in self.columns)
-        life = {name: column[index] for name, column in self.life.items()}
+        columns = tuple(picked(column, index) for column in self.columns)
+        life = {name: picked(column, index) for name, column in self.life.items()}
         weights = None if self.weights is None else self.weights[index]
         return Rows(columns, life, weights, next(iter((*columns, *life.values()))).shape)
+
+
+def picked(column: Array, index: Any) -> Array:
+    """`column[index]`. For row numbers, `take` is much the quicker."""
+    is_numbers = type(index) is np.ndarray and index.dtype == np.intp
+    return column.take(index) if is_numbers and column.flags.c_contiguous else column[index]
 
 
 def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int = 1) -> Rows:

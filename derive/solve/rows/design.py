@@ -9,7 +9,7 @@ import copy
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from operator import itemgetter
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from derive.solve.implicit import Gram
 from derive.solve.kernels import LINK_AT_BOUND, Array, Parameter
 from derive.solve.lazy import lazy_attribute
 from derive.solve.rows.coded import CodedColumns, CodedTerm, check_cells, check_coefficient_count
-from derive.solve.rows.columns import refuse
+from derive.solve.rows.columns import picked, refuse
 from derive.solve.threads import in_threads
 
 _ROWS_FOR_SCALE = 2048
@@ -205,7 +205,7 @@ class Design:
             return self
         taken = copy.copy(self)
         each: Any = in_threads if np.size(index) > _ROWS_FOR_THREADS else map
-        taken.plain = list(each(itemgetter(index), self.plain))
+        taken.plain = list(each(partial(picked, index=index), self.plain))
         taken.coded = [term.take(index) for term in self.coded]
         return taken
 

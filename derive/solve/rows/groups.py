@@ -28,10 +28,10 @@ class Group:
 def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
     groups = []
     for number, index, features, units, sign in rows_by_kind(kernels, rows):
-        weights = None if units is None else _padded([units], index.size)[0]
+        weights = None if units is None else padded([units], index.size)[0]
         numbers = np.zeros(index.size + VECTOR_ROWS, dtype=np.int32)[: index.size]
         numbers[:] = index
-        groups.append(Group(number, numbers, _padded(features, index.size), weights, sign))
+        groups.append(Group(number, numbers, padded(features, index.size), weights, sign))
     return groups
 
 
@@ -56,11 +56,12 @@ def rows_by_kind(kernels: Kernels, rows: Rows) -> Iterator[tuple[int, Array, Any
         yield number, index, term.features(gathered), units, sign
 
 
-def _padded(values: Sequence[Any], size: int) -> Array:
+def padded(values: Sequence[Any], size: int) -> Array:
     table = np.empty((len(values), size + VECTOR_ROWS))
     table[:, size:] = 1.0
     for place, each in enumerate(values):
-        table[place, :size] = each
+        if each is not None:
+            table[place, :size] = each
     return table
 
 

@@ -15,21 +15,26 @@ def life_masks(
     kernels: Kernels, life: Mapping[str, Array]
 ) -> Iterator[tuple[int, Array, Array, Array, float]]:
     """For each term in use: its number, its rows, the two ends, and its sign."""
-    support = kernels.columns[0]
-    is_truncated = "entry" in life or "cutoff" in life
-    time = None if is_truncated else life.get("time")
-    if time is not None and support.low < least(time) <= greatest(time) < support.high:
-        failed = _failed(life)
+    if (failed := plain_failures(kernels, life)) is not None:
+        time = life["time"]
         yield EXACT, failed, time, time, 1.0
         yield RIGHT_CENSORED, ~failed, time, time, 1.0
         return
     lower, upper = life_intervals(kernels, life)
-    if is_truncated:
+    if "entry" in life or "cutoff" in life:
         entry, cutoff = truncation_window(life, lower.size)
         yield from _censored(kernels, entry, cutoff, np.ones(lower.size, dtype=bool), -1.0)
     exact = lower == upper
     yield EXACT, exact, lower, upper, 1.0
     yield from _censored(kernels, lower, upper, ~exact, 1.0)
+
+
+def plain_failures(kernels: Kernels, life: Mapping[str, Array]) -> Array | None:
+    """Which rows failed, if each has just one time, well inside the support."""
+    support, time = kernels.columns[0], life.get("time")
+    if time is None or "entry" in life or "cutoff" in life:
+        return None
+    return _failed(life) if support.low < least(time) <= greatest(time) < support.high else None
 
 
 def _censored(
@@ -49,7 +54,7 @@ def _failed(life: Mapping[str, Array]) -> Array:
     if event.dtype == bool:
         return event
     failed = event == 1
-    if failed.tobytes() != event.astype(bool).tobytes():
+    if failed.tobytes() != (event != 0).tobytes():
         problem = "is not an event code. Use 1 for a failure and 0 for a survivor."
         refuse(~failed & (event != 0), event, "event", problem)
     return failed

@@ -93,7 +93,7 @@ def test_limits_and_nan():
 
 @pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="reads x86 code")
 def test_a_loop_over_them_vectorises():
-    loop = fused_loop(five_functions, 2, LoopShape())
+    loop = fused_loop([five_functions], 2, LoopShape())
     compiled = numba.njit(LOOP_SIGNATURE, no_cpython_wrapper=True, **JIT_OPTIONS)(loop)
     assembly = compiled.inspect_asm(compiled.signatures[0])
     # Divisions on at least four lanes, or on two where there is no AVX.

@@ -15,7 +15,7 @@ SIZE = 4  # parameters, which makes room for 15 results; all but the first are w
 @cache
 def compiled(formula):
     return numba.cfunc(LOOP_SIGNATURE, **JIT_OPTIONS)(
-        fused_loop(formula, SIZE, LoopShape(staged=tuple(range(SIZE))))
+        fused_loop([formula], SIZE, LoopShape(staged=tuple(range(SIZE))))
     )
 
 

@@ -1,0 +1,49 @@
+"""Failures and survivors as one kind of row, where computing both terms costs less than sorting.
+
+A density often holds all the costly parts of its survival. A loop then finds both for every row,
+keeps one, and reads the covariates in their own order.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from derive.solve.kernels import BLENDED, Array, Kernels, Term
+from derive.solve.rows.columns import Rows, least
+from derive.solve.rows.groups import VECTOR_ROWS, Group, padded
+from derive.solve.rows.life import EXACT, RIGHT_CENSORED, plain_failures
+
+
+def may_blend(kernels: Kernels) -> bool:
+    if not kernels.is_life or kernels.own_columns:
+        return False
+    exact, censored = kernels.terms[EXACT], kernels.terms[RIGHT_CENSORED]
+    if exact.refusal or censored.refusal or _preparation(exact) != _preparation(censored):
+        return False
+    return set(censored.kernel.__code__.co_names) <= set(exact.kernel.__code__.co_names)
+
+
+def _preparation(term: Term) -> tuple[object, ...]:
+    code = term.features.__code__
+    return term.needs, code.co_code, code.co_consts, code.co_names
+
+
+def blended_group(kernels: Kernels, rows: Rows) -> Group | None:
+    """None if any row is of another kind, or of no units.
+
+    The first line of features begins with a byte for each row, which marks the failures.
+    """
+    failed = plain_failures(kernels, rows.life)
+    if failed is None or not (rows.weights is None or least(rows.weights) > 0):
+        return None
+    features = kernels.terms[EXACT].features(dict.fromkeys((0, 1), rows.life["time"]))
+    weights = None if rows.weights is None else padded([rows.weights], rows.size)[0]
+    numbers = _in_order((rows.size + VECTOR_ROWS).bit_length())[: rows.size]
+    table = padded([None, *features], rows.size)
+    table[0].view(bool)[: rows.size] = failed
+    return Group(BLENDED, numbers, table, weights, 1.0)
+
+
+@cache
+def _in_order(power: int) -> Array:
+    return np.arange(2**power, dtype=np.int32)
