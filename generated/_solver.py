@@ -2,10 +2,12 @@
 """The solver that the modules beside this one share."""
 
 import copy
+import ctypes
 import difflib
 import math
 import os
 import re
+import threading
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent import futures
@@ -13,7 +15,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import combinations, cycle, permutations
-from operator import itemgetter
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
@@ -117,9 +118,24 @@ def thread_count() -> int:
 
 
 @cache
-def _thread_pool(process: int, size: int) -> "futures.ThreadPoolExecutor":
+def _thread_pool(process: int, size: int) -> tuple["futures.Executor", list[threading.Thread]]:
     """Keyed by process, because a forked child inherits a pool without its threads."""
-    return futures.ThreadPoolExecutor(size, thread_name_prefix="solver")
+    members: list[threading.Thread] = []
+
+    def enrol() -> None:
+        members.append(threading.current_thread())
+
+    return futures.ThreadPoolExecutor(size, "solver", enrol), members
+
+
+def _keep_off_this_core(members: list[threading.Thread]) -> None:
+    """In a virtual machine, Linux often wakes a thread on its waker's core, beside idle ones."""
+    with suppress(AttributeError, OSError):
+        cores = os.sched_getaffinity(0)
+        others = cores - {ctypes.pythonapi.sched_getcpu()} or cores
+        for thread in members:
+            if thread.is_alive() and thread.native_id:
+                os.sched_setaffinity(thread.native_id, others)
 
 
 def in_threads(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
@@ -143,8 +159,11 @@ def in_threads(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
 
     begun = []
     with suppress(RuntimeError):  # once the main thread has ended, pools take no more work
+        pool, members = _thread_pool(os.getpid(), thread_count() - 1)
+        if threading.current_thread() not in members:
+            _keep_off_this_core(members)
         for _ in range(helpers):
-            begun.append(_thread_pool(os.getpid(), thread_count() - 1).submit(drain))
+            begun.append(pool.submit(drain))
     drain()
     for future in begun:
         if not future.cancel():
@@ -486,6 +505,7 @@ def gamma_moments(gap: Any, x: Any, reach: Any) -> Any:
 
 # How far out on the link scale a bound itself is placed. The gap, 1e-130, changes no digit.
 LINK_AT_BOUND = 300.0
+BLENDED = -1  # in place of a term's number: each row takes the first term or the second
 
 
 @dataclass(frozen=True)
@@ -603,6 +623,11 @@ class Kernels:
     @lazy_attribute
     def own_names(self) -> list[str]:
         return [column.name for column in self.own_columns]
+
+    def kernels_of(self, number: int) -> list[Any]:
+        return [
+            each.kernel for each in (self.terms[:2] if number == BLENDED else [self.terms[number]])
+        ]
 
 
 def hessian_entry(size: int, row: int, column: int) -> int:
@@ -1020,10 +1045,16 @@ class Rows:
         return math.prod(self.shape)
 
     def take(self, index: Any) -> "Rows":
-        columns = tuple(column[index] for column in self.columns)
-        life = {name: column[index] for name, column in self.life.items()}
+        columns = tuple(picked(column, index) for column in self.columns)
+        life = {name: picked(column, index) for name, column in self.life.items()}
         weights = None if self.weights is None else self.weights[index]
         return Rows(columns, life, weights, next(iter((*columns, *life.values()))).shape)
+
+
+def picked(column: Array, index: Any) -> Array:
+    """`column[index]`. For row numbers, `take` is much the quicker."""
+    is_numbers = type(index) is np.ndarray and index.dtype == np.intp
+    return column.take(index) if is_numbers and column.flags.c_contiguous else column[index]
 
 
 def read_rows(kernels: Kernels, data: Any, weights: Any = None, dimensions: int = 1) -> Rows:
@@ -1603,7 +1634,7 @@ class Design:
             return self
         taken = copy.copy(self)
         each: Any = in_threads if np.size(index) > _ROWS_FOR_THREADS else map
-        taken.plain = list(each(itemgetter(index), self.plain))
+        taken.plain = list(each(partial(picked, index=index), self.plain))
         taken.coded = [term.take(index) for term in self.coded]
         return taken
 
@@ -1745,21 +1776,26 @@ def life_masks(
     kernels: Kernels, life: Mapping[str, Array]
 ) -> Iterator[tuple[int, Array, Array, Array, float]]:
     """For each term in use: its number, its rows, the two ends, and its sign."""
-    support = kernels.columns[0]
-    is_truncated = "entry" in life or "cutoff" in life
-    time = None if is_truncated else life.get("time")
-    if time is not None and support.low < least(time) <= greatest(time) < support.high:
-        failed = _failed(life)
+    if (failed := plain_failures(kernels, life)) is not None:
+        time = life["time"]
         yield EXACT, failed, time, time, 1.0
         yield RIGHT_CENSORED, ~failed, time, time, 1.0
         return
     lower, upper = life_intervals(kernels, life)
-    if is_truncated:
+    if "entry" in life or "cutoff" in life:
         entry, cutoff = truncation_window(life, lower.size)
         yield from _censored(kernels, entry, cutoff, np.ones(lower.size, dtype=bool), -1.0)
     exact = lower == upper
     yield EXACT, exact, lower, upper, 1.0
     yield from _censored(kernels, lower, upper, ~exact, 1.0)
+
+
+def plain_failures(kernels: Kernels, life: Mapping[str, Array]) -> Array | None:
+    """Which rows failed, if each has just one time, well inside the support."""
+    support, time = kernels.columns[0], life.get("time")
+    if time is None or "entry" in life or "cutoff" in life:
+        return None
+    return _failed(life) if support.low < least(time) <= greatest(time) < support.high else None
 
 
 def _censored(
@@ -1779,7 +1815,7 @@ def _failed(life: Mapping[str, Array]) -> Array:
     if event.dtype == bool:
         return event
     failed = event == 1
-    if failed.tobytes() != event.astype(bool).tobytes():
+    if failed.tobytes() != (event != 0).tobytes():
         problem = "is not an event code. Use 1 for a failure and 0 for a survivor."
         refuse(~failed & (event != 0), event, "event", problem)
     return failed
@@ -2041,10 +2077,10 @@ class Group:
 def group_rows(kernels: Kernels, rows: Rows) -> list[Group]:
     groups = []
     for number, index, features, units, sign in rows_by_kind(kernels, rows):
-        weights = None if units is None else _padded([units], index.size)[0]
+        weights = None if units is None else padded([units], index.size)[0]
         numbers = np.zeros(index.size + VECTOR_ROWS, dtype=np.int32)[: index.size]
         numbers[:] = index
-        groups.append(Group(number, numbers, _padded(features, index.size), weights, sign))
+        groups.append(Group(number, numbers, padded(features, index.size), weights, sign))
     return groups
 
 
@@ -2069,11 +2105,12 @@ def rows_by_kind(kernels: Kernels, rows: Rows) -> Iterator[tuple[int, Array, Any
         yield number, index, term.features(gathered), units, sign
 
 
-def _padded(values: Sequence[Any], size: int) -> Array:
+def padded(values: Sequence[Any], size: int) -> Array:
     table = np.empty((len(values), size + VECTOR_ROWS))
     table[:, size:] = 1.0
     for place, each in enumerate(values):
-        table[place, :size] = each
+        if each is not None:
+            table[place, :size] = each
     return table
 
 
@@ -2132,6 +2169,7 @@ def describe_row(kernels: Kernels, rows: Rows, row: int) -> str:
 
 PART_ROWS = 65_536  # the most in one piece of a thread's pass
 SMALL_ROWS = 8192  # up to here, a Newton step in Python costs more than a compiled pass
+WARM_ROWS = 16_384  # a fit to this many rows starts a fit to many more
 _NUMPY_BLOCK_ROWS = 4096  # small enough for a kernel's temporaries to stay in cache
 Result = TypeVar("Result")
 
@@ -2236,12 +2274,13 @@ class Problem:
     def prepare(self, span: slice) -> Part:
         try:
             is_whole = span.stop - span.start == self.size
-            return Part(
-                span, group_rows(self.kernels, self.rows if is_whole else self.rows.take(span))
-            )
+            return Part(span, self._groups_of(self.rows if is_whole else self.rows.take(span)))
         except DataError as error:
             row = None if error.row is None else error.row + span.start
             raise DataError(error.problem, row, error.column) from None
+
+    def _groups_of(self, rows: Rows) -> list[Group]:
+        return group_rows(self.kernels, rows)
 
     def rebuilt(self, rows: Rows, design: Design) -> "Problem":
         """The same model and backend, on other rows or in other coordinates."""
@@ -2368,7 +2407,7 @@ class Problem:
         tables = [with_baseline(points[..., slots]) for _, slots in design.coded_at]
         for part in self.parts:
             for group in part.groups:
-                kernel = self.kernels.terms[group.term].kernel
+                kernel, *other = self.kernels.kernels_of(group.term)
                 for first in range(0, group.rows.size, step):
                     span = slice(first, min(first + step, group.rows.size))
                     u, index, block = list(constants), None, None
@@ -2386,7 +2425,11 @@ class Problem:
                         if group.weights is None
                         else group.weights[span]
                     )
-                    results = kernel(u, group.features[:, span], value_only)
+                    results = kernel(u, group.features[len(other) :, span], value_only)
+                    if other:
+                        others = other[0](u, group.features[1:, span], value_only)
+                        failed = group.features[0].view(bool)[span]
+                        results = [*map(partial(np.where, failed), results, others)]
                     yield weights, index, (block, coded), results
 
 
@@ -4438,7 +4481,6 @@ def _in_brief(error: FitError, fact: str, most: int = _MOST_SPELLED_OUT) -> FitE
 STEP_LIMIT = 100
 MOST_RULED_ALONE = 2  # with more parameters, a start rule's summit is often not the only one
 _PATIENT_STEP_LIMIT = 500
-_WARM_ROWS = 16_384  # a fit to this many rows starts a fit to many more
 _WARM_INTEGRALS = 200  # the same, if each row costs a quadrature
 _LED_STEPS = 6
 _ARRIVED = 2.0  # in log-likelihood below a summit
@@ -4461,7 +4503,7 @@ def maximise(problem: Problem, start: Array, held: Array) -> Maximum:
     free = np.isnan(held)
     given = np.where(free, start, held)
     is_costly = problem.kernels.has_integrals and unknown_count(problem, given) > 0
-    size = _WARM_INTEGRALS if is_costly and problem.size <= 2 * _WARM_ROWS else _WARM_ROWS
+    size = _WARM_INTEGRALS if is_costly and problem.size <= 2 * WARM_ROWS else WARM_ROWS
     if problem.size > 2 * size and (found := _from_sample(problem, given, free, size)):
         return found
     problem.check()
@@ -4544,7 +4586,7 @@ def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Maxi
         return None  # the whole data will show the fault, in its own row
     best = highest_ascent(ascents)
     has_rivals = any(each.converged and is_higher(best, each) for each in ascents)
-    if not best.converged or (has_rivals and size < _WARM_ROWS):  # too few rows to rank summits
+    if not best.converged or (has_rivals and size < WARM_ROWS):  # too few rows to rank summits
         return None
     point = best.point
     if problem.size > 4 * sample.size:  # or else the sample costs more than the pass that it saves
@@ -4671,7 +4713,7 @@ def _shaken(problem: Problem, start: Array, free: Array) -> Iterator[tuple[Array
     """The start with cautious first steps, then seeded starts ever further from it."""
     sizes = np.where(problem.design.linked | (start == 0), 1.0, np.abs(start))
     random = np.random.default_rng(0)
-    for number in range(_SHAKES if problem.size <= _WARM_ROWS else 1):
+    for number in range(_SHAKES if problem.size <= WARM_ROWS else 1):
         moves = free * random.standard_normal(start.size) * number / _SHAKES
         shaken = np.where(problem.design.linked, start + moves, start * np.exp(moves))
         yield shaken, problem.weight / 100 / sizes**2
