@@ -1,0 +1,268 @@
+"""Failures and survivors side by side: as counts at each age, or as two lists of ages."""
+
+import numpy as np
+
+from derive.data.files import events
+from derive.data.files.life import headers
+from derive.data.files.life.bounds import with_kinds
+from derive.data.files.life.reading import Reading
+from derive.data.files.life.roles import HIDDEN, MAPPED, Roles, mapping
+from derive.data.files.life.suspects import are_whole, numbers_the_rows
+from derive.data.files.names import listing, quoted, words
+from derive.errors import DataError
+
+Array = np.ndarray
+
+
+def find_two_columns(roles: Roles) -> None:
+    """Failures and survivors side by side: as counts at each time, or as two lists of times."""
+    keys, table = roles.keys, roles.table
+    if keys.keys() & {"event", *MAPPED} or table.failed or table.censored:
+        return
+    named = [n for n in roles.free() if headers.names_failures(n) or headers.names_survivors(n)]
+    if not named:
+        return
+    numeric = roles.numeric()
+    failures = [name for name in numeric if headers.names_failures(name)]
+    survivors = [name for name in numeric if headers.names_survivors(name)]
+    rest = [name for name in numeric if name not in failures + survivors]
+    has_times = bool(keys.keys() & {"time", "lower"}) or any(map(headers.names_a_time, rest))
+    if len(failures) == 1 and not (survivors or keys.keys() & {"time", "lower"}):
+        timed = [name for name in rest if headers.names_a_time(name)]
+        if len(timed) == 1 and _complement(failures[0], timed[0], numeric):
+            keys |= {"failure_time": failures[0], "survivor_time": timed[0]}
+            return
+    if not has_times and len(failures) == len(survivors) == 1:
+        filled = [~np.isnan(numeric[name]) for name in failures + survivors]
+        is_timed = any(map(headers.names_a_time, named))
+        is_apart = not (filled[0] & filled[1]).any() and (is_timed or not roles.ageless(rest))
+        are_lists = all((each[:-1] >= each[1:]).all() for each in filled)
+        are_lists = are_lists and filled[0].sum() > filled[1].sum() and not rest
+        if is_apart or are_lists or not (rest or is_timed):
+            keys |= {"failure_time": failures[0], "survivor_time": survivors[0]}
+            return
+        if is_timed:
+            both = mapping(failure_time=failures[0], survivor_time=survivors[0])
+            raise roles.refusal(
+                f"{listing(failures + survivors)} are both filled in some rows. If they list "
+                f"different units, give {both} (in Python, columns=). If a row is one unit, "
+                "keep only the earlier of its two ages."
+            )
+    refuse_two_lists(roles, numeric)
+    failures, survivors = (
+        [name for name in names if _may_count(name, numeric[name])]
+        for names in (failures, survivors)
+    )
+    is_grouped = any(_counts_exposed(name, numeric[name]) for name in rest)
+    if not (survivors or is_grouped):
+        failures = [name for name in failures if not _numbers_failures(name, numeric[name])]
+    if not failures:
+        for name in survivors:
+            values = numeric[name]
+            if np.nanmax(values) > 2 and not (values > 0).all() and "count" not in keys:
+                raise roles.refusal(
+                    f"{quoted(name)} may count survivors. If so, write in a column 'suspended' "
+                    "how many left the test at each age, and in a column 'failed' how many "
+                    f"failed. If not, give {mapping(**{HIDDEN: name})} (in Python, columns=)."
+                )
+        return
+    if len(failures) == 1 and (has_times or len(rest) > 1) and "lower" not in keys:
+        _find_one_shot(roles, failures[0], survivors, numeric)
+        if "tested" in keys:
+            return
+    is_one_pair = len(failures) == len(survivors) == 1
+    dwindling = ""
+    if is_one_pair and not any(map(headers.names_units_exposed, failures + survivors)):
+        failed, left = (np.nan_to_num(numeric[name]) for name in failures + survivors)
+        if len(left) < 3 or (left[:-1] - left[1:] != failed[1:]).any():
+            keys |= {"failures": failures[0], "survivors": survivors[0]}
+            return
+        dwindling = (
+            f" {quoted(survivors[0])} falls by each row's failures, as those still on test "
+            "do: if it counts them, clear all its cells but the last."
+        )
+    is_grouped = is_grouped or (is_one_pair and np.nanmax(left) > 1)
+    if is_grouped or np.nanmax(numeric[failures[0]]) > 1:
+        _require_own_counts(roles, failures[0], has_times or bool(rest))
+        withdrawn = survivors[0] if survivors else "HEADER"
+        raise roles.refusal(
+            f"{quoted(failures[0])} may count failures, but no column surely counts the "
+            "survivors that left the test at each age (not those still on it)."
+            f"{dwindling} If a column does count those that left, or once you add one, "
+            f"give {mapping(failures=failures[0], survivors=withdrawn)} "
+            f"(in Python, columns=). If no unit survived, give {mapping(failures=failures[0])}"
+            " alone; or, if these are event codes, --failed CODE. If each row's units were "
+            "inspected only once, name their number too, with --column tested=HEADER."
+        )
+
+
+def refuse_two_lists(roles: Roles, numeric: dict[str, Array]) -> None:
+    """Two columns of numbers, one of which stops short, may be ages of different units."""
+    if "time" in roles.keys and (ages := roles.numbers(roles.keys["time"])) is not None:
+        numeric = {roles.keys["time"]: ages} | numeric
+    filled = [~np.isnan(values) for values in numeric.values()]
+    are_lists = len(filled) == 2 and all((each[:-1] >= each[1:]).all() for each in filled)
+    if (
+        are_lists
+        and any(map(_may_list_ages, [*numeric][1:]))
+        and filled[0].sum() != filled[1].sum()
+        and np.nanmax([*numeric.values()][1]) > 2
+    ):
+        first, second = (roles.table.header(name) for name in numeric)
+        both = mapping(failure_time=first, survivor_time=second)
+        raise roles.refusal(
+            f"{quoted(first)} and {quoted(second)} differ in length. If they list the ages of "
+            f"failures and of survivors, give {both}, or the other way round (in Python, "
+            "columns=). If they are two groups, put one below the other. Otherwise fill in "
+            f"the blanks, or leave one out, as in {mapping(**{HIDDEN: second})}."
+        )
+
+
+def _find_one_shot(
+    roles: Roles, failures: str, survivors: list[str], numeric: dict[str, Array]
+) -> None:
+    """Each row may be a group of its own, looked at once: so many tested, so many failed."""
+    on_test = [n for n, values in numeric.items() if _counts_exposed(n, values)]
+    sizes = [n for n, values in numeric.items() if _may_be_a_size(n, values, numeric[failures])]
+    names = on_test or ([] if survivors else sizes)
+    if len(names) != 1 or "risk" in names[0].lower() or headers.names_a_running_total(failures):
+        return
+    tested, failed = numeric[names[0]], np.nan_to_num(numeric[failures])
+    if not (failed <= tested).all() or any(
+        (failed + numeric[s] != tested).any() for s in survivors
+    ):
+        return
+    # Units that stay on one test only dwindle, in whichever order their rows are.
+    steps = np.diff(tested)
+    is_uneven = (steps > 0).any() and (steps < 0).any()
+    if not (on_test and is_uneven and len(numeric) == 3 + len(survivors)):
+        raise roles.refusal(
+            f"{quoted(failures)} may count failures among {quoted(names[0])}. If each row is a "
+            "group of its own, inspected once at that age, give "
+            f"{mapping(tested=names[0], failures=failures)} (in Python, columns=). If the "
+            "rows follow the same units, put in place of these a column 'failed' of the new "
+            "failures at each age, and a column 'suspended' of the units that left unfailed."
+        )
+    roles.keys |= {"tested": names[0], "failures": failures}
+
+
+def _require_own_counts(roles: Roles, name: str, has_times: bool) -> None:
+    """To read either of these as each row's failures would give a wrong fit, or none."""
+    if not has_times:
+        raise roles.refusal(
+            f"{quoted(name)} may hold the ages at failure, or count failures. If ages, give "
+            f"{mapping(time=name)} (in Python, columns=); if counts, add a column 'time', "
+            "or for ranges of age, 'lower' and 'upper'."
+        )
+    if headers.names_a_running_total(name):
+        raise roles.refusal(
+            f"{quoted(name)} may be a running total. Replace it by a column 'failed' of the "
+            "new failures at each age, and add a column 'suspended' of the units that left "
+            "the test unfailed at that age."
+        )
+
+
+def _may_list_ages(name: str) -> bool:
+    return headers.names_a_time(name) or headers.names_survivors(name)
+
+
+def _complement(failures: str, other: str, numeric: dict[str, Array]) -> bool:
+    """Whether `other` is filled in for just those units that have no age at failure."""
+    is_apart = np.isnan(numeric[failures]) != np.isnan(numeric[other])
+    return headers.names_a_time(failures) and bool(is_apart.all())
+
+
+def _may_count(name: str, values: Array) -> bool:
+    is_an_age = headers.names_a_time(name) or words(name)[-1:] in [("at",), ("on",)]
+    return are_whole(values) and not (is_an_age or headers.names_a_code(name))
+
+
+def _numbers_failures(name: str, values: Array) -> bool:
+    """A few counts may be 1, 2, 3 and 4 in some order by chance."""
+    is_in_order = bool((np.diff(values) > 0).all())
+    is_plausible = is_in_order or values.size > 9 or headers.names_one_failure(name)
+    return is_plausible and numbers_the_rows(values)
+
+
+def _may_be_a_size(name: str, values: Array, failures: Array) -> bool:
+    """With failures of 0 or 1 alone, it would be a count beside an event."""
+    is_named = headers.may_name_a_count(name) or headers.names_a_count(name)
+    return (
+        is_named and are_whole(values) and np.nanmax(failures) > 1 and not numbers_the_rows(values)
+    )
+
+
+def _counts_exposed(name: str, values: Array) -> bool:
+    """Whether this counts units on test, and they are other than one for each row."""
+    if not (headers.names_a_number_on_test(name) and are_whole(values)):
+        return False
+    is_of_rows = np.nanmin(values) < np.nanmax(values) <= values.size
+    return bool(np.nanmax(values) > 1 and not is_of_rows)
+
+
+def two_columns_of_counts(reading: Reading) -> Array:
+    size = len(reading.table.row_numbers)
+    failures, survivors = (
+        np.nan_to_num(reading.numbers(role), posinf=np.inf)
+        if role in reading.keys
+        else np.zeros(size)
+        for role in ("failures", "survivors")
+    )
+    times: Array | float = 1.0
+    if "count" in reading.keys:
+        counts = reading.numbers("count")
+        if not ((failures + survivors == 1) | (failures + survivors == counts)).all():
+            raise reading.roles.refusal(
+                f"{quoted(reading.keys['count'])} is not the sum of the failures and survivors. "
+                "Make it so, or leave it out with --column unused=count."
+            )
+        times = np.where(failures + survivors == 1, counts, 1.0)
+    elif ((failures + survivors) == 1).all():
+        reading.count(surely=True)
+        times = reading.columns.get("count", 1.0)
+    return _stacked(reading, failures * times, survivors * times, {})
+
+
+def one_shot(reading: Reading) -> Array:
+    if "failures" not in reading.keys or "time" not in reading.columns:
+        raise reading.roles.refusal(
+            "units that were inspected once need one time, and --column failures=HEADER."
+        )
+    failures = np.nan_to_num(reading.numbers("failures"))
+    survivors = reading.numbers("tested") - failures
+    if not (is_possible := survivors >= 0).all():
+        place = reading.table.place(int(is_possible.argmin()), reading.keys["tested"])
+        raise DataError("this must be at least the number that failed. Correct it.", place=place)
+    reading.notes.append("each row is a group of its own, whose failures came before its age")
+    return _stacked(reading, failures, survivors, {}, events.LEFT)
+
+
+def two_columns_of_times(reading: Reading) -> Array:
+    if "survivor_time" not in reading.keys:
+        raise reading.roles.refusal("name the other list too: --column survivor_time=HEADER.")
+    ages = [reading.ages(role) for role in ("failure_time", "survivor_time")]
+    reading.columns["time"] = np.fmax(*ages)
+    reading.count(surely=True)
+    reading.count(surely=False)
+    units = reading.columns.get("count", 1.0)
+    failures, survivors = (np.where(np.isnan(each), 0.0, units) for each in ages)
+    return _stacked(reading, failures, survivors, {"time": np.column_stack(ages).ravel()})
+
+
+def _stacked(
+    reading: Reading,
+    failures: Array,
+    survivors: Array,
+    paired: dict[str, Array],
+    kind: int = events.FAILED,
+) -> Array:
+    """A row for the failures of each row, and one for its survivors, if it has any."""
+    counts = np.column_stack([failures, survivors]).ravel()
+    kept = np.flatnonzero(counts != 0)
+    rows, kinds = kept // 2, np.where(kept % 2, events.RIGHT, kind)
+    columns = {name: values[rows] for name, values in reading.columns.items()}
+    columns |= {name: values[kept] for name, values in paired.items()}
+    if "upper" in columns:
+        kinds = np.where(np.isfinite(columns["upper"]), kinds, events.RIGHT)
+    reading.columns = with_kinds(columns | {"count": counts[kept]}, kinds, from_last_look=True)
+    return rows

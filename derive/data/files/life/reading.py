@@ -1,0 +1,152 @@
+"""The ages and counts of a file's rows, from the columns that play those parts."""
+
+import re
+import shlex
+from functools import cached_property
+
+import numpy as np
+
+from derive.data.files import events
+from derive.data.files.cells import Cells, as_text
+from derive.data.files.dates import HAS_ENDED
+from derive.data.files.life import headers
+from derive.data.files.life.roles import Roles
+from derive.data.files.life.suspects import (
+    count_in,
+)
+from derive.data.files.names import listing, quoted
+from derive.data.files.table import Column
+from derive.data.files.units import are_one_unit, as_hours, without_unit
+from derive.errors import DataError
+
+Array = np.ndarray
+
+
+class Reading:
+    def __init__(self, roles: Roles) -> None:
+        self.roles, self.table, self.keys = roles, roles.table, roles.keys
+        self.notes = roles.notes
+        self.marked: Array | None = None  # the rows whose time has a plus
+        self.columns: dict[str, Array] = {}
+        self.units: list[str] = []  # that are written in the cells of ages
+
+    def read_ages(self) -> None:
+        keys = self.keys
+        for role in ("time", "lower", "upper", "entry", "cutoff"):
+            if role in keys:
+                self.columns[role] = self.ages(role)
+        if "time" in keys and (is_ageless := np.isnan(self.columns["time"])).any():
+            for name in self.roles.free():
+                if isinstance(cells := self.roles.content(name), Cells):
+                    self._refuse_headings(name, cells, is_ageless)
+        self._open_ends()
+        self._truncation()
+
+    def numbers(self, role: str) -> Array:
+        content = self.table.column(self.keys[role]).content
+        if not isinstance(content, Cells):
+            return content if content.ndim else np.full(len(self.table.row_numbers), content)
+        with self.table.placing(self.keys[role]):
+            return content.numbers(self.table.notation)
+
+    def ages(self, role: str) -> Array:
+        column = self.table.column(self.keys[role])
+        cells = column.content
+        if not isinstance(cells, Cells):
+            return self.numbers(role)
+        if (hours := as_hours(cells, column.header)) is not None:
+            self.notes.append(f"the durations under {quoted(column.header)} are read as hours")
+            return hours
+        cells, unit = without_unit(cells)
+        if unit:
+            self.units.append(unit)
+            self.notes.append(f"the ages under {quoted(column.header)} are all in {unit}")
+        if unit and not are_one_unit(self.units):
+            raise self.roles.refusal(f"the ages are in {listing(self.units)}. Convert them to one.")
+        try:
+            with self.table.placing(column.name):
+                values = cells.numbers(self.table.notation, plus=role == "time")
+        except DataError:
+            self._refuse_headings(column.name, cells, np.ones(len(cells), dtype=bool))
+            raise
+        if role == "time":
+            self.marked = cells.pluses
+        return values
+
+    def _refuse_headings(self, name: str, cells: Cells, is_ageless: Array) -> None:
+        """To delete a row such as `Suspensions` would make failures of the units below it."""
+        aged = set(cells.codes[~is_ageless].tolist())
+        texts = ("" if at in aged else as_text(cell) for at, cell in enumerate(cells.values))
+        with self.table.placing(name):
+            cells.refuse(
+                [events.speaks_of_survival(t) and not any(map(str.isdigit, t)) for t in texts],
+                lambda cell: (
+                    f"{quoted(cell)} has no age. If it stands for a survivor, write that "
+                    "unit's age, as in 1200+. If it heads a list of survivors, write a + after "
+                    "each of their ages, and only then delete this row."
+                ),
+            )
+
+    def _open_ends(self) -> None:
+        if "upper" in self.columns:
+            lower, upper = self.columns["lower"], self.columns["upper"]
+            if (is_open := (upper == -1) & (lower >= 0)).any():  # as WeibullR writes them
+                self.columns["upper"] = np.where(is_open, np.nan, upper)
+                self.notes.append("an upper end of -1 marks a survivor")
+
+    def _truncation(self) -> None:
+        """Meeker's pair of columns: an age, and whether it truncates on the left or the right."""
+        if "truncation" not in self.keys:
+            return
+        ages, cells = self.ages("truncation"), self.table.column(self.keys["side"]).content
+        assert isinstance(cells, Cells)
+        for role, side in (("entry", "left"), ("cutoff", "right")):
+            if (chosen := cells.spread([events.code(v) == side for v in cells.values], bool)).any():
+                self.columns[role] = np.where(chosen, ages, np.nan)
+
+    @cached_property
+    def exact_ages(self) -> Array | None:
+        if "time" in self.columns:
+            return self.columns["time"]
+        lower = self.columns["lower"]
+        return lower if (lower == self.columns["upper"]).all() else None
+
+    @cached_property
+    def ends(self) -> Column | None:
+        """Which units have an end, where ages come from dates."""
+        derived = (each for each in self.table.columns if each.is_derived)
+        return next((each for each in derived if each.name in ("event", HAS_ENDED)), None)
+
+    def count(self, surely: bool, survived: Array | None = None) -> None:
+        if "count" not in self.keys:
+            verdicts = {
+                name: count_in(name, values, self.exact_ages, survived)
+                for name in self.roles.free()
+                if (values := self.roles.numbers(name)) is not None
+            }
+            verdicts |= {  # such as `3 pcs`, which the reading of the column will point out
+                name: True
+                for name in self.roles.free()
+                if name not in verdicts and self._spells_counts(name)
+            }
+            found = [name for name, verdict in verdicts.items() if verdict is surely]
+            plain = [name for name in found if headers.names_a_count(name)]
+            if surely and len(plain or found) == 1:
+                self.keys["count"] = (plain or found)[0]
+            elif found:
+                raise self.roles.refusal(
+                    f"{listing(found)} may count the units of each row. If so, give "
+                    f"--column {shlex.quote(f'count={found[0]}')} (in Python, read_table(..., "
+                    "columns=)). If each row is one unit, give --set count=1; but if more were "
+                    "tested than are listed, first add a row for each survivor, as in 1200+. If it "
+                    "counts units of which only some had failed at one look, give --column "
+                    f"{shlex.quote(f'tested={found[0]}')} --column failures=HEADER."
+                )
+        if "count" in self.keys and "count" not in self.columns:
+            self.columns["count"] = self.numbers("count")
+
+    def _spells_counts(self, name: str) -> bool:
+        is_named = headers.names_a_count(name) or headers.may_name_a_count(name)
+        codes = self.roles.codes(name) - {""} if is_named else set()
+        spelled = r"[x×]\d+|\d+(x|×|pcs?|ea|off|units?|pieces?|stk|stück|개|대|台|個)"
+        return bool(codes) and all(re.fullmatch(spelled, code) for code in codes)

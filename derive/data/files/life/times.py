@@ -1,0 +1,170 @@
+"""The columns of a file that hold its times, where it does not call them by our names."""
+
+import shlex
+from itertools import product
+
+import numpy as np
+
+from derive.data.files.cells import Cells
+from derive.data.files.life import headers
+from derive.data.files.life.pairs import find_two_columns, refuse_two_lists
+from derive.data.files.life.roles import HIDDEN, Roles, lacking_times, mapping
+from derive.data.files.names import listing, quoted, words
+from derive.data.files.units import mixes_time_units
+
+Array = np.ndarray
+
+
+def find_times(roles: Roles) -> None:
+    _find_truncation(roles)
+    _find_bounds(roles)
+    find_two_columns(roles)
+    if not roles.keys.keys() & {"time", "lower", "upper", "failure_time"}:
+        _find_time(roles)
+    ends = roles.keys.keys() & {"time", "lower", "upper", "failure_time"}
+    if ends not in ({"time"}, {"lower", "upper"}, {"failure_time"}):
+        raise roles.refusal(lacking_times(roles.keys, roles.table, roles.about_dates()).problem)
+    _require_one_unit(roles)
+    if "time" in roles.keys.keys() - roles.given:
+        _refuse_readings(roles, [roles.keys["time"]])
+
+
+def _find_truncation(roles: Roles) -> None:
+    if roles.keys.keys() & {"entry", "cutoff"}:
+        return
+    names = [name for name in roles.free() if headers.names_truncation(name)]
+    sides = [name for name in names if roles.codes(name) <= {"left", "right", ""}]
+    ages = [name for name in names if name not in sides and roles.numbers(name) is not None]
+    if len(sides) == len(ages) == 1:
+        roles.keys |= {"truncation": ages[0], "side": sides[0]}
+    elif ages:
+        raise roles.refusal(
+            f"{quoted(ages[0])} may hold ages of truncation. If units were first seen then, "
+            f"give {mapping(entry=ages[0])}; if only those that failed by then are known, "
+            f"{mapping(cutoff=ages[0])} (in Python, columns=); if neither, --set entry=0."
+        )
+
+
+def _find_bounds(roles: Roles) -> None:
+    keys, free = roles.keys, roles.free()
+    looks = [name for name in free if headers.names_last_inspection(name)]
+    if len(looks) == 1 and "lower" not in keys and roles.numbers(looks[0]) is not None:
+        keys["lower"] = looks[0]
+    if "lower" in keys and headers.names_last_inspection(roles.table.header(keys["lower"])):
+        roles.from_last_look = True
+        if "upper" not in keys and "time" not in keys:
+            _find_time(roles)
+        if "time" in keys:
+            keys["upper"] = keys.pop("time")
+    if "time" in keys or {"lower", "upper"} <= keys.keys():
+        return
+    ends = {
+        end: [keys[end]] if end in keys else [n for n in free if _is_bound(roles, n, end)]
+        for end in ("lower", "upper")
+    }
+    if len(ends["lower"]) == len(ends["upper"]) == 1:
+        lower, upper = ends["lower"][0], ends["upper"][0]
+        others = [n for n in free if n not in (lower, upper) and headers.names_a_time(n)]
+        if others and not keys.keys() & ends.keys():
+            return  # such as the readings of a clock, beside the time between them
+        if not ("lower" in keys or headers.is_surely_a_bound(lower)):
+            _require_inspections(roles, lower, upper)
+        keys |= {"lower": lower, "upper": upper}
+
+
+def _is_bound(roles: Roles, name: str, end: str) -> bool:
+    return headers.bound_named(name) == end and roles.numbers(name) is not None
+
+
+def _require_inspections(roles: Roles, start: str, end: str) -> None:
+    """`Start` and `End` may bound a failure, or else the time for which a unit was watched."""
+    others = [name for name in roles.contents if name not in (start, end)]
+    statuses = [name for name in others if headers.names_a_status(name)]
+    if any(roles.codes(name) & {"left", "interval"} for name in statuses):
+        return
+    first, last = roles.numbers(start), roles.numbers(end)
+    assert first is not None and last is not None
+    is_open = np.isnan(first).any() or np.isnan(last).any() or (first == last).any()
+    is_grouped = np.isin(first, last).mean() >= 0.5 or any(map(headers.names_a_count, others))
+    if all(_exceeds_codes(roles, name) for name in statuses) and (is_open or is_grouped):
+        return
+    raise roles.refusal(
+        f"{quoted(start)} and {quoted(end)} have several readings. If each failure lies "
+        f"between them, give {mapping(lower=start, upper=end)}. If they are the ages at which "
+        f"a unit entered and left the study, give {mapping(entry=start, time=end)} (in "
+        "Python, columns=). If they are readings of a clock, give "
+        f"--began {shlex.quote(start)} --ended {shlex.quote(end)}."
+    )
+
+
+def _exceeds_codes(roles: Roles, name: str) -> bool:
+    return (values := roles.numbers(name)) is not None and bool((values > 2).any())
+
+
+def _find_time(roles: Roles) -> None:
+    timed = [name for name in roles.free() if headers.names_a_time(name)]
+    if roles.from_last_look and not timed:
+        timed = list(filter(headers.names_an_inspection, roles.free()))
+    found = [name for name in timed if roles.numbers(name) is not None]
+    if len(found) > 1:
+        _refuse_readings(roles, found)
+        refuse_two_lists(roles, roles.numeric())
+        choices = " or ".join(mapping(time=name) for name in found)
+        raise roles.refusal(
+            f"there is no column 'time', and {listing(found)} could each be it. If one holds "
+            f"each unit's age, give {choices} (in Python, read_table(..., columns=)). But if "
+            "they are a meter's readings at the start and the end, give them to --began and "
+            "--ended; and if they list different units, put one below the other."
+        )
+    if not found and not roles.about_dates():
+        numeric = list(roles.numeric())
+        found = timed or roles.ageless(numeric) or numeric[: len(roles.contents) == 1]
+    if len(found) > 1:
+        _refuse_readings(roles, found)
+    if len(found) == 1:
+        if headers.names_a_logarithm(found[0]):
+            raise roles.refusal(
+                f"{quoted(found[0])} may hold the logarithms of the times. Add a column 'time' "
+                f"of the times themselves; or, to fit it as it is, give "
+                f"{mapping(time=found[0])} (in Python, read_table(..., columns=))."
+            )
+        roles.keys["time"] = found[0]
+
+
+def _refuse_readings(roles: Roles, ends: list[str]) -> None:
+    """A time that stands beside a start may be no age, or that of a unit which entered late."""
+    if "entry" in roles.keys:
+        return
+    starts = {n: values for n, values in roles.numeric().items() if headers.names_a_start(n)}
+    for (start, first), end in product(starts.items(), ends):
+        last = roles.numbers(end)
+        if end in starts or last is None or not (first > 0).any() or (first > last).any():
+            continue
+        if not (len(ends) > 1 or _is_timed(start, end)):
+            continue
+        ages = [n for n in ends if np.allclose(np.asarray(roles.numbers(n)), last - first)]
+        advice = f"--began {shlex.quote(start)} --ended {shlex.quote(end)}"
+        raise roles.refusal(
+            f"{quoted(start)} and {quoted(end)} may be a meter's readings, so that the ages "
+            f"are their differences. If so, give {mapping(time=ages[0]) if ages else advice} "
+            "(in Python, began=, ended=, columns=). If they are the unit's own ages when first "
+            f"and last seen, give {mapping(entry=start, time=end)}. If {quoted(start)} is "
+            f"neither, give {mapping(time=end)}."
+        )
+
+
+def _require_one_unit(roles: Roles) -> None:
+    for name in roles.free():
+        if mixes_time_units(content := roles.contents[name], name):
+            raise roles.refusal(
+                f"{quoted(name)} holds {listing(Cells.holding(content).values, 4)}, so the "
+                "times may be in different units. Convert them to one; or, if they are in one, "
+                f"give {mapping(**{HIDDEN: name})} (in Python, read_table(..., columns=))."
+            )
+
+
+def _is_timed(start: str, end: str) -> bool:
+    """As `Start hours` is, and `Initial load` is not."""
+    said = set(words(start))
+    is_an_age = said & {"age", "time", *words(end)} or said <= {"start", "begin", "entry"}
+    return bool(is_an_age) or headers.names_a_time(start)
