@@ -13,6 +13,7 @@ import derive
 LINE = "37 units: 3 failed, 30 right-censored, 4 left-censored; from "
 NOTES = [
     "row 2 is the header; what stands above it is not read",
+    "outside the table, the file says 'Spring test'",
     "read 'Hours' as time, 'Qty' as count, 'Status' as event",
     "not used: 'Rig'",
 ]
@@ -81,9 +82,9 @@ def test_meekers_device_gives_its_activation_energy(tmp_path):
         ("mode", ["Crack" if each else None for each in FAILED], "may tell failures"),
         ("z", FAILED, "may tell failures"),
         ("qty", [1] * 9 + [30], "may count them"),
-        ("line", ["A", "B"] * 5, "may tell failures"),
+        ("line", ["A", "B"] * 5, None),
         ("Kind", list("XYZXXZYZXZ"), "may tell failures"),
-        ("arm", [3, 7] * 5, "may tell failures"),
+        ("arm", [3, 7] * 5, None),
         ("serial", list("ABCDEFGHIJ"), None),
     ],
 )

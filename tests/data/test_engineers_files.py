@@ -63,7 +63,7 @@ def pumps(read, header, *codes, **options):
     ("header", "failed", "withdrawn", "running"),
     [
         ("Failure", "1", "0", "0"),
-        ("Failure", "yes", "no", ""),
+        ("Faulty", "yes", "no", ""),
         ("Censored", "0", "1", "1"),
         ("Fault", "Seal", "blank", ""),
         ("Action", "Scrapped", "Rotated", ""),

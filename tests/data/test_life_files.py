@@ -431,7 +431,7 @@ def untied(header, survived, failed):
 @pytest.mark.parametrize(
     "words",
     [
-        ("Ausfall", "nein", "ja"),
+        ("Ausfall erkannt", "nein", "ja"),
         ("Panne", "aucune", "fuite"),
         ("Terminé", "non", "oui"),
         ("Durum", "Sağlam", "Arızalı"),
@@ -455,7 +455,8 @@ def test_two_unknown_codes_get_a_note_with_the_options(read):
     assert any(options in note for note in exponential.fit(read(content)).notes)
     assert units(following(read, content, f"{options} nzima")) == UNTIED
     assert "survivor" not in str(exponential.fit(following(read, content, "--set event=1")).notes)
-    assert "event=Lot --censored" in str(exponential.fit(read(untied("Lot", "A", "B"))).notes)
+    assert exponential.fit(read(untied("Lot", "A", "B"))).notes == ("not used: 'Lot'",)
+    assert "event=Lot" in str(exponential.fit(read(untied("Lot", "field", "returned"))).notes)
 
 
 def test_survivors_outside_the_table_are_pointed_out(read):

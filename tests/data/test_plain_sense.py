@@ -39,8 +39,10 @@ def test_rows_marked_to_be_left_out(mean_life, header, kept, dropped):
     text = f"Hours,Status,{header}\n10,F,{kept}\n25,S,{kept}\n45,F,{kept}\n"
     assert mean_life(text) == pytest.approx(40)
     text += f"1,F,{dropped}\n"
-    with pytest.raises(DataError, match="rows to leave out"):
+    option = "leave-out" if header == "Excluded" else "keep-only"
+    with pytest.raises(DataError, match=f"--column '?{option}="):
         mean_life(text)
+    assert mean_life(text, columns={option: header}) == pytest.approx(40)
     assert mean_life(text, columns={"unused": header}) == pytest.approx(27)
 
 
@@ -79,8 +81,13 @@ def test_a_compared_label_in_another_case():
 
 
 def test_a_remark_or_status_that_excludes_its_row(mean_life):
-    with pytest.raises(DataError, match="rows to leave out"):
-        mean_life("Hours,Status,Comment\n10,F,\n25,S,\n1,F,bad grip - exclude\n")
+    for header, text in [
+        ("Comment", "Hours,Status,Comment\n10,F,\n25,S,\n1,F,bad grip - exclude\n"),
+        ("Status", "Hours,Status\n10,F\n25,S\n1,Excluded\n"),
+    ]:
+        with pytest.raises(DataError, match=f"--column leave-out={header}"):
+            mean_life(text)
+        assert mean_life(text, columns={"leave-out": header}) == pytest.approx(35)
     with pytest.raises(DataError, match="'Excluded' does not say"):
         mean_life(
             "Hours,Status\n10,F\n25,S\n1,Excluded\n", columns={"event": "Status"}, censored="S"

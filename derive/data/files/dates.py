@@ -38,6 +38,13 @@ def holds_dates(content: Cells | np.ndarray) -> bool:
     return 2 * sum(map(looks_like_a_date, filled)) > len(filled)
 
 
+def holds_dates_in_order(content: Cells | np.ndarray) -> bool:
+    if not (isinstance(content, Cells) and holds_dates(content)):
+        return False
+    days = (np.array([_day(cell, each) for cell in content.values[:200]], float) for each in ORDERS)
+    return any(len(each) > 2 and abs(np.sign(np.diff(each)).mean()) == 1 for each in days)
+
+
 def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | None) -> Table:
     """With `time` in days, and `event`: whether the unit has ended. A file's own `event` stays."""
     if order not in (None, *ORDERS):

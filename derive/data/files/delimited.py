@@ -33,6 +33,7 @@ from derive.errors import DataError
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _ONE_COLUMN = "\x1f"  # a separator that no file of one column holds
+_BORDER = re.compile(r"(?m)^ *(\+[-=+]{3,}\+|[┌├└╞╭╰┏┡╔╠╚][─-╿]+|```\w*) *$")
 # Below this size, importing pyarrow takes longer than reading the file without it.
 BULK_CHARACTERS = 400_000
 
@@ -50,6 +51,8 @@ def read_delimited(
     text = text.removesuffix("\x1a")
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
+    if _BORDER.search(text, 0, 2000):  # as databases and Markdown draw around a table
+        text = re.sub("[│┃┆║]", "|", _BORDER.sub("", text))
     sampled = SAMPLE_ROWS + max(hints.header_row or 0, 0)
     lines = list(islice(_lines(text), sampled))
     if named := _over_row_names(lines):

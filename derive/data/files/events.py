@@ -44,9 +44,9 @@ _PAIRS = (
     ),
 )
 # These answer the question that the header asks, so their sense depends on it.
-_YES, _NO = vocabulary("1 true t yes y"), vocabulary("0 false no n")
-ANSWERS = _YES | _NO
-# No, none and yes in other languages. They raise a doubt, and are never read.
+YES, _NO = vocabulary("1 true t yes y"), vocabulary("0 false no n")
+ANSWERS = YES | _NO
+# No, none and yes in other languages. They are read only as answers to a plain question.
 DENIALS = vocabulary(
     "nein nee nej nei non não nao nie ne nem ei hayır yok нет aucun aucune ninguno ninguna nessuno "
     "nenhum geen brak 아니오 아니요 없음 무 いいえ なし 否 無 无"
@@ -62,7 +62,7 @@ _OF_SURVIVAL = re.compile(
     r"\b(still (?!birth)|(?<!no )(?<!not )(surviv|suspen[ds]|(?<!un)censor)|"
     r"intact|intakt|unfailed|unbroken|run-? ?out|in (service|use|operation|betrieb|bedrijf)|"
     r"ongoing|"
-    r"non.?fail|"
+    r"non.?fail|(event|fail\w*|fault).free|"
     r"(no|not|without|never) (yet )?(fail|fault|defect|br[eo]|damage|crack|fractur|ruptur|leak)|"
     r"did ?n.t (fail|break)|"
     r"end of (the )?(test|study)|test (was )?(end|stop|terminat)|(are|were|units?|left) running|"
@@ -83,7 +83,8 @@ _OF_FAILURE = re.compile(
 
 _MULTIPLIER = re.compile(r"(?i) [x×] ?\d+$|^\d+ ?[x×] ")
 _OF_EXCLUSION = re.compile(
-    r"(?i)(?<!not )\b(exclude[d]?|omit(ted)?|do not use)\b|^(invalid ?(test)?|duplicate)$"
+    r"(?i)(?<!not )\b(exclude[d]?|omit(ted)?|do not use)\b|"
+    r"^(invalid ?(test)?|not valid|outlier|duplicate)$"
 )
 
 STATE_THE_SENSE = (
@@ -110,10 +111,8 @@ def speaks_of_exclusion(text: str) -> bool:
     return bool(_OF_EXCLUSION.search(text))
 
 
-def reverses_the_codes(text: str) -> bool:
-    """Whether a legend gives 0 to the failures, or 1 to the survivors."""
-    pairs = re.findall(r"(?<![\w.])([01])\s*=\s*([^\W\d]{2,})(?![\w-])", text)
-    return any(code(word) in (FAILURES if digit == "0" else SURVIVORS) for digit, word in pairs)
+def usual_kind(code: str) -> int | None:
+    return FAILED if code in YES else RIGHT if code in _NO else _KINDS.get(code)
 
 
 def are_event_words(cells: Iterable[Cell]) -> bool:
@@ -153,9 +152,13 @@ def refuse_failed_survivors(marked: np.ndarray, failed: np.ndarray) -> None:
 
 
 def read_kinds(
-    cells: Cells, header: str, failed: Collection[str] = (), censored: Collection[str] = ()
+    cells: Cells,
+    header: str,
+    failed: Collection[str] = (),
+    censored: Collection[str] = (),
+    told: dict[str, int] | None = None,
 ) -> np.ndarray:
-    """Each row's kind. `failed` and `censored` are codes that the user has stated."""
+    """Each row's kind. The user has stated `failed` and `censored`, and a legend `told`."""
     codes = [code(value) for value in cells.values]
     cells.refuse(
         [_is_multiplied(as_text(value)) for value in cells.values],
@@ -168,7 +171,7 @@ def read_kinds(
             "Delete any row that is not to count."
         )
     else:
-        kinds = _customary(set(codes) - {""}, header)
+        kinds = told or _customary(set(codes) - {""}, header)
         advice = (
             "Write 1 or 0, true or false, F or S, failed or censored; or list your own codes under "
             "--failed and --censored (in Python, read_table(..., failed=, censored=))."
@@ -209,7 +212,7 @@ def _customary(present: set[str], header: str) -> dict[str, int]:
                 "Use one pair of codes throughout."
             )
         return {"t": FAILED, "f": RIGHT}
-    failures = _YES | paired_failure(present)
+    failures = YES | paired_failure(present)
     return _KINDS | dict.fromkeys(failures, FAILED) | dict.fromkeys(_NO, RIGHT)
 
 

@@ -15,7 +15,8 @@ from derive.data.files.dates import with_ages
 from derive.data.files.decoding import decode
 from derive.data.files.delimited import read_delimited
 from derive.data.files.layout import Hints
-from derive.data.files.names import quoted
+from derive.data.files.marked import OPTIONS, without_marked
+from derive.data.files.names import listing, quoted
 from derive.data.files.packing import Limit
 from derive.data.files.summaries import without_summaries
 from derive.data.files.table import Table
@@ -96,7 +97,16 @@ def read_table(
         raise DataError("there are no rows of data below the header. Add them.", place=name)
     table = replace(table, decimal=decimal, failed=_codes(failed), censored=_codes(censored))
     blocks = [without_summaries(block, last_row is not None) for block in blocks_of(table)]
-    table = joined(blocks).renamed(columns)
+    table = joined(blocks)
+    if table.asides:
+        shown = listing((" ".join(text.split()) for text in table.asides), 20, 200)
+        table = replace(table, notes=(*table.notes, f"outside the table, the file says {shown}"))
+    table = table.renamed({ours: name for ours, name in columns.items() if ours not in OPTIONS})
+    for option in filter(columns.__contains__, OPTIONS):
+        names = [each.name for each in table.columns if each.header == columns[option]]
+        table = without_marked(table, option, (*names, columns[option])[0])
+    if not len(table.row_numbers):
+        raise DataError("every row is marked to be left out. Correct the option.", place=name)
     if began is not None and ended is not None:
         table = with_ages(table, began, ended, as_of, date_order)
     return _with_labels(table, labels)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from derive.data.files.cells import Cell, Cells, as_text
+from derive.data.files.names import listing
 from derive.data.files.numerals import is_number, numeral
 from derive.data.files.table import Column, Table
 from derive.data.files.units import is_a_unit
@@ -65,8 +66,17 @@ def find_layout(rows: Sequence[Row], source: str, hints: Hints) -> Layout:
     if header_row is None and not all(map(is_empty, rows[:at])):
         notes.append(f"row {at + 1} is the header; what stands above it is not read")
     start = at + 1
-    if start < len(rows) and _holds_units(rows[start]):
-        notes.append(f"row {start + 1} holds units and is not read")
+    below = {
+        pair
+        for row in rows[start + 1 : SAMPLE_ROWS]
+        if any(map(is_number, row))
+        for pair in enumerate(row)
+        if numeral(pair[1]).is_text
+    }
+    # A row of data that lacks its age may be left with an `F` or a `No`, as other rows have.
+    if start < len(rows) and _holds_units(rows[start]) and below.isdisjoint(enumerate(rows[start])):
+        units = listing(cell for cell in rows[start] if not _RULE.fullmatch(str(cell)))
+        notes += [f"row {start + 1} holds units and is not read: {units}"] * bool(units)
         start += 1
     return Layout([" ".join(as_text(cell).split()) for cell in rows[at]], at, start, tuple(notes))
 

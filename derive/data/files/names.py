@@ -16,14 +16,14 @@ def matches(name: str, names: Iterable[object]) -> list[int]:
     return exact or [position for position, other in enumerate(names) if plain(other) == wanted]
 
 
-def quoted(text: object) -> str:
+def quoted(text: object, width: int = 60) -> str:
     """`text` for a message: short, and with no control characters."""
     text = str(text)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= width else text[: width - 3] + "...")
 
 
-def listing(names: Iterable[object], limit: int = 20) -> str:
-    shown = [quoted(name) for name in names]
+def listing(names: Iterable[object], limit: int = 20, width: int = 60) -> str:
+    shown = [quoted(name, width) for name in names]
     more = f" and {len(shown) - limit} more" if len(shown) > limit else ""
     return ", ".join(shown[:limit]) + more
 

@@ -7,6 +7,7 @@ from derive.data.files.cells import Cell, as_text
 from derive.data.files.events import speaks_of_survival
 from derive.data.files.layout import SAMPLE_ROWS, Hints, Layout, Row, is_empty
 from derive.data.files.life import headers
+from derive.data.files.names import words
 from derive.data.files.numerals import is_number, numeral
 from derive.solve.rows.headers import plain
 
@@ -15,6 +16,7 @@ _OPENS_A_REMARK = re.compile(
     r"(?i)[*†※]+ ?\w|#(?![A-Z/0]+[!?]|N/A)|//|(notes?|source|remarks?|comments?|nb)\b|[^\d]+:( |$)"
     r"|\(\d+$|\(\d+ rows?\b"  # a database's count of rows, which spaces may have split
 )
+_A_LEGEND = re.compile(r"(?=.*[=:>(])\D*(\b[0-2]\b\D*)+")
 
 
 def first_gap(rows: Sequence[Row]) -> int | None:
@@ -106,6 +108,13 @@ def without_remarks_below(
 def asides_of(whole: Sequence[Row], kept: Sequence[Row], layout: Layout) -> tuple[str, ...]:
     """What the `whole` file says above its header, and beside and below the `kept` rows."""
     lines = [*whole[: layout.header]]
+    for row in kept[layout.header + 1 : layout.start]:  # a legend, in the row of units
+        pairs = zip(layout.headers, row, strict=False)
+        lines += [
+            [f"{header}: {cell}"]
+            for header, cell in pairs
+            if re.search(r"=|\d ?:|: ?\d", str(cell)) and words(cell)
+        ]
     for at in range(layout.header, min(len(whole), len(kept))):
         if len(whole[at]) > len(kept[at]):
             lines.append(whole[at][len(kept[at]) :])
@@ -115,18 +124,22 @@ def asides_of(whole: Sequence[Row], kept: Sequence[Row], layout: Layout) -> tupl
 
 
 def _may_state_a_fact(row: Row) -> bool:
-    return may_be_a_remark(row) or not is_number(next(cell for cell in row if cell != ""))
+    first = next((cell for cell in row if cell != ""), "")
+    return may_be_a_remark(row) or not is_number(first) or as_text(first) in ("0", "1", "2")
 
 
 def _states_a_fact(rows: Sequence[Row], at: int, top: Sequence[Row]) -> bool:
     """Whether this row, such as `Temperature, 85`, stands apart with a word where numbers go."""
     column, name = next((i, cell) for i, cell in enumerate(rows[at]) if cell != "")
     first = next((row for row in top if not is_empty(row)), ())
+    if as_text(name) in ("0", "1", "2") and len(rows[at]) - rows[at].count("") == 2:  # 0, failed
+        column, name = [(i, cell) for i, cell in enumerate(rows[at]) if cell != ""][1]
+    elif any(numeral(cell).point in (0, 1) for cell in rows[at]):  # which may be its event
+        return False
     return (
         column < len(first)
         and is_number(first[column])
         and bool(re.fullmatch(r"[^\W\d][^\d]+", str(name)))
-        and not any(numeral(cell).point in (0, 1) for cell in rows[at])  # which may be its event
         and any(map(is_empty, rows[max(at - FACTS_BELOW, 0) : at]))
     )
 
@@ -136,6 +149,8 @@ def _is_remark(texts: list[str], is_apart: bool) -> bool:
         return True
     if texts[0][0] in "#=<>" or all(numeral(text).is_missing for text in texts):
         return False
+    if _A_LEGEND.fullmatch(said := "=".join(texts)) and words(said) and (is_apart or not texts[1:]):
+        return True
     length = len(texts[0].split())
     if re.search(r"\d", texts[0]):  # which may be a time, such as "about 1600 h"
         return length > (3 if is_apart else 4)

@@ -3,14 +3,16 @@
 import contextlib
 import difflib
 import re
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from derive.data.files.cells import Cells, Notation
-from derive.data.files.events import FAILED, RIGHT, read_kinds
+from derive.data.files.cells import Cells, Notation, as_text
+from derive.data.files.events import FAILED, RIGHT, code, read_kinds
+from derive.data.files.legends import Legend, legend_of
 from derive.data.files.names import listing, matches, quoted
 from derive.data.typed import as_factor, dates_refused
 from derive.errors import DataError
@@ -138,11 +140,30 @@ class Table(Storable, Mapping[str, np.ndarray]):
         column = self.column(name)
         is_own = column.is_derived or column.name in self.constants
         stated = ((), ()) if is_own else (self.failed, self.censored)
+        cells = Cells.holding(column.content)
+        legend = Legend({}) if is_own or any(stated) else self.legend(column.name, cells)
         with self.placing(name):
-            kinds = read_kinds(
-                Cells.holding(column.content), name if is_own else column.header, *stated
-            )
+            if legend.is_contrary and not legend.kinds:
+                codes = sorted(as_text(cell) for cell in cells.values[:10] if code(cell))
+                options = " or ".join(f"--failed {shlex.quote(each)}" for each in codes)
+                raise DataError(
+                    f"the file says {quoted(legend.text, 200)}, so these codes may not have their "
+                    f"usual sense. Say which marks a failure: {options}, and list any others under "
+                    "--censored (in Python, read_table(..., failed=, censored=))."
+                )
+            kinds = read_kinds(cells, name if is_own else column.header, *stated, legend.kinds)
         return kinds.reshape(()) if column.name in self.constants else kinds
+
+    def legend(self, name: str, cells: Cells) -> Legend:
+        """What the file says of the codes in these cells of a column."""
+        codes = {*map(code, cells.values[:50])}
+
+        def rivals() -> list[str]:
+            held = {each.header: Cells.holding(each.content).values for each in self.columns}
+            few = {header: {*map(code, each)} for header, each in held.items() if len(each) < 5}
+            return [h for h, each in few.items() if h != header and len(each & codes) > 1]
+
+        return legend_of(header := self.header(name), codes, self.asides, rivals)
 
     @property
     def unused(self) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from derive.data.files.cells import Cells
+from derive.data.files.cells import Cell, Cells
 from derive.data.files.names import vocabulary, words
 from derive.data.files.numerals import numeral
 
@@ -24,8 +24,11 @@ _OTHER_UNITS = vocabulary(
 )
 UNITS = TIME_UNITS | _OTHER_UNITS
 _WITH_A_UNIT = re.compile(r"([\d.,' ]*\d) ?(\+?) ?([^\W\d]+)\.? ?(\+?)")
-_CHOICE = re.compile(r"\w{1,9}( ?/ ?| or )\w{1,9}|\w+ ?= ?\w+.*")  # such as F/S, or 1 = failed
+_CHOICE = re.compile(
+    r"\w{1,9}( ?/ ?| or )\w{1,9}|\w+ ?= ?\w+.*|\d ?: ?[^\W\d].*"
+)  # such as F/S, or 1 = failed
 _DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_DAYS = re.compile(rf"(\d+) days?,? {_DURATION.pattern}")  # as pandas and Python print a span
 
 
 def is_a_unit(text: str) -> bool:
@@ -38,14 +41,24 @@ def is_a_unit(text: str) -> bool:
 
 
 def mixes_time_units(content: Cells | np.ndarray, header: str) -> bool:
-    """Whether a column names units of time alone, and more than one: `h` and `hours` are one."""
+    """Whether a column names units of time, and more than one: `h` and `hours` are one."""
     if not isinstance(content, Cells) or len(content.values) > len(TIME_UNITS):
         return False
-    units = {str(cell).casefold().rstrip(".") for cell in content.values} - {""}
-    are_letters = all(len(unit) == 1 and unit.isascii() for unit in units)
-    if are_letters and not re.search("(?i)unit|uom|einheit|unidad", header):
-        return False  # they may be labels or codes
-    return units <= TIME_UNITS and len({*map(_stem, units)}) > 1
+    units = {
+        str(cell).casefold().rstrip(".") for cell in content.values if not numeral(cell).is_missing
+    }
+    is_asked = bool(re.search("(?i)unit|uom|einheit|unidad|단위|単位|单位", header))
+    is_only_asked = (
+        is_asked and len({*words(header.lower())} - {"time", "of", "measure", "age", "life"}) < 2
+    )
+    known = units & (TIME_UNITS | {"m", "mo", "w"} if is_only_asked else TIME_UNITS)
+    if not known or are_one_unit(units):
+        return False
+    is_spelled = any(len(unit) > 1 or not unit.isascii() for unit in known)
+    # Letters may be labels, and `day` may stand beside `night`.
+    is_telling = is_only_asked or any(re.fullmatch(r"\w{2,}s", unit) for unit in known)
+    is_mixed = is_telling and (2 * len(known) >= len(units) or (is_only_asked and is_spelled))
+    return is_mixed or (units == known and (is_spelled or is_asked))
 
 
 def are_one_unit(units: Iterable[str]) -> bool:
@@ -53,6 +66,8 @@ def are_one_unit(units: Iterable[str]) -> bool:
 
 
 def _stem(unit: str) -> str:
+    if unit not in TIME_UNITS:
+        return f"unknown {unit}"
     if unit.startswith(("km", "kilomet")):
         return "kmi" if unit == "kmiles" else "km"
     if unit.startswith(("k", "st", "mega", "ja", "jo")):  # these begin like other units
@@ -62,8 +77,13 @@ def _stem(unit: str) -> str:
 
 def without_unit(cells: Cells) -> tuple[Cells, str]:
     """Cells such as `412 h` as bare numbers, if all are in one unit of time; and that unit."""
-    bare, units = [], []
+    bare: list[Cell] = []
+    units = []
     for cell in cells.values:
+        if elapsed := _DAYS.fullmatch(str(cell)):
+            bare.append(int(elapsed[1]) + _hours(elapsed.groups()[1:]) / 24)
+            units.append("days")
+            continue
         found = _WITH_A_UNIT.fullmatch(str(cell))
         if found and found[3] != "S" and found[3].casefold() in TIME_UNITS:
             units.append(found[3].casefold())
@@ -73,12 +93,16 @@ def without_unit(cells: Cells) -> tuple[Cells, str]:
     return (Cells(bare, cells.codes), units[0]) if are_one_unit(units) else (cells, "")
 
 
+def _hours(parts: Iterable[str | None]) -> float:
+    return sum(float(part or 0) / 60**at for at, part in enumerate(parts))
+
+
 def as_hours(cells: Cells, header: str) -> np.ndarray | None:
     """A column of durations in hours; None for any other, or if they may be times of day."""
     hours = []
     for cell in cells.values:
         if found := _DURATION.fullmatch(str(cell)):
-            hours.append(sum(float(part or 0) / 60**at for at, part in enumerate(found.groups())))
+            hours.append(_hours(found.groups()))
         elif numeral(cell).is_missing:
             hours.append(np.nan)
         else:

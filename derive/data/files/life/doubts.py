@@ -1,94 +1,156 @@
-"""What else in a file may bear on a reading of it: a refusal if likely, and a note if possible."""
+"""What else in a file may bear on its reading: a refusal if likely, and a note if possible."""
 
-import shlex
+import re
 from dataclasses import replace
 
 import numpy as np
 
-from derive.data.files.cells import Cells
+from derive.data.files.cells import Cells, as_text
+from derive.data.files.dates import holds_dates_in_order
+from derive.data.files.events import FAILED, code
 from derive.data.files.life import headers
 from derive.data.files.life.reading import Reading
-from derive.data.files.life.suspects import are_whole, marks_exclusions, runs_within
-from derive.data.files.life.unknown import may_be_entry
-from derive.data.files.life.unlisted import Tally, unlisted_in
-from derive.data.files.names import quoted
+from derive.data.files.life.roles import Roles, mapping
+from derive.data.files.life.suspects import are_regions, as_codes, marks_exclusions, runs_within
+from derive.data.files.life.unknown import may_be_entry, may_count
+from derive.data.files.life.unlisted import Tally, larger_numbers, unlisted_in
+from derive.data.files.marked import KEEP_ONLY, LEAVE_OUT
+from derive.data.files.names import listing, quoted
 
 Array = np.ndarray
 
 
-def refuse_exclusions(reading: Reading) -> None:
-    for name in reading.roles.free():
-        if marks_exclusions(name, reading.roles.content(name)):
-            raise reading.roles.refusal(
-                f"{quoted(name)} may mark rows to leave out, and every row is fitted. If it "
-                "does, delete those rows. If all the rows count, give "
-                f"--column {shlex.quote(f'unused={name}')} (in Python, columns=)."
+def refuse_exclusions(roles: Roles) -> None:
+    for name in roles.free():
+        if marks_exclusions(name, roles.content(name)):
+            option = KEEP_ONLY if headers.asks_to_keep(name) else LEAVE_OUT
+            raise roles.refusal(
+                f"{quoted(name)} may mark rows to leave out. If it does, give "
+                f"{mapping(**{option: name})}. If all the rows count, give {mapping(unused=name)} "
+                "(in Python, columns=)."
             )
 
 
 def refuse_unlisted(reading: Reading, in_columns_only: bool = False) -> None:
-    if "event" in reading.table.constants:
+    table, life = reading.table, reading.columns
+    if "event" in table.constants:
         return
-    life = reading.columns
     is_open = ~np.isfinite(life["upper"]) if "upper" in life else life.get("event", True) == 0
     ages = life["lower" if "upper" in life else "time"]
     units = np.nan_to_num(life.get("count", 1.0)) + np.zeros(len(ages))
     has_status = bool(reading.keys.keys() & {"event", "failures", "failure_time"})
     tally = Tally(ages, units.sum(), units[is_open & (units > 0)].sum(), has_status)
-    spare = {name: reading.roles.content(name) for name in reading.roles.free()}
-    table = replace(reading.table, asides=(), looks=None) if in_columns_only else reading.table
-    if problem := unlisted_in(table, spare, tally):
+    table = replace(table, asides=(), looks=None) if in_columns_only else table
+    if problem := unlisted_in(table, reading.roles.spare(), tally):
         raise reading.roles.refusal(problem)
+    if texts := larger_numbers(table, tally):
+        reading.notes.append(
+            f"the table's {tally.units:g} units are taken as all there were; if "
+            f"{listing(texts, 3)} tells of more, give each survivor a row with its age, as in 1200+"
+        )
 
 
 def refuse_inspections(reading: Reading) -> None:
     """A failure that an inspection found came before it."""
-    name = reading.keys.get("time")
+    name = reading.keys.get("time", "")
     if "time" in reading.columns and headers.names_an_inspection(name):
         raise reading.roles.refusal(
             f"failures may have come before the ages under {quoted(name)}. If so, add a column "
             "'Last inspected' of the age at the inspection before, with 0 where there was "
-            f"none. If they came at those ages, give --column {shlex.quote(f'time={name}')} "
+            f"none. If they came at those ages, give {mapping(time=name)} (in Python, columns=)."
+        )
+
+
+def note_spare_columns(roles: Roles, ages: Array | None) -> None:
+    """`ages` are those of the table's rows."""
+    counts, is_counted = [], bool(roles.keys.keys() & {"count", "failures"})
+    for name, values in roles.numeric().items():
+        if ages is None or roles.keys.keys() & {"entry", "truncation"}:
+            pass
+        elif may_be_entry(name, values, ages):
+            roles.notes.append(
+                f"each unit is taken as watched from new, yet {quoted(name)} lies below the times "
+                f"and may be an entry age; if it is, give {mapping(entry=name)} (in Python, "
+                "read_table(..., columns=))"
+            )
+        elif headers.names_an_earlier_age(name) and (values > 0).any():
+            roles.notes.append(
+                f"each unit is taken as watched from new, yet {quoted(name)} may be its age at the "
+                f"start; if it is, add it to the times, and give {mapping(entry=name)}"
+            )
+        if (
+            may_count(name, values)
+            and not headers.may_name_an_entry(name)
+            and "count" not in roles.table.constants
+        ):
+            counts.append(name)
+    if counts:
+        which = "the units are counted as above" if is_counted else "each row is taken as one unit"
+        remedy = f"give {mapping(count=counts[0] if len(counts) == 1 else 'HEADER')}"
+        if "failures" in roles.keys:
+            remedy = "add them to the failures or the survivors"
+        roles.notes.append(f"{which}, yet {listing(counts)} may count them; if so, {remedy}")
+    for name, cells in roles.spare().items():
+        if headers.holds_remarks(name) and isinstance(cells, Cells) and not cells.is_numeric:
+            texts = [as_text(cell) for cell in cells.values[:200] if cell != ""]
+            roles.notes.append(
+                f"the remarks under {quoted(name)} are not read: {listing(texts, 8)}"
+            )
+
+
+def note_other_statuses(roles: Roles, kinds: Array) -> None:
+    """A second status should have one code for all the units that are taken as failed."""
+    if roles.keys.get("event") not in roles.contents:
+        return
+    for name in roles.free():
+        cells = as_codes(roles.content(name)) if headers.names_a_status(name) else None
+        failed = () if cells is None else cells.take(np.flatnonzero(kinds == FAILED)).values
+        if 1 < len(codes := {*map(code, failed)}) < 10 and not are_regions(name, codes):
+            roles.notes.append(
+                f"the units that are taken as failed differ under {quoted(name)} "
+                f"({listing(map(as_text, failed), 4)}); if that tells which survived, give "
+                f"{mapping(event=name)} --censored CODE"
+            )
+
+
+def doubt_a_log(reading: Reading) -> None:
+    """A repairable asset's log gives its meter at each failure, and not the lives between."""
+    roles = reading.roles
+    if "time" not in reading.columns or "entry" in roles.keys:
+        return
+    ages, column = reading.columns["time"], roles.table.column(roles.keys["time"])
+    header, is_meter = column.header, headers.names_a_meter(column.header)
+    if column.is_derived:
+        return
+    steps = np.diff(ages)
+    is_sorted = bool((steps >= 0).all() or (steps <= 0).all())  # as any group then is
+    assets = [name for name in roles.free() if _is_logged(roles, name, ages, is_meter, is_sorted)]
+    is_one_way = is_meter and is_sorted and len(steps) > 1
+    is_dated = is_one_way and any(map(holds_dates_in_order, roles.spare().values()))
+    if assets:
+        sign = f"{quoted(assets[0])} repeats, and {quoted(header)} runs one way for each"
+    elif is_dated or (is_one_way and not re.search("(?i)odo|mile|kilom", header)):
+        sign = f"{quoted(header)} only {'rises' if ages[-1] > ages[0] else 'falls'}"
+    else:
+        return
+    advice = (
+        "If that is a meter read at each renewal, add a column of the previous readings, and give "
+        "the two to --began and --ended; if rows are looks at one life, keep one row for it"
+    )
+    if is_meter and (assets or is_dated) and "time" not in roles.given:
+        raise roles.refusal(
+            f"{sign}. {advice}. If each row is a life from new, give {mapping(time=header)} "
             "(in Python, columns=)."
         )
+    roles.notes.append(f"each row is taken as a life from new, yet {sign}. {advice}")
 
 
-def note_entries(reading: Reading, ages: Array) -> None:
-    for name in reading.roles.free():
-        values = reading.roles.numbers(name)
-        if values is not None and values.ndim and may_be_entry(name, values, ages):
-            reading.notes.append(
-                f"each unit is taken as watched from new, yet {quoted(name)} lies below "
-                "the times and may be an entry age; if it is, give --column "
-                f"{shlex.quote(f'entry={name}')} (in Python, read_table(..., columns=))"
-            )
-
-
-def note_plurals(reading: Reading) -> None:
-    for name in () if "count" in reading.keys else reading.roles.free():
-        values = reading.roles.numbers(name) if headers.names_several(name) else None
-        if values is not None and are_whole(values) and 0 < values.min() < values.max():
-            reading.notes.append(
-                f"each row is taken as one unit, yet {quoted(name)} may count them; if it "
-                f"does, give --column {shlex.quote(f'count={name}')} (in Python, columns=)"
-            )
-
-
-def note_a_log(reading: Reading) -> None:
-    """A repairable asset's log gives its meter at each failure, and not the lives between."""
-    if "time" not in reading.columns or "entry" in reading.keys:
-        return
-    ages, column = reading.columns["time"], reading.table.column(reading.keys["time"])
-    signs = [
-        f"{quoted(name)} repeats, and {quoted(column.header)} runs one way for each"
-        for name in filter(headers.names_an_asset, reading.roles.free())
-        if runs_within(Cells.holding(reading.roles.content(name)), ages)
-    ]
-    if headers.names_a_running_total(column.header) and (np.diff(ages) > 0).all():
-        signs.append(f"{quoted(column.header)} only rises")
-    if signs and not column.is_derived:
-        reading.notes.append(
-            f"each row is taken as a life from new, yet {signs[0]}. If that is a meter read at "
-            "each renewal, add a column of the previous readings, and give the two to --began "
-            "and --ended; if rows are looks at one life, keep one row for it"
-        )
+def _is_logged(roles: Roles, name: str, ages: Array, is_meter: bool, is_sorted: bool) -> bool:
+    """A file may merely be sorted within groups, so an unknown header needs more signs."""
+    content = roles.content(name)
+    if headers.names_an_asset(name):
+        return runs_within(Cells.holding(content), ages, 2)
+    if is_sorted or not headers.may_name_an_asset(name) or (cells := as_codes(content)) is None:
+        return False
+    are_tags = len(cells.values) > 2 and all(re.search(r"\d", str(each)) for each in cells.values)
+    return (is_meter or (are_tags and not cells.is_numeric)) and runs_within(cells, ages, 4)

@@ -33,7 +33,7 @@ def lives_in(table: Table, time: str | None = None, taken: Collection[str] = ())
     """`taken` names the columns that something else reads, such as a formula."""
     find_times(roles := Roles(table, time, taken))
     reading, keys, rows = Reading(roles), roles.keys, None
-    doubts.refuse_exclusions(reading)
+    doubts.refuse_exclusions(roles)
     reading.read_ages()
     ages = reading.columns.get("time", reading.columns.get("lower"))
     if "failure_time" in keys:
@@ -45,15 +45,13 @@ def lives_in(table: Table, time: str | None = None, taken: Collection[str] = ())
     else:
         reading.count(surely=True)
         kinds = outcomes.kinds_of(reading)
-        outcomes.refuse_reversed_legend(reading)
         reading.count(surely=False, survived=None if kinds is None else kinds == events.RIGHT)
         if kinds is not None:
+            doubts.note_other_statuses(roles, kinds)
             outcomes.apply_kinds(reading, kinds)
-        doubts.note_a_log(reading)
-        doubts.note_plurals(reading)
+        doubts.doubt_a_log(reading)
     doubts.refuse_unlisted(reading)
     doubts.refuse_inspections(reading)
-    if ages is not None and "entry" not in reading.columns:
-        doubts.note_entries(reading, ages)
+    doubts.note_spare_columns(roles, ages)
     roles.note_the_reading()
     return Lives(reading.columns, dict(keys), tuple(roles.notes), rows)

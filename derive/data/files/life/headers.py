@@ -29,6 +29,34 @@ _NOT_AN_AGE = _holding(
     r"labou?r",
     "일시",
 )
+# A header is plainly a life's only if it has no word but these, units, and those for a time.
+_OF_A_LIFE = vocabulary(
+    "to until till at of on the or and since new first between total elapsed actual observed end "
+    "state test tested run running operating operation op service use usage age survival event "
+    "fail failed failure failures fracture rupture death breakdown censoring censored suspension "
+    "removal follow up accumulated cumulative engine flight unit part component meter reading "
+    "driven flown worked field load thermal charge switching "
+    "number t laufzeit lebensdauer betriebszeit betriebsdauer standzeit schwingspielzahl bis zum "
+    "ausfall de del di vie fonctionnement operación funcionamiento hasta falla 고장 고장시간 "
+    "사용시간 가동시간 운전시간 故障時間 稼働時間 運転時間 失效时间 运行时间"
+)
+_OF_A_TASK = re.compile(r"cycle time|(\bof|\ba) day|service time|(fail\w*|event|service) duration")
+_LIFE = _holding(
+    r"life lifetimes? ttf tbf survival (to|until|before|between).(fail|fract|rupt|break|death)\w*",
+    "lebensdauer 수명 寿命",
+)
+_FORECAST = _holding(
+    r"rated design expected predicted remaining target nominal shelf warrant\w* [bl]"
+)
+_READING = _holding(r"readings? \w*meter counter smu usage", "zähler stand$ compteur")
+_RESPONSE = _holding(r"strength breakdown fail\w* burst rupture fracture value response")
+_MEASURE = _holding(
+    r"temp\w* celsius kelvin deg\w* volt\w* current amps? stress strain load force pressure speed "
+    r"humidity torque power dose amplitude length width height depth diameter thickness mass "
+    r"weight hardness cost price rate ratio percent rank ^age$ year dia rpm [km]v [km]?pa [pk]si "
+    r"bar k?hz kn k?w kg mm cm rh [cf]$",
+    "spannung druck 온도 전압 温度 電圧",
+)
 _LOWER = _holding(
     "lower left low lo l start begin from untere? von d[eé]but inicio", "하한 시작 下限"
 )
@@ -55,7 +83,8 @@ _FAILURES = _holding(
     "고장 불량 故障 失效",
 )
 _SURVIVORS = _holding(
-    r"s susp\w* \w*censor\w* cens surviv(?:ors?|ed|ing) withdrawn withdrawals? removed removals? "
+    r"s(?!.n\b) susp\w* \w*censor\w* cens "
+    r"surviv(?:ors?|ed|ing) withdrawn withdrawals? removed removals? "
     r"unfailed running runouts? alive lost zensiert\w* [uü]berlebende? intakt censur\w*",
     "중단 절단 생존 打ち?切り 删失",
 )
@@ -79,7 +108,7 @@ _LABEL = _holding(
     r"customer location position side wheel hand eye rig station chamber machine shift model "
     r"group treatment arm sex gender material design grade colou?r region country city name "
     r"label unit specimen sample part subset slot channel built made installed shipped "
-    r"direction orientation axis polarity "
+    r"direction orientation axis polarity cavity subject patient litter "
     r"manufacturer brand make factory alloy owner tester product component lote? los linie ligne "
     r"l[ií]nea linha lotto partia parti erä sarja fournisseur proveedor fornecedor fornitore "
     r"leverancier leverantör dostawca dodavatel toimittaja tedarikçi fabricante? marque marca merk "
@@ -136,11 +165,42 @@ def _spaced(header: object) -> str:
 
 def names_a_time(header: object) -> bool:
     parts, spaced = words(header), _spaced(header)
-    if _NOT_AN_AGE.search(spaced) or re.search(r"\w/\w", str(header)):
+    if _NOT_AN_AGE.search(spaced.partition(" since ")[0]) or re.search(r"\w/\w", str(header)):
         return False
     units = TIME_UNITS.intersection(parts)
     is_an_age = "age" in parts and bool(units)
     return bool(_TIME.search(spaced) or is_an_age or {u for u in units - _WEAK_UNITS if len(u) > 1})
+
+
+def names_only_a_life(header: object) -> bool:
+    """As `Operating hours` does. In `Outage duration`, a word may make it some other time."""
+    is_known = all(w in _OF_A_LIFE or w in UNITS or _TIME.fullmatch(w) for w in words(header))
+    return names_a_time(header) and is_known and not _OF_A_TASK.search(_spaced(header))
+
+
+def says_life(header: object) -> bool:
+    """As `Bearing life` and `Shots to failure` do, and `Rated life` does not."""
+    return bool(_LIFE.search(spaced := _spaced(header))) and not _FORECAST.search(spaced)
+
+
+def names_a_reading(header: object) -> bool:
+    return bool(_READING.search(re.sub(r"\w*(dia|para|kilo|odo)meter", "", _spaced(header))))
+
+
+def names_a_meter(header: object) -> bool:
+    """As `Odometer` and `Cumulative hours` do, which a repair does not set back."""
+    is_odometer = re.search(r"\b(odo|mileage|kilom[eé]trage)", _spaced(header))
+    return bool(is_odometer) or names_a_reading(header) or names_a_running_total(header)
+
+
+def names_a_response(header: object) -> bool:
+    """As `Breakdown voltage` does, which is fitted as a life is."""
+    return bool(_RESPONSE.search(_spaced(header))) and not names_a_time(header)
+
+
+def names_a_measure(header: object) -> bool:
+    """As `Temperature` and `Load (kN)` do."""
+    return bool(_MEASURE.search(_spaced(header))) and not names_a_time(header)
 
 
 def is_english(time_header: object) -> bool:
@@ -153,6 +213,13 @@ def is_english(time_header: object) -> bool:
 def names_a_start(header: object) -> bool:
     """As `Km at install` and `Age at entry` do."""
     return bool(_START.search(_spaced(header)))
+
+
+def names_an_earlier_age(header: object) -> bool:
+    """As `Prior hours` and `Age at start` do, and `Initial load` does not."""
+    said = set(words(header))
+    is_earlier = names_a_start(header) or said & {"prior", "before", "already", "when"}
+    return bool(is_earlier and ("age" in said or said & TIME_UNITS - _WEAK_UNITS))
 
 
 def may_name_an_entry(header: object) -> bool:
@@ -234,6 +301,10 @@ def asks_to_include(header: object) -> bool:
     said = r"(ex|in)cluded?|(in)?valid(ity)?|omit(ted)?|ignored?|outlier|keep|use|duplicate"
     around = r"is|in|from|for|the|fit|analysis|test|data|row|point|flag"
     return bool(re.fullmatch(rf"(({around}) )*({said})( ({around}))*", _spaced(header)))
+
+
+def asks_to_keep(header: object) -> bool:
+    return asks_to_include(header) and bool(re.search(r"\b(incl|valid|keep|use)", _spaced(header)))
 
 
 def names_survivors(header: object) -> bool:
@@ -325,16 +396,27 @@ def names_a_label(header: object) -> bool:
     )
 
 
-def tells_of_a_label(header: object) -> bool:
-    """As `Machine up` does, whose last word says something of the machine."""
+def names_only_a_label(header: object) -> bool:
+    """As `Machine no.` does. The last word of `Machine up` says something of the machine."""
     parts = [word for word in words(header) if word not in _NUMBER | {"code", "type"}]
-    return names_a_label(header) and len(parts) > 1 and not _LABEL.search(parts[-1])
+    is_numbered = re.search(r"(?i)\b(s/n|\w+ (no|nr|order)|tag|zip)\.?$|\w ?#$", str(header))
+    return bool(
+        is_numbered or (names_a_label(header) and (len(parts) < 2 or _LABEL.search(parts[-1])))
+    )
 
 
 def names_an_asset(header: object) -> bool:
     """As `Serial no.` does, and `Pump type` does not."""
     parts = set(words(header)) - {"no", "nr", "number", "#"}
     return bool(parts) and parts <= _ASSETS
+
+
+def may_name_an_asset(header: str) -> bool:
+    """Any header but that of a kind, such as `Model`, of a measure or of an outcome."""
+    said = set(words(header))
+    is_a_kind = names_a_label(header) and not said & (_ASSETS | {"rig", "line", "position"})
+    is_other = names_a_measure(header) or names_a_fault(header) or names_a_status(header)
+    return not (is_a_kind or is_other or said & {"type", "variant"} or holds_remarks(header))
 
 
 def names_a_covariate(header: object) -> bool:
@@ -348,6 +430,11 @@ def names_a_trial(header: object) -> bool:
 
 def names_remarks(header: object) -> bool:
     return bool(_REMARKS.search(_spaced(header)))
+
+
+def holds_remarks(header: str) -> bool:
+    """As a column with no header may."""
+    return bool(re.fullmatch(r"column \d+", header)) or names_remarks(header)
 
 
 def names_truncation(header: object) -> bool:

@@ -198,7 +198,7 @@ def likely_parts(
                     "if it does, name it 'count'"
                 )
                 continue
-        if status or (asks and holds_few_codes(content)):
+        if status or (asks and holds_few_codes(str(key), content)):
             coded.append(key)
     if coded:
         notes.append(

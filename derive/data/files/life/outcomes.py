@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from derive.data.files import events
-from derive.data.files.cells import Cells
+from derive.data.files.cells import Cells, as_text
+from derive.data.files.legends import Legend, may_be_a_legend
 from derive.data.files.life import headers
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.doubts import refuse_unlisted
 from derive.data.files.life.reading import Reading
-from derive.data.files.life.suspects import Status, status_in
+from derive.data.files.life.suspects import Status, as_codes, status_in
 from derive.data.files.life.unknown import holds_few_codes, likely_status
 from derive.data.files.names import listing, quoted
 from derive.data.files.table import Column, Table
@@ -33,19 +34,6 @@ def kinds_of(reading: Reading) -> Array | None:
         _refuse_rivals(reading, kinds)
         return kinds
     return _heeding_other_columns(reading, kinds)
-
-
-def refuse_reversed_legend(reading: Reading) -> None:
-    table, name = reading.table, reading.keys.get("event")
-    if name is None or table.failed or table.censored or name in table.constants:
-        return
-    legend = next(filter(events.reverses_the_codes, table.asides), None)
-    if legend and not table.column(name).is_derived and reading.roles.codes(name) & {"0", "1"}:
-        raise reading.roles.refusal(
-            f"the file says {quoted(' '.join(legend.split()))}, but 1 usually marks a failure. "
-            f"If 0 marks one under {quoted(table.header(name))}, give --failed 0; if 1 does, "
-            "--failed 1 (in Python, read_table(..., failed=))."
-        )
 
 
 def _refuse_rivals(reading: Reading, kinds: Array | None) -> None:
@@ -71,12 +59,25 @@ def _read_kinds(reading: Reading, name: str, survivors: tuple[str, ...] = ()) ->
     reading.table.column(name)
     cells = table.column(name).content
     kinds = _beside_ends(reading, table, name)
+    if table.asides and not (table.failed or table.censored or table.column(name).is_derived):
+        _note_legends(reading, name, table.legend(name, Cells.holding(cells)))
     if table.censored and not table.failed and isinstance(cells, Cells):
         failed = np.unique(cells.codes[kinds == events.FAILED])
         if len(failed) > 1:
             shown = listing((cells.values[position] for position in failed), 6)
             reading.notes.append(f"under {quoted(table.header(name))}, {shown} are failures")
     return kinds
+
+
+def _note_legends(reading: Reading, name: str, legend: Legend) -> None:
+    if legend.kinds and legend.text != reading.table.header(name):
+        reading.notes.append(f"the codes are read by the legend {quoted(legend.text, 200)}")
+    elif not legend.kinds and name in reading.roles.contents and "1" in reading.roles.codes(name):
+        texts = [" ".join(text.split()) for text in reading.table.asides if may_be_a_legend(text)]
+        if texts := [text for text in texts if text not in legend.text]:
+            reading.notes.append(
+                f"1 is taken for a failure; if {listing(texts, 3)} says otherwise, give --failed 0"
+            )
 
 
 def _beside_ends(reading: Reading, table: Table, name: str) -> Array:
@@ -109,9 +110,21 @@ def _suspects(reading: Reading) -> list[Status]:
                 for each in (ages, units)
             )
         status = status_in(name, content, ages, units)
+        if reading.table.asides and not (status and status.is_certain):
+            status = _by_legend(reading.table, name, content) or status
         if status is not None and (status.is_certain or name in free):
             found.append(status)
     return sorted(found, key=lambda each: not headers.names_a_status(each.name))
+
+
+def _by_legend(table: Table, name: str, content: Cells | Array) -> Status | None:
+    if (cells := as_codes(content)) is None or len(cells.values) < 2:
+        return None
+    legend = table.legend(name, cells)
+    if not legend.is_of_outcomes or (headers.names_a_label(name) and name not in legend.text):
+        return None
+    reason, example = f"the file says {quoted(legend.text, 200)}", max(map(as_text, cells.values))
+    return Status(name, reason, is_certain=bool(legend.kinds), example=example)
 
 
 def _holder_of_stated_codes(reading: Reading) -> str:
@@ -164,7 +177,7 @@ def _heeding_other_columns(reading: Reading, kinds: Array | None) -> Array | Non
         reading.keys["event"] = next(iter(readings))
         return _read_kinds(reading, reading.keys["event"])
     # An end may be a removal, so the units that have one are judged as a file of their own.
-    spare = {name: reading.roles.content(name) for name in reading.roles.free()}
+    spare = reading.roles.spare()
     if reading.ends and failed.any() and not events.speaks_of_failure(reading.ends.header):
         spare = {name: each.take(np.flatnonzero(failed)) for name, each in spare.items()}
         _refuse_unknown_codes(reading, spare, reading.columns["time"][failed], False)
@@ -172,7 +185,7 @@ def _heeding_other_columns(reading: Reading, kinds: Array | None) -> Array | Non
         return kinds
     elif kinds is None and "time" in reading.columns:
         _heed_unknown_codes(reading, spare)
-    if coded := [name for name, content in spare.items() if holds_few_codes(content)]:
+    if coded := [name for name, content in spare.items() if holds_few_codes(name, content)]:
         which = "every unit with an end" if knows_survivors else "every unit"
         option = shlex.quote(f"event={coded[0] if len(coded) == 1 else 'HEADER'}")
         reading.notes.append(

@@ -1,5 +1,7 @@
 """Failures and survivors side by side: as counts at each age, or as two lists of ages."""
 
+import re
+
 import numpy as np
 
 from derive.data.files import events
@@ -22,7 +24,9 @@ def find_two_columns(roles: Roles) -> None:
     named = [n for n in roles.free() if headers.names_failures(n) or headers.names_survivors(n)]
     if not named:
         return
-    numeric = roles.numeric()
+    numeric = {
+        n: each for n, each in roles.numeric().items() if not re.search(r"\d ?[=:]|= ?\d", n)
+    }
     failures = [name for name in numeric if headers.names_failures(name)]
     survivors = [name for name in numeric if headers.names_survivors(name)]
     rest = [name for name in numeric if name not in failures + survivors]

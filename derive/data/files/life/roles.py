@@ -82,6 +82,9 @@ class Roles:
         used = {HIDDEN, *self.keys.values(), *(() if with_taken else self._taken)}
         return [name for name in self.contents if name not in used]
 
+    def spare(self) -> dict[str, Cells | Array]:
+        return {name: self.contents[name] for name in self.free()}
+
     def content(self, name: str) -> Cells | Array:
         return self.contents[name]
 

@@ -11,6 +11,7 @@ import numpy as np
 from derive.data.files import events
 from derive.data.files.cells import Cell, Cells, as_text
 from derive.data.files.dates import looks_like_a_date
+from derive.data.files.legends import legend_of
 from derive.data.files.life import headers
 from derive.data.files.names import listing, quoted, vocabulary
 from derive.data.files.numerals import is_number
@@ -33,7 +34,8 @@ _ACCIDENT_OF_TWO, _ACCIDENT_OF_MORE = 0.2, 0.01
 _REGIONS = vocabulary(
     "al ak az ar ca co ct de dc fl ga hi id il in ia ks ky la me md ma mi mn ms mo mt ne nv nh nj "
     "nm ny nc nd oh or pa ri sc sd tn tx ut vt va wa wv wi wy nsw vic qld tas california texas "
-    "florida newyork pennsylvania illinois ohio georgia michigan arizona washington utah"
+    "florida newyork pennsylvania illinois ohio georgia michigan arizona washington utah "
+    "solid liquid gas gaseous vapor vapour molten powder"
 )
 
 
@@ -97,7 +99,7 @@ def status_in(
     if present <= events.SIGNS and present != {"="}:
         reason, exact = f"it holds {listing(sorted(present))}", (events.BLANK,) * ("" in spellings)
         return Status(name, reason, failures=exact, holds_signs=True)
-    if events.paired_failure(set(spellings)):
+    if events.paired_failure(set(spellings)) or legend_of(name, set(spellings)).kinds:
         return because("", set(), True)
     if present <= events.WORDS - {"="} and "" not in spellings:
         if present <= events.FAILURES:
@@ -160,7 +162,7 @@ def status_in(
 
 def marks_exclusions(name: str, content: Cells | Array) -> bool:
     """Whether this column may say that some rows are not to be fitted."""
-    if isinstance(content, Cells) and not headers.names_a_status(name):
+    if isinstance(content, Cells):
         said = {events.speaks_of_exclusion(as_text(cell)) for cell in _some_values(content)}
         if len(said) > 1:
             return True
@@ -171,7 +173,7 @@ def marks_exclusions(name: str, content: Cells | Array) -> bool:
 
 
 def are_regions(name: str, codes: set[str]) -> bool:
-    """Whether `State` is a place. `OK` is one only beside two others."""
+    """Whether `State` is a place, or a state of matter. `OK` is one only beside two others."""
     known, rest = codes & _REGIONS, codes - _REGIONS - {"ok", ""}
     is_told = bool(rest & (events.FAILURES | events.SURVIVORS))
     return "state" in name.lower() and len(known) > max(len(rest), 1) and not is_told
@@ -261,12 +263,12 @@ def numbers_the_rows(values: Array) -> bool:
     return np.ptp(values) == values.size - 1 and len(np.unique(values)) == values.size
 
 
-def runs_within(assets: Cells, ages: Array) -> bool:
-    """Whether assets have several rows, down which their ages all rise, or all fall."""
-    order = np.argsort(assets.codes, kind="stable")
+def runs_within(assets: Cells, ages: Array, fewest: int) -> bool:
+    """Whether ages all rise, or all fall, in the `fewest` or more steps within an asset's rows."""
+    order = np.argsort(assets.codes[:5000], kind="stable")
     is_named = assets.spread([bool(events.code(each)) for each in assets.values], bool)
     steps = np.diff(ages[order])[(np.diff(assets.codes[order]) == 0) & is_named[order][1:]]
-    return bool(steps.size > 1 and ((steps > 0).all() or (steps < 0).all()))
+    return bool(steps.size >= fewest and ((steps > 0).all() or (steps < 0).all()))
 
 
 @lru_cache(maxsize=1024)
@@ -331,6 +333,8 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
     )
     if is_sparse and headers.hints_at_a_count(name):
         return False
-    is_sparse = is_sparse and 2 * repeats[0] >= values.size and distinct[-1] > len(distinct) > 2
+    is_likely = (heaps_on_survivors or headers.names_several(name)) and mostly_ones
+    is_sparse = is_sparse and (is_likely or 2 * repeats[0] >= values.size)
+    is_sparse = is_sparse and distinct[-1] > len(distinct) > 2
     is_sparse = is_sparse and not headers.names_a_covariate(name)
     return False if is_sparse or (is_heaped and not is_codes) else None

@@ -1,18 +1,23 @@
 """The columns of a file that hold its times, where it does not call them by our names."""
 
+import re
 import shlex
 from itertools import product
 
 import numpy as np
 
 from derive.data.files.cells import Cells
+from derive.data.files.dates import holds_dates
 from derive.data.files.life import headers
 from derive.data.files.life.pairs import find_two_columns, refuse_two_lists
 from derive.data.files.life.roles import HIDDEN, Roles, lacking_times, mapping
+from derive.data.files.life.suspects import are_whole, numbers_the_rows
 from derive.data.files.names import listing, quoted, words
 from derive.data.files.units import mixes_time_units
 
 Array = np.ndarray
+
+_AMOUNT = re.compile(r"[<>~]? ?\d[\d.,:]* ?[^\W\d]*\W?")  # such as 5 days, or >1200
 
 
 def find_times(roles: Roles) -> None:
@@ -27,6 +32,7 @@ def find_times(roles: Roles) -> None:
     _require_one_unit(roles)
     if "time" in roles.keys.keys() - roles.given:
         _refuse_readings(roles, [roles.keys["time"]])
+    _doubt_the_time(roles)
 
 
 def _find_truncation(roles: Roles) -> None:
@@ -128,7 +134,83 @@ def _find_time(roles: Roles) -> None:
                 f"of the times themselves; or, to fit it as it is, give "
                 f"{mapping(time=found[0])} (in Python, read_table(..., columns=))."
             )
+        if not headers.names_a_time(found[0]) and _holds_moments(roles, found[0]):
+            raise roles.refusal(
+                f"{quoted(found[0])} may hold dates or years, and not ages. If so, give it to "
+                "--ended, and a column of the starts to --began. If it holds ages, give "
+                f"{mapping(time=found[0])} (in Python, read_table(..., columns=))."
+            )
         roles.keys["time"] = found[0]
+
+
+def _holds_moments(roles: Roles, name: str) -> bool:
+    values = np.asarray(roles.numbers(name))
+    are_years = are_whole(values) and 1950 <= np.nanmin(values) <= np.nanmax(values) < 2100
+    return bool(
+        are_years or re.search(r"(?i)(\b|_)(date|datum|fecha)|stamp|일자|날짜|日付|日期", name)
+    )
+
+
+def _doubt_the_time(roles: Roles) -> None:
+    """A time that was guessed stands only if no other column could as well be it."""
+    name = roles.keys.get("time")
+    if name is None or roles.table.header(name) != name:
+        return
+    is_plain = "time" in roles.given or headers.names_only_a_life(name)
+    others = [*roles.free(), *([roles.keys["count"]] if "count" in roles.keys else [])]
+    rivals = [
+        each
+        for each in others
+        if each in roles.contents and _may_be_ages(roles, each, name, is_plain)
+    ]
+    dated = [each for each in roles.free() if holds_dates(roles.content(each))]
+    is_own = "time" in roles.given or headers.says_life(name)
+    if is_own and is_plain:
+        rivals = [each for each in rivals if headers.names_only_a_life(each)]
+    is_harmless = (
+        is_plain or headers.names_a_response(name) or all(map(headers.names_a_label, dated))
+    )
+    if is_own or (len(dated) == 1 and is_harmless):
+        dated = []
+    if not (rivals or dated):
+        return
+    choice = f" If {quoted(rivals[0])} does, give {mapping(time=rivals[0])}." if rivals else ""
+    choice += roles.about_dates() or " For ages from dates, see --began." * bool(dated)
+    doubt = f"{listing(rivals + dated)} may give the ages in place of {quoted(name)}."
+    ages = roles.numbers(name)
+    is_weak = (ages is not None and (ages == ages[0]).all()) or any(
+        map(headers.names_a_reading, rivals)
+    )
+    if "time" in roles.given or ((is_plain or is_own) and not is_weak):
+        roles.notes.append((doubt + choice).rstrip("."))
+    else:
+        raise roles.refusal(
+            f"there is no column 'time', and {doubt}{choice} If {quoted(name)} holds them, give "
+            f"{mapping(time=name)} (in Python, read_table(..., columns=))."
+        )
+
+
+def _may_be_ages(roles: Roles, name: str, chosen: str, is_plain: bool) -> bool:
+    """Whether a column holds amounts that mostly differ, and are known to be nothing else."""
+    values = roles.numbers(name)
+    heads_a_group = re.search(r"\d$", name) or not (values is None or are_whole(values))  # `Lot 2`
+    is_label = headers.names_only_a_label(name) and not heads_a_group
+    is_measure = headers.names_a_measure(name) and not headers.names_a_response(name)
+    is_other = is_label or is_measure or headers.names_a_code(name) or name == "row name"
+    is_timed = headers.names_a_time(name) or "age" in words(name)
+    if (is_other and not is_timed) or headers.names_a_number_on_test(name):
+        return False
+    if values is None:
+        texts = Cells.holding(roles.content(name)).values[:100]
+        return 2 * sum(bool(_AMOUNT.fullmatch(str(text))) for text in texts) > len(texts) > 3
+    is_signed, values = (values < 0).mean() > 0.1, values[:2000][values[:2000] > 0]
+    if is_signed or 2 * len(np.unique(values)) <= max(len(values), 4) or numbers_the_rows(values):
+        return False
+    if headers.names_a_count(name) or headers.may_name_a_count(name):  # as cycles are, by a stress
+        is_a_stress = headers.names_a_measure(chosen) and not {"age", "year"} & {*words(chosen)}
+        return bool((is_a_stress or name == "N") and not is_plain and np.median(values) > 100)
+    is_small = are_whole(values) and values.max() < 100  # and so noted as a possible count
+    return is_timed or headers.names_a_reading(name) or not (is_plain and is_small)
 
 
 def _refuse_readings(roles: Roles, ends: list[str]) -> None:

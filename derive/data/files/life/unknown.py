@@ -8,8 +8,14 @@ import numpy as np
 from derive.data.files import events
 from derive.data.files.cells import Cells, as_text
 from derive.data.files.life import headers
-from derive.data.files.life.suspects import Status, are_whole, as_codes, numbers_the_rows
-from derive.data.files.names import listing, vocabulary
+from derive.data.files.life.suspects import (
+    Status,
+    are_regions,
+    are_whole,
+    as_codes,
+    numbers_the_rows,
+)
+from derive.data.files.names import listing, vocabulary, words
 
 Array = np.ndarray
 
@@ -36,15 +42,52 @@ def _spellings(name: str, content: Cells | Array) -> tuple[Cells, dict[str, str]
     return (cells, spellings) if is_coded and 1 < len(spellings) <= _FEW else None
 
 
-def holds_few_codes(content: Cells | Array) -> bool:
-    """Whatever they and their header say, one of a few repeated codes may mark the survivors."""
+def holds_few_codes(name: str, content: Cells | Array) -> bool:
+    """One of a few repeated codes may mark the survivors, unless they are plainly labels."""
     if (cells := as_codes(content)) is None or len(cells.values) > 10 * _FEW:
         return False
     numbers = cells.rough_numbers() if cells.is_numeric else None
     if numbers is not None and not are_whole(np.abs(numbers)):
         return False
     most = min(max(_FEW, len(cells) // 2), len(cells) - 1, _SEVERAL)
-    return 1 < len({*map(events.code, cells.values)}) <= most
+    codes = {*map(events.code, cells.values)}
+    if codes == {""}:
+        return headers.names_a_status(name)
+    is_label = headers.names_only_a_label(name)
+    is_setting = numbers is not None and headers.names_a_measure(name) and np.nanmin(numbers) > 2
+    is_telling = (
+        codes <= _ANSWERS
+        or codes in ({"f", "s"}, {"f", "c"})
+        or any(
+            len(text) > 1
+            and (
+                text in _STATES
+                or events.speaks_of_failure(text)
+                or headers.names_a_fault(text)
+                or headers.names_an_event(text)
+            )
+            for text in (as_text(cell).casefold() for cell in cells.values)
+        )
+    )
+    is_harmless = (is_label or is_setting) and not is_telling
+    return 1 < len(codes) <= most and not (is_harmless or are_regions(name, codes))
+
+
+def may_count(name: str, values: Array) -> bool:
+    """Whether these are small whole numbers, under a header that gives them no other sense."""
+    if not are_whole(values) or np.nanmax(values) < 2 or np.nanmedian(values) > 1000:
+        return False
+    is_label = headers.names_only_a_label(name)
+    is_known = (
+        headers.names_a_time(name) or headers.names_a_measure(name) or headers.names_a_code(name)
+    )
+    is_known |= (
+        len(name) > 1 and headers.names_a_covariate(name) and not headers.hints_at_a_count(name)
+    )
+    is_steady = np.nanmin(values) == np.nanmax(values) and not headers.names_several(name)
+    is_serial = numbers_the_rows(values) and not (values[-1] > 1 and (np.diff(values) < 0).all())
+    is_known |= headers.names_units_exposed(name)
+    return not (is_label or is_known or is_steady or is_serial)
 
 
 def may_be_entry(name: str, values: Array, ages: Array) -> bool:
@@ -55,15 +98,18 @@ def may_be_entry(name: str, values: Array, ages: Array) -> bool:
         return False
     if 2 * (starts == ages).sum() > (starts > 0).sum():  # a copy of the ages, or of some
         return False
-    if headers.may_name_an_entry(name):
+    if headers.may_name_an_entry(name) or headers.names_an_earlier_age(name):
         return True
+    is_known = headers.names_a_measure(name) or headers.names_only_a_label(name)
+    if is_known and not {"age", "year"} & {*words(name)}:
+        return False
     reach = ages.min() if starts.all() else min(ages.min(), np.median(ages) / 10)
     return bool(starts.max() > max(reach, 2)) and not numbers_the_rows(values)
 
 
 def two_codes_in(name: str, content: Cells | Array) -> Status | None:
     """A column that cannot be told from a status, though nothing says that it is one."""
-    if headers.names_a_label(name) and not headers.tells_of_a_label(name):
+    if headers.names_only_a_label(name):
         return None
     found = _spellings(name, content)
     texts = sorted(found[1].values()) if found else []

@@ -11,7 +11,7 @@ import numpy as np
 from derive.data.files import events
 from derive.data.files.cells import Cells, as_text
 from derive.data.files.life import headers
-from derive.data.files.names import listing, quoted
+from derive.data.files.names import listing, quoted, words
 from derive.data.files.table import LOOKS, PLAIN_LOOK, Table
 from derive.data.files.units import UNITS
 
@@ -31,13 +31,14 @@ _ON_TEST = re.compile(
     r"\s*[=:\t ]\s*(\d+)\b(?![.,/-]\d| ?(?:rpm|/|h|cyc|day|km|°))"
     rf"|(?<![\w.,-])(?<!lot )(?!(?:19|20)\d\d)(\d+) (?!\w+(?: per |/))(?:{_NOUNS}|"
     r"(?!hours|days|cycles|months)\w+s (?=(?:were )?(?:tested|on test|put|installed|in the field)))"
-    r"|\b\d+ (?:[a-z]+ )?of (\d+) (?:\w+ )?fail|\b\d+ failures (?:in|among) (\d+)$"
+    r"|\b\d+ (?:[a-z]+ )?of (\d+) (?:\w+ )?fail"
+    r"|\b\d+ failures (?:in|among) (\d+)$|\b\d+/(\d+) fail|\b(\d+) (?:on test|tested)\b"
 )
 # A note may say so in words that would mean less in a cell.
 _OF_THE_REST = re.compile(
     r"(?i)\b(others?|remainder|remaining|rest|more|\d+)\b[\w ]{0,24}\b(ok|okay|fine|good|passed|"
     r"working)\b|\b(ok|good|passed|working|active|remaining)( units)?\s*[:=\t]\s*\d+$"
-    r"|\bonly (the )?fail|\bfailures only"
+    r"|\bonly (the )?fail|\bfailures only|sudden.death"
 )
 # These speak of the subject, or deny that any unit survived.
 _HARMLESS = re.compile(
@@ -57,7 +58,7 @@ _SEVERAL = re.compile(
 )
 _OF_ALL_UNITS = re.compile(
     r"(?i)at.?risk|n.risk|\b(adj\w*|mean)\W*(rank|order)|\bcum\w*\W*(%|perc|prob|frac)|\bcdf\b|"
-    r"(%|percent|fraction|proportion) ?fail|unreliab|median rank|"
+    r"(%|percent|fraction|proportion) ?fail|reliab|median rank|surviv|^[frs] ?\(\w\)|"
     r"^(time |test )?limit|^test (end|stop)"
 )
 _ADD_THEM = (
@@ -96,6 +97,12 @@ def unlisted_in(table: Table, spare: Mapping[str, Cells | Array], tally: Tally) 
                 f"If the table is right as it is, {remedy}."
             )
     return None
+
+
+def larger_numbers(table: Table, tally: Tally) -> list[str]:
+    """The remarks that may count more units than a table of failures alone has."""
+    texts = () if tally.survivors else table.asides
+    return [" ".join(t.split()) for t in texts if max(_counts(t), default=0) > tally.units]
 
 
 def _tells_of_others(text: str, is_aside: bool, tally: Tally) -> bool:
@@ -139,19 +146,22 @@ def _about_a_column(name: str, content: Cells | Array, tally: Tally) -> str | No
         return problem if is_reached else None
     if re.search(r"(?i)risk|adj|order", name):
         is_short = top > size
-    else:  # the share that has failed, which the last of a whole sample brings near to one
-        is_rising = (np.diff(values[np.lexsort((values, ages))]) >= 0).all()
-        is_short = is_rising and size > 2 and top / (100 if top > 1 else 1) < 1 - 1.5 / size
+    else:  # the share that has failed or is left; by the last of a whole sample, nearly all have
+        steps = np.diff(values[np.lexsort((values, ages))])
+        whole = 1 if top <= 1 else 100
+        share = top / whole if (steps >= 0).all() else 1 - np.nanmin(values) / whole
+        is_short = (
+            ((steps >= 0).all() or (steps <= 0).all()) and size > 2 and share < 1 - 1.5 / size
+        )
     return f"allows for survivors. {_ADD_THEM}" if is_short else None
 
 
 def _texts(table: Table, spare: Mapping[str, Cells | Array]) -> Iterator[tuple[str, bool]]:
     """Remarks, each with whether it stands outside the table."""
     yield from ((text, True) for text in table.asides)
-    yield from ((each.header, False) for each in table.columns if len(each.header.split()) > 2)
+    yield from ((each.header, False) for each in table.columns if len(words(each.header)) > 1)
     for name, cells in spare.items():
-        holds_remarks = re.fullmatch(r"column \d+", name) or headers.names_remarks(name)
-        if holds_remarks and isinstance(cells, Cells) and len(cells.values) < 200:
+        if headers.holds_remarks(name) and isinstance(cells, Cells) and len(cells.values) < 200:
             yield from ((text, False) for text in map(as_text, cells.values) if _counts(text))
 
 

@@ -64,7 +64,7 @@ def _sheet(table: Element, is_visible: bool, looks: dict[Any, str], limit: Limit
         for each in table.iter(f"{_TABLE}table-column")
         for _ in range(min(_times(each, "columns-repeated"), 100))
     ]
-    for note in table.iter(f"{_OFFICE}annotation"):
+    for note in (*table.iter(f"{_OFFICE}annotation"), *table.iter(f"{_TABLE}shapes")):
         sheet.comments += ["".join(each.itertext()) for each in note.iter(f"{_TEXT}p")]
     for line in table.iter(f"{_TABLE}table-row"):
         rows, column = range(row, row := row + _times(line, "rows-repeated")), 0

@@ -10,11 +10,12 @@ from typing import Any
 from derive.data.files.cells import Cell, Cells, as_text, tidy
 from derive.data.files.events import SURVIVORS, code, speaks_of_survival
 from derive.data.files.layout import Hints, find_layout, table_of
-from derive.data.files.names import listing, matches, quoted
+from derive.data.files.names import listing, matches, quoted, words
 from derive.data.files.numerals import is_number
 from derive.data.files.packing import Limit
 from derive.data.files.remarks import asides_of, without_remarks_below, without_side_notes
 from derive.data.files.table import LOOKS, PLAIN_LOOK, Column, Table
+from derive.data.files.units import UNITS
 from derive.errors import DataError
 
 Place = tuple[int, int]  # a row and a column, from zero
@@ -24,7 +25,7 @@ _SUMMARY = re.compile(
     r"|(?:SUM|COUNT|AVERAGE)IFS?)\((?:\d+[,;] ?)*"
     r"(?:(?P<column>[A-Z]+)\d+:(?P=column)(?P<row>\d+)|(?P<structured>\w*\[[^@]))"
 )
-_MAY_MARK = re.compile(r'[+<>"\\]')
+_MAY_MARK = re.compile(r'[+<>("\\]')
 
 
 @dataclass
@@ -37,6 +38,7 @@ class Sheet:
     hidden: set[int] = field(default_factory=set)
     durations: set[int] = field(default_factory=set)  # the columns that have any
     looks: dict[Place, str] = field(default_factory=dict)  # as `look` spells them
+    suffixes: dict[Place, str] = field(default_factory=dict)  # the words that formats show
     comments: list[str] = field(default_factory=list)
 
     def put(self, place: Place, value: Any, pattern: str = "") -> None:
@@ -47,6 +49,8 @@ class Sheet:
         cell = tidy(value)
         if isinstance(cell, float) and _MAY_MARK.search(pattern):
             cell = _as_shown(cell, pattern)
+        if isinstance(cell, float) and (suffix := _suffix(pattern)):
+            self.suffixes[place] = suffix
         if cell != "":
             self.cells[place] = cell
 
@@ -59,11 +63,20 @@ def look(fill: object, colour: object, **font: object) -> str:
     return "+".join(parts + [name for name, is_set in font.items() if is_set])
 
 
+def _suffix(pattern: str) -> str:
+    shown = re.sub(r'\[.*?\]|[_*].|General|["\\]', "", pattern.split(";")[0])
+    return (
+        " ".join(words(re.sub(r".*[0#?]", "", shown))) if shown != pattern or " " in shown else ""
+    )
+
+
 def _as_shown(number: float, pattern: str) -> Cell:
     shown = re.sub(r'\[.*?\]|[Ee]\+|_.|["\\ ]', "", pattern.split(";")[0])
     digits = re.sub(r"\.\d{3}$", r"\g<0>0", as_text(number))  # which has but one reading
     if shown.startswith((">", "<")):
         return shown[0] + digits
+    if re.fullmatch(r"\([0#?,.]+\)", shown):
+        return f"({digits})"
     suffix = re.sub(r".*[0#?]|^General", "", shown).strip("()")
     if suffix == "*" and re.search(r'"[^"]*\*[^"]*"|\\\*', pattern):  # a bare star pads the cell
         return digits + suffix
@@ -97,24 +110,55 @@ def table_in(
             rows[at] = []
         rows, below = without_remarks_below(rows, layout)
         notes += below
+    _show_mixed_suffixes(sheet, rows)
     table = table_of(rows, layout, source)
+    if others := [each.title for each in sheets if each is not sheet and each.cells]:
+        notes += (f"other sheets are not read as data: {listing(others)}",)
     if count := len(sheet.hidden.intersection(at - 1 for at in table.row_numbers)):
         notes += (f"hidden rows ({count}) are read as data too",)
     if timed := [each for at, each in enumerate(layout.headers) if at in sheet.durations]:
         notes += (f"the durations under {listing(timed)} are read as hours",)
     asides = (*asides_of(whole, rows, layout), *sheet.comments, *_elsewhere(sheets, sheet))
     looks = _looks(sheet, rows, table)
+    if struck := [str(row) for row, each in looks.items() if "struck" in each]:
+        notes += (f"struck-out rows are read as data too: row {', '.join(struck[:20])}",)
     if LOOKS in hints.expected and LOOKS not in table:
         shown_as = Cells.of(looks.get(row, PLAIN_LOOK) for row in table.row_numbers)
         table = replace(table, columns=(*table.columns, Column(LOOKS, LOOKS, shown_as)))
     return replace(table, notes=(*table.notes, *notes), asides=asides, looks=looks)
 
 
+def _show_mixed_suffixes(sheet: Sheet, rows: list[list[Cell]]) -> None:
+    """Numbers that differ in the words shown after them are read as if they were typed so."""
+    shown: dict[int, dict[int, str]] = {}
+    for (row, column), suffix in sheet.suffixes.items():
+        if row < len(rows) and column < len(rows[row]):
+            shown.setdefault(column, {})[row] = suffix
+    for column, suffixes in shown.items():
+        numbers = sum(is_number(row[column]) for row in rows if column < len(row))
+        is_a_mark = len(suffixes) < numbers and not {*suffixes.values()} <= UNITS
+        for row, suffix in suffixes.items() if is_a_mark or len({*suffixes.values()}) > 1 else ():
+            rows[row][column] = f"{as_text(rows[row][column])} {suffix}"
+
+
 def _elsewhere(sheets: Sequence[Sheet], chosen: Sheet) -> list[str]:
-    """The titles of sheets that may list survivors, and the text of those that are only notes."""
-    titles = [f"sheet {s.title}" for s in sheets if s.cells and speaks_of_survival(s.title)]
-    notes = [s for s in sheets if s is not chosen and not any(map(is_number, s.cells.values()))]
-    return titles + [str(cell) for sheet in notes for cell in islice(sheet.cells.values(), 200)]
+    """The titles of sheets that may list survivors, and the lines of others that hold no data."""
+    texts = [f"sheet {s.title}" for s in sheets if s.cells and speaks_of_survival(s.title)]
+    for sheet in (each for each in sheets if each is not chosen):
+        lines: dict[int, list[str]] = {}
+        is_notes = not _holds_data(sheet)
+        for (row, _), cell in islice(sheet.cells.items(), 2000):
+            if is_notes or re.search(r"\w ?= ?\w", str(cell)):
+                lines.setdefault(row, []).append(as_text(cell))
+        texts += [": ".join(line) for line in lines.values()]
+    return texts
+
+
+def _holds_data(sheet: Sheet) -> bool:
+    """A key to the codes has no numbers but a few of those."""
+    numbers = [*islice(filter(is_number, sheet.cells.values()), 9)]
+    is_a_key = len(numbers) < 9 and {*map(code, numbers)} <= {"0", "1", "2"}
+    return bool(sheet.formulas) or not is_a_key
 
 
 def _looks(sheet: Sheet, rows: list[list[Cell]], table: Table) -> dict[int, str]:
@@ -142,7 +186,9 @@ def _chosen(sheets: Sequence[Sheet], name: str | None, source: str) -> Sheet:
             )
         return sheets[found[0]]
     used = [sheet for sheet in sheets if sheet.is_visible and sheet.cells]
-    numeric = [each for each in used if each.formulas or any(map(is_number, each.cells.values()))]
+    numeric = [*filter(_holds_data, used)] or [
+        s for s in used if any(map(is_number, s.cells.values()))
+    ]
     if len(numeric) > 1:
         raise DataError(
             f"several sheets hold data: {listing(sheet.title for sheet in numeric)}. "

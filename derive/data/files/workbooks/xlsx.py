@@ -1,9 +1,11 @@
 """Excel's xlsx, through openpyxl."""
 
+import html
 import io
 import re
 import warnings
 import zipfile
+import zlib
 from typing import Any
 
 import openpyxl
@@ -13,6 +15,9 @@ from derive.data.files.workbooks.sheets import Place, Sheet, damaged, look
 
 def read_sheets(data: bytes, source: str) -> list[Sheet]:
     sheets = [_sheet(each) for each in _open(data, source, saved_values=False).worksheets]
+    boxes = _text_boxes(data)
+    for sheet in sheets:
+        sheet.comments += boxes
     if any(sheet.formulas for sheet in sheets):
         saved, is_pending = _open(data, source, saved_values=True), _awaits_calculation(data)
         for sheet in sheets:
@@ -48,6 +53,10 @@ def _sheet(stored: Any) -> Sheet:
         ((each.min_row - 1, each.min_col - 1), (each.max_row - 1, each.max_col - 1))
         for each in stored.merged_cells.ranges
     ]
+    margins = (stored.oddHeader, stored.oddFooter)
+    sheet.comments += [
+        p.text for each in margins for p in (each.left, each.center, each.right) if p.text
+    ]
     sheet.hidden = {number - 1 for number, row in stored.row_dimensions.items() if row.hidden}
     return sheet
 
@@ -65,11 +74,26 @@ def _colour(colour: Any, usual: tuple[str, ...]) -> str:
     return f"{name}{colour.tint:+.2f}" if colour.tint else "" if name in usual else name
 
 
+def _parts(data: bytes, pattern: str) -> list[str]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = [name for name in archive.namelist() if re.search(pattern, name)]
+        try:
+            return [archive.read(name).decode(errors="replace") for name in names]
+        except (zipfile.BadZipFile, zlib.error):
+            return []
+
+
+def _text_boxes(data: bytes) -> list[str]:
+    """The paragraphs of every sheet's shapes, which openpyxl drops."""
+    paragraphs = "".join(_parts(data, r"drawings/[^/]+\.xml$")).split("</a:p>")
+    texts = ("".join(re.findall(r"<a:t>([^<]*)", each)) for each in paragraphs)
+    return [html.unescape(text) for text in texts if text]
+
+
 def _awaits_calculation(data: bytes) -> bool:
     """From the XML, since openpyxl's attribute of this name is true by default."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
-    return any(re.search(rb"""fullCalcOnLoad=["'](1|true)""", part) for part in parts)
+    parts = _parts(data, r"workbook\.xml$")
+    return any(re.search(r"""fullCalcOnLoad=["'](1|true)""", part) for part in parts)
 
 
 def _put_results(sheet: Sheet, saved: Any, is_pending: bool) -> None:
