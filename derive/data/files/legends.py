@@ -37,7 +37,7 @@ def legend_of(
     present = codes - {""}
     if not 0 < len(present) < 10 or max(map(len, present)) > 5:
         return Legend({})
-    header, *asides = (unicodedata.normalize("NFKC", text) for text in (header, *asides))
+    header, *asides = (unicodedata.normalize("NFKC", text[:1000]) for text in (header, *asides))
     said = [(header, *pair) for pair in _pairs(header, present, True)]
     is_own = bool(said)
     for text in asides:
@@ -172,6 +172,8 @@ def _answers(header: str, present: set[str]) -> dict[str, int]:
     answers = events.ANSWERS | events.ASSENTS | events.DENIALS
     name, rest = re.split(r"[(\[:=?\d]|$", header, maxsplit=1)
     yes = _asked(header) if present <= answers and {*words(rest)} <= answers | {"or"} else None
-    if yes is None or (present & {"0", "1"} and not events.asks_if_failed(name)):
+    if yes is None or re.search(r"\d\d", header):  # as `Survived 1000` asks something else
+        return {}
+    if present & {"0", "1"} and not events.asks_if_failed(name):
         return {}
     return {code: yes if code in _PLAIN_YES else FAILED - yes for code in present}

@@ -121,7 +121,8 @@ def _by_legend(table: Table, name: str, content: Cells | Array) -> Status | None
     if (cells := as_codes(content)) is None or len(cells.values) < 2:
         return None
     legend = table.legend(name, cells)
-    if not legend.is_of_outcomes or (headers.names_a_label(name) and name not in legend.text):
+    is_other = headers.names_a_label(name) or (len(name) > 1 and headers.names_a_covariate(name))
+    if not legend.is_of_outcomes or (is_other and name not in legend.text):
         return None
     reason, example = f"the file says {quoted(legend.text, 200)}", max(map(as_text, cells.values))
     return Status(name, reason, is_certain=bool(legend.kinds), example=example)
