@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from derive.data.files.life.named import likely_parts
 from derive.data.files.names import listing
 from derive.data.files.table import Table
+from derive.data.spare import likely_parts
 from derive.solve.kernels import Array, Kernels
 from derive.solve.rows.columns import Rows
 from derive.solve.rows.headers import LIFE_NAMES

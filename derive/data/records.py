@@ -8,7 +8,7 @@ import os
 import re
 import shlex
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from itertools import count
 from numbers import Real
 from typing import Any
@@ -22,16 +22,12 @@ from derive.data.files.cells import Cells, tidy
 from derive.data.files.life import headers
 from derive.data.files.life.found import lives_in
 from derive.data.files.life.roles import HIDDEN
-from derive.data.files.life.suspects import (
-    are_whole,
-    count_in,
-    numbers_the_rows,
-    status_in,
-)
+from derive.data.files.life.suspects import are_whole, count_in, counts_among, status_in
 from derive.data.files.life.unknown import two_codes_in
 from derive.data.files.names import quoted, words
 from derive.data.files.units import mixes_time_units
 from derive.data.intake import placing
+from derive.data.spare import spare_columns
 from derive.errors import DataError
 from derive.solve.rows.columns import missing_column, numeric_column
 from derive.solve.rows.headers import WINDOW, plain
@@ -171,24 +167,17 @@ class Records:
     ) -> np.ndarray:
         """The units that each row stands for. `nouns` are the study's own words for units, and
         `taken` names columns that a formula may read."""
-        source, verdicts = "count", {}
-        for name, values in self.spare_numbers(taken):
+        source, spare = "count", dict(self.spare_numbers(taken))
+        for name, values in spare.items():
             if plain(name) in WINDOW and (values > 0).any():
                 self.doubt(name, "may truncate the lives, but this study sees every unit from new.")
-            verdicts[name] = count_in(name, values, ages, survived)
-            if verdicts[name] is None and {*nouns} & {*words(name)} and not (values < 1).any():
-                header = " ".join("units" if word in nouns else word for word in words(name))
-                if headers.names_a_count(header) or headers.may_name_a_count(header):
-                    is_grouped = are_whole(values) and np.nanmax(values) > 1
-                    verdicts[name] = False if is_grouped and not numbers_the_rows(values) else None
         if source not in self:
-            found = [name for name, is_sure in verdicts.items() if is_sure]
-            found = [name for name in found if headers.names_a_count(name)] or found
-            if len(found) == 1 and self._table is not None:
-                source = found[0]
+            sure, doubted = counts_among(spare, ages, survived, nouns)
+            if len(sure) == 1 and self._table is not None:
+                source = sure[0]
                 self._notes.append(f"read {quoted(source)} as count")
             else:
-                for name in found or [n for n, is_sure in verdicts.items() if is_sure is False]:
+                for name in sure or doubted:
                     self.doubt(name, "may count the units of each row. If so, {count}.")
         counts = self.numbers(source, 1)
         self.require((counts >= 0) & (counts % 1 == 0), source, "give a whole number of units.")
@@ -266,18 +255,14 @@ class Records:
     def _spare(self, taken: Iterable[str] = ()) -> Iterator[tuple[str, Cells | np.ndarray]]:
         """Each column that has no part as yet. A fault in one stops nothing."""
         spent = [*self._used, *taken]
-        if (table := self._table) is not None:
-            spent = table.names_of([*spent, *table.reserved])
-            for column in table.columns:
-                if column.name not in spent and column.name.rstrip("0123456789") != HIDDEN:
-                    yield column.name, column.content
+        if (table := self._table) is None:
+            names = (name for name in self.columns if isinstance(name, str) and name not in spent)
+            yield from spare_columns(self.columns, names, self.size)
             return
-        for name in self.columns:
-            if isinstance(name, str) and name not in spent:
-                with suppress(ValueError, TypeError):
-                    values = self.one_a_row(name, self.columns[name])
-                    is_numeric = values.dtype.kind in "fiub"
-                    yield name, values.astype(float) if is_numeric else Cells.of(map(tidy, values))
+        spent = table.names_of([*spent, *table.reserved])
+        for column in table.columns:
+            if column.name not in spent and column.name.rstrip("0123456789") != HIDDEN:
+                yield column.name, column.content
 
     def spare_numbers(self, taken: Iterable[str] = ()) -> Iterator[tuple[str, np.ndarray]]:
         for name, content in self._spare(taken):

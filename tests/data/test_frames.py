@@ -293,6 +293,12 @@ def test_sorted_partitions_share_a_baseline_that_some_lack(monkeypatch):
     assert list(fit.params.values()) == pytest.approx(np.log([368, 870 / 368, 85 / 368]))
 
 
+def test_a_ragged_column_is_refused_only_if_it_is_read():
+    assert exponential.fit({"time": [1, 3], "z": [[1], [2, 3]]}).params["scale"] == pytest.approx(2)
+    with pytest.raises(derive.DataError, match="differ in length"):
+        exponential.fit([[1], [2, 3]])
+
+
 def test_an_offset():
     fit, rate = exponential.fit(DATA, formula="offset(log(v))"), np.mean(np.divide(TIME, V))
     assert fit.params["scale.Intercept"] == pytest.approx(np.log(rate))

@@ -1,8 +1,7 @@
 """Life data in a frame or a dict, whose columns a program has named."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,15 +13,13 @@ from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.found import Lives, lives_in
 from derive.data.files.life.headers import may_name_a_count, may_name_an_entry, names_a_count
 from derive.data.files.life.roles import lacking_times, named_keys
-from derive.data.files.life.suspects import are_regions, count_in, status_in
-from derive.data.files.life.unknown import holds_few_codes, may_be_entry
+from derive.data.files.life.suspects import are_regions
 from derive.data.files.names import listing, matches, quoted
 from derive.data.files.table import Table
 from derive.errors import DataError
 from derive.solve.rows.headers import LIFE_NAMES, names_a_marker
 
 _NUMERIC_KINDS = "fiub"
-_ROWS_SEARCHED, _COLUMNS_SEARCHED = 2000, 200
 
 
 def life_columns(data: Mapping[Any, Any], time: str | None = None) -> dict[str, np.ndarray]:
@@ -41,7 +38,9 @@ def named_lives(data: Mapping[Any, Any], time: str | None) -> Lives:
     columns: dict[str, np.ndarray] = {}
     ready = True
     for name, key in keys:
-        columns[name] = values = np.asarray(data[key])
+        if (values := _array(data[key])) is None:
+            raise DataError("its rows differ in length. Give one value a row.", column=str(key))
+        columns[name] = values
         ready = ready and values.dtype.kind in _NUMERIC_KINDS and values.ndim > 0
     ready = ready and not ("event" in columns and "lower" in columns)
     return Lives(columns if ready else _from_text(columns, dict(keys)), dict(keys))
@@ -86,9 +85,16 @@ def _event_by_another_name(
     return ()
 
 
+def _array(values: Any) -> np.ndarray | None:
+    try:
+        return np.asarray(values)
+    except ValueError:
+        return None
+
+
 def _some_words(data: Mapping[Any, Any], key: Any) -> list[Cell]:
-    values = np.asarray(data[key])
-    if values.dtype.kind in _NUMERIC_KINDS:
+    values = _array(data[key])
+    if values is None or values.dtype.kind in _NUMERIC_KINDS:
         return []
     # Data are often sorted by outcome, so the sample spans the column.
     sample = values.ravel()[:: max(values.size // SAMPLE_ROWS, 1)].tolist()
@@ -151,67 +157,3 @@ def life_headers(headers: list[Any]) -> set[Any]:
     counts = {each for each in headers if names_a_count(each) or may_name_a_count(each)}
     starts = set(filter(may_name_an_entry, headers))
     return counts | starts | {headers[place] for places in found.values() for place in places}
-
-
-def likely_parts(
-    data: Mapping[Any, Any], unused: Iterable[Any], life: Mapping[str, np.ndarray], counted: bool
-) -> list[str]:
-    """A note on each unused column that seems to hold a status, a count or an entry age."""
-    ages = life["time"] if "time" in life else life["lower"]
-    survived = life["event"] == 0 if "event" in life else None
-    exact = "time" in life or (life["lower"] == life["upper"]).all()
-    asks = survived is None and (exact or np.isfinite(life["upper"]).all())
-    if counted and not asks and "entry" in life:
-        return []
-    rows: Any = slice(None)
-    if ages.size > _ROWS_SEARCHED:  # a spread of them, with some of the oldest
-        oldest = np.flatnonzero(ages == np.nanmax(ages))[:20]
-        rows = np.union1d(np.arange(0, ages.size, ages.size // _ROWS_SEARCHED), oldest)
-    some_ages = ages[rows] if exact else None
-    notes, coded = [], []
-    for key in islice(unused, _COLUMNS_SEARCHED):
-        try:
-            values = np.asarray(
-                data[key] if isinstance(rows, slice) else _some_rows(data, key, rows)
-            )
-        except (ValueError, TypeError, LookupError):  # a fault in an unused column stops nothing
-            continue
-        is_numeric = values.dtype.kind in _NUMERIC_KINDS
-        if values.shape != ages[rows].shape or not (is_numeric or asks):
-            continue
-        content = values.astype(float) if is_numeric else Cells.of(map(tidy, values.tolist()))
-        if is_numeric and "entry" not in life and may_be_entry(str(key), values, ages[rows]):
-            notes.append(
-                f"each unit is taken as watched from new, yet {quoted(key)} lies below the times "
-                "and may be an entry age; if it is, name it 'entry'"
-            )
-        if values.dtype.kind == "f" and (np.floor(values) < values).any():
-            continue
-        status = status_in(str(key), content, some_ages, None) if asks else None
-        if status and status.is_certain and not (status.survivors or _some_survive(content)):
-            continue
-        if not status and isinstance(content, np.ndarray) and not counted:
-            some_survived = None if survived is None else survived[rows]
-            if count_in(str(key), content, some_ages, some_survived) is not None:
-                notes.append(
-                    f"each row is taken as one unit, yet {quoted(key)} may count them; "
-                    "if it does, name it 'count'"
-                )
-                continue
-        if status or (asks and holds_few_codes(str(key), content)):
-            coded.append(key)
-    if coded:
-        notes.append(
-            f"every unit is taken as failed, yet {listing(coded)} may tell failures from "
-            "survivors; if so, pass a column 'event', with 1 for a failure"
-        )
-    return notes
-
-
-def _some_rows(data: Any, key: Any, rows: np.ndarray) -> Any:
-    return data.sample(key, rows) if hasattr(data, "sample") else np.asarray(data[key])[rows]
-
-
-def _some_survive(content: Cells | np.ndarray) -> bool:
-    values = content.values if isinstance(content, Cells) else content.tolist()
-    return not {events.code(value) for value in values} <= events.FAILURES

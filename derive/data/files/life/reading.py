@@ -11,9 +11,7 @@ from derive.data.files.cells import Cells, as_text
 from derive.data.files.dates import HAS_ENDED
 from derive.data.files.life import headers
 from derive.data.files.life.roles import Roles
-from derive.data.files.life.suspects import (
-    count_in,
-)
+from derive.data.files.life.suspects import counts_among
 from derive.data.files.names import listing, quoted
 from derive.data.files.table import Column
 from derive.data.files.units import are_one_unit, as_hours, without_unit
@@ -119,20 +117,14 @@ class Reading:
 
     def count(self, surely: bool, survived: Array | None = None) -> None:
         if "count" not in self.keys:
-            verdicts = {
-                name: count_in(name, values, self.exact_ages, survived)
-                for name in self.roles.free()
-                if (values := self.roles.numbers(name)) is not None
-            }
-            verdicts |= {  # such as `3 pcs`, which the reading of the column will point out
-                name: True
-                for name in self.roles.free()
-                if name not in verdicts and self._spells_counts(name)
-            }
-            found = [name for name, verdict in verdicts.items() if verdict is surely]
-            plain = [name for name in found if headers.names_a_count(name)]
-            if surely and len(plain or found) == 1:
-                self.keys["count"] = (plain or found)[0]
+            free = {name: self.roles.numbers(name) for name in self.roles.free()}
+            numbers = {name: values for name, values in free.items() if values is not None}
+            # Such as `3 pcs`, which the reading of the column will point out.
+            spelled = [name for name in free if name not in numbers and self._spells_counts(name)]
+            sure, doubted = counts_among(numbers, self.exact_ages, survived, known=spelled)
+            found = sure if surely else doubted
+            if surely and len(found) == 1:
+                self.keys["count"] = found[0]
             elif found:
                 raise self.roles.refusal(
                     f"{listing(found)} may count the units of each row. If so, give "

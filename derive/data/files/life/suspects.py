@@ -3,6 +3,7 @@
 import math
 import re
 import shlex
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,7 +14,7 @@ from derive.data.files.cells import Cell, Cells, as_text
 from derive.data.files.dates import looks_like_a_date
 from derive.data.files.legends import legend_of
 from derive.data.files.life import headers
-from derive.data.files.names import listing, quoted, vocabulary
+from derive.data.files.names import listing, quoted, vocabulary, words
 from derive.data.files.numerals import is_number
 
 Array = np.ndarray
@@ -278,6 +279,35 @@ def is_never_a_count(name: str) -> bool:
     return not (is_hinted or headers.names_a_count(name)) and bool(
         headers.names_a_label(name) or headers.names_a_time(name)
     )
+
+
+def counts_among(
+    columns: Mapping[str, Array],
+    ages: Array | None,
+    survived: Array | None,
+    nouns: Collection[str] = (),
+    known: Iterable[str] = (),
+) -> tuple[list[str], list[str]]:
+    """The columns that surely count units, or the plainly named of them; and those that may.
+
+    `nouns` are a study's own words for units, and `known` are more columns that surely do.
+    """
+    verdicts = {name: count_in(name, values, ages, survived) for name, values in columns.items()}
+    sure = [*(name for name, verdict in verdicts.items() if verdict), *known]
+    doubted = [
+        name
+        for name, verdict in verdicts.items()
+        if verdict is False or (verdict is None and _counts_nouns(name, columns[name], nouns))
+    ]
+    return [*filter(headers.names_a_count, sure)] or sure, doubted
+
+
+def _counts_nouns(name: str, values: Array, nouns: Collection[str]) -> bool:
+    if not {*nouns} & {*words(name)} or (values < 1).any() or not are_whole(values):
+        return False
+    header = " ".join("units" if word in nouns else word for word in words(name))
+    is_named = headers.names_a_count(header) or headers.may_name_a_count(header)
+    return is_named and np.nanmax(values) > 1 and not numbers_the_rows(values)
 
 
 def count_in(name: str, values: Array, ages: Array | None, survived: Array | None) -> bool | None:
