@@ -234,6 +234,12 @@ def _hint(text: str) -> str:
             "It looks like a date: give the elapsed time as a plain number, or have ages worked "
             "out with --began and --ended (in Python, read_table(..., began=, ended=))."
         )
+    if re.fullmatch(r"[\d.,]+ ?(-|–|~|to) ?[\d.,]+", text):
+        return (
+            "Give the two ends of a range in columns 'lower' and 'upper', with an open end blank."
+        )
+    if re.fullmatch(r"[\d.,]+ ?(k|M|[x×*·] ?10\S+)", text):
+        return "Write it in full, or as in 1.2e6."
     if re.match(r"\d+:\d\d|-?\d+ days?,", text):
         return "It looks like a clock time: give the elapsed time as a plain number."
     if re.fullmatch(r"[\d.,]+ ?\*", text):

@@ -53,6 +53,7 @@ def read_delimited(
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     if _BORDER.search(text, 0, 2000):  # as databases and Markdown draw around a table
         text = re.sub("[│┃┆║]", "|", _BORDER.sub("", text))
+    text = _without_comment_sign(text)
     sampled = SAMPLE_ROWS + max(hints.header_row or 0, 0)
     lines = list(islice(_lines(text), sampled))
     if named := _over_row_names(lines):
@@ -82,6 +83,15 @@ def read_delimited(
         _check_widths(rows, layout, source)
         table = table_of(rows, replace(layout, notes=layout.notes + notes), source)
     return replace(table, delimiter=delimiter, asides=asides_of(whole, rows, layout))
+
+
+def _without_comment_sign(text: str) -> str:
+    """Numpy and gnuplot write a # before the names, where it would head a column of its own."""
+    found = re.match(r"(?:#.*\n)*(#[ \t]+)([^,;\n]+)\n([^#,;\n]+)\n", text)
+    if not found or len(found[2].split()) != len(cells := found[3].split()):
+        return text
+    is_header = any(map(is_number, cells)) and not any(map(is_number, found[2].split()))
+    return text[: found.start(1)] + text[found.end(1) :] if is_header else text
 
 
 def _over_row_names(lines: list[str]) -> str:

@@ -24,7 +24,7 @@ SURVIVORS = vocabulary(
     "s susp suspend suspended suspension c cens censor censored rightcensored alive survived "
     "survivor running stillrunning runout unfailed notfailed nofailure zensiert durchläufer "
     "censuré suspendu censurado suspendido suspensión suspensão suspenso sospeso censurato "
-    "중단 중도절단 관측중단 打切り 打ち切り 删失"
+    "중단 중도절단 관측중단 打切り 打ち切り 删失 截尾"
 )
 _KINDS = {
     **dict.fromkeys(FAILURES, FAILED),
@@ -65,7 +65,8 @@ _OF_SURVIVAL = re.compile(
     r"non.?fail|(event|fail\w*|fault).free|"
     r"(no|not|without|never) (yet )?(fail|fault|defect|br[eo]|damage|crack|fractur|ruptur|leak)|"
     r"did ?n.t (fail|break)|"
-    r"end of (the )?(test|study)|test (was )?(end|stop|terminat)|(are|were|units?|left) running|"
+    r"end of (the )?(test|study)|(are|were|units?|left) running|"
+    r"(test|rig) (was )?(end|stop|terminat|halt|abort|interrupt|discontinu)|"
     r"läuft|laufen|kein|überleb|zensi|durchl[aä]uf|ohne (ausfall|bruch|befund)|nicht (ausgef|defe)|"
     r"en (service|servicio|marche|cours|fonction)|em (serviço|opera)|in (funzione|servizio|drift)|"
     r"funciona|funzionant|fonctionn|censur|sobreviv|sopravviss|(sin|sem) fal|sans (panne|"
@@ -81,6 +82,7 @@ _OF_FAILURE = re.compile(
     r"균열|마모|故障|破損|失效"
 )
 
+_WITH_A_WORD = re.compile(r"([\d.,' ]*\d) ?[(\[]?([^\W\d][^\d()\[\]]*)[)\]]?")
 _MULTIPLIER = re.compile(r"(?i) [x×] ?\d+$|^\d+ ?[x×] ")
 _OF_EXCLUSION = re.compile(
     r"(?i)(?<!not )\b(exclude[d]?|omit(ted)?|do not use)\b|"
@@ -140,6 +142,20 @@ def code(cell: Cell) -> str:
 
 def stated_code(text: str) -> str:
     return "" if plain(text) == BLANK else code(text)
+
+
+def with_pluses(ages: Cells) -> Cells:
+    """Ages such as `412 F` and `950 (susp)` as 412 and 950+, if they mark some survivor."""
+    cells: list[Cell] = []
+    for cell, read in zip(ages.values, ages.numerals, strict=True):
+        if read.is_text and (found := _WITH_A_WORD.fullmatch(str(cell))):
+            word = code(found[2])
+            if word not in FAILURES | SURVIVORS or (len(word) == 1 and found[2] not in "FS"):
+                return ages  # it may be a unit, as `s` and `C` are
+            cell = found[1] + "+" * (word in SURVIVORS)
+        cells.append(cell)
+    is_mixed = cells != list(ages.values) and len({numeral(cell).plus for cell in cells}) > 1
+    return Cells(cells, ages.codes) if is_mixed else ages
 
 
 def refuse_failed_survivors(marked: np.ndarray, failed: np.ndarray) -> None:

@@ -18,6 +18,10 @@ def _holding(english: str, others: str = "") -> re.Pattern[str]:
 _WEAK_UNITS = vocabulary(
     "day week month year min s sec d a y m mi jahr monat tag 일 월 년 日 月 年"
 )
+_PERIODS = vocabulary(
+    "day week wk month mis quarter year period interval age woche monat jahr jour semaine année "
+    "día semana mes año 일 주 월 년 日 週 周 月 年"
+)
 _TIME = _holding(
     r"times? life lifetimes? lives ttf ttr tbf duration mileage odometer futime survtime runtime "
     r"temps dur[eé]e tiempo vida tempo durata tijd czas kilom[eé]trage",
@@ -172,6 +176,11 @@ def names_a_time(header: object) -> bool:
     return bool(_TIME.search(spaced) or is_an_age or {u for u in units - _WEAK_UNITS if len(u) > 1})
 
 
+def names_a_period(header: object) -> bool:
+    """As `Week` does, whose ages may run 1, 2, 3 like row numbers."""
+    return _spaced(header).removesuffix(" no").removesuffix(" number") in _PERIODS
+
+
 def names_only_a_life(header: object) -> bool:
     """As `Operating hours` does. In `Outage duration`, a word may make it some other time."""
     is_known = all(w in _OF_A_LIFE or w in UNITS or _TIME.fullmatch(w) for w in words(header))
@@ -224,7 +233,7 @@ def names_an_earlier_age(header: object) -> bool:
 
 def may_name_an_entry(header: object) -> bool:
     """As `start`, `from` and `t0` do."""
-    is_joined = re.fullmatch(r"(t|time|age)[ _.]?(0|start|entry)|enter", str(header).lower())
+    is_joined = re.fullmatch(r"_?(t|time|age)[ _.]?(0|start|entry)|enter", str(header).lower())
     is_said = names_a_start(header) or names_truncation(header) or bound_named(header) == "lower"
     return bool(is_joined) or is_said
 
@@ -312,6 +321,13 @@ def names_survivors(header: object) -> bool:
         _SURVIVORS.search(spaced := _spaced(header))
         or re.search(r"\bnot? fail|ohne ausfall", spaced)
     )
+
+
+def names_units_left(header: object) -> bool:
+    """As `Units surviving` and `Still working` do, and `Hours survived` does not."""
+    said = " ".join(word for word in words(header) if word not in _NUMBER | _UNITS | _FILLERS)
+    left = r"surviv(ors|ing)|remaining|left|alive|working|operating|running|good|ok|service|field"
+    return bool(re.fullmatch(rf"(still )?({left})", said)) or names_a_number_on_test(header)
 
 
 def names_failures(header: object) -> bool:

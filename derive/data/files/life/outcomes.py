@@ -12,8 +12,9 @@ from derive.data.files.life import headers
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.doubts import refuse_unlisted
 from derive.data.files.life.reading import Reading
+from derive.data.files.life.roles import mapping
 from derive.data.files.life.suspects import Status, as_codes, status_in
-from derive.data.files.life.unknown import holds_few_codes, likely_status
+from derive.data.files.life.unknown import holds_few_codes, likely_status, marks_some, stopped_at
 from derive.data.files.names import listing, quoted
 from derive.data.files.table import Column, Table
 from derive.errors import DataError
@@ -32,6 +33,7 @@ def kinds_of(reading: Reading) -> Array | None:
         kinds = np.where(reading.marked, events.RIGHT, events.FAILED)
     if "event" in keys and not table.column(keys["event"]).is_derived:
         _refuse_rivals(reading, kinds)
+        _doubt_the_sense(reading, kinds)
         return kinds
     return _heeding_other_columns(reading, kinds)
 
@@ -52,6 +54,38 @@ def _refuse_rivals(reading: Reading, kinds: Array | None) -> None:
                 f"survivors. If it does, give {status.options}{survivors}; if not, --column "
                 f"{shlex.quote(f'unused={status.name}')} (in Python, columns=, censored=)."
             )
+
+
+def _doubt_the_sense(reading: Reading, kinds: Array | None) -> None:
+    """The codes may have been read the wrong way round, if another column says the opposite."""
+    table, own = reading.table, reading.keys["event"]
+    if kinds is None or reading.ends or len(np.unique(survived := kinds == events.RIGHT)) < 2:
+        return
+    for name, cells in reading.roles.spare().items():
+        if not isinstance(cells, Cells) or len(cells.values) > 200:
+            continue
+        status = status_in(name, cells, None, None)
+        if status and status.is_certain:
+            try:
+                kept = replace(table, failed=(), censored=status.survivors)
+                theirs = kept.kinds(name) == events.RIGHT
+            except DataError:
+                continue
+        else:
+            texts = [as_text(cell) for cell in cells.values]
+            theirs = cells.spread([*map(events.speaks_of_survival, texts)], bool)
+            if not theirs.any():
+                theirs = ~cells.spread([*map(events.speaks_of_failure, texts)], bool)
+        if (theirs == survived).any():
+            continue
+        doubt = (
+            f"{quoted(name)} says the opposite of {quoted(table.header(own))} in every row, as to "
+            "which units failed. If it is right, state the codes the other way round, as in "
+            f"--failed 0; if not, give {mapping(unused=name)} (in Python, failed=, columns=)"
+        )
+        if status and status.is_certain and not (table.failed or table.censored):
+            raise reading.roles.refusal(f"{doubt}.")
+        reading.notes.append(doubt)
 
 
 def _read_kinds(reading: Reading, name: str, survivors: tuple[str, ...] = ()) -> Array:
@@ -200,15 +234,22 @@ def _heeding_other_columns(reading: Reading, kinds: Array | None) -> Array | Non
 
 def _heed_unknown_codes(reading: Reading, spare: dict[str, Cells | Array]) -> None:
     ages = reading.columns["time"]
-    ties = int((ages == np.fmax.reduce(ages)).sum())
-    if ties > 3 and len(np.unique(ages)) > 0.8 * (len(ages) - ties) + 1 > 1:
-        reading.notes.append(
-            f"{ties} units share the greatest age, and are taken as failed. If the test was "
-            "stopped then, write a + after each of those ages"
-        )
     # In another language, the words for a status may be unknown.
     is_foreign = not headers.is_english(reading.table.header(reading.keys.get("time", "time")))
     _refuse_unknown_codes(reading, spare, ages, is_foreign)
+    if ties := stopped_at(ages):
+        which = f"{ties} units share the greatest age, and are"
+        if ties == 1:
+            which = "the greatest age looks like a limit or a filler, and its unit is"
+        reading.notes.append(
+            f"{which} taken as failed. If the test was stopped then, write a + after each such age"
+        )
+    for name, content in spare.items():
+        if mark := marks_some(name, content):
+            reading.notes.append(
+                f"every unit is taken as failed, yet {quoted(name)} {mark} for some. If that "
+                "tells which survived, write a + after their ages"
+            )
 
 
 def _refuse_unknown_codes(

@@ -19,8 +19,12 @@ Array = np.ndarray
 def find_two_columns(roles: Roles) -> None:
     """Failures and survivors side by side: as counts at each time, or as two lists of times."""
     keys, table = roles.keys, roles.table
-    if keys.keys() & {"event", *MAPPED} or table.failed or table.censored:
+    if keys.keys() & {*MAPPED} or table.failed or table.censored:
         return
+    if "event" in keys:
+        _refuse_counted_survivors(roles, keys["event"])
+        return
+    _refuse_units_left(roles)
     named = [n for n in roles.free() if headers.names_failures(n) or headers.names_survivors(n)]
     if not named:
         return
@@ -39,7 +43,10 @@ def find_two_columns(roles: Roles) -> None:
     if not has_times and len(failures) == len(survivors) == 1:
         filled = [~np.isnan(numeric[name]) for name in failures + survivors]
         is_timed = any(map(headers.names_a_time, named))
-        is_apart = not (filled[0] & filled[1]).any() and (is_timed or not roles.ageless(rest))
+        if is_timed and _zeros_are_blanks(*(numeric[name] for name in failures + survivors)):
+            filled = [numeric[name] > 0 for name in failures + survivors]
+        may_be_aged = roles.ageless(rest) or any(map(headers.names_a_period, rest))
+        is_apart = not (filled[0] & filled[1]).any() and (is_timed or not may_be_aged)
         are_lists = all((each[:-1] >= each[1:]).all() for each in filled)
         are_lists = are_lists and filled[0].sum() > filled[1].sum() and not rest
         if is_apart or are_lists or not (rest or is_timed):
@@ -87,7 +94,8 @@ def find_two_columns(roles: Roles) -> None:
         )
     is_grouped = is_grouped or (is_one_pair and np.nanmax(left) > 1)
     if is_grouped or np.nanmax(numeric[failures[0]]) > 1:
-        _require_own_counts(roles, failures[0], has_times or bool(rest))
+        is_aged = any(map(headers.names_a_time, roles.free()))  # perhaps by ranges, such as 0-100
+        _require_own_counts(roles, failures[0], has_times or is_aged or bool(rest))
         withdrawn = survivors[0] if survivors else "HEADER"
         raise roles.refusal(
             f"{quoted(failures[0])} may count failures, but no column surely counts the "
@@ -98,6 +106,40 @@ def find_two_columns(roles: Roles) -> None:
             " alone; or, if these are event codes, --failed CODE. If each row's units were "
             "inspected only once, name their number too, with --column tested=HEADER."
         )
+
+
+def _refuse_counted_survivors(roles: Roles, event: str) -> None:
+    """A column `event` may count each row's failures, beside one that counts its survivors."""
+    if event not in roles.contents or roles.table.header(event) != event:
+        return
+    for name in filter(headers.names_survivors, roles.free()):
+        failed, left = roles.numbers(event), roles.numbers(name)
+        if failed is None or left is None or not _may_count(name, left) or np.nanmax(left) < 2:
+            continue
+        if (left[failed == 0] > 0).all() and (np.nan_to_num(left) == 0).any():
+            raise roles.refusal(
+                f"{quoted(event)} and {quoted(name)} may count the failures and the survivors at "
+                f"each age. If so, give {mapping(failures=event, survivors=name)}; if not, "
+                f"{mapping(**{HIDDEN: name})} (in Python, columns=)."
+            )
+
+
+def _refuse_units_left(roles: Roles) -> None:
+    """A table of how many are left at each age has no row for a unit."""
+    if any(headers.names_failures(n) or headers.names_a_status(n) for n in roles.free()):
+        return
+    for name in filter(headers.names_units_left, roles.free()):
+        values = roles.numbers(name)
+        if values is None or len(roles.contents) < 2 or not are_whole(values):
+            continue
+        steps = np.diff(values)
+        if (steps <= 0).all() and (steps < -1).any() and headers.bound_named(name) is None:
+            raise roles.refusal(
+                f"{quoted(name)} may count the units that are left at each age. If so, give each "
+                "fall in it a row, with the ages before and after under 'lower' and 'upper', and "
+                "its size under 'count'; and a row with no upper end to those left at the last. "
+                f"If not, give {mapping(**{HIDDEN: name})} (in Python, columns=)."
+            )
 
 
 def refuse_two_lists(roles: Roles, numeric: dict[str, Array]) -> None:
@@ -176,6 +218,11 @@ def _complement(failures: str, other: str, numeric: dict[str, Array]) -> bool:
     return headers.names_a_time(failures) and bool(is_apart.all())
 
 
+def _zeros_are_blanks(first: Array, second: Array) -> bool:
+    """Whether each row has an age in one column and 0 in the other, as a formula leaves them."""
+    return bool((np.minimum(first, second) == 0).all() and (first != second).all())
+
+
 def _may_count(name: str, values: Array) -> bool:
     is_an_age = headers.names_a_time(name) or words(name)[-1:] in [("at",), ("on",)]
     return are_whole(values) and not (is_an_age or headers.names_a_code(name))
@@ -245,6 +292,9 @@ def two_columns_of_times(reading: Reading) -> Array:
     if "survivor_time" not in reading.keys:
         raise reading.roles.refusal("name the other list too: --column survivor_time=HEADER.")
     ages = [reading.ages(role) for role in ("failure_time", "survivor_time")]
+    if _zeros_are_blanks(*ages):
+        ages = [np.where(each > 0, each, np.nan) for each in ages]
+        reading.notes.append("an age of 0 is read as a blank")
     reading.columns["time"] = np.fmax(*ages)
     reading.count(surely=True)
     reading.count(surely=False)

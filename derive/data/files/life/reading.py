@@ -48,6 +48,19 @@ class Reading:
             return content.numbers(self.table.notation)
 
     def ages(self, role: str) -> Array:
+        ages, header = self._as_written(role), self.table.header(self.keys[role])
+        if not re.search(r"(?i)\bh+[.,]mm\b", header):
+            return ages
+        fractions, hours = np.modf(ages)
+        if (fractions > 0.595).any():
+            raise self.roles.refusal(
+                f"{quoted(header)} names hours and minutes, yet holds a fraction above .59. "
+                "Correct it; or, if these are decimal hours, correct the header."
+            )
+        self.notes.append(f"under {quoted(header)}, 1.30 is read as an hour and a half")
+        return hours + fractions / 0.6
+
+    def _as_written(self, role: str) -> Array:
         column = self.table.column(self.keys[role])
         cells = column.content
         if not isinstance(cells, Cells):
@@ -56,6 +69,11 @@ class Reading:
             self.notes.append(f"the durations under {quoted(column.header)} are read as hours")
             return hours
         cells, unit = without_unit(cells)
+        if role == "time" and (marked := events.with_pluses(cells)) is not cells:
+            self.notes.append(
+                f"the words after the ages under {quoted(column.header)} mark survivors"
+            )
+            cells = marked
         if unit:
             self.units.append(unit)
             self.notes.append(f"the ages under {quoted(column.header)} are all in {unit}")

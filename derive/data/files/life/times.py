@@ -18,6 +18,13 @@ from derive.data.files.units import mixes_time_units
 Array = np.ndarray
 
 _AMOUNT = re.compile(r"[<>~]? ?\d[\d.,:]* ?[^\W\d]*\W?")  # such as 5 days, or >1200
+_PARTS = (
+    ("years|yrs", "months|mos", 12),
+    ("weeks|wks", "days", 7),
+    ("days", "hours|hrs", 24),
+    ("hours|hrs", "minutes|mins?", 60),
+    ("minutes|mins", "seconds|secs?", 60),
+)
 
 
 def find_times(roles: Roles) -> None:
@@ -112,9 +119,12 @@ def _find_time(roles: Roles) -> None:
     if roles.from_last_look and not timed:
         timed = list(filter(headers.names_an_inspection, roles.free()))
     found = [name for name in timed if roles.numbers(name) is not None]
+    for name in found:
+        _refuse_parts(roles, name)
     if len(found) > 1:
         _refuse_readings(roles, found)
         refuse_two_lists(roles, roles.numeric())
+        _refuse_later_ages(roles, found)
         choices = " or ".join(mapping(time=name) for name in found)
         raise roles.refusal(
             f"there is no column 'time', and {listing(found)} could each be it. If one holds "
@@ -141,6 +151,33 @@ def _find_time(roles: Roles) -> None:
                 f"{mapping(time=found[0])} (in Python, read_table(..., columns=))."
             )
         roles.keys["time"] = found[0]
+
+
+def _refuse_parts(roles: Roles, name: str) -> None:
+    """An age may be split over two columns, as in years and months."""
+    for (whole, part, base), other in product(_PARTS, roles.numeric()):
+        apart = " ".join(word for word in words(other) if word not in words(name))
+        if re.fullmatch(whole, words(name)[-1]) and re.fullmatch(part, apart):
+            first, rest = (np.asarray(roles.numbers(each)) for each in (name, other))
+            if are_whole(first) and 0 < np.nanmax(rest) < base:
+                raise roles.refusal(
+                    f"{quoted(name)} and {quoted(other)} may be two parts of one age. If so, put "
+                    f"in their place a column 'time' of the first plus the second over {base}. If "
+                    f"the first is the whole age, give {mapping(time=name)} (in Python, columns=)."
+                )
+
+
+def _refuse_later_ages(roles: Roles, names: list[str]) -> None:
+    """Neither is the time, where only some units have the first and the second runs on past it."""
+    for first, last in product(filter(headers.names_failures, names), names):
+        failed, seen = (np.asarray(roles.numbers(each)) for each in (first, last))
+        has_failed = failed > 0
+        if not has_failed.all() and (failed < seen)[has_failed].any() and (seen > 0).all():
+            raise roles.refusal(
+                f"only some units have an age under {quoted(first)}. If the others survived to "
+                f"their {quoted(last)}, leave just one of the two filled in each row. If one "
+                f"column holds every age, give {mapping(time=last)} (in Python, columns=)."
+            )
 
 
 def _holds_moments(roles: Roles, name: str) -> bool:
@@ -203,6 +240,10 @@ def _may_be_ages(roles: Roles, name: str, chosen: str, is_plain: bool) -> bool:
     if values is None:
         texts = Cells.holding(roles.content(name)).values[:100]
         return 2 * sum(bool(_AMOUNT.fullmatch(str(text))) for text in texts) > len(texts) > 3
+    if headers.names_a_period(name) and not is_plain:
+        is_known = headers.names_a_time(chosen) or headers.names_a_response(chosen)
+        if numbers_the_rows(values) and not (is_known or headers.names_a_measure(chosen)):
+            return True  # the periods of a table of counts
     is_signed, values = (values < 0).mean() > 0.1, values[:2000][values[:2000] > 0]
     if is_signed or 2 * len(np.unique(values)) <= max(len(values), 4) or numbers_the_rows(values):
         return False
@@ -237,7 +278,9 @@ def _refuse_readings(roles: Roles, ends: list[str]) -> None:
 
 def _require_one_unit(roles: Roles) -> None:
     for name in roles.free():
-        if mixes_time_units(content := roles.contents[name], name):
+        content = roles.contents[name]
+        is_a_scale = re.fullmatch(r"(?i)multiplier|exponent|power of (10|ten)|[x×] ?10\^?n?", name)
+        if mixes_time_units(content, name) or (is_a_scale and len(roles.codes(name)) > 1):
             raise roles.refusal(
                 f"{quoted(name)} holds {listing(Cells.holding(content).values, 4)}, so the "
                 "times may be in different units. Convert them to one; or, if they are in one, "

@@ -73,6 +73,34 @@ def holds_few_codes(name: str, content: Cells | Array) -> bool:
     return 1 < len(codes) <= most and not (is_harmless or are_regions(name, codes))
 
 
+def marks_some(name: str, content: Cells | Array) -> str:
+    """How a column of many values sets some rows apart, if it does."""
+    if isinstance(content, Cells):
+        texts = map(as_text, content.values[:2000])
+        if len({bool(re.search(r"\w ?[*†‡→↑]$|^[*†‡]\w|\d\+$", text)) for text in texts}) > 1:
+            return "has a mark"
+        is_blank = np.array([not events.code(cell) for cell in content.values[:2000]])
+    else:
+        is_blank = np.isnan(content)
+    is_harmless = headers.names_only_a_label(name) or headers.holds_remarks(name)
+    is_partial = is_blank.any() and not (is_blank.all() or is_harmless)
+    return "is blank" if is_partial and not holds_few_codes(name, content) else ""
+
+
+def stopped_at(ages: Array) -> int:
+    """How many units have the greatest age, if that looks like the end of a test."""
+    top = np.fmax.reduce(ages)
+    ties, rest = int((ages == top).sum()), ages[ages < top]
+    if len(np.unique(rest)) <= 0.8 * len(rest):
+        return 0
+    # Its digits, such as the one of 1e7, beside those of the others.
+    own, *others = (len(f"{age:e}".split("e")[0].strip("-0.")) for age in (top, *rest[:200]))
+    is_round = len(rest) > 1 and own < np.median(others)
+    is_plain = is_round and top >= 1000 and own == 1 < min(others)
+    is_plain |= bool(re.fullmatch(r"9{3,}", f"{top:.10g}"))  # a filler
+    return ties if ties > 2 or (ties > 1 and is_round) or is_plain else 0
+
+
 def may_count(name: str, values: Array) -> bool:
     """Whether these are small whole numbers, under a header that gives them no other sense."""
     if not are_whole(values) or np.nanmax(values) < 2 or np.nanmedian(values) > 1000:

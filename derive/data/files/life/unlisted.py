@@ -129,8 +129,9 @@ def _about_a_column(name: str, content: Cells | Array, tally: Tally) -> str | No
                 f"holds {quoted(oldest)}, so that row may stand for several units. If so, add a "
                 "column 'count' of the units in each row."
             )
-    is_telling = is_unnamed or _OF_ALL_UNITS.search(name)
-    if tally.survivors or not is_telling:
+    is_ranked = re.search(r"(?i)\brank|^(failure )?order( no\.?| number)?$|^f ?\(t\)|plot", name)
+    is_telling = is_unnamed or is_ranked or _OF_ALL_UNITS.search(name)
+    if not is_telling or (tally.survivors and not re.search(r"(?i)at.?risk|n.risk", name)):
         return None
     values = content.rough_numbers() if isinstance(content, Cells) else content
     if values is None or not np.isfinite(values).any() or not np.isfinite(ages).any():
@@ -140,6 +141,10 @@ def _about_a_column(name: str, content: Cells | Array, tally: Tally) -> str | No
         is_alike = top > 2 and np.nanmin(ages) / 2 <= np.nanmedian(values) <= 2 * np.nanmax(ages)
         problem = "has no header, and may hold more ages. If so, put them all in one column."
         return problem if is_alike else None
+    if is_ranked and np.isnan(values).any() and not tally.has_status:
+        return "skips some units. If they survived, write a + after each of their ages."
+    if not _OF_ALL_UNITS.search(name):
+        return None
     if re.search("(?i)limit|end|stop", name):
         is_reached = (values >= ages).all() and (values == ages).any() and (values > ages).any()
         problem = "is reached by some units. If they survived, write a + after each of their ages."
