@@ -121,7 +121,7 @@ def may_count(name: str, values: Array) -> bool:
 def may_be_entry(name: str, values: Array, ages: Array) -> bool:
     """Whether these lie below the ages row by row, and not merely by being of another scale."""
     is_aged = np.isfinite(ages) & (ages > 0)
-    starts, ages = np.nan_to_num(values[is_aged]), ages[is_aged]
+    starts, ages = np.where(np.isnan(values), 0, values)[is_aged], ages[is_aged]
     if not (starts > 0).any() or ((starts < 0) | (starts > ages)).any():
         return False
     if 2 * (starts == ages).sum() > (starts > 0).sum():  # a copy of the ages, or of some
