@@ -81,7 +81,7 @@ def test_stacys_predictions_are_prentices_or_say_why_not(passes):
     # That end is the lognormal's own, where it has fallen as far as Stacy's profile must.
     limit = lognormal.fit(data)
     level = stats.chi2.cdf(2 * (FALL - stacy.loglik + limit.loglik), 1)
-    assert 0.995 < late.high / limit.quantile(0.99, level=level).high < 1
+    assert late.high == pytest.approx(limit.quantile(0.99, level=level).high, rel=1e-4)
 
 
 def test_an_infinite_mean_finds_its_lower_limit_without_profiling_every_parameter(passes):
@@ -110,3 +110,27 @@ def test_an_end_where_q_is_infinite_is_that_of_the_limiting_law(passes):
 
     least = optimize.minimize_scalar(lost, bounds=(0.1, 10), options={"xatol": 1e-8}).fun
     assert fit.loglik + least == pytest.approx(FALL, abs=1e-6)
+
+
+@pytest.mark.parametrize("model", [prentice_gamma, generalised_gamma])
+def test_a_quantiles_end_at_the_power_law_is_reached_in_few_passes(model, passes):
+    random = np.random.default_rng([15, 0, 0, 0])
+    time = np.exp(3 + 0.6 * random.normal(size=30)[15:])
+    fit = model.fit({"time": time}, backend="numpy")
+    passes.clear()
+    early = fit.quantile(0.1)
+    assert len(passes) < 300 and not early.notes
+    # In the limit, lives follow a power law that ends at the longest of them.
+    power = np.log(0.1) / np.log(early.low / time.max())
+    height = stats.powerlaw.logpdf(time, power, scale=time.max()).sum()
+    assert fit.loglik - height == pytest.approx(FALL, abs=1e-6)
+
+
+def test_a_coefficient_that_runs_out_to_the_lognormal_is_open():
+    random = np.random.default_rng([100, 1, 1, 1])
+    x, noise = random.normal(size=100), 4 * np.log(random.gamma(16, size=100) / 16)
+    life, end = 3 + 0.6 * noise + 0.4 * x, random.normal(3.4, 0.7, 100)
+    data = {"time": np.exp(np.minimum(life, end)), "event": life <= end, "x": x}
+    fit = generalised_gamma.fit(data, formula="x", backend="numpy")
+    assert fit.loglik - lognormal.fit(data, formula="x").loglik < FALL
+    assert fit.confint(names="scale.Intercept")["scale.Intercept"][0] == -np.inf

@@ -39,7 +39,7 @@ class LifeCurves:
     @cached_property
     def unsloped(self) -> "LifeCurves":
         """The same curves, several times sooner, for a caller that reads no gradient."""
-        if type(self) is not LifeCurves:
+        if type(self) is not LifeCurves or self._value_only:
             return self
         curves = LifeCurves(self.kernels)
         curves._value_only = True
@@ -101,21 +101,26 @@ class LifeCurves:
 
         It is infinite if so many never fail.
         """
-        gradient = np.full(u.shape, np.nan)
+        gradient, rises = np.full(u.shape, np.nan), np.full(log_hazard.size, np.nan)
+        sought = self.unsloped
 
         def miss_and_step(which: Array, place: Array) -> tuple[Array, Array]:
             z, their_u, their_own = place * self.forward, u[:, which], own[:, which]
             t = self.ages.from_link(z)
-            log_h, slopes = self.log_cumulative_hazard(their_u, t, their_own)
-            log_rate = self.log_density(their_u, t, their_own)[0] + np.exp(log_h)
+            log_h, slopes = sought.log_cumulative_hazard(their_u, t, their_own)
+            log_rate = sought.log_density(their_u, t, their_own)[0] + np.exp(log_h)
             rise = np.exp(log_rate - log_h + np.log(np.abs(self.ages.slope(z))))
-            miss, gradient[:, which] = log_h - log_hazard[which], -slopes / rise
+            miss, gradient[:, which], rises[which] = log_h - log_hazard[which], slopes, rise
             # Far from the root the slope is a difference of huge logarithms, and mere noise.
             return miss, np.where(np.abs(miss) < _FAR, -miss / rise, np.nan)
 
         start = np.full(log_hazard.size, guess * self.forward)
         found = rising_roots(miss_and_step, start, _SOLVED, farthest=self.farthest)
-        return found * self.forward, np.where(np.isfinite(found), gradient * self.forward, np.nan)
+        found, is_finite = found * self.forward, np.isfinite(found)
+        if sought is not self and is_finite.any():
+            at = u[:, is_finite], self.ages.from_link(found[is_finite]), own[:, is_finite]
+            gradient[:, is_finite] = self.log_cumulative_hazard(*at)[1]
+        return found, np.where(is_finite, -gradient / rises * self.forward, np.nan)
 
 
 def log_hazard_at(failed: Array) -> Array:

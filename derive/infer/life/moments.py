@@ -23,6 +23,9 @@ _ROUGHLY = 0.3  # in the log cumulative hazard
 _NEGLIGIBLE = -800.0
 _SLIGHT = -36.0  # the log of a panel's share of the integral
 _NEAR, _DIED = np.arange(0, 6, 1 / 32), -17.0  # places along a tail, and a fall in its log
+_BRINK = -5.0  # the log of a tail, from which a fall to nothing within one panel is a cliff
+_ZOOM, _TOWARDS_FOOT = 24, np.append(8.0 ** -np.arange(1, 5), 0.0)
+_BY_PARTS = 2e-11  # the relative error past which an integral of the density is set aside
 _POWER_ROUNDING = 1e-10
 _AVERAGE_BLUR = 1e-7  # the relative error of a curve that is itself a quadrature
 _LOG_AGE_STEP = 50.0
@@ -101,6 +104,8 @@ class _Tail:
         on_bound = (np.abs(u[: len(is_linked)][is_linked]) >= LINK_AT_BOUND).any(0)
         # A share of units on its bound of 0 is held as 1e-130, which must not count as immortals.
         self.floor = np.where(on_bound, 10 - LINK_AT_BOUND, -math.inf)
+        is_rough = curves.kernels.moving_support or curves.kernels.has_kinks
+        self._is_smooth = type(curves) is LifeCurves and not is_rough
 
     def _at(self, owners: Array, y: Array, sloped: bool = True) -> tuple[Array, Array, Sloped]:
         """Ages, the log of the integrand's other factors, and the log of the tail."""
@@ -118,6 +123,16 @@ class _Tail:
         _, log_rest, (log_tail, slopes) = self._at(owners, y)
         height = np.where(log_tail == -math.inf, 0.0, np.exp(log_tail + log_rest))
         return np.vstack([height, np.where(height == 0, 0.0, height * slopes)])
+
+    def _by_density(self, owners: Array, y: Array) -> Array:
+        """The density, its product with the power of the distance, and that product's gradient."""
+        z = self.centre[owners] + self.stride[owners] * np.sinh(y)
+        t = self.curves.ages.from_link(z)
+        log_f, slopes = self.curves.log_density(self.u[:, owners], t, self.own[:, owners])
+        log_rest = np.log(np.abs(self.curves.ages.slope(z) * self.stride[owners] * np.cosh(y)))
+        log_gap = self.order * np.log(np.abs(t - self.median[owners]))
+        mass, height = np.exp(log_f + log_rest), np.exp(log_f + log_rest + log_gap)
+        return np.vstack([mass, height, np.where(height == 0, 0.0, height * slopes)])
 
     def integral(self) -> Array:
         found = self._whole()
@@ -157,9 +172,40 @@ class _Tail:
             return remainder
         owners, panels = owners[is_needed], panels[is_needed]
         ends = edges[owners, panels], edges[owners, panels + 1]
+        is_cliff = (log_tail.reshape(edges.shape)[owners, panels] > _BRINK) & is_spent[
+            owners, panels + 1
+        ]
+        has_died = is_spent[:, -1] | is_slight[:, -1]
+        if self._is_smooth and has_died.all() and not is_cliff.any():
+            # By parts. A density is far cheaper than a tail, but must account for all of the tail.
+            sums, errors, _ = over_panels(self._by_density, owners, *ends, count, 8, steering=2)
+            misses = np.log(sums[0]) - log_tail[:: _EDGES.size], errors[1] / sums[1]
+            if (np.abs(misses) < _BY_PARTS).all() and np.isfinite(sums).all():
+                return remainder + sums[1:]
+        if is_cliff.any():
+            owners, ends = self._split_at_cliffs(owners, *ends, is_cliff)
         blur = np.full(count, _AVERAGE_BLUR * self.curves.loses_far_tail)
         sums = over_panels(self._integrand, owners, *ends, count, 100, steering=1, blur=blur)
         return remainder + sums[0]
+
+    def _split_at_cliffs(
+        self, owners: Array, low: Array, high: Array, is_cliff: Array
+    ) -> tuple[Array, tuple[Array, Array]]:
+        """Panels that shrink towards where a tail suddenly ends. Halving would take many calls."""
+        theirs, first, last = owners[is_cliff], low[is_cliff, None], high[is_cliff, None]
+        foot, width = last, last - first
+        for _ in range(3):
+            width = width / _ZOOM
+            places = foot - width * np.arange(1, _ZOOM)
+            log_tail = self._at(theirs.repeat(_ZOOM - 1), places.ravel(), False)[2][0]
+            foot = foot - width * (log_tail.reshape(places.shape) < _SLIGHT).sum(1, keepdims=True)
+        edges = np.hstack([first, foot - (foot - first) * _TOWARDS_FOOT, last])
+        parts = theirs.repeat(edges.shape[1] - 1), edges[:, :-1], edges[:, 1:]
+        owners, low, high = (
+            np.append(old[~is_cliff], new)
+            for old, new in zip((owners, low, high), parts, strict=True)
+        )
+        return owners, (low, high)
 
     def _is_slight(self, t: Array, log_tail: Array) -> Array:
         """Which panels add nothing. A tail only falls, so its values at the ends bound each."""

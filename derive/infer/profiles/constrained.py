@@ -13,6 +13,7 @@ import numpy as np
 
 from derive.infer.profiles.summit import AT_POLE, Summit
 from derive.infer.profiles.surface import Surface
+from derive.infer.profiles.valley import Runaway, Valley
 from derive.infer.quantities import Quantity, identity
 from derive.solve.diagnose.blur import is_extreme
 from derive.solve.kernels import Array
@@ -23,7 +24,9 @@ from derive.solve.rounding.bounds import value_error
 _STIFFNESS = 20.0  # the penalty's width is this many times less than the profile's
 _NUDGE = 1e-6
 _UNKNOWN = 0.05  # a drop with a larger rounding error says nothing
-_BRIEF_CLIMB = 20  # steps
+_BRIEF_CLIMB, _GLANCE = 12, 10  # steps
+_MOST_LOST = 4
+_STEEP = 0.1  # the likelihood's slope in a coordinate
 _SECOND_LOOK = 150  # evaluations; a climb that needs more is chasing a pole of the likelihood
 
 
@@ -43,17 +46,20 @@ class Station:
     error: float = 0.0  # a bound on the rounding error of `drop`, where there was cause to seek one
     is_limit: bool = False  # the top is at infinity, and this is a point far on the way
     steps: int = 0  # of the climb to it
+    runaway: Runaway | None = None  # the top is at infinity, and `drop` is the limit there
 
 
 class Nudged:
     """A quantity's link and exact gradient, with a Hessian by differences to guide steps."""
 
-    def __init__(self, summit: Summit, quantity: Quantity) -> None:
+    def __init__(self, summit: Summit, quantity: Quantity, is_central: bool = False) -> None:
         self.quantity, width = quantity, len(quantity.input_scales)
         spreads = np.abs(quantity.inputs) @ summit.errors
         is_linked = [scale.link != "identity" for scale in quantity.input_scales]
         sizes = _NUDGE * np.where(is_linked, np.minimum(spreads, 1.0), spreads)
         ways = np.eye(width, 1 + width, 1)
+        ways = np.hstack([ways, -np.eye(width)]) if is_central else ways
+        self._behind = slice(1 + width, None) if is_central else slice(1)
         self._nudges = sizes[:, :, None] * ways  # (settings, inputs, copies)
 
     def derivatives(self, points: Array, which: Any = slice(None)) -> tuple[Array, Array, Array]:
@@ -65,8 +71,9 @@ class Nudged:
         flat = inputs.swapaxes(0, 1).reshape(width, count * copies)
         link, gradient = self.quantity.function(flat, constants)
         gradient = gradient.reshape(width, count, copies).swapaxes(0, 1)
-        lengths = (inputs[..., 1:] - inputs[..., :1]).diagonal(0, 1, 2)
-        hessian = (gradient[..., 1:] - gradient[..., :1]) / lengths[:, None]
+        ahead, behind = slice(1, 1 + width), self._behind
+        lengths = (inputs[..., ahead] - inputs[..., behind]).diagonal(0, 1, 2)
+        hessian = (gradient[..., ahead] - gradient[..., behind]) / lengths[:, None]
         hessian = np.where(np.isfinite(hessian), hessian, 0.0)
         hessian = rows.mT @ (hessian + hessian.mT) @ rows / 2
         return link[::copies], (gradient[:, None, :, 0] @ rows)[:, 0], hessian
@@ -82,7 +89,8 @@ class Constraint:
         self.slot = int(used[0]) if quantity.function is identity and used.size == 1 else None
         self.least_infinite_drop = {1: math.inf, -1: math.inf}  # of the points met, by sign
         self._nudged = Nudged(summit, quantity)
-        self._surface: Surface | None = None
+        self._lost = 0  # valleys in a row that could not be followed
+        self._surface: Surface | None = None  # once a pull has needed more than a brief climb
         self._last: tuple[bytes | None, Any] = None, None
 
     def meet(self, link: float, drop: float) -> None:
@@ -103,20 +111,30 @@ class Constraint:
     def derivatives(self, point: Array) -> tuple[float, Array, Array]:
         if self._last[0] != point.tobytes():
             link, gradient, hessian = self._nudged.derivatives(point[None])
+            if self._surface is not None:  # far out, the error of a difference would swamp a true 0
+                hessian = hessian * self._surface.bends
             self._last = point.tobytes(), (float(link[0]), gradient[0], hessian[0])
         return self._last[1]
 
-    def station(self, target: float, near: Station, width: float) -> Station | None:
-        """The profile at or close to `target`; None if the likelihood is undefined there."""
+    def station(
+        self, target: float, near: Station, width: float, wanted: float = math.inf
+    ) -> Station | None:
+        """The profile at or close to `target`; None if the likelihood is undefined there.
+
+        A drop far beyond the one `wanted` may be rough.
+        """
         move = target - near.link
         goal = self._goal(target, near.slope + near.bend * move, width)
-        goal.inside, best = near.point, None
+        goal.floor = self.summit.value - 1.2 * wanted
+        goal.inside, goal.like, best = near.point, near.runaway, None
         for start in (near.point + move * near.tangent, near.point):
             best = _higher(best, self._climb(goal, start))
+            if self._is_bent and not goal.like:
+                break  # any other climb would be the same
             if not near.tangent.any() or (best.converged and self._has_arrived(best, move, near)):
                 break
         assert best is not None
-        if not best.converged:
+        if not best.converged and not self._is_bent:
             # A coordinate that has run to a bound cannot come back by itself.
             is_far = np.abs(near.point - self.summit.home) > 8
             released = np.where(
@@ -154,29 +172,51 @@ class Constraint:
 
     def _climb(self, goal: "_Penalised", start: Array) -> Ascent:
         summit = self.summit
-        if self.slot is None:
+        objective: Any = goal
+        start, free = start.copy(), summit.free.copy()
+        if self.slot is not None:
+            objective = summit.problem
+            start[self.slot], free[self.slot] = goal.target / self.inputs[0, self.slot], False
+        if goal.like and (top := Valley(summit, objective, free, start, goal.like).top(goal.floor)):
+            return top
+        if self.slot is None and summit.is_smooth:
             return self._pulled(goal, start)
-        start, rest = start.copy(), summit.free.copy()
-        start[self.slot], rest[self.slot] = goal.target / self.inputs[0, self.slot], False
-        return summit.climb(summit.problem, start, rest)
+        return summit.climb(objective, start, free)
 
     def _pulled(self, goal: "_Penalised", start: Array) -> Ascent:
         """Once a pull has proved slow, each starts from the top of the quantity's own surface."""
         summit = self.summit
-        if self._surface is None and summit.is_smooth:
+        reached = None
+        if self._surface is None:
             brief = summit.newton(goal, start, summit.free, _BRIEF_CLIMB)
             if brief.outcome != OUT_OF_STEPS:
                 return brief
-            self._surface = Surface(summit, self.derivatives)
-        if self._surface is None:
-            return summit.climb(goal, start, summit.free)
-        if goal.inside is not None and not self._surface.is_linear:
+            self._surface, reached = Surface(summit, self.derivatives), brief.point
+            self._nudged = Nudged(summit, self.quantity, is_central=self._is_bent)
+        if goal.inside is not None and self._is_bent:
             start = goal.inside  # from off a valley's floor, the surface may not be found
+        if self._lost < _MOST_LOST:
+            reached, is_top = self._surface.glance(
+                goal.aim, start if reached is None else reached, goal.width, _GLANCE
+            )
+            if is_top:
+                return summit.newton(goal, reached, summit.free)
+            ascent = Valley(summit, goal, summit.free, reached).top(goal.floor)
+            self._lost = 0 if ascent else self._lost + 1
+            if ascent:
+                return ascent
         start, free = self._surface.top(goal.aim, start, goal.width)
-        goal.is_limit = bool((free != summit.free).any())
-        if goal.is_limit:
-            return summit.newton(goal, start, free, _BRIEF_CLIMB)
-        return summit.newton(goal, start, free)
+        goal.is_limit = bool((held := free != summit.free).any())
+        if not goal.is_limit:
+            return summit.newton(goal, start, free)
+        ascent = summit.newton(goal, start, free, _BRIEF_CLIMB)
+        if ascent.converged and np.abs(goal.evaluate(ascent.point)[1][held]).max() > _STEEP:
+            return replace(ascent, outcome=OUT_OF_STEPS)  # what was held is near no limit
+        return ascent
+
+    @property
+    def _is_bent(self) -> bool:
+        return self._surface is not None and not self._surface.is_linear
 
     def _station(self, goal: "_Penalised", ascent: Ascent) -> Station | None:
         if ascent.outcome == UNDEFINED:
@@ -202,7 +242,8 @@ class Constraint:
             return Station(
                 link, summit.value - value, 0.0, 0.0, point, 0 * point, False, True, True
             )
-        drop, error = summit.drop(point, value), 0.0
+        runaway = ascent if isinstance(ascent, Runaway) else None
+        drop, error = summit.drop(point, value) - (runaway.left if runaway else 0.0), 0.0
         if ascent.outcome != CONVERGED or is_extreme(summit.problem, point, hessian):
             error = value_error(summit.problem, point)
             # On an edge, rounding may decide whether a row is possible, but not its likelihood.
@@ -217,7 +258,8 @@ class Constraint:
             found,
             is_settled=ascent.outcome != OUT_OF_STEPS,
             steps=ascent.steps,
-            is_limit=goal.is_limit,
+            is_limit=goal.is_limit or bool(runaway and runaway.is_rough),
+            runaway=runaway,
         )
 
 
@@ -226,8 +268,9 @@ class _SpentError(Exception):
 
 
 class _Penalised:
-    allowance, is_limit = math.inf, False
+    allowance, is_limit, floor = math.inf, False, -math.inf
     inside: Array | None = None  # a likely point nearby
+    like: Runaway | None = None  # how the top there lay at infinity
 
     def __init__(self, constraint: Constraint, aim: float, slope: float, width: float) -> None:
         self.constraint, self.aim, self.width = constraint, aim, width

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.infer.profiles.valley import Runaway, Valley
 from derive.solve.diagnose.slanted import CornerSearch
 from derive.solve.kernels import LINK_AT_BOUND, Array
 from derive.solve.maximise import STEP_LIMIT, Maximum
@@ -25,7 +26,6 @@ from derive.solve.rounding.bounds import value_error
 
 _SLIGHT_DROP, _ONE_ERROR_DROP = 0.02, 0.5
 _MOST_ROUNDS, _SHORT_CLIMB = 12, 15
-_FAR_ERRORS, _LEVEL = 5.0, 1e-7  # a distance, and the rise over as much again
 _HOPELESS_DROP = 100.0  # for a climb that has used all its steps
 
 AT_POLE = UNDEFINED + 1  # an outcome beside Newton's own: only rounding stopped the rise
@@ -127,9 +127,9 @@ class Summit:
         may_run = self.is_smooth and (free & ~self.problem.design.linked).any()
         for limit in (_SHORT_CLIMB, STEP_LIMIT) if may_run else (STEP_LIMIT,):
             best = self.newton(objective, start, free, limit)
-            is_adrift = may_run and best.outcome in (OUT_OF_STEPS, STOPPED)
-            if is_adrift and (outward := self._by_decades(objective, best, free)):
-                return outward
+            is_adrift = self.is_smooth and best.outcome in (OUT_OF_STEPS, STOPPED)[: 1 + may_run]
+            if is_adrift and (top := Valley(self, objective, free, best.point).top()):
+                return top
             if best.outcome != OUT_OF_STEPS:
                 break
         if best.outcome == OUT_OF_STEPS and self._is_hopeless(best):
@@ -159,31 +159,8 @@ class Summit:
         if not self.is_smooth:
             return False
         ascent = self.newton(self.problem, point, self.free, _SHORT_CLIMB)
-        return self._by_decades(self.problem, ascent, self.free) is not None
-
-    def _by_decades(self, objective: Any, best: Ascent, free: Array) -> Ascent | None:
-        """Follow a coordinate with no link that runs away, until the likelihood has levelled off.
-
-        Beside logarithms its valley is an exponential curve, along which Newton's method crawls.
-        """
-        plain = free & ~self.problem.design.linked & (best.point != best.start)
-        distances = np.where(plain, np.abs(best.point - self.point) / self.errors, 0.0)
-        slot, point = int(distances.argmax()), best.point
-        rest = free & (np.arange(free.size) != slot)
-        for _ in range(_MOST_ROUNDS if distances[slot] > _FAR_ERRORS else 0):
-            before, best = best, self.newton(objective, point, rest, 4 * _SHORT_CLIMB)
-            if not (best.converged and best.value > before.value - self.noise):
-                break
-            _, gradient, hessian = objective.evaluate(best.point)
-            distance = best.point[slot] - self.point[slot]
-            pace = best.covariance @ hessian[slot]
-            if (rise := gradient[slot] * distance) < _LEVEL:
-                bend = (hessian[slot, slot] + hessian[slot] @ pace) * distance**2
-                return best if max(-rise, abs(bend) / 1e3) < _LEVEL else None
-            # Links keep pace with its logarithm. Other coordinates are taken to be near a limit.
-            point = best.point + np.where(plain, 0.5, math.log(10)) * distance * pace
-            point[slot] += 9 * distance
-        return None
+        top = Valley(self, self.problem, self.free, ascent.point).top()
+        return isinstance(top, Runaway) and not self.problem.design.linked[top.lead]
 
     def _climb_slanted(self, objective: Any, start: Array, free: Array) -> Ascent:
         if free.any() and self.problem.values(start[None])[0] == -math.inf:

@@ -35,36 +35,49 @@ class Surface:
         _, normal, curvature = derivatives(summit.point)
         is_usable = summit.free & (np.abs(normal) > 0)
         is_linear = is_usable & (np.abs(curvature) @ summit.errors < _LINEAR * np.abs(normal))
-        self.is_linear = bool(is_linear.any())
+        self.is_linear, self.bends = bool(is_linear.any()), np.outer(~is_linear, ~is_linear)
         self.slot = int(np.argmax(is_linear if self.is_linear else is_usable))
         self._frontier = _RUNAWAY_IF_LINEAR if self.is_linear else _RUNAWAY
         self.target = self.tolerance = math.nan
         self._last = self._best = summit.point, normal
-        self._height, self._may_run = -math.inf, False
+        self._height, self._reach = -math.inf, math.inf
+
+    def glance(self, target: float, start: Array, width: float, limit: int) -> tuple[Array, bool]:
+        """The highest point of a brief climb, and whether it is the top."""
+        others = self._begin(target, start, width)
+        self._reach = max(_FAR, 2 * self._extent(start))  # farther out, curvatures are mere error
+        try:
+            is_top = self.summit.newton(self, start, others, limit).converged
+        except _RunawayError:
+            is_top = False
+        return self._best[0], is_top
+
+    def _begin(self, target: float, start: Array, width: float) -> Array:
+        self.target, self.tolerance, self._height = target, _ON_SURFACE * width, -math.inf
+        self._last = self._best = start, np.eye(start.size)[self.slot]
+        return self.summit.free & (np.arange(start.size) != self.slot)
 
     def top(self, target: float, start: Array, width: float) -> tuple[Array, Array]:
         """As high a point of the surface as a short climb finds, and the coordinates still free.
 
         If the top is at infinity, one that leads there is held.
         """
-        self.target, self.tolerance = target, _ON_SURFACE * width
-        self._last = self._best = start, np.eye(start.size)[self.slot]
-        self._height, free = -math.inf, self.summit.free.copy()
-        others = free & (np.arange(start.size) != self.slot)
-        self._may_run = others.any()
+        free, others = self.summit.free.copy(), self._begin(target, start, width)
+        self._reach = self._frontier if others.any() else math.inf
         try:
             self._stop_if_far(start)
             if self.summit.newton(self, start, others, _MOST_STEPS).outcome == OUT_OF_STEPS:
                 self._frontier = min(self._frontier, max(0.9 * self._extent(self._best[0]), _FAR))
+                self._reach = self._frontier if others.any() else math.inf
                 self._stop_if_far(self._best[0])
         except _RunawayError:
-            far, self._may_run, self._last = self._best[0], False, self._best
+            far, self._reach, self._last = self._best[0], math.inf, self._best
             free[np.argmax(others * np.abs(far - self.summit.point))] = False
             self.summit.newton(self, far, others & free, _MOST_STEPS)
         return self._best[0], free
 
     def _stop_if_far(self, point: Array) -> None:
-        if self._may_run and self._extent(point) > self._frontier:
+        if self._extent(point) > self._reach:
             raise _RunawayError
 
     def _extent(self, point: Array) -> float:

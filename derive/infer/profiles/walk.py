@@ -22,8 +22,8 @@ _POLE = (
 )
 _UNSETTLED = "The maximisation at an end did not converge, so the interval may be too short."
 _LIMIT = (
-    "An end is reached only as parameters run to their limits, so the interval is slightly too "
-    "short. If some form of the model includes the limiting law, it has an exact end."
+    "An end is reached only as parameters run to their limits, so the interval may be slightly too "
+    "short or too long. If some form of the model includes the limiting law, it has an exact end."
 )
 _HIDDEN = "Rounding error hides the profile before it reaches an end, which is reported as open."
 _BLURRED = "Rounding error may have moved an end by up to {:.0%} of its distance from the estimate."
@@ -126,7 +126,7 @@ class Walk:
             outer is not None and outer.is_smooth and move > 0.9 * self._ahead(outer.link)
         )
         near = outer if outer is not None and is_outer_nearer else inner
-        found = self.constraint.station(target, near, self._reach)
+        found = self.constraint.station(target, near, self._reach, self.wanted)
         if self.constraint.least_infinite_drop[self.way] < self.wanted:
             return self._open()
         if found is not None and found.is_pole:
