@@ -143,7 +143,7 @@ class Valley:
     def _ahead(self, point: Array, pace: Array, rates: Array, stride: float) -> Array:
         """A coordinate that nears a limit may have a wall there, so its best place is sought."""
         move = pace * stride * exprel(rates * stride)
-        doubt, zooms = move * (rates * np.sign(stride) < -_DYING) / 2, 0.0
+        doubt, zooms = move * self.rest * (rates * np.sign(stride) < -_DYING) / 2, 0.0
         if not doubt.any():
             return point + move
         # What the likelihood gains by its slope here, a pull on the quantity takes back.
