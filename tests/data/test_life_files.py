@@ -298,7 +298,7 @@ REFUSED = {
     ),
     "failures by interval": (
         "From,To,Number failed\n0,6,4\n6,12,5\n12,24,2\n24,,89",
-        "--column 'failures=Number failed'",
+        "--column 'count=Number failed'",
         INSPECTED,
     ),
     "a number that grows": (

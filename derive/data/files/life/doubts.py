@@ -54,10 +54,13 @@ def refuse_inspections(reading: Reading) -> None:
     """A failure that an inspection found came before it."""
     name = reading.keys.get("time", "")
     if "time" in reading.columns and headers.names_an_inspection(name):
+        once = f" If no unit was inspected twice, give {mapping(upper=name)} --set lower=0."
+        once *= "failures" in reading.keys
         raise reading.roles.refusal(
             f"failures may have come before the ages under {quoted(name)}. If so, add a column "
             "'Last inspected' of the age at the inspection before, with 0 where there was "
-            f"none. If they came at those ages, give {mapping(time=name)} (in Python, columns=)."
+            f"none.{once} If they came at those ages, give {mapping(time=name)} (in Python, "
+            "columns=)."
         )
 
 
@@ -122,6 +125,8 @@ def doubt_a_log(reading: Reading) -> None:
     header, is_meter = column.header, headers.names_a_meter(column.header)
     if column.is_derived:
         return
+    if not reading.columns.keys() & {"event", "count"} and "event" not in roles.keys:
+        _refuse_a_schedule(roles, header, ages)
     steps = np.diff(ages)
     is_sorted = bool((steps >= 0).all() or (steps <= 0).all())  # as any group then is
     assets = [name for name in roles.free() if _is_logged(roles, name, ages, is_meter, is_sorted)]
@@ -137,12 +142,49 @@ def doubt_a_log(reading: Reading) -> None:
         "If that is a meter read at each renewal, add a column of the previous readings, and give "
         "the two to --began and --ended; if rows are looks at one life, keep one row for it"
     )
+    if assets and _end_in_survival(reading, assets[0]):
+        raise roles.refusal(
+            f"{sign}, up to its one survivor, as in a history of repairs. Add a column of each "
+            "row's previous age, with 0 for the first. If a repair makes a unit as new, give the "
+            "two to --began and --ended; if as old, give the new one as --column entry=HEADER. If "
+            f"each row is a life from new, give {mapping(unused=assets[0])} (in Python, columns=)."
+        )
     if is_meter and (assets or is_dated) and "time" not in roles.given:
         raise roles.refusal(
             f"{sign}. {advice}. If each row is a life from new, give {mapping(time=header)} "
             "(in Python, columns=)."
         )
     roles.notes.append(f"each row is taken as a life from new, yet {sign}. {advice}")
+
+
+def _refuse_a_schedule(roles: Roles, header: str, ages: Array) -> None:
+    """Lives differ from unit to unit. Ages that each one passes in turn are those of looks."""
+    schedule, places, seen = np.unique(ages, return_inverse=True, return_counts=True)
+    if len(seen) < 4 or not 2 < seen[0] == seen[3] or (np.diff(seen) > 0).any():
+        return
+    for name in roles.free():
+        units = Cells.holding(roles.content(name)).codes
+        looks = np.bincount(units)
+        if (places >= looks[units]).any():
+            continue
+        if len(np.unique(units.astype(int) * len(schedule) + places)) == len(ages):
+            raise roles.refusal(
+                f"each {quoted(name)} has the same ages under {quoted(header)}, so the rows may be "
+                "looks at a unit, and not lives. If so, keep one row for each unit, with its age "
+                "at failure, or its last age and a +, as in 1200+. If each row is a life, give "
+                f"{mapping(unused=name)} (in Python, columns=)."
+            )
+
+
+def _end_in_survival(reading: Reading, name: str) -> bool:
+    """Whether each of several assets has just one row of a survivor, at its greatest age."""
+    life, assets = reading.columns, Cells.holding(reading.roles.content(name))
+    if "event" not in life or "count" in life or len(assets.values) < 5:
+        return False
+    survived, oldest = life["event"] == 0, np.zeros(len(assets.values))
+    np.fmax.at(oldest, assets.codes, life["time"])
+    is_once = (np.bincount(assets.codes[survived], minlength=len(oldest)) == 1).all()
+    return bool(is_once and (life["time"] == oldest[assets.codes])[survived].all())
 
 
 def _is_logged(roles: Roles, name: str, ages: Array, is_meter: bool, is_sorted: bool) -> bool:

@@ -89,7 +89,7 @@ _FAILURES = _holding(
 _SURVIVORS = _holding(
     r"s(?!.n\b) susp\w* \w*censor\w* cens "
     r"surviv(?:ors?|ed|ing) withdrawn withdrawals? removed removals? "
-    r"unfailed running runouts? alive lost zensiert\w* [uü]berlebende? intakt censur\w*",
+    r"unfailed running runouts? alive lost zensiert\w* [uü]berlebende? inta[ck]t censur\w*",
     "중단 절단 생존 打ち?切り 删失",
 )
 _EXPOSED = _holding(r"risk tested inspected exposed cum\w* remaining")
@@ -285,6 +285,11 @@ def hints_at_a_count(header: object) -> bool:
     return bool(_COUNT.search(spaced) or re.search(hint, spaced)) and not is_measured
 
 
+def speaks_of_a_number(header: object) -> bool:
+    """As `Number censored` and `Failure qty` do."""
+    return hints_at_a_count(header) or bool({"n", "no", "num", "number"} & {*words(header)})
+
+
 def may_name_a_count(header: object) -> bool:
     """As `n` does, which may as well number the rows."""
     parts = set(words(header))
@@ -317,10 +322,14 @@ def asks_to_keep(header: object) -> bool:
 
 
 def names_survivors(header: object) -> bool:
-    return bool(
-        _SURVIVORS.search(spaced := _spaced(header))
-        or re.search(r"\bnot? fail|ohne ausfall", spaced)
-    )
+    return bool(_SURVIVORS.search(_spaced(header))) or denies_failure(header)
+
+
+def denies_failure(header: object) -> bool:
+    """As `Not failed` and `Uncracked` do. `No. cracked` counts those that are."""
+    spaced = _spaced(re.sub(r"(?i)\bno(\.|(?=[ _]?failed))", "number ", str(header)))
+    denied = re.findall(r"\b(?:not |non ?|un|ohne )(\w{4,})", spaced)
+    return any(map(_FAILURES.fullmatch, denied)) or bool(re.search(r"\bnot? fail", spaced))
 
 
 def names_units_left(header: object) -> bool:

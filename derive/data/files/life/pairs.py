@@ -1,19 +1,27 @@
 """Failures and survivors side by side: as counts at each age, or as two lists of ages."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
 from derive.data.files import events
+from derive.data.files.cells import Cells, as_text
 from derive.data.files.life import headers
 from derive.data.files.life.bounds import with_kinds
 from derive.data.files.life.reading import Reading
 from derive.data.files.life.roles import HIDDEN, MAPPED, Roles, mapping
-from derive.data.files.life.suspects import are_whole, numbers_the_rows
+from derive.data.files.life.suspects import are_whole, as_codes, numbers_the_rows, status_in
 from derive.data.files.names import listing, quoted, words
 from derive.errors import DataError
 
 Array = np.ndarray
+
+_AS_TWO_COUNTS = (
+    "Put in place of these a column 'failed' of the new failures at each age, and a column "
+    "'suspended' of the units that left unfailed. If inspections found the failures, add a column "
+    "'Last inspected' of the age at the one before, with 0 for the first."
+)
 
 
 def find_two_columns(roles: Roles) -> None:
@@ -31,6 +39,12 @@ def find_two_columns(roles: Roles) -> None:
     numeric = {
         n: each for n, each in roles.numeric().items() if not re.search(r"\d ?[=:]|= ?\d", n)
     }
+    sizes = _sizes_of_lists(roles, named)
+    if not keys.keys() & {"time", "lower"} and len(sizes) == 2 and len(numeric) == 4:
+        first, second = sorted(sizes, key=headers.names_survivors)
+        if headers.names_failures(first) and headers.names_survivors(second):
+            keys |= {"failure_time": first, "survivor_time": second}
+            return
     failures = [name for name in numeric if headers.names_failures(name)]
     survivors = [name for name in numeric if headers.names_survivors(name)]
     rest = [name for name in numeric if name not in failures + survivors]
@@ -81,11 +95,14 @@ def find_two_columns(roles: Roles) -> None:
         _find_one_shot(roles, failures[0], survivors, numeric)
         if "tested" in keys:
             return
+    if not survivors and np.nanmax(numeric[failures[0]]) > 1:
+        _refuse_failing_survivors(roles, failures[0])
     is_one_pair = len(failures) == len(survivors) == 1
     dwindling = ""
     if is_one_pair and not any(map(headers.names_units_exposed, failures + survivors)):
         failed, left = (np.nan_to_num(numeric[name]) for name in failures + survivors)
         if len(left) < 3 or (left[:-1] - left[1:] != failed[1:]).any():
+            _doubt_one_look(roles, failures[0], survivors[0], numeric)
             keys |= {"failures": failures[0], "survivors": survivors[0]}
             return
         dwindling = (
@@ -106,6 +123,42 @@ def find_two_columns(roles: Roles) -> None:
             " alone; or, if these are event codes, --failed CODE. If each row's units were "
             "inspected only once, name their number too, with --column tested=HEADER."
         )
+
+
+def _refuse_failing_survivors(roles: Roles, name: str) -> None:
+    """A column that has numbers on the rows of survivors too counts units, and not failures."""
+    counts = roles.numbers(name)
+    if counts is None or not (rows := np.flatnonzero(counts > 0)).size:
+        return
+    witnesses = []
+    if "upper" in roles.keys and "failures" not in roles.keys:
+        upper = roles.numbers(roles.keys["upper"])
+        if upper is not None and not np.isfinite(upper[rows]).all():
+            witnesses.append(roles.keys["upper"])
+    for other, content in roles.contents.items():
+        is_open = other != name and other in (*roles.free(), roles.keys.get("event"))
+        if is_open and _may_mark_survivors(other, content.take(rows)):
+            witnesses.append(other)
+    if witnesses:
+        header, witness = (roles.table.header(each) for each in (name, witnesses[0]))
+        is_mapped = "failures" in roles.keys
+        spare, instead = (witness, " in place of failures=") if is_mapped else (header, "")
+        raise roles.refusal(
+            f"{quoted(header)} has numbers in rows that {quoted(witness)} may mark as survivors. "
+            f"If it counts the units of each row, failed or not, give {mapping(count=header)}"
+            f"{instead} (in Python, columns=). If {quoted(spare)} is of no account, give "
+            f"{mapping(**{HIDDEN: spare})}."
+        )
+
+
+def _may_mark_survivors(name: str, content: Cells | Array) -> bool:
+    if (cells := as_codes(content)) is None or not status_in(name, cells, None, None):
+        return False
+    codes = {*map(events.code, cells.values)} - {""}
+    if codes == {"f", "s"} or any(events.speaks_of_survival(as_text(v)) for v in cells.values):
+        return True
+    is_asked = headers.names_a_status(name) or headers.names_an_outcome(name)
+    return is_asked and len(codes) > 1 and not codes <= events.FAILURES
 
 
 def _refuse_counted_survivors(roles: Roles, event: str) -> None:
@@ -181,15 +234,45 @@ def _find_one_shot(
     # Units that stay on one test only dwindle, in whichever order their rows are.
     steps = np.diff(tested)
     is_uneven = (steps > 0).any() and (steps < 0).any()
+    if _follows_the_same_units(tested, failed):
+        raise roles.refusal(
+            f"{quoted(names[0])} falls by each row's {quoted(failures)}, so the rows follow the "
+            f"same units. {_AS_TWO_COUNTS}"
+        )
     if not (on_test and is_uneven and len(numeric) == 3 + len(survivors)):
         raise roles.refusal(
             f"{quoted(failures)} may count failures among {quoted(names[0])}. If each row is a "
             "group of its own, inspected once at that age, give "
-            f"{mapping(tested=names[0], failures=failures)} (in Python, columns=). If the "
-            "rows follow the same units, put in place of these a column 'failed' of the new "
-            "failures at each age, and a column 'suspended' of the units that left unfailed."
+            f"{mapping(tested=names[0], failures=failures)} (in Python, columns=). "
+            f"Otherwise the rows follow the same units. {_AS_TWO_COUNTS}"
         )
     roles.keys |= {"tested": names[0], "failures": failures}
+
+
+def _follows_the_same_units(tested: Array, failed: Array) -> bool:
+    return bool(np.count_nonzero(failed[:-1]) > 2 and (np.diff(tested) == -failed[:-1]).all())
+
+
+def _doubt_one_look(roles: Roles, failed: str, left: str, numeric: dict[str, Array]) -> None:
+    """Where most rows have both outcomes, they may be what a look found, and not when it came."""
+    timed = (
+        [roles.keys["time"]] if "time" in roles.keys else [*filter(headers.names_a_time, numeric)]
+    )
+    has_both = (numeric[failed] > 0) & (numeric[left] > 0)
+    if "lower" in roles.keys or len(timed) != 1 or has_both.sum() < max(3, 0.7 * has_both.size):
+        return
+    both = mapping(failures=failed, survivors=left)
+    doubt = (
+        f"{quoted(failed)} and {quoted(left)} may count what an inspection found. If each row is "
+        f"a group of its own, inspected once, give {both} {mapping(upper=timed[0])} --set lower=0"
+    )
+    if headers.denies_failure(left):
+        raise roles.refusal(
+            f"{doubt}. If units failed or left the test at those very ages, give {both} "
+            "(in Python, columns=)."
+        )
+    if not events.code(left).startswith(("susp", "cens", "withdr", "remov")):
+        roles.notes.append(f"failures are taken to have come at their ages, yet {doubt}")
 
 
 def _require_own_counts(roles: Roles, name: str, has_times: bool) -> None:
@@ -206,6 +289,20 @@ def _require_own_counts(roles: Roles, name: str, has_times: bool) -> None:
             "new failures at each age, and add a column 'suspended' of the units that left "
             "the test unfailed at that age."
         )
+
+
+def _sizes_of_lists(roles: Roles, lists: list[str]) -> dict[str, str]:
+    """For each list of ages, the count next to it, if that is filled in for the same rows."""
+    found = {}
+    for name, beside in pairwise(roles.contents):
+        is_named = headers.speaks_of_a_number(beside) and not headers.speaks_of_a_number(name)
+        if is_named and name in lists and beside in roles.free():
+            ages, sizes = roles.numbers(name), roles.numbers(beside)
+            if ages is None or sizes is None or not are_whole(sizes):
+                continue
+            if (np.isnan(ages) == np.isnan(sizes)).all():
+                found[name] = beside
+    return found
 
 
 def _may_list_ages(name: str) -> bool:
@@ -253,6 +350,9 @@ def _counts_exposed(name: str, values: Array) -> bool:
 
 def two_columns_of_counts(reading: Reading) -> Array:
     size = len(reading.table.row_numbers)
+    if "survivors" not in reading.keys:
+        _refuse_failing_survivors(reading.roles, reading.keys["failures"])
+    _refuse_half_a_pair(reading.roles)
     failures, survivors = (
         np.nan_to_num(reading.numbers(role), posinf=np.inf)
         if role in reading.keys
@@ -274,6 +374,22 @@ def two_columns_of_counts(reading: Reading) -> Array:
     return _stacked(reading, failures * times, survivors * times, {})
 
 
+def _refuse_half_a_pair(roles: Roles) -> None:
+    """One of the two counts has been named, and the file seems to have the other too."""
+    for role, is_named in (
+        ("failures", headers.names_failures),
+        ("survivors", headers.names_survivors),
+    ):
+        for name, values in roles.numeric().items():
+            is_counted = is_named(name) and _may_count(name, values) and (values > 0).any()
+            if is_counted and role not in roles.keys:
+                raise roles.refusal(
+                    f"{quoted(name)} may count the {role}. If it counts those that left the "
+                    f"test at each age, give {mapping(**{role: name})} too; if not, "
+                    f"{mapping(**{HIDDEN: name})} (in Python, columns=)."
+                )
+
+
 def one_shot(reading: Reading) -> Array:
     if "failures" not in reading.keys or "time" not in reading.columns:
         raise reading.roles.refusal(
@@ -285,6 +401,11 @@ def one_shot(reading: Reading) -> Array:
         place = reading.table.place(int(is_possible.argmin()), reading.keys["tested"])
         raise DataError("this must be at least the number that failed. Correct it.", place=place)
     reading.notes.append("each row is a group of its own, whose failures came before its age")
+    if _follows_the_same_units(failures + survivors, failures):
+        reading.notes.append(
+            "each row tests just the survivors of the row above, so these may be the same units, "
+            f"counted over again. {_AS_TWO_COUNTS}".rstrip(".")
+        )
     return _stacked(reading, failures, survivors, {}, events.LEFT)
 
 
@@ -296,10 +417,17 @@ def two_columns_of_times(reading: Reading) -> Array:
         ages = [np.where(each > 0, each, np.nan) for each in ages]
         reading.notes.append("an age of 0 is read as a blank")
     reading.columns["time"] = np.fmax(*ages)
+    keys, counted = reading.keys, ("failures", "survivors")
+    lists = [keys["failure_time"], keys["survivor_time"]]
+    if len(sizes := _sizes_of_lists(reading.roles, lists)) == 2:
+        keys |= {role: sizes[name] for role, name in zip(counted, lists, strict=True)}
     reading.count(surely=True)
     reading.count(surely=False)
     units = reading.columns.get("count", 1.0)
-    failures, survivors = (np.where(np.isnan(each), 0.0, units) for each in ages)
+    failures, survivors = (
+        np.where(np.isnan(each), 0.0, reading.numbers(role) if role in keys else units)
+        for role, each in zip(counted, ages, strict=True)
+    )
     return _stacked(reading, failures, survivors, {"time": np.column_stack(ages).ravel()})
 
 

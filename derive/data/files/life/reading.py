@@ -68,6 +68,9 @@ class Reading:
         if (hours := as_hours(cells, column.header)) is not None:
             self.notes.append(f"the durations under {quoted(column.header)} are read as hours")
             return hours
+        if role == "upper" and not self.roles.from_last_look:  # `Survived` is an open end
+            said = ["" if events.code(each) in events.SURVIVORS else each for each in cells.values]
+            cells = cells if said == list(cells.values) else Cells(said, cells.codes)
         cells, unit = without_unit(cells)
         if role == "time" and (marked := events.with_pluses(cells)) is not cells:
             self.notes.append(

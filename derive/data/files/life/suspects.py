@@ -269,6 +269,8 @@ def runs_within(assets: Cells, ages: Array, fewest: int) -> bool:
     order = np.argsort(assets.codes[:5000], kind="stable")
     is_named = assets.spread([bool(events.code(each)) for each in assets.values], bool)
     steps = np.diff(ages[order])[(np.diff(assets.codes[order]) == 0) & is_named[order][1:]]
+    if 4 * (steps == 0).sum() < steps.size:  # two repairs may fall on one day
+        steps = steps[steps != 0]
     return bool(steps.size >= fewest and ((steps > 0).all() or (steps < 0).all()))
 
 
@@ -310,6 +312,16 @@ def _counts_nouns(name: str, values: Array, nouns: Collection[str]) -> bool:
     return is_named and np.nanmax(values) > 1 and not numbers_the_rows(values)
 
 
+def _is_a_histogram(values: Array, ages: Array | None) -> bool:
+    """Whether these swell and fade smoothly, along ages that rise in mostly even steps."""
+    if ages is None or ages.shape != values.shape or not 6 < values.size < 500:
+        return False
+    steps = np.diff(ages)
+    is_binned = (steps > 0).all() and np.isclose(steps, np.median(steps), rtol=0.02).mean() > 0.6
+    is_humped = 3 * max(values[0], values[-1]) < values.max()
+    return bool(is_binned and is_humped and np.mean(np.diff(values) ** 2) < 1.2 * values.var())
+
+
 def count_in(name: str, values: Array, ages: Array | None, survived: Array | None) -> bool | None:
     """True if the column surely counts units, False if it may, and None if it does not."""
     if is_never_a_count(name):
@@ -317,6 +329,8 @@ def count_in(name: str, values: Array, ages: Array | None, survived: Array | Non
     if not are_whole(values):
         is_plain = headers.names_a_count(name) and not re.search("(?i)fr[eé][qc]", name)
         return True if is_plain and not np.isnan(values).all() else None
+    if _is_a_histogram(values, ages) and not headers.names_a_measure(name):
+        return headers.names_a_count(name)
     greatest = values == np.fmax.reduce(values)
     is_last = ages is not None and (ages[greatest] == np.fmax.reduce(ages)).all()
     heaps_on_survivors = is_last or (survived is not None and survived[greatest].all())

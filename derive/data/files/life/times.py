@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -39,7 +39,23 @@ def find_times(roles: Roles) -> None:
     _require_one_unit(roles)
     if "time" in roles.keys.keys() - roles.given:
         _refuse_readings(roles, [roles.keys["time"]])
+    _refuse_a_stay(roles)
     _doubt_the_time(roles)
+
+
+def _refuse_a_stay(roles: Roles) -> None:
+    """Beside an entry age, the time must run from new, and not from that entry."""
+    if not {"entry", "time"} <= roles.keys.keys():
+        return
+    entry, time = (roles.numbers(roles.keys[role]) for role in ("entry", "time"))
+    if entry is None or time is None or not (entry > 0).any():
+        return
+    for name, values in roles.numeric().items():
+        if np.isclose(values, entry + time).mean() > 0.9 > np.isclose(values, time).mean():
+            raise roles.refusal(
+                f"{quoted(name)} is the entry age plus the time, so the time runs from entry, and "
+                f"is no age. Give {mapping(time=name)} (in Python, columns=)."
+            )
 
 
 def _find_truncation(roles: Roles) -> None:
@@ -75,6 +91,18 @@ def _find_bounds(roles: Roles) -> None:
         end: [keys[end]] if end in keys else [n for n in free if _is_bound(roles, n, end)]
         for end in ("lower", "upper")
     }
+    for lower, upper in [] if any(ends.values()) else _ordered_pairs(roles):
+        if re.fullmatch(r"(.{3,})l,\1u", f"{lower},{upper}".casefold()):  # as in `hoursl`, `hoursu`
+            keys |= {"lower": lower, "upper": upper}
+            return
+        first, last = (np.asarray(roles.numbers(name)) for name in (lower, upper))
+        is_open = np.isnan(first[:-1]) > np.isnan(first[1:])  # a shorter list has no such gap
+        if is_open.any() and np.isnan(last).any() and not any(map(headers.names_a_time, free)):
+            raise roles.refusal(
+                f"{quoted(lower)} and {quoted(upper)} may bound each failure, with a blank for an "
+                f"open end. If so, give {mapping(lower=lower, upper=upper)}; if not, name the "
+                "ages, as in --column time=HEADER (in Python, columns=)."
+            )
     if len(ends["lower"]) == len(ends["upper"]) == 1:
         lower, upper = ends["lower"][0], ends["upper"][0]
         others = [n for n in free if n not in (lower, upper) and headers.names_a_time(n)]
@@ -83,6 +111,17 @@ def _find_bounds(roles: Roles) -> None:
         if not ("lower" in keys or headers.is_surely_a_bound(lower)):
             _require_inspections(roles, lower, upper)
         keys |= {"lower": lower, "upper": upper}
+
+
+def _ordered_pairs(roles: Roles) -> list[tuple[str, str]]:
+    """Neighbours whose headers differ in one last letter, and of which the first is never more."""
+    twins = [(a, b) for a, b in pairwise(roles.free()) if a[:-1] == b[:-1] != ""]
+    ends = {pair: [roles.numbers(name) for name in pair] for pair in twins}
+    return [
+        pair
+        for pair, (first, last) in ends.items()
+        if first is not None and last is not None and not (first > last).any()
+    ]
 
 
 def _is_bound(roles: Roles, name: str, end: str) -> bool:
@@ -126,11 +165,17 @@ def _find_time(roles: Roles) -> None:
         refuse_two_lists(roles, roles.numeric())
         _refuse_later_ages(roles, found)
         choices = " or ".join(mapping(time=name) for name in found)
+        ends = "".join(
+            f" If each failure lies between them, give {mapping(lower=first, upper=last)}; if they "
+            f"are the ages when first and last seen, {mapping(entry=first, time=last)}."
+            for first, last in _ordered_pairs(roles)
+            if [first, last] == found
+        )
         raise roles.refusal(
             f"there is no column 'time', and {listing(found)} could each be it. If one holds "
             f"each unit's age, give {choices} (in Python, read_table(..., columns=)). But if "
             "they are a meter's readings at the start and the end, give them to --began and "
-            "--ended; and if they list different units, put one below the other."
+            f"--ended; and if they list different units, put one below the other.{ends}"
         )
     if not found and not roles.about_dates():
         numeric = list(roles.numeric())
