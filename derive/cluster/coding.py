@@ -56,7 +56,7 @@ class Coding:
         spec = None if is_plain else fresh_spec(self.text, self._learned)
         formula = formula_of(self.text, variables, len(sample), spec)
         formula.require_row_wise("would differ between partitions")
-        return formula
+        return formula if is_plain else formula.with_booleans(as_columns(sample))
 
 
 def _learned(text: str, pieces: list[Any]) -> dict[str, Any]:

@@ -36,9 +36,9 @@ class Account:
             return (*notes, *not_used([name for name in given if name not in used]))
         unused = [name for name in given if name not in self.used]
         if not (unused and rows.life):
-            return not_used(unused)
+            return (*self.notes, *not_used(unused))
         likely = likely_parts(given, unused, rows.life, counted=rows.weights is not None)
-        return (*not_used(unused), *likely)
+        return (*self.notes, *not_used(unused), *likely)
 
 
 def not_used(names: list[Any]) -> tuple[str, ...]:

@@ -17,6 +17,9 @@ from derive.solve.rows.columns import shared_index
 class Columns(Mapping[Any, Any]):
     """A dict, a frame or a record array. A column leaves its container only when it is used."""
 
+    notes: tuple[str, ...] = ()  # on how the columns that were read have been paired
+    _data_sets: Any = None  # the labels of the replicates, where a column is itself a frame
+
     def __init__(self, source: Any, names: Any) -> None:
         self._source, self._names, self._index = source, list(names), None
 
@@ -34,7 +37,10 @@ class Columns(Mapping[Any, Any]):
             raise DataError("two columns have this name. Rename one.", column=name)
         values = self._source[name]
         is_ready = type(values) is np.ndarray and values.dtype != object
-        return values if is_ready else self.paired(values, name)
+        return values if is_ready else self._taken_out(values, name)
+
+    def _taken_out(self, values: Any, name: Any) -> Any:
+        return self.paired(values, name)
 
     def sample(self, name: Any, rows: np.ndarray) -> Any:
         """These rows of a column, without converting the rest."""
@@ -45,15 +51,33 @@ class Columns(Mapping[Any, Any]):
     def paired(self, values: Any, name: Any) -> Any:
         """Out of its container, unless that labels the rows in another order than the others."""
         values = values.compute() if hasattr(type(values), "__dask_graph__") else values
-        self._index = shared_index(self._index, values, name)
+        labelled = values
+        if _is_pandas(values, "DataFrame"):
+            self._data_sets = shared_index(self._data_sets, values, name)
+            labelled = values.columns.to_series()
+        self._index = shared_index(self._index, labelled, name)
+        if _is_pandas(labelled, "Series") and _is_displaced(self._index, labelled.index):
+            self.notes += (
+                f"{name!r} is paired with the other columns by position, though its index has some "
+                "of their labels in other rows; to pair by label, use .reindex(other.index)",
+            )
         return unwrapped(values)
+
+
+def _is_displaced(ours: Any, theirs: Any) -> bool:
+    """Whether indexes that differ have a label in common, but not in the same row."""
+    if len(ours) != len(theirs) or ours.equals(theirs):
+        return False
+    ours, theirs = ours.to_flat_index().astype(object), theirs.to_flat_index().astype(object)
+    return bool((theirs.isin(ours) & (theirs != ours)).any())
 
 
 class _FrameColumns(Columns):
     """Of a pandas frame, where making one Series takes a quarter as long as a small fit."""
 
     def __init__(self, frame: Any) -> None:
-        self._source, self._labels, self._index = frame, frame.columns, frame.index
+        self._source, self._index = with_index(frame), frame.index
+        self._labels, self._is_copy = self._source.columns, self._source is not frame
         self._names = self._labels.tolist()
 
     def __getitem__(self, name: Any) -> Any:
@@ -66,6 +90,10 @@ class _FrameColumns(Columns):
                 return values
         return super().__getitem__(name)
 
+    def _taken_out(self, values: Any, name: Any) -> Any:
+        # Where the index was made into columns, the copy has lost the rows' labels.
+        return unwrapped(values) if self._is_copy else self.paired(values, name)
+
 
 def _is_pandas(values: Any, kind: str) -> bool:
     return isinstance(values, getattr(sys.modules.get("pandas"), kind, ()))
@@ -74,6 +102,15 @@ def _is_pandas(values: Any, kind: str) -> bool:
 def beside(columns: Mapping[Any, Any], values: Any, name: str) -> Any:
     """A column that is given apart from the data, as weights may be."""
     return columns.paired(values, name) if isinstance(columns, Columns) else unwrapped(values)
+
+
+def require_one_order(**given: Any) -> None:
+    """Refuse pandas objects, alone or in dicts, that label the same rows in different orders."""
+    index = None
+    for name, each in given.items():
+        for values in each.values() if isinstance(each, dict) else [each]:
+            if _is_pandas(values, "Series") or _is_pandas(values, "DataFrame"):
+                index = shared_index(index, values, name)
 
 
 def as_columns(
@@ -85,7 +122,7 @@ def as_columns(
         data = {getattr(key, "name", key): values for key, values in data.items()}
         return Columns(data, data)
     if _is_pandas(data, "DataFrame"):
-        return _FrameColumns(with_index(data))
+        return _FrameColumns(data)
     if only_column and _is_pandas(data, "Series"):
         return as_columns(series_columns(data, only_column))
     if isinstance(data, Mapping):
@@ -94,6 +131,11 @@ def as_columns(
         return read_table(data, expected=expected)
     if is_rows(data):
         return as_columns(_by_column(data))
+    if isinstance(data, list | tuple) and data and hasattr(data[0], "columns"):
+        raise DataError(
+            "this is a list of frames. For one fit, join them. For fit_many, stack each column, as "
+            "in {name: np.stack([frame[name] for frame in frames]) for name in frames[0].columns}."
+        )
     stats = sys.modules.get("scipy.stats")
     if stats is not None and isinstance(data, stats.CensoredData):
         return _intervals(data)

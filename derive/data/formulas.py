@@ -34,6 +34,7 @@ from derive.solve.rows.design import Covariates
 from derive.stored import Storable, store_by_name
 
 _OFFSET_COLUMN = re.compile(rf"eyring\([^:]*\)\[{OFFSET}\]|offset\(.*\)")
+_MISSING_AS_TEXT = ("", "nan", "NaN", "NA", "N/A", "<NA>")  # as np.array and astype(str) make
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Formula(Storable):
     covariates: Covariates
     size: int
     spec: Any = None  # formulaic's record of levels and transforms
+    booleans: tuple[str, ...] = ()  # which would give another model as factors
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"inputs": state.get("variables")} | state)  # as it was once named
@@ -72,7 +74,29 @@ class Formula(Storable):
             for name, values in self.inputs.items()
             if _spells_numbers(values) and not is_named_factor(name, self.text)
         )
-        return (*idle_powers(self.text), *idle_arithmetic(self.text), *spelled)
+        blanks = (
+            f"{name!r} holds the text {level!r}, which is fitted as a level. If it marks a missing "
+            "cell, fill that in or remove the row."
+            for name, values in self.inputs.items()
+            for level in _MISSING_AS_TEXT
+            if is_factor(values) and level in values.categories and (values == level).any()
+        )
+        flags = (
+            f"{name!r} is taken as the number 0 or 1, so its terms in {self.text!r} are 0 where it "
+            f"is false. For coefficients there too, as R would give, write C({name})."
+            for name in self.booleans
+        )
+        return (*idle_powers(self.text), *idle_arithmetic(self.text), *spelled, *blanks, *flags)
+
+    def with_booleans(self, data: Mapping[Any, Any]) -> "Formula":
+        """Knowing which booleans of `data` are in a term whose other factors are not a term too."""
+        terms = {frozenset(f.expr for f in term.factors) - {"1"} for term in self.spec.formula}
+        alone = {name for term in terms if len(term) == 1 for name in term}
+        if any((is_factor(v) and k in alone) or f"C({k})" in alone for k, v in self.inputs.items()):
+            terms.add(frozenset())  # a factor's levels stand for the intercept
+        bare = {name for term in terms for name in term if term - {name} not in terms}
+        numbers = [name for name, v in self.inputs.items() if name in bare and is_numeric(v)]
+        return replace(self, booleans=tuple(n for n in numbers if column_of(data, n).dtype == bool))
 
     def matrix(self) -> np.ndarray:
         places = {name: place for place, name in enumerate(self.names)}
@@ -167,7 +191,7 @@ def apply_formula(text: Any, data: Mapping[Any, Any], shape: tuple[int, ...]) ->
         return formula_of(text, variables, math.prod(shape), None)
     from derive.data.terms import fresh_spec
 
-    return formula_of(text, variables, math.prod(shape), fresh_spec(text))
+    return formula_of(text, variables, math.prod(shape), fresh_spec(text)).with_booleans(data)
 
 
 def typed_variables(

@@ -167,7 +167,8 @@ def take_in(
         for name, text in texts.items():
             formulas[name] = _formula(text, given, rows.shape)
             used += formulas[name].inputs
-    account = Account(sources, used, lives.notes)
+    pairing = dict.fromkeys(given.notes if isinstance(given, Columns) else ())
+    account = Account(sources, used, (*lives.notes, *pairing))
     return Intake(kernels, rows, formulas, columns, weights, given, account, is_restored)
 
 

@@ -29,6 +29,8 @@ _OURS = {
     "ln": "log({0})",
     **dict.fromkeys(("max", "pmax"), "np.maximum({0}, LIMIT), or np.max({0}) for the greatest"),
     **dict.fromkeys(("min", "pmin"), "np.minimum({0}, LIMIT), or np.min({0}) for the least"),
+    **dict.fromkeys(("cut", "pd.cut", "pd.qcut"), "C(np.digitize({0}, [LIMIT, ...], right=True))"),
+    "pd.Categorical": "C({0})",
     "ifelse": "np.where(CONDITION, YES, NO)",
 }
 
@@ -96,7 +98,7 @@ def parsed(text: str) -> Any:
 def _refuse_unknown_functions(text: str) -> None:
     from formulaic.transforms import TRANSFORMS
 
-    call = rf"(?<![\w.])(?!I\()((?:as\.)?{_NAME})\(\s*({_NAME})?"
+    call = rf"(?<![\w.])(?!I\()((?:as\.|pd\.)?{_NAME})\(\s*((?!pd\.){_NAME})?"
     for name, argument in re.findall(call, _QUOTED.sub("x", text)):
         if name not in (*TRANSFORMS, *FUNCTIONS, "and", "or", "not", "in", "if", "else"):
             ours = _OURS.get(name, f"np.{name}({{0}})" if hasattr(np, name) else None)
@@ -111,12 +113,21 @@ def needed_columns(text: str, data: Mapping[Any, Any]) -> list[str]:
     known = {*TRANSFORMS, *FUNCTIONS}
     named = {str(name) for name in parsed(text).required_variables} - known
     # formulaic passes over a column that is named like a transform, or is inside a stateful one.
-    unquoted = _QUOTED.sub("``", text)
+    unquoted, quotes = _QUOTED.sub("``", text), _QUOTED.findall(text)
     bare = re.findall(
         rf"(?<![\w.])(?!np\.|contr\.){_NAME}\b(?!\s*(?:\(|=[^=])|\.\w+\b(?!\())", unquoted
     )
     named |= {name for name in (*bare, *re.findall("`(.*?)`", text)) if name in data}
     named |= set(re.findall(r"""Q\(['"](.*?)['"]\)""", text))
+    # It also lists a type, and the expression before a method, as in (v > 5).astype(int).
+    others = {*re.findall(r"\.astype\((\w+)\)", text), *(n for n in named if re.search("[([]", n))}
+    named -= {name for name in others if name not in data and name not in "".join(quotes)}
+    # formulaic takes a column such as temp.c, as R names them, for an attribute of temp.
+    spelled = {*re.findall(r"[\w.]+", unquoted), *re.findall("`(.*?)`", text)}
+    for name in (name for name in spelled if "." in name and name in data):
+        if any(name in re.findall(r"[\w.]+", _QUOTED.sub("", each)) for each in _calls(text)):
+            raise ModelError(f"in {text!r}, the dot would be read as Python's. Write `{name}`.")
+        named = (named - ({name.partition(".")[0]} - spelled)) | {name}
     for name in [name for name in named if "." in name and name not in data]:
         if (owner := name.partition(".")[0]) in data and owner not in ("np", "contr"):
             named = named - {name} | {owner}  # as in v.mean()
@@ -142,6 +153,10 @@ def _outline(text: str) -> tuple[str, list[str]]:
     return re.sub(r"\((\{\d+\})\)", r"\1", outline), list(terms)
 
 
+def _calls(text: str) -> list[str]:
+    return [term for term in _outline(text)[1] if "(" in term]
+
+
 def _refuse_lost_arithmetic(text: str) -> None:
     """formulaic reads 1/v as v, and drops an offset that is subtracted."""
     if not re.search("[/-]", text):
@@ -163,7 +178,7 @@ def _refuse_lost_arithmetic(text: str) -> None:
 
 @lru_cache(maxsize=256)
 def idle_arithmetic(text: str) -> tuple[str, ...]:
-    """A note for each difference that is not worked out as it may seem."""
+    """A note for each difference or nesting that is not worked out as it may seem."""
     notes = []
     if "-" in text:
         outline, terms = _outline(text)
@@ -171,6 +186,14 @@ def idle_arithmetic(text: str) -> tuple[str, ...]:
             f"In a formula, - removes a term, so {text!r} makes no use of {terms[int(number)]}. "
             "For a difference, write it inside I()."
             for number in re.findall(r"-\{(\d+)\}(?![:*])", outline)
+            if outline.count(f"{{{number}}}") == 1
+        ]
+    if "%in%" in text:
+        outline, terms = _outline(text)
+        notes += [
+            f"In a formula, %in% also adds {terms[int(number)]} as a term, which R's does not. "
+            "To leave it out, write : for %in%."
+            for number in re.findall(r"in%?\{(\d+)\}", outline)
             if outline.count(f"{{{number}}}") == 1
         ]
     return tuple(notes)

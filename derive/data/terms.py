@@ -78,6 +78,25 @@ class _Operand(pd.Series):
         return other | self._truth()
 
 
+class _WideCodes(pd.Series.cat):  # type: ignore[misc, name-defined]
+    @property
+    def codes(self) -> Any:
+        return super().codes.astype(np.int64)  # pandas keeps them in one byte, which overflows
+
+
+class _FactorOperand(pd.Series):
+    """A factor from which numbers may be worked out, as they are from text."""
+
+    @property
+    def cat(self) -> Any:
+        return _WideCodes(self)
+
+    def map(self, *args: Any, **options: Any) -> Any:
+        scores = super().map(*args, **options)
+        is_scored = is_factor(scores.array) and scores.array.categories.dtype.kind in "fiub"
+        return pd.Series(np.asarray(scores)) if is_scored else scores
+
+
 class Terms:
     """The factors of a formula at some rows. `spec` is a copy, so threads share nothing."""
 
@@ -98,6 +117,8 @@ class Terms:
             columns[name] = pd.Series(values, dtype=object if as_text else None, copy=False)
             if is_computed and is_numeric(values):
                 operands[name] = _Operand(as_doubles(values), name=name, copy=False)
+            elif is_computed and not as_text:
+                operands[name] = _FactorOperand(values, name=name, copy=False)
         frame = pd.DataFrame(columns, index=pd.RangeIndex(size), copy=False)
         self._maker: Any = PandasMaterializer(frame, context=FUNCTIONS)
         self._factors, given = [], self._maker.layered_context

@@ -91,6 +91,13 @@ def _from_arrow(values: Any) -> Any:
         return np.asarray(values.as_py())
     if not pa.types.is_dictionary(values.type):
         return values.to_numpy(zero_copy_only=False)
+    if isinstance(values.type.value_type, pa.ExtensionType):  # such as the intervals of pd.cut
+        from pandas.api.types import union_categoricals
+
+        chunks = getattr(values, "chunks", [values])
+        codes = [each.indices.fill_null(-1).to_numpy() for each in chunks]
+        parts = map(factor_from, codes, (each.dictionary.to_pandas() for each in chunks))
+        return union_categoricals([*parts]).set_ordered(values.type.ordered)
     factor = values.to_pandas().array
     # Unless it is marked as ordered, a dictionary is in the order in which the rows happened to be.
     return factor if factor.ordered else factor.reorder_categories(in_order(factor.categories))

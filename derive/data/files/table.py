@@ -107,8 +107,8 @@ class Table(Storable, Mapping[str, np.ndarray]):
             is_dates = self.delimiter is None and bool(labels) and all(map(_DATE.fullmatch, labels))
         if is_dates and not (is_named_factor or column.is_labels):
             raise dates_refused(name, self.place(column=name))
-        levels = [level for level in column.levels if level in labels]
-        return factor.reorder_categories(levels, ordered=True) if levels else factor
+        levels = [level for level in dict.fromkeys(column.levels) if level]
+        return factor.set_categories(levels, ordered=True) if levels else factor
 
     def numbers(self, name: str) -> np.ndarray:
         """A column that must be numeric; a DataError names the first cell that is not."""
@@ -116,10 +116,14 @@ class Table(Storable, Mapping[str, np.ndarray]):
             f" Map one with --column {name}=HEADER (in Python, columns=), "
             f"or give a constant with --set {name}=NUMBER."
         )
-        cells = self.column(name, remedy).content
+        cells = (column := self.column(name, remedy)).content
         in_words = isinstance(cells, Cells) and not cells.is_numeric
         if plain(name) == "event" and (in_words or self.failed or self.censored):
             return self.events(name).astype(float)
+        if plain(name) == "event" and not (column.is_derived or column.name in self.constants):
+            legend = self.legend(column.name, Cells.holding(cells))
+            if legend.is_contrary:  # a model may be written for either coding, so the user must say
+                raise self._doubted(name, legend)
         if isinstance(cells, np.ndarray):
             return cells
         with self.placing(name):
@@ -142,17 +146,22 @@ class Table(Storable, Mapping[str, np.ndarray]):
         stated = ((), ()) if is_own else (self.failed, self.censored)
         cells = Cells.holding(column.content)
         legend = Legend({}) if is_own or any(stated) else self.legend(column.name, cells)
+        if legend.is_contrary and not legend.kinds:
+            raise self._doubted(name, legend)
         with self.placing(name):
-            if legend.is_contrary and not legend.kinds:
-                codes = sorted(as_text(cell) for cell in cells.values[:10] if code(cell))
-                options = " or ".join(f"--failed {shlex.quote(each)}" for each in codes)
-                raise DataError(
-                    f"the file says {quoted(legend.text, 200)}, so these codes may not have their "
-                    f"usual sense. Say which marks a failure: {options}, and list any others under "
-                    "--censored (in Python, read_table(..., failed=, censored=))."
-                )
             kinds = read_kinds(cells, name if is_own else column.header, *stated, legend.kinds)
         return kinds.reshape(()) if column.name in self.constants else kinds
+
+    def _doubted(self, name: str, legend: Legend) -> DataError:
+        cells = Cells.holding(self.column(name).content)
+        codes = sorted(as_text(cell) for cell in cells.values[:10] if code(cell))
+        options = " or ".join(f"--failed {shlex.quote(each)}" for each in codes)
+        problem = (
+            f"the file says {quoted(legend.text, 200)}, so these codes may not have their usual "
+            f"sense. Say which marks a failure: {options}, and list any others under --censored "
+            "(in Python, read_table(..., failed=, censored=))."
+        )
+        return DataError(problem, None, name, self.place(None, name))
 
     def legend(self, name: str, cells: Cells) -> Legend:
         """What the file says of the codes in these cells of a column."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.data.columns import require_one_order
 from derive.data.typed import unwrapped
 from derive.declare.declarations import require_life
 from derive.errors import ModelError
@@ -43,10 +44,12 @@ class Predictions:
         return self.mixing.extended(setting, *plain) if self.mixing else plain
 
     def reliability(self, time: Any, *, at: Any = None) -> Request:
+        require_one_order(at=at, time=time)
         measure = life_quantities.reliability(self.curves)
         return self._request("reliability", measure, at, time=self._ages(time, "time"))
 
     def conditional_reliability(self, time: Any, age: Any, *, at: Any = None) -> Request:
+        require_one_order(at=at, time=time, age=age)
         further, age = _numbers(time, "time"), self._ages(age, "age")
         if (further < 0).any():
             raise ModelError("time is the further time to be survived, so it cannot be negative.")
@@ -54,11 +57,13 @@ class Predictions:
         return self._request("conditional reliability", measure, at, time=further, age=age)
 
     def hazard(self, time: Any, *, at: Any = None) -> Request:
+        require_one_order(at=at, time=time)
         mixing = self.mixing
         measure = mixing.hazard() if mixing else life_quantities.hazard(self.curves, self.law)
         return self._request("hazard", measure, at, time=self._ages(time, "time"))
 
     def quantile(self, fraction: Any, *, at: Any = None) -> Request:
+        require_one_order(at=at, fraction=fraction)
         measure = life_quantities.quantile(self.curves)
         return self._request("quantile", measure, at, fraction=_fractions(fraction))
 
@@ -71,6 +76,8 @@ class Predictions:
     def acceleration_factor(self, use: Any, stress: Any, *, fraction: Any = 0.5) -> Request:
         if not self.layout.covariates:
             raise ModelError("an acceleration factor needs a stress. Fit with formula=.")
+        is_row = getattr(use, "ndim", 2) == 1  # whose index names the covariates, in any order
+        require_one_order(use=None if is_row else use, stress=stress, fraction=fraction)
         asked = {"fraction": _fractions(fraction)}
         settings = {"use": self.setting(use), "stress": self.setting(stress)}
         shown = {
