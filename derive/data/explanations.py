@@ -30,6 +30,8 @@ def explained(
     if is_whole and not (scarce or error.direction):
         informative, noun = (counted, "") if failed is None else (counted & failed, " of failures")
         scarce = _about_lone_rows(intake, informative, noun)
+    if is_whole and error.status == "not_identified":
+        scarce += _about_empty_levels(intake, counted)
     if suspicion and error.status != "not_identified":
         scarce.append(suspicion)
     if failed is not None and not failed.any():
@@ -134,6 +136,16 @@ def _about_serial_numbers(intake: Intake) -> list[str]:
         for formula in intake.formulas.values()
         for name, factor in _factors(formula).items()
         if np.unique(factor.codes).size == intake.rows.size > 2
+    ]
+
+
+def _about_empty_levels(intake: Intake, counted: np.ndarray) -> list[str]:
+    return [
+        f"Every row where {name} is {_either(factor.categories[empty])} has a count or weight of "
+        "0: remove those rows."
+        for formula in intake.formulas.values()
+        for name, factor in _factors(formula).items()
+        if (empty := np.setdiff1d(factor.codes, factor.codes[counted])).size
     ]
 
 

@@ -33,6 +33,13 @@ _OURS = {
     "pd.Categorical": "C({0})",
     "ifelse": "np.where(CONDITION, YES, NO)",
 }
+# An operator before a term that stands nowhere else, and the note on it.
+_IDLE = {
+    r"-\{(\d+)\}(?![:*])": "In a formula, - removes a term, so {text!r} makes no use of {term}. "
+    "For a difference, write it inside I().",
+    r"in%?\{(\d+)\}": "In a formula, %in% also adds {term} as a term, which R's does not. "
+    "To leave it out, write : for %in%.",
+}
 
 
 def offset(values: Any) -> Any:
@@ -179,24 +186,15 @@ def _refuse_lost_arithmetic(text: str) -> None:
 @lru_cache(maxsize=256)
 def idle_arithmetic(text: str) -> tuple[str, ...]:
     """A note for each difference or nesting that is not worked out as it may seem."""
-    notes = []
-    if "-" in text:
-        outline, terms = _outline(text)
-        notes += [
-            f"In a formula, - removes a term, so {text!r} makes no use of {terms[int(number)]}. "
-            "For a difference, write it inside I()."
-            for number in re.findall(r"-\{(\d+)\}(?![:*])", outline)
-            if outline.count(f"{{{number}}}") == 1
-        ]
-    if "%in%" in text:
-        outline, terms = _outline(text)
-        notes += [
-            f"In a formula, %in% also adds {terms[int(number)]} as a term, which R's does not. "
-            "To leave it out, write : for %in%."
-            for number in re.findall(r"in%?\{(\d+)\}", outline)
-            if outline.count(f"{{{number}}}") == 1
-        ]
-    return tuple(notes)
+    if not re.search("-|%in%", text):
+        return ()
+    outline, terms = _outline(text)
+    return tuple(
+        note.format(text=text, term=terms[int(number)])
+        for pattern, note in _IDLE.items()
+        for number in re.findall(pattern, outline)
+        if outline.count(f"{{{number}}}") == 1
+    )
 
 
 @lru_cache(maxsize=256)

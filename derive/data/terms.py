@@ -128,6 +128,7 @@ class Terms:
                 others = {k: v for k, v in operands.items() if not _is_lone(k, factor.expr)}
                 self._maker.layered_context = given.with_layers(others)
                 self._factors.append(self._maker._evaluate_factor(factor, self.spec, set()))
+                _refuse_narrow_arithmetic(self._factors[-1])
 
     @contextlib.contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -288,6 +289,17 @@ class Terms:
 def _is_lone(name: str, expr: str) -> bool:
     """Whether a factor is just this column, perhaps in C()."""
     return bool(re.fullmatch(_LONE_COLUMN.format(re.escape(name)), expr))
+
+
+def _refuse_narrow_arithmetic(factor: Any) -> None:
+    """Columns are doubles here, but a term may make small integers of its own, which wrap round."""
+    kind = getattr(_bare(factor.values), "dtype", None)
+    is_narrow = isinstance(kind, np.dtype) and kind.kind in "iu" and kind.itemsize < 4
+    if is_narrow and factor.factor.eval_method.value == "python" and "*" in factor.expr:
+        raise ModelError(
+            f"{factor.expr} is worked out in {kind}, which may overflow. Convert it before the "
+            "arithmetic, with .astype(float)."
+        )
 
 
 def _has_levels(factor: Any) -> bool:

@@ -10,7 +10,7 @@ import pytest
 import sympy as sp
 from derive.models import exponential
 
-from derive import DataError, Model, ModelError, read_table
+from derive import DataError, FitError, Model, ModelError, read_table
 from derive.data.columns import as_columns
 from derive.data.formulas import apply_formula
 
@@ -22,6 +22,7 @@ DATA = {"time": [900, 1300, 410, 640, 96, 85], "v": [26, 26, 30, 30, 34, 34], "z
     [
         ("1/v", "I(1/v)"),
         ("C(pd.cut(v, [0, 28, 40]))", "np.digitize(v"),
+        ("I(v.astype('category').cat.codes * 100)", ".astype(float)"),
         ("log(v, z)", "I(log(x) / log(b))"),
         ("I(abs(v - 30))", "np.abs(v)"),
         ("I(max(v - 28, 0))", "np.maximum(v, LIMIT)"),
@@ -116,6 +117,7 @@ def test_rows_as_dicts_with_levels_in_single_precision():
         ("I(o.map({'lo': 1, 'unseen': 2, 'mid': 5, 'hi': 7}))", [1, 1, 5, 5, 7, 7]),
         ("I(o > 'unseen')", [0, 0, 1, 1, 1, 1]),
         ("I((v > 28).astype(int))", [0, 0, 1, 1, 1, 1]),
+        ("I(v.astype('category').cat.codes.astype(float) * 100)", [0, 0, 100, 100, 200, 200]),
         ("temp.c", DATA["v"]),
         ("v.max", DATA["z"]),
         ("center(`temp.c`)", [-4, -4, 0, 0, 4, 4]),
@@ -168,3 +170,8 @@ def test_a_plain_model_does_not_pass_over_a_legend():
         model.fit(io.BytesIO(text))
     stated = read_table(io.BytesIO(text), failed=["0"])
     assert model.fit(stated).params["rate"] == pytest.approx(3 / 120)
+
+
+def test_a_level_with_no_units_is_named():
+    with pytest.raises(FitError, match="where v is 26 has a count or weight of 0"):
+        exponential.fit(DATA | {"count": [0, 0, 1, 2, 1, 3]}, formula="C(v)")
