@@ -33,7 +33,7 @@ def _column(header: str, values: pa.ChunkedArray) -> Column:
     if pa.types.is_dictionary(kind):
         factor = unwrapped(values)
         cells = Cells.of([*map(tidy, factor.categories), ""])  # a missing cell's code is -1
-        content = Cells(cells.values, cells.codes[factor.codes])
+        content = cells.take(factor.codes)  # without the levels that no row has
         return Column(name, name, content, is_labels=True, levels=tuple(map(as_text, cells.values)))
     if pa.types.is_decimal(kind):
         content = as_floats(values.cast(pa.string()))  # the direct cast misses the nearest float

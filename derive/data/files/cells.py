@@ -242,8 +242,9 @@ def _hint(text: str) -> str:
         return "Write it in full, or as in 1.2e6."
     if re.match(r"\d+:\d\d|-?\d+ days?,", text):
         return "It looks like a clock time: give the elapsed time as a plain number."
-    if re.fullmatch(r"[\d.,]+ ?\*", text):
-        return f"If the star marks a survivor, write {text.rstrip('* ')}+."
+    if found := re.fullmatch(r"([\d.,]+) ?([*†‡→↑↗>≥~])", text):
+        mark = "star" if found[2] == "*" else "sign"
+        return f"If the {mark} marks a survivor, write {found[1]}+."
     if text.startswith(("<", ">", "≤", "≥")):
         return "Give censored values in columns 'lower' and 'upper', with the open end blank."
     if re.fullmatch(r"[\d.,]+ ?\(?[^\W\d]+\)?", text):

@@ -164,7 +164,7 @@ def _day(cell: Cell, order: str) -> float | None:
     from dateutil import parser
 
     text = as_text(cell)
-    if numeral(cell).is_missing or text == "NaT":
+    if numeral(cell).is_missing or re.fullmatch(r"NaT|0+[-/.]?00?[-/.]?00+( [0:]+)?", text):
         return np.nan
     try:
         if found := _IN_FIGURES.fullmatch(text):

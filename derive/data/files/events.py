@@ -59,7 +59,7 @@ _OF_SURVIVAL = re.compile(
     r"i\.? ?o\.?|gut|bon|bueno|dnf|n/f|r/o|incomplete)$|"
     r"^(removed|withdrawn|stopped|discontinued|aborted|unfinished|scheduled|planned)\b|"
     r"^(pr[eé]venti[fv]|preventative)|"
-    r"\b(still (?!birth)|(?<!no )(?<!not )(surviv|suspen[ds]|(?<!un)censor)|"
+    r"\b(still (?!birth)|(?<!no )(?<!not )(surviv|susp(en[ds]|\b)|cens\b|(?<!un)censor)|"
     r"intact|intakt|unfailed|unbroken|run-? ?out|in (service|use|operation|betrieb|bedrijf)|"
     r"ongoing|"
     r"non.?fail|(event|fail\w*|fault).free|"

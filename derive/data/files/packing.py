@@ -57,7 +57,9 @@ class Limit:
         return pieces[0][:0].join(pieces)
 
     def unpacked(self, data: bytes) -> bytes:
-        """`data` as they are, unless gzip, bzip2 or xz packed them."""
+        """`data` as they are, unless gzip, bzip2 or xz packed them, or zip packed one file."""
+        if data.startswith(b"PK\x03\x04"):
+            return self._only_member(data)
         name = next((name for start, name in _PACKERS.items() if re.match(start, data)), None)
         if name is None:
             return data
@@ -75,6 +77,20 @@ class Limit:
             return b"".join(pieces) if size <= _KEPT else packer.decompress(data)
         except (zlib.error, getattr(packer, "LZMAError", zlib.error)) as error:
             raise OSError(str(error)) from None
+
+    def _only_member(self, data: bytes) -> bytes:
+        import zipfile
+
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            files = [f for f in archive.infolist() if not re.search(r"/$|^__MACOSX/", f.filename)]
+            if len(files) != 1 or files[0].filename.endswith(".xml"):
+                return data
+            self.check(files[0].file_size)
+            with archive.open(files[0]) as stream:
+                return self.read(stream)
+        except (zipfile.BadZipFile, RuntimeError, zlib.error):  # the workbook's reader says so
+            return data
 
     def check_archive(self, data: bytes) -> list[str]:
         """The names of a zip archive's members. None can unpack to more than it declares."""

@@ -16,7 +16,8 @@ from derive.errors import DataError
 Array = np.ndarray
 
 _SUMS_UP = re.compile(
-    r"(?i)\W*(grand |sub-? ?|\w+ (?=total))?(totals?|totale|totaal|sum|summe|gesamt|somme|suma|"
+    r"(?i)\W*(grand |sub-? ?|\w+ (?=total)|\w.{,30} (?=(total|average|mean|mittelwert)$))?"
+    r"(totals?|totale|totaal|sum|summe|gesamt|somme|suma|"
     r"mean|average|avg|mt[tb]f|mittelwert|moyenne|promedio)\b|(합계|총계|소계|평균|合計|合计|平均|总计|итого)"
 )
 _SURELY_A_STATISTIC = re.compile(
@@ -164,7 +165,33 @@ def _closing_rows(table: Table) -> list[int]:
     for row in tail[-3:]:
         if row >= _FEWEST_ABOVE and _only_sums_up(row, columns):
             raise _doubt(table, row, "this row holds the total or mean of those above")
+    for row in tail:
+        if row >= _FEWEST_ABOVE and _opens_a_footer(table, row):
+            name = quoted(_cell(table.columns[0].content, row))
+            raise _doubt(table, row, f"{name} stands apart, and is named unlike the units")
     return []
+
+
+def _opens_a_footer(table: Table, row: int) -> bool:
+    """Whether an empty row parts units whose names follow a pattern from rows that break it."""
+    if table.row_numbers[row] - table.row_numbers[row - 1] < 2:
+        return False
+    rows = range(max(row - 20, 0), len(table.row_numbers))
+    names = [as_text(_cell(table.columns[0].content, at)) for at in rows]
+    stems = [re.sub(r"\d+", "0", name) for name in names]
+    above, below = stems[: row - rows.start], stems[row - rows.start :]
+    is_regular = all("0" in stem for stem in above) or 2 * len({*above}) <= len(above)
+    are_words = all(re.search(r"[^\W\d]{2}|[^\W\d -~]", s) and s not in above for s in below)
+    is_one_more = len(below) == 1 and below[0].endswith("0") and " " not in below[0]
+    if not (is_regular and are_words and len({*below}) == len(below)) or is_one_more:
+        return False
+    # A unit would fill the row as those above do, and repeat some status or setting of theirs.
+    rest = [column.content for column in table.columns[1:]]
+    return not any(
+        as_text(cell := _cell(content, row))
+        and cell in [_cell(content, at) for at in rows[: -len(below)]]
+        for content in rest[len(rest) == 1 :]
+    )
 
 
 def _only_sums_up(row: int, columns: list[Array]) -> bool:

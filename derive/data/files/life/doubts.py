@@ -81,6 +81,11 @@ def note_spare_columns(roles: Roles, ages: Array | None) -> None:
                 f"each unit is taken as watched from new, yet {quoted(name)} may be its age at the "
                 f"start; if it is, add it to the times, and give {mapping(entry=name)}"
             )
+        if not is_counted and _are_shares(name, values):
+            roles.notes.append(
+                f"each row is taken as one unit, yet {quoted(name)} adds up to the whole. If it "
+                "gives each row's share of the units, add a column 'count' of their numbers"
+            )
         if (
             may_count(name, values)
             and not headers.may_name_an_entry(name)
@@ -99,6 +104,30 @@ def note_spare_columns(roles: Roles, ages: Array | None) -> None:
             roles.notes.append(
                 f"the remarks under {quoted(name)} are not read: {listing(texts, 8)}"
             )
+
+
+def _are_shares(name: str, values: Array) -> bool:
+    """Rounded ones may miss the whole a little, which under another header would be chance."""
+    slack = 0.02 if re.search(r"(?i)%|percent|pct|share|fraction|proportion|anteil", name) else 1e-9
+    is_part = 0 < values.min() < values.max() < 100
+    return bool(is_part and min(abs(values.sum() / whole - 1) for whole in (1, 100)) <= slack)
+
+
+def note_repeated_rows(roles: Roles) -> None:
+    """An export that joins two tables may list a unit twice."""
+    for name in filter(headers.names_an_asset, roles.free()):
+        units = Cells.holding(roles.content(name))
+        if not 0.75 * len(units) < len(units.values) < len(units):
+            continue
+        rows = np.column_stack([Cells.holding(each).codes for each in roles.contents.values()])
+        is_again = units.spread([bool(code(each)) for each in units.values], bool)
+        is_again[np.unique(rows, axis=0, return_index=True)[1]] = False
+        if is_again.any():
+            roles.notes.append(
+                f"row {roles.table.row_numbers[int(is_again.argmax())]} repeats another, even "
+                f"under {quoted(name)}, and counts again; delete any unit that is listed twice"
+            )
+            return
 
 
 def note_other_statuses(roles: Roles, kinds: Array) -> None:

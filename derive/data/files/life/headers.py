@@ -192,6 +192,10 @@ def says_life(header: object) -> bool:
     return bool(_LIFE.search(spaced := _spaced(header))) and not _FORECAST.search(spaced)
 
 
+def names_a_stoppage(header: object) -> bool:
+    return bool(re.search(r"\b(down ?time|outage|m?ttr)\b|stillstand", _spaced(header)))
+
+
 def names_a_reading(header: object) -> bool:
     return bool(_READING.search(re.sub(r"\w*(dia|para|kilo|odo)meter", "", _spaced(header))))
 

@@ -71,6 +71,8 @@ def _doubt_the_sense(reading: Reading, kinds: Array | None) -> None:
                 theirs = kept.kinds(name) == events.RIGHT
             except DataError:
                 continue
+        elif headers.names_survivors(name):  # under which a cross is no failure
+            continue
         else:
             texts = [as_text(cell) for cell in cells.values]
             theirs = cells.spread([*map(events.speaks_of_survival, texts)], bool)

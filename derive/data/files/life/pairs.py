@@ -1,7 +1,7 @@
 """Failures and survivors side by side: as counts at each age, or as two lists of ages."""
 
 import re
-from itertools import pairwise
+from itertools import pairwise, permutations, product
 
 import numpy as np
 
@@ -82,6 +82,7 @@ def find_two_columns(roles: Roles) -> None:
     if not (survivors or is_grouped):
         failures = [name for name in failures if not _numbers_failures(name, numeric[name])]
     if not failures:
+        _refuse_a_sum(roles, survivors, numeric)
         for name in survivors:
             values = numeric[name]
             if np.nanmax(values) > 2 and not (values > 0).all() and "count" not in keys:
@@ -123,6 +124,18 @@ def find_two_columns(roles: Roles) -> None:
             " alone; or, if these are event codes, --failed CODE. If each row's units were "
             "inspected only once, name their number too, with --column tested=HEADER."
         )
+
+
+def _refuse_a_sum(roles: Roles, survivors: list[str], numeric: dict[str, Array]) -> None:
+    """What is left of those that were removed, without the survivors, has failed."""
+    for (every, left), failed in product(permutations(survivors, 2), numeric):
+        if failed not in survivors and (numeric[every] == numeric[left] + numeric[failed]).all():
+            raise roles.refusal(
+                f"{quoted(every)} is the sum of {quoted(failed)} and {quoted(left)}. If these "
+                "count each age's failures and survivors, give "
+                f"{mapping(failures=failed, survivors=left, **{HIDDEN: every})} "
+                "(in Python, columns=)."
+            )
 
 
 def _refuse_failing_survivors(roles: Roles, name: str) -> None:
@@ -266,12 +279,16 @@ def _doubt_one_look(roles: Roles, failed: str, left: str, numeric: dict[str, Arr
         f"{quoted(failed)} and {quoted(left)} may count what an inspection found. If each row is "
         f"a group of its own, inspected once, give {both} {mapping(upper=timed[0])} --set lower=0"
     )
-    if headers.denies_failure(left):
+    sizes = (numeric[failed] + numeric[left])[has_both]
+    is_withdrawn = events.code(left).startswith(("susp", "cens", "withdr", "remov"))
+    # Groups are planned in equal or round sizes, and losses are not.
+    are_planned = (sizes == sizes[0]).all() or not (sizes % 5).any()
+    if headers.denies_failure(left) or (are_planned and not is_withdrawn):
         raise roles.refusal(
             f"{doubt}. If units failed or left the test at those very ages, give {both} "
             "(in Python, columns=)."
         )
-    if not events.code(left).startswith(("susp", "cens", "withdr", "remov")):
+    if not is_withdrawn:
         roles.notes.append(f"failures are taken to have come at their ages, yet {doubt}")
 
 
@@ -359,6 +376,7 @@ def two_columns_of_counts(reading: Reading) -> Array:
         else np.zeros(size)
         for role in ("failures", "survivors")
     )
+    _refuse_late_entries(reading, failures + survivors)
     times: Array | float = 1.0
     if "count" in reading.keys:
         counts = reading.numbers("count")
@@ -372,6 +390,21 @@ def two_columns_of_counts(reading: Reading) -> Array:
         reading.count(surely=True)
         times = reading.columns.get("count", 1.0)
     return _stacked(reading, failures * times, survivors * times, {})
+
+
+def _refuse_late_entries(reading: Reading, leaving: Array) -> None:
+    """Where fewer are at risk than are yet to leave, some came under watch later."""
+    ages = reading.columns.get("time")
+    if ages is None or "entry" in reading.keys or not (np.diff(ages) > 0).all():
+        return
+    later = leaving.sum() - leaving.cumsum()
+    for name, values in reading.roles.numeric().items():
+        if "risk" in words(name) and are_whole(values) and (values < later).any():
+            raise reading.roles.refusal(
+                f"fewer units are under {quoted(name)} than leave at later ages, so some may have "
+                "entered late. If so, give each unit a row, with its age at the start under "
+                f"'entry'. If not, give {mapping(**{HIDDEN: name})} (in Python, columns=)."
+            )
 
 
 def _refuse_half_a_pair(roles: Roles) -> None:

@@ -35,12 +35,22 @@ def find_times(roles: Roles) -> None:
         _find_time(roles)
     ends = roles.keys.keys() & {"time", "lower", "upper", "failure_time"}
     if ends not in ({"time"}, {"lower", "upper"}, {"failure_time"}):
-        raise roles.refusal(lacking_times(roles.keys, roles.table, roles.about_dates()).problem)
+        more = roles.about_dates() + _about_rows(roles)
+        raise roles.refusal(lacking_times(roles.keys, roles.table, more).problem)
     _require_one_unit(roles)
     if "time" in roles.keys.keys() - roles.given:
         _refuse_readings(roles, [roles.keys["time"]])
     _refuse_a_stay(roles)
     _doubt_the_time(roles)
+
+
+def _about_rows(roles: Roles) -> str:
+    """Advice for a table in which units, or groups of them, stand side by side."""
+    first, *rest = roles.contents.values()
+    if rest and isinstance(first, Cells) and any(map(headers.names_a_time, first.values[:10])):
+        return " But if each unit has a column, transpose the table (Paste Special, Transpose)."
+    is_wide = len(rest) + 1 == len(roles.numeric()) > 1
+    return " If each column lists a group's ages, put one below the other." * is_wide
 
 
 def _refuse_a_stay(roles: Roles) -> None:
@@ -61,11 +71,18 @@ def _refuse_a_stay(roles: Roles) -> None:
 def _find_truncation(roles: Roles) -> None:
     if roles.keys.keys() & {"entry", "cutoff"}:
         return
-    names = [name for name in roles.free() if headers.names_truncation(name)]
+    free = roles.free()
+    names = [n for n in free if headers.names_truncation(n) or (n in ("tl", "tr") and "tl" in free)]
     sides = [name for name in names if roles.codes(name) <= {"left", "right", ""}]
     ages = [name for name in names if name not in sides and roles.numbers(name) is not None]
     if len(sides) == len(ages) == 1:
         roles.keys |= {"truncation": ages[0], "side": sides[0]}
+    elif len(ages) == 2 and not (np.asarray(roles.numbers(ages[0])) > roles.numbers(ages[1])).any():
+        raise roles.refusal(
+            f"{listing(ages)} may hold the ages between which a unit could be seen. If so, give "
+            f"{mapping(entry=ages[0], cutoff=ages[1])} (in Python, columns=); if not, "
+            "--set entry=0."
+        )
     elif ages:
         raise roles.refusal(
             f"{quoted(ages[0])} may hold ages of truncation. If units were first seen then, "
@@ -158,6 +175,8 @@ def _find_time(roles: Roles) -> None:
     if roles.from_last_look and not timed:
         timed = list(filter(headers.names_an_inspection, roles.free()))
     found = [name for name in timed if roles.numbers(name) is not None]
+    if any(map(headers.names_only_a_life, found)):
+        found = [name for name in found if not headers.names_a_stoppage(name)]
     for name in found:
         _refuse_parts(roles, name)
     if len(found) > 1:
@@ -266,6 +285,7 @@ def _doubt_the_time(roles: Roles) -> None:
     if "time" in roles.given or ((is_plain or is_own) and not is_weak):
         roles.notes.append((doubt + choice).rstrip("."))
     else:
+        _refuse_readings(roles, [name, *(each for each in rivals if each in roles.numeric())])
         raise roles.refusal(
             f"there is no column 'time', and {doubt}{choice} If {quoted(name)} holds them, give "
             f"{mapping(time=name)} (in Python, read_table(..., columns=))."
@@ -304,7 +324,9 @@ def _refuse_readings(roles: Roles, ends: list[str]) -> None:
     if "entry" in roles.keys:
         return
     starts = {n: values for n, values in roles.numeric().items() if headers.names_a_start(n)}
-    for (start, first), end in product(starts.items(), ends):
+    # The longest first: a meter's last reading exceeds the age that it gives.
+    longest = sorted(ends, key=lambda name: -np.nansum(np.asarray(roles.numbers(name), float)))
+    for (start, first), end in product(starts.items(), longest):
         last = roles.numbers(end)
         if end in starts or last is None or not (first > 0).any() or (first > last).any():
             continue

@@ -28,6 +28,8 @@ _LEVELS = vocabulary(
 )
 _TRIALS = vocabulary("wear fatigue creep corrosion")
 _ANSWERS = events.ANSWERS | events.DENIALS | events.ASSENTS | {"f"}
+# A sign beside a name, or a word set off after a numbered one.
+_MARKED = r"\w ?[*†‡→↑]$|^[*†‡]\w|\d\+$|^\S*\d( ?\(\D+\)| - \D+)$"
 _STATES = vocabulary("on off up down out lit a d ✓ ✔ ✗ ✘ × ○ ● ◯ △ o x")
 
 
@@ -77,7 +79,7 @@ def marks_some(name: str, content: Cells | Array) -> str:
     """How a column of many values sets some rows apart, if it does."""
     if isinstance(content, Cells):
         texts = map(as_text, content.values[:2000])
-        if len({bool(re.search(r"\w ?[*†‡→↑]$|^[*†‡]\w|\d\+$", text)) for text in texts}) > 1:
+        if len({bool(re.search(_MARKED, text)) for text in texts}) > 1:
             return "has a mark"
         is_blank = np.array([not events.code(cell) for cell in content.values[:2000]])
     else:

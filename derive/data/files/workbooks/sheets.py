@@ -38,7 +38,9 @@ class Sheet:
     hidden: set[int] = field(default_factory=set)
     durations: set[int] = field(default_factory=set)  # the columns that have any
     looks: dict[Place, str] = field(default_factory=dict)  # as `look` spells them
-    suffixes: dict[Place, str] = field(default_factory=dict)  # the words that formats show
+    suffixes: dict[Place, str] = field(
+        default_factory=dict
+    )  # the words and signs that formats show
     comments: list[str] = field(default_factory=list)
 
     def put(self, place: Place, value: Any, pattern: str = "") -> None:
@@ -46,6 +48,7 @@ class Sheet:
         if isinstance(value, timedelta):
             self.durations.add(place[1])
             value = value / timedelta(hours=1)
+            pattern = re.sub(r"(?i)^.*?\[?[hms]+\]?(\\?:[ms]+)+", "0", pattern)
         cell = tidy(value)
         if isinstance(cell, float) and _MAY_MARK.search(pattern):
             cell = _as_shown(cell, pattern)
@@ -65,9 +68,9 @@ def look(fill: object, colour: object, **font: object) -> str:
 
 def _suffix(pattern: str) -> str:
     shown = re.sub(r'\[.*?\]|[_*].|General|["\\]', "", pattern.split(";")[0])
-    return (
-        " ".join(words(re.sub(r".*[0#?]", "", shown))) if shown != pattern or " " in shown else ""
-    )
+    around = re.sub(r"[0#?](.*[0#?])?", " ", shown)
+    said = words(around) if shown != pattern or " " in shown else ()
+    return " ".join([*said, *re.findall(r"[*†‡~≤≥←-⇿■-➿]", around)])
 
 
 def _as_shown(number: float, pattern: str) -> Cell:
@@ -86,7 +89,8 @@ def _as_shown(number: float, pattern: str) -> Cell:
 
 def damaged(source: str) -> DataError:
     return DataError(
-        "this is no workbook, or it is damaged or has a password. Save it again, as xlsx or CSV.",
+        "this is no workbook, or it is damaged or has a password. Save it again, as xlsx or CSV; "
+        "or, if it is an archive of several files, unpack it.",
         place=source,
     )
 
@@ -110,6 +114,12 @@ def table_in(
             rows[at] = []
         rows, below = without_remarks_below(rows, layout)
         notes += below
+        if spare := _filled_down(sheet, rows, layout.start):
+            notes += (
+                f"not read, as they hold only formulas that give 0: rows from {spare[-1] + 1}",
+            )
+        for at in spare:
+            rows[at] = [""] * len(rows[at])
     _show_mixed_suffixes(sheet, rows)
     table = table_of(rows, layout, source)
     if others := [each.title for each in sheets if each is not sheet and each.cells]:
@@ -225,6 +235,19 @@ def _fill(rows: list[list[Cell]], first: Place, last: Place) -> None:
         for row in covered:
             for position in range(first[1], min(last[1] + 1, len(row))):
                 row[position] = value
+
+
+def _filled_down(sheet: Sheet, rows: list[list[Cell]], start: int) -> list[int]:
+    """The rows, from the bottom up, to which formulas run on past the last that was typed in."""
+    found: list[int] = []
+    for at in range(len(rows) - 1, start, -1):
+        filled = {column: cell for column, cell in enumerate(rows[at]) if cell != ""}
+        if any((at, column) not in sheet.formulas for column in filled):
+            return found
+        if any(cell != 0 for cell in filled.values()):
+            break
+        found += [at] * bool(filled)
+    return []
 
 
 def _summaries(sheet: Sheet, rows: list[list[Cell]]) -> list[int]:
