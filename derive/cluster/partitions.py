@@ -9,7 +9,7 @@ import dask
 import numpy as np
 from dask.dataframe.dispatch import concat
 
-from derive.data.typed import in_order
+from derive.data.typed import as_factor, shared_levels
 from derive.errors import DataError, DeriveError
 
 
@@ -78,13 +78,11 @@ class Partitions:
 
 
 def joined(pieces: list[Any]) -> Any:
-    """Partitions as one frame. A factor that each coded for itself has its levels sorted."""
+    """Partitions as one frame, though each may have coded a factor for itself."""
     frame = concat(pieces, ignore_order=True)
     for name in frame.select_dtypes("category"):
-        first, *others = (piece[name].array for piece in pieces)
-        is_shared = all(each.categories.equals(first.categories) for each in others)
-        levels = first.categories if is_shared else in_order(frame[name].cat.categories)
-        frame[name] = frame[name].cat.set_categories(levels, ordered=first.ordered and is_shared)
+        levels, is_ordered = shared_levels([as_factor(piece[name]) for piece in pieces], name)
+        frame[name] = frame[name].cat.set_categories(levels, ordered=is_ordered)
     return frame
 
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,11 @@ from derive.data.labelled import is_rows, refuse_nested, series_columns, with_in
 from derive.data.typed import unwrapped
 from derive.errors import DataError
 from derive.solve.rows.columns import shared_index
+
+_DISPLACED = (
+    "{!r} is paired with the other columns by position, though its index has some of their labels "
+    "in other rows; to pair by label, use .reindex(other.index)"
+)
 
 
 class Columns(Mapping[Any, Any]):
@@ -57,11 +63,23 @@ class Columns(Mapping[Any, Any]):
             labelled = values.columns.to_series()
         self._index = shared_index(self._index, labelled, name)
         if _is_pandas(labelled, "Series") and _is_displaced(self._index, labelled.index):
-            self.notes += (
-                f"{name!r} is paired with the other columns by position, though its index has some "
-                "of their labels in other rows; to pair by label, use .reindex(other.index)",
-            )
-        return unwrapped(values)
+            self.notes += (_DISPLACED.format(name),)
+        return _cells(values, name)
+
+
+def _cells(values: Any, name: Any) -> Any:
+    if type(values).__name__ == "Expr" and type(values).__module__.startswith("polars"):
+        problem = "an expression holds no values. Give frame.select(expression).to_series()."
+        raise DataError(problem, column=name)
+    cells = unwrapped(values)
+    is_objects = isinstance(cells, np.ndarray) and cells.dtype == object and cells.size
+    if is_objects and isinstance(cells.flat[0], list | np.ndarray):
+        raise DataError(
+            "its cells are lists. For one fit, give each value a row, with .explode(). For "
+            "fit_many, pass a dict with list(column) for each such column.",
+            column=name,
+        )
+    return cells
 
 
 def _is_displaced(ours: Any, theirs: Any) -> bool:
@@ -92,16 +110,21 @@ class _FrameColumns(Columns):
 
     def _taken_out(self, values: Any, name: Any) -> Any:
         # Where the index was made into columns, the copy has lost the rows' labels.
-        return unwrapped(values) if self._is_copy else self.paired(values, name)
+        return _cells(values, name) if self._is_copy else self.paired(values, name)
 
 
 def _is_pandas(values: Any, kind: str) -> bool:
     return isinstance(values, getattr(sys.modules.get("pandas"), kind, ()))
 
 
-def beside(columns: Mapping[Any, Any], values: Any, name: str) -> Any:
-    """A column that is given apart from the data, as weights may be."""
-    return columns.paired(values, name) if isinstance(columns, Columns) else unwrapped(values)
+def beside(columns: Mapping[Any, Any], values: Any, name: str, is_fitted: bool = True) -> Any:
+    """A column that is given apart from the data. Once the data are fitted, a note is a warning."""
+    if not isinstance(columns, Columns):
+        return _cells(values, name)
+    known, cells = len(columns.notes), columns.paired(values, name)
+    for note in columns.notes[known:] if is_fitted else ():
+        warnings.warn(note, stacklevel=2)
+    return cells
 
 
 def require_one_order(**given: Any) -> None:
@@ -111,6 +134,8 @@ def require_one_order(**given: Any) -> None:
         for values in each.values() if isinstance(each, dict) else [each]:
             if _is_pandas(values, "Series") or _is_pandas(values, "DataFrame"):
                 index = shared_index(index, values, name)
+                if _is_displaced(index, values.index):
+                    warnings.warn(_DISPLACED.format(name), stacklevel=2)
 
 
 def as_columns(
@@ -127,14 +152,20 @@ def as_columns(
         return as_columns(series_columns(data, only_column))
     if isinstance(data, Mapping):
         return data if isinstance(data, Table | Columns) else Columns(data, data)
+    if isinstance(data, str | os.PathLike) and os.path.isdir(data):
+        raise DataError(
+            f"{os.fspath(data)} is a directory. Name one file; or, for Parquet files, pass "
+            "pandas.read_parquet(path) or Dask's. There a column that names folders is a factor "
+            "until it is converted with .astype(float)."
+        )
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         return read_table(data, expected=expected)
     if is_rows(data):
         return as_columns(_by_column(data))
     if isinstance(data, list | tuple) and data and hasattr(data[0], "columns"):
         raise DataError(
-            "this is a list of frames. For one fit, join them. For fit_many, stack each column, as "
-            "in {name: np.stack([frame[name] for frame in frames]) for name in frames[0].columns}."
+            "this is a list of frames. For one fit, join them. For fit_many, list each column, as "
+            "in {name: [frame[name] for frame in frames] for name in frames[0].columns}."
         )
     stats = sys.modules.get("scipy.stats")
     if stats is not None and isinstance(data, stats.CensoredData):

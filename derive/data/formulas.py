@@ -23,6 +23,7 @@ from derive.data.typed import (
     column_of,
     is_factor,
     is_numeric,
+    missing_cells,
     simplest,
     typed,
     with_levels_of,
@@ -128,7 +129,8 @@ class Formula(Storable):
 
     def require_row_wise(self, purpose: str) -> None:
         if self.row_dependent:
-            name = next((name for name in self.inputs if name in self.row_dependent), "x")
+            numbers = (name for name, values in self.inputs.items() if is_numeric(values))
+            name = next((name for name in numbers if name in self.row_dependent), "x")
             raise ModelError(
                 f"in the term {self.row_dependent}, a row's value depends on other rows, so it "
                 f"{purpose}. Fit with center({name}) or scale({name}), which remember what they "
@@ -178,8 +180,13 @@ def _spells_numbers(values: Any) -> bool:
     return len(some) > 2 and 2 * sum(is_number(str(each)) for each in some) > len(some)
 
 
-def apply_formula(text: Any, data: Mapping[Any, Any], shape: tuple[int, ...]) -> Formula:
-    """`text` may also be a formula that was applied to one data set's rows already."""
+def apply_formula(
+    text: Any, data: Mapping[Any, Any], shape: tuple[int, ...], keep_missing: bool = False
+) -> Formula:
+    """`text` may also be a formula that was applied to one data set's rows already.
+
+    With `keep_missing`, a missing cell gives NaN, so that it spoils only its own data set.
+    """
     if isinstance(text, Formula) and text.size == shape[-1]:
         return text.repeated(math.prod(shape[:-1]))
     if not isinstance(text, str) or not text.strip():
@@ -191,7 +198,30 @@ def apply_formula(text: Any, data: Mapping[Any, Any], shape: tuple[int, ...]) ->
         return formula_of(text, variables, math.prod(shape), None)
     from derive.data.terms import fresh_spec
 
-    return formula_of(text, variables, math.prod(shape), fresh_spec(text)).with_booleans(data)
+    gaps = {name: missing_cells(values) for name, values in variables.items() if keep_missing}
+    gaps = {name: gap for name, gap in gaps.items() if gap.any() and not gap.all()}
+    for name, gap in gaps.items():
+        variables[name] = variables[name][np.where(gap, gap.argmin(), np.arange(gap.size))]
+    formula = formula_of(text, variables, math.prod(shape), fresh_spec(text)).with_booleans(data)
+    for name, gap in gaps.items():
+        formula = replace(formula, covariates=_spoiled(formula.covariates, name, gap))
+    return formula
+
+
+def _spoiled(covariates: Covariates, name: str, rows: np.ndarray) -> Covariates:
+    """With NaN in these rows of the first column that is made from the variable `name`."""
+    names, plain, coded = list(covariates.columns), dict(covariates.plain), [*covariates.coded]
+    if not names:
+        return covariates
+    own = next((each for each in names if re.search(rf"\b{re.escape(name)}\b", each)), names[0])
+    if own in plain:
+        plain[own] = np.where(rows, np.nan, plain[own])
+    for place, term in enumerate(coded):
+        if own in term.names:
+            values = np.where(rows, np.nan, 1.0 if term.values is None else term.values)
+            coded[place] = replace(term, values=values)
+    columns = CodedColumns(names, plain, tuple(coded)) if coded else plain
+    return replace(covariates, columns=columns)
 
 
 def typed_variables(

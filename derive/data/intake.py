@@ -160,7 +160,7 @@ def take_in(
                 )
             sources["weights"], weights = weights, numbers_in(given, weights)
         elif weights is not None:
-            weights = beside(given, weights, "weights")
+            weights = beside(given, weights, "weights", is_fitted=False)
         rows = read_rows(kernels, columns, weights := private(weights), dimensions)
         used += lives.sources.values()
         formulas = {}
@@ -224,7 +224,7 @@ def bare_name(kernels: Kernels, is_life: bool) -> str | None:
 
 def _formula(text: Any, given: Mapping[Any, Any], shape: tuple[int, ...]) -> Formula:
     """Transforms such as scale(x) learn from the data, and must learn from one set's rows."""
-    formula = apply_formula(text, given, shape)
+    formula = apply_formula(text, given, shape, keep_missing=len(shape) > 1)
     if len(shape) == 1 or isinstance(text, Formula) or not formula.learns_from_rows:
         return formula
     if any(np.ndim(given[name]) == 2 for name in formula.inputs):

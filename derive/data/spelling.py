@@ -305,4 +305,10 @@ def unusable(text: str, error: BaseException) -> DeriveError:
             "conditions as in I((b == 1) & (v > 5)), I(b == 0) or I(g.isin(['a', 'b'])), with 1* "
             "before each that is added or subtracted"
         )
+    elif re.search("dtype category|'Categorical'|Categorical cannot", cause):
+        remedy = (
+            "v.astype(float) for a factor v whose levels are numbers, as in log(v.astype(float))"
+        )
+    elif "TreatmentContrasts.base" in cause:
+        remedy = "a level that the data hold, and C(1*v, ...) if v is in single precision"
     return ModelError(f"the formula {text!r} cannot be used: {cause} Write {remedy}.")

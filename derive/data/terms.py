@@ -62,6 +62,15 @@ class _Operand(pd.Series):
             raise TypeError(f"{self.name} has no truth value, since it holds more than 0 and 1.")
         return self == 1
 
+    def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
+        """As text, the code 30 is "30", whether it came as an integer or not."""
+        converted = super().astype(dtype, *args, **options)
+        if dtype not in (str, "str", "string"):
+            return converted
+        if self.abs().max() >= 2**53:
+            raise ModelError(f"{self.name} has too many digits for a double. Write C({self.name}).")
+        return converted.str.removesuffix(".0")
+
     def __invert__(self) -> Any:
         return ~self._truth()
 
@@ -330,4 +339,6 @@ def _as_table(factor: Any, size: int) -> Array:
 def _differ(alone: Array, whole: Array, row: int) -> bool:
     if whole.dtype == object:
         return bool((alone[:, 0] != whole[:, row]).any())
-    return not np.allclose(alone[:, 0], whole[:, row], 1e-9, 1e-12 * np.ptp(whole), equal_nan=True)
+    finite = whole[np.isfinite(whole)]
+    slack = 1e-12 * np.ptp(finite) if finite.size else 0.0
+    return not np.allclose(alone[:, 0], whole[:, row], 1e-9, slack, equal_nan=True)

@@ -4,10 +4,13 @@ A column of numbers is a NumPy array, with NaN for a missing cell. A factor is a
 its levels in order, and a code for each row, which is -1 where the cell is missing.
 """
 
+import contextlib
 import datetime
 import math
-from collections.abc import Iterable, KeysView, ValuesView
+from collections.abc import Iterable, KeysView, Sequence, ValuesView
 from decimal import Decimal
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -29,7 +32,11 @@ def unwrapped(values: Any) -> Any:
         return values
     if isinstance(values, ValuesView | KeysView):
         values = list(values)
-    if (unwrap := _LIBRARIES.get(type(values).__module__.partition(".")[0])) is not None:
+    if isinstance(values, list | tuple) and values and _library(values[0]) in _LIBRARIES:
+        values = [unwrapped(each) for each in values]  # a column for each data set
+        if all(map(is_factor, values)) and len({*map(len, values)}) == 1:
+            return _stacked(values)
+    if (unwrap := _LIBRARIES.get(_library(values))) is not None:
         values = unwrap(values)
         if not isinstance(values, np.ndarray):
             return values
@@ -49,6 +56,40 @@ def unwrapped(values: Any) -> Any:
     return _numbers_if_all(array) if array.dtype == object else array
 
 
+def _library(values: Any) -> str | None:
+    """Where a container comes from. A lone cell, such as pd.NA, is none."""
+    is_container = hasattr(values, "__len__") or hasattr(values, "as_py")
+    return type(values).__module__.partition(".")[0] if is_container else None
+
+
+def _stacked(factors: Sequence[Any]) -> Any:
+    """Factors of one length, as one of the shape (factors, rows)."""
+    levels, is_ordered = shared_levels(factors)
+    codes = [each.set_categories(levels).codes for each in factors]
+    return factor_from(np.concatenate(codes), levels, is_ordered).reshape(len(factors), -1)
+
+
+def shared_levels(factors: Sequence[Any], name: Any = None) -> tuple[Any, bool]:
+    """The levels of a factor that comes in parts, and whether they are ordered."""
+    first = factors[0]
+    if all(each.categories.equals(first.categories) for each in factors):
+        return first.categories, first.ordered
+    if not any(each.ordered for each in factors):
+        return in_order({level for each in factors for level in each.categories}), False
+    sorter: Any = TopologicalSorter({level: () for each in factors for level in each.categories})
+    steps = {step for each in factors if each.ordered for step in pairwise(each.categories)}
+    for lower, higher in steps:
+        sorter.add(higher, lower)
+    with contextlib.suppress(CycleError):
+        if steps.issuperset(pairwise(levels := list(sorter.static_order()))):
+            return levels, True
+    raise DataError(
+        "the parts of an ordered factor list different levels, which settle no one order. State "
+        "it with .cat.set_categories([...]), or drop it with .astype(str).",
+        column=name,
+    )
+
+
 def _numbers_if_all(cells: np.ndarray) -> np.ndarray:
     numbers = []
     for cell in cells.flat:
@@ -64,6 +105,8 @@ def _numbers_if_all(cells: np.ndarray) -> np.ndarray:
 
 def _from_pandas(values: Any) -> Any:
     kind = getattr(values, "dtype", None)
+    if hasattr(type(values), "columns") and {*map(str, values.dtypes)} == {"category"}:
+        return _stacked([column.array for _, column in values.items()]).T
     if kind is None or isinstance(kind, np.dtype):
         return np.asarray(getattr(values, "values", values))  # NumPy's own probing is slow
     cells = getattr(values, "array", values)
@@ -215,9 +258,12 @@ def column_of(data: Any, name: Any, is_named_factor: bool = False) -> Any:
     return unwrapped(data[name])
 
 
+def missing_cells(values: Any) -> np.ndarray:
+    return np.asarray(values.codes < 0 if is_factor(values) else np.isnan(values))
+
+
 def refuse_missing(values: Any, name: str) -> None:
-    missing = values.codes < 0 if is_factor(values) else np.isnan(values)
-    if missing.any():
+    if (missing := missing_cells(values)).any():
         problem = "a missing value cannot be a covariate. Fill it in, or remove the row."
         raise DataError(problem, int(missing.argmax()), name)
 
