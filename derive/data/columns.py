@@ -25,6 +25,7 @@ class Columns(Mapping[Any, Any]):
 
     notes: tuple[str, ...] = ()  # on how the columns that were read have been paired
     _data_sets: Any = None  # the labels of the replicates, where a column is itself a frame
+    _parts: Sequence[Any] = ()  # each replicate's index, where a column is a list of Series
 
     def __init__(self, source: Any, names: Any) -> None:
         self._source, self._names, self._index = source, list(names), None
@@ -61,6 +62,9 @@ class Columns(Mapping[Any, Any]):
         if _is_pandas(values, "DataFrame"):
             self._data_sets = shared_index(self._data_sets, values, name)
             labelled = values.columns.to_series()
+        elif isinstance(values, list | tuple) and values and _is_pandas(values[0], "Series"):
+            parts = zip(self._parts or [None] * len(values), values, strict=False)
+            self._parts = [shared_index(index, each, name) for index, each in parts]
         self._index = shared_index(self._index, labelled, name)
         if _is_pandas(labelled, "Series") and _is_displaced(self._index, labelled.index):
             self.notes += (_DISPLACED.format(name),)

@@ -10,6 +10,7 @@ import numpy as np
 
 from derive.data.account import Account, kinds_of_row, stored_lives
 from derive.data.columns import Columns, as_columns, beside
+from derive.data.files.life.doubts import ONE_UNIT
 from derive.data.files.life.found import Lives, lives_in
 from derive.data.files.life.named import named_lives
 from derive.data.files.table import Table
@@ -168,7 +169,8 @@ def take_in(
             formulas[name] = _formula(text, given, rows.shape)
             used += formulas[name].inputs
     pairing = dict.fromkeys(given.notes if isinstance(given, Columns) else ())
-    account = Account(sources, used, (*lives.notes, *pairing))
+    notes = [note for note in lives.notes if weights is None or not note.startswith(ONE_UNIT)]
+    account = Account(sources, used, (*notes, *pairing))
     return Intake(kernels, rows, formulas, columns, weights, given, account, is_restored)
 
 

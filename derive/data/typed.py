@@ -36,6 +36,7 @@ def unwrapped(values: Any) -> Any:
         values = [unwrapped(each) for each in values]  # a column for each data set
         if all(map(is_factor, values)) and len({*map(len, values)}) == 1:
             return _stacked(values)
+        values = [each[()] if np.ndim(each) == 0 else each for each in values]
     if (unwrap := _LIBRARIES.get(_library(values))) is not None:
         values = unwrap(values)
         if not isinstance(values, np.ndarray):
@@ -56,10 +57,10 @@ def unwrapped(values: Any) -> Any:
     return _numbers_if_all(array) if array.dtype == object else array
 
 
-def _library(values: Any) -> str | None:
+def _library(values: Any) -> str:
     """Where a container comes from. A lone cell, such as pd.NA, is none."""
     is_container = hasattr(values, "__len__") or hasattr(values, "as_py")
-    return type(values).__module__.partition(".")[0] if is_container else None
+    return type(values).__module__.partition(".")[0] if is_container else ""
 
 
 def _stacked(factors: Sequence[Any]) -> Any:

@@ -4,6 +4,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from derive.models import exponential
 
@@ -112,3 +113,30 @@ def test_labels_in_other_rows_are_pointed_out_after_a_fit():
         fit.sandwich(cluster=shifted)
     with pytest.warns(UserWarning, match="'time' is paired"):
         fit.reliability(shifted, at=FRAME[["g"]], method="wald")
+
+
+def test_the_series_of_one_data_set_are_in_one_order():
+    with pytest.raises(DataError, match="another order"):
+        exponential.fit_many({"time": [FRAME.time[::-1]], "g": [FRAME.g]}, formula="g")
+    data = {"time": [FRAME.time, FRAME.time[::-1]], "g": [FRAME.g, FRAME.g[::-1]]}
+    assert exponential.fit_many(data, formula="g").loglik[1] == BY_GRADE
+
+
+def test_a_list_of_arrow_cells_is_a_column():
+    data = {"time": list(pa.array(TIME)), "g": list(pa.array(GRADE))}
+    assert exponential.fit(data, formula="g").loglik == BY_GRADE
+
+
+@pytest.mark.parametrize("formula", ["0 + b", "b", "I(~b)"])
+def test_parquet_keeps_booleans(tmp_path, formula):
+    frame = pd.DataFrame({"time": TIME, "b": TIME > 40})
+    frame.to_parquet(file := tmp_path / "lives.parquet")
+    ours, theirs = (exponential.fit(each, formula=formula) for each in (file, frame))
+    assert (ours.params, ours.notes) == (pytest.approx(theirs.params), theirs.notes)
+
+
+def test_weighted_rows_of_a_file_are_not_called_single_units(tmp_path):
+    frame = pd.DataFrame({"time": TIME, "event": 1, "zq": [4, 9, 7, 12, 5, 3]})
+    frame.to_parquet(file := tmp_path / "lives.parquet")
+    assert "one unit" in str(exponential.fit(file).notes)
+    assert "one unit" not in str(exponential.fit(file, weights=CODE).notes)

@@ -43,7 +43,8 @@ def _column(header: str, values: pa.ChunkedArray) -> Column:
         content = as_cells(values)
     else:
         content = Cells.of(map(tidy, values.to_pylist()))
-    return Column(name, name, content, is_dates=pa.types.is_temporal(kind))
+    is_dates, is_boolean = pa.types.is_temporal(kind), pa.types.is_boolean(kind)
+    return Column(name, name, content, is_dates=is_dates, is_boolean=is_boolean)
 
 
 def _with_dictionaries(table: pa.Table, metadata: dict[bytes, bytes]) -> pa.Table:

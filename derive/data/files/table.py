@@ -36,6 +36,7 @@ class Column(Storable):
     is_derived: bool = False  # from dates, and not in the file itself
     levels: tuple[str, ...] = ()  # in order, where the file states one
     is_dates: bool | None = None  # None where the file does not say
+    is_boolean: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,7 +101,8 @@ class Table(Storable, Mapping[str, np.ndarray]):
         """A column as numbers, or as a factor with its levels in the file's order."""
         values, column = self[name], self.column(name)
         if values.dtype != object:
-            return values
+            is_flag = column.is_boolean and not is_named_factor  # whose levels are named 0 and 1
+            return values == 1 if is_flag and not np.isnan(values).any() else values
         factor = as_factor(values)
         labels, is_dates = set(factor.categories), column.is_dates
         if is_dates is None:

@@ -19,6 +19,8 @@ from derive.data.files.names import listing, quoted
 
 Array = np.ndarray
 
+ONE_UNIT = "each row is taken as one unit"
+
 
 def refuse_exclusions(roles: Roles) -> None:
     for name in roles.free():
@@ -93,7 +95,7 @@ def note_spare_columns(roles: Roles, ages: Array | None) -> None:
         ):
             counts.append(name)
     if counts:
-        which = "the units are counted as above" if is_counted else "each row is taken as one unit"
+        which = "the units are counted as above" if is_counted else ONE_UNIT
         remedy = f"give {mapping(count=counts[0] if len(counts) == 1 else 'HEADER')}"
         if "failures" in roles.keys:
             remedy = "add them to the failures or the survivors"
