@@ -7,16 +7,13 @@ limit or runs away, at a rate that the last stride shows.
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import exprel
 
 from derive.solve.kernels import Array
-from derive.solve.problem import Ascent
-
-if TYPE_CHECKING:
-    from derive.infer.profiles.summit import Summit
+from derive.solve.problem import Ascent, Problem
 
 _MOST_STRIDES, _MOST_FAILURES, _MOST_STEPS = 20, 2, 30
 _FIRST_STRIDE, _LONGEST_STRIDE, _LAST_STRIDE = 0.8, 4.0, 0.02
@@ -27,6 +24,19 @@ _HUGE_LINK = 30.0  # past this a link is itself taken to grow exponentially
 _DYING = 0.3  # the least rate at which something is taken to be nearing a limit
 _FAR_ERRORS, _FAR_LINK = 5.0, 10.0  # from the estimate, for a level stretch to be a limit
 _GRID, _MOST_LOOKS = np.linspace(-1, 1, 13), 8
+
+
+class Surroundings(Protocol):
+    """What a valley needs of the summit that it lies below."""
+
+    problem: Problem
+    point: Array
+    noise: float
+
+    @property
+    def errors(self) -> Array: ...
+
+    def newton(self, objective: Any, start: Array, free: Array, limit: int) -> Ascent: ...
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,7 @@ class Valley:
 
     def __init__(
         self,
-        summit: "Summit",
+        summit: Surroundings,
         objective: Any,
         free: Array,
         point: Array,
