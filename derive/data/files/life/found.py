@@ -11,6 +11,7 @@ import numpy as np
 
 from derive.data.files import events
 from derive.data.files.life import doubts, outcomes, pairs
+from derive.data.files.life.odd_rows import note_odd_rows
 from derive.data.files.life.reading import Reading
 from derive.data.files.life.roles import Roles
 from derive.data.files.life.times import find_times
@@ -54,5 +55,7 @@ def lives_in(table: Table, time: str | None = None, taken: Collection[str] = ())
     doubts.refuse_inspections(reading)
     doubts.note_spare_columns(roles, ages)
     doubts.note_repeated_rows(roles)
+    is_all_failed = "time" in reading.columns and np.all(reading.columns.get("event", True))
+    note_odd_rows(roles, has_survivors=not is_all_failed)
     roles.note_the_reading()
     return Lives(reading.columns, dict(keys), tuple(roles.notes), rows)
