@@ -77,7 +77,10 @@ def regressions():
         ours, theirs = (partial(each.fit, case, frame) for each in (with_derive, with_lambdify))
         if abs(ours() / theirs() - 1) > 1e-7:
             sys.exit(f"the log-likelihoods of {title} disagree")
-        one, two, peer = least(on_threads(1, ours), on_threads(2, ours), theirs)
+        # In runs: after each of the peer's calls, OpenBLAS keeps a core spinning for 0.1 s.
+        runs = (on_threads(1, ours), 10), (on_threads(2, ours), 10), (theirs, 1)
+        turns = [[least(work, rounds=calls)[0] for work, calls in runs] for _ in range(5)]
+        one, two, peer = np.min(turns, 0)
         beside = f"`lambdify`: {peer / one:.0f}, {peer / two:.0f} times as long"
         show(f"{title}, 10⁶ rows; one thread, two", ms(one, two), beside)
 

@@ -28,12 +28,12 @@ def is_blended(fit):
     return fit._fitted.problem.parts[0].groups[0].term == BLENDED
 
 
-@pytest.mark.parametrize(("least", "kinds"), [(1, 1), (1, 5), (0, 5)])
+@pytest.mark.parametrize(("least", "kinds"), [(1, 1), (0, 5)])
 def test_the_estimate_errors_and_sandwich_are_those_of_scipys_rows(least, kinds):
     count = least + np.arange(ROWS) % kinds
     data = lives() | ({"count": count} if kinds > 1 else {})
     fit = weibull.fit(data, formula="x", backend="numba")
-    assert is_blended(fit) == (least > 0)
+    assert is_blended(fit) == (kinds == 1)
     top, steps = np.array([*fit.params.values()]), 1e-4 * np.eye(3)
 
     def scores(at):

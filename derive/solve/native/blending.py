@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from derive.solve.kernels import BLENDED, Array, Kernels, Term
-from derive.solve.rows.columns import Rows, least
+from derive.solve.rows.columns import Rows
 from derive.solve.rows.groups import VECTOR_ROWS, Group, padded
 from derive.solve.rows.life import EXACT, RIGHT_CENSORED, plain_failures
 
@@ -29,19 +29,17 @@ def _preparation(term: Term) -> tuple[object, ...]:
 
 
 def blended_group(kernels: Kernels, rows: Rows) -> Group | None:
-    """None if any row is of another kind, or of no units.
+    """None if the rows have weights, or any is of another kind.
 
     The first line of features begins with a byte for each row, which marks the failures.
     """
-    failed = plain_failures(kernels, rows.life)
-    if failed is None or not (rows.weights is None or least(rows.weights) > 0):
+    if rows.weights is not None or (failed := plain_failures(kernels, rows.life)) is None:
         return None
     features = kernels.terms[EXACT].features(dict.fromkeys((0, 1), rows.life["time"]))
-    weights = None if rows.weights is None else padded([rows.weights], rows.size)[0]
     numbers = _in_order((rows.size + VECTOR_ROWS).bit_length())[: rows.size]
     table = padded([None, *features], rows.size)
     table[0].view(bool)[: rows.size] = failed
-    return Group(BLENDED, numbers, table, weights, 1.0)
+    return Group(BLENDED, numbers, table, None, 1.0)
 
 
 @cache

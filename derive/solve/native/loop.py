@@ -33,7 +33,7 @@ from derive.solve.rows.groups import VECTOR_ROWS
 _WIDE = 2 * VECTOR_ROWS  # a kernel's lanes: it is a long chain, so two vectors go abreast
 _RUN_NUMBERS = 1536  # in the scratch memory, which stays in the nearest cache
 _SUMS_AT_ONCE = 20  # so that they stay in registers
-_ROWS_AHEAD = 384  # how early covariates are asked for
+_ROWS_AHEAD = 256  # how early covariates are asked for
 
 
 class _LoopWriter:
@@ -199,7 +199,7 @@ class _LoopWriter:
             pairs = zip(map(weight.like, entries), map(weight.like, others[0]), strict=True)
             entries = [*starmap(self._failed().choose, pairs)]
         for line, entry in enumerate(entries, self.first_result):
-            counted = is_row.choose(weight * entry, weight.like(0.0))
+            counted = is_row.choose(entry if self.is_blend else weight * entry, weight.like(0.0))
             builder.store(counted.value, self._kept(line, _WIDE), align=8)
 
     def _add_up(self, totals: list[Any], involved: list[tuple[int, ...]], places: range) -> None:

@@ -4,6 +4,7 @@ import ctypes
 import struct
 import threading
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -69,12 +70,12 @@ def _workspace(rows: int) -> int:
     return _PER_THREAD.start
 
 
-def _cut(table: Array, count: int) -> Array:
-    """Tables that each have one share of every group's rows."""
-    shares = np.tile(table.reshape(-1, GROUP_FIELDS), (count, 1, 1))
-    bounds = np.arange(count + 1)[:, None] * shares[0, :, LAST] // count
-    shares[:, :, FIRST], shares[:, :, LAST] = bounds[:-1], bounds[1:]
-    return shares
+def _cut(table: list[int], share: int, count: int) -> list[int]:
+    """The table with one of `count` shares of every group's rows."""
+    cut, sizes = table.copy(), table[LAST::GROUP_FIELDS]
+    cut[FIRST::GROUP_FIELDS] = [share * size // count for size in sizes]
+    cut[LAST::GROUP_FIELDS] = [(share + 1) * size // count for size in sizes]
+    return cut
 
 
 def ascent_to(end: Array, start: Array) -> Ascent:
@@ -146,16 +147,14 @@ class CompiledProblem(Problem):
     @lazy_attribute
     def _shares(self) -> list[Array]:
         """The threads' pieces of work. Each has its own Hessian, so large ones mean fewer."""
-        rows = (np.array(self._group_table(part), dtype=np.intp) for part in self.parts)
-        tables = [each.reshape(-1, GROUP_FIELDS) for each in rows]
+        tables = [self._group_table(part) for part in self.parts]
         most = max(1, _SUMS_HELD // (self.design.size * self._border))
         cuts = min(-(-self.size // (PART_ROWS * len(tables))), most // len(tables))
         if cuts > 1:
-            return [share for table in tables for share in _cut(table, cuts)]
-        if (step := -(-len(tables) // most)) == 1:
-            return tables
-        runs = (tables[at : at + step] for at in range(0, len(tables), step))
-        return [np.concatenate(run) for run in runs]
+            tables = [_cut(table, share, cuts) for table in tables for share in range(cuts)]
+        elif (step := -(-len(tables) // most)) > 1:
+            tables = [[*chain(*tables[at : at + step])] for at in range(0, len(tables), step)]
+        return [np.array(table, dtype=np.intp) for table in tables]
 
     def plan(self, groups_at: int, fields: int) -> bytes:
         """What a pass over a table of groups needs, with this thread's workspace."""
