@@ -44,7 +44,7 @@ def test_hours_and_minutes_about_a_point(read):
         ("Years,Months,Status\n1,3,F\n2,11,S\n4,0,F\n", "second over 12"),
         ("Hours,Min,Status\n5,30,F\n7,45,S\n9,0,F\n", "second over 60"),
         ("time,event,At risk\n5,1,10\n7,0,9\n9,1,4\n", "allows for survivors"),
-        ("Failure hours,Current hours\n5,8\n,7\n9,11\n,12\n", "just one of the two"),
+        ("Failure hours,Current hours\n5,8\n,7\n9,11\n,12\n", "failure_time=Failure"),
         ("Cycles,Exponent\n4.1,3\n1.2,4\n7.7,4\n", "in different units"),
         ("Hours (hh.mm)\n5.30\n7.75\n", "above .59"),
         ("Hours,Count\n0-100,2\n100-200,5\n", "two ends of a range"),

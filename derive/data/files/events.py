@@ -28,12 +28,12 @@ SURVIVORS = vocabulary(
 )
 _KINDS = {
     **dict.fromkeys(FAILURES, FAILED),
-    **dict.fromkeys([*SURVIVORS, "right", "r", ">", ">=", "≥"], RIGHT),
-    **dict.fromkeys(["left", "leftcensored", "l", "<", "<=", "≤"], LEFT),
+    **dict.fromkeys([*SURVIVORS, "right", "r", "rc", ">", ">=", "≥"], RIGHT),
+    **dict.fromkeys(["left", "leftcensored", "l", "lc", "<", "<=", "≤"], LEFT),
     "=": FAILED,
     **dict.fromkeys(["interval", "intervalcensored", "i"], INTERVAL),
 }
-WORDS, LETTERS_OF_KINDS = frozenset(_KINDS), vocabulary("l r i")
+WORDS, LETTERS_OF_KINDS = frozenset(_KINDS), vocabulary("l r i lc rc")
 SIGNS = vocabulary("= > >= ≥ < <= ≤")  # of the life, beside the age
 # Alone, the first of a pair may be a mode, or a test that ran its course; the second settles it.
 _PAIRS = (
@@ -49,16 +49,21 @@ ANSWERS = YES | _NO
 # No, none and yes in other languages. They are read only as answers to a plain question.
 DENIALS = vocabulary(
     "nein nee nej nei non não nao nie ne nem ei hayır yok нет aucun aucune ninguno ninguna nessuno "
-    "nenhum geen brak 아니오 아니요 없음 무 いいえ なし 否 無 无"
+    "nenhum geen brak 아니오 아니요 없음 무 いいえ なし 否 無 无 "
+    "falsch faux falso onwaar ложь"
 )
-ASSENTS = vocabulary("ja j oui sí si sì sim tak ano igen kyllä evet да 예 네 유 はい あり 是 有")
+ASSENTS = vocabulary(
+    "ja j oui sí si sì sim tak ano igen kyllä evet да 예 네 유 はい あり 是 有 "
+    "wahr vrai verdadero verdadeiro vero waar истина"
+)
 
 # Words that suggest a sense, and are never read by it: a unit may pass an inspection and fail.
 _OF_SURVIVAL = re.compile(
     r"^(ok|okay|good|fine|pass|passed|active|working|operating|operational|functional|"
     r"i\.? ?o\.?|gut|bon|bueno|dnf|n/f|r/o|incomplete)$|"
     r"^(removed|withdrawn|stopped|discontinued|aborted|unfinished|scheduled|planned)\b|"
-    r"^(pr[eé]venti[fv]|preventative)|"
+    r"^(pr[eé]venti[fv]|preventative)|\d ?\(r[./]?o\.?\)$|"
+    r"\b(unit|part|specimen|sample) (is |was )?(good|ok|fine)\b|"
     r"\b(still (?!birth)|(?<!no )(?<!not )(surviv|susp(en[ds]|\b)|cens\b|(?<!un)censor)|"
     r"intact|intakt|unfailed|unbroken|run-? ?out|in (service|use|operation|betrieb|bedrijf)|"
     r"ongoing|"
@@ -239,7 +244,7 @@ def _stated(present: set[str], failed: set[str], censored: set[str]) -> dict[str
     others = present - stated.keys() - {""}
     # These words keep their own sense, which is neither of the two that can be stated.
     kinds = {
-        each: _KINDS[each] for each in others if len(each) > 1 and _KINDS.get(each, 0) > FAILED
+        each: _KINDS[each] for each in others if len(each) > 2 and _KINDS.get(each, 0) > FAILED
     }
     kinds |= {each: _KINDS[each] for each in others & SIGNS}
     if failed and censored:

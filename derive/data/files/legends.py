@@ -35,7 +35,8 @@ def legend_of(
 ) -> Legend:
     """`rivals` gives the headers of the other columns that hold such codes."""
     present = codes - {""}
-    if not 0 < len(present) < 10 or max(map(len, present)) > 5:
+    is_long = any(len(code) > 5 for code in present - events.ASSENTS - events.DENIALS)
+    if not 0 < len(present) < 10 or is_long:
         return Legend({})
     header, *asides = (unicodedata.normalize("NFKC", text[:1000]) for text in (header, *asides))
     said = [(header, *pair) for pair in _pairs(header, present, True)]
@@ -143,7 +144,7 @@ def _mentions(text: str, header: str) -> bool:
 
 
 def _is_a_word(phrase: str) -> bool:
-    return len(phrase) > 1 and events.code(phrase) in events.WORDS
+    return len(phrase) > 1 and events.code(phrase) in events.WORDS - events.LETTERS_OF_KINDS
 
 
 def _sense(phrase: str) -> int | None:

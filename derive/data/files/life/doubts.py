@@ -110,7 +110,7 @@ def note_spare_columns(roles: Roles, ages: Array | None) -> None:
 
 def _are_shares(name: str, values: Array) -> bool:
     """Rounded ones may miss the whole a little, which under another header would be chance."""
-    slack = 0.02 if re.search(r"(?i)%|percent|pct|share|fraction|proportion|anteil", name) else 1e-9
+    slack = 0.02 if headers.names_a_share(name) else 1e-9
     is_part = 0 < values.min() < values.max() < 100
     return bool(is_part and min(abs(values.sum() / whole - 1) for whole in (1, 100)) <= slack)
 
@@ -158,6 +158,8 @@ def doubt_a_log(reading: Reading) -> None:
         return
     if not reading.columns.keys() & {"event", "count"} and "event" not in roles.keys:
         _refuse_a_schedule(roles, header, ages)
+        _refuse_a_tally(roles, header, ages)
+        _refuse_a_filler(roles, header, ages)
     steps = np.diff(ages)
     is_sorted = bool((steps >= 0).all() or (steps <= 0).all())  # as any group then is
     assets = [name for name in roles.free() if _is_logged(roles, name, ages, is_meter, is_sorted)]
@@ -205,6 +207,37 @@ def _refuse_a_schedule(roles: Roles, header: str, ages: Array) -> None:
                 "at failure, or its last age and a +, as in 1200+. If each row is a life, give "
                 f"{mapping(unused=name)} (in Python, columns=)."
             )
+
+
+def _refuse_a_tally(roles: Roles, header: str, ages: Array) -> None:
+    """Lives are not evenly spaced. A count that runs one way along such ages is of units."""
+    steps = np.diff(ages)
+    if len(steps) < 4 or steps[0] <= 0 or not np.allclose(steps, steps[0]):
+        return
+    for name, values in roles.numeric().items():
+        changes = np.diff(values)
+        is_one_way = (changes <= 0).all() or (changes >= 0).all()
+        if is_one_way and len(np.unique(changes)) > 2 and may_count(name, values):
+            raise roles.refusal(
+                f"{quoted(header)} rises in even steps, so {quoted(name)} may count units. If it "
+                "counts those that are left, or have failed so far, give each change in it a row, "
+                "with the ages before and after under 'lower' and 'upper', and its size under "
+                "'count'; and a row with no upper end to those left at the last. If it counts "
+                f"each age's failures, give {mapping(count=name)} (in Python, columns=); if each "
+                "row is one unit, --set count=1."
+            )
+
+
+def _refuse_a_filler(roles: Roles, header: str, ages: Array) -> None:
+    """A run of nines, far above the other ages, stands for an age that nobody knows."""
+    top = np.fmax.reduce(ages)
+    rest = ages[ages < top]
+    if re.fullmatch(r"9{3,}", f"{top:.15g}") and len(rest) > 2 and top > 3 * rest.max():
+        raise roles.refusal(
+            f"{top:.15g} under {quoted(header)} may be a filler. If it marks a survivor, write "
+            "that unit's age in its place, as in 1200+. If units failed at that very age, give "
+            "--set event=1."
+        )
 
 
 def _end_in_survival(reading: Reading, name: str) -> bool:

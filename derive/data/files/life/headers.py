@@ -352,6 +352,17 @@ def names_one_failure(header: object) -> bool:
     return bool({"failure", "event", "death", "ausfall"}.intersection(words(header)))
 
 
+def names_the_age_at_failure(header: object) -> bool:
+    """As `Failed at (h)` and `Miles to failure` do, and `Failure duration` does not."""
+    rest = [word for word in words(header) if word not in ("at", "to")]
+    is_known = all(names_failures(w) or names_a_time(w) or w in TIME_UNITS for w in rest)
+    return is_known and len(rest) < len(words(header)) and names_failures(header)
+
+
+def names_a_share(header: object) -> bool:
+    return bool(re.search(r"(?i)%|percent|pct|share|fraction|proportion|anteil", str(header)))
+
+
 def names_a_code(header: object) -> bool:
     return bool({"code", "mode", "type", "id", "cause"}.intersection(_spaced(header).split()))
 

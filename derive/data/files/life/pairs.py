@@ -13,6 +13,7 @@ from derive.data.files.life.reading import Reading
 from derive.data.files.life.roles import HIDDEN, MAPPED, Roles, mapping
 from derive.data.files.life.suspects import are_whole, as_codes, numbers_the_rows, status_in
 from derive.data.files.names import listing, quoted, words
+from derive.data.files.units import TIME_UNITS, are_one_unit
 from derive.errors import DataError
 
 Array = np.ndarray
@@ -53,6 +54,8 @@ def find_two_columns(roles: Roles) -> None:
         timed = [name for name in rest if headers.names_a_time(name)]
         if len(timed) == 1 and _complement(failures[0], timed[0], numeric):
             keys |= {"failure_time": failures[0], "survivor_time": timed[0]}
+            return
+        if len(timed) == 1 and _find_failures_within(roles, failures[0], timed[0]):
             return
     if not has_times and len(failures) == len(survivors) == 1:
         filled = [~np.isnan(numeric[name]) for name in failures + survivors]
@@ -124,6 +127,55 @@ def find_two_columns(roles: Roles) -> None:
             " alone; or, if these are event codes, --failed CODE. If each row's units were "
             "inspected only once, name their number too, with --column tested=HEADER."
         )
+
+
+def _find_failures_within(roles: Roles, failures: str, watched: str) -> bool:
+    """Every row may say how long a unit was watched, and some when it failed in that time."""
+    ages, limits = (np.asarray(roles.numbers(name)) for name in (failures, watched))
+    is_other = headers.names_a_measure(failures) or headers.speaks_of_a_number(failures)
+    if is_other or headers.names_a_code(failures) or not _lie_within(ages, limits):
+        return False
+    is_alike = _name_one_unit(failures, watched)
+    is_small = np.nanmedian(ages / limits) < 0.1 or np.nanmedian(ages) < 20  # as counts are
+    if not (ages < limits).any() or is_alike is False or (is_small and not is_alike):
+        return False
+    is_named = headers.names_the_age_at_failure(failures)
+    is_named &= bool(is_alike) or not headers.names_a_time(failures)
+    is_by_unit = _has_a_row_a_unit(roles, ages)
+    has_status = any(map(headers.names_a_status, {*roles.free()} - {failures, watched}))
+    if is_named and is_by_unit and not has_status:
+        roles.keys |= {"failure_time": failures, "survivor_time": watched}
+        return True
+    both = f"give {mapping(failure_time=failures, survivor_time=watched)} (in Python, columns=)"
+    if not is_by_unit:
+        both = f"{both}; and if a row is one unit, first clear {quoted(watched)} where it failed"
+    raise roles.refusal(
+        f"{quoted(failures)} may hold the ages at failure, and {quoted(watched)} those of the "
+        f"other units. If so, {both}. If {quoted(watched)} holds every unit's age, write a + after "
+        f"each survivor's, and give {mapping(**{HIDDEN: failures})}."
+    )
+
+
+def _name_one_unit(*names: str) -> bool | None:
+    """None unless both headers name a unit. A lone S or D may be a status."""
+    first, second = (
+        [word for word in words(name) if word in TIME_UNITS and (len(word) > 1 or word == "h")]
+        for name in names
+    )
+    return any(map(are_one_unit, product(first, second))) if first and second else None
+
+
+def _lie_within(ages: Array, limits: Array) -> bool:
+    """Whether every row has a limit, and some have an age, which does not pass it."""
+    is_partial = np.isnan(ages).any() and (ages > 0).any()
+    return bool(is_partial and (limits > 0).all() and not (ages > limits).any())
+
+
+def _has_a_row_a_unit(roles: Roles, ages: Array) -> bool:
+    """A list of ages has no gaps, and no name for each row."""
+    names = (each for name, each in roles.spare().items() if roles.numbers(name) is None)
+    is_named = any(len(Cells.holding(each).values) == len(ages) for each in names)
+    return is_named or bool((np.diff(np.isnan(ages).astype(int)) < 0).any())
 
 
 def _refuse_a_sum(roles: Roles, survivors: list[str], numeric: dict[str, Array]) -> None:
@@ -300,6 +352,11 @@ def _require_own_counts(roles: Roles, name: str, has_times: bool) -> None:
             f"{mapping(time=name)} (in Python, columns=); if counts, add a column 'time', "
             "or for ranges of age, 'lower' and 'upper'."
         )
+    if headers.names_a_share(name):
+        raise roles.refusal(
+            f"{quoted(name)} may hold shares of the units, and a fit needs their numbers. "
+            f"{_AS_TWO_COUNTS}"
+        )
     if headers.names_a_running_total(name):
         raise roles.refusal(
             f"{quoted(name)} may be a running total. Replace it by a column 'failed' of the "
@@ -445,13 +502,24 @@ def one_shot(reading: Reading) -> Array:
 def two_columns_of_times(reading: Reading) -> Array:
     if "survivor_time" not in reading.keys:
         raise reading.roles.refusal("name the other list too: --column survivor_time=HEADER.")
+    lists = [reading.keys["failure_time"], reading.keys["survivor_time"]]
+    if _name_one_unit(*lists) is False:
+        raise reading.roles.refusal(
+            f"{listing(lists)} name different units. Convert them to one, and correct the header."
+        )
     ages = [reading.ages(role) for role in ("failure_time", "survivor_time")]
     if _zeros_are_blanks(*ages):
         ages = [np.where(each > 0, each, np.nan) for each in ages]
         reading.notes.append("an age of 0 is read as a blank")
+    watched = reading.table.header(reading.keys["survivor_time"])
+    is_whole_test = _lie_within(*ages) and not headers.names_survivors(watched)
+    if is_whole_test and _has_a_row_a_unit(reading.roles, ages[0]):
+        ages[1] = np.where(np.isnan(ages[0]), ages[1], np.nan)
+        reading.notes.append(
+            f"each row is one unit, and {quoted(watched)} is its age only if it did not fail"
+        )
     reading.columns["time"] = np.fmax(*ages)
     keys, counted = reading.keys, ("failures", "survivors")
-    lists = [keys["failure_time"], keys["survivor_time"]]
     if len(sizes := _sizes_of_lists(reading.roles, lists)) == 2:
         keys |= {role: sizes[name] for role, name in zip(counted, lists, strict=True)}
     reading.count(surely=True)

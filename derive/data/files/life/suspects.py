@@ -105,7 +105,9 @@ def status_in(
     if present <= events.WORDS - {"="} and "" not in spellings:
         if present <= events.FAILURES:
             return because("", set(), True) if is_status else None
-        is_plain = present & events.FAILURES and max(map(len, present)) > 1
+        is_spelled = any(len(code) > 1 for code in present - events.LETTERS_OF_KINDS)
+        is_short = present - {"lc"} == {"f", "rc"} and not headers.names_a_label(name)
+        is_plain = is_short or (present & events.FAILURES and is_spelled)
         if is_status or is_plain or "interval" in present:
             return because("", set(), True)
         if not headers.names_a_label(name) and present - events.LETTERS_OF_KINDS - {"c", "s"}:
