@@ -58,3 +58,19 @@ def test_a_bad_row_is_still_named(column, value):
     data[column][9_000] = value
     with pytest.raises(DataError, match="row 9001"):
         weibull.fit(data, formula="x", backend="numba")
+
+
+def test_what_lies_past_the_end_of_a_column_is_never_read():
+    data = {name: np.tile(each, 12)[:100_003] for name, each in lives().items()}  # not copied
+    data["x"] = np.append(data["x"], np.full(8, np.nan))[:-8]
+    fit = weibull.fit(data, formula="x", backend="numba")
+    assert fit.loglik == pytest.approx(by_row(data, *fit.params.values()).sum(), rel=1e-13)
+
+
+def test_a_missing_covariate_does_not_spoil_the_data_set_before_it():
+    sets = {name: np.stack([each, each]) for name, each in lives().items()}
+    sets["x"][1, 0] = np.nan
+    fits = weibull.fit_many(sets, formula="x", backend="numba")
+    assert list(fits.status) == ["converged", "bad_data"]
+    top = [each[0] for each in fits.params.values()]
+    assert fits.loglik[0] == pytest.approx(by_row(lives(), *top).sum(), rel=1e-13)

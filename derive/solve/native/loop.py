@@ -167,6 +167,9 @@ class _LoopWriter:
         """Keep the standardised covariates, and the link values that they give."""
         builder, size, owners = self.builder, self.size, self.shape.owners
         u, numbers = point[:size], lane_row_numbers(builder, self.rows, self.row)
+        if self.is_blend and not is_unbroken:  # its spare numbers run on past the columns' ends
+            last = lane_row_numbers(builder, self.rows, self._plus(self.last, -1))[0]
+            numbers = [self._least(number, last) for number in numbers]
         for k, owner in enumerate(owners):
             if is_unbroken:
                 at = builder.add(self.offset, numbers[0])
