@@ -99,7 +99,9 @@ def _sampled(
     tally = {kind: sum(each[kind] for _, each in answers) for kind in answers[0][1]}
     sample, origins = partitions.gather(rows)
     with partitions.placing(origins):
-        codings = {name: Coding(text, sample, partitions) for name, text in texts.items()}
+        codings = {name: Coding(text, sample) for name, text in texts.items()}
+    for coding in codings.values():
+        coding.learn(partitions)
     if share < 1 and any(coding.has_levels for coding in codings.values()):
         rows = partitions.ask(partial(_with_witnesses, model, list(codings.values())), rows)
         sample, origins = partitions.gather(rows)
@@ -204,7 +206,7 @@ class _IntakeElsewhere:
         self.kernels, self.table = intake.kernels, None
         self.account, self.tally = intake.account, tally
         self.formulas = {
-            name: _FormulaElsewhere(**vars(without_rows(each)))
+            name: _FormulaElsewhere(**vars(without_rows(each)), remarks=each.notes)
             for name, each in intake.formulas.items()
         }
 
@@ -214,6 +216,13 @@ class _IntakeElsewhere:
         rows_elsewhere()
 
 
+@dataclass(frozen=True)
 class _FormulaElsewhere(Formula):
+    remarks: tuple[str, ...] = ()  # made while it had the sample's rows
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.remarks
+
     def matrix(self) -> Array:
         rows_elsewhere()

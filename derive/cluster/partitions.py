@@ -57,7 +57,7 @@ class Partitions:
         )
 
     @contextlib.contextmanager
-    def placing(self, origins: np.ndarray) -> Iterator[None]:
+    def placing(self, origins: np.ndarray | range) -> Iterator[None]:
         """Restate an error in gathered rows as one in the rows that they came from."""
         try:
             yield

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from derive.data.files.numerals import is_number
+from derive.data.labels import doubts, refuse_mismatches
 from derive.data.spelling import (
     idle_arithmetic,
     idle_powers,
@@ -70,7 +71,7 @@ class Formula(Storable):
     @property
     def notes(self) -> tuple[str, ...]:
         spelled = (
-            f"{name!r} holds numbers as text, or among text, so it is a factor, with no slope. "
+            f"{name!r} holds numbers as {_held_as(values)}, so it is a factor, with no slope. "
             f"Convert it to numbers for a slope, or write C({name})."
             for name, values in self.inputs.items()
             if _spells_numbers(values) and not is_named_factor(name, self.text)
@@ -85,19 +86,27 @@ class Formula(Storable):
         flags = (
             f"{name!r} is taken as the number 0 or 1, so its terms in {self.text!r} are 0 where it "
             f"is false. For coefficients there too, as R would give, write C({name})."
+            if is_numeric(self.inputs[name])
+            else f"{name!r} holds True and False as text, as Dask makes of Python objects, so "
+            f"{self.text!r} has coefficients for both. For 0 and 1, convert it to booleans first; "
+            f"or write C({name})."
             for name in self.booleans
         )
-        return (*idle_powers(self.text), *idle_arithmetic(self.text), *spelled, *blanks, *flags)
+        idle = (*idle_powers(self.text), *idle_arithmetic(self.text))
+        return (*idle, *spelled, *blanks, *flags, *doubts(self.text, self.inputs))
 
     def with_booleans(self, data: Mapping[Any, Any]) -> "Formula":
         """Knowing which booleans of `data` are in a term whose other factors are not a term too."""
         terms = {frozenset(f.expr for f in term.factors) - {"1"} for term in self.spec.formula}
         alone = {name for term in terms if len(term) == 1 for name in term}
-        if any((is_factor(v) and k in alone) or f"C({k})" in alone for k, v in self.inputs.items()):
+        worded = [name for name, values in self.inputs.items() if _spells_booleans(values)]
+        factors = {name for name, values in self.inputs.items() if is_factor(values)} - {*worded}
+        if alone & {*factors, *(f"C({name})" for name in self.inputs)}:
             terms.add(frozenset())  # a factor's levels stand for the intercept
         bare = {name for term in terms for name in term if term - {name} not in terms}
         numbers = [name for name, v in self.inputs.items() if name in bare and is_numeric(v)]
-        return replace(self, booleans=tuple(n for n in numbers if column_of(data, n).dtype == bool))
+        flags = [name for name in numbers if column_of(data, name).dtype == bool]
+        return replace(self, booleans=(*flags, *(name for name in worded if name in bare)))
 
     def matrix(self) -> np.ndarray:
         places = {name: place for place, name in enumerate(self.names)}
@@ -174,10 +183,18 @@ def _refuse_respelled(name: str, values: Any, known: Any) -> None:
 
 
 def _spells_numbers(values: Any) -> bool:
-    """Whether most levels are numbers, as when one stray cell has made text of a column."""
-    is_text = is_factor(values) and not values.ordered and values.categories.dtype.kind == "O"
-    some = values.categories[:: len(values.categories) // 50 + 1].tolist() if is_text else []
+    """Whether most levels are numbers, as after a stray cell, or from Parquet's folders."""
+    is_plain = is_factor(values) and not values.ordered
+    some = values.categories[:: len(values.categories) // 50 + 1].tolist() if is_plain else []
     return len(some) > 2 and 2 * sum(is_number(str(each)) for each in some) > len(some)
+
+
+def _held_as(factor: Any) -> str:
+    return "text, or among text" if factor.categories.dtype.kind == "O" else "categories"
+
+
+def _spells_booleans(values: Any) -> bool:
+    return is_factor(values) and values.categories[:3].tolist() == ["False", "True"]
 
 
 def apply_formula(
@@ -198,6 +215,7 @@ def apply_formula(
         return formula_of(text, variables, math.prod(shape), None)
     from derive.data.terms import fresh_spec
 
+    refuse_mismatches(text, variables)
     gaps = {name: missing_cells(values) for name, values in variables.items() if keep_missing}
     gaps = {name: gap for name, gap in gaps.items() if gap.any() and not gap.all()}
     for name, gap in gaps.items():

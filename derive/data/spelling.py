@@ -132,7 +132,7 @@ def needed_columns(text: str, data: Mapping[Any, Any]) -> list[str]:
     # formulaic takes a column such as temp.c, as R names them, for an attribute of temp.
     spelled = {*re.findall(r"[\w.]+", unquoted), *re.findall("`(.*?)`", text)}
     for name in (name for name in spelled if "." in name and name in data):
-        if any(name in re.findall(r"[\w.]+", _QUOTED.sub("", each)) for each in _calls(text)):
+        if any(name in re.findall(r"[\w.]+", _QUOTED.sub("", each)) for each in calls(text)):
             raise ModelError(f"in {text!r}, the dot would be read as Python's. Write `{name}`.")
         named = (named - ({name.partition(".")[0]} - spelled)) | {name}
     for name in [name for name in named if "." in name and name not in data]:
@@ -160,7 +160,7 @@ def _outline(text: str) -> tuple[str, list[str]]:
     return re.sub(r"\((\{\d+\})\)", r"\1", outline), list(terms)
 
 
-def _calls(text: str) -> list[str]:
+def calls(text: str) -> list[str]:
     return [term for term in _outline(text)[1] if "(" in term]
 
 
@@ -305,6 +305,8 @@ def unusable(text: str, error: BaseException) -> DeriveError:
             "conditions as in I((b == 1) & (v > 5)), I(b == 0) or I(g.isin(['a', 'b'])), with 1* "
             "before each that is added or subtracted"
         )
+    elif "category cannot perform the numpy op add" in cause:
+        remedy = "g.astype(str) to join the labels of a factor g, or g.astype(float) to add them"
     elif re.search("dtype category|'Categorical'|Categorical cannot", cause):
         remedy = (
             "v.astype(float) for a factor v whose levels are numbers, as in log(v.astype(float))"

@@ -10,13 +10,14 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import lru_cache, reduce, wraps
 from typing import Any, NamedTuple
 
 import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.materializers import FactorValues, PandasMaterializer
+from formulaic.transforms import TRANSFORMS
 from formulaic.transforms.contrasts import TreatmentContrasts
 
 from derive.data.spelling import FUNCTIONS, parsed, unusable
@@ -44,6 +45,26 @@ _parsed = lru_cache(maxsize=64)(parsed)
 def fresh_spec(text: str, learned: Mapping[str, Any] | None = None) -> Any:
     """formulaic's record of a formula, in which transforms and factors note what they learn."""
     return formulaic.ModelSpec(_parsed(text), transform_state=dict(learned or {}))
+
+
+def _learning_from_finite(name: str) -> Any:
+    """A transform that names a bad row, which would otherwise spoil its state and so every row."""
+
+    @wraps(transform := TRANSFORMS[name])
+    def checked(data: Any, *args: Any, **options: Any) -> Any:
+        values = np.asarray(_bare(data))
+        is_learning = not options.get("_state") and values.ndim == 1 and values.dtype.kind == "f"
+        if is_learning and (is_bad := ~np.isfinite(values)).any():
+            row = int(is_bad.argmax())
+            problem = f"{name}() is given {values[row]}. Give it a finite value, or remove the row."
+            raise DataError(problem, row, getattr(data, "name", None))
+        return transform(data, *args, **options)
+
+    return checked
+
+
+_LEARNERS = ("center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc")
+_CONTEXT = FUNCTIONS | {name: _learning_from_finite(name) for name in _LEARNERS}
 
 
 class _Encoded(NamedTuple):
@@ -129,7 +150,7 @@ class Terms:
             elif is_computed and not as_text:
                 operands[name] = _FactorOperand(values, name=name, copy=False)
         frame = pd.DataFrame(columns, index=pd.RangeIndex(size), copy=False)
-        self._maker: Any = PandasMaterializer(frame, context=FUNCTIONS)
+        self._maker: Any = PandasMaterializer(frame, context=_CONTEXT)
         self._factors, given = [], self._maker.layered_context
         with self._explaining():
             for factor in factors:

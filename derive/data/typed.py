@@ -19,7 +19,7 @@ import numpy as np
 from derive.errors import DataError
 
 _COPIED_ROWS = 100_000  # up to here a fit keeps its own copy, so later edits cannot reach it
-_EXACT = np.float64(2**53)  # below this a double holds every integer
+EXACT = np.float64(2**53)  # below this a double holds every integer
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 
 
@@ -213,7 +213,7 @@ def typed(values: Any, name: str, shape: tuple[int, ...], is_named_factor: bool 
         values = private(values)
         if not is_named_factor:
             values = as_doubles(values)
-        elif values.dtype.kind == "f" and np.all((np.abs(values) < _EXACT) & (values % 1 == 0)):
+        elif values.dtype.kind == "f" and np.all((np.abs(values) < EXACT) & (values % 1 == 0)):
             values = values.astype(np.int64)  # level 170 is named alike in a file and a frame
         values = values if values.dtype.isnative else values.astype(values.dtype.newbyteorder())
         return values.reshape(-1) if given == shape else np.broadcast_to(values, shape).reshape(-1)
@@ -272,12 +272,12 @@ def refuse_missing(values: Any, name: str) -> None:
 def level_places(levels: Iterable[Any], known: Iterable[Any]) -> np.ndarray:
     """Each level's place among the known ones, or -1. The number 30 finds the label "30"."""
     exact = {level: place for place, level in enumerate(known)}
-    spelled = {_spelled(level): place for level, place in exact.items()}
-    places = [exact.get(level, spelled.get(_spelled(level), -1)) for level in levels]
+    loose = {spelled(level): place for level, place in exact.items()}
+    places = [exact.get(level, loose.get(spelled(level), -1)) for level in levels]
     return np.array(places, dtype=np.intp)
 
 
-def _spelled(level: Any) -> str:
+def spelled(level: Any) -> str:
     if isinstance(level, bool | np.bool_):
         return str(level).lower()
     if isinstance(level, bytes):

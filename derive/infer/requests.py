@@ -208,6 +208,8 @@ def _named_values(at: Any, known: list[str]) -> dict[str, Any]:
         return {}
     if getattr(at, "ndim", 2) == 1 and hasattr(at, "to_dict"):
         at = {name: value for name, value in at.to_dict().items() if name in known}  # a frame's row
+    elif hasattr(at, "_asdict"):  # or one from itertuples()
+        at = {name: value for name, value in at._asdict().items() if name in known}
     if not is_table(at):
         raise ModelError(f"at must be a dict of values by name, or a frame, not {at!r}.")
     given = as_columns(at)

@@ -155,3 +155,16 @@ def test_a_cluster_survives_the_loss_of_its_workers(frame, monkeypatch):
         fit = weibull.fit(split(frame), formula="x + site")
     assert len(set(killed)) == 2
     assert_same(fit, weibull.fit(frame, formula="x + site", backend="numpy"))
+
+
+@pytest.mark.parametrize(("cell", "formula"), [(np.nan, "center(x)"), (-1, "scale(log(1 + x))")])
+def test_a_transform_names_a_bad_row_outside_the_sample(frame, cell, formula):
+    spoiled = frame.assign(x=frame.x.mask(frame.index == 1301, cell))
+    with pytest.raises(derive.DataError, match="index 101 of partition 4"):
+        weibull.fit(split(spoiled), formula=formula)
+
+
+def test_a_label_outside_the_sample_is_not_called_absent(frame):
+    rare = frame.assign(site=frame.site.mask(frame.index == 1301, "d"))
+    notes = weibull.fit(split(rare), formula="I(site.isin(['b', 'd', 'e']))").notes
+    assert ["looks for 'e'" in note for note in notes if "looks for" in note] == [True]

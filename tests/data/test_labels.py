@@ -1,0 +1,75 @@
+"""Labels that look alike, and bad cells that a transform would spread to every row."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from derive.models import exponential
+
+from derive import DataError, ModelError
+
+FRAME = pd.DataFrame({"time": [900, 1300, 410, 640, 96, 85], "v": [26, 26, 30, 30, 34, 34]})
+WORDS = list("aabbcc")
+
+
+@pytest.mark.parametrize(
+    ("column", "test", "advice", "mended"),
+    [
+        (FRAME.v, "`g` == '30'", "without quotes", "g == 30"),
+        (FRAME.v.astype(str), "30 == g", "level '30'", "g == '30'"),
+        (FRAME.v.astype("category"), "g.isin(['30'])", "level 30", "g.isin([30])"),
+        (np.array(WORDS, "S"), "g == 'b'", "level b'b'", "g == b'b'"),
+        (WORDS, "np.isin(g, ['B'])", "level 'b'", "np.isin(g, ['b'])"),
+        ((FRAME.v == 30).astype(str), "g == True", "level 'True'", "g == 'True'"),
+    ],
+)
+def test_a_condition_that_could_never_hold_is_refused(column, test, advice, mended):
+    data = {**FRAME, "g": column}
+    with pytest.raises(ModelError, match=re.escape(advice)):
+        exponential.fit(data, formula=f"I(({test}) | (v > 32))")
+    fit = exponential.fit(data, formula=f"I(({mended}) | (v > 32))")
+    assert np.exp(fit.params["scale.Intercept"]) == pytest.approx((900 + 1300) / 2)
+
+
+def test_serial_numbers_are_not_compared_as_doubles():
+    with pytest.raises(ModelError, match="more digits"):
+        exponential.fit(FRAME.assign(g=FRAME.v + 2**60), formula=f"I(g == {2**60 + 30})")
+
+
+@pytest.mark.parametrize(
+    ("column", "formula", "note"),
+    [
+        (WORDS, "I(g.isin(['a', 'd']))", "looks for 'd'"),
+        (["a", "a ", *"bbcc"], "g", "both 'a' and 'a '"),
+        ([1, "1", *"bbcc"], "g", "both 1 and '1'"),
+        (FRAME.v.astype("category"), "g", "numbers as categories"),
+        (["True", "False"] * 3, "g:v", "True and False as text"),
+    ],
+)
+def test_doubtful_labels_are_noted(column, formula, note):
+    assert note in " ".join(exponential.fit({**FRAME, "g": column}, formula=formula).notes)
+
+
+@pytest.mark.parametrize("formula", ["g", "I(g != 'a')", "C(k)", "b + v", "0 + b"])
+def test_plain_labels_get_no_note(formula):
+    data = {
+        **FRAME,
+        "event": [1] * 6,
+        "g": WORDS,
+        "k": FRAME.v.astype("category"),
+        "b": list("xyxyxy"),
+    }
+    assert not [n for n in exponential.fit(data, formula=formula).notes if "not used" not in n]
+
+
+@pytest.mark.parametrize("formula", ["center(log(v))", "poly(1/v, 2)", "bs(log(v), df=3)"])
+def test_a_transform_names_the_row_that_would_spoil_it(formula):
+    with pytest.raises(DataError, match="inf") as caught:
+        exponential.fit(FRAME.assign(v=[26, 27, 30, 0, 34, 35]), formula=formula)
+    assert caught.value.row == 3
+
+
+def test_a_named_tuple_is_a_setting():
+    fit = exponential.fit(FRAME, formula="C(v)")
+    assert fit.mean_life(at=next(FRAME.itertuples()), method="wald").value == pytest.approx(1100)
