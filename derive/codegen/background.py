@@ -22,6 +22,7 @@ from derive.solve.rows.design import Design
 
 # A script that ends within both of these is spared even the other process.
 _PATIENT_FITS, _PATIENT_SECONDS = 32, 0.25
+_COMPILERS: list["subprocess.Popen[bytes]"] = []
 
 
 class Preparation:
@@ -65,6 +66,9 @@ def _steps(
 def _compiling(pieces: list[Piece]) -> Iterator[bool]:
     if getattr(sys, "frozen", False) or "python" not in os.path.basename(sys.executable or ""):
         return  # the executable is some application, which must not be started again
+    # A loop over many models would otherwise start one for each, all making the shared drivers.
+    while any(each.poll() is None for each in _COMPILERS):
+        yield True
     command = [sys.executable, "-P", "-m", "derive.codegen.machine_cache"]
     settings = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     with suppress(OSError):
@@ -73,6 +77,7 @@ def _compiling(pieces: list[Piece]) -> Iterator[bool]:
             job.seek(0)
             quiet = subprocess.DEVNULL
             other = subprocess.Popen(command, stdin=job, stdout=quiet, stderr=quiet, env=settings)
+        _COMPILERS.append(other)
         atexit.register(_stop, other)
         while other.poll() is None:
             yield True

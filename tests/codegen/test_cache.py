@@ -2,12 +2,14 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import pytest
 import sympy as sp
 
 import derive
 from derive.cache import cache_key, recall, remember
+from derive.codegen import background
 
 t, a = sp.symbols("t a", positive=True)
 
@@ -86,3 +88,13 @@ def test_readers_never_see_half_an_entry(folder):
     with ThreadPoolExecutor(4) as pool:
         assert all(found in contents for found in pool.map(write_and_read, range(24)))
     assert [file.name for file in folder.iterdir()] == ["shared"]
+
+
+def test_models_take_turns_to_be_compiled_in_another_process(monkeypatch):
+    process = Mock(**{"poll.return_value": None})
+    monkeypatch.setattr(background.subprocess, "Popen", start := Mock(return_value=process))
+    monkeypatch.setattr(background, "_COMPILERS", [])
+    first, second = background._compiling(["pass"]), background._compiling(["pass"])
+    assert next(first) and next(second) and start.call_count == 1
+    process.poll.return_value = 0
+    assert not any(second) and start.call_count == 2

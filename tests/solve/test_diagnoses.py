@@ -19,6 +19,7 @@ from scipy import optimize, stats
 import derive
 from derive import Lifetime, Model
 from derive.solve.diagnose.flatness import is_whole_ridge
+from derive.solve.problem import Problem
 
 t, a, b, g, p = sp.symbols("t a b g p", positive=True)
 y, mu, nu = sp.symbols("y mu nu", real=True)
@@ -48,6 +49,26 @@ def test_another_level_without_failures_is_named():
     site = np.array(["a", "b", "c", "b", "a"] * 10)
     error = failure(weibull, {"time": LIVES, "event": site != "c", "site": site}, formula="C(site)")
     assert (error.status, error.parameters) == ("no_finite_maximum", ("scale.C(site)[T.c]",))
+
+
+def test_many_rows_without_a_failure_are_diagnosed_from_a_sample(monkeypatch):
+    sizes, evaluate = [], Problem.lean_derivatives
+    monkeypatch.setattr(
+        Problem, "lean_derivatives", lambda self, at: sizes.append(self.size) or evaluate(self, at)
+    )
+    data = {"time": np.tile(LIVES, 2_000), "event": np.zeros(100_000)}
+    error = failure(exponential, data, backend="numpy")
+    assert (error.status, error.parameters) == ("no_finite_maximum", ("scale",))
+    assert max(sizes) < 20_000
+    data["event"][777] = 1  # which the sample misses
+    assert exponential.fit(data).params["scale"] == pytest.approx(data["time"].sum(), rel=1e-9)
+
+
+def test_a_covariate_confounded_with_many_levels_is_named_in_brief():
+    site = np.arange(50) % 25
+    error = failure(exponential, {"time": LIVES, "g": site, "z": X[site]}, formula="C(g) + z")
+    assert len(error.parameters) > 20 and len(str(error)) < 400
+    assert f"scale.z ({len(error.parameters)} in all) are confounded" in str(error)
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,8 @@ def _destination(design: Design, slot: int, side: float) -> str:
 
 
 def _joined(items: list[str]) -> str:
+    if len(items) > _MOST_SHOWN:  # a covariate may stand before or after a factor's levels
+        return f"{', '.join([*items[:6], '...', *items[-3:]])} ({len(items):,} in all)"
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
