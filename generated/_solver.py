@@ -3599,6 +3599,8 @@ def _destination(design: Design, slot: int, side: float) -> str:
 
 
 def _joined(items: list[str]) -> str:
+    if len(items) > _MOST_SHOWN:  # a covariate may stand before or after a factor's levels
+        return f"{', '.join([*items[:6], '...', *items[-3:]])} ({len(items):,} in all)"
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
@@ -4484,6 +4486,7 @@ _PATIENT_STEP_LIMIT = 500
 _WARM_INTEGRALS = 200  # the same, if each row costs a quadrature
 _LED_STEPS = 6
 _ARRIVED = 2.0  # in log-likelihood below a summit
+_CERTAIN = 1e-6  # a log-likelihood this near 0 gives every row probability one
 _RESTARTS = 4
 _SHAKES = 12
 
@@ -4585,6 +4588,8 @@ def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Maxi
     except (DataError, FitError):
         return None  # the whole data will show the fault, in its own row
     best = highest_ascent(ascents)
+    if not best.converged and abs(best.value) < _CERTAIN:
+        _refuse_certainty(problem, sample, best, given, free)
     has_rivals = any(each.converged and is_higher(best, each) for each in ascents)
     if not best.converged or (has_rivals and size < WARM_ROWS):  # too few rows to rank summits
         return None
@@ -4596,6 +4601,20 @@ def _from_sample(problem: Problem, given: Array, free: Array, size: int) -> Maxi
         point = ascent.point
     ascent = checked_climb(problem, point, free)
     return _summit(problem, ascent, free, *summit_notes(ascents)) if ascent.converged else None
+
+
+def _refuse_certainty(
+    problem: Problem, sample: Problem, ascent: Ascent, given: Array, free: Array
+) -> None:
+    """If all rows reach probability one with the sample's, as when none failed, it can say why."""
+    problem.check()
+    onward = ascent.point + np.outer([0, 1, 3], ascent.point - ascent.start)
+    if np.abs(problem.values(onward)).min() < _CERTAIN:
+        try:
+            maximise(sample, given, np.where(free, np.nan, given))
+        except FitError as error:
+            if error.status == "no_finite_maximum":
+                raise
 
 
 def first_ascents(problem: Problem, given: Array, free: Array) -> list[Ascent]:
