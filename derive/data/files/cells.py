@@ -25,7 +25,10 @@ def tidy(value: object) -> Cell:
     if isinstance(value, str):
         if not (value.isascii() and value.isprintable()):
             value = unicodedata.normalize("NFC", _PADDING.sub("", value))
-        return str(value.strip())
+        value = str(value.strip())
+        if value.startswith('="') and value.find('"', 2) == len(value) - 1:
+            return value[2:-1].strip()  # as exports keep a spreadsheet from converting a cell
+        return value
     if value is None:
         return ""
     if isinstance(value, bool | np.bool_):

@@ -23,6 +23,7 @@ _IN_FIGURES = re.compile(
 _MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*")
 _EPOCH = datetime(1970, 1, 1)
 _NEVER = (datetime(2099, 1, 1) - _EPOCH).days  # databases write 9999-12-31 or the like for no end
+_ZERO = (datetime(1900, 1, 2) - _EPOCH).days  # or their day 0, such as 1899-12-30
 
 
 def looks_like_a_date(cell: Cell) -> bool:
@@ -54,9 +55,12 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
     names = table.column(began).name, table.column(ended).name
     is_meter = all(_holds_readings(table.column(name).content) for name in names)
     start, end = map(table.numbers, names) if is_meter else _days(table, names, order)
-    if not is_meter and (is_never := end >= _NEVER).any():
-        note = f"a date from 2099 on under {quoted(table.header(names[1]))} is read as a blank"
-        end, table = np.where(is_never, np.nan, end), replace(table, notes=(*table.notes, note))
+    fillers = {"from 2099 on": end >= _NEVER, "up to 1900": (end < _ZERO) & (start >= _ZERO)}
+    for which, is_filler in fillers.items():
+        if not is_meter and is_filler.any():
+            note = f"a date {which} under {quoted(table.header(names[1]))} is read as a blank"
+            end = np.where(is_filler, np.nan, end)
+            table = replace(table, notes=(*table.notes, note))
     is_over = ~np.isnan(end)
 
     def require(holds: np.ndarray, name: str, problem: str) -> None:

@@ -33,7 +33,9 @@ from derive.errors import DataError
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _ONE_COLUMN = "\x1f"  # a separator that no file of one column holds
-_BORDER = re.compile(r"(?m)^ *(\+[-=+]{3,}\+|[┌├└╞╭╰┏┡╔╠╚][─-╿]+|```\w*) *$")
+_BORDER = re.compile(
+    r"(?m)^ *(\+[-=+]{3,}\+|[┌├└╞╭╰┏┡╔╠╚][─-╿]+|```\w*|-{3,}(?=\n\|)|(?<=\|\n)-{3,}) *$"
+)
 # Below this size, importing pyarrow takes longer than reading the file without it.
 BULK_CHARACTERS = 400_000
 

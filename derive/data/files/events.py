@@ -105,6 +105,11 @@ def asks_if_failed(header: object) -> bool:
     return plain(header).rstrip("?") in ("failed", "isfailed", "hasfailed", "died", "dead")
 
 
+def are_truth_values(codes: set[str], header: object) -> bool:
+    """Access and Visual Basic write true as -1."""
+    return codes == {"-1", "0"} and asks_if_failed(header)
+
+
 def speaks_of_survival(text: str) -> bool:
     is_word = len(text) > 1 and code(text) in SURVIVORS
     return is_word or bool(_OF_SURVIVAL.search(text.casefold()))
@@ -215,6 +220,8 @@ def _is_multiplied(text: str) -> bool:
 
 
 def _customary(present: set[str], header: str) -> dict[str, int]:
+    if are_truth_values(present, header):
+        return {"-1": FAILED, "0": RIGHT}
     answers = present & ANSWERS
     if ASKS_FOR_SURVIVAL.search(plain(header)) and (answers or present == {"f"}):
         raise DataError(

@@ -13,6 +13,7 @@ MAX_SIZE = "2GB"
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+_TAR = rb"(?s).{257}ustar(\x0000|  \x00)"
 _PIECE = 1 << 22
 _KEPT = 1 << 27  # bytes held before it is known that the whole is within the limit
 _BEYOND_ANY_TABLE = 200  # to one: a stream that packs so well will go on as it began
@@ -57,7 +58,27 @@ class Limit:
         return pieces[0][:0].join(pieces)
 
     def unpacked(self, data: bytes) -> bytes:
-        """`data` as they are, unless gzip, bzip2 or xz packed them, or zip packed one file."""
+        """`data` as they are, unless gzip, bzip2 or xz packed them, or zip or tar one file."""
+        data = self._inflated(data)
+        return self._out_of_tar(data) if re.match(_TAR, data) else data
+
+    def _out_of_tar(self, data: bytes) -> bytes:
+        import tarfile
+
+        try:
+            with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+                files = [f for f in archive if f.isfile() and not re.search(r"(^|/)\._", f.name)]
+                if len(files) != 1 or (stream := archive.extractfile(files[0])) is None:
+                    raise DataError(
+                        f"this tar archive holds {len(files)} files. Unpack it, and give one.",
+                        place=self.source,
+                    )
+                self.check(files[0].size)
+                return stream.read()
+        except tarfile.TarError as error:
+            raise OSError(str(error)) from None
+
+    def _inflated(self, data: bytes) -> bytes:
         if data.startswith(b"PK\x03\x04"):
             return self._only_member(data)
         name = next((name for start, name in _PACKERS.items() if re.match(start, data)), None)

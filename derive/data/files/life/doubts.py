@@ -9,9 +9,16 @@ from derive.data.files.cells import Cells, as_text
 from derive.data.files.dates import holds_dates_in_order
 from derive.data.files.events import FAILED, code
 from derive.data.files.life import headers
+from derive.data.files.life.pairs import AS_TWO_COUNTS
 from derive.data.files.life.reading import Reading
 from derive.data.files.life.roles import Roles, mapping
-from derive.data.files.life.suspects import are_regions, as_codes, marks_exclusions, runs_within
+from derive.data.files.life.suspects import (
+    are_regions,
+    as_codes,
+    marks_exclusions,
+    numbers_the_rows,
+    runs_within,
+)
 from derive.data.files.life.unknown import may_be_entry, may_count
 from derive.data.files.life.unlisted import Tally, larger_numbers, unlisted_in
 from derive.data.files.marked import KEEP_ONLY, LEAVE_OUT
@@ -20,6 +27,7 @@ from derive.data.files.names import listing, quoted
 Array = np.ndarray
 
 ONE_UNIT = "each row is taken as one unit"
+_RATIO = re.compile(r"(0|[1-9]\d*) ?(?:/|of|out of) ?([1-9]\d*)")
 
 
 def refuse_exclusions(roles: Roles) -> None:
@@ -64,6 +72,49 @@ def refuse_inspections(reading: Reading) -> None:
             f"none.{once} If they came at those ages, give {mapping(time=name)} (in Python, "
             "columns=)."
         )
+    if not name or reading.keys.keys() & {"entry", "truncation"}:
+        return
+    header, ages = reading.table.header(name), np.asarray(reading.roles.numbers(name), float)
+    for other, values in reading.roles.numeric().items():
+        if _are_looks_before(values, ages):
+            raise reading.roles.refusal(
+                f"{quoted(other)} holds the age that comes before each under {quoted(header)}, as "
+                "in a schedule of inspections. If each failure lies between the two, rename it "
+                "'Last inspected'. If units came under watch then, give "
+                f"{mapping(entry=other)}; if neither, {mapping(unused=other)} "
+                "(in Python, columns=)."
+            )
+
+
+def _are_looks_before(values: Array, ages: Array) -> bool:
+    """Whether the two share a schedule, on which most of `values` are one step behind."""
+    if values.shape != ages.shape or (values > ages).any() or numbers_the_rows(values):
+        return False
+    is_before = values < ages
+    starts, ends = values[is_before], ages[is_before]
+    if len(np.intersect1d(starts, ends)) < 2 or 2 * len(starts) < np.isfinite(values).sum():
+        return False
+    schedule = np.union1d(starts, ends)
+    return bool((np.searchsorted(schedule, ends) - np.searchsorted(schedule, starts) == 1).all())
+
+
+def refuse_ratios(roles: Roles) -> None:
+    """A readout of 2/77 is two failures among 77 units, and no code."""
+    for name, cells in roles.spare().items():
+        some = cells.values[:200] if isinstance(cells, Cells) else ()
+        found = [_RATIO.fullmatch(as_text(cell)) for cell in some if code(cell)]
+        ratios = [(int(each[1]), int(each[2])) for each in found if each]
+        if not 1 < len(ratios) == len(found) or any(part > whole for part, whole in ratios):
+            continue
+        is_named = headers.names_an_outcome(name) or headers.names_a_status(name)
+        if (is_named or min(ratios)[0] == 0) and max(whole for _, whole in ratios) > 1:
+            raise roles.refusal(
+                f"{quoted(name)} holds {listing(some, 3)}, which may count failures "
+                f"among the units tested. If the rows follow the same units: {AS_TWO_COUNTS} If "
+                "each row is a group of its own, inspected once, split it in two, and give "
+                "--column failures=HEADER --column tested=HEADER. If it counts no units, give "
+                f"{mapping(unused=name)} (in Python, columns=)."
+            )
 
 
 def note_spare_columns(roles: Roles, ages: Array | None) -> None:
@@ -210,16 +261,24 @@ def _refuse_a_schedule(roles: Roles, header: str, ages: Array) -> None:
 
 
 def _refuse_a_tally(roles: Roles, header: str, ages: Array) -> None:
-    """Lives are not evenly spaced. A count that runs one way along such ages is of units."""
+    """Lives are neither evenly spaced nor all round. A count that runs one way along such ages
+    is of units."""
     steps = np.diff(ages)
-    if len(steps) < 4 or steps[0] <= 0 or not np.allclose(steps, steps[0]):
+    if len(steps) < 4 or not (steps > 0).all():
+        return
+    is_even = np.allclose(steps, steps[0])
+    are_round = ages[-1] >= 100 and all(age % 24 == 0 or float(f"{age:.2g}") == age for age in ages)
+    if not (is_even or are_round):
         return
     for name, values in roles.numeric().items():
         changes = np.diff(values)
         is_one_way = (changes <= 0).all() or (changes >= 0).all()
+        if not is_even:  # round lives also rise as a stress falls, but that falls in wider steps
+            is_one_way = (changes <= 0).all() and (changes >= -3).any()
         if is_one_way and len(np.unique(changes)) > 2 and may_count(name, values):
             raise roles.refusal(
-                f"{quoted(header)} rises in even steps, so {quoted(name)} may count units. If it "
+                f"{quoted(header)} rises in {'even' if is_even else 'round'} steps, so "
+                f"{quoted(name)} may count units. If it "
                 "counts those that are left, or have failed so far, give each change in it a row, "
                 "with the ages before and after under 'lower' and 'upper', and its size under "
                 "'count'; and a row with no upper end to those left at the last. If it counts "

@@ -36,6 +36,7 @@ def lives_in(table: Table, time: str | None = None, taken: Collection[str] = ())
     reading, keys, rows = Reading(roles), roles.keys, None
     doubts.refuse_exclusions(roles)
     reading.read_ages()
+    doubts.refuse_ratios(roles)
     ages = reading.columns.get("time", reading.columns.get("lower"))
     if "failure_time" in keys:
         rows = pairs.two_columns_of_times(reading)

@@ -247,7 +247,9 @@ def names_a_logarithm(header: object) -> bool:
 
 
 def names_last_inspection(header: object) -> bool:
-    return bool(re.search(r"\b(last|previous) (inspect|seen good|good|ok)", _spaced(header)))
+    rest = " ".join(word for word in words(header) if word not in TIME_UNITS | {"at", "time"})
+    is_said = re.search(r"\b(last|previous) (inspect|(seen |known )?good|ok)", _spaced(header))
+    return bool(is_said) or rest in ("last pass", "last passed")  # and not `Last pass load`
 
 
 def names_an_inspection(header: object) -> bool:

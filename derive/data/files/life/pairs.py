@@ -18,7 +18,7 @@ from derive.errors import DataError
 
 Array = np.ndarray
 
-_AS_TWO_COUNTS = (
+AS_TWO_COUNTS = (
     "Put in place of these a column 'failed' of the new failures at each age, and a column "
     "'suspended' of the units that left unfailed. If inspections found the failures, add a column "
     "'Last inspected' of the age at the one before, with 0 for the first."
@@ -160,6 +160,7 @@ def _name_one_unit(*names: str) -> bool | None:
     """None unless both headers name a unit. A lone S or D may be a status."""
     first, second = (
         [word for word in words(name) if word in TIME_UNITS and (len(word) > 1 or word == "h")]
+        or ["miles", "km"] * bool({"mileage", "odometer"} & {*words(name)})
         for name in names
     )
     return any(map(are_one_unit, product(first, second))) if first and second else None
@@ -302,14 +303,14 @@ def _find_one_shot(
     if _follows_the_same_units(tested, failed):
         raise roles.refusal(
             f"{quoted(names[0])} falls by each row's {quoted(failures)}, so the rows follow the "
-            f"same units. {_AS_TWO_COUNTS}"
+            f"same units. {AS_TWO_COUNTS}"
         )
     if not (on_test and is_uneven and len(numeric) == 3 + len(survivors)):
         raise roles.refusal(
             f"{quoted(failures)} may count failures among {quoted(names[0])}. If each row is a "
             "group of its own, inspected once at that age, give "
             f"{mapping(tested=names[0], failures=failures)} (in Python, columns=). "
-            f"Otherwise the rows follow the same units. {_AS_TWO_COUNTS}"
+            f"Otherwise the rows follow the same units. {AS_TWO_COUNTS}"
         )
     roles.keys |= {"tested": names[0], "failures": failures}
 
@@ -355,7 +356,7 @@ def _require_own_counts(roles: Roles, name: str, has_times: bool) -> None:
     if headers.names_a_share(name):
         raise roles.refusal(
             f"{quoted(name)} may hold shares of the units, and a fit needs their numbers. "
-            f"{_AS_TWO_COUNTS}"
+            f"{AS_TWO_COUNTS}"
         )
     if headers.names_a_running_total(name):
         raise roles.refusal(
@@ -494,7 +495,7 @@ def one_shot(reading: Reading) -> Array:
     if _follows_the_same_units(failures + survivors, failures):
         reading.notes.append(
             "each row tests just the survivors of the row above, so these may be the same units, "
-            f"counted over again. {_AS_TWO_COUNTS}".rstrip(".")
+            f"counted over again. {AS_TWO_COUNTS}".rstrip(".")
         )
     return _stacked(reading, failures, survivors, {}, events.LEFT)
 

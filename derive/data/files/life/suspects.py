@@ -112,7 +112,8 @@ def status_in(
             return because("", set(), True)
         if not headers.names_a_label(name) and present - events.LETTERS_OF_KINDS - {"c", "s"}:
             return because(f"it holds {listing(spellings.values())}", present & events.SURVIVORS)
-    if events.asks_if_failed(name) and present <= events.ANSWERS | {"f"}:
+    is_plain = events.asks_if_failed(name) and present <= events.ANSWERS | {"f"}
+    if is_plain or events.are_truth_values(present, name):
         return because("", set(), True)
     telling = {code for code in present if events.speaks_of_survival(spellings[code])}
     if present & {"coarse", "passive"}:  # beside which fine and active are a factor's levels

@@ -239,8 +239,10 @@ def _refuse_later_ages(roles: Roles, names: list[str]) -> None:
         if not has_failed.all() and (failed < seen)[has_failed].any() and (seen > 0).all():
             raise roles.refusal(
                 f"only some units have an age under {quoted(first)}. If the others survived to "
-                f"their {quoted(last)}, leave just one of the two filled in each row. If one "
-                f"column holds every age, give {mapping(time=last)} (in Python, columns=)."
+                f"their {quoted(last)}, and the two are in one unit, leave just one of them filled "
+                f"in each row. If their units differ, fill in each survivor's age under "
+                f"{quoted(first)}, as in 12+, and give {mapping(time=first)}. If {quoted(last)} "
+                f"holds every age, give {mapping(time=last)} (in Python, columns=)."
             )
 
 

@@ -124,6 +124,7 @@ def _about_a_column(name: str, content: Cells | Array, tally: Tally) -> str | No
     if isinstance(content, Cells) and np.isfinite(ages).any():
         oldest = as_text(content.values[content.codes[len(ages) - 1 - np.nanargmax(ages[::-1])]])
         is_alone = sum(bool(_SEVERAL.search(as_text(cell))) for cell in content.values[:200]) == 1
+        is_alone &= len(content.values) > 1  # a part number such as 77-1 is on every row
         if _SEVERAL.search(oldest) and is_alone and len(ages) > 3:
             return (
                 f"holds {quoted(oldest)}, so that row may stand for several units. If so, add a "
