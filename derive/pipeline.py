@@ -25,7 +25,7 @@ from derive.cache import cache_key, recall, remember
 from derive.codegen.backends import Backends
 from derive.codegen.loader import run_source
 from derive.data.account import Account
-from derive.data.explanations import explained, refuse_serial_numbers
+from derive.data.explanations import explained, explained_sets, refuse_serial_numbers
 from derive.data.formulas import Formula
 from derive.data.intake import Intake, placing, take_in
 from derive.data.soundness import Screening, doubts, screen
@@ -180,7 +180,7 @@ class Pipeline(Storable):
         intake = self.take_in(data, formula, weights, 2)
         held = intake.held(fix)
         problem = self.problem_of(intake, held, backend)
-        return solve_many(problem, by_name(start, "start"), held)
+        return explained_sets(solve_many(problem, by_name(start, "start"), held), intake)
 
     def evaluate(
         self, params: Any, data: Any, formula: Any, weights: Any, backend: str

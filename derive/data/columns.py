@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -140,6 +141,21 @@ def require_one_order(**given: Any) -> None:
                 index = shared_index(index, values, name)
                 if _is_displaced(index, values.index):
                     warnings.warn(_DISPLACED.format(name), stacklevel=2)
+
+
+def refuse_uneven_sets(data: Any) -> None:
+    """Data sets of different sizes, which leave every column of a dict ragged."""
+    lists = [v for v in data.values() if not np.isscalar(v)] if isinstance(data, dict) else []
+    if lists and all(map(_is_ragged, lists)):
+        raise DataError(
+            "the data sets differ in length. Fit each with fit; or pad the shorter with copies of "
+            "one of their rows, and pass weights= that are 0 for the copies and 1 for the rest."
+        )
+
+
+def _is_ragged(sets: Any) -> bool:
+    is_nested = isinstance(sets, list | tuple) and bool(sets) and np.ndim(sets[0]) == 1
+    return is_nested and len({length_hint(each) for each in sets}) > 1
 
 
 def as_columns(

@@ -10,6 +10,7 @@ from derive.data.intake import Intake
 from derive.data.spelling import is_named_factor
 from derive.data.typed import as_factor, is_numeric
 from derive.errors import FitError
+from derive.solve.many import Solutions
 
 _MOST_NAMED = 50
 _MOST_SEARCHED = 100  # parameters, where they outnumber the rows
@@ -51,6 +52,23 @@ def explained(
     has_firth = failed is None and not intake.kernels.terms[0].refusal  # as for rows in groups
     facts += [_SEPARATED] * (is_discrete and has_firth and _may_be_separated(error, intake))
     return _with_facts(error, facts + scarce)
+
+
+def explained_sets(fits: Solutions, intake: Intake) -> Solutions:
+    """All data sets share one coding, so one that lacks a level has a coefficient too many."""
+    lost = [k for k in fits.reasons if fits.status[k] == "not_identified"]
+    for formula in intake.formulas.values() if lost else ():
+        counted = intake.units.reshape(intake.rows.shape) > 0
+        for name, factor in _factors(formula).items():
+            codes, used = factor.codes.reshape(counted.shape), np.unique(factor.codes)
+            for k in lost:
+                if (absent := np.setdiff1d(used, codes[k, counted[k]])).size:
+                    fact = (
+                        f" This data set has no unit where {name} is "
+                        f"{_either(factor.categories[absent])}: fit its units alone."
+                    )
+                    fits.reasons[k] += fact * (fact not in fits.reasons[k])
+    return fits
 
 
 def _with_facts(error: FitError, facts: list[str]) -> FitError:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from derive.data.files.numerals import is_number
-from derive.data.labels import doubts, refuse_mismatches
+from derive.data.labels import doubts, refuse_mismatches, refuse_new_labels
 from derive.data.spelling import (
     idle_arithmetic,
     idle_powers,
@@ -93,7 +93,14 @@ class Formula(Storable):
             for name in self.booleans
         )
         idle = (*idle_powers(self.text), *idle_arithmetic(self.text))
-        return (*idle, *spelled, *blanks, *flags, *doubts(self.text, self.inputs))
+        scaled = (
+            f"In {term}, the number {factor} multiplies the column, though the coefficient's name "
+            "does not show that. To have it shown, write the product inside I()."
+            for term in (() if self.spec is None else self.spec.formula)
+            for factor in term.factors
+            if factor.eval_method.value == "literal" and factor.expr != "1"
+        )
+        return (*idle, *scaled, *spelled, *blanks, *flags, *doubts(self.text, self.inputs))
 
     def with_booleans(self, data: Mapping[Any, Any]) -> "Formula":
         """Knowing which booleans of `data` are in a term whose other factors are not a term too."""
@@ -161,7 +168,7 @@ class Formula(Storable):
         formula = formula_of(self.text, variables, math.prod(shape), self.spec)
         for name, values in variables.items():
             if is_factor(values) and not is_numeric(self.inputs[name]):
-                _refuse_respelled(name, values, as_factor(self.inputs[name]).categories)
+                refuse_new_labels(self.text, name, values, as_factor(self.inputs[name]))
         return formula
 
     def take(self, rows: np.ndarray) -> "Formula":
@@ -171,15 +178,6 @@ class Formula(Storable):
 
     def repeated(self, times: int) -> "Formula":
         return self if times == 1 else self.take(np.tile(np.arange(self.size), times))
-
-
-def _refuse_respelled(name: str, values: Any, known: Any) -> None:
-    """A term such as I(g == "a") takes any label, and would count "A" among the others."""
-    for level in values.categories[len(known) :]:
-        meant = [each for each in known if str(each).casefold() == str(level).strip().casefold()]
-        if meant and (values == level).any():
-            problem = f"the level {level!r} is not one that the fit saw. Write {meant[0]!r}."
-            raise DataError(problem, column=name)
 
 
 def _spells_numbers(values: Any) -> bool:

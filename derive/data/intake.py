@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from derive.data.account import Account, kinds_of_row, stored_lives
-from derive.data.columns import Columns, as_columns, beside
+from derive.data.columns import Columns, as_columns, beside, refuse_uneven_sets
 from derive.data.files.life.doubts import ONE_UNIT
 from derive.data.files.life.found import Lives, lives_in
 from derive.data.files.life.named import named_lives
@@ -133,6 +133,8 @@ def take_in(
     is_alone = formula is None and weights is None and dimensions == 1 and not also
     if is_alone and not is_restored and (ready := _as_it_stands(kernels, data)):
         return ready
+    if dimensions == 2:
+        refuse_uneven_sets(data)
     own = kernels.own_names
     given = as_columns(data, bare_name(kernels, time is not None), own)
     table = given if isinstance(given, Table) else None

@@ -11,8 +11,11 @@ from functools import lru_cache
 from typing import Any
 
 from derive.data.spelling import calls
-from derive.data.typed import EXACT, is_factor, spelled
-from derive.errors import ModelError
+from derive.data.typed import EXACT, is_factor, is_plain_text, spelled
+from derive.errors import DataError, ModelError
+
+# A column whose levels are read by their places, as in o >= "mid" or o.cat.codes.
+_RANKED = r"(?<![\w.]){0}`?\)?\s*(?:[<>]|\.(?:cat|between|[gl][te]|clip)\b)|[<>]=?\s*`?{0}(?![\w.])"
 
 
 @lru_cache(maxsize=256)
@@ -73,6 +76,27 @@ def refuse_mismatches(text: str, variables: Mapping[str, Any]) -> None:
             if any(isinstance(each, int) and abs(each) >= int(EXACT) for each in labels):
                 problem = f"{name} is compared with more digits than a double holds"
                 raise ModelError(f"in {text!r}, {problem}. Convert it to text, and quote them.")
+
+
+def refuse_new_labels(text: str, name: str, values: Any, fitted: Any) -> None:
+    """A term such as I(g == "a") takes any label, but would count "A" among the others.
+
+    New labels follow the fitted ones in `values`, so a term that ranks them would put them highest.
+    """
+    known = fitted.categories.tolist()
+    is_ranked = not is_plain_text(fitted) and re.search(_RANKED.format(re.escape(name)), text)
+    for level in values.categories[len(known) :].tolist():
+        meant = [each for each in known if str(each).casefold() == str(level).strip().casefold()]
+        if (meant or is_ranked) and (values == level).any():
+            remedy = (
+                f"Write {meant[0]!r}."
+                if meant
+                else f"{text!r} needs its place among {known[0]!r} to {known[-1]!r}. Use one of "
+                "those levels, or list it among the factor's categories and fit again."
+            )
+            shown = spelled(level) if isinstance(level, float) else repr(level)
+            problem = f"the level {shown} is not one that the fit saw. {remedy}"
+            raise DataError(problem, column=name)
 
 
 def doubts(text: str, variables: Mapping[str, Any]) -> Iterator[str]:

@@ -299,6 +299,11 @@ def unusable(text: str, error: BaseException) -> DeriveError:
             f"a value lies beyond the range of the spline in {text!r}. Stay within it, or fit "
             "with bs(..., extrapolation='extend')."
         )
+    if "numerical scaling" in cause or "Numeric literals" in cause:
+        return ModelError(
+            f"a formula's own operators do no arithmetic with numbers, as in {text!r}. Put it "
+            "inside I(), as in I(2*x) or I(x/1000)."
+        )
     remedy = "a power as I(x**2)" if "^" in text else "terms such as `x + log(v) + C(site)`"
     if re.search("'invert'|'r?(and|or)_'|for [&|]|truth value|boolean subtract", cause):
         remedy = (
@@ -311,6 +316,10 @@ def unusable(text: str, error: BaseException) -> DeriveError:
         remedy = (
             "v.astype(float) for a factor v whose levels are numbers, as in log(v.astype(float))"
         )
+    elif "Q(" in cause and "NoneType" in cause:
+        remedy = "the name in backticks, not in Q()"
+    elif dotted := re.search(r"`(\w+\.[\w.]+)` is not present", cause):
+        remedy = f"I({dotted[1]})"
     elif "TreatmentContrasts.base" in cause:
         remedy = "a level that the data hold, and C(1*v, ...) if v is in single precision"
     return ModelError(f"the formula {text!r} cannot be used: {cause} Write {remedy}.")

@@ -354,10 +354,12 @@ def _as_table(factor: Any, size: int) -> Array:
     if isinstance(values, dict):
         return np.array([each for key, each in values.items() if not str(key).startswith("__")])
     table = np.asarray(values, dtype=object if _has_levels(factor) else float)
-    return np.broadcast_to(table, (1, size)) if table.ndim < 2 else table.T
+    return np.broadcast_to(table, (1, max(table.size, size))) if table.ndim < 2 else table.T
 
 
 def _differ(alone: Array, whole: Array, row: int) -> bool:
+    if alone.shape != (len(whole), 1):  # as of np.arange(120), which reads no column
+        return True
     if whole.dtype == object:
         return bool((alone[:, 0] != whole[:, row]).any())
     finite = whole[np.isfinite(whole)]

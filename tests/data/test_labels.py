@@ -73,3 +73,46 @@ def test_a_transform_names_the_row_that_would_spoil_it(formula):
 def test_a_named_tuple_is_a_setting():
     fit = exponential.fit(FRAME, formula="C(v)")
     assert fit.mean_life(at=next(FRAME.itertuples()), method="wald").value == pytest.approx(1100)
+
+
+@pytest.mark.parametrize("term", ["I(k > 30)", "I(30 < `k`)", "I(k.gt(30))", "I(k.cat.codes // 3)"])
+def test_a_new_level_has_no_rank(term):
+    data = FRAME.assign(k=pd.Categorical(FRAME.v, [26, 28, 30, 34], ordered=True))
+    fit = exponential.fit(data, formula=term)
+    with pytest.raises(DataError, match="level 27 is not one"):
+        fit.mean_life(at={"k": [26, 27]})
+    # 28 is in no row, but has its place: the mean of the four lives at 26 and 30.
+    assert fit.mean_life(at={"k": 28}, method="wald").value == pytest.approx(812.5)
+
+
+def test_a_number_that_scales_a_term_is_noted():
+    assert "number 2 multiplies" in " ".join(exponential.fit(FRAME, formula="2:v").notes)
+
+
+@pytest.mark.parametrize(
+    ("formula", "advice"),
+    [("v/1000", "inside I()"), ("center(Q('v'))", "backticks"), ("k.cat.codes", "I(k.cat.codes)")],
+)
+def test_a_misspelled_term_gets_its_spelling(formula, advice):
+    with pytest.raises(ModelError, match=re.escape(advice)):
+        exponential.fit(FRAME.assign(k=pd.Categorical(WORDS)), formula=formula)
+
+
+@pytest.mark.parametrize("term", ["np.arange(6)", "C(np.arange(6) // 3)"])
+def test_a_term_of_no_column_has_no_prediction(term):
+    with pytest.raises(ModelError, match="depends on other rows"):
+        exponential.fit(FRAME, formula=f"v + {term}").mean_life(at={"v": 30})
+
+
+def test_uneven_data_sets_are_told_how_to_be_fitted():
+    with pytest.raises(DataError, match="pad the shorter"):
+        exponential.fit_many({"time": [[1, 2, 6], [4, 8]]})
+    fits = exponential.fit_many({"time": [[1, 2, 6], [4, 8, 8]]}, weights=[[1, 1, 1], [1, 1, 0]])
+    assert fits.params["scale"] == pytest.approx([3, 6])
+
+
+def test_a_data_set_is_told_the_level_that_it_lacks():
+    data = {"time": [FRAME.time] * 2, "g": [WORDS, list("aaaccc")]}
+    reasons = exponential.fit_many(data, formula="g").reasons
+    assert list(reasons) == [1]
+    assert "no unit where g is b:" in reasons[1]
