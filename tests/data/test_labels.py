@@ -116,3 +116,10 @@ def test_a_data_set_is_told_the_level_that_it_lacks():
     reasons = exponential.fit_many(data, formula="g").reasons
     assert list(reasons) == [1]
     assert "no unit where g is b:" in reasons[1]
+
+
+@pytest.mark.parametrize(("name", "write"), [("a.csv", "to_csv"), ("a.xlsx", "to_excel")])
+def test_a_files_booleans_are_noted_as_a_frames_are(tmp_path, name, write):
+    getattr(FRAME.assign(b=[True, False] * 3), write)(tmp_path / name, index=False)
+    fit = exponential.fit(tmp_path / name, formula="b:v")
+    assert "'b' is taken as the number 0 or 1" in " ".join(fit.notes)

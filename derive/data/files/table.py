@@ -38,6 +38,12 @@ class Column(Storable):
     is_dates: bool | None = None  # None where the file does not say
     is_boolean: bool = False
 
+    @property
+    def holds_truths(self) -> bool:
+        """Whether it is of booleans, by its type or by its words."""
+        cells = self.content.values if isinstance(self.content, Cells) else [0]
+        return self.is_boolean or all(str(cell).lower() in ("true", "false") for cell in cells)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table(Storable, Mapping[str, np.ndarray]):
@@ -101,7 +107,7 @@ class Table(Storable, Mapping[str, np.ndarray]):
         """A column as numbers, or as a factor with its levels in the file's order."""
         values, column = self[name], self.column(name)
         if values.dtype != object:
-            is_flag = column.is_boolean and not is_named_factor  # whose levels are named 0 and 1
+            is_flag = column.holds_truths and not is_named_factor  # whose levels are named 0 and 1
             return values == 1 if is_flag and not np.isnan(values).any() else values
         factor = as_factor(values)
         labels, is_dates = set(factor.categories), column.is_dates
