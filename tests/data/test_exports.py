@@ -76,3 +76,55 @@ def test_refused(read, content, message):
 def test_round_lives_under_a_falling_stress(read):
     content = "Sa,Cycles\n400,12000\n360,35000\n335,110000\n300,240000\n290,870000\n"
     assert units(read(content)).total() == 5
+
+
+@pytest.mark.parametrize("of_failures", ["", "2024-01-11"])
+def test_a_survivor_may_leave_before_the_export(read, of_failures):
+    ends = [f"2024-01-06,{of_failures}", ",2024-01-08", f"2024-01-10,{of_failures}", ",2024-01-13"]
+    content = "In,Failed,Gone\n" + "".join(f"2024-01-01,{each}\n" for each in ends)
+    dates = {"began": "In", "ended": "Failed"}
+    with pytest.raises(DataError, match=r"row 3, .* --as-of Gone"):
+        read(content, **dates, as_of="2024-01-13")
+    assert units(read(content, **dates, as_of="Gone")) == UNTIED
+    table = read(content, **dates, as_of="2024-01-13", columns={"unused": "Gone"})
+    assert units(table) == {(5, 5): 1, (9, 9): 1, (12, INF): 2}
+
+
+def test_a_date_within_the_lives_is_no_exit(read):
+    content = "In,Failed,Oiled\n2024-01-01,2024-01-06,2024-01-03\n2024-01-01,,2024-01-04\n"
+    table = read(content, began="In", ended="Failed", as_of="2024-01-13")
+    assert units(table) == {(5, 5): 1, (12, INF): 1}
+    assert "Oiled" in table.unused
+
+
+def test_the_day_of_the_export_is_no_failure(read):
+    content = "In,Out\n2024-01-01,2024-01-06\n" + "2024-01-01,2024-01-13\n" * 3
+    with pytest.raises(DataError, match="3 rows end on the latest day"):
+        units(read(content, began="In", ended="Out"))
+    table = read(content.replace("2024-01-13", ""), began="In", ended="Out", as_of="2024-01-13")
+    assert units(table) == {(5, 5): 1, (12, INF): 3}
+    stated = content.replace("\n", ",1\n").replace("Out,1", "Out,event")
+    assert units(read(stated, began="In", ended="Out")) == {(5, 5): 1, (12, 12): 3}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Life,UoM\n500,cyc\n1.2,kcyc\n700,cyc\n", "different units"),
+        ("Odometer,Odo unit\n500,K\n120,M\n700,K\n", "different units"),
+        ("Status,Hours\nF,5\n,9\nS,7\n,12\n", "row 3, .* repeats the cell above"),
+        ("Hours,Notes\n5,leak\n7,test stopped\n9,rig moved\n", "as failures 'leak', 'rig moved'"),
+        ("Mileage at claim,Current mileage\n5,8\n,7\n9,11\n,12\n", "failure_time=Mileage at"),
+    ],
+)
+def test_a_refusal_names_the_cause(read, content, message):
+    with pytest.raises(DataError, match=message):
+        units(read(content))
+
+
+def test_a_star_on_some_names(read):
+    content = "Specimen,Cycles\nS1,5\nS2*,7\nS3,9\nS4*,12\n"
+    with pytest.raises(DataError, match=r"--censored 'S2\*' --censored 'S4\*' --failed S1 --f"):
+        units(read(content))
+    codes = {"censored": ["S2*", "S4*"], "failed": ["S1", "S3"]}
+    assert units(read(content, columns={"event": "Specimen"}, **codes)) == UNTIED

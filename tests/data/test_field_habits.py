@@ -69,7 +69,7 @@ def test_a_second_status_that_says_the_opposite(read):
 @pytest.mark.parametrize(
     ("content", "note"),
     [
-        ("Specimen,Cycles\nS1,5\nS2*,7\nS3,9\n", "'Specimen' has a mark"),
+        ("Cycles,Capacity\n5,80\n7,86.1\n9,80\n12,83.5\n8,80\n", "'Capacity' stands at one limit"),
         ("Hours,Downtime\n5,1.5\n7,\n9,2.5\n12,\n", "'Downtime' is blank"),
         ("Cycles\n41200\n78000\n1e7\n1e7\n", "2 units share the greatest age"),
         ("Cycles\n41200\n78000\n1150000\n5e6\n", "a limit or a filler"),

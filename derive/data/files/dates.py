@@ -1,6 +1,7 @@
 """Ages from the dates, or the readings of a meter, at which units began and ended their service."""
 
 import re
+import shlex
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -86,11 +87,17 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
             "on which the data were taken. Give that day, as in --as-of 2024-12-31 "
             "(in Python, as_of=).",
         )
+    elif isinstance(as_of, str) and as_of in table:
+        end = np.where(is_over, end, _days(table, (*names, as_of), order)[-1])
+        problem = "a survivor needs the day to which its age runs. Fill it in."
+        require((end < _NEVER) & (end >= start) | is_over, as_of, problem)
+        table = table.reserving(as_of)
     else:
         today = _as_of(as_of, order)
         problem = "this date is later than --as-of. Correct one of them."
         require(~(np.floor(end) > today), ended, problem)
         require(is_over | (start <= today), began, problem)
+        _refuse_earlier_exits(table, names, order, start, end, today)
         end = np.where(is_over, end, today)
     require(
         end >= start,
@@ -110,6 +117,42 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
     ).reserving(*names, HAS_ENDED)
 
 
+def _refuse_earlier_exits(
+    table: Table,
+    names: tuple[str, str],
+    order: str | None,
+    start: np.ndarray,
+    end: np.ndarray,
+    today: float,
+) -> None:
+    """A date after which no unit ends may be that of scrapping, last contact or end of cover."""
+    for column in table.columns:
+        if column.name in (*names, "unused") or not holds_dates(column.content):
+            continue
+        try:  # of a copy, so that the column stays unused
+            left = _days(replace(table), (*names, column.name), order)[-1]
+        except DataError:
+            continue
+        is_gone = np.isnan(end) & (start < left) & (left < today)
+        if is_gone.any() and not ((start < left) & (left < np.floor(end))).any():
+            raise DataError(
+                "this unit may have left observation on this day, before --as-of. If so, give "
+                f"--as-of {shlex.quote(column.name)}, once that column has the day on which the "
+                "data were taken for each unit that was still watched then. If every survivor "
+                f"was, give --column {shlex.quote(f'unused={column.name}')} (in Python, as_of=, "
+                "columns=).",
+                place=table.place(int(is_gone.argmax()), column.name),
+            )
+
+
+def heap_on_the_last_day(cells: Cells) -> tuple[str, int, int]:
+    """The latest of these dates, the rows that have it, and the most that any other has."""
+    readings = (np.array([_day(cell, each) for cell in cells.values], float) for each in ORDERS)
+    days = np.nan_to_num(min(readings, key=lambda each: np.isnan(each).sum()), nan=-np.inf)
+    *others, last = np.unique(days[cells.codes], return_counts=True)[1].tolist()
+    return as_text(cells.values[int(days.argmax())]), last, max(others, default=last)
+
+
 def _holds_readings(content: Cells | np.ndarray) -> bool:
     """Numbers, and not dates such as 20241231 or 241231."""
     cells = Cells.holding(content)
@@ -121,8 +164,8 @@ def _holds_readings(content: Cells | np.ndarray) -> bool:
     return cells.is_numeric and not (filled and are_dates) and not holds_dates(cells)
 
 
-def _days(table: Table, names: tuple[str, str], order: str | None) -> list[np.ndarray]:
-    """Both columns, by the one order of day, month and year that reads every cell of them."""
+def _days(table: Table, names: tuple[str, ...], order: str | None) -> list[np.ndarray]:
+    """The columns, by the one order of day, month and year that reads every cell of them."""
     columns = {name: Cells.holding(table.column(name).content) for name in names}
     readings = {
         each: {name: [_day(cell, each) for cell in cells.values] for name, cells in columns.items()}
@@ -150,14 +193,14 @@ def _days(table: Table, names: tuple[str, str], order: str | None) -> list[np.nd
                         "--date-order dmy, mdy or ymd (in Python, date_order=)."
                     ),
                 )
-    return [cells.spread(readings[best][name], float) for name, cells in columns.items()]
+    return [columns[name].spread(readings[best][name], float) for name in names]
 
 
 def _as_of(given: Any, order: str | None) -> float:
     days = {_day(tidy(given), each) for each in ([order] if order else ORDERS)} - {None}
     if len(days) != 1 or (day := days.pop()) is None or day != day:
         raise DataError(
-            f"--as-of (in Python, as_of=) must be one plain date, not {quoted(given)}. "
+            f"--as-of (in Python, as_of=) must be one plain date or a column, not {quoted(given)}. "
             "Write the year first, as in 2024-12-31."
         )
     return day

@@ -207,8 +207,9 @@ def read_kinds(
         lambda cell: (
             f"{quoted(as_text(cell))} does not say whether the unit failed. {advice}"
             if cell != ""
-            else "a blank does not say whether the unit failed. Fill it in; or, if blanks mark the "
-            f"survivors, give --censored {BLANK}, and if the failures, --failed {BLANK}."
+            else "a blank does not say whether the unit failed. Fill it in, even if it repeats "
+            f"the cell above; or, if all blanks mark survivors, give --censored {BLANK}, and if "
+            f"failures, --failed {BLANK}."
         ),
     )
     return cells.spread([kinds[each] for each in codes], np.int8)

@@ -40,8 +40,11 @@ def is_a_unit(text: str) -> bool:
     return is_bare and text[0] != "=" and set(words(text)) <= UNITS | {"#"}
 
 
-def mixes_time_units(content: Cells | np.ndarray, header: str) -> bool:
-    """Whether a column names units of time, and more than one: `h` and `hours` are one."""
+def mixes_time_units(content: Cells | np.ndarray, header: str, is_of_ages: bool = False) -> bool:
+    """Whether a column names units of time, and more than one: `h` and `hours` are one.
+
+    `is_of_ages` says that the header has a word for the ages, as `Odometer unit` does.
+    """
     if not isinstance(content, Cells) or len(content.values) > len(TIME_UNITS):
         return False
     units = {
@@ -52,6 +55,10 @@ def mixes_time_units(content: Cells | np.ndarray, header: str) -> bool:
         is_asked and len({*words(header.lower())} - {"time", "of", "measure", "age", "life"}) < 2
     )
     known = units & (TIME_UNITS | {"m", "mo", "w"} if is_only_asked else TIME_UNITS)
+    if is_only_asked:  # cut short, as `cyc` is
+        known |= {u for u in units if len(u) > 2 and any(t.startswith(u) for t in TIME_UNITS)}
+    if is_asked and is_of_ages and all(map(str.isalpha, units)):
+        known = units
     if not known or are_one_unit(units):
         return False
     is_spelled = any(len(unit) > 1 or not unit.isascii() for unit in known)

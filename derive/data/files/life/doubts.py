@@ -127,7 +127,8 @@ def note_spare_columns(roles: Roles, ages: Array | None) -> None:
             roles.notes.append(
                 f"each unit is taken as watched from new, yet {quoted(name)} lies below the times "
                 f"and may be an entry age; if it is, give {mapping(entry=name)} (in Python, "
-                "read_table(..., columns=))"
+                "read_table(..., columns=)). If it is the last age at which a unit was seen "
+                "working, rename it 'Last inspected'"
             )
         elif headers.names_an_earlier_age(name) and (values > 0).any():
             roles.notes.append(

@@ -83,7 +83,7 @@ _FILLERS = vocabulary("of in the de")
 _FAILURES = _holding(
     r"f fail fails failed failing failures? deaths? dead died events? broken? ausf[aä]lle? "
     r"ausgefallen d[eé]faillances? fall[ao]s? falhas? guasti pannes cracked defectives? "
-    r"rejects returns returned claims",
+    r"rejects returns returned claims at.claim",
     "고장 불량 故障 失效",
 )
 _SURVIVORS = _holding(

@@ -7,6 +7,7 @@ import numpy as np
 
 from derive.data.files import events
 from derive.data.files.cells import Cells, as_text
+from derive.data.files.dates import heap_on_the_last_day, holds_dates
 from derive.data.files.legends import Legend, may_be_a_legend
 from derive.data.files.life import headers
 from derive.data.files.life.bounds import with_kinds
@@ -14,7 +15,13 @@ from derive.data.files.life.doubts import refuse_unlisted
 from derive.data.files.life.reading import Reading
 from derive.data.files.life.roles import mapping
 from derive.data.files.life.suspects import Status, as_codes, status_in
-from derive.data.files.life.unknown import holds_few_codes, likely_status, marks_some, stopped_at
+from derive.data.files.life.unknown import (
+    holds_few_codes,
+    likely_status,
+    marks_some,
+    starred,
+    stopped_at,
+)
 from derive.data.files.names import listing, quoted
 from derive.data.files.table import Column, Table
 from derive.errors import DataError
@@ -213,6 +220,8 @@ def _heeding_other_columns(reading: Reading, kinds: Array | None) -> Array | Non
     if readings and not knows_survivors:
         reading.keys["event"] = next(iter(readings))
         return _read_kinds(reading, reading.keys["event"])
+    if reading.ends and not knows_survivors:
+        _doubt_the_last_day(reading, reading.ends.header)
     # An end may be a removal, so the units that have one are judged as a file of their own.
     spare = reading.roles.spare()
     if reading.ends and failed.any() and not events.speaks_of_failure(reading.ends.header):
@@ -232,6 +241,25 @@ def _heeding_other_columns(reading: Reading, kinds: Array | None) -> Array | Non
             + ("; if none, --set event=1" if reading.ends is None else "")
         )
     return kinds
+
+
+def _doubt_the_last_day(reading: Reading, header: str) -> None:
+    """An export may give its own date as the end of every unit that is still in service."""
+    cells = next(
+        c.content for c in reading.table.columns if c.header == header and not c.is_derived
+    )
+    if not (isinstance(cells, Cells) and holds_dates(cells)):
+        return
+    day, ties, usual = heap_on_the_last_day(cells)
+    doubt = (
+        f"{ties} rows end on the latest day under {quoted(header)}, {day}. If those units were "
+        "still in service then, clear those cells and give that day to --as-of; if they failed, "
+        "add a column 'event' of ones"
+    )
+    if ties > 2 * usual and not events.speaks_of_failure(header):
+        raise reading.roles.refusal(f"{doubt}.")
+    if ties > usual:
+        reading.notes.append(f"every unit is taken as failed, yet {doubt}")
 
 
 def _heed_unknown_codes(reading: Reading, spare: dict[str, Cells | Array]) -> None:
@@ -258,7 +286,7 @@ def _refuse_unknown_codes(
     reading: Reading, spare: dict[str, Cells | Array], ages: Array, is_foreign: bool
 ) -> None:
     for name, content in spare.items():
-        if status := likely_status(name, content, ages, is_foreign):
+        if status := likely_status(name, content, ages, is_foreign) or starred(name, content):
             raise reading.roles.refusal(_doubt(status, reading.ends))
 
 
@@ -308,6 +336,8 @@ def _doubt(status: Status, ends: Column | None) -> str:
     elif status.survivors:
         advice = f"If {listing(status.survivors)} marks a survivor, give {status.options} {python}"
         advice += "." if status.failures else "; if a failure, --failed in place of --censored."
+        if len(status.implied) > 1:
+            advice += f" That leaves as failures {listing(status.implied)}."
     else:
         code = shlex.quote(status.example)
         advice = (

@@ -51,6 +51,7 @@ class Status:
     failures: tuple[str, ...] = ()  # the other codes, where they too must be listed
     example: str = ""  # for advice, where no code is the likelier
     holds_signs: bool = False
+    implied: tuple[str, ...] = ()  # the other codes, where they are failures without being listed
 
     @property
     def options(self) -> str:
@@ -95,6 +96,7 @@ def status_in(
             is_certain,
             tuple(listed[:_MOST_LISTED]),
             spellings[max(present)],
+            implied=tuple(sorted(spellings[each] for each in others if is_implied)),
         )
 
     if present <= events.SIGNS and present != {"="}:
@@ -102,6 +104,8 @@ def status_in(
         return Status(name, reason, failures=exact, holds_signs=True)
     if events.paired_failure(set(spellings)) or legend_of(name, set(spellings)).kinds:
         return because("", set(), True)
+    if is_status and present & events.FAILURES and events.are_event_words(present):
+        return because("", set(), True)  # beside both kinds, a blank is a gap in its own row
     if present <= events.WORDS - {"="} and "" not in spellings:
         if present <= events.FAILURES:
             return because("", set(), True) if is_status else None

@@ -349,7 +349,9 @@ def _require_one_unit(roles: Roles) -> None:
     for name in roles.free():
         content = roles.contents[name]
         is_a_scale = re.fullmatch(r"(?i)multiplier|exponent|power of (10|ten)|[x×] ?10\^?n?", name)
-        if mixes_time_units(content, name) or (is_a_scale and len(roles.codes(name)) > 1):
+        is_of_ages = headers.names_a_time(name) or headers.names_a_meter(name)
+        is_mixed = mixes_time_units(content, name, is_of_ages and len(words(name)) == 2)
+        if is_mixed or (is_a_scale and len(roles.codes(name)) > 1):
             raise roles.refusal(
                 f"{quoted(name)} holds {listing(Cells.holding(content).values, 4)}, so the "
                 "times may be in different units. Convert them to one; or, if they are in one, "

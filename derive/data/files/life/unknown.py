@@ -29,7 +29,8 @@ _LEVELS = vocabulary(
 _TRIALS = vocabulary("wear fatigue creep corrosion")
 _ANSWERS = events.ANSWERS | events.DENIALS | events.ASSENTS | {"f"}
 # A sign beside a name, or a word set off after a numbered one.
-_MARKED = r"\w ?[*†‡→↑]$|^[*†‡]\w|\d\+$|^\S*\d( ?\(\D+\)| - \D+)$"
+_STARRED = re.compile(r"\w ?[*†‡→↑]$|^[*†‡]\w")
+_MARKED = rf"{_STARRED.pattern}|\d\+$|^\S*\d( ?\(\D+\)| - \D+)$"
 _STATES = vocabulary("on off up down out lit a d ✓ ✔ ✗ ✘ × ○ ● ◯ △ o x")
 
 
@@ -75,8 +76,30 @@ def holds_few_codes(name: str, content: Cells | Array) -> bool:
     return 1 < len(codes) <= most and not (is_harmless or are_regions(name, codes))
 
 
+def starred(name: str, content: Cells | Array) -> Status | None:
+    """A sign beside some of the names, as a laboratory marks its run-outs."""
+    if not isinstance(content, Cells) or content.is_numeric:
+        return None
+    texts = [as_text(cell) or events.BLANK for cell in content.values[:2000]]
+    marked = tuple(filter(_STARRED.search, texts))
+    rest = tuple(text for text in texts if not _STARRED.search(text))
+    reason = "some of its cells have a mark (for a survivor, a + after the age serves too)"
+    return Status(name, reason, marked[:30], failures=rest[:30]) if marked and rest else None
+
+
+def _stops_at_a_limit(values: Array) -> bool:
+    """As a measure of wear does, if a unit's test ends when that is reached."""
+    distinct, repeats = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(distinct) < 3 or (repeats > 1).sum() != 1:
+        return False
+    return bool(max(repeats[0], repeats[-1]) >= max(3, values.size / 4))
+
+
 def marks_some(name: str, content: Cells | Array) -> str:
     """How a column of many values sets some rows apart, if it does."""
+    numbers = content.rough_numbers() if isinstance(content, Cells) else content
+    if numbers is not None and not headers.names_only_a_label(name) and _stops_at_a_limit(numbers):
+        return "stands at one limit"
     if isinstance(content, Cells):
         texts = map(as_text, content.values[:2000])
         if len({bool(re.search(_MARKED, text)) for text in texts}) > 1:
