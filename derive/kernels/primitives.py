@@ -82,6 +82,7 @@ def far_lower_slope(a: Node, x: Node, near: Node, unit: Node | float = 1) -> Nod
     fraction = a - x + 5
     for k in range(5, 0, -1):
         fraction = a - x + (k - 1) + k * x / fraction
+    near = select(x > 1e200 + 2 * a, 0, near)  # or else its slopes are 0 times infinity
     return select((x < a) & ((a - x + 1) * (a - x + 1) > 900 * x), fraction * unit, near)
 
 
