@@ -134,3 +134,42 @@ def test_a_coefficient_that_runs_out_to_the_lognormal_is_open():
     fit = generalised_gamma.fit(data, formula="x", backend="numpy")
     assert fit.loglik - lognormal.fit(data, formula="x").loglik < FALL
     assert fit.confint(names="scale.Intercept")["scale.Intercept"][0] == -np.inf
+
+
+def skewed_lives(size, q, seed):
+    return np.exp(5 + 0.6 * np.log(np.random.default_rng(seed).gamma(q**-2, size=size) * q * q) / q)
+
+
+def power_law_height(time, quantile):
+    """The highest log-likelihood among the power laws with this B10."""
+
+    def lost(top):
+        return -stats.powerlaw.logpdf(time, np.log(0.1) / np.log(quantile / top), scale=top).sum()
+
+    tops = time.max() * np.array([1 + 1e-12, 2])
+    return -min(lost(tops[0]), optimize.minimize_scalar(lost, bounds=tops).fun)
+
+
+@pytest.mark.parametrize("model", [prentice_gamma, generalised_gamma])
+def test_a_limit_is_found_on_a_second_hill_and_a_local_fit_says_so(model):
+    time = skewed_lives(30, 1.8, 7)
+    fit = model.fit({"time": time}, backend="numpy")
+    early = fit.quantile(0.1, level=0.975, side="upper")
+    assert fit.loglik - power_law_height(time, early.high) == pytest.approx(FALL, abs=1e-5)
+    assert any("local" in note for note in (*fit.notes, *early.notes))
+
+
+def test_a_curve_whose_limits_pass_from_hill_to_hill_is_that_of_its_points():
+    time, fractions = skewed_lives(15, 1, 50), np.linspace(0.1, 0.6, 6)
+    fit = generalised_gamma.fit({"time": time}, backend="numpy")
+    lows = fit.quantile(fractions, level=0.975, side="lower").low
+    assert fit.loglik - power_law_height(time, lows[0]) == pytest.approx(FALL, abs=1e-5)
+    for k in (1, 5):
+        alone = fit.quantile(fractions[k], level=0.975, side="lower")
+        assert lows[k] == pytest.approx(alone.low, rel=1e-5)  # an end at a limit is extrapolated
+
+
+def test_a_certain_survivor_has_level_slopes_where_its_gamma_variate_overflows():
+    survivor = {"time": [np.exp(-30)], "event": [0]}
+    value, score, hessian = prentice_gamma.evaluate({"mu": 0, "sigma": 1, "Q": -40}, survivor)
+    assert value == 0 and not score.any() and not hessian.any()

@@ -166,6 +166,12 @@ class Constraint:
             return None
         return None if ascent.outcome == AT_POLE else self._station(goal, ascent)
 
+    def sliced_drop(self, link: float, start: Array, held: int, width: float) -> float:
+        """About the drop at `link` with a coordinate held, from a brief climb."""
+        summit, goal = self.summit, self._goal(link, 0.0, width)
+        rest = summit.free & (np.arange(start.size) != held)
+        return summit.value - summit.newton(goal, start, rest, 2 * _BRIEF_CLIMB).value
+
     def _goal(self, target: float, slope: float, width: float) -> "_Penalised":
         is_pulled = self.slot is None and math.isfinite(slope)
         return _Penalised(self, target, slope if is_pulled else 0.0, width)

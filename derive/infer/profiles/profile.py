@@ -15,6 +15,7 @@ from derive.solve.kernels import Array
 _MOST_STEPS = 50
 _NEAR = 1e-3  # of the profile's width: from here a parabola gives the drop
 _FAR_DROP = 8.0  # for a point that should be one standard error away
+_ROUGH_DROP = 0.05  # by so much may a hill's top be above its highest slice
 _SPLIT = "The confidence region is in several pieces for this quantity. The interval spans them."
 
 
@@ -31,13 +32,16 @@ class Profile:
             math.isinf(self.link) and not self._normal.any()
         )
 
-    def end(self, way: int, z: float) -> End:
-        """Where the signed root of the likelihood ratio reaches z, going up or down the link."""
+    def end(self, way: int, z: float, beside: End | None = None) -> End:
+        """Where the signed root of the likelihood ratio reaches z, going up or down the link.
+
+        `beside` is that end of a like quantity, from which the walk may start.
+        """
         if z < 0:
             return self.end(-way, -z)
         if math.isnan(self.link) or self.is_constant or z == 0 or self.link == way * math.inf:
             return End(self.link, self.summit.point)
-        ends = [self._walked(way, z)]
+        ends = [self._walked(way, z, beside)]
         if self.quantity.function is identity:
             return ends[0]
         if not np.isfinite(self._links(self.summit.home[None])).all():
@@ -46,15 +50,38 @@ class Profile:
             ends += [Profile(face, self.quantity).end(way, z) for face in faces]
         return self._widened(max(ends, key=lambda end: way * end.link), way, z)
 
-    def _walked(self, way: int, z: float) -> End:
+    def _walked(self, way: int, z: float, beside: End | None = None) -> End:
         if (way, z) not in self._walks:
             origin, end = self.origin(z), End(self.link, self.summit.point)
             if origin is not None:
-                end = Walk(self.constraint, origin, self.width, way, z).end()
+                walk = Walk(self.constraint, origin, self.width, way, z)
+                end = walk.end(beside and beside.station)
+                end = self._past_other_hills(end, way, z)
             elif self.constraint.least_infinite_drop[way] < z * z / 2:
                 end = End(way * math.inf, self.summit.point)  # it leaps from one limit to the other
             self._walks[way, z] = end
         return self._walks[way, z]
+
+    def rivals(self, end: End, way: int, z: float) -> Iterator[Array]:
+        """Points from which a climb may find the profile higher at `end` than the cutoff."""
+        distance = abs(end.link - self.link)
+        if 0 < distance < math.inf and (ridge := self.summit.ridge(z)):
+            for point in ridge.rivals(self.quantity, way, distance, end.point):
+                drop = self.constraint.sliced_drop(end.link, point, ridge.lead, distance)
+                if drop < z * z / 2 + _ROUGH_DROP:
+                    yield point
+
+    def _past_other_hills(self, end: End, way: int, z: float) -> End:
+        for point in self.rivals(end, way, z):
+            # Its own hill is climbed at its own value, since a pull from afar may leave it.
+            constraint = Constraint(self.summit, self.quantity)
+            link = float(self._links(point[None])[0])
+            rough = Station(link, 0.0, 0.0, 0.0, point, np.zeros(point.size), False)
+            start = constraint.station(link, rough, self.width) if math.isfinite(link) else None
+            if start is not None and not start.is_pole and start.drop < z * z / 2 + _ROUGH_DROP:
+                other = Walk(constraint, start, self.width, way, z).end()
+                end = other if way * (other.link - end.link) > 1e-6 * self.width else end
+        return end
 
     def _links(self, points: Array) -> Array:
         return self.quantity.linked(points)[0][:, 0]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.infer.profiles.ridges import Ridge, loosest_shape
 from derive.infer.profiles.valley import Runaway, Valley
 from derive.solve.diagnose.slanted import CornerSearch
 from derive.solve.kernels import LINK_AT_BOUND, Array
@@ -52,6 +53,7 @@ class Summit:
         self.noise = 1e-9 + 1e-14 * abs(self.value)
         self.covariance = maximum.ascent.covariance.copy()
         self.covariance[list(self.pinned)] = self.covariance[:, list(self.pinned)] = np.nan
+        self._ridges: dict[float, Ridge | None] = {}
         linked = problem.design.linked
         self.on_bounds = [
             slot for slot in self.pinned if linked[slot] and abs(self.point[slot]) == LINK_AT_BOUND
@@ -103,6 +105,16 @@ class Summit:
         moves = np.nan_to_num(self.covariance) / errors[:, None]
         moves[self.pinned, self.pinned] = errors[list(self.pinned)]
         return self.home + np.vstack([moves[self.free], -moves[self.free]])
+
+    def ridge(self, z: float) -> Ridge | None:
+        """The region in slices, if a profile may have several hills."""
+        if z not in self._ridges:
+            self._ridges[z], lead = None, loosest_shape(self, self.free) if self.is_smooth else None
+            ridge = None if lead is None else Ridge(self, self.free, lead, self.value - z * z / 2)
+            if ridge and ridge.heights.size:
+                self.drop(ridge.points[ridge.heights.argmax()], ridge.heights.max())
+                self._ridges[z] = ridge
+        return self._ridges[z]
 
     def faces(self) -> Iterator["Summit"]:
         """The maximum on each bound that a free parameter may rest on."""

@@ -8,7 +8,7 @@ is all but quadratic, or between settings at which a careful walk finds the same
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from derive.infer.profiles.constrained import Nudged
 from derive.infer.profiles.profile import Profile
 from derive.infer.profiles.summit import Summit
+from derive.infer.profiles.walk import End
 from derive.infer.quantities import Quantity, identity
 from derive.solve.diagnose.blur import is_extreme
 from derive.solve.kernels import Array
@@ -35,17 +36,23 @@ def profile_ends(
     """The links of the ends, (ways, settings), and the notes on them."""
     count, notes = len(quantity), dict[int, list[str]]()
     ends, is_quadratic = np.full((len(ways), count), np.nan), np.zeros(count, dtype=bool)
+    points = np.zeros((*ends.shape, summit.point.size))
     if _is_regular(summit) and z > 0 and quantity.inputs[..., summit.free].any():
         runs = math.ceil(count / min(400, _MOST_HELD // summit.point.size**2))
         for run in np.array_split(np.arange(count), runs) if count else ():
-            ends[:, run], is_quadratic[run] = _solved(summit, quantity[run], ways, z)
+            ends[:, run], points[:, run], is_quadratic[run] = _solved(
+                summit, quantity[run], ways, z
+            )
 
     awkward = set[int]()  # settings with an open end or a note, which cast doubt on all the rest
+
+    walked = dict[int, list[End]]()
 
     def walk(k: int) -> bool:
         """Replace a setting's ends with a walk's, and say whether that bore them out."""
         profile = Profile(summit, quantity[k])
-        found = [profile.end(way, z) for way in ways]
+        besides = walked.get(k - 1, []) if count >= _FEWEST_SHARING else []
+        walked[k] = found = [profile.end(way, z, near) for way, near in zip_longest(ways, besides)]
         links, notes[k] = np.array([end.link for end in found]), [end.note for end in found]
         gaps, ends[:, k] = np.abs(links - ends[:, k]), links
         if any(notes[k]) or (math.isfinite(profile.link) and not np.isfinite(links).all()):
@@ -54,6 +61,13 @@ def profile_ends(
         return bool((gaps < _AGREEMENT * np.abs(links - profile.link)).all())
 
     is_solved = np.isfinite(ends).all(0)
+    for k in np.flatnonzero(is_solved & ~is_quadratic).tolist():
+        if summit.ridge(z):
+            profile = Profile(summit, quantity[k])
+            is_solved[k] = not any(
+                list(profile.rivals(End(ends[j, k], points[j, k]), way, z))
+                for j, way in enumerate(ways)
+            )
     for k in np.flatnonzero(~is_solved).tolist():
         walk(k)
     if (doubtful := np.flatnonzero(is_solved & ~is_quadratic)).size:
@@ -73,10 +87,10 @@ def _is_regular(summit: Summit) -> bool:
     return bool(is_small and summit.is_smooth and not summit.is_local)
 
 
-def _solved(summit: Summit, quantity: Quantity, ways: list[int], z: float) -> tuple[Array, Array]:
-    """The ends, NaN where in doubt; and whether each setting's are close to Wald's."""
+def _solved(summit: Summit, quantity: Quantity, ways: list[int], z: float) -> tuple[Array, ...]:
+    """The ends, NaN where in doubt; their points; and whether each setting's are near Wald's."""
     count, size = len(quantity), summit.point.size
-    unsolved = np.full((len(ways), count), np.nan), np.zeros(count, dtype=bool)
+    unsolved = np.full((len(ways), count), np.nan), summit.point, np.zeros(count, dtype=bool)
     try:
         root = np.linalg.cholesky(summit.covariance[np.ix_(summit.free, summit.free)])
     except np.linalg.LinAlgError:
@@ -102,7 +116,8 @@ def _solved(summit: Summit, quantity: Quantity, ways: list[int], z: float) -> tu
             margin = 10 * _LAST_STEP * np.abs(ends - centres)
             ends[(way * (others - ends) > margin).any(0)] = np.nan
     is_near = np.linalg.norm(places - walds, axis=1) < _QUADRATIC * z
-    return links, is_near.reshape(links.shape).all(0)
+    points = summit.point + places @ axes.T
+    return links, points.reshape(*links.shape, size), is_near.reshape(links.shape).all(0)
 
 
 def _newton(

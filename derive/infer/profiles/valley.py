@@ -23,6 +23,7 @@ _STRAIGHT, _SLIGHT = 1e-3, 1e-2  # a second derivative, and a rise
 _HUGE_LINK = 30.0  # past this a link is itself taken to grow exponentially
 _DYING = 0.3  # the least rate at which something is taken to be nearing a limit
 _FAR_ERRORS, _FAR_LINK = 5.0, 10.0  # from the estimate, for a level stretch to be a limit
+_MOST_SLICES, _RACING = 14, 12.0
 _GRID, _MOST_LOOKS = np.linspace(-1, 1, 13), 8
 
 
@@ -62,9 +63,11 @@ class Valley:
         free: Array,
         point: Array,
         like: Runaway | None = None,
+        lead: int | None = None,
     ) -> None:
         self.summit, self.objective, self.free, self.start = summit, objective, free, point
-        self.lead, self.decay = (like.lead, like.decay) if like else (self._farthest(point), 0.0)
+        lead = self._farthest(point) if lead is None else lead
+        self.lead, self.decay = (like.lead, like.decay) if like else (lead, 0.0)
         self.rest = free & (np.arange(point.size) != self.lead)
         self.is_linked = (
             summit.problem.design.linked[self.lead] and abs(point[self.lead]) < _HUGE_LINK
@@ -128,6 +131,35 @@ class Valley:
             most = _FIRST_STRIDE if self._is_huge else _LONGEST_STRIDE / (2 - self.is_linked)
             longest = min(2 * longest, most)
         return None
+
+    def slices(self, side: int, floor: float) -> list[Ascent]:
+        """The tops with the lead held ever farther to one side, until they are low or level."""
+        tops, error = [self._climb(self.start, self.rest)], self.summit.errors[self.lead]
+        first = min(error / 2, 0.7) if self.is_linked else error / 2
+        step, last_pace, last_step, failures = first, np.nan * self.start, 1.0, 0
+        while tops[0].converged and len(tops) <= _MOST_SLICES and failures <= _MOST_FAILURES:
+            here = tops[-1]
+            pace = here.covariance @ self.objective.evaluate(here.point)[2][self.lead]
+            pace[self.lead] = 1.0
+            # Strides are in the logarithm of the distance from a point a little behind the start.
+            unit = 1.0 if self.is_linked else abs(here.point[self.lead] - self.estimate) + first
+            stride, pace = step if self.is_linked else math.log1p(step / unit), side * unit * pace
+            rates = np.nan_to_num(np.log(pace / last_pace) / last_step).clip(-3, 1)
+            rates[self.lead] = not self.is_linked
+            is_racing = (np.abs(pace) > _RACING) & (rates > _DYING)
+            if (is_racing & self.summit.problem.design.linked).any():
+                break  # a link grows exponentially, and each further slice would be a crawl
+            there = self._climb(self._ahead(here.point, pace, rates, stride), self.rest)
+            if not there.converged:
+                failures, step = failures + 1, step / 3
+                continue
+            tops.append(there)
+            is_level = len(tops) > 6 and abs(there.value - here.value) < _SLIGHT * stride
+            if there.value < floor or is_level:
+                break
+            last_pace, last_step = pace, stride
+            step = min(1.5 * step, 1.5) if self.is_linked else 1.5 * step
+        return tops if tops[0].converged else []
 
     @property
     def _is_huge(self) -> bool:

@@ -1,6 +1,7 @@
 """One side of a profile, followed outward until it has fallen far enough, or never will."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class End(NamedTuple):
     link: float
     point: Array
     note: str = ""
+    station: Station | None = None  # at the end, if that was reached with no doubt
 
 
 class Walk:
@@ -66,8 +68,10 @@ class Walk:
         far = _FARTHEST_LINK if is_linked else abs(origin.link) + _FARTHEST_WIDTHS * self.width
         self.farthest = far
 
-    def end(self) -> End:
+    def end(self, beside: Station | None = None) -> End:
         unknowns = self.constraint.unknowns
+        if beside is not None:
+            self._skip_to(beside)
         for _ in range(_MOST_STATIONS):
             end = self._advance()
             if end is not None:
@@ -75,6 +79,23 @@ class Walk:
             if self.constraint.unknowns > unknowns + _MOST_UNKNOWNS:
                 return self._open(self._advised(_HIDDEN, self.inner))
         return self._open(_LOST)
+
+    def _skip_to(self, beside: Station) -> None:
+        """Another quantity's end is a point of the region, so this one's end is no nearer."""
+        link = float(self.constraint.quantity.linked(beside.point[None])[0][0, 0])
+        if not (0 < self._ahead(link) < math.inf and self.way * link < self.farthest):
+            return
+        near = replace(beside, link=link, tangent=0 * beside.tangent)
+        reach = self.width + self._ahead(link)
+        found = self.constraint.station(link, near, reach, self.wanted)
+        is_sound = found and self._has_slope(found) and found.slope * self.way > 0
+        if found and is_sound and found.drop < self.wanted and self._ahead(found.link) > 0:
+            self.inner = self.latest = found
+
+    def _has_slope(self, station: Station) -> bool:
+        """Where a ridge is level no climb converges, but the pull is still the profile's slope."""
+        is_pulled = self.constraint.summit.is_smooth and self.constraint.slot is None
+        return station.is_smooth or (is_pulled and station.is_settled and not station.is_limit)
 
     def _advised(self, note: str, station: Station) -> str:
         return f"{note} {rescaling_advice(self.constraint.summit.problem.design, station.point)}"
@@ -138,9 +159,8 @@ class Walk:
             found.drop > self.wanted and not (found.is_settled and self._ahead(found.link) >= 0)
         ):
             return self._shortened(move, found)
-        if found.is_smooth and abs(self._newton_step(found)) < _CLOSE * min(
-            self.width, self._reach
-        ):
+        close = _CLOSE * min(self.width, self._reach) / (1 if found.is_smooth else 10)
+        if self._has_slope(found) and abs(self._newton_step(found)) < close:
             return self._confirmed(found, found.link + self._newton_step(found))
         if abs(found.drop - self.wanted) < self.constraint.summit.noise + min(found.error, _CLOSE):
             return self._confirmed(found, found.link)
@@ -255,11 +275,15 @@ class Walk:
 
     def _confirmed(self, found: Station, link: float) -> End | None:
         """The end, unless a climb from the estimate finds a higher ridge at the same value."""
-        again = self.constraint.afresh(found, self.constraint.summit.home, self._reach)
+        summit = self.constraint.summit
+        # That climb would be the long way to a limiting law again, and slices show what is on it.
+        is_seen = found.runaway and summit.ridge(self.z)
+        again = None if is_seen else self.constraint.afresh(found, summit.home, self._reach)
         is_higher = again is not None and again.drop + again.error < found.drop - 1e-5
         if again is not None and is_higher and self._is_worth_another(again):
             return None
-        return End(link, found.point, self._doubt(found))
+        doubt = self._doubt(found)
+        return End(link, found.point, doubt, None if doubt else found)
 
     def _is_worth_another(self, better: Station) -> bool:
         if not self.second_looks or self._ahead(better.link) < -_CLOSE * self.width:
