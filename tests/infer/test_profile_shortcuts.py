@@ -173,3 +173,12 @@ def test_a_certain_survivor_has_level_slopes_where_its_gamma_variate_overflows()
     survivor = {"time": [np.exp(-30)], "event": [0]}
     value, score, hessian = prentice_gamma.evaluate({"mu": 0, "sigma": 1, "Q": -40}, survivor)
     assert value == 0 and not score.any() and not hessian.any()
+
+
+def test_a_fit_that_is_below_its_limiting_law_says_so_in_either_form():
+    time = skewed_lives(15, 0.4, 65)
+    power = 1 / np.log(time.max() / time).mean()
+    for model in (prentice_gamma, generalised_gamma):
+        fit = model.fit({"time": time}, backend="numpy")
+        assert fit.loglik < stats.powerlaw.logpdf(time, power, scale=time.max()).sum()
+        assert "local maximum" in fit.notes[0]
