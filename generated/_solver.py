@@ -4836,6 +4836,7 @@ _SCAN_ERRORS = np.outer([-1, 1], 1.5 ** np.arange(24)).ravel()  # in standard er
 _NEAR_BOUND = 14.0  # on the link scale
 _PEAKS_TRIED = 3
 _FEW_ROWS = 60
+_DOUBLINGS = 3
 _LOOSE_ERROR = 0.4  # on the link scale
 _WITHIN_REACH = 2.0  # in log-likelihood: so much may be gained by letting go of an edge
 _SAMPLING_DOUBT = 10.0  # and so much by going from a sample to all the rows
@@ -4854,7 +4855,7 @@ def may_have_rivals(problem: Problem) -> bool:
 def past_rivals(problem: Problem, found: Maximum, free: Array, is_started: bool) -> Maximum:
     """The highest maximum in sight of `found`, or `found` with a note that it is local."""
     for _ in range(_PEAKS_TRIED):
-        rival = higher_rival(problem, found.ascent, free)
+        rival = higher_rival(problem, found.ascent, free, is_far=True)
         if rival is None:
             break
         try:
@@ -4878,13 +4879,18 @@ def _as_local(found: Maximum, why: str) -> Maximum:
     return replace(found, notes=(*found.notes, f"This is a local maximum. {why}"))
 
 
-def higher_rival(problem: Problem, summit: Ascent, free: Array) -> Ascent | None:
-    """The best climb that ends above `summit`. With many rows, a sample says which to make."""
+def higher_rival(
+    problem: Problem, summit: Ascent, free: Array, is_far: bool = False
+) -> Ascent | None:
+    """The best climb that ends above `summit`. With many rows, a sample says which to make.
+
+    `is_far` adds a long look towards limiting laws, which earns only a note.
+    """
     sample = problem.sample(SCANNED_ROWS, extremes=problem.kernels.moving_support)
     is_whole = sample.size == problem.size
     bar = sample.values(summit.point[None])[0] - (0 if is_whole else _SAMPLING_DOUBT)
     best = summit
-    for start, rest in _rival_starts(sample, summit, free):
+    for start, rest in _rival_starts(sample, summit, free, is_far):
         if rest is not free:
             held = sample.climb(start, rest, 30)
             if not held.value > bar - _WITHIN_REACH:
@@ -4901,7 +4907,9 @@ def higher_rival(problem: Problem, summit: Ascent, free: Array) -> Ascent | None
     return None if best is summit else best
 
 
-def _rival_starts(sample: Problem, summit: Ascent, free: Array) -> Iterator[tuple[Array, Array]]:
+def _rival_starts(
+    sample: Problem, summit: Ascent, free: Array, is_far: bool = False
+) -> Iterator[tuple[Array, Array]]:
     """Each start, and the coordinates to climb first. On an edge the others must adapt to it."""
     count = len(sample.design.params)
     slots = [j for j in range(count) if free[j] and j not in sample.design.absent]
@@ -4927,7 +4935,7 @@ def _rival_starts(sample: Problem, summit: Ascent, free: Array) -> Iterator[tupl
     for _, point in sorted(peaks, key=lambda peak: -peak[0])[:_PEAKS_TRIED]:
         yield point, free
     if axes > MOST_RULED_ALONE and summit.converged:
-        yield from _along_ridge(sample, summit, free, slots)
+        yield from _along_ridge(sample, summit, free, slots, is_far)
     yield from _through_few_rows(sample, summit, free)
 
 
@@ -4950,16 +4958,25 @@ def _through_few_rows(
 
 
 def _along_ridge(
-    sample: Problem, summit: Ascent, free: Array, slots: list[int]
+    sample: Problem, summit: Ascent, free: Array, slots: list[int], is_far: bool
 ) -> Iterator[tuple[Array, Array]]:
     """Far out in the loosest parameter. A curved ridge may dip, then rise to a limiting law."""
     kernels, design = sample.kernels, sample.design
-    error, slot = max((summit.covariance[j, j] ** 0.5 * design.linked[j], j) for j in slots)
+    # A life law's plain parameter, after its location, is as a rule a shape and has no units.
+    is_shape = design.linked | (np.arange(free.size) > 0) & (is_far and bool(sample.rows.life))
+    error, slot = max((summit.covariance[j, j] ** 0.5 * is_shape[j], j) for j in slots)
     has_share = any(z.link == "logit" for z in kernels.params)  # a mixture would find its spikes
     if error > _LOOSE_ERROR and not (has_share or kernels.moving_support or kernels.has_kinks):
         move = summit.covariance[slot] / error**2 * max(3.0, 1.5 * error)
+        rest = free & (np.arange(free.size) != slot)
         for side in (-1, 1):
-            yield summit.point + side * move, free & (np.arange(free.size) != slot)
+            point = summit.point + side * move * (design.linked[slot] | ~rest)
+            for _ in range(0 if design.linked[slot] else _DOUBLINGS):  # as far as a link would go
+                held = sample.climb(point, rest, 30)
+                if not held.value > summit.value - _WITHIN_REACH:
+                    break
+                point = held.point + ~rest * (held.point - summit.point)
+            yield point, rest
 
 
 def _axis_points(sample: Problem, summit: Ascent, slot: int) -> Array:
