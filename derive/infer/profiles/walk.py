@@ -57,7 +57,7 @@ class Walk:
         self.slack = 1.0  # loosens or tightens the penalty
         self.flats = self.stalls = 0
         self.miss = 0.0  # how far the last drop within the bracket was from the one wanted
-        self.second_looks, self.is_levelling = 4, False
+        self.second_looks, self.is_levelling, self.has_skipped = 4, False, False
         self.is_linked = is_linked = constraint.quantity.scale.link != "identity"
         self.stride = min(self.stride, 4.0) if is_linked else self.stride
         if constraint.slot is None and origin.tangent.any():
@@ -91,6 +91,7 @@ class Walk:
         is_sound = found and self._has_slope(found) and found.slope * self.way > 0
         if found and is_sound and found.drop < self.wanted and self._ahead(found.link) > 0:
             self.inner = self.latest = found
+            self.has_skipped = True
 
     def _has_slope(self, station: Station) -> bool:
         """Where a ridge is level no climb converges, but the pull is still the profile's slope."""
@@ -276,8 +277,8 @@ class Walk:
     def _confirmed(self, found: Station, link: float) -> End | None:
         """The end, unless a climb from the estimate finds a higher ridge at the same value."""
         summit = self.constraint.summit
-        # That climb would be the long way to a limiting law again, and slices show what is on it.
-        is_seen = found.runaway and summit.ridge(self.z)
+        # That climb would be a long way, and slices show what is on it.
+        is_seen = (found.runaway or self.has_skipped) and summit.ridge(self.z)
         again = None if is_seen else self.constraint.afresh(found, summit.home, self._reach)
         is_higher = again is not None and again.drop + again.error < found.drop - 1e-5
         if again is not None and is_higher and self._is_worth_another(again):
