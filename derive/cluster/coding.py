@@ -13,6 +13,7 @@ from derive.data.labels import compared, refuse_mismatches
 from derive.data.spelling import needed_columns, plain_terms
 from derive.data.terms import Terms, fresh_spec
 from derive.data.typed import is_factor, is_numeric
+from derive.errors import DataError
 from derive.solve.kernels import Array
 from derive.solve.rows.coded import check_coefficient_count
 
@@ -73,7 +74,17 @@ class Coding:
         spec = None if is_plain else fresh_spec(self.text, self._learned)
         formula = formula_of(self.text, variables, len(sample), spec)
         formula.require_row_wise("would differ between partitions")
-        return formula if is_plain else formula.with_booleans(as_columns(sample))
+        if is_plain:
+            return formula
+        formula = formula.with_booleans(as_columns(sample))
+        if name := next((each for each in formula.booleans if is_factor(variables[each])), None):
+            raise DataError(
+                "it holds True and False as text, as Dask makes of Python objects, and in "
+                f"{self.text!r} text and booleans give different models. For 0 and 1, set "
+                f"frame[{name!r}] = frame[{name!r}] == 'True'; for a factor, write C({name}).",
+                column=name,
+            )
+        return formula
 
 
 def _learned(text: str, pieces: list[Any]) -> dict[str, Any]:

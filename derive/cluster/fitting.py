@@ -9,6 +9,7 @@ import numpy as np
 
 from derive.cluster.coding import Coding, without_rows
 from derive.cluster.distributed import DistributedProblem, RowsElsewhereError, rows_elsewhere
+from derive.cluster.objects import with_objects_restored
 from derive.cluster.partitions import Partitions
 from derive.data.columns import Columns, as_columns
 from derive.data.explanations import explained
@@ -50,7 +51,8 @@ def fit_partitioned(
     if not (weights is None or isinstance(weights, str)):
         raise ModelError("with a Dask DataFrame, weights must be one of its columns, or its name.")
     frame, texts = with_index(frame), texts_by_parameter(model.kernels.params, formula)
-    partitions = Partitions(frame[_columns_read(model, list(frame.columns), texts, weights)])
+    read = _columns_read(model, list(frame.columns), texts, weights)
+    partitions = Partitions(with_objects_restored(frame[read]))
     intake, origins, tally = _sampled(model, partitions, texts, weights)
     held = intake.held(held)
     design = intake.design(held)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from derive.data.files import Table, read_table
-from derive.data.labelled import is_rows, refuse_nested, series_columns, with_index
+from derive.data.labelled import is_rows, named_cells, refuse_nested, series_columns, with_index
 from derive.data.typed import unwrapped
 from derive.errors import DataError
 from derive.solve.rows.columns import shared_index
@@ -178,6 +178,8 @@ def as_columns(
             "pandas.read_parquet(path) or Dask's. There a column that names folders is a factor "
             "until it is converted with .astype(float)."
         )
+    if (whole := _read_whole(data)) is not data:
+        return as_columns(whole, only_column)
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         return read_table(data, expected=expected)
     if is_rows(data):
@@ -190,14 +192,10 @@ def as_columns(
     stats = sys.modules.get("scipy.stats")
     if stats is not None and isinstance(data, stats.CensoredData):
         return _intervals(data)
-    if hasattr(data, "collect") and hasattr(data, "collect_schema"):
-        data = data.collect()  # a polars LazyFrame
-    elif hasattr(data, "__dask_graph__"):
-        return as_columns(data.compute(), only_column)
     if type(data).__module__.startswith("pyarrow") and hasattr(data, "schema"):
         from derive.data.files.arrow import with_pandas_orders
 
-        data = with_pandas_orders(data.read_all() if hasattr(data, "read_all") else data)
+        data = with_pandas_orders(data)
     names = getattr(getattr(data, "dtype", None), "names", None)
     names = names or getattr(data, "column_names", None) or getattr(data, "columns", None)
     if names is not None:
@@ -209,10 +207,29 @@ def as_columns(
     )
 
 
+def _read_whole(data: Any) -> Any:
+    """What a lazy frame, a reader or a column of records stands for. Anything else, as it is."""
+    if hasattr(data, "collect") and hasattr(data, "collect_schema"):
+        return data.collect()  # a polars LazyFrame
+    if hasattr(data, "__dask_graph__"):
+        return data.compute()
+    library, kind = type(data).__module__.partition(".")[0], type(data).__name__
+    if library == "polars" and type(getattr(data, "dtype", None)).__name__ == "Struct":
+        return data.struct.unnest()
+    if library == "pyarrow" and type(getattr(data, "type", None)).__name__ == "StructType":
+        return sys.modules[library].Table.from_struct_array(data)
+    if kind in ("ParquetFile", "ParquetDataset", "TextFileReader"):  # whose read() gives no bytes
+        return data.read()
+    for method in ("to_table", "read_all") if library == "pyarrow" else ():
+        if hasattr(data, method):
+            return getattr(data, method)()
+    return data
+
+
 def _by_column(rows: Sequence[Any]) -> dict[Any, list[Any]]:
-    rows = [row._asdict() if hasattr(row, "_asdict") else row for row in rows]
+    rows = [named_cells(row) for row in rows]
     for at, row in enumerate(rows):
-        if not isinstance(row, Mapping):
+        if row is None:
             raise DataError("this row is no dict, as the first is. Make it one.", at)
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name) for row in rows] for name in names}

@@ -87,9 +87,8 @@ class Formula(Storable):
             f"{name!r} is taken as the number 0 or 1, so its terms in {self.text!r} are 0 where it "
             f"is false. For coefficients there too, as R would give, write C({name})."
             if is_numeric(self.inputs[name])
-            else f"{name!r} holds True and False as text, as Dask makes of Python objects, so "
-            f"{self.text!r} has coefficients for both. For 0 and 1, convert it to booleans first; "
-            f"or write C({name})."
+            else f"{name!r} holds True and False as text, so {self.text!r} has coefficients for "
+            f"both. For 0 and 1, convert it to booleans first; or write C({name})."
             for name in self.booleans
         )
         idle = (*idle_powers(self.text), *idle_arithmetic(self.text))
@@ -159,6 +158,8 @@ class Formula(Storable):
         variables = typed_variables(self.inputs, data, shape, self.text)
         for name, fitted in self.inputs.items():
             values = variables[name]
+            if _spells_booleans(fitted) and column_of(data, name).dtype == bool:
+                values = np.where(values, "True", "False")
             if not is_numeric(fitted):
                 variables[name] = with_levels_of(as_factor(values), as_factor(fitted))
             elif is_factor(values) and values.categories.dtype.kind in "fiub":

@@ -14,9 +14,16 @@ def is_table(data: Any) -> bool:
 
 
 def is_rows(data: Any) -> bool:
-    if not (isinstance(data, list | tuple) and data):
-        return False
-    return isinstance(data[0], Mapping) or hasattr(data[0], "_asdict")
+    return isinstance(data, list | tuple) and bool(data) and named_cells(data[0]) is not None
+
+
+def named_cells(row: Any) -> Any:
+    """A dict, a named tuple or a row from SQLite, as a mapping; None for anything else."""
+    if hasattr(row, "_asdict"):
+        return row._asdict()
+    if type(row).__module__ == "sqlite3":
+        return dict(row)
+    return row if isinstance(row, Mapping) else None
 
 
 def with_index(frame: Any) -> Any:

@@ -210,7 +210,7 @@ def typed(values: Any, name: str, shape: tuple[int, ...], is_named_factor: bool 
         problem = f"it has the shape {given}, not {shape}. Give it one value a row."
         raise DataError(problem, column=name)
     if is_numeric(values):
-        values = private(values)
+        values = _as_singles(values) if values.dtype.char == "e" else private(values)
         if not is_named_factor:
             values = as_doubles(values)
         elif values.dtype.kind == "f" and np.all((np.abs(values) < EXACT) & (values % 1 == 0)):
@@ -229,6 +229,14 @@ def typed(values: Any, name: str, shape: tuple[int, ...], is_named_factor: bool 
     if given == shape and len(shape) == 1:
         return factor.copy()
     return factor[np.broadcast_to(np.arange(len(factor)).reshape(given), shape).reshape(-1)]
+
+
+def _as_singles(halves: np.ndarray) -> np.ndarray:
+    """In half precision too 0.2 is 0.2: a value is the three digits that round to it, if any do."""
+    distinct, places = np.unique(halves, return_inverse=True)
+    short = np.array([f"{each:.3g}" for each in distinct.tolist()], dtype=np.float32)
+    is_short = (short.astype(np.float16) == distinct) & (np.abs(distinct) < 1000)
+    return np.where(is_short, short, distinct)[places].reshape(halves.shape)
 
 
 def as_doubles(values: np.ndarray) -> np.ndarray:
