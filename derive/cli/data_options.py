@@ -55,7 +55,7 @@ class DataOptions:
         str | None, option("--ended", "COLUMN", "Dates of failure, blank for a survivor.")
     ] = None
     as_of: Annotated[
-        str | None, option("--as-of", "DATE", "The day to which the survivors' ages run.")
+        str | None, option("--as-of", "DATE|COLUMN", "The day to which survivors' ages run.")
     ] = None
     date_order: Annotated[
         str | None, option("--date-order", "ORDER", "dmy, mdy or ymd, where dates leave doubt.")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from derive.data.columns import as_columns
+from derive.data.files.dates import holds_dates
 from derive.data.files.life.headers import names_a_status
 from derive.data.files.life.roles import named_keys
 from derive.data.files.names import matches
@@ -24,6 +25,9 @@ def shipments_in(given: Mapping[Any, Any]) -> Any:
     """The column that counts the units shipped, if the data look like a chart; otherwise None."""
     names = list(given)
     found = [n for n in names[:3] if _SHIPPED.search(str(n)) and not _DATED.search(str(n))]
+    if isinstance(given, Table):  # `Sold` may hold the day of sale
+        dated = {each.name for each in given.columns if holds_dates(each.content)}
+        found = [name for name in found if name not in dated]
     if not found or len(names) - names.index(found[-1]) < 3 or named_keys(tuple(names), None):
         return None
     return None if any(names_a_status(str(name)) for name in names) else found[-1]

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 from data.life_files import AGES, ALL_FAILED, FAILED, FANS, INF, fans, units, xlsx
 
-from derive import DataError
+from derive import DataError, models
 from derive.data.files.life.found import lives_in
+from derive.data.nevada import shipments_in
 
 NAMED = [[f"SN{at}", age] for at, age in enumerate(AGES[:8], 101)]
 
@@ -126,3 +127,86 @@ def test_two_ages_of_truncation_are_both_advised(read, ends):
 )
 def test_rows_that_may_not_be_one_unit_each_are_noted(read, rows, note):
     assert note in str(lives_in(read(text(rows))).notes)
+
+
+@pytest.mark.parametrize("header", ["Group", "Status", "Failure"])
+@pytest.mark.parametrize("words", [("Failures", "Suspensions"), ("Cracked", "Still running")])
+def test_no_advice_gives_one_sense_to_the_blanks_of_an_outline(read, header, words):
+    rows = [[words[at > 3] if at in (0, 4) else "", age] for at, age in enumerate(AGES)]
+    with pytest.raises(DataError, match="first fill it in") as refusal:
+        units(read(text([[header, "Hours"], *rows])))
+    assert "ed blank" not in str(refusal.value)
+    rows = [[words[at > 3], age] for at, age in enumerate(AGES)]
+    table = read(text([[header, "Hours"], *rows]), columns={"event": header}, censored=words[1])
+    assert units(table) == Counter((a, INF if at > 3 else a) for at, a in enumerate(AGES))
+
+
+def test_a_number_format_may_colour_the_survivors(read):
+    red = {(at + 1, 0): "[Red]0" for at, failed in enumerate(FAILED) if not failed}
+    content = xlsx([["Hours"], *([age] for age in AGES)], red)
+    with pytest.raises(DataError, match="cell-format"):
+        units(read(content))
+    assert units(read(content, columns={"event": "cell-format"}, censored="font-RED")) == FANS
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "44197,44297\n44228,\n",
+        "44197,44297\n44228,2958465\n",
+        "2021-01-01,2021-04-11\n2021-02-01,In service\n",
+        "2021-01-01,2021-04-11\n2021-02-01,1970-01-01\n",
+    ],
+)
+def test_dates_as_exports_write_them(read, rows):
+    table = read("Fitted,Failed\n" + rows, began="Fitted", ended="Failed", as_of="2021-12-31")
+    assert units(table) == Counter([(100, 100), (333, INF)])
+
+
+def test_readings_are_no_day_numbers(read):
+    with pytest.raises(DataError, match="--as-of is a date"):
+        read("On,Off\n120,900\n300,\n", began="On", ended="Off", as_of="2021-12-31")
+
+
+def test_initials_of_the_kinds_of_row(read):
+    rows = "10,L\n20,E\n30,R\n40,E\n"
+    right = Counter([(-INF, 10), (20, 20), (30, INF), (40, 40)])
+    with pytest.raises(DataError, match="--column event=Type "):
+        units(read("Hours,Type\n" + rows))
+    assert units(read("Hours,Type\n" + rows, columns={"event": "Type"})) == right
+    assert units(read("Hours,Status\n" + rows)) == right
+
+
+def test_a_count_under_a_header_in_an_unknown_language(read):
+    def content(cells):
+        return text([["Czas [h]", "Liczba sztuk"], *zip(AGES[:8], cells, strict=True)])
+
+    counted = content([2, 3, 3, 2, 4, 5, 2, 3])
+    with pytest.raises(DataError, match="count=Liczba sztuk"):
+        units(read(counted))
+    assert units(read(counted, columns={"count": "Liczba sztuk"})).total() == 24
+    assert units(read(content([2, 3, 4, 2, 3, 4, 2, 3]))) == ALL_FAILED
+
+
+def test_an_archive_of_several_files_names_them(read):
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
+        archive.writestr("lives.xlsx", xlsx(NAMED))
+        archive.writestr("README.txt", "Fans")
+    with pytest.raises(DataError, match=r"'lives\.xlsx', 'README\.txt'\. Unpack"):
+        read(saved.getvalue())
+
+
+def test_days_of_sale_are_no_shipments(read):
+    assert shipments_in(read("Sold,Miles,Dealer\n2021-03-01,900,A\n2021-04-01,700,B\n")) is None
+
+
+def test_turkish_letters_read_as_western_ones_are_doubted(read):
+    assert "--encoding" in read("Saat;Durum\n12;Arızalı\n".encode("cp1254")).notes[0]
+
+
+def test_the_note_on_an_earlier_age_leads_to_intervals(read):
+    rows = "250,310\n600,720\n900,1040\n1100,1380\n"
+    fit = models.exponential.fit(read("Check,Hours\n" + rows))
+    assert any("rename it 'Last inspected'" in note for note in fit.notes)
+    bounds = [(250, 310), (600, 720), (900, 1040), (1100, 1380)]
+    assert units(read("Last inspected,Hours\n" + rows)) == Counter(bounds)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from derive.data.files.cells import Cell, Cells, as_text, tidy
-from derive.data.files.names import quoted
+from derive.data.files.names import listing, quoted
 from derive.data.files.numerals import numeral
 from derive.data.files.table import Column, Table
 from derive.errors import DataError
@@ -25,6 +25,9 @@ _MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov
 _EPOCH = datetime(1970, 1, 1)
 _NEVER = (datetime(2099, 1, 1) - _EPOCH).days  # databases write 9999-12-31 or the like for no end
 _ZERO = (datetime(1900, 1, 2) - _EPOCH).days  # or their day 0, such as 1899-12-30
+_SERIAL_ZERO = (datetime(1899, 12, 30) - _EPOCH).days
+_FIRST_SERIAL = (datetime(1980, 1, 1) - _EPOCH).days  # smaller numbers may count from 1960 or 1970
+_GOES_ON = re.compile(r"(?i)(still )?(in[ -](service|use|operation)|running|operating|active)")
 
 
 def looks_like_a_date(cell: Cell) -> bool:
@@ -55,8 +58,16 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
     began, ended = (name if name in table else by_header.get(name, name) for name in (began, ended))
     names = table.column(began).name, table.column(ended).name
     is_meter = all(_holds_readings(table.column(name).content) for name in names)
+    table = table if is_meter else _without_words_for_no_end(table, names[1])
     start, end = map(table.numbers, names) if is_meter else _days(table, names, order)
-    fillers = {"from 2099 on": end >= _NEVER, "up to 1900": (end < _ZERO) & (start >= _ZERO)}
+    if is_meter and as_of not in table and looks_like_a_date(tidy(as_of)):
+        start, end, is_meter = start + _SERIAL_ZERO, end + _SERIAL_ZERO, False
+        table = _as_day_numbers(table, names, start, _as_of(as_of, order))
+    fillers = {
+        "from 2099 on": end >= _NEVER,
+        "up to 1900": (end < _ZERO) & (start >= _ZERO),
+        "of 1970-01-01": (np.floor(end) == 0) & (start >= 1),
+    }
     for which, is_filler in fillers.items():
         if not is_meter and is_filler.any():
             note = f"a date {which} under {quoted(table.header(names[1]))} is read as a blank"
@@ -115,6 +126,31 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
         columns=(*derived, *(column for column in table.columns if column.name != "time")),
         notes=(*table.notes, f"ages are {what} from {quoted(first)} to {quoted(last)}{until}"),
     ).reserving(*names, HAS_ENDED)
+
+
+def _without_words_for_no_end(table: Table, name: str) -> Table:
+    """`In service` in place of an end is a blank. `Sold` is not: that unit left on some day."""
+    column = table.column(name)
+    cells = Cells.holding(column.content)
+    if not (said := [cell for cell in cells.values if _GOES_ON.fullmatch(as_text(cell))]):
+        return table
+    cleared = Cells(["" if cell in said else cell for cell in cells.values], cells.codes)
+    columns = (replace(each, content=cleared) if each is column else each for each in table.columns)
+    note = f"{listing(said)} under {quoted(column.header)} is read as a blank"
+    return replace(table, columns=tuple(columns), notes=(*table.notes, note))
+
+
+def _as_day_numbers(table: Table, names: tuple[str, str], start: np.ndarray, today: float) -> Table:
+    """A date that has lost its format is a spreadsheet's count of days."""
+    shown = listing(map(table.header, names))
+    if ((start < _FIRST_SERIAL) | (start >= today + 1)).any():
+        raise DataError(
+            f"--as-of is a date, but {shown} hold numbers. If those are dates, write them as in "
+            "2024-12-31; if a meter's readings, give --as-of its present reading, or their column.",
+            place=table.source,
+        )
+    note = f"the numbers under {shown} are read as a spreadsheet's days, from 1899-12-30"
+    return replace(table, notes=(*table.notes, note))
 
 
 def _refuse_earlier_exits(

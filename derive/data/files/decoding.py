@@ -16,6 +16,7 @@ _REMEDY = (
     'Save it as UTF-8, or name its encoding, as in --encoding gbk (in Python, encoding="gbk").'
 )
 _FOREIGN = re.compile(r"[^\x00-\x7f]")
+_MISREAD = re.compile(r"[ýðþÝÐÞ]|[a-z][³¹¿œŸ][a-z]")  # Turkish and Polish letters, as CP1252
 _SAMPLE_CHARACTERS = 1_000_000
 
 
@@ -38,7 +39,9 @@ def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, tuple[s
                 continue
             first = max(start // 2 - 10, 0) if start > _SAMPLE_CHARACTERS else 0
             if reads_well(text[first : start + _SAMPLE_CHARACTERS]):
-                return text, (f"it is not UTF-8, and is read as {page.upper()}",)
+                doubt = "; if its letters look wrong, give --encoding, such as cp1250 or cp1254"
+                doubt *= page == "cp1252" and bool(_MISREAD.search(text[:_SAMPLE_CHARACTERS]))
+                return text, (f"it is not UTF-8, and is read as {page.upper()}{doubt}",)
     line = len((data[:start].decode(known or "utf-8", "replace") + ".").splitlines())
     raise DataError(
         f"the encoding is not {known or 'UTF-8, CP949 or CP1252'} throughout "

@@ -135,6 +135,11 @@ def are_event_words(cells: Iterable[Cell]) -> bool:
     return bool(codes & FAILURES) or any(len(each) > 1 for each in codes)
 
 
+def are_initials_of_kinds(codes: set[str]) -> bool:
+    """Whether E stands for exact, as it may beside R for right, and L or I."""
+    return codes - LETTERS_OF_KINDS == {"e"} and bool(codes & {"r", "rc"})
+
+
 def paired_failure(codes: set[str]) -> set[str]:
     """The one of two codes that the other shows to be a failure, as `Run-out` does `Fracture`."""
     found = (codes & failures for failures, survivors in _PAIRS if codes & survivors)
@@ -241,7 +246,7 @@ def _customary(present: set[str], header: str) -> dict[str, int]:
                 "Use one pair of codes throughout."
             )
         return {"t": FAILED, "f": RIGHT}
-    failures = YES | paired_failure(present)
+    failures = YES | paired_failure(present) | ({"e"} if are_initials_of_kinds(present) else set())
     return _KINDS | dict.fromkeys(failures, FAILED) | dict.fromkeys(_NO, RIGHT)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import IO, Any
 
+from derive.data.files.names import listing
 from derive.errors import DataError
 
 MAX_SIZE = "2GB"
@@ -105,8 +106,15 @@ class Limit:
         try:
             archive = zipfile.ZipFile(io.BytesIO(data))
             files = [f for f in archive.infolist() if not re.search(r"/$|^__MACOSX/", f.filename)]
-            if len(files) != 1 or files[0].filename.endswith(".xml"):
+            names = [each.filename for each in files]
+            if not names or any(name.endswith(".xml") for name in names):  # a workbook's parts
                 return data
+            if len(names) > 1:
+                raise DataError(
+                    f"this zip archive holds several files: {listing(names)}. Unpack it, and give "
+                    "the one with the data.",
+                    place=self.source,
+                )
             self.check(files[0].file_size)
             with archive.open(files[0]) as stream:
                 return self.read(stream)

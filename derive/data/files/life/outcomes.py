@@ -216,7 +216,7 @@ def _heeding_other_columns(reading: Reading, kinds: Array | None) -> Array | Non
         if not suspect.is_certain and (not knows_survivors or _adds(reading, suspect, failed)):
             modes = [each.name for each in suspects if headers.names_failures(each.name)]
             merge = f" If {listing(modes)} are ways to fail, first merge them into one column."
-            raise reading.roles.refusal(_doubt(suspect, reading.ends) + merge * (len(modes) > 1))
+            raise reading.roles.refusal(_doubt(suspect, reading) + merge * (len(modes) > 1))
     if readings and not knows_survivors:
         reading.keys["event"] = next(iter(readings))
         return _read_kinds(reading, reading.keys["event"])
@@ -264,9 +264,7 @@ def _doubt_the_last_day(reading: Reading, header: str) -> None:
 
 def _heed_unknown_codes(reading: Reading, spare: dict[str, Cells | Array]) -> None:
     ages = reading.columns["time"]
-    # In another language, the words for a status may be unknown.
-    is_foreign = not headers.is_english(reading.table.header(reading.keys.get("time", "time")))
-    _refuse_unknown_codes(reading, spare, ages, is_foreign)
+    _refuse_unknown_codes(reading, spare, ages, reading.is_foreign)
     if ties := stopped_at(ages):
         which = f"{ties} units share the greatest age, and are"
         if ties == 1:
@@ -287,7 +285,7 @@ def _refuse_unknown_codes(
 ) -> None:
     for name, content in spare.items():
         if status := likely_status(name, content, ages, is_foreign) or starred(name, content):
-            raise reading.roles.refusal(_doubt(status, reading.ends))
+            raise reading.roles.refusal(_doubt(status, reading))
 
 
 def _peek(reading: Reading, status: Status) -> Array:
@@ -329,8 +327,25 @@ def _with_a_status(content: Cells | Array, ends: Column) -> Array:
     return np.flatnonzero(is_filled | (ends.content == 1))
 
 
-def _doubt(status: Status, ends: Column | None) -> str:
-    python = "(in Python, read_table(..., columns=, censored=))"
+def _heads_groups(content: Cells | Array) -> bool:
+    """Whether each code may be written once for the rows below it, as in a pivot table."""
+    cells = Cells.holding(content)
+    is_filled = cells.spread([bool(events.code(cell)) for cell in cells.values], bool)
+    heads = np.flatnonzero(is_filled)
+    is_followed = np.diff(heads, append=len(is_filled)) > 1
+    return bool(is_filled[0] and is_followed.sum() > 1 and np.diff(cells.codes[heads]).all())
+
+
+def _doubt(status: Status, reading: Reading) -> str:
+    python, ends = "(in Python, read_table(..., columns=, censored=))", reading.ends
+    if {*status.survivors} - {events.BLANK} and _heads_groups(reading.roles.content(status.name)):
+        # No option is offered for the blanks, which are then of both kinds.
+        status = replace(
+            status,
+            reason=f"{status.reason}. If a blank repeats the cell above it, first fill it in",
+            survivors=tuple(each for each in status.survivors if each != events.BLANK),
+            failures=tuple(each for each in status.failures if each != events.BLANK),
+        )
     if status.holds_signs:
         advice = f"If they compare each life with its age, give {status.options} {python}."
     elif status.survivors:

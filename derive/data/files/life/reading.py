@@ -12,6 +12,7 @@ from derive.data.files.dates import HAS_ENDED
 from derive.data.files.life import headers
 from derive.data.files.life.roles import Roles
 from derive.data.files.life.suspects import counts_among
+from derive.data.files.life.unknown import is_a_tally
 from derive.data.files.names import listing, quoted
 from derive.data.files.table import Column
 from derive.data.files.units import are_one_unit, as_hours, without_unit
@@ -136,6 +137,11 @@ class Reading:
         derived = (each for each in self.table.columns if each.is_derived)
         return next((each for each in derived if each.name in ("event", HAS_ENDED)), None)
 
+    @property
+    def is_foreign(self) -> bool:
+        """In another language, the words for a status or a count may be unknown."""
+        return not headers.is_english(self.table.header(self.keys.get("time", "time")))
+
     def count(self, surely: bool, survived: Array | None = None) -> None:
         if "count" not in self.keys:
             free = {name: self.roles.numbers(name) for name in self.roles.free()}
@@ -143,6 +149,8 @@ class Reading:
             # Such as `3 pcs`, which the reading of the column will point out.
             spelled = [name for name in free if name not in numbers and self._spells_counts(name)]
             sure, doubted = counts_among(numbers, self.exact_ages, survived, known=spelled)
+            if not (surely or doubted) and self.is_foreign:
+                doubted = [name for name, values in numbers.items() if is_a_tally(name, values)]
             found = sure if surely else doubted
             if surely and len(found) == 1:
                 self.keys["count"] = found[0]

@@ -106,6 +106,9 @@ def status_in(
         return because("", set(), True)
     if is_status and present & events.FAILURES and events.are_event_words(present):
         return because("", set(), True)  # beside both kinds, a blank is a gap in its own row
+    if events.are_initials_of_kinds(set(spellings)):
+        reason = f"{listing(sorted(spellings.values()))} may stand for exact, right and so on"
+        return Status(name, reason, is_certain=is_status, holds_signs=True)
     if present <= events.WORDS - {"="} and "" not in spellings:
         if present <= events.FAILURES:
             return because("", set(), True) if is_status else None

@@ -143,6 +143,14 @@ def may_count(name: str, values: Array) -> bool:
     return not (is_label or is_known or is_steady or is_serial)
 
 
+def is_a_tally(name: str, values: Array) -> bool:
+    """Counts begin at one or two, and repeat unevenly, as the levels of a design do not."""
+    if not may_count(name, values) or np.isnan(values).any():
+        return False
+    distinct, repeats = np.unique(values, return_counts=True)
+    return bool(distinct[0] in (1, 2) and len(distinct) > 2 and np.ptp(repeats) > 1)
+
+
 def may_be_entry(name: str, values: Array, ages: Array) -> bool:
     """Whether these lie below the ages row by row, and not merely by being of another scale."""
     is_aged = np.isfinite(ages) & (ages > 0)

@@ -25,6 +25,7 @@ _SUMMARY = re.compile(
     r"|(?:SUM|COUNT|AVERAGE)IFS?)\((?:\d+[,;] ?)*"
     r"(?:(?P<column>[A-Z]+)\d+:(?P=column)(?P<row>\d+)|(?P<structured>\w*\[[^@]))"
 )
+_INK = re.compile(r"(?i)\[(red|blue|green|cyan|magenta|yellow|colou?r ?\d+)\](?!\[[<>=])")
 _MAY_MARK = re.compile(r'[+<>("\\]')
 
 
@@ -54,6 +55,8 @@ class Sheet:
             cell = _as_shown(cell, pattern)
         if isinstance(cell, float) and (suffix := _suffix(pattern)):
             self.suffixes[place] = suffix
+        if isinstance(cell, float) and (ink := _INK.match(pattern)):
+            self.looks[place] = "+".join(filter(None, [self.looks.get(place), look("", ink[1])]))
         if cell != "":
             self.cells[place] = cell
 
@@ -89,8 +92,7 @@ def _as_shown(number: float, pattern: str) -> Cell:
 
 def damaged(source: str) -> DataError:
     return DataError(
-        "this is no workbook, or it is damaged or has a password. Save it again, as xlsx or CSV; "
-        "or, if it is an archive of several files, unpack it.",
+        "this is no workbook, or it is damaged or has a password. Save it again, as xlsx or CSV.",
         place=source,
     )
 
