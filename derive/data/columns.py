@@ -50,6 +50,14 @@ class Columns(Mapping[Any, Any]):
     def _taken_out(self, values: Any, name: Any) -> Any:
         return self.paired(values, name)
 
+    def is_boxed(self, name: Any) -> bool:
+        """Whether a column of booleans is of a type that could hold a missing cell."""
+        return str(getattr(self._source[name], "dtype", "")) in (
+            "object",
+            "boolean",
+            "bool[pyarrow]",
+        )
+
     def sample(self, name: Any, rows: np.ndarray) -> Any:
         """These rows of a column, without converting the rest."""
         values = self._source[name]

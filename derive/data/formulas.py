@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.data.columns import Columns
 from derive.data.files.numerals import is_number
 from derive.data.labels import doubts, refuse_mismatches, refuse_new_labels
 from derive.data.spelling import (
@@ -250,6 +251,9 @@ def typed_variables(
             raise missing_column(name, data)
         is_named = is_named_factor(name, text)
         variables[name] = typed(column_of(data, name, is_named), name, shape, is_named)
+        is_flag = is_named and is_numeric(variables[name]) and variables[name].dtype == bool
+        if is_flag and isinstance(data, Columns) and data.is_boxed(name):
+            variables[name] = variables[name].astype(int)  # programs know the level as T.1
     return variables
 
 

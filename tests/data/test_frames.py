@@ -231,7 +231,7 @@ def test_cells_that_could_be_missing_keep_their_precision(kinds):
     for formula, name, ratio in [
         ("C(g)", f"C(g)[T.{2**60 + 34}]", 90.5 / 1100),
         ("I(v > 0.3)", "I(v > 0.3)", 90.5 / 812.5),
-        ("C(b)", "C(b)[T.True]", 90.5 / 812.5),
+        ("C(b)", "C(b)[T.1]", 90.5 / 812.5),
     ]:
         fit = exponential.fit(data | {"time": TIME}, formula=formula)
         assert fit.params[f"scale.{name}"] == pytest.approx(np.log(ratio))
