@@ -182,3 +182,13 @@ def test_a_fit_that_is_below_its_limiting_law_says_so_in_either_form():
         fit = model.fit({"time": time}, backend="numpy")
         assert fit.loglik < stats.powerlaw.logpdf(time, power, scale=time.max()).sum()
         assert "local maximum" in fit.notes[0]
+
+
+def test_a_first_step_onto_the_lognormal_does_not_open_an_end():
+    life = -4 + np.log(np.random.default_rng(1953).gamma(0.3**-2, size=50) * 0.3**2)
+    end = np.quantile(life, 0.6)
+    data = {"time": np.exp(np.minimum(life, end)), "event": life <= end}
+    fit, upper = generalised_gamma.fit(data, backend="numpy"), {"level": 0.975, "side": "upper"}
+    # By Nelder-Mead on a scipy likelihood, the profile is at the cutoff at each of these.
+    assert fit.quantile(0.01, **upper).high == pytest.approx(0.0096203, rel=1e-4)
+    assert fit.reliability(0.03337327, **upper).high == pytest.approx(0.13489, rel=1e-3)

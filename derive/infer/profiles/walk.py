@@ -193,7 +193,7 @@ class Walk:
         if self.outer is not None and self._ahead(self.outer.link) <= gained:
             self.outer = None
         if self.outer is None:
-            is_far = abs(found.link - self.origin.link) > 4 * min(self.width, 1e3 * self.stride)
+            is_far = self._is_far(found)
             fall = abs(found.drop - self.inner.drop) if is_far and gained > reach / 2 else math.inf
             is_flat, self.is_levelling = fall < _LEVEL, 1e3 * fall < self.wanted - found.drop
             before, now = abs(self.inner.slope), abs(found.slope)
@@ -246,7 +246,12 @@ class Walk:
         gained, distance = self._ahead(found.link), abs(found.link - self.origin.link)
         if not (links.max() > _FARTHEST_LINK and gained > 0):
             return False
+        if self.constraint.slot is None and not self._is_far(found):
+            return False  # near the top every fall is slow, and a limiting law may be a step away
         return 3 * distance * abs(found.drop - self.inner.drop) / gained < self.wanted - found.drop
+
+    def _is_far(self, found: Station) -> bool:
+        return abs(found.link - self.origin.link) > 4 * min(self.width, 1e3 * self.stride)
 
     def _doubted(self, outer: Station) -> End | None:
         """A long leap may land on a lower ridge. If the slope here belies it, climb again."""
