@@ -19,7 +19,7 @@ HAS_ENDED = "has ended"  # the name of the derived `event`, where the file has i
 
 _IN_FIGURES = re.compile(
     r"(\d{1,4}) ?[-/.년年] ?(\d{1,2}) ?[-/.월月] ?(\d{1,4})[.일日]?(?:[ T,]+(\d{1,2}:\d\d.*))?"
-    r"|((?:19|20)\d\d)(\d\d)(\d\d)"
+    r"|((?:19|20)\d\d|2999|9999)(\d\d)(\d\d)"
 )
 _MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*")
 _EPOCH = datetime(1970, 1, 1)
@@ -106,7 +106,8 @@ def with_ages(table: Table, began: str, ended: str, as_of: Any, order: str | Non
     else:
         today = _as_of(as_of, order)
         problem = "this date is later than --as-of. Correct one of them."
-        require(~(np.floor(end) > today), ended, problem)
+        no_end = " If it stands for no end, clear such cells."
+        require(~(np.floor(end) > today), ended, problem + no_end)
         require(is_over | (start <= today), began, problem)
         _refuse_earlier_exits(table, names, order, start, end, today)
         end = np.where(is_over, end, today)

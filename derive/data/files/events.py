@@ -102,7 +102,7 @@ STATE_THE_SENSE = (
 
 def asks_if_failed(header: object) -> bool:
     """Whether 1, true or yes under this header can only mean a failure."""
-    return plain(header).rstrip("?") in ("failed", "isfailed", "hasfailed", "died", "dead")
+    return bool(re.fullmatch(r"((is|has)?failed|isfailure|died|dead)\?*", plain(header)))
 
 
 def are_truth_values(codes: set[str], header: object) -> bool:
@@ -221,7 +221,9 @@ def read_kinds(
 
 
 def _is_multiplied(text: str) -> bool:
-    """As `S x 7` is."""
+    """As `S x 7` and `S (7)` are. The number in `F (2)` may be a mode."""
+    if (found := re.fullmatch(r"(.+?) ?\(([2-9]|\d{2,})\)", text)) and code(found[1]) in SURVIVORS:
+        return True
     return bool(_MULTIPLIER.search(text)) and code(_MULTIPLIER.sub("", text)) in WORDS
 
 

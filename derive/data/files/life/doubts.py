@@ -288,13 +288,27 @@ def _refuse_a_tally(roles: Roles, header: str, ages: Array) -> None:
             )
 
 
-def _refuse_a_filler(roles: Roles, header: str, ages: Array) -> None:
+def _filler(ages: Array) -> str:
     """A run of nines, far above the other ages, stands for an age that nobody knows."""
-    top = np.fmax.reduce(ages)
+    top = np.fmax.reduce(ages, initial=0)
+    if not re.fullmatch(r"9{3,}", text := f"{top:.15g}"):
+        return ""
     rest = ages[ages < top]
-    if re.fullmatch(r"9{3,}", f"{top:.15g}") and len(rest) > 2 and top > 3 * rest.max():
+    return text if len(rest) > 2 and top > 3 * rest.max() else ""
+
+
+def note_a_filler(reading: Reading) -> None:
+    """Beside a status, the unit's fate is known, but its age may not be."""
+    if "time" in reading.columns and (filler := _filler(reading.columns["time"])):
+        reading.notes.append(
+            f"{filler} is taken for an age, yet may be a filler; if so, write the unit's own age"
+        )
+
+
+def _refuse_a_filler(roles: Roles, header: str, ages: Array) -> None:
+    if filler := _filler(ages):
         raise roles.refusal(
-            f"{top:.15g} under {quoted(header)} may be a filler. If it marks a survivor, write "
+            f"{filler} under {quoted(header)} may be a filler. If it marks a survivor, write "
             "that unit's age in its place, as in 1200+. If units failed at that very age, give "
             "--set event=1."
         )

@@ -51,6 +51,7 @@ def lives_in(table: Table, time: str | None = None, taken: Collection[str] = ())
         if kinds is not None:
             doubts.note_other_statuses(roles, kinds)
             outcomes.apply_kinds(reading, kinds)
+            doubts.note_a_filler(reading)
         doubts.doubt_a_log(reading)
     doubts.refuse_unlisted(reading)
     doubts.refuse_inspections(reading)

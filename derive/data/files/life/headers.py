@@ -320,7 +320,8 @@ def asks_to_include(header: object) -> bool:
     """As `Valid` and `Exclude from fit` do, and `Includes filter` does not."""
     said = r"(ex|in)cluded?|(in)?valid(ity)?|omit(ted)?|ignored?|outlier|keep|use|duplicate"
     around = r"is|in|from|for|the|fit|analysis|test|data|row|point|flag"
-    return bool(re.fullmatch(rf"(({around}) )*({said})( ({around}))*", _spaced(header)))
+    is_asked = re.fullmatch(rf"(({around}) )*({said})( ({around}))*", spaced := _spaced(header))
+    return bool(is_asked) and not spaced.endswith("in use")  # which is said of a survivor
 
 
 def asks_to_keep(header: object) -> bool:

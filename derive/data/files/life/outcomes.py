@@ -157,7 +157,11 @@ def _suspects(reading: Reading) -> list[Status]:
             status = _by_legend(reading.table, name, content) or status
         if status is not None and (status.is_certain or name in free):
             found.append(status)
-    return sorted(found, key=lambda each: not headers.names_a_status(each.name))
+    # A column of one code, such as a work order's `Closed`, tells no unit from another.
+    return sorted(
+        found,
+        key=lambda s: (len(reading.roles.codes(s.name)) == 1, not headers.names_a_status(s.name)),
+    )
 
 
 def _by_legend(table: Table, name: str, content: Cells | Array) -> Status | None:

@@ -141,7 +141,10 @@ def status_in(
     dated = {code for code in present if looks_like_a_date(spellings[code])}
     is_dated = len(dated) > 1 and len(present - dated) < 2 and not headers.names_a_label(name)
     fillers = {code for code in present if _PLACEHOLDER.fullmatch(spellings[code])}
-    fillers |= present - dated if is_dated else present & {"0"} if len(present) > 4 else set()
+    # Amounts, such as a claim's cost, and not the few small numbers of a count of repairs.
+    are_amounts = len(present) > 4 or (cells.is_numeric and max(map(len, present)) > 2)
+    are_amounts &= not present & {"true", "false"}
+    fillers |= present - dated if is_dated else present & {"0"} if are_amounts else set()
     if fillers and fillers != present and (is_fault or is_dated):
         shown = listing(spellings[code] for code in sorted(fillers))
         return because(f"{shown} may stand for no failure", fillers | blank)

@@ -11,6 +11,7 @@ import numpy as np
 from derive.data.files import events
 from derive.data.files.cells import Cells, as_text
 from derive.data.files.life import headers
+from derive.data.files.life.odd_rows import joined_names
 from derive.data.files.names import listing, quoted, words
 from derive.data.files.table import LOOKS, PLAIN_LOOK, Table
 from derive.data.files.units import UNITS
@@ -53,7 +54,8 @@ _LEGEND = re.compile(
     r"highlighted|struck|strike-?through)\b"
 )
 _SEVERAL = re.compile(
-    r"(?i)^[x×] ?\d+$|^\d+ ?[x×]$|^\d{1,3} ?(-|–|~|to) ?\d{1,3}$|"
+    rf"(?i)^\d+ (\w+ )?({_NOUNS}|off|ea)$|"
+    r"^[x×] ?\d+$|^\d+ ?[x×]$|^\d{1,3} ?(-|–|~|to) ?\d{1,3}$|"
     r"^(all )?(the )?(others|rest|remain\w+)\b"
 )
 _OF_ALL_UNITS = re.compile(
@@ -122,13 +124,15 @@ def _tells_of_others(text: str, is_aside: bool, tally: Tally) -> bool:
 def _about_a_column(name: str, content: Cells | Array, tally: Tally) -> str | None:
     ages, is_unnamed = tally.ages, re.fullmatch(r"column (?!1$)\d+", name)
     if isinstance(content, Cells) and np.isfinite(ages).any():
-        oldest = as_text(content.values[content.codes[len(ages) - 1 - np.nanargmax(ages[::-1])]])
+        code = content.codes[len(ages) - 1 - np.nanargmax(ages[::-1])]
+        oldest = as_text(content.values[code])
         is_alone = sum(bool(_SEVERAL.search(as_text(cell))) for cell in content.values[:200]) == 1
-        is_alone &= len(content.values) > 1  # a part number such as 77-1 is on every row
-        if _SEVERAL.search(oldest) and is_alone and len(ages) > 3:
+        is_alone &= bool((content.codes == code).sum() == 1)  # a lot such as 77-1 is on other rows
+        is_several = _SEVERAL.search(oldest) and is_alone and len(ages) > 3
+        if several := [oldest] if is_several else joined_names(content):
             return (
-                f"holds {quoted(oldest)}, so that row may stand for several units. If so, add a "
-                "column 'count' of the units in each row."
+                f"holds {quoted(several[0])}, so that row may stand for several units. If so, add "
+                "a column 'count' of the units in each row."
             )
     is_ranked = re.search(r"(?i)\brank|^(failure )?order( no\.?| number)?$|^f ?\(t\)|plot", name)
     is_telling = is_unnamed or is_ranked or _OF_ALL_UNITS.search(name)
