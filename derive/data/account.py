@@ -33,7 +33,7 @@ class Account:
         if isinstance(given, Table):
             used, notes = given.names_of([*self.used, *given.reserved]), given.notes + self.notes
             used += [column.name for column in given.columns if column.is_derived]
-            return (*notes, *not_used([name for name in given if name not in used]))
+            return (*notes, *not_used([given.header(name) for name in given if name not in used]))
         unused = [name for name in given if name not in self.used]
         if not (unused and rows.life):
             return (*self.notes, *not_used(unused))

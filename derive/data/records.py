@@ -69,7 +69,8 @@ class Records:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was skipped or assumed so far: a column that is left out might change the answer."""
-        return (*self.readings, *not_used(self.unused))
+        unused = self.unused if self._table is None else [*map(self._table.header, self.unused)]
+        return (*self.readings, *not_used(unused))
 
     @property
     def readings(self) -> tuple[str, ...]:

@@ -210,3 +210,39 @@ def test_the_note_on_an_earlier_age_leads_to_intervals(read):
     assert any("rename it 'Last inspected'" in note for note in fit.notes)
     bounds = [(250, 310), (600, 720), (900, 1040), (1100, 1380)]
     assert units(read("Last inspected,Hours\n" + rows)) == Counter(bounds)
+
+
+def test_a_column_set_aside_is_named_by_its_header(read):
+    table = read(text([["Unit", "Hours"], *NAMED]), columns={"unused": "Unit"})
+    assert "not used: 'Unit'" in models.exponential.fit(table).notes
+
+
+@pytest.mark.parametrize(
+    ("header", "failure", "survivor"),
+    [
+        ("Hours,Status", "{0},F", "{0},S"),
+        ("Start,End", "{0},{0}", "{0},*"),
+        ("Hours,Failed,Suspended", "{0},2,0", "{0},0,3"),
+    ],
+)
+@pytest.mark.parametrize("second", ["rig fault", "Wear"])
+def test_failure_modes_that_are_pooled_are_named(read, header, failure, survivor, second):
+    rows = [
+        [failure.format(age), second if age == 720 else "wear"]
+        if failed
+        else [survivor.format(age), "none"]
+        for age, failed in zip(AGES, FAILED, strict=True)
+    ]
+    notes = " ".join(lives_in(read(text([[header, "Mode"], *rows]))).notes)
+    assert ("pooled" in notes) == (second == "rig fault")
+    assert ("('wear', 'rig fault')" in notes) == (second == "rig fault")
+
+
+def test_spans_under_a_header_of_hours_are_in_hours(read):
+    frame = pd.DataFrame({"Hours": pd.to_timedelta(AGES, "h"), "event": FAILED})
+    assert units(read(frame.to_parquet())) == units(read(frame.to_csv(index=False))) == FANS
+
+
+def test_durations_are_not_mixed_with_days(read):
+    with pytest.raises(DataError, match="Convert them to one"):
+        units(read("time,entry\n123:30,2 days\n250:00,3 days\n410:15,1 days\n"))

@@ -106,20 +106,22 @@ def _hours(parts: Iterable[str | None]) -> float:
 
 def as_hours(cells: Cells, header: str) -> np.ndarray | None:
     """A column of durations in hours; None for any other, or if they may be times of day."""
-    hours = []
+    hours, said = [], set(words(header))
+    names_hours = bool(said & {"h", "hh", "hr", "hrs", "hour", "hours", "std", "stunden"})
     for cell in cells.values:
         if found := _DURATION.fullmatch(str(cell)):
             hours.append(_hours(found.groups()))
+        elif names_hours and (found := _DAYS.fullmatch(str(cell))):
+            hours.append(24 * int(found[1]) + _hours(found.groups()[1:]))
         elif numeral(cell).is_missing:
             hours.append(np.nan)
         else:
             return None
-    said = set(words(header))
     if (
         np.isnan(hours).all()
         or said & {"min", "mins", "minutes"}
         or {"mm", "ss"} == said - {"time"}
     ):
         return None
-    is_elapsed = said & {"h", "hh", "hrs", "hours", "duration", "elapsed"} or np.nanmax(hours) >= 24
+    is_elapsed = names_hours or said & {"duration", "elapsed"} or np.nanmax(hours) >= 24
     return cells.spread(hours, float) if is_elapsed else None

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from derive.data.files.cells import Cells, as_text
-from derive.data.files.dates import holds_dates_in_order
+from derive.data.files.dates import holds_dates, holds_dates_in_order
 from derive.data.files.events import FAILED, code
 from derive.data.files.life import headers
 from derive.data.files.life.pairs import AS_TWO_COUNTS
@@ -196,6 +196,29 @@ def note_other_statuses(roles: Roles, kinds: Array) -> None:
                 f"the units that are taken as failed differ under {quoted(name)} "
                 f"({listing(map(as_text, failed), 4)}); if that tells which survived, give "
                 f"{mapping(event=name)} --censored CODE"
+            )
+
+
+def note_pooled_modes(reading: Reading, rows: Array | None) -> None:
+    """A failure of the rig, or by another mechanism, only censors the life under study."""
+    roles, life = reading.roles, reading.columns
+    if "upper" not in life and "event" not in life:
+        return  # every column of codes is named then
+    has_failed = np.isfinite(life["upper"]) if "upper" in life else life["event"] != 0
+    rows = np.arange(len(roles.table.row_numbers)) if rows is None else rows
+    rows = rows[np.broadcast_to(has_failed & (life.get("count", 1) > 0), rows.shape)]
+    for name in filter(headers.names_a_fault, roles.free()):
+        cells = Cells.holding(roles.content(name))
+        is_other = headers.names_a_status(name) or headers.names_only_a_label(name)
+        is_measured = roles.numbers(name) is not None and not headers.names_a_code(name)
+        if is_other or is_measured or holds_dates(roles.content(name)):
+            continue
+        modes = {code(each): as_text(each) for each in cells.take(rows).values if code(each)}
+        if len(modes) > 1:
+            roles.notes.append(
+                f"the failures differ under {quoted(name)} ({listing(modes.values(), 12)}), and "
+                "all are pooled as failures; if some are not of the kind under study, mark those "
+                "units as survivors"
             )
 
 

@@ -68,6 +68,7 @@ class Reading:
             return self.numbers(role)
         if (hours := as_hours(cells, column.header)) is not None:
             self.notes.append(f"the durations under {quoted(column.header)} are read as hours")
+            self._add_unit("hours")
             return hours
         if role == "upper" and not self.roles.from_last_look:  # `Survived` is an open end
             said = ["" if events.code(each) in events.SURVIVORS else each for each in cells.values]
@@ -79,10 +80,8 @@ class Reading:
             )
             cells = marked
         if unit:
-            self.units.append(unit)
+            self._add_unit(unit)
             self.notes.append(f"the ages under {quoted(column.header)} are all in {unit}")
-        if unit and not are_one_unit(self.units):
-            raise self.roles.refusal(f"the ages are in {listing(self.units)}. Convert them to one.")
         try:
             with self.table.placing(column.name):
                 values = cells.numbers(self.table.notation, plus=role == "time")
@@ -92,6 +91,11 @@ class Reading:
         if role == "time":
             self.marked = cells.pluses
         return values
+
+    def _add_unit(self, unit: str) -> None:
+        self.units.append(unit)
+        if not are_one_unit(self.units):
+            raise self.roles.refusal(f"the ages are in {listing(self.units)}. Convert them to one.")
 
     def _refuse_headings(self, name: str, cells: Cells, is_ageless: Array) -> None:
         """To delete a row such as `Suspensions` would make failures of the units below it."""
@@ -103,7 +107,8 @@ class Reading:
                 lambda cell: (
                     f"{quoted(cell)} has no age. If it stands for a survivor, write that "
                     "unit's age, as in 1200+. If it heads a list of survivors, write a + after "
-                    "each of their ages, and only then delete this row."
+                    "each of their ages, and only then delete this row. If it is part of the "
+                    "header, join the header's rows into one."
                 ),
             )
 
