@@ -159,6 +159,21 @@ def test_a_limit_is_found_on_a_second_hill_and_a_local_fit_says_so(model):
     assert any("local" in note for note in (*fit.notes, *early.notes))
 
 
+def test_a_second_hill_is_found_where_its_far_slices_lie_wholly_beyond_the_first_end():
+    failed = [103.7, 242.8, 253.6, 268.2, 270.8, 306.2, 322.1, 327.7, 340.8, 343.9, 348.4, 360.4]
+    failed += [372.9, 382.5, 467.9]
+    data = {"time": failed + [499.0] * 7, "event": [1] * 15 + [0] * 7}
+    fit = prentice_gamma.fit(data, backend="numpy")
+    top = np.exp(fit.estimate("mu").high)  # of the power law that is the limit in Q
+
+    def lost(power):
+        law = stats.powerlaw(power, scale=top)
+        return -law.logpdf(failed).sum() - 7 * law.logsf(499.0)
+
+    fall = fit.loglik + optimize.minimize_scalar(lost, bounds=(0.5, 5)).fun
+    assert fall == pytest.approx(FALL, abs=1e-4)
+
+
 def test_a_curve_whose_limits_pass_from_hill_to_hill_is_that_of_its_points():
     time, fractions = skewed_lives(15, 1, 50), np.linspace(0.1, 0.6, 6)
     fit = generalised_gamma.fit({"time": time}, backend="numpy")

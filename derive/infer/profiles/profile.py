@@ -67,8 +67,11 @@ class Profile:
         distance = abs(end.link - self.link)
         if 0 < distance < math.inf and (ridge := self.summit.ridge(z)):
             for point in ridge.rivals(self.quantity, way, distance, end.point):
-                drop = self.constraint.sliced_drop(end.link, point, ridge.lead, distance)
-                if drop < z * z / 2 + _ROUGH_DROP:
+                # A slice that lies wholly beyond the end is low at the end itself.
+                if way * (self._links(point[None])[0] - end.link) > 0 or (
+                    self.constraint.sliced_drop(end.link, point, ridge.lead, distance)
+                    < z * z / 2 + _ROUGH_DROP
+                ):
                     yield point
 
     def _past_other_hills(self, end: End, way: int, z: float) -> End:
