@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from derive.data.files import events
-from derive.data.files.life import doubts, outcomes, pairs
+from derive.data.files.life import doubts, outcomes, paired_rows
 from derive.data.files.life.odd_rows import note_odd_rows
 from derive.data.files.life.reading import Reading
 from derive.data.files.life.roles import Roles
@@ -39,11 +39,11 @@ def lives_in(table: Table, time: str | None = None, taken: Collection[str] = ())
     doubts.refuse_ratios(roles)
     ages = reading.columns.get("time", reading.columns.get("lower"))
     if "failure_time" in keys:
-        rows = pairs.two_columns_of_times(reading)
+        rows = paired_rows.two_columns_of_times(reading)
     elif "tested" in keys:
-        rows = pairs.one_shot(reading)
+        rows = paired_rows.one_shot(reading)
     elif "failures" in keys or "survivors" in keys:
-        rows = pairs.two_columns_of_counts(reading)
+        rows = paired_rows.two_columns_of_counts(reading)
     else:
         reading.count(surely=True)
         kinds = outcomes.kinds_of(reading)

@@ -1,4 +1,4 @@
-"""Failures and survivors side by side: as counts at each age, or as two lists of ages."""
+"""Find failures and survivors side by side: as counts at each age, or as two lists of ages."""
 
 import re
 from itertools import pairwise, permutations, product
@@ -8,13 +8,10 @@ import numpy as np
 from derive.data.files import events
 from derive.data.files.cells import Cells, as_text
 from derive.data.files.life import headers
-from derive.data.files.life.bounds import with_kinds
-from derive.data.files.life.reading import Reading
 from derive.data.files.life.roles import HIDDEN, MAPPED, Roles, mapping
 from derive.data.files.life.suspects import are_whole, as_codes, numbers_the_rows, status_in
 from derive.data.files.names import listing, quoted, words
 from derive.data.files.units import TIME_UNITS, are_one_unit
-from derive.errors import DataError
 
 Array = np.ndarray
 
@@ -26,7 +23,7 @@ AS_TWO_COUNTS = (
 
 
 def find_two_columns(roles: Roles) -> None:
-    """Failures and survivors side by side: as counts at each time, or as two lists of times."""
+    """They may be counts at each time, or two lists of times."""
     keys, table = roles.keys, roles.table
     if keys.keys() & {*MAPPED} or table.failed or table.censored:
         return
@@ -40,7 +37,7 @@ def find_two_columns(roles: Roles) -> None:
     numeric = {
         n: each for n, each in roles.numeric().items() if not re.search(r"\d ?[=:]|= ?\d", n)
     }
-    sizes = _sizes_of_lists(roles, named)
+    sizes = sizes_of_lists(roles, named)
     if not keys.keys() & {"time", "lower"} and len(sizes) == 2 and len(numeric) == 4:
         first, second = sorted(sizes, key=headers.names_survivors)
         if headers.names_failures(first) and headers.names_survivors(second):
@@ -60,7 +57,7 @@ def find_two_columns(roles: Roles) -> None:
     if not has_times and len(failures) == len(survivors) == 1:
         filled = [~np.isnan(numeric[name]) for name in failures + survivors]
         is_timed = any(map(headers.names_a_time, named))
-        if is_timed and _zeros_are_blanks(*(numeric[name] for name in failures + survivors)):
+        if is_timed and zeros_are_blanks(*(numeric[name] for name in failures + survivors)):
             filled = [numeric[name] > 0 for name in failures + survivors]
         may_be_aged = roles.ageless(rest) or any(map(headers.names_a_period, rest))
         is_apart = not (filled[0] & filled[1]).any() and (is_timed or not may_be_aged)
@@ -78,7 +75,7 @@ def find_two_columns(roles: Roles) -> None:
             )
     refuse_two_lists(roles, numeric)
     failures, survivors = (
-        [name for name in names if _may_count(name, numeric[name])]
+        [name for name in names if may_count(name, numeric[name])]
         for names in (failures, survivors)
     )
     is_grouped = any(_counts_exposed(name, numeric[name]) for name in rest)
@@ -100,7 +97,7 @@ def find_two_columns(roles: Roles) -> None:
         if "tested" in keys:
             return
     if not survivors and np.nanmax(numeric[failures[0]]) > 1:
-        _refuse_failing_survivors(roles, failures[0])
+        refuse_failing_survivors(roles, failures[0])
     is_one_pair = len(failures) == len(survivors) == 1
     dwindling = ""
     if is_one_pair and not any(map(headers.names_units_exposed, failures + survivors)):
@@ -133,15 +130,15 @@ def _find_failures_within(roles: Roles, failures: str, watched: str) -> bool:
     """Every row may say how long a unit was watched, and some when it failed in that time."""
     ages, limits = (np.asarray(roles.numbers(name)) for name in (failures, watched))
     is_other = headers.names_a_measure(failures) or headers.speaks_of_a_number(failures)
-    if is_other or headers.names_a_code(failures) or not _lie_within(ages, limits):
+    if is_other or headers.names_a_code(failures) or not lie_within(ages, limits):
         return False
-    is_alike = _name_one_unit(failures, watched)
+    is_alike = name_one_unit(failures, watched)
     is_small = np.nanmedian(ages / limits) < 0.1 or np.nanmedian(ages) < 20  # as counts are
     if not (ages < limits).any() or is_alike is False or (is_small and not is_alike):
         return False
     is_named = headers.names_the_age_at_failure(failures)
     is_named &= bool(is_alike) or not headers.names_a_time(failures)
-    is_by_unit = _has_a_row_a_unit(roles, ages)
+    is_by_unit = has_a_row_a_unit(roles, ages)
     has_status = any(map(headers.names_a_status, {*roles.free()} - {failures, watched}))
     if is_named and is_by_unit and not has_status:
         roles.keys |= {"failure_time": failures, "survivor_time": watched}
@@ -156,7 +153,7 @@ def _find_failures_within(roles: Roles, failures: str, watched: str) -> bool:
     )
 
 
-def _name_one_unit(*names: str) -> bool | None:
+def name_one_unit(*names: str) -> bool | None:
     """None unless both headers name a unit. A lone S or D may be a status."""
     first, second = (
         [word for word in words(name) if word in TIME_UNITS and (len(word) > 1 or word == "h")]
@@ -166,13 +163,13 @@ def _name_one_unit(*names: str) -> bool | None:
     return any(map(are_one_unit, product(first, second))) if first and second else None
 
 
-def _lie_within(ages: Array, limits: Array) -> bool:
+def lie_within(ages: Array, limits: Array) -> bool:
     """Whether every row has a limit, and some have an age, which does not pass it."""
     is_partial = np.isnan(ages).any() and (ages > 0).any()
     return bool(is_partial and (limits > 0).all() and not (ages > limits).any())
 
 
-def _has_a_row_a_unit(roles: Roles, ages: Array) -> bool:
+def has_a_row_a_unit(roles: Roles, ages: Array) -> bool:
     """A list of ages has no gaps, and no name for each row."""
     names = (each for name, each in roles.spare().items() if roles.numbers(name) is None)
     is_named = any(len(Cells.holding(each).values) == len(ages) for each in names)
@@ -191,7 +188,7 @@ def _refuse_a_sum(roles: Roles, survivors: list[str], numeric: dict[str, Array])
             )
 
 
-def _refuse_failing_survivors(roles: Roles, name: str) -> None:
+def refuse_failing_survivors(roles: Roles, name: str) -> None:
     """A column that has numbers on the rows of survivors too counts units, and not failures."""
     counts = roles.numbers(name)
     if counts is None or not (rows := np.flatnonzero(counts > 0)).size:
@@ -233,7 +230,7 @@ def _refuse_counted_survivors(roles: Roles, event: str) -> None:
         return
     for name in filter(headers.names_survivors, roles.free()):
         failed, left = roles.numbers(event), roles.numbers(name)
-        if failed is None or left is None or not _may_count(name, left) or np.nanmax(left) < 2:
+        if failed is None or left is None or not may_count(name, left) or np.nanmax(left) < 2:
             continue
         if (left[failed == 0] > 0).all() and (np.nan_to_num(left) == 0).any():
             raise roles.refusal(
@@ -300,7 +297,7 @@ def _find_one_shot(
     # Units that stay on one test only dwindle, in whichever order their rows are.
     steps = np.diff(tested)
     is_uneven = (steps > 0).any() and (steps < 0).any()
-    if _follows_the_same_units(tested, failed):
+    if follows_the_same_units(tested, failed):
         raise roles.refusal(
             f"{quoted(names[0])} falls by each row's {quoted(failures)}, so the rows follow the "
             f"same units. {AS_TWO_COUNTS}"
@@ -315,7 +312,7 @@ def _find_one_shot(
     roles.keys |= {"tested": names[0], "failures": failures}
 
 
-def _follows_the_same_units(tested: Array, failed: Array) -> bool:
+def follows_the_same_units(tested: Array, failed: Array) -> bool:
     return bool(np.count_nonzero(failed[:-1]) > 2 and (np.diff(tested) == -failed[:-1]).all())
 
 
@@ -366,7 +363,7 @@ def _require_own_counts(roles: Roles, name: str, has_times: bool) -> None:
         )
 
 
-def _sizes_of_lists(roles: Roles, lists: list[str]) -> dict[str, str]:
+def sizes_of_lists(roles: Roles, lists: list[str]) -> dict[str, str]:
     """For each list of ages, the count next to it, if that is filled in for the same rows."""
     found = {}
     for name, beside in pairwise(roles.contents):
@@ -390,12 +387,12 @@ def _complement(failures: str, other: str, numeric: dict[str, Array]) -> bool:
     return headers.names_a_time(failures) and bool(is_apart.all())
 
 
-def _zeros_are_blanks(first: Array, second: Array) -> bool:
+def zeros_are_blanks(first: Array, second: Array) -> bool:
     """Whether each row has an age in one column and 0 in the other, as a formula leaves them."""
     return bool((np.minimum(first, second) == 0).all() and (first != second).all())
 
 
-def _may_count(name: str, values: Array) -> bool:
+def may_count(name: str, values: Array) -> bool:
     is_an_age = headers.names_a_time(name) or words(name)[-1:] in [("at",), ("on",)]
     return are_whole(values) and not (is_an_age or headers.names_a_code(name))
 
@@ -421,132 +418,3 @@ def _counts_exposed(name: str, values: Array) -> bool:
         return False
     is_of_rows = np.nanmin(values) < np.nanmax(values) <= values.size
     return bool(np.nanmax(values) > 1 and not is_of_rows)
-
-
-def two_columns_of_counts(reading: Reading) -> Array:
-    size = len(reading.table.row_numbers)
-    if "survivors" not in reading.keys:
-        _refuse_failing_survivors(reading.roles, reading.keys["failures"])
-    _refuse_half_a_pair(reading.roles)
-    failures, survivors = (
-        np.nan_to_num(reading.numbers(role), posinf=np.inf)
-        if role in reading.keys
-        else np.zeros(size)
-        for role in ("failures", "survivors")
-    )
-    _refuse_late_entries(reading, failures + survivors)
-    times: Array | float = 1.0
-    if "count" in reading.keys:
-        counts = reading.numbers("count")
-        if not ((failures + survivors == 1) | (failures + survivors == counts)).all():
-            raise reading.roles.refusal(
-                f"{quoted(reading.keys['count'])} is not the sum of the failures and survivors. "
-                "Make it so, or leave it out with --column unused=count."
-            )
-        times = np.where(failures + survivors == 1, counts, 1.0)
-    elif ((failures + survivors) == 1).all():
-        reading.count(surely=True)
-        times = reading.columns.get("count", 1.0)
-    return _stacked(reading, failures * times, survivors * times, {})
-
-
-def _refuse_late_entries(reading: Reading, leaving: Array) -> None:
-    """Where fewer are at risk than are yet to leave, some came under watch later."""
-    ages = reading.columns.get("time")
-    if ages is None or "entry" in reading.keys or not (np.diff(ages) > 0).all():
-        return
-    later = leaving.sum() - leaving.cumsum()
-    for name, values in reading.roles.numeric().items():
-        if "risk" in words(name) and are_whole(values) and (values < later).any():
-            raise reading.roles.refusal(
-                f"fewer units are under {quoted(name)} than leave at later ages, so some may have "
-                "entered late. If so, give each unit a row, with its age at the start under "
-                f"'entry'. If not, give {mapping(**{HIDDEN: name})} (in Python, columns=)."
-            )
-
-
-def _refuse_half_a_pair(roles: Roles) -> None:
-    """One of the two counts has been named, and the file seems to have the other too."""
-    for role, is_named in (
-        ("failures", headers.names_failures),
-        ("survivors", headers.names_survivors),
-    ):
-        for name, values in roles.numeric().items():
-            is_counted = is_named(name) and _may_count(name, values) and (values > 0).any()
-            if is_counted and role not in roles.keys:
-                raise roles.refusal(
-                    f"{quoted(name)} may count the {role}. If it counts those that left the "
-                    f"test at each age, give {mapping(**{role: name})} too; if not, "
-                    f"{mapping(**{HIDDEN: name})} (in Python, columns=)."
-                )
-
-
-def one_shot(reading: Reading) -> Array:
-    if "failures" not in reading.keys or "time" not in reading.columns:
-        raise reading.roles.refusal(
-            "units that were inspected once need one time, and --column failures=HEADER."
-        )
-    failures = np.nan_to_num(reading.numbers("failures"))
-    survivors = reading.numbers("tested") - failures
-    if not (is_possible := survivors >= 0).all():
-        place = reading.table.place(int(is_possible.argmin()), reading.keys["tested"])
-        raise DataError("this must be at least the number that failed. Correct it.", place=place)
-    reading.notes.append("each row is a group of its own, whose failures came before its age")
-    if _follows_the_same_units(failures + survivors, failures):
-        reading.notes.append(
-            "each row tests just the survivors of the row above, so these may be the same units, "
-            f"counted over again. {AS_TWO_COUNTS}".rstrip(".")
-        )
-    return _stacked(reading, failures, survivors, {}, events.LEFT)
-
-
-def two_columns_of_times(reading: Reading) -> Array:
-    if "survivor_time" not in reading.keys:
-        raise reading.roles.refusal("name the other list too: --column survivor_time=HEADER.")
-    lists = [reading.keys["failure_time"], reading.keys["survivor_time"]]
-    if _name_one_unit(*lists) is False:
-        raise reading.roles.refusal(
-            f"{listing(lists)} name different units. Convert them to one, and correct the header."
-        )
-    ages = [reading.ages(role) for role in ("failure_time", "survivor_time")]
-    if _zeros_are_blanks(*ages):
-        ages = [np.where(each > 0, each, np.nan) for each in ages]
-        reading.notes.append("an age of 0 is read as a blank")
-    watched = reading.table.header(reading.keys["survivor_time"])
-    is_whole_test = _lie_within(*ages) and not headers.names_survivors(watched)
-    if is_whole_test and _has_a_row_a_unit(reading.roles, ages[0]):
-        ages[1] = np.where(np.isnan(ages[0]), ages[1], np.nan)
-        reading.notes.append(
-            f"each row is one unit, and {quoted(watched)} is its age only if it did not fail"
-        )
-    reading.columns["time"] = np.fmax(*ages)
-    keys, counted = reading.keys, ("failures", "survivors")
-    if len(sizes := _sizes_of_lists(reading.roles, lists)) == 2:
-        keys |= {role: sizes[name] for role, name in zip(counted, lists, strict=True)}
-    reading.count(surely=True)
-    reading.count(surely=False)
-    units = reading.columns.get("count", 1.0)
-    failures, survivors = (
-        np.where(np.isnan(each), 0.0, reading.numbers(role) if role in keys else units)
-        for role, each in zip(counted, ages, strict=True)
-    )
-    return _stacked(reading, failures, survivors, {"time": np.column_stack(ages).ravel()})
-
-
-def _stacked(
-    reading: Reading,
-    failures: Array,
-    survivors: Array,
-    paired: dict[str, Array],
-    kind: int = events.FAILED,
-) -> Array:
-    """A row for the failures of each row, and one for its survivors, if it has any."""
-    counts = np.column_stack([failures, survivors]).ravel()
-    kept = np.flatnonzero(counts != 0)
-    rows, kinds = kept // 2, np.where(kept % 2, events.RIGHT, kind)
-    columns = {name: values[rows] for name, values in reading.columns.items()}
-    columns |= {name: values[kept] for name, values in paired.items()}
-    if "upper" in columns:
-        kinds = np.where(np.isfinite(columns["upper"]), kinds, events.RIGHT)
-    reading.columns = with_kinds(columns | {"count": counts[kept]}, kinds, from_last_look=True)
-    return rows
