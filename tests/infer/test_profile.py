@@ -201,6 +201,21 @@ def test_a_plateau_along_a_curved_ridge_is_open():
     assert (found["scale"].open, found["threshold"].open) == ((False, True), (True, False))
 
 
+def test_an_end_is_found_where_a_threshold_runs_away():
+    """There the law is the smallest extreme value, whose profile scipy finds."""
+    lives = 100 * np.random.default_rng(5).weibull(2.5, 172)[112:] + 20
+    times, failed = np.minimum(lives, stop := np.quantile(lives, 0.9)), lives <= stop
+    fit = fitted("weibull3", {"time": times, "event": failed})
+    low = fit.quantile(0.1, level=0.975, side="lower").low
+
+    def drop(spread):
+        w = (times - low) / spread + math.log(-math.log(0.9))
+        return fit.loglik + np.exp(w).sum() - (w[failed] - math.log(spread)).sum()
+
+    least = optimize.minimize_scalar(drop, bounds=(10, 100)).fun
+    assert 2 * least == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.005)
+
+
 @pytest.mark.parametrize("size", [1e-170, 1e200])
 def test_a_quantity_whose_variance_is_no_float(size):
     fit = derive.models.exponential.fit({"time": [3.0, 5, 9, 2, 7]})

@@ -136,10 +136,12 @@ class Summit:
         if self.is_slanted:
             return self._climb_slanted(objective, start, free)
         kernels = self.problem.kernels
+        # A valley may lead away from a wall, as when a threshold runs to minus infinity.
+        has_valleys = not (self.pinned or kernels.has_kinks)
         may_run = self.is_smooth and (free & ~self.problem.design.linked).any()
         for limit in (_SHORT_CLIMB, STEP_LIMIT) if may_run else (STEP_LIMIT,):
             best = self.newton(objective, start, free, limit)
-            is_adrift = self.is_smooth and best.outcome in (OUT_OF_STEPS, STOPPED)[: 1 + may_run]
+            is_adrift = has_valleys and best.outcome in (OUT_OF_STEPS, STOPPED)[: 1 + may_run]
             if is_adrift and (top := Valley(self, objective, free, best.point).top()):
                 return top
             if best.outcome != OUT_OF_STEPS:
