@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from derive.cache import cache_key, recall, remember
 from derive.solve.kernels import Kernels
 from derive.solve.native.machine_code import MachineCode, Piece
+from derive.solve.native.plan import code_identity
 
 # What numba's wrapper calls to report an exception, which our code never raises.
 _FOR_EXCEPTIONS = {
@@ -66,7 +67,7 @@ def _key_of(piece: Piece) -> str:
     if isinstance(piece, str):
         return cache_key(piece)
     codes, *rest = piece
-    return cache_key([(z.co_code, z.co_consts, z.co_names) for z in codes], *rest)
+    return cache_key([*map(code_identity, codes)], *rest)
 
 
 @cache

@@ -38,7 +38,7 @@ from derive.solve.search import nowhere_finite, ruled_start, searched_starts
 STEP_LIMIT = 100
 MOST_RULED_ALONE = 2  # with more parameters, a start rule's summit is often not the only one
 _PATIENT_STEP_LIMIT = 500
-_WARM_INTEGRALS = 200  # the same, if each row costs a quadrature
+_WARM_INTEGRALS = 200  # in place of WARM_ROWS, if each row costs a quadrature
 _LED_STEPS = 6
 _ARRIVED = 2.0  # in log-likelihood below a summit
 _CERTAIN = 1e-6  # a log-likelihood this near 0 gives every row probability one

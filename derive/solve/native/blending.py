@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from derive.solve.kernels import BLENDED, Array, Kernels, Term
+from derive.solve.native.plan import code_identity
 from derive.solve.rows.columns import Rows
 from derive.solve.rows.groups import VECTOR_ROWS, Group, padded
 from derive.solve.rows.life import EXACT, RIGHT_CENSORED, plain_failures
@@ -24,8 +25,7 @@ def may_blend(kernels: Kernels) -> bool:
 
 
 def _preparation(term: Term) -> tuple[object, ...]:
-    code = term.features.__code__
-    return term.needs, code.co_code, code.co_consts, code.co_names
+    return term.needs, code_identity(term.features.__code__)
 
 
 def blended_group(kernels: Kernels, rows: Rows) -> Group | None:

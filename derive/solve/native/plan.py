@@ -1,5 +1,6 @@
 """How work is laid out for compiled code. Running that code needs this, but not numba."""
 
+from types import CodeType
 from typing import NamedTuple
 
 # A block's covariates and results stay in cache. At a power of two, they would evict one another.
@@ -22,3 +23,8 @@ class LoopShape(NamedTuple):
 
     owners: tuple[int, ...] = ()  # each covariate's parameter: the loop applies the chain rule
     staged: tuple[int, ...] = ()  # the parameters whose link values are left for it in `block`
+
+
+def code_identity(code: CodeType) -> tuple[object, ...]:
+    """What a printed function computes, whatever its name and place."""
+    return code.co_code, code.co_consts, code.co_names
