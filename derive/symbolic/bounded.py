@@ -1,6 +1,7 @@
 """Open-ended sympy and mpmath work: one thread at a time, and under a time limit."""
 
 import ctypes
+import gc
 import os
 import sys
 import threading
@@ -124,8 +125,10 @@ def _watch(turn: _Turn, clock: Callable[[], float], finished: threading.Event) -
 
 def _may_interrupt(thread: int, limit: _Limit) -> bool:
     frame = sys._current_frames().get(thread)
+    # The watcher often gets its turn in the collector's callbacks, which swallow exceptions.
+    collecting = [getattr(callback, "__code__", None) for callback in gc.callbacks]
     while frame is not None and frame is not limit.frame:
-        if frame.f_globals.get("__name__") in _FRAGILE_MODULES:
+        if frame.f_code in collecting or frame.f_globals.get("__name__") in _FRAGILE_MODULES:
             return False
         frame = frame.f_back
     return True
