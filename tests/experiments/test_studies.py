@@ -101,7 +101,9 @@ def test_an_interrupt_cancels_the_work_that_is_waiting():
     assert len(futures) > 10 and all(future.cancelled() for future in futures[2:])
 
 
-def test_memory_does_not_grow_with_the_replicates():
+def test_memory_does_not_grow_with_the_replicates(monkeypatch):
+    monkeypatch.setenv("DERIVE_NUM_THREADS", "1")  # with more, a peak depends on how they overlap
+
     def peak(replicates):
         tracemalloc.start()
         exponential.study([2], 30_000, replicates=replicates, backend="numpy", seed=1)
